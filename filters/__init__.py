@@ -1,0 +1,20 @@
+"""Robust filters for time series: numbers in, numbers out."""
+
+from filters.adaptive import AdaptiveRm, AdaptiveTrmLs, TrmLs
+from filters.base import Estimate, Filter, advance
+from filters.critical import hypergeometric
+from filters.registry import create, names
+from filters.regression import RepeatedMedian
+
+__all__ = [
+    "AdaptiveRm",
+    "AdaptiveTrmLs",
+    "Estimate",
+    "Filter",
+    "RepeatedMedian",
+    "TrmLs",
+    "advance",
+    "create",
+    "hypergeometric",
+    "names",
+]
