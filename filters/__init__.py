@@ -2,7 +2,8 @@
 
 from filters.adaptive import AdaptiveRm, AdaptiveTrmLs, TrmLs
 from filters.base import Estimate, Filter, advance
-from filters.critical import hypergeometric
+from filters.critical import hypergeometric, simulated
+from filters.estimators import Ogk, ogk, qn, repeated_median
 from filters.registry import create, names
 from filters.regression import RepeatedMedian
 
@@ -11,10 +12,15 @@ __all__ = [
     "AdaptiveTrmLs",
     "Estimate",
     "Filter",
+    "Ogk",
     "RepeatedMedian",
     "TrmLs",
     "advance",
     "create",
     "hypergeometric",
     "names",
+    "ogk",
+    "qn",
+    "repeated_median",
+    "simulated",
 ]

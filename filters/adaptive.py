@@ -155,7 +155,7 @@ def _plan(
     limits = [
         whole("the result of critical_values", critical_values(n, min(settings.test_size, n // 2)), 0, MAX_WIDTH)
         for n in widths
-        if critical_values
+        if critical_values is not None
     ]
     block = variables if joint else 1
     return Plan(

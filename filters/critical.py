@@ -2,9 +2,13 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import lru_cache
-from math import comb
+from functools import cache, lru_cache
+from importlib.resources import files
+from math import comb, sqrt
 from numbers import Real
+
+from filters.parameters import whole
+from filters.trm_ls import MIN_WIDTH
 
 CriticalValues = Callable[[int, int], int]
 
@@ -34,4 +38,29 @@ def hypergeometric(alpha: float = 0.1) -> CriticalValues:
     return critical_value
 
 
-simulated = hypergeometric(0.25)  # stands in until the table is generated
+def simulated(n: int, m: int) -> int:
+    """The 0.95 quantile of the sum under Gaussian noise, made non-decreasing in n and m. See `simulation.py`.
+
+    The sum's spread grows as the square root of the width when m / n is held. So beyond the table the widest row is
+    read at the same m / n and scaled up, rounding down; and as no entry falls with n, that row is also a lower bound.
+    Both err towards a narrower window, which follows a change sooner.
+
+    >>> simulated(100, 20)
+    6
+    """
+    table = _table()
+    n = whole("n", n, MIN_WIDTH)
+    m = whole("m", m, 1, n // 2)
+    if n in table:
+        return table[n][m - 1]
+    widest = max(table)
+    row, share = table[widest], m * widest // n
+    scaled = int(row[share - 1] * sqrt(n / widest)) if share else 0
+    return max(row[min(m, len(row)) - 1], min(scaled, m))
+
+
+@cache
+def _table() -> dict[int, bytes]:
+    lines = files("filters").joinpath("critical_values.txt").read_text("ascii").splitlines()
+    rows = (line.split(":") for line in lines if not line.startswith("#"))
+    return {int(n): bytes(map(int, values.split())) for n, values in rows}

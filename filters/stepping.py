@@ -16,11 +16,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from filters.compiling import Floats, Integers, entry, floats_at, integers_at, kernel
+from filters.lanes import LANES
 
 # Anything larger counts as infinite, and so as missing: sums of squares must not overflow.
 LARGEST = 1e100
 # Rows of scratch space are this much longer than the window, so that vector loops need no remainder.
-PADDING = 48
+PADDING = 2 * LANES
 
 STEPS, MEMORY = 1, 2
 _METHOD, _VARIABLES, _BLOCK, _SPAN, _MEMORY_SIZE, _HINT_SIZE, _WORK_ROWS, _SETTINGS, _SETTINGS_SIZE = range(9)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters import chi2, ogk, rm
+from filters import chi2, covariance, rm
 from filters.compiling import Floats, kernel
 from filters.order import count_present, median
 from filters.stepping import PADDING, Method
@@ -37,11 +37,11 @@ def pack(settings: Settings, limits: list[int], variables: int) -> list[float]:
 
 
 def hint_size(variables: int) -> int:
-    return variables * rm.HINTS + ogk.hint_size(variables)
+    return variables * rm.HINTS + 1 + covariance.hint_size(variables)
 
 
 def work_rows(variables: int) -> int:
-    return 2 * variables + 1 + max(rm.WORK, ogk.work_rows(variables, MIN_WIDTH + PADDING))
+    return 2 * variables + 1 + max(rm.WORK, covariance.work_rows(variables, MIN_WIDTH + PADDING))
 
 
 @kernel
@@ -140,8 +140,9 @@ def _trim_and_refit(
             for i in range(width):
                 row[i] = rm.residual(readings[i], i + 1 - width, level[a], slope[a])
             present += 1
-    ogk.distances(residuals[:present], width, distances, hints, rest)
-    limit = cutoff * median(distances[:width], rest)
+    covariance.distances(residuals[:present], width, distances, hints[1:], rest)
+    hints[0] = median(distances, width, hints[0])
+    limit = cutoff * hints[0]
 
     kept = sum_x = sum_xx = 0.0
     for i in range(width):

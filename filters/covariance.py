@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from filters import qn
 from filters.compiling import Floats, floats_at, kernel
+from filters.lanes import LANES, load, pad, spread, store
+from filters.scale import QN_HINTS, QN_WORK, qn
 
 # The least scale, which keeps the covariance of tied data regular (Borowski, Schettlinger and Gather 2009, (6)).
 MIN_SCALE = 0.02
@@ -12,11 +13,11 @@ _TIED = 1e-6
 # Jacobi's method converges quadratically, in under ten sweeps.
 _MAX_SWEEPS = 50
 # From this row of its scratch space on, `distances` leaves the scales, the scales along the axes, and the axes.
-TABLE = 1 + qn.WORK
+TABLE = 1 + QN_WORK
 
 
 def hint_size(variables: int) -> int:
-    return variables * (variables + 1) * qn.HINTS
+    return variables * (variables + 1) * QN_HINTS
 
 
 def work_rows(variables: int, row_size: int) -> int:
@@ -25,26 +26,27 @@ def work_rows(variables: int, row_size: int) -> int:
 
 @kernel
 def distances(residuals: Floats, n: int, result: Floats, hints: Floats, work: Floats) -> None:
-    """The squared distances from 0 of the first n columns of `residuals`, whose rows are standardised in place."""
+    """The squared distances from 0 of n observations. Each variable is a scratch row, and is standardised in place."""
     variables = len(residuals)
-    mixed, rest = work[0][:n], work[1:]
+    mixed, rest = work[0], work[1:]
     table = floats_at(work[TABLE].ctypes.data, (2 * variables + 2, variables))
     scales, spreads, axes, correlation = table[0], table[1], table[2 : 2 + variables], table[2 + variables :]
 
     for a in range(variables):
-        u = residuals[a][:n]
-        scale = scales[a] = max(qn.scale(u, hints, rest), MIN_SCALE)
-        hints = hints[qn.HINTS :]
-        for i in range(n):
-            u[i] /= scale
+        u = residuals[a]
+        pad(u, n, 0.0)
+        scale = scales[a] = max(qn(u, n, hints, rest), MIN_SCALE)
+        hints = hints[QN_HINTS:]
+        for i in range(0, n, LANES):
+            store(u, i, load(u, i) / scale)
         correlation[a, a] = 1.0
         for b in range(a):
-            v, difference = residuals[b], 0.0
+            difference = 0.0
             for sign in (1.0, -1.0):
-                for i in range(n):
-                    mixed[i] = v[i] + sign * u[i]
-                scale = qn.scale(mixed, hints, rest)
-                hints = hints[qn.HINTS :]
+                for i in range(0, n, LANES):
+                    store(mixed, i, load(residuals[b], i) + load(u, i) * sign)
+                scale = qn(mixed, n, hints, rest)
+                hints = hints[QN_HINTS:]
                 difference += sign * scale * scale
             correlation[a, b] = correlation[b, a] = difference / 4
 
@@ -52,20 +54,17 @@ def distances(residuals: Floats, n: int, result: Floats, hints: Floats, work: Fl
     if _has_tied_eigenvalues(correlation):
         _set_identity(axes)
 
-    for i in range(n):
-        result[i] = 0.0
     for a in range(variables):
-        for i in range(n):
-            mixed[i] = 0.0
-        for b in range(variables):
-            u, weight = residuals[b], axes[b, a]
-            for i in range(n):
-                mixed[i] += weight * u[i]
-        spread = spreads[a] = max(qn.scale(mixed, hints, rest), MIN_SCALE)
-        hints = hints[qn.HINTS :]
-        for i in range(n):
-            z = mixed[i] / spread
-            result[i] += z * z
+        for i in range(0, n, LANES):
+            z = spread(0.0)
+            for b in range(variables):
+                z = z + load(residuals[b], i) * axes[b, a]
+            store(mixed, i, z)
+        scale = spreads[a] = max(qn(mixed, n, hints, rest), MIN_SCALE)
+        hints = hints[QN_HINTS:]
+        for i in range(0, n, LANES):
+            z = load(mixed, i) / scale
+            store(result, i, load(result, i) + z * z if a else z * z)
 
 
 @kernel
