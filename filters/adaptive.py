@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable
 from functools import lru_cache
+from math import floor
+from numbers import Real
 
 from filters import critical, trm_ls
 from filters.base import Filter
 from filters.critical import CriticalValues
-from filters.parameters import MAX_VARIABLES, MAX_WIDTH, delay_of, whole
+from filters.parameters import MAX_VARIABLES, delay_of, whole
 from filters.stepping import MEMORY, Plan
 
 # The papers' choice for readings a second apart (Borowski, Schettlinger and Gather 2009, section 2.1).
@@ -28,8 +30,8 @@ class AdaptiveTrmLs(Filter):
     test_size
         The newest residuals whose signs must balance; at most half the window is used.
     recent_size, min_present
-        A variable has an estimate while it has `min_present` values among the last `recent_size` steps. By default
-        half of 20, or of `min_width` if that is less.
+        A variable has an estimate while it has `min_present` values among the last `recent_size` steps, and one
+        in the window. By default `min_present` is half of `recent_size`, or `min_width` if that is less.
     range_size
         Estimates are kept within the range of this many newest steps, by default `test_size`; 0 for no restriction.
     search
@@ -53,7 +55,7 @@ class AdaptiveTrmLs(Filter):
         min_width: int = 50,
         max_width: int = 100,
         test_size: int = _RECENT,
-        recent_size: int | None = None,
+        recent_size: int | None = _RECENT,
         min_present: int | None = None,
         range_size: int | None = None,
         search: str = "geometric",
@@ -72,7 +74,7 @@ class AdaptiveTrmLs(Filter):
             min_width,
             max_width,
             test_size,
-            *_presence(min_width, min(_RECENT, min_width) if recent_size is None else recent_size, min_present),
+            *_presence(min_width, _RECENT if recent_size is None else recent_size, min_present),
             range_size=whole("range_size", test_size if range_size is None else range_size, 0),
             search=trm_ls.SEARCHES.index(search),
             delay=0,
@@ -85,7 +87,7 @@ class AdaptiveTrmLs(Filter):
         # A window grows only at its new end, so nothing older than the last step's starting width comes back.
         plan = self._plan
         widths = self._state[MEMORY + plan.blocks : plan.windows_start].tolist()
-        return int(min(max(plan.settings.item(0), *widths), plan.span))
+        return int(min(max(trm_ls.least_reach(plan.settings), *widths), plan.span))
 
 
 class AdaptiveRm(AdaptiveTrmLs):
@@ -141,28 +143,31 @@ class TrmLs(Filter):
 
 
 def _presence(width: int, recent_size: int, min_present: int | None) -> tuple[int, int]:
-    # Within the narrowest window, so that a variable that is present has values to fit.
-    recent_size = whole("recent_size", recent_size, 1, width)
-    default = (recent_size + 1) // 2
-    return recent_size, whole("min_present", default if min_present is None else min_present, 1, recent_size)
+    recent_size = whole("recent_size", recent_size, 1)
+    default = min((recent_size + 1) // 2, width)
+    return recent_size, whole("min_present", default if min_present is None else min_present, 0, recent_size)
+
+
+def _limit(critical_values: CriticalValues, n: int, m: int) -> int:
+    """The whole number from -1 to m that accepts the same sums. Quantile functions tend to return floats."""
+    value: object = critical_values(n, m)
+    if not isinstance(value, Real) or value != value:
+        raise ValueError(f"critical_values must return a number, not {value!r} for n={n} and m={m}")
+    return floor(min(max(float(value), -1), m))
 
 
 @lru_cache(maxsize=256)
 def _plan(
     name: str, joint: bool, variables: int, settings: trm_ls.Settings, critical_values: CriticalValues | None
 ) -> Plan:
-    widths = range(settings.min_width, settings.max_width + 1)
-    limits = [
-        whole("the result of critical_values", critical_values(n, min(settings.test_size, n // 2)), 0, MAX_WIDTH)
-        for n in widths
-        if critical_values is not None
-    ]
+    tests = [(n, min(settings.test_size, n // 2)) for n in range(settings.min_width, settings.max_width + 1)]
+    limits = [] if critical_values is None else [_limit(critical_values, n, m) for n, m in tests]
     block = variables if joint else 1
     return Plan(
         name,
         trm_ls.METHOD,
         variables=variables,
-        span=settings.max_width,
+        span=max(settings.max_width, settings.recent_size),
         settings=trm_ls.pack(settings, limits, block),
         joint=joint,
         delay=settings.delay,

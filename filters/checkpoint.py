@@ -9,6 +9,10 @@ bytes  content
 8 each steps so far, the method's memory, and its memory before the last step, as float64
 ...    the newest readings, variable after variable, oldest first
 4      CRC-32 of all the above
+
+The fingerprint is the start of the SHA-256 of a plan's name, variables, span, delay and settings. Those and a method's
+memory are thus part of the format, and stores outlive releases: a change to either needs a new version here, and the
+old one must stay readable. Hints and the layout in memory are no part of it.
 """
 
 import struct

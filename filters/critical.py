@@ -43,7 +43,7 @@ def simulated(n: int, m: int) -> int:
 
     The sum's spread grows as the square root of the width when m / n is held. So beyond the table the widest row is
     read at the same m / n and scaled up, rounding down; and as no entry falls with n, that row is also a lower bound.
-    Both err towards a narrower window, which follows a change sooner.
+    Both err towards a narrower window, which follows a change sooner. Below the table, its first row holds.
 
     >>> simulated(100, 20)
     6
@@ -51,9 +51,9 @@ def simulated(n: int, m: int) -> int:
     table = _table()
     n = whole("n", n, MIN_WIDTH)
     m = whole("m", m, 1, n // 2)
-    if n in table:
-        return table[n][m - 1]
     widest = max(table)
+    if n <= widest:
+        return table[max(n, min(table))][m - 1]
     row, share = table[widest], m * widest // n
     scaled = int(row[share - 1] * sqrt(n / widest)) if share else 0
     return max(row[min(m, len(row)) - 1], min(scaled, m))

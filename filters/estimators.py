@@ -25,8 +25,6 @@ def repeated_median(values: ArrayLike) -> tuple[float, float]:
     (20.0, 2.0)
     """
     series = _sample(values, 1)
-    if np.isnan(series).all():
-        return np.nan, np.nan
     return _fit(series, np.zeros(rm.HINTS), np.empty((rm.WORK, len(series) + PADDING)))
 
 

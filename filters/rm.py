@@ -24,7 +24,7 @@ _MAX_TRIALS, _MAX_FRUITLESS = 40, 4
 
 @kernel
 def fit(readings: Floats, hints: Floats, work: Floats) -> tuple[float, float]:
-    """The level at the newest step and the slope, from the readings present. There must be one at least."""
+    """The level at the newest step and the slope, from the readings present. With none, NaN."""
     x, y, z = work[_X], work[_Y], work[_Z]
     n = flat = 0
     size, level, reach = len(readings), hints[_LEVEL], 0.0
@@ -34,6 +34,8 @@ def fit(readings: Floats, hints: Floats, work: Floats) -> tuple[float, float]:
         n += value == value
         flat += value == level
         reach = abs(value) if abs(value) > reach else reach
+    if n == 0:
+        return np.nan, np.nan
     if 2 * flat > n + 1:  # most rows are then mostly zeros
         return level + 0.0, 0.0
     pad(x, n, 0.0)

@@ -7,9 +7,8 @@ import numpy as np
 from filters.compiling import Integers
 from filters.estimators import repeated_median
 from filters.rm import ZERO
-from filters.trm_ls import MIN_WIDTH
 
-SEED, RUNS, WIDEST = 2009, 20_000, 300
+SEED, RUNS, NARROWEST, WIDEST = 2009, 20_000, 5, 300
 
 
 def quantiles(n: int, runs: int = RUNS) -> Integers:
@@ -27,7 +26,7 @@ def quantiles(n: int, runs: int = RUNS) -> Integers:
 def rows() -> Iterator[tuple[int, Integers]]:
     """Each width with its quantiles, raised so as never to fall with n or m."""
     row = np.zeros(0, np.int64)
-    for n in range(MIN_WIDTH, WIDEST + 1):
+    for n in range(NARROWEST, WIDEST + 1):
         row = np.maximum.accumulate(np.maximum(quantiles(n), np.pad(row, (0, n // 2 - len(row)))))
         yield n, row
 

@@ -9,8 +9,8 @@ from filters.compiling import Floats, kernel
 from filters.order import count_present, median
 from filters.stepping import PADDING, Method
 
-# Trimming keeps half the window at least, and a line needs points to spare.
-MIN_WIDTH = 5
+# Two steps lie on their line, so neither is trimmed; of more, trimming keeps two at least.
+MIN_WIDTH = 2
 SEARCHES = ("linear", "geometric", "binary")
 _LINEAR, _GEOMETRIC, _BINARY = range(3)
 
@@ -36,6 +36,11 @@ def pack(settings: Settings, limits: list[int], variables: int) -> list[float]:
     return [*settings, *limits, *cutoffs]
 
 
+def least_reach(settings: Floats) -> float:
+    """The newest steps that are read however narrow the window is."""
+    return max(settings.item(_MIN_WIDTH), settings.item(_RECENT_SIZE))
+
+
 def hint_size(variables: int) -> int:
     return variables * rm.HINTS + 1 + covariance.hint_size(variables)
 
@@ -57,14 +62,14 @@ def _step(
 ) -> int:
     """The memory is the width to start from. A variable is absent for as long as its level stays NaN."""
     variables, span = window.shape
-    min_width = int(settings[_MIN_WIDTH])
-    start = min(max(int(memory[0]), min_width), span)
+    min_width, max_width = int(settings[_MIN_WIDTH]), int(settings[_MAX_WIDTH])
+    start = min(max(int(memory[0]), min_width), max_width)
     memory[0] = min_width
     if steps < min_width:
         return 0
     fitted_widths, rest = work[:variables], work[variables:]
 
-    width, present = start, 0
+    width = start
     for a in range(variables):
         if count_present(window[a, span - int(settings[_RECENT_SIZE]) :]) >= settings[_MIN_PRESENT]:
             # No variable can take the block below the minimum, so once it is there the others need no search.
@@ -72,14 +77,14 @@ def _step(
             own, level[a], slope[a] = _adapt(window[a], widest, settings, hints[a * rm.HINTS :], rest)
             fitted_widths[a, 0] = own
             width = min(width, own)
-            present += 1
+    for a in range(variables):
+        if not np.isnan(level[a]) and fitted_widths[a, 0] != width:
+            level[a], slope[a] = rm.fit(window[a, span - width :], hints[a * rm.HINTS :], rest)
+
+    present = count_present(level)
     if present == 0:
         return 0
-
     if present > 1:
-        for a in range(variables):
-            if not np.isnan(level[a]) and fitted_widths[a, 0] != width:
-                level[a], slope[a] = rm.fit(window[a, span - width :], hints[a * rm.HINTS :], rest)
         cutoff = settings[len(settings) - present]
         _trim_and_refit(window, width, cutoff, hints[variables * rm.HINTS :], rest, level, slope)
 
@@ -89,7 +94,7 @@ def _step(
         if range_size > 0 and not np.isnan(level[a]):
             recent = window[a, span - range_size :]
             level[a] = _restrict(level[a], recent if count_present(recent) else window[a, span - width :])
-    memory[0] = min(width + 1, span)
+    memory[0] = min(width + 1, max_width)
     return width
 
 

@@ -18,6 +18,8 @@ def repeated_median(values):
     present = np.isfinite(values)
     x, y = positions(len(values))[present], values[present]
     n, slope = len(y), 0.0
+    if n == 0:
+        return np.nan, np.nan
     if n > 1:
         others = ~np.eye(n, dtype=bool)
         slopes = np.subtract.outer(y, y)[others] / np.subtract.outer(x, x)[others]
@@ -89,11 +91,13 @@ def aotrm_ls(data, *, min_width, max_width, test_size, recent_size, min_present,
     for t in range(min_width - 1, len(data)):
         past = data[: t + 1]
         present = np.flatnonzero(np.isfinite(past[-recent_size:]).sum(axis=0) >= min_present)
-        if not len(present):
+        own = [adapted_width(past[:, a], start, min_width, test_size, search, critical_values) for a in present]
+        n = min(own, default=min_width)
+        window = past[-n:]
+        present = [a for a in present if np.isfinite(window[:, a]).any()]
+        if not present:
             start = min_width
             continue
-        n = min(adapted_width(past[:, a], start, min_width, test_size, search, critical_values) for a in present)
-        window = past[-n:]
         levels[t, present], slopes[t, present] = trm_ls(window[:, present])
         for a in present if range_size else []:
             recent = window[-range_size:, a]

@@ -24,11 +24,34 @@ def test_the_format_stays_readable():
         + bytes.fromhex("037e78b367797f97")
         + struct.pack("<BI3d5h", 2, 5, 9, 6, 5, 600, 610, -32768, 630, 640)
     )
-    pulse = filters.AdaptiveTrmLs(min_width=5, max_width=8, critical_values=lambda n, m: m)
+    pulse = filters.AdaptiveTrmLs(1, 5, 8, recent_size=5, min_present=3, critical_values=lambda n, m: m)
     pulse.restore(state)
     assert pulse.save() == state
     estimate = pulse.update(65)
     assert (estimate.level, estimate.slope, estimate.width) == (65, 1, 6)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "fingerprint"),
+    [
+        ("aotrm_ls", {"variables": 3}, "de9788366f6a97ed"),
+        ("aotrm_ls", {"variables": 2, "min_width": 20, "max_width": 300, "test_size": 150}, "b2f051e93907877a"),
+        ("aorm", {}, "50c10037bb2a6bdb"),
+        ("trm_ls", {"variables": 3}, "b4c192ae11d1a07a"),
+    ],
+)
+def test_fingerprints_stay_as_they_are_in_stores(name, parameters, fingerprint):
+    assert filters.create(name, **parameters).save()[4:12].hex() == fingerprint
+
+
+@pytest.mark.parametrize("recent_size", [15, 50])
+def test_readings_that_only_decide_presence_are_saved(recent_size):
+    parameters = {"min_width": 8, "max_width": 20, "recent_size": recent_size, "min_present": recent_size * 2 // 3}
+    steady = filters.AdaptiveTrmLs(2, **parameters)
+    for row in signal("gappy", 200, 2):
+        resumed = filters.AdaptiveTrmLs(2, **parameters)
+        resumed.restore(steady.save())
+        assert_same(resumed.update(row), steady.update(row))
 
 
 def test_monitors_numbers_take_two_bytes_and_only_the_window_in_use_is_kept():
