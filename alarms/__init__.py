@@ -1,0 +1,13 @@
+"""Variables, limits, profiles and alarm rules. No I/O and no clock: time is an argument, in Unix milliseconds."""
+
+from alarms.alarm import Alarm, Change, Condition, Event, MonitorAlarm, Priority, Source
+from alarms.blocks import Batch, Row, Values
+from alarms.catalogue import STANDARD, Catalogue, Variable
+from alarms.limits import Limits
+from alarms.patient import Patient
+from alarms.profiles import Confirmation, FilterChoice, Profile, Site
+
+__all__ = [
+    "STANDARD", "Alarm", "Batch", "Catalogue", "Change", "Condition", "Confirmation", "Event", "FilterChoice", "Limits",
+    "MonitorAlarm", "Patient", "Priority", "Profile", "Row", "Site", "Source", "Values", "Variable",
+]  # fmt: skip

@@ -1,0 +1,87 @@
+"""Alarms and what happens to them. All times are Unix milliseconds."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Condition(StrEnum):
+    LOW = "low"
+    HIGH = "high"
+    NO_SIGNAL = "no_signal"
+    SENSOR_FAULT = "sensor_fault"
+    DISCONNECT = "disconnect"
+    DATA_DELAYED = "data_delayed"
+    STORE_UNAVAILABLE = "store_unavailable"
+    STATE_LOST = "state_lost"
+    DESTINATION_DOWN = "destination_down"
+
+
+class Priority(StrEnum):
+    LOW = "low"
+    MEDIUM = "medium"
+    HIGH = "high"
+
+    @property
+    def rank(self) -> int:
+        return ("low", "medium", "high").index(self)
+
+
+class Source(StrEnum):
+    FILTERED = "filtered"
+    RAW = "raw"
+
+
+class Change(StrEnum):
+    RAISED = "raised"
+    ESCALATED = "escalated"
+    UPDATED = "updated"
+    ACKNOWLEDGED = "acknowledged"
+    REMINDED = "reminded"
+    PAUSED = "paused"
+    RESUMED = "resumed"
+    CLEARED = "cleared"
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    """One episode of one condition. `patient` is None for the ward's own, `variable` for a whole feed's."""
+
+    id: str
+    patient: str | None
+    variable: str | None
+    condition: Condition
+    priority: Priority
+    source: Source
+    value: float | None
+    limit: float | None
+    onset_at: int
+    raised_at: int
+    cleared_at: int | None = None
+    acknowledged_by: str | None = None
+    acknowledged_at: int | None = None
+    paused_until: int | None = None
+    detail: str | None = None
+
+    @property
+    def shown(self) -> bool:
+        """Whether it belongs on a display. High priority is latched until acknowledged."""
+        return self.cleared_at is None or (self.priority is Priority.HIGH and self.acknowledged_by is None)
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """An alarm as it is after a change."""
+
+    change: Change
+    alarm: Alarm
+
+
+@dataclass(frozen=True, slots=True)
+class MonitorAlarm:
+    """What a conventional monitor would have rung. It is `spared` if no alarm of ours overlapped it."""
+
+    variable: str
+    condition: Condition
+    raised_at: int
+    cleared_at: int | None
+    spared: bool

@@ -1,0 +1,96 @@
+"""The time rules: which readings make a step of which filter."""
+
+from dataclasses import dataclass, field
+from math import nan
+from typing import Any
+
+import numpy as np
+
+import filters
+from alarms.cadence import STEP_MS
+
+# Readings this soon after a step belong to it.
+SAME_STEP_MS = 750
+NEVER = -(2**62)
+
+Values = dict[str, float | None]
+
+
+@dataclass(slots=True)
+class Row:
+    """A sample on its way through the pipeline, which fills in the fields after `raw`.
+
+    `received` is the server's time, or `time` itself for a recording. Values that are not newer than their block's
+    last step are moved from `raw` to `old`. `revised` has earlier estimates of a step that this sample completed,
+    as (time, variable, estimate). `pending` names the variables with a violation that awaits confirmation.
+    """
+
+    time: int
+    received: int
+    raw: Values
+    filtered: dict[str, float] = field(default_factory=dict)
+    old: Values | None = None
+    revised: tuple[tuple[int, str, float], ...] = ()
+    pending: tuple[str, ...] = ()
+
+
+class Batch:
+    """The steps of any number of patients, for one call of the kernels."""
+
+    __slots__ = ("filters", "levels", "steps", "values")
+
+    def __init__(self) -> None:
+        self.filters: list[filters.Filter] = []
+        self.steps: list[int] = []
+        self.values: list[float] = []
+        self.levels: list[float] = []
+
+    def run(self) -> None:
+        level, _ = filters.advance(self.filters, self.steps, self.values)
+        # Rounded here, so that rules, history and exports all see the same number.
+        self.levels = np.round(level, 3).tolist()
+
+
+class Block:
+    """Variables that are filtered together, and their clock."""
+
+    __slots__ = ("blank", "filter", "name", "readings", "time", "times")
+
+    def __init__(self, name: str, block_filter: filters.Filter) -> None:
+        self.name, self.filter = name, block_filter
+        self.blank = [nan] * block_filter.variables
+        self.time = NEVER
+        # The last step's readings, and the time of each that came later than the step.
+        self.readings = self.blank
+        self.times: dict[int, int] | None = None
+
+    def step(self, time: int, batch: Batch) -> int:
+        """Begin a step with every reading missing. Returns where its readings are in the batch."""
+        steps = 1 if self.time == NEVER else (time - self.time + STEP_MS // 2) // STEP_MS
+        self.time, self.readings, self.times = time, self.blank.copy(), None
+        return self._enter(steps, batch)
+
+    def redo(self, batch: Batch) -> int:
+        """Take the last step again, so that readings can be added to it."""
+        return self._enter(0, batch)
+
+    def _enter(self, steps: int, batch: Batch) -> int:
+        offset = len(batch.values)
+        batch.filters.append(self.filter)
+        batch.steps.append(steps)
+        batch.values += self.readings
+        return offset
+
+    def save(self) -> list[Any]:
+        return [self.time, self.readings, list((self.times or {}).items()), self.filter.save()]
+
+    def restore(self, state: list[Any]) -> bool:
+        """Returns False if the filter has other settings now, and so must warm up again."""
+        self.time, readings, times, saved = state
+        if len(readings) == len(self.blank):
+            self.readings, self.times = list(readings), dict(times) or None
+        try:
+            self.filter.restore(saved)
+        except ValueError:
+            return False
+        return True

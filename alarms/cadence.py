@@ -1,0 +1,45 @@
+"""How often a variable is sent, and the times that follow from that."""
+
+STEP_MS = 1000
+# Up to here a gap is one step, with jitter.
+PROMPT_MS = 1499
+SILENCE_MS = 15_000
+
+_REMEMBERED = 5
+# One long gap at the start is more likely an outage than a cadence.
+_FIRST_GAP_MS = 300_000
+_SLOWEST_MS = 3_600_000
+
+
+class Cadence:
+    """The usual interval between reports. It takes four slow gaps in five to slow it, so outages do not."""
+
+    __slots__ = ("gaps", "interval")
+
+    def __init__(self, gaps: list[int] | None = None, interval: int = STEP_MS) -> None:
+        self.gaps = gaps or []
+        self.interval = interval
+
+    @property
+    def prompt(self) -> bool:
+        """Whether another prompt report would change nothing."""
+        return self.gaps == [STEP_MS] * _REMEMBERED
+
+    @property
+    def silence(self) -> int:
+        """How long without a reading means that the signal is lost."""
+        return max(SILENCE_MS, self.interval * 5 // 2)
+
+    @property
+    def freshness(self) -> int:
+        """How long a reading speaks for the present."""
+        return max(3 * STEP_MS, self.interval * 2)
+
+    def observe(self, gap: int) -> None:
+        self.gaps = [*self.gaps[1 - _REMEMBERED :], STEP_MS if gap <= PROMPT_MS else min(gap, _SLOWEST_MS)]
+        if len(self.gaps) > 1 or gap <= _FIRST_GAP_MS:
+            self.interval = sorted(self.gaps)[len(self.gaps) // 3]
+
+    def due(self, lasted: int, bound: int) -> bool:
+        """Whether this may be the last reading before `bound` has passed."""
+        return lasted + self.interval * 6 // 5 >= bound

@@ -1,0 +1,103 @@
+"""Profiles: which filter each block has, and how its estimates become alarms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import filters
+from alarms.catalogue import STANDARD, Catalogue
+from alarms.limits import DEFAULT_LIMITS, Limits
+
+OTHER_BLOCKS = "default"
+
+
+@dataclass(frozen=True, slots=True)
+class FilterChoice:
+    """A name and parameters for `filters.create`. A centred filter lags, which `accept_delay` must allow."""
+
+    method: str = "aotrm_ls"
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    accept_delay: bool = False
+
+    def create(self, variables: int) -> filters.Filter:
+        created = filters.create(self.method, variables=variables, **self.parameters)
+        if created.delay and not self.accept_delay:
+            raise ValueError(
+                f"{self.method} is centred here, and would delay alarms by {created.delay} s more: "
+                "choose an online filter, or set accept_delay = true"
+            )
+        return created
+
+
+@dataclass(frozen=True, slots=True)
+class Confirmation:
+    """How long a violation must last, and how it ends. Depths are in margins, which the catalogue gives.
+
+    Each second beyond the limit adds 1 to a score, and `depth_weight` for each margin that raw and filtered both
+    reach, up to `max_depth`. Each second inside takes `recovery` off. The alarm rings at `score`, and clears once
+    the filtered value has been `hysteresis` inside for `clear_seconds`.
+    """
+
+    score: float = 25
+    depth_weight: float = 0.5
+    max_depth: float = 3
+    recovery: float = 1
+    hysteresis: float = 0.5
+    clear_seconds: float = 30
+
+    def __post_init__(self) -> None:
+        for name in (each.name for each in fields(self)):
+            if not 0 <= getattr(self, name) <= 600:
+                raise ValueError(f"{name} must be from 0 to 600, not {getattr(self, name)}")
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    """`filters` is by block, with "default" for the rest.
+
+    With no `confirmation`, the filtered value is simply compared with the limits: no extreme limits, no alarms on
+    raw readings and no bound on the delay.
+    """
+
+    name: str
+    filters: Mapping[str, FilterChoice]
+    confirmation: Confirmation | None = Confirmation()
+    limits: Mapping[str, Limits] = field(default_factory=lambda: DEFAULT_LIMITS)
+    reminder_seconds: float = 300
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.reminder_seconds <= 3600:
+            raise ValueError(f"reminder_seconds must be from 1 to 3600, not {self.reminder_seconds}")
+
+    def filter_for(self, block: str) -> FilterChoice:
+        return self.filters.get(block) or self.filters[OTHER_BLOCKS]
+
+
+def _adaptive(min_width: int, max_width: int, test_size: int) -> FilterChoice:
+    widths = {"min_width": min_width, "max_width": max_width, "test_size": test_size, "range_size": test_size}
+    return FilterChoice(parameters=widths)
+
+
+DEFAULT = Profile("default", {OTHER_BLOCKS: _adaptive(50, 100, 20)})
+# Borowski, Siebig, Wrede and Imhoff 2011, section 5.
+BOROWSKI_2011 = Profile(
+    "borowski-2011",
+    {"arterial": _adaptive(80, 300, 40), "heart": _adaptive(20, 300, 10), OTHER_BLOCKS: _adaptive(60, 300, 30)},
+    confirmation=None,
+)
+BUILT_IN: Mapping[str, Profile] = {profile.name: profile for profile in (DEFAULT, BOROWSKI_2011)}
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    """What a hospital has configured: its variables, its profiles, and the profile of a new patient."""
+
+    catalogue: Catalogue = STANDARD
+    profiles: Mapping[str, Profile] = field(default_factory=lambda: BUILT_IN)
+    default_profile: str = DEFAULT.name
+
+    def profile(self, name: str | None = None) -> Profile:
+        name = self.default_profile if name is None else name
+        if name not in self.profiles:
+            raise ValueError(f"unknown profile {name[:40]!r}; the profiles are {', '.join(self.profiles)}")
+        return self.profiles[name]

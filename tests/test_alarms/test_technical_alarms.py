@@ -1,0 +1,145 @@
+import pytest
+
+from tests.test_alarms.timeline import ABSENT, HEALTHY, Timeline, pressure, settled
+
+NO_OXIMETER = {"SpO2": 0, "PULSE": 0}
+OPEN_LINE = {"ABP_S": 2, "ABP_M": 0, "ABP_D": -3}
+
+
+@pytest.mark.parametrize("limits_off", [False, True])
+def test_arrest_is_high_priority_within_ten_seconds(limits_off):
+    line = settled()
+    if limits_off:
+        line.patient.set_limits({"HR": None})
+    line.play(3, HR=0).play(30, HR=0, ABP_S=24, ABP_M=22, ABP_D=20, **NO_OXIMETER)
+    (alarm,) = [alarm for alarm in line.alarms() if alarm.variable == "HR"]
+    assert (alarm.condition, alarm.priority, alarm.value) == ("low", "high", 0)
+    assert line.seconds(alarm.raised_at) <= 10
+
+
+@pytest.mark.parametrize("witness", [{"PULSE": 72}, pressure(120)])
+def test_an_ecg_dropout_with_circulation_is_a_sensor_fault(witness):
+    line = settled(base={"HR": 72, **witness}).play(5, HR=0).play(30)
+    assert line.events == []
+    line.play(90, HR=0).play(60)
+    assert line.kinds() == [("HR", "sensor_fault", "low")]
+    assert line.changes() == ["raised", "cleared"]
+
+
+def test_a_sensor_fault_becomes_an_arrest_when_the_pulse_goes():
+    line = settled(base={"HR": 72, "PULSE": 72}).play(30, HR=0).mark().play(8, HR=0, PULSE=0).play(20, HR=0)
+    assert line.kinds() == [("HR", "sensor_fault", "low"), ("HR", "low", "high")]
+    assert line.seconds(line.alarms("low")[0].raised_at) <= 4
+
+
+@pytest.mark.parametrize("absent", [None, 0, ABSENT])
+def test_the_pulse_stands_in_only_while_the_heart_rate_is_absent(absent):
+    line = settled().play(90, PULSE=135)
+    assert line.events == []
+    (alarm,) = line.play(10, PULSE=135, HR=absent).alarms("high")
+    assert (alarm.variable, alarm.limit) == ("PULSE", 120)
+
+
+def test_an_open_line_is_one_disconnect():
+    line = settled().play(3, **pressure(50)).play(120, **OPEN_LINE)
+    assert line.kinds() == [("ABP_S", "disconnect", "high")]
+    assert line.seconds(line.alarms()[0].raised_at) <= 10
+    assert line.play(30).changes() == ["raised", "cleared"]
+
+
+def test_brief_zeroing_is_ignored():
+    assert settled().play(6, **OPEN_LINE).play(60).events == []
+
+
+@pytest.mark.parametrize("values", [{"ABP_S": 0, "ABP_D": 0}, dict.fromkeys(OPEN_LINE, -32768)])
+def test_a_lone_mean_and_sentinels_are_no_disconnect(values):
+    assert settled().play(60, **values).kinds() == [("ABP_S", "no_signal", "medium")]
+
+
+def test_probe_off_is_one_alarm_and_no_desaturation():
+    line = settled().play(60, **NO_OXIMETER).play(5)
+    assert line.kinds() == [("SpO2", "no_signal", "medium")]
+    (alarm,) = line.alarms()
+    assert (line.seconds(alarm.raised_at), line.seconds(alarm.cleared_at)) == (14, 60)
+
+
+def test_an_unsteady_probe_does_not_chatter():
+    line = settled()
+    for _ in range(10):
+        line.play(20, **NO_OXIMETER).play(20)
+    assert line.play(60).changes() == ["raised", "cleared"] * 2
+
+
+def test_a_silent_feed_is_one_alarm_by_the_servers_clock():
+    line = settled()
+    line.send({"TEMP": 37.0})
+    line.wait(3600)
+    assert line.kinds() == [(None, "no_signal", "medium")]
+    assert line.seconds(line.alarms()[0].raised_at) == 14
+
+
+def test_a_sensor_that_does_not_return_with_the_feed_gets_its_own_alarm():
+    line = settled().wait(60).play(10, SpO2=ABSENT, PULSE=ABSENT)
+    assert [(alarm.variable, alarm.cleared_at is None) for alarm in line.alarms()] == [(None, False), ("SpO2", True)]
+
+
+def test_buffered_data_ends_the_silence_and_is_marked_as_delayed():
+    line = settled()
+    start = line.now
+    line.wait(100)
+    for second in range(100):
+        line.send(dict(HEALTHY), start + 1000 * second)
+    assert [(e.change, e.alarm.condition) for e in line.events] == [
+        ("raised", "no_signal"), ("cleared", "no_signal"), ("raised", "data_delayed"), ("cleared", "data_delayed"),
+    ]  # fmt: skip
+
+
+def test_late_data_is_no_sign_of_life_and_never_rings():
+    line = settled().wait(30)
+    for second in range(60):
+        line.send({"HR": 20.0}, line.origin - 100_000 + 1000 * second)
+    assert line.changes() == ["raised"]
+
+
+def test_a_slow_feed_sets_its_own_threshold():
+    line = Timeline(every=60).play(120)
+    line.events.clear()
+    assert line.play(3600).events == []
+    assert line.wait(100).kinds() == [(None, "no_signal", "medium")]
+
+
+def test_a_ventilator_with_its_own_clock_is_not_silent():
+    line = settled()
+    for _ in range(120):
+        line.send({"PIP": 20.0}, line.now + 100_000)
+        line.play(1)
+    assert line.events == []
+    assert line.play(20).kinds() == [("PIP", "no_signal", "low")]
+
+
+def test_a_feed_of_nothing_but_nulls_is_not_taken_for_health():
+    assert Timeline(base={"HR": None, "SpO2": None}).play(20).kinds() == [("HR", "no_signal", "medium")]
+    assert Timeline(base={"HR": 70, "SpO2": None}).play(60).kinds() == []
+
+
+def test_standby_is_silent_until_data_returns():
+    line = settled().play(60, SpO2=85).wait(20)
+    line.patient.stand_by(line.now)
+    line.play(60, HR=None, **NO_OXIMETER, **OPEN_LINE).wait(3600)
+    assert not line.patient.board.alarms
+    assert len(line.alarms()) == 2
+    assert not line.play(5).patient.rules.standby
+    assert line.wait(20).kinds()[-1] == (None, "no_signal", "medium")
+
+
+def test_standby_ended_by_hand_expects_data():
+    line = settled()
+    line.patient.stand_by(line.now)
+    line.wait(100).patient.end_standby(line.now)
+    assert line.wait(16).kinds() == [(None, "no_signal", "medium")]
+
+
+def test_a_line_taken_out_can_be_retired():
+    line = settled().play(30, **OPEN_LINE)
+    line.patient.stand_by(line.now, OPEN_LINE)
+    assert line.play(120, **OPEN_LINE).changes() == ["raised", "cleared"]
