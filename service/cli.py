@@ -1,0 +1,27 @@
+"""The `quietward` command."""
+
+import sys
+
+import typer
+
+from service.errors import UsageError
+
+app = typer.Typer(
+    help="Robust filtering of ICU vital signs, for far fewer false alarms.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.callback()
+def _commands() -> None:
+    """Keeps a lone command a subcommand."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="quietward")
+    except UsageError as error:
+        print(f"quietward: {error}", file=sys.stderr)
+        sys.exit(2)
