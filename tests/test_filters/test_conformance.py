@@ -1,6 +1,8 @@
-"""What every filter must do. A new filter joins by a line in CASES."""
+"""What every registered filter must do, in each of its forms."""
 
+import json
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,26 +13,42 @@ from numpy.testing import assert_allclose, assert_array_equal
 import filters
 from tests.test_filters.signals import assert_same, signal
 
-ADAPTIVE = {"min_width": 11, "max_width": 30, "test_size": 6}
-CASES = [
-    ("rm", {"width": 12}),
-    ("rm", {"width": 11, "online": False}),
-    ("aorm", ADAPTIVE),
-    ("trm_ls", {"width": 12}),
-    ("trm_ls", {"width": 11, "online": False}),
-    ("aotrm_ls", ADAPTIVE),
-]
-JOINT = {"trm_ls", "aotrm_ls"}
+NARROW = {
+    "aorm": {"min_width": 11, "max_width": 30, "test_size": 6},
+    "aotrm_ls": {"min_width": 11, "max_width": 30, "test_size": 6},
+    "segmentation": {"width": 12, "max_gap": 10},
+}
+CASES = {
+    name + "-centred" * (not online): partial(
+        filters.create, name, variables=2, online=online, **NARROW.get(name, {"width": 12 if online else 11})
+    )
+    for name in filters.names()
+    for online, exists in ((True, filters.describe(name).online), (False, filters.describe(name).centred))
+    if exists
+}
+# These take the signal to be level, and lag a trend.
+LEVEL = {"mean", "median", "wmedian", "mtm", "dwmtm", "fmh", "mh", "mmh"}
+# The longest patch of outliers that each resists anywhere in a window of 21 steps, online and centred, if not 9.
+RESISTS = {
+    **dict.fromkeys(["mean", "ls"], (0, 0)),
+    **dict.fromkeys(["fmh", "pfmh", "cfmh"], (1, 1)),
+    **dict.fromkeys(["dwtrm", "dwrm", "extended_rm"], (4, 4)),
+    **dict.fromkeys(["l1", "mh", "prmh", "crmh", "dwmtm", "dwmrm"], (5, 5)),
+    **dict.fromkeys(["dr", "wmedian", "blocked_rm"], (6, 6)),
+    **dict.fromkeys(["median", "lms", "lts", "mtm", "mmh", "prmmh", "crmmh"], (10, 10)),
+    **{"wl1": (3, 5), "wrm": (5, 6), "segmentation": (7, 7)},
+}
+SAVED = Path(__file__).parents[1] / "data" / "saved_filters.json"
 
 
-@pytest.fixture(scope="module", params=CASES, ids=lambda case: case[0] + "-centred" * ("online" in case[1]))
-def make(request):
-    name, parameters = request.param
-    return partial(filters.create, name, variables=2, **parameters)
+@pytest.fixture(scope="module", params=CASES)
+def case(request):
+    return request.param
 
 
-def test_every_filter_has_a_case():
-    assert {name for name, _ in CASES} == set(filters.names())
+@pytest.fixture(scope="module")
+def make(case):
+    return CASES[case]
 
 
 def test_run_is_update_repeated_and_aligned(make):
@@ -78,17 +96,40 @@ def test_infinities_are_missing(make):
 def test_columns_are_filtered_alone_unless_the_method_is_joint(make):
     data = signal("noisy", 100, 2)
     alone = np.column_stack([make(variables=1).run(column).level for column in data.T])
-    assert np.array_equal(make().run(data).level, alone, equal_nan=True) == (make.args[0] not in JOINT)
+    assert np.array_equal(make().run(data).level, alone, equal_nan=True) == (not filters.describe(make.args[0]).joint)
 
 
-def test_a_line_is_fitted_exactly_despite_spikes(make):
-    line = np.arange(80.0)[:, np.newaxis] * [0.5, 0] + [60, 97]
-    spiked = line.copy()
-    spiked[3::7] += 100
-    result = make().run(spiked)
-    clean = [t for t in range(15, 70) if t % 7 != 3]  # a spike hides the line's end from restrict-to-range
-    assert_allclose(result.level[clean], line[clean], rtol=0, atol=1e-9)
-    assert_allclose(result.slope[15:70], [[0.5, 0]] * 55, rtol=0, atol=1e-9)
+def test_a_line_is_fitted_exactly(make):
+    slopes = [0 if make.args[0] in LEVEL else 0.5, 0]
+    line = np.arange(80.0)[:, np.newaxis] * slopes + [60, 97.3]
+    result = make().run(line)
+    assert_allclose(result.level[15:70], line[15:70], rtol=0, atol=1e-9)
+    assert_allclose(result.slope[15:70], [slopes] * 55, rtol=0, atol=1e-9)
+    assert (result.level[15:70, 1] == 97.3).all()
+
+
+def patched(name, online, length, size):
+    """The largest error that a patch of outliers causes as it passes through a window of 21 steps."""
+    series = np.random.default_rng(0).normal(size=100)
+    series[45 : 45 + length] += size
+    bounds = {"min_width": 21} if "min_width" in filters.describe(name).parameters else {}
+    return np.nanmax(np.abs(filters.create(name, width=21, online=online, **bounds).run(series).level))
+
+
+def test_a_patch_of_outliers_is_resisted_up_to_the_breakdown_point(make):
+    name, online = make.args[0], make.keywords["online"]
+    resisted = RESISTS.get(name, (9, 9))[not online]
+    for size in (1e9, -1e90):
+        assert max(patched(name, online, length, size) for length in range(resisted + 1)) < 100
+    assert max(patched(name, online, resisted + 1, size) for size in (1e9, -1e9)) > 1e6
+
+
+def test_a_state_saved_by_an_earlier_version_carries_on(case, make):
+    before, after = np.split(signal("tenths", 70, 2), [45])
+    steady, restored = make(), make()
+    steady.run(before)
+    restored.restore(bytes.fromhex(json.loads(SAVED.read_text())[case]))
+    assert_allclose(restored.run(after).level, steady.run(after).level, rtol=0, atol=1e-8)
 
 
 def test_shift_and_scale_carry_through(make):
