@@ -1,0 +1,6 @@
+"""Seeded patients whose true signal is known, for the demo, load tests and scoring."""
+
+from service.simulator.bedside import WARM_UP, SimulatedPatient, ward
+from service.simulator.sensors import CALM, FIBRILLATION, SHIVERING, Noise
+
+__all__ = ["CALM", "FIBRILLATION", "SHIVERING", "WARM_UP", "Noise", "SimulatedPatient", "ward"]

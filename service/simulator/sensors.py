@@ -1,0 +1,106 @@
+"""What a monitor makes of the true signal: noise, rounding and artefacts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from random import Random
+
+from alarms import Values
+from service.simulator.physiology import Vitals, Wander
+
+_LINE = ("ABP_S", "ABP_M", "ABP_D")
+
+
+@dataclass(frozen=True, slots=True)
+class Noise:
+    """Standard deviations, how many seconds the noise remembers, and the share of readings that are wild."""
+
+    name: str
+    heart: float
+    pressure: float
+    saturation: float
+    breathing: float
+    memory: float
+    wild: float = 0
+
+
+# Its changes from second to second lie among those of the MIMIC recordings.
+CALM = Noise("calm", heart=1.3, pressure=1.2, saturation=0.35, breathing=0.9, memory=6)
+FIBRILLATION = Noise("fibrillation", heart=9, pressure=7, saturation=0.8, breathing=1.2, memory=2)
+SHIVERING = Noise("shivering", heart=5, pressure=6, saturation=1.8, breathing=2.5, memory=2, wild=0.05)
+
+
+class Sensors:
+    def __init__(self, random: Random, noise: Noise) -> None:
+        self._random, self._noise = random, noise
+        self._errors = [Wander(random, noise.memory) for _ in range(6)]
+
+    def read(self, true: Vitals) -> Vitals:
+        noise, random = self._noise, self._random
+        heart, pulse, pressure, swing, saturation, breathing = (
+            error() * (4 if noise.wild and random.random() < noise.wild else 1) for error in self._errors
+        )
+        return {
+            "HR": true["HR"] + noise.heart * heart,
+            "PULSE": true["HR"] + noise.heart * (0.6 * heart + 0.8 * pulse),
+            "SpO2": min(true["SpO2"] + noise.saturation * saturation, 100),
+            "ABP_S": true["ABP_S"] + noise.pressure * (0.9 * pressure + 0.4 * swing),
+            "ABP_M": true["ABP_M"] + noise.pressure * 0.7 * pressure,
+            "ABP_D": true["ABP_D"] + noise.pressure * (0.6 * pressure - 0.2 * swing),
+            "RESP": true["RESP"] + noise.breathing * breathing,
+        }
+
+
+# Each kind's relative frequency, and its shortest and longest time in seconds.
+_ARTEFACTS: Mapping[str, tuple[float, int, int]] = {
+    "flush": (5, 4, 14),
+    "damping": (2, 5, 15),
+    "zeroing": (0.3, 12, 40),
+    "hand_motion": (7, 4, 16),
+    "chest_motion": (5, 3, 12),
+    "ecg_dropout": (2, 2, 12),
+    "probe_off": (1.5, 3, 60),
+    "feed_dropout": (1, 2, 10),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Artefact:
+    """A disturbance of the readings alone. `size` is from 0 to 1."""
+
+    kind: str
+    start: int
+    seconds: int
+    size: float = 0.5
+
+    @classmethod
+    def draw(cls, random: Random, start: int) -> "Artefact":
+        (kind,) = random.choices(list(_ARTEFACTS), [weight for weight, _, _ in _ARTEFACTS.values()])
+        return cls(kind, start, random.randint(*_ARTEFACTS[kind][1:]), random.random())
+
+    @property
+    def end(self) -> int:
+        return self.start + self.seconds
+
+    def changes(self, second: int, read: Vitals, random: Random) -> Values:
+        # Monitors average over a few beats, so the first and last readings are part way.
+        share = min(second - self.start + 1, self.end - second, 2) / 2 * random.uniform(0.9, 1)
+        match self.kind:
+            case "flush":
+                return {name: read[name] + share * (230 + 70 * self.size - read[name]) for name in _LINE}
+            case "damping":
+                loss = share * (0.15 + 0.2 * self.size)
+                return {name: read[name] * (1 - loss * part) for name, part in zip(_LINE, (1, 0.7, 0.3), strict=True)}
+            case "zeroing":
+                return dict.fromkeys(_LINE, random.uniform(-2, 2))
+            case "hand_motion":
+                fall = share * (6 + 14 * self.size)
+                return {"SpO2": read["SpO2"] - fall, "PULSE": max(read["PULSE"] + random.gauss(0, 12), 20)}
+            case "chest_motion":
+                return {"HR": read["HR"] + share * (30 + 60 * self.size), "RESP": read["RESP"] + share * 14}
+            case "ecg_dropout":
+                return {"HR": 0}
+            case "probe_off":
+                return {"SpO2": None, "PULSE": None}
+            case "feed_dropout":
+                return dict.fromkeys(read)
+        raise ValueError(f"unknown artefact {self.kind!r}; there are {', '.join(_ARTEFACTS)}")
