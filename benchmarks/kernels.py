@@ -131,7 +131,7 @@ def ward(rows: Floats, beds: int, sizes: Sizes, seconds: int = 60) -> tuple[floa
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("recording", type=Path)
-    parser.add_argument("--steps", type=int, default=600, help="of each stretch (default: 600)")
+    parser.add_argument("--steps", type=int, default=500, help="of each stretch (default: 500)")
     parser.add_argument("--stretches", type=int, default=4, help="for each comparison; 0 for none (default: 4)")
     parser.add_argument("--beds", type=int, default=3000, help="(default: 3000)")
     options = parser.parse_args()

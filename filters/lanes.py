@@ -4,8 +4,8 @@ LLVM's own vectoriser spends most of a loop over fifty numbers in its scalar rem
 without fastmath. These types are LLVM's portable vectors, so they run on whatever SIMD the processor has, and each
 lane rounds exactly as a scalar would.
 
-Lanes of floats have `+ - * /`. Comparing them gives lanes of counts, 1 or 0, which have `+`. A scalar on the right
-of an operator stands for itself in every lane. Loads and stores are not checked: arrays must be padded.
+Lanes of floats have `+ - * /`. Comparing them gives lanes of counts, 1 or 0, which have `+ - ^`. A scalar on the
+right of an operator stands for itself in every lane. Loads and stores are not checked: arrays must be padded.
 """
 
 import operator
@@ -169,7 +169,8 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define(getattr(operator, _name), _FLOATS, _FLOATS, getattr(ir.IRBuilder, _instruction))
 for _name, _symbol in {"lt": "<", "le": "<=", "eq": "==", "ge": ">=", "gt": ">"}.items():
     _define(getattr(operator, _name), _FLOATS, _COUNTS, _comparison(_symbol))
-_define(operator.add, _COUNTS, _COUNTS, ir.IRBuilder.add)
+for _name in ("add", "sub", "xor"):
+    _define(getattr(operator, _name), _COUNTS, _COUNTS, getattr(ir.IRBuilder, _name))
 
 
 @kernel

@@ -8,7 +8,7 @@ trial slopes near the last fit's rule out nearly all rows, and the medians of th
 import numpy as np
 
 from filters.compiling import Floats, Integers, integers_at, kernel
-from filters.lanes import LANES, load, pad, spread, store, where
+from filters.lanes import LANES, largest, load, maximum, pad, spread, store, where
 from filters.order import median, select
 
 _LEVEL, _SLOPE, _STRIDE, HINTS = range(4)
@@ -27,21 +27,26 @@ def fit(readings: Floats, hints: Floats, work: Floats) -> tuple[float, float]:
     """The level at the newest step and the slope, from the readings present. With none, NaN."""
     x, y, z = work[_X], work[_Y], work[_Z]
     n = flat = 0
-    size, level, reach = len(readings), hints[_LEVEL], 0.0
+    size, level = len(readings), hints[_LEVEL]
     for i in range(size):
-        value = readings[i]
-        x[np.uint64(n)], y[np.uint64(n)] = i + 1 - size, value
-        n += value == value
-        flat += value == level
-        reach = abs(value) if abs(value) > reach else reach
+        n += readings[i] == readings[i]
+        flat += readings[i] == level
     if n == 0:
         return np.nan, np.nan
     if 2 * flat > n + 1:  # most rows are then mostly zeros
         return level + 0.0, 0.0
+
+    place = np.uint64(0)
+    for i in range(size):
+        x[place], y[place] = i + 1 - size, readings[i]
+        place += np.uint64(readings[i] == readings[i])
     pad(x, n, 0.0)
     pad(y, n, 0.0)
+    reach = spread(0.0)
+    for i in range(0, n, LANES):
+        reach = maximum(maximum(load(y, i), load(y, i) * -1.0), reach)
 
-    slope = _slope(n, reach, hints, work) + 0.0 if n > 1 else 0.0
+    slope = _slope(n, largest(reach), hints, work) + 0.0 if n > 1 else 0.0
     for i in range(0, n, LANES):
         store(z, i, load(y, i) - load(x, i) * slope)
     level = median(z, n, level + slope) + 0.0
@@ -147,6 +152,7 @@ def _count_sides(n: int, rows: int, trial: float, less: Integers, greater: Integ
     """Count each remaining row's slopes that are less and greater than `trial`.
 
     With the trial slope taken out of the points, a slope is less if the later point lies lower. Each lane holds a row.
+    Only at 0 are ties beyond doubt, and counted on neither side; elsewhere they may fall on either.
     """
     x, y, z, row_x, row_y = work[_X], work[_Y], work[_Z], work[_ROW_X], work[_ROW_Y]
     for i in range(0, n, LANES):
@@ -154,17 +160,15 @@ def _count_sides(n: int, rows: int, trial: float, less: Integers, greater: Integ
     for start in range(0, rows, LANES):
         own_x = load(row_x, start)
         own_z = load(row_y, start) - own_x * trial
-        # Points before all of these rows, or after them, need no comparison of times. The bounds allow for gaps.
-        earlier = max(n - 1 - int(x[n - 1] - row_x[start]), 0)
-        later = min(int(row_x[min(start + LANES, rows) - 1] - x[0]) + 1, n)
         falls = rises = spread(0)
-        for j in range(np.uint64(earlier)):
-            falls, rises = falls + (own_z < z[j]), rises + (own_z > z[j])
-        for j in range(np.uint64(earlier), np.uint64(later)):
-            rise = where(own_x > x[j], own_z - z[j], spread(z[j]) - own_z)
-            falls, rises = falls + (rise < 0.0), rises + (rise > 0.0)
-        for j in range(np.uint64(later), np.uint64(n)):
-            falls, rises = falls + (own_z > z[j]), rises + (own_z < z[j])
+        if trial == 0:
+            for j in range(np.uint64(n)):
+                rise = where(own_x > x[j], own_z - z[j], spread(z[j]) - own_z)
+                falls, rises = falls + (rise < 0.0), rises + (rise > 0.0)
+        else:
+            for j in range(np.uint64(n)):
+                falls = falls + ((own_z < z[j]) ^ (own_x < x[j]))
+            rises = spread(n - 1) - falls
         store(less, start, falls)
         store(greater, start, rises)
 

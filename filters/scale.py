@@ -3,12 +3,14 @@
 Among sorted values, those within a band of distances from any one value form a run, and the runs move only forwards.
 One sweep therefore counts the distances below and inside a band. A narrow band around the last result usually holds
 the k-th, which is then selected from the few distances inside.
+
+On monitors' integers Qn is 0 more often than not, and counting ties shows that without any sweep.
 """
 
 import numpy as np
 
 from filters.compiling import Floats, Integers, floats_at, integers_at, kernel
-from filters.lanes import LANES, load, spread, store
+from filters.lanes import LANES, load, pad, spread, store, total
 from filters.order import fraction, select, sort
 
 # Makes Qn estimate the standard deviation of Gaussian data.
@@ -23,11 +25,30 @@ QN_WORK = _BAND + 4
 def qn(values: Floats, n: int, hints: Floats, work: Floats) -> float:
     """Qn of the first n values of a scratch row. They must be finite, and two at least."""
     ordered = work[_SORTED]
+    half = n // 2 + 1
+    rank = half * (half - 1) // 2 - 1
     for i in range(0, n, LANES):
         store(ordered, i, load(values, i))
-    sort(ordered, n)
-    hints[0] = distance = _distance(n, (n // 2 + 1) * (n // 2) // 2 - 1, hints[0], work) + 0.0
+    pad(ordered, n, np.inf)
+    zeros = spread(0)
+    for i in range(0, n, LANES):
+        zeros = zeros + (load(ordered, i) == 0.0)
+    distance = 0.0
+    if total(zeros) < half:  # else the pairs of zeros reach the rank on their own
+        sort(ordered, n)
+        if hints[0] != 0 or _tied_pairs(ordered, n) <= rank:
+            distance = _distance(n, rank, hints[0], work) + 0.0
+    hints[0] = distance
     return CONSISTENCY * distance
+
+
+@kernel
+def _tied_pairs(ordered: Floats, n: int) -> int:
+    pairs, run, previous = 0, 0, np.nan
+    for i in range(n):
+        run = (run + 1) * (ordered[i] == previous)
+        pairs, previous = pairs + run, ordered[i]
+    return pairs
 
 
 @kernel

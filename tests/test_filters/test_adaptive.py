@@ -133,7 +133,7 @@ def test_critical_values_may_be_an_unhashable_callable():
         ("aotrm_ls", {"critical_values": 5}),
         ("aotrm_ls", {"critical_values": lambda n, m: None}),
         ("aotrm_ls", {"critical_values": lambda n, m: np.nan}),
-        ("aorm", {"width": 21}),
+        ("aorm", {"window": 21}),
         ("rm", {"width": "21"}),
         ("rm", {"width": 20, "online": False}),
         ("rm", {"online": "no"}),

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import filters
-from filters import chi2, estimators, rm, scale
+from filters import chi2, covariance, estimators, rm, scale
 from filters.stepping import PADDING
 from tests.test_filters import plain
 from tests.test_filters.signals import KINDS, signal
@@ -55,8 +55,39 @@ def test_repeated_median_does_not_depend_on_hints_or_scratch(values, hints):
 def test_qn_does_not_depend_on_hints_or_scratch(values, hint):
     n, expected = len(values), plain.qn(values)
     row = np.concatenate([values, rubbish(1, 0)[0]])
-    for start in (hint, expected / scale.CONSISTENCY):
+    for start in (hint, 0.0, expected / scale.CONSISTENCY):
         assert estimators._qn(row, n, np.array([start]), rubbish(scale.QN_WORK, n)) == expected
+
+
+@pytest.mark.parametrize("tied", [0.0, -0.0, 0.5])
+def test_qn_is_zero_only_once_more_than_half_the_values_are_tied(tied):
+    for n in range(2, 40):
+        for count in (n // 2, n // 2 + 1):
+            values = np.concatenate([np.arange(1.0, n - count + 1), np.full(count, tied)])
+            assert filters.qn(values) == plain.qn(values)
+            assert (filters.qn(values) == 0) == (count > n // 2)
+
+
+@pytest.mark.parametrize("variables", [1, 2, 3, 9])
+@pytest.mark.parametrize("n", [2, 3, 8, 17, 64])
+def test_kernels_keep_within_their_scratch_space_and_hints(variables, n):
+    """Lanes are stored unchecked, so an overrun would corrupt other memory without a sign."""
+    fences = []
+
+    def fenced(*shape):
+        memory = np.full(np.prod(shape) + 64, 7.0)
+        fences.extend([memory[:32], memory[-32:]])
+        return memory[32:-32].reshape(shape)
+
+    size = n + PADDING
+    for kind in KINDS:
+        rows = fenced(variables, size)
+        rows[:, :n] = np.nan_to_num(signal(kind, 200, variables)[-n:].T)
+        estimators._fit(rows[0, :n], fenced(rm.HINTS), fenced(rm.WORK, size))
+        estimators._qn(rows[0], n, fenced(scale.QN_HINTS), fenced(scale.QN_WORK, size))
+        hints, work = fenced(covariance.hint_size(variables)), fenced(covariance.work_rows(variables, size), size)
+        estimators._distances(rows, n, fenced(size), hints, work)
+    assert (np.array(fences) == 7).all()
 
 
 def test_a_slope_within_rounding_error_of_the_trials_is_exact():

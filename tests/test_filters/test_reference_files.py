@@ -45,6 +45,13 @@ def test_aotrm_ls_equals_the_literal_computation(suffix):
     assert_array_equal(result.width, np.nan_to_num(expected["width"]))
 
 
+def test_aotrm_ls_is_close_to_robfilter():
+    """robfilter departs from the paper in ways that docs/methods.md lists."""
+    result = filters.AdaptiveTrmLs(variables=3, **SETTINGS).run(pressures(read("input")))
+    differences = np.abs(result.level - pressures(read("robfilter_madore")))[29:]
+    assert np.quantile(differences, [0.5, 0.9]) == pytest.approx([0.09, 0.35], abs=0.01)
+
+
 @pytest.mark.parametrize(("online", "column"), [(True, "RM_online"), (False, "RM_centred")])
 def test_rm_equals_robfilter(online, column):
     result = filters.create("rm", width=21, online=online).run(read("input")["ABP_S"])
