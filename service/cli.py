@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from service.commands import serve
 from service.errors import UsageError
 
 app = typer.Typer(
@@ -12,6 +13,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+app.command()(serve.serve)
 
 
 @app.callback()

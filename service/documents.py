@@ -1,9 +1,9 @@
 """Alarms, limits and patients as the JSON objects that clients see."""
 
-from dataclasses import asdict
+from dataclasses import fields
 from typing import Any
 
-from alarms import Alarm, MonitorAlarm, Patient
+from alarms import Alarm, Condition, MonitorAlarm, Patient, Priority, Source
 from service import times
 
 Document = dict[str, Any]
@@ -31,6 +31,15 @@ def alarm_document(alarm: Alarm, bed: str | None = None) -> Document:
     }
 
 
+def alarm_of(document: Document) -> Alarm:
+    """The inverse of `alarm_document`."""
+    given = {field.name: document[field.name] for field in fields(Alarm)}
+    given.update({name: times.parse(given[name]) for name in given if name.endswith(("_at", "_until")) and given[name]})
+    kinds = {"condition": Condition, "priority": Priority, "source": Source}
+    given.update({name: kind(given[name]) for name, kind in kinds.items()})
+    return Alarm(**given)
+
+
 def monitor_alarm_document(patient: str, alarm: MonitorAlarm) -> Document:
     return {
         "patient": patient,
@@ -43,7 +52,10 @@ def monitor_alarm_document(patient: str, alarm: MonitorAlarm) -> Document:
 
 
 def limits_document(patient: Patient) -> Document:
-    return {name: asdict(limits) for name, limits in patient.limits.items()}
+    return {
+        name: {"low": each.low, "high": each.high, "extreme_low": each.extreme_low, "extreme_high": each.extreme_high}
+        for name, each in patient.limits.items()
+    }
 
 
 def patient_document(patient: Patient) -> Document:

@@ -26,10 +26,18 @@ class Settings(BaseSettings):
 
     data_dir: Path = Path("quietward-data")
     redis_url: str | None = None
-    store_timeout_seconds: float = Field(2, gt=0)
+    store_timeout_seconds: float = Field(3, gt=0)
     history_hours: float = Field(72, gt=0)
     log_days: float = Field(30, gt=0)
-    max_backlog_samples: int = Field(500_000, ge=0)
+
+    max_body_bytes: int = Field(16 * 2**20, ge=1024)
+    max_batch_samples: int = Field(50_000, ge=1)
+    max_queued_samples: int = Field(50_000, ge=1)
+    max_backlog_samples: int = Field(1_000_000, ge=0)
+    max_wards: int = Field(2_000, ge=1)
+    max_ward_patients: int = Field(10_000, ge=1)
+    max_patients: int = Field(50_000, ge=1)
+    max_subscribers: int = Field(2_000, ge=1)
 
     profile: str = "default"
     profiles: dict[str, dict[str, Any]] = Field(default_factory=dict)

@@ -67,8 +67,10 @@ def _variable(label: str, table: Table) -> Variable:
     changed = _record(Variable, asdict(standard), table)
     if (changed.name, changed.unit) != (standard.name, standard.unit):
         raise ValueError("the name and unit of a built-in variable are fixed, as its limits depend on them")
-    lists: dict[str, Any] = {key: getattr(standard, key) + getattr(changed, key) for key in ("aliases", "mdc", "loinc")}
-    return replace(changed, **{key: tuple(dict.fromkeys(items)) for key, items in lists.items()})
+    lists: dict[str, Any] = {
+        key: tuple(dict.fromkeys(getattr(standard, key) + getattr(changed, key))) for key in ("aliases", "mdc", "loinc")
+    }
+    return replace(changed, **lists)
 
 
 def _profile(name: str, table: Table, site: Site) -> Profile:

@@ -1,0 +1,1 @@
+"""The wire contract: HTTP and WebSocket routes."""

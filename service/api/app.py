@@ -1,0 +1,52 @@
+"""The application: its routes, and what runs for its lifetime."""
+
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Any
+
+from fastapi import FastAPI
+
+from service import times
+from service.api import alarms, history, ingest, patients, problems, site, streams
+from service.api.requests import RequestGuard
+from service.runtime import Companion, running_engine
+from service.settings import Settings
+
+_DESCRIPTION = """Vital signs in, filtered alarms out.
+
+The WebSockets, under `/v1/wards/{ward}`, are `/ingest`, `/alarms/stream` and `/signals/stream`.
+"""
+
+
+def create_app(
+    settings: Settings, store_url: str, companions: Sequence[Companion] = (), clock: Callable[[], int] = times.now
+) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
+        async with running_engine(settings, store_url, clock) as engine, AsyncExitStack() as stack:
+            for companion in companions:
+                await stack.enter_async_context(companion(engine))
+            yield {"engine": engine}
+
+    app = FastAPI(
+        title="Quietward",
+        version="1",
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        responses=problems.DOCUMENTED,
+        redoc_url=None,
+        redirect_slashes=False,
+    )
+    ward_routes = [
+        ingest,
+        streams,
+        alarms,
+        patients,
+        history,
+    ]
+    for module in ward_routes:
+        app.include_router(module.router, prefix="/v1/wards/{ward}")
+    app.include_router(site.router)
+    problems.install(app)
+    app.add_middleware(RequestGuard, max_body_bytes=settings.max_body_bytes)
+    return app

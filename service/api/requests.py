@@ -1,0 +1,89 @@
+"""What every request goes through, and what routes take from it."""
+
+from typing import Annotated
+from urllib.parse import unquote
+
+from fastapi import Depends, HTTPException, Path, Query
+from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service import times
+from service.engine.actions import Actions
+from service.engine.core import Engine
+from service.errors import Refusal
+from service.samples import check_identifier
+
+
+class RequestGuard:
+    """Bounds a body as it arrives, and keeps a slash in an identifier from being taken for one in the path."""
+
+    def __init__(self, app: ASGIApp, max_body_bytes: int) -> None:
+        self._app, self._max = app, max_body_bytes
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if b"%" in (raw_path := scope.get("raw_path") or b""):
+            segments = map(unquote, raw_path.decode("latin-1").split("/"))
+            scope["path"] = "/".join(segment.replace("%", "%25").replace("/", "%2F") for segment in segments)
+        size = 0
+
+        async def bounded() -> Message:
+            nonlocal size
+            message = await receive()
+            size += len(message.get("body", b""))
+            if size > self._max:
+                raise HTTPException(413, f"body: expected at most {self._max} bytes")
+            return message
+
+        await self._app(scope, bounded if scope["type"] == "http" else receive, send)
+
+
+def identifier(text: str, field: str) -> str:
+    try:
+        return check_identifier(text)
+    except ValueError as error:
+        raise Refusal(422, str(error), field) from None
+
+
+# These are coroutines only because FastAPI would run plain functions in a thread.
+async def _engine(connection: HTTPConnection) -> Engine:
+    engine: Engine = connection.state.engine
+    return engine
+
+
+async def _ward(ward: Annotated[str, Path(examples=["icu"])]) -> str:
+    return identifier(unquote(ward), "ward")
+
+
+async def _patient(patient: Annotated[str, Path(examples=["p1"])]) -> str:
+    return identifier(unquote(patient), "patient")
+
+
+_TIME = "RFC 3339 with an offset, or Unix seconds; included."
+
+
+async def _span(
+    first: Annotated[str | None, Query(alias="from", description=_TIME, examples=["2026-03-01T10:00:00Z"])] = None,
+    last: Annotated[str | None, Query(alias="to", description=_TIME, examples=["2026-03-01T11:00:00Z"])] = None,
+) -> tuple[int | None, int | None]:
+    start, end = _time(first, "from"), _time(last, "to")
+    if start is not None and end is not None and start > end:
+        raise Refusal(422, "expected a time that is not after `to`", "from")
+    return start, end
+
+
+def _time(text: str | None, field: str) -> int | None:
+    try:
+        return times.parse(text) if text else None
+    except ValueError as error:
+        raise Refusal(422, str(error), field) from None
+
+
+async def _actions(engine: "TheEngine", ward: "WardName") -> Actions:
+    return Actions(engine, ward, "anonymous")
+
+
+TheEngine = Annotated[Engine, Depends(_engine)]
+WardName = Annotated[str, Depends(_ward)]
+PatientId = Annotated[str, Depends(_patient)]
+Span = Annotated[tuple[int | None, int | None], Depends(_span)]
+Staff = Annotated[Actions, Depends(_actions)]

@@ -1,0 +1,111 @@
+"""What staff can do to a patient or an alarm. Each is audited, with who did it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from alarms import Patient
+from service import times
+from service.documents import Document, alarm_document, limits_document, patient_document
+from service.engine.core import Engine
+from service.engine.jobs import Command, Result
+from service.errors import Refusal
+from service.store import records
+
+
+@dataclass(frozen=True, slots=True)
+class Actions:
+    """The actions of one person, `by`, in one ward."""
+
+    engine: Engine
+    ward: str
+    by: str
+
+    async def acknowledge(self, alarm_id: str) -> Result:
+        now, ward = self.engine.clock(), self.engine.ward(self.ward)
+        if alarm_id in ward.board.alarms:
+            alarm = ward.board.acknowledge(alarm_id, self.by, now)
+            ward.audit.append(orjson.dumps(self._audit("acknowledge", None, {"alarm": alarm_id})))
+            ward.announce()
+            return Result(alarm_document(alarm), False)
+        held = (alarm for alarm in ward.held_alarms() if alarm["id"] == alarm_id) if ward.away else iter(())
+        found = next(held, None) or await records.alarm(self.engine.store, self.ward, alarm_id)
+        if found is None:
+            raise Refusal(404, "there is no such alarm in this ward", "id")
+
+        def acknowledge(patient: Patient) -> Document:
+            # It may have just cleared, which is no fault of the person who pressed the button.
+            if alarm_id not in patient.board.alarms:
+                return found
+            return alarm_document(patient.board.acknowledge(alarm_id, self.by, now), patient.bed)
+
+        if not found["shown"]:
+            return Result(found, True)
+        return await self._do("acknowledge", found["patient"] or "", "id", acknowledge, {"alarm": alarm_id})
+
+    async def update(self, patient_id: str, changes: Mapping[str, str | None]) -> Result:
+        """Set `bed` or `profile`, admitting the patient if need be."""
+
+        def update(patient: Patient) -> None:
+            if "profile" in changes:
+                patient.set_profile(changes["profile"] or patient.site.default_profile)
+            patient.bed = changes.get("bed", patient.bed)
+
+        return await self._do("update", patient_id, "profile", update, dict(changes), admits=True)
+
+    async def set_limits(self, patient_id: str, changes: Mapping[str, Mapping[str, float | None] | None]) -> Result:
+        def set_limits(patient: Patient) -> Document:
+            patient.set_limits(changes)
+            return limits_document(patient)
+
+        return await self._do("limits", patient_id, "limits", set_limits, {"limits": changes}, admits=True)
+
+    async def pause(self, patient_id: str, seconds: float) -> Result:
+        now = self.engine.clock()
+        return await self._do(
+            "pause", patient_id, "seconds", lambda p: p.board.pause(seconds, now), {"seconds": seconds}
+        )
+
+    async def resume(self, patient_id: str) -> Result:
+        return await self._do("resume", patient_id, None, lambda patient: patient.board.resume(), {})
+
+    async def stand_by(self, patient_id: str, variables: Sequence[str] | None = None) -> Result:
+        now, detail = self.engine.clock(), {"variables": variables}
+        return await self._do("standby", patient_id, "variables", lambda p: p.stand_by(now, variables), detail)
+
+    async def end_standby(self, patient_id: str) -> Result:
+        now = self.engine.clock()
+        return await self._do("end_standby", patient_id, None, lambda patient: patient.end_standby(now), {})
+
+    async def discharge(self, patient_id: str) -> Result:
+        now = self.engine.clock()
+        return await self._do("discharge", patient_id, None, lambda patient: patient.discharge(self.by, now), {})
+
+    async def _do(
+        self,
+        action: str,
+        patient_id: str,
+        field: str | None,
+        change: Callable[[Patient], Document | None],
+        detail: Document,
+        *,
+        admits: bool = False,
+    ) -> Result:
+        """The result is what `change` returns, or else the patient. A ValueError is a fault in `field`."""
+
+        def apply(patient: Patient) -> Any:
+            try:
+                result = change(patient)
+            except ValueError as error:
+                raise Refusal(422, str(error), field) from None
+            return patient_document(patient) if result is None else result
+
+        command = Command(apply, self._audit(action, patient_id or None, detail), admits, action == "discharge")
+        # Samples that were sent before these must not undo them.
+        in_order = action in ("standby", "discharge")
+        return await self.engine.command(self.ward, patient_id, command, in_order=in_order)
+
+    def _audit(self, action: str, patient: str | None, detail: Document) -> Document:
+        return {"time": times.text(self.engine.clock()), "by": self.by, "action": action, "patient": patient, **detail}

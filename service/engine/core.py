@@ -1,0 +1,220 @@
+"""The engine: a queue for each patient, served in rounds."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from time import monotonic, thread_time
+from typing import Any
+
+from alarms import Batch
+from service import samples, times
+from service.documents import Document
+from service.engine.bed import Bed
+from service.engine.jobs import Command, Job, Result, Sample, Ticket
+from service.engine.rounds import Round
+from service.engine.turn import Turn
+from service.engine.ward import Ward
+from service.errors import Refusal
+from service.metrics import Metrics
+from service.settings import Settings
+from service.store import records
+from service.store.connection import Store
+
+# A round's rows are shared among its patients, so one who is catching up delays the others by a round at most.
+_ROUND_ROWS = 500
+_ROUND_BACKLOG = 20_000
+# When many are sending, a round waits to fill: its cost is mostly fixed.
+_ROUND_SECONDS = 0.02
+_PARSE_SLICE = 1000
+# A full queue refuses large batches first, as those are catching up and the small ones are live.
+_SMALL_BATCH = 500
+_STALLED_SECONDS = 20
+
+
+class Engine:
+    """`queued` counts the samples and commands waiting, and `backlog` those answered but not stored."""
+
+    def __init__(
+        self, settings: Settings, store: Store, metrics: Metrics, clock: Callable[[], int] = times.now
+    ) -> None:
+        self.settings, self.store, self.metrics, self.clock = settings, store, metrics, clock
+        self.wards: dict[str, Ward] = {}
+        self.registered: set[str] = set()
+        self.unpacked: dict[tuple[str, str], None] = {}
+        self.queued = self.backlog = 0
+        self.ready = False
+        self._waiting: deque[tuple[Ward, str]] = deque()
+        self._wake = asyncio.Event()
+        self._round = asyncio.Lock()
+        self._round_began: float | None = None
+        self._kernels = ThreadPoolExecutor(1, "kernels")
+        metrics.patients.set_function(lambda: sum(len(ward.beds) for ward in self.wards.values()))
+        metrics.wards_away.set_function(lambda: sum(ward.away for ward in self.wards.values()))
+        metrics.queued.set_function(lambda: self.queued)
+        metrics.backlog.set_function(lambda: self.backlog)
+        self._outcomes = {name: metrics.samples.labels(name) for name in ("accepted", "duplicate", "late", "rejected")}
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._waiting) or self._round_began is not None
+
+    @property
+    def stalled(self) -> bool:
+        return self._round_began is not None and monotonic() - self._round_began > _STALLED_SECONDS
+
+    def ward(self, name: str) -> Ward:
+        if name not in self.wards:
+            if len(self.wards) >= self.settings.max_wards and name not in self.registered:
+                raise Refusal(409, f"the site has its most wards, {self.settings.max_wards}", "ward")
+            self.wards[name] = Ward(name, self.store, self.metrics)
+        return self.wards[name]
+
+    async def register(self, ward: Ward) -> None:
+        """List a ward in the store, so that every replica watches its deadlines."""
+        await records.register(self.store, ward.name)
+        self.registered.add(ward.name)
+
+    async def submit(self, name: str, batch: Sequence[Any]) -> "asyncio.Future[Document]":
+        """Queue samples in their wire form, in order. The future has the receipt, once they are committed."""
+        self._check_room(name, len(batch))
+        ticket, now, began = Ticket(), self.clock(), monotonic()
+        catalogue = self.settings.site.catalogue
+        patients: dict[str, list[Job]] = {}
+        row = None
+        for index, sample in enumerate(batch):
+            patient, row, fault = samples.parse_sample(sample, catalogue, now)
+            if fault:
+                ticket.rejected[index] = fault
+            if row:
+                patients.setdefault(patient, []).append((row, ticket, index))
+            if index % _PARSE_SLICE == _PARSE_SLICE - 1:
+                await asyncio.sleep(0)
+        if patients:
+            ward = self.ward(name)
+            for patient, jobs in patients.items():
+                ticket.open += len(jobs)
+                self.enqueue(ward, patient, jobs)
+        lag = None if row is None else (now - row.time) / 1000
+        ticket.done.add_done_callback(lambda done: self._observe(done, began, lag))
+        ticket.settle()
+        return ticket.done
+
+    async def ingest(self, name: str, batch: Sequence[Any]) -> Document:
+        """`submit`, and wait for the receipt."""
+        return await (await self.submit(name, batch))
+
+    async def command(self, name: str, patient: str, command: Command, *, in_order: bool = False) -> Result:
+        """Change a patient: ahead of their waiting samples, unless `in_order`."""
+        command.done = asyncio.get_running_loop().create_future()
+        self.enqueue(self.ward(name), patient, [command], first=not in_order)
+        return await command.done
+
+    def enqueue(self, ward: Ward, patient: str, jobs: Sequence[Job], *, first: bool = False) -> None:
+        """Give a patient a turn, even with no jobs."""
+        queue = ward.queues.get(patient)
+        if queue is None:
+            queue = ward.queues[patient] = deque()
+            self._waiting.append((ward, patient))
+            self._wake.set()
+        if first:
+            queue.extendleft(reversed(jobs))
+        else:
+            queue.extend(jobs)
+        self.queued += len(jobs)
+
+    def evict(self, ward: Ward, bed: Bed, jobs: Sequence[Job]) -> None:
+        """Forget a patient's state, and do their backlog and then these jobs again on the stored one."""
+        del ward.beds[bed.patient.id]
+        self.backlog -= bed.backlog
+        if again := [*bed.redo(), *jobs]:
+            self.enqueue(ward, bed.patient.id, again, first=True)
+
+    async def between_rounds(self) -> None:
+        """Return at a moment when no patient is being worked on. It lasts until the caller next awaits."""
+        async with self._round:
+            pass
+
+    async def run_kernels(self, batch: Batch) -> None:
+        if batch.filters:
+            await asyncio.get_running_loop().run_in_executor(self._kernels, self._timed, batch)
+
+    async def run(self) -> None:
+        """Compile the filters in use, and then serve until cancelled."""
+        try:
+            await asyncio.get_running_loop().run_in_executor(self._kernels, self._compile)
+            self.ready = True
+            while True:
+                await self._wake.wait()
+                self._wake.clear()
+                while self._waiting:
+                    async with self._round:
+                        self._round_began = began = monotonic()
+                        turns = self._take_turns()
+                        senders = len({id(turn.samples[0][1]) for turn in turns if turn.samples})
+                        await Round(self, turns).run()
+                        self._round_began = None
+                    fill = senders > 1 and self.queued < _ROUND_ROWS // 2
+                    await asyncio.sleep(max(began + _ROUND_SECONDS - monotonic(), 0) if fill else 0)
+        finally:
+            self.ready = False
+            self._kernels.shutdown(wait=False)
+
+    def _take_turns(self) -> list[Turn]:
+        turns, backlog = [], 0
+        count = min(len(self._waiting), _ROUND_ROWS)
+        share = _ROUND_ROWS // count
+        for _ in range(count):
+            ward, patient = self._waiting.popleft()
+            queue = ward.queues[patient]
+            run: list[Sample] = []
+            command = None
+            while queue and len(run) < share and not isinstance(job := queue[0], Command):
+                run.append(job)
+                queue.popleft()
+            if queue and not run and isinstance(job := queue.popleft(), Command):
+                command = job
+            self.queued -= len(run) + (command is not None)
+            turns.append(Turn(ward, patient, run, command))
+            if queue:
+                self._waiting.append((ward, patient))
+            else:
+                del ward.queues[patient]
+            if self.backlog and ward.writable and patient in ward.beds:
+                backlog += ward.beds[patient].backlog
+                if backlog > _ROUND_BACKLOG:
+                    break
+        return turns
+
+    def _check_room(self, name: str, size: int) -> None:
+        settings = self.settings
+        if size > settings.max_batch_samples:
+            raise Refusal(413, f"expected at most {settings.max_batch_samples} at once, not {size}", "samples")
+        ward = self.wards.get(name)
+        if ward and not ward.writable and self.backlog + self.queued + size > settings.max_backlog_samples:
+            self.metrics.refusals.labels("backlog").inc()
+            raise Refusal(503, f"the store is away and the backlog of {settings.max_backlog_samples} samples is full")
+        if self.queued >= settings.max_queued_samples * (2 if size <= _SMALL_BATCH else 1):
+            self.metrics.refusals.labels("queue").inc()
+            raise Refusal(503, f"the service is overloaded, with {self.queued} samples waiting; send these again")
+
+    def _observe(self, done: "asyncio.Future[Document]", began: float, lag: float | None) -> None:
+        if done.cancelled() or done.exception():
+            return
+        receipt, seconds = done.result(), monotonic() - began
+        self.metrics.receipt_seconds.observe(seconds)
+        if lag is not None:
+            self.metrics.lag_seconds.observe(lag + seconds)
+        for name, counter in self._outcomes.items():
+            if count := receipt[name]:
+                counter.inc(len(count) if name == "rejected" else count)
+
+    def _timed(self, batch: Batch) -> None:
+        began = thread_time()
+        batch.run()
+        self.metrics.kernel_seconds.inc(thread_time() - began)
+
+    def _compile(self) -> None:
+        for profile in self.settings.site.profiles.values():
+            for choice in profile.filters.values():
+                choice.create(1).update([0.0])

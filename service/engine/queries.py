@@ -1,0 +1,86 @@
+"""A ward's patients and alarms: from the store, or from memory while that is away."""
+
+import contextlib
+import re
+
+from alarms import Priority
+from service.documents import Document
+from service.engine.core import Engine
+from service.engine.ward import Ward
+from service.errors import Refusal
+from service.store import records
+from service.store.connection import StoreAway
+
+NO_SUCH_PATIENT = "there is no such patient in this ward"
+
+
+async def wards(engine: Engine) -> list[Document]:
+    names = {name for name, ward in engine.wards.items() if ward.beds}
+    with contextlib.suppress(StoreAway):
+        engine.registered = set(await records.wards(engine.store))
+    return [{"id": name, "ward": name, **await _counts(engine, name)} for name in sorted(names | engine.registered)]
+
+
+async def patients(engine: Engine, name: str) -> list[Document]:
+    """In the order of their beds, as people would sort them."""
+    try:
+        ward = _away(engine, name)
+        found = ward.held_patients() if ward else await records.census(engine.store, name)
+    except StoreAway as error:
+        found = _lose(engine, name, error).held_patients()
+    return sorted(found, key=lambda each: (_natural(each["bed"] or each["id"]), each["id"]))
+
+
+async def patient(engine: Engine, name: str, patient_id: str) -> Document:
+    ward = _away(engine, name)
+    if ward is None:
+        try:
+            if found := await records.patient(engine.store, name, patient_id):
+                return found
+            raise Refusal(404, NO_SUCH_PATIENT, "patient")
+        except StoreAway as error:
+            ward = _lose(engine, name, error)
+    for held in ward.held_patients():
+        if held["id"] == patient_id:
+            return held
+    raise StoreAway("this replica does not hold the patient")
+
+
+async def alarms(engine: Engine, name: str) -> list[Document]:
+    try:
+        ward = _away(engine, name)
+        return by_urgency(ward.held_alarms() if ward else (await records.snapshot(engine.store, name))[1])
+    except StoreAway as error:
+        return by_urgency(_lose(engine, name, error).held_alarms())
+
+
+def by_urgency(documents: list[Document]) -> list[Document]:
+    return sorted(documents, key=lambda alarm: (-Priority(alarm["priority"]).rank, alarm["raised_at"], alarm["id"]))
+
+
+async def _counts(engine: Engine, name: str) -> dict[str, int]:
+    try:
+        if not (ward := _away(engine, name)):
+            counts = [
+                await records.count(engine.store, name, "census"),
+                await records.count(engine.store, name, "active"),
+            ]
+            return {"patients": counts[0], "alarms": counts[1]}
+    except StoreAway as error:
+        ward = _lose(engine, name, error)
+    return {"patients": len(ward.held_patients()), "alarms": len(ward.held_alarms())}
+
+
+def _away(engine: Engine, name: str) -> Ward | None:
+    ward = engine.wards.get(name)
+    return ward if ward and ward.away else None
+
+
+def _lose(engine: Engine, name: str, error: StoreAway) -> Ward:
+    ward = engine.ward(name)
+    ward.lose_store(error, engine.clock())
+    return ward
+
+
+def _natural(label: str) -> list[tuple[int, str]]:
+    return [(int(digits or -1), text) for text, digits in re.findall(r"([^0-9]*)([0-9]*)", label.casefold())]

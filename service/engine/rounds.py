@@ -1,0 +1,214 @@
+"""A round: load, filter, judge and commit the turns of many patients together."""
+
+import asyncio
+import logging
+from collections.abc import Iterable
+from time import monotonic
+from typing import TYPE_CHECKING
+
+import orjson
+
+from alarms import Batch, Change, Event, Patient
+from service.documents import patient_document
+from service.engine import loading
+from service.engine.bed import Bed, new_patient
+from service.engine.jobs import Command, fail
+from service.engine.turn import Turn
+from service.engine.ward import Ward
+from service.errors import Refusal
+from service.store import commits, history
+from service.store.commits import Outcome, Stored
+from service.store.connection import StoreAway
+
+if TYPE_CHECKING:
+    from service.engine.core import Engine
+
+log = logging.getLogger(__name__)
+
+# Rows judged between turns of the event loop.
+_SLICE_ROWS = 200
+
+
+class Round:
+    """`turns` has those that are still to be answered."""
+
+    def __init__(self, engine: "Engine", turns: list[Turn]) -> None:
+        self.engine, self.turns, self.now = engine, turns, engine.clock()
+
+    async def run(self) -> None:
+        try:
+            await self._load()
+            await self._filter()
+            if old := [turn for turn in self.turns if turn.old_times]:
+                await asyncio.gather(*map(self._sort_out_old, old))
+            await asyncio.gather(*(self._commit(ward, turns) for ward, turns in _by_ward(self.turns).items()))
+        except Exception:
+            self._abandon(list(self.turns))
+
+    async def _load(self) -> None:
+        missing = _by_ward(turn for turn in self.turns if turn.patient not in turn.ward.beds)
+        if missing:
+            await asyncio.gather(*(self._load_ward(ward, turns) for ward, turns in missing.items()))
+        for turn in self.turns:
+            turn.bed = turn.ward.beds[turn.patient]
+            turn.bed.used = self.now
+
+    async def _load_ward(self, ward: Ward, turns: list[Turn]) -> None:
+        engine, site = self.engine, self.engine.settings.site
+        count, stored = len(ward.beds), [Stored()] * len(turns)
+        try:
+            if ward.writable:
+                count, stored = await commits.load(engine.store, ward.name, [turn.patient for turn in turns])
+            wanted = self._within_bounds(turns, stored, count)
+            if ward.writable and any(turn.samples or (turn.command and turn.command.admits) for turn, _ in wanted):
+                await engine.register(ward)
+            patients = [(turn.patient, each) for turn, each in wanted]
+            beds = await loading.restore(engine.store, ward.name, patients, site, engine.run_kernels, self.now)
+        except StoreAway as error:
+            # Alarms on default limits are better than none. The first commit finds out whether they were right.
+            ward.lose_store(error, engine.clock())
+            beds = [Bed(new_patient(turn.patient, site), b"", self.now) for turn in turns if turn in self.turns]
+        ward.beds.update((bed.patient.id, bed) for bed in beds)
+
+    def _within_bounds(self, turns: list[Turn], stored: list[Stored], count: int) -> list[tuple[Turn, Stored]]:
+        settings, wanted = self.engine.settings, []
+        held = sum(len(ward.beds) for ward in self.engine.wards.values())
+        for turn, each in zip(turns, stored, strict=True):
+            new = (
+                not each.version and turn.patient != "" and bool(turn.samples or (turn.command and turn.command.admits))
+            )
+            count, held = count + new, held + 1
+            if new and count > settings.max_ward_patients:
+                self._refuse(turn, f"the ward has its most patients, {settings.max_ward_patients}; discharge some")
+            elif new and held > settings.max_patients:
+                self._refuse(turn, f"this replica holds its most patients, {settings.max_patients}")
+            else:
+                wanted.append((turn, each))
+        return wanted
+
+    def _refuse(self, turn: Turn, reason: str) -> None:
+        self.turns.remove(turn)
+        if turn.command:
+            fail(turn.command, Refusal(409, reason, "patient"))
+        for _, ticket, index in turn.samples:
+            if ticket:
+                ticket.reject(index, f"patient: {reason}")
+
+    async def _filter(self) -> None:
+        batch = Batch()
+        for turn in list(self.turns):
+            try:
+                turn.prepare(batch)
+            except Exception:
+                self._abandon([turn])
+        await self.engine.run_kernels(batch)
+        judged = 0
+        for turn in list(self.turns):
+            try:
+                turn.bed.patient.judge(turn.plan, batch)
+            except Exception:
+                self._abandon([turn])
+            judged += len(turn.plan)
+            if judged >= _SLICE_ROWS:
+                judged = 0
+                await asyncio.sleep(0)
+
+    async def _sort_out_old(self, turn: Turn) -> None:
+        held = {}
+        try:
+            if turn.ward.writable:
+                held = await history.held(self.engine.store, turn.ward.name, turn.patient, turn.old_times)
+        except StoreAway as error:
+            turn.ward.lose_store(error, self.engine.clock())
+        turn.sort_out_old(held)
+
+    async def _commit(self, ward: Ward, turns: list[Turn]) -> None:
+        engine, results = self.engine, None
+        try:
+            for turn in turns:
+                turn.record()
+            if ward.writable:
+                results = await self._write(ward, [turn.bed for turn in turns])
+        except StoreAway as error:
+            ward.lose_store(error, engine.clock())
+        except Exception:
+            self._abandon(turns)
+            return
+
+        kept = []
+        for turn, (outcome, unpacked) in zip(turns, results or [(None, 0)] * len(turns), strict=True):
+            bed = turn.bed
+            if outcome == Outcome.CONFLICT:
+                engine.metrics.conflicts.inc()
+                engine.evict(ward, bed, turn.jobs)
+                continue
+            if outcome is None:
+                inputs = [turn.command] if turn.command and not turn.refusal else turn.rows
+                bed.answered += inputs
+                engine.backlog += len(inputs)
+            else:
+                engine.backlog -= len(bed.answered)
+                bed.answered, bed.writes = [], []
+                if outcome == Outcome.DONE_AFTER_LOSS and bed.admitted:
+                    self._rewrite(ward, turn.patient)
+                if unpacked >= history.PACK_BYTES:
+                    engine.unpacked[ward.name, turn.patient] = None
+            if not (bed.admitted or bed.answered):
+                del ward.beds[turn.patient]
+            turn.answer(outcome is not None, engine.metrics)
+            kept.append(turn)
+        if ward.away:
+            ward.hub.publish_locally(event for turn in kept for event in turn.events)
+            ward.hub.publish_signals((t.patient, b"".join(t.rows), _listing(t)) for t in kept if t.patient)
+
+    async def _write(self, ward: Ward, beds: list[Bed]) -> list[tuple[int | None, int]]:
+        """The result of each bed's last write, which succeeds only if the earlier ones have."""
+        for bed in beds:
+            bed.seal(self.now)
+        started = monotonic()
+        results = await commits.commit(self.engine.store, ward.name, [w for bed in beds for w in bed.writes], self.now)
+        self.engine.metrics.commit_seconds.observe(monotonic() - started)
+        if len(results) == len(beds):
+            return list(results)
+        last: list[tuple[int | None, int]] = []
+        for bed in beds:
+            own, results = results[: len(bed.writes)], results[len(bed.writes) :]
+            last.append(max(own) if own[-1][0] else own[-1])
+        return last
+
+    def _rewrite(self, ward: Ward, patient_id: str) -> None:
+        """The store has lost a patient whom this replica still holds."""
+        log.error("ward %r: the store has lost a patient's record; it is written again from memory", ward.name)
+        self.engine.registered.discard(ward.name)
+        now = self.now
+
+        def rewrite(patient: Patient) -> None:
+            patient.board.events += [Event(Change.UPDATED, alarm) for alarm in patient.board.alarms.values()]
+            loading.report_loss(patient, "the store lost this patient's history; limits and alarms were kept", now)
+
+        self.engine.enqueue(ward, patient_id, [Command(rewrite)], first=True)
+
+    def _abandon(self, turns: list[Turn]) -> None:
+        """After a bug: tell the senders, and forget what may be half changed. Other patients carry on."""
+        log.exception("the work of %d patients failed", len(turns))
+        self.engine.metrics.faults.inc()
+        for turn in turns:
+            self.turns.remove(turn)
+            for job in turn.jobs:
+                fail(job, Refusal(500, "an internal error, which the service has logged"))
+            if bed := turn.ward.beds.get(turn.patient):
+                self.engine.evict(turn.ward, bed, [])
+
+
+def _by_ward(turns: Iterable[Turn]) -> dict[Ward, list[Turn]]:
+    wards: dict[Ward, list[Turn]] = {}
+    for turn in turns:
+        wards.setdefault(turn.ward, []).append(turn)
+    return wards
+
+
+def _listing(turn: Turn) -> bytes | None:
+    """The census entry for displays, when the store cannot say whether it changed."""
+    if not turn.bed.admitted:
+        return b""
+    return orjson.dumps(patient_document(turn.bed.patient)) if turn.command or len(turn.bed.answered) <= 1 else None

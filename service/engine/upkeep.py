@@ -1,0 +1,169 @@
+"""The engine's work by the clock: deadlines, outages, packing and expiry."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Awaitable, Callable
+from functools import partial
+from time import monotonic
+
+from alarms import Condition
+from service.engine.core import Engine
+from service.engine.jobs import Command, Result
+from service.engine.ward import Ward
+from service.store import commits, history, records
+from service.store.commits import Write
+from service.store.connection import StoreAway
+
+log = logging.getLogger(__name__)
+
+_TICK_SECONDS = 0.2
+# A ward is looked at this often even with no deadline near, as other replicas set deadlines too.
+_SWEEP_SECONDS = 1.5
+_RETRY_SECONDS = 0.3
+_IDLE_MS = 600_000
+_REMINDER_MS = 300_000
+
+
+class Upkeep:
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self.store = engine, engine.store
+        self._ticking: set[tuple[str, str]] = set()
+        self._sweeping: set[str] = set()
+        self._next_sweep: dict[str, float] = {}
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as self._tasks:
+            for job, seconds in ((self._watch_wards, _TICK_SECONDS), (self.discover, 2), (self.pack, 0.5)):
+                self._tasks.create_task(self._repeat(job, seconds))
+            self._tasks.create_task(self._repeat(self.expire, min(60, self.store.log_ms / 2000)))
+
+    async def discover(self) -> None:
+        """Watch every ward in the store, so that a bed that was silent before this replica started still rings."""
+        engine = self.engine
+        engine.registered = set(await records.wards(self.store))
+        for name in engine.registered:
+            engine.ward(name)
+        for ward in list(engine.wards.values()):
+            if ward.name not in engine.registered and any(bed.version for bed in ward.beds.values()):
+                await engine.register(ward)
+
+    async def pack(self) -> None:
+        unpacked = self.engine.unpacked
+        while unpacked:
+            ward, patient = next(iter(unpacked))
+            del unpacked[ward, patient]
+            if await history.pack(self.store, ward, patient):
+                unpacked[ward, patient] = None
+            else:
+                # Beds that began together fill together, and are in no hurry.
+                await asyncio.sleep(0.03)
+
+    async def expire(self) -> None:
+        engine, now = self.engine, self.engine.clock()
+        for ward in list(engine.wards.values()):
+            if not ward.away:
+                await engine.between_rounds()
+                for patient, bed in list(ward.beds.items()):
+                    if now - bed.used > _IDLE_MS and not bed.answered:
+                        del ward.beds[patient]
+                await records.expire_logs(self.store, ward.name, now)
+
+    async def _watch_wards(self) -> None:
+        engine = self.engine
+        for name, ward in list(engine.wards.items()):
+            if ward.hub.failure and not ward.away:
+                ward.lose_store(ward.hub.failure, engine.clock())
+            if ward.away:
+                self._tick_from_memory(ward, engine.clock())
+            if name in self._sweeping or monotonic() < self._next_sweep.get(name, 0):
+                continue
+            used = ward.beds or ward.hub.subscribers or ward.away or engine.busy or name in engine.registered
+            if used or name not in self._next_sweep:
+                # A task each, so that a ward whose node is down holds up no other.
+                self._sweeping.add(name)
+                self._tasks.create_task(self._guarded(partial(self._sweep, ward)))
+            else:
+                del engine.wards[name], self._next_sweep[name]
+
+    async def _sweep(self, ward: Ward) -> None:
+        """Tick the patients whose deadline has come, or see to an outage."""
+        now, pause = self.engine.clock(), _RETRY_SECONDS
+        try:
+            if ward.away:
+                await self._recover(ward, now)
+                return
+            patients, later = await commits.due(self.store, ward.name, now)
+            for patient in patients:
+                self._tick(ward, patient, now)
+            if not patients:
+                pause = _SWEEP_SECONDS if later is None else min(_SWEEP_SECONDS, (later - now) / 1000)
+        except StoreAway as error:
+            ward.lose_store(error, self.engine.clock())
+        finally:
+            self._next_sweep[ward.name] = monotonic() + pause
+            self._sweeping.discard(ward.name)
+
+    def _tick(self, ward: Ward, patient: str, now: int) -> None:
+        key = (ward.name, patient)
+
+        def finish(done: asyncio.Future[Result]) -> None:
+            self._ticking.discard(key)
+            done.exception()  # the patient may have been discharged meanwhile
+
+        if key not in self._ticking:
+            self._ticking.add(key)
+            done = asyncio.get_running_loop().create_future()
+            done.add_done_callback(finish)
+            # Behind the patient's waiting samples, which arrived before it.
+            self.engine.enqueue(ward, patient, [Command(lambda each: each.tick(now), done=done)])
+
+    def _tick_from_memory(self, ward: Ward, now: int) -> None:
+        for patient, bed in ward.beds.items():
+            if (deadline := bed.patient.deadline()) is not None and deadline <= now:
+                self._tick(ward, patient, now)
+        ward.board.tick(now, _REMINDER_MS)
+        ward.announce()
+
+    async def _recover(self, ward: Ward, now: int) -> None:
+        if not ward.writable:
+            # An empty commit, since a store that is full still answers reads.
+            await commits.commit(self.store, ward.name, [], now)
+            if ward.beds:
+                await self.engine.register(ward)
+            ward.writable = True
+        unsaved = [patient for patient, bed in ward.beds.items() if bed.answered]
+        for patient in unsaved:
+            self.engine.enqueue(ward, patient, [])
+        redoing = any(queue and _is_answered(queue[0]) for queue in ward.queues.values())
+        if unsaved or redoing:
+            return
+        ward.board.clear(None, Condition.STORE_UNAVAILABLE, self.engine.clock())
+        ward.announce()
+        events, audit = list(ward.events), list(ward.audit)
+        await commits.commit(self.store, ward.name, [Write("", False, events=events, audit=audit)], now)
+        del ward.events[: len(events)], ward.audit[: len(audit)]
+        if ward.writable:
+            ward.away_since = None
+            ward.hub.follow_store()
+            log.warning("ward %r: the store is back, and the backlog is written", ward.name)
+
+    async def _repeat(self, job: Callable[[], Awaitable[None]], seconds: float) -> None:
+        while True:
+            await self._guarded(job)
+            await asyncio.sleep(seconds)
+
+    async def _guarded(self, job: Callable[[], Awaitable[None]]) -> None:
+        try:
+            # An outage is reported by the sweeps, and the job is tried again.
+            with contextlib.suppress(StoreAway):
+                await job()
+        except Exception:
+            log.exception("upkeep failed")
+            self.engine.metrics.faults.inc()
+
+
+def _is_answered(job: object) -> bool:
+    if isinstance(job, Command):
+        return job.done is None or job.done.done()
+    return isinstance(job, tuple) and job[1] is None

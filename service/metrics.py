@@ -1,0 +1,41 @@
+"""Prometheus metrics. No label may name a patient."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self.samples = self._counter("samples", "Samples, by what became of them.", "outcome")
+        self.refusals = self._counter("refusals", "Batches of samples refused for want of room.", "cause")
+        self.alarms = self._counter("alarms_raised", "Alarms raised.", "condition", "priority")
+        self.monitor_alarms = self._counter("monitor_alarms", "Alarms that a conventional monitor would have rung.")
+        self.spared = self._counter("alarms_spared", "Conventional alarms during which none of ours was on.")
+        self.conflicts = self._counter("conflicts", "Patients reloaded because another replica had written.")
+        self.faults = self._counter("internal_errors", "Errors that are bugs; the log has each.")
+        self.dropped = self._counter("subscribers_dropped", "Subscribers disconnected for being slow.")
+        self.kernel_seconds = self._counter("kernel_seconds", "CPU time in the filters' kernels.")
+        self.commit_seconds = self._histogram("commit_seconds", "The time that a commit takes.", _SECONDS)
+        self.receipt_seconds = self._histogram("receipt_seconds", "From a batch's arrival to its receipt.", _SECONDS)
+        self.lag_seconds = self._histogram(
+            "lag_seconds",
+            "From the time of a batch's last sample to its receipt.",
+            (0.1, 0.25, 1, 2, 5, 10, 30, 60, 300),
+        )
+        self.patients = self._gauge("patients", "Patients held in memory.")
+        self.queued = self._gauge("queued_samples", "Samples waiting to be filtered.")
+        self.backlog = self._gauge("backlog_samples", "Samples filtered but not stored, as the store is away.")
+        self.wards_away = self._gauge("wards_without_store", "Wards whose store is away.")
+        self.subscribers = self._gauge("subscribers", "Open streams.", "stream")
+
+    def _counter(self, name: str, text: str, *labels: str) -> Counter:
+        return Counter(name, text, labels, "quietward", registry=self.registry)
+
+    def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
+        return Gauge(name, text, labels, "quietward", registry=self.registry)
+
+    def _histogram(self, name: str, text: str, buckets: tuple[float, ...]) -> Histogram:
+        return Histogram(name, text, namespace="quietward", registry=self.registry, buckets=buckets)

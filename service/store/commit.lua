@@ -1,0 +1,88 @@
+-- Applies the writes of one ward, each only if its patient is still at the version that it expects.
+-- ARGV: the writes (see commits.py), now, and how long history and logs are kept, in milliseconds.
+-- Returns two numbers a write: its outcome, and the bytes of history that wait to be packed.
+local ward, now, history_ms = KEYS[1], ARGV[2], ARGV[3]
+local log_start = string.format('%d', math.max(0, now - ARGV[4]))
+local CONFLICT, DONE, DONE_AFTER_LOSS = 0, 1, 2
+-- Rows beyond this are a backlog, which displays read as history.
+local LIVE_BYTES = 262144
+
+-- A store that is full or read-only refuses a script only at its first write.
+redis.call('SET', ward .. 'written', now)
+
+local function log(name, patient, id, position, document)
+  local key = ward .. name
+  redis.call('HSET', key, id, document)
+  redis.call('ZADD', key .. ':time', 0, position)
+  redis.call('ZADD', key .. ':patient', 0, patient .. ' ' .. position)
+  redis.call('ZADD', key .. ':stored', now, patient .. ' ' .. position)
+end
+
+local function close_journal(patient, rows)
+  local journal, recent = ward .. 'journal:' .. patient, ward .. 'recent:' .. patient
+  rows = (redis.call('GETDEL', journal) or '') .. rows
+  if rows == '' then return 0 end
+  local size = redis.call('APPEND', recent, rows)
+  redis.call('PEXPIRE', recent, history_ms)
+  return size
+end
+
+local function apply(patient, version, rows, state, census, deadline)
+  if version == '' then
+    for _, name in ipairs({'versions', 'states', 'census'}) do redis.call('HDEL', ward .. name, patient) end
+    redis.call('ZREM', ward .. 'deadlines', patient)
+    redis.call('SET', ward .. 'discharged:' .. patient, 1, 'EX', 86400)
+    return close_journal(patient, rows)
+  end
+  redis.call('HSET', ward .. 'versions', patient, version)
+  if census then redis.call('HSET', ward .. 'census', patient, census) end
+  if deadline == '' then
+    redis.call('ZREM', ward .. 'deadlines', patient)
+  elseif deadline then
+    redis.call('ZADD', ward .. 'deadlines', deadline, patient)
+  end
+  if state then
+    redis.call('HSET', ward .. 'states', patient, state)
+    return close_journal(patient, rows)
+  end
+  if rows ~= '' then redis.call('APPEND', ward .. 'journal:' .. patient, rows) end
+  return 0
+end
+
+local results, signals = {}, {}
+for _, write in ipairs(cmsgpack.unpack(ARGV[1])) do
+  local patient, expected, version, rows, state, census, deadline, events, monitor, audit = unpack(write)
+  local stored = expected and (redis.call('HGET', ward .. 'versions', patient) or '')
+  local outcome, unpacked, applies = DONE, 0, stored == expected
+  if not applies then
+    if stored == '' and redis.call('EXISTS', ward .. 'discharged:' .. patient) == 0 then
+      outcome, applies = DONE_AFTER_LOSS, true
+    elseif stored ~= version then -- equal, it is a repeat of a write that was applied
+      outcome = CONFLICT
+    end
+  end
+  if applies then
+    if expected and (version ~= expected or rows ~= '') then
+      unpacked = apply(patient, version, rows, state, census, deadline)
+      if rows ~= '' or census or version == '' then
+        signals[#signals + 1] = {patient, #rows <= LIVE_BYTES and rows or '', version == '' and '' or census}
+      end
+    end
+    for _, event in ipairs(events) do
+      local change, id, position, document, shown = unpack(event)
+      redis.call('XADD', ward .. 'events', 'MINID', '~', log_start, '*', 'event', change, 'alarm', document)
+      if shown then redis.call('HSET', ward .. 'active', id, document) else redis.call('HDEL', ward .. 'active', id) end
+      log('alarms', patient, id, position, document)
+    end
+    for _, alarm in ipairs(monitor) do log('monitor', patient, unpack(alarm)) end
+    for _, entry in ipairs(audit) do redis.call('XADD', ward .. 'audit', '*', 'entry', entry) end
+  end
+  results[#results + 1] = outcome
+  results[#results + 1] = unpacked
+end
+
+if #signals > 0 and redis.call('EXISTS', ward .. 'watched') == 1 then
+  redis.call('XADD', ward .. 'signals', 'MAXLEN', '~', 300, '*', 'signals', cmsgpack.pack(signals))
+  redis.call('EXPIRE', ward .. 'signals', 60)
+end
+return results

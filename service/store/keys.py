@@ -1,0 +1,34 @@
+"""The store's keys. Those of a ward share its hash tag, and so one node of a cluster and one script.
+
+qw:{WARD}:versions, states, census     hashes by patient: commit token, checkpoint, JSON
+qw:{WARD}:deadlines                    when each patient needs the server's clock
+qw:{WARD}:journal:PATIENT              rows since the checkpoint
+qw:{WARD}:recent:PATIENT               older rows, not packed yet
+qw:{WARD}:chunks:PATIENT               the index of chunk:PATIENT:NAME, packed history
+qw:{WARD}:discharged:PATIENT           tells a discharge from a loss, for a day
+qw:{WARD}:active                       alarms to show, by id
+qw:{WARD}:events, signals, audit       streams
+qw:{WARD}:alarms, monitor              logs by id, each with the indexes :time, :patient and :stored
+qw:{/}:format, wards                   the site's own
+"""
+
+from functools import lru_cache
+from urllib.parse import quote, unquote
+
+SITE = "qw:{/}:"
+FORMAT = SITE + "format"
+WARDS = SITE + "wards"
+
+
+def escape(identifier: str) -> str:
+    """An identifier as part of a key, where braces, colons and spaces have meanings."""
+    return quote(identifier, safe="")
+
+
+def unescape(escaped: bytes) -> str:
+    return unquote(escaped.decode())
+
+
+@lru_cache(maxsize=4096)
+def prefix(ward: str) -> str:
+    return f"qw:{{{escape(ward)}}}:"

@@ -1,0 +1,91 @@
+import subprocess
+import time
+
+import numpy as np
+import psutil
+import redis
+
+from tests.services import ROOT, Clock, ProcessService, ThreadService, eventually, quietward, receive, samples
+
+
+def falling_pressure(ward, seconds):
+    for second in seconds:
+        ward.play(1, ABP_S=round(120 - second / 4 + np.random.default_rng(second).normal(0, 4)))
+
+
+def record(ward):
+    return ward.get("/patients/p1/history"), ward.get("/alarms/log"), ward.get("/alarms/monitor")
+
+
+def test_a_restart_carries_on_where_it_stopped(store):
+    with ThreadService(store.url) as service:
+        falling_pressure(service.ward("undisturbed"), range(220))
+        expected = record(service.ward("undisturbed"))
+    assert expected[1]["alarms"]
+    clock = Clock()
+    for part in (range(67), range(67, 131), range(131, 220)):
+        with ThreadService(store.url, clock) as service:
+            falling_pressure(service.ward("restarted"), part)
+            found = record(service.ward("restarted"))
+    assert found == expected
+
+
+def test_a_bed_that_went_silent_during_a_restart_rings(store):
+    with ThreadService(store.url) as service:
+        service.ward("icu").play(5)
+    service.clock.seconds += 60
+    with ThreadService(store.url, service.clock) as service:
+        assert eventually(service.ward("icu").alarms)[0]["condition"] == "no_signal"
+
+
+def test_a_damaged_checkpoint_is_loud_and_keeps_limits_and_alarms(store):
+    with ThreadService(store.url) as service:
+        service.ward("icu").request("PUT", "/patients/p1/limits", {"HR": {"high": 70}})
+        service.ward("icu").play(50)
+    with redis.Redis.from_url(store.url) as client:
+        client.hset("qw:{icu}:states", "p1", client.hget("qw:{icu}:states", "p1")[:-9])
+    with ThreadService(store.url, service.clock) as service:
+        ward = service.ward("icu")
+        ward.play(1)
+        assert [alarm["condition"] for alarm in ward.alarms()] == ["state_lost", "high"]
+        assert ward.get("/patients/p1/limits")["HR"]["high"] == 70
+
+
+def test_a_store_that_was_emptied_is_loud_and_is_written_again(store):
+    with ThreadService(store.url) as service, redis.Redis.from_url(store.url) as client:
+        ward = service.ward("icu")
+        ward.play(40, SpO2=86)
+        client.flushall()
+        ward.play(1, SpO2=86)
+        assert [alarm["condition"] for alarm in eventually(ward.alarms)] == ["state_lost", "low"]
+
+
+def test_alarms_ring_while_the_store_is_away_and_the_backlog_follows(store):
+    with ThreadService(store.url) as service, redis.Redis.from_url(store.url) as client:
+        ward = service.ward("icu")
+        ward.play(60)
+        with ward.socket("/alarms/stream") as stream:
+            receive(stream, "snapshot")
+            client.config_set("maxmemory", 1)
+            assert ward.play(40, SpO2=86)["durable"] is False
+            assert [receive(stream)["alarm"]["condition"] for _ in range(2)] == ["store_unavailable", "low"]
+            assert not service.ready()
+            client.config_set("maxmemory", 0)
+            assert receive(stream)["event"] == "cleared"
+            assert [alarm["condition"] for alarm in receive(stream)["alarms"]] == ["low"]
+        assert ward.play(1, SpO2=86)["durable"]
+        assert len(ward.get("/patients/p1/history")["time"]) == 101
+
+
+def test_the_embedded_store_is_exclusive_survives_a_kill_and_stops_with_the_service(tmp_path):
+    with ProcessService("--data-dir", tmp_path) as service:
+        service.ward("icu").send(samples(70, time.time() - 70))
+        second = subprocess.run(quietward("serve", "--port", 0, "--data-dir", tmp_path), cwd=ROOT, capture_output=True)
+        assert (second.returncode, b"in use by another Quietward" in second.stderr) == (2, True)
+        (leftover,) = psutil.Process(service.process.pid).children()
+        service.kill()
+        assert len(service.start().ward("icu").get("/patients/p1/history")["time"]) == 70
+        assert not leftover.is_running() or leftover.status() == psutil.STATUS_ZOMBIE
+        (valkey,) = psutil.Process(service.process.pid).children()
+        assert service.stop() == 0
+        assert not valkey.is_running()
