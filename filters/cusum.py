@@ -17,7 +17,8 @@ AUTOMATIC = -1.0
 # Memory, after the four thresholds in force. Times count from 1, so that 0 can mean none.
 START, LEVEL, SLOPE, SEEN, _RUNNING, _CUSUM, _PREVIOUS, SUSPECT = range(4, 12)
 _BLOCK_START, _BLOCK_LEVEL, _COUNT, _X, _Y, _XX, _XY, MEMORY = range(12, 20)
-WORK = 3
+# Scratch rows. After `begin`, the last holds the readings that it used.
+_TIMES, _VALUES, KEPT, WORK = range(4)
 # What a step can report.
 NOTHING, FIRST_LINE, NEW_LINE, ARTEFACT, GAP = range(5)
 
@@ -76,8 +77,8 @@ def begin(readings: Floats, settings: Floats, memory: Floats, work: Floats) -> N
 
     Readings an artefact's size from the median are left out: they would tilt the line and inflate the thresholds.
     """
-    values, kept = work[1], work[2, : len(readings)]
-    n = gather(readings, work[0], values)
+    values, kept = work[_VALUES], work[KEPT, : len(readings)]
+    n = gather(readings, work[_TIMES], values)
     centre = median(values, n, values[0])
     for i in range(n):
         values[i] = abs(values[i] - centre)

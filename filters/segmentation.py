@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from filters import cusum
+from filters import cusum, refitting, segments
 from filters.base import Filter
 from filters.compiling import Floats, entry, kernel
 from filters.cusum import LEVEL, SEEN, SLOPE, START
@@ -82,10 +82,12 @@ def segmentation(
     return Filter(_plan(whole("variables", variables, 1, MAX_VARIABLES), _settings(tuning, changes)))
 
 
-def segment(values: ArrayLike, tuning: Tuning | str | None = None) -> Segments:
+def segment(values: ArrayLike, tuning: Tuning | str | None = None, *, refit: bool = False) -> Segments:
     """The segments of a series with a value, or NaN, for each step. The GIL is released meanwhile.
 
-    The lines are the live filter's, but each is dated back to where it began, which that learns only later.
+    The lines are the live filter's, but each is dated back to where it began, which that learns only later. Each was
+    fitted only to the readings that called for it. With `refit`, the joints then move to where they fit best, and each
+    line is fitted to all its readings but artefacts: truer to the signal, but neighbours no longer meet exactly.
 
     >>> found = segment([80] * 100 + [100] * 100, "HR")
     >>> list(found)
@@ -101,6 +103,8 @@ def segment(values: ArrayLike, tuning: Tuning | str | None = None) -> Segments:
     # Each segment takes a reading and a missing step at least, or two readings.
     table, work = np.empty((len(series) // 2 + 1, 4)), np.empty((cusum.WORK, plan.span + PADDING))
     count = _segment(padded, plan.span, plan.settings, np.zeros(cusum.MEMORY), work, table)
+    if refit:
+        refitting.refit(padded[plan.span :], table[:count], int(plan.settings[cusum.MIN_BLOCK]))
     return Segments(table[:count])
 
 
@@ -148,40 +152,50 @@ def _step(
 
 
 _METHOD = Method(_step)
-_START, _END, _LEVEL, _SLOPE = range(4)
 
 
 @entry
 def _segment(padded: Floats, span: int, settings: Floats, memory: Floats, work: Floats, table: Floats) -> int:
-    """Fill the table with the segments of what follows `span` missing steps, and return how many there are."""
+    """Fill the table with the segments of what follows `span` missing steps, and return how many there are.
+
+    Artefacts are erased from the series on the way, so that neither the continuity rule nor a refit sees them.
+    """
     series, count = padded[span:], 0
     for step in range(len(series) + 1):
         first, end, suspect = int(memory[START]) - 1, int(memory[SEEN]), int(memory[cusum.SUSPECT])
         was_running, event = cusum.is_running(memory), cusum.GAP
         if step < len(series):
             event = cusum.take(padded[step + 1 : step + 1 + span], step + 1.0, settings, memory, work)
-        if event == cusum.ARTEFACT:
+        if suspect and event in (cusum.ARTEFACT, cusum.GAP):
             for i in range(suspect - 1, step):
-                series[i] = np.nan  # so that the continuity rule does not see it
-        elif event == cusum.FIRST_LINE:
+                series[i] = np.nan
+        if event == cusum.FIRST_LINE:
+            _keep(series[int(memory[START]) - 1 : step + 1], work[cusum.KEPT])
             count = _append(table, count, int(memory[START]) - 1, memory[LEVEL], memory[SLOPE])
         elif event == cusum.NEW_LINE:
             first, level, slope = int(memory[START]) - 1, memory[LEVEL], memory[SLOPE]
             joint = _joint(series, table[count - 1], first, int(memory[SEEN]) - 1, level, slope)
-            table[count - 1, _END] = joint
+            table[count - 1, segments.END] = joint
             count = _append(table, count, joint, level + slope * (joint - first), slope)
         elif event == cusum.GAP and first >= 0:
             if not was_running:  # readings too few for the live filter still have their line
                 line = np.zeros(cusum.MEMORY)
                 cusum.begin(series[first:end], settings, line, work)
+                _keep(series[first:end], work[cusum.KEPT])
                 count = _append(table, count, first, line[LEVEL], line[SLOPE])
-            table[count - 1, _END] = end
+            table[count - 1, segments.END] = end
     return count
 
 
 @kernel
+def _keep(readings: Floats, kept: Floats) -> None:
+    for i in range(len(readings)):
+        readings[i] = kept[i]
+
+
+@kernel
 def _append(table: Floats, count: int, start: int, level: float, slope: float) -> int:
-    table[count, _START], table[count, _LEVEL], table[count, _SLOPE] = start, level, slope
+    table[count, segments.START], table[count, segments.LEVEL], table[count, segments.SLOPE] = start, level, slope
     return count + 1
 
 
@@ -192,9 +206,12 @@ def _joint(series: Floats, old: Floats, first: int, now: int, level: float, slop
     That is where the two cross, if they do so since the old one's start, and if the readings between the crossing
     and the block's start then have the smaller sum of errors. Otherwise the signal has a step at the block's start.
     """
-    offset, tilt = level - (old[_LEVEL] + old[_SLOPE] * (first - old[_START])), slope - old[_SLOPE]
+    offset, tilt = (
+        level - (old[segments.LEVEL] + old[segments.SLOPE] * (first - old[segments.START])),
+        slope - old[segments.SLOPE],
+    )
     crossing = np.floor(first - offset / tilt + 1e-9)  # a crossing at a whole step must not round down
-    if not old[_START] < crossing < now:
+    if not old[segments.START] < crossing < now:
         return first
     from_new = from_old = 0.0
     for i in range(min(int(crossing), first), max(int(crossing), first)):

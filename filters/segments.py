@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from filters.compiling import Floats
 from filters.parameters import whole
 
+# The columns of a table of segments.
+START, END, LEVEL, SLOPE = range(4)
+
 
 class Segment(NamedTuple):
     """A line from step `start` to before step `end`, with its level at the start and its slope per step."""
@@ -52,7 +55,7 @@ class Segments:
     @property
     def end(self) -> int:
         """The step after the last segment, or 0."""
-        return int(self._table[-1, 1]) if len(self) else 0
+        return int(self._table[-1, END]) if len(self) else 0
 
     def at(self, steps: ArrayLike) -> Floats:
         """The signal at these steps; NaN where no segment holds."""

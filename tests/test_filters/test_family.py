@@ -40,6 +40,11 @@ def test_one_fit(name, width, online):
     assert_defined_by(getattr(plain, name), name, width, online)
 
 
+@pytest.mark.parametrize("width", [2, 5, 16, 17, 30])
+def test_rm_in_narrow_and_wide_windows(width):
+    assert_defined_by(rm, "rm", width, True, kinds=["tenths", "gappy"])
+
+
 def assert_optimal(name, x, y, line, weights=1):
     r, h = np.abs(plain.residuals(x, y, *line)), len(y) // 2 + 1
     if name == "lms":

@@ -83,8 +83,32 @@ def test_every_reading_has_a_segment_and_the_last_line_is_the_live_one(values, t
     tuning, series = Tuning(*thresholds, *sizes), np.array(values)
     signal, levels = segment(series, tuning).reconstruct(len(series)), live(series, tuning)
     assert np.isfinite(signal[np.isfinite(series)]).all()
+    assert_array_equal(np.isnan(segment(series, tuning, refit=True).reconstruct(len(series))), np.isnan(signal))
     if values and np.isfinite([series[-1], levels[-1]]).all() and -1e100 not in values:
         assert signal[-1] == pytest.approx(levels[-1], abs=1e-8)
+
+
+def test_a_refit_is_least_squares_without_the_artefacts():
+    clean = 120 + np.random.default_rng(0).normal(size=400) - 40 * (np.arange(400) >= 200)
+    artefacts = np.r_[20:26, 150:155, 397:400]  # among the first readings, later, and still going on
+    series = clean.copy()
+    series[artefacts] = 300
+    found = segment(series, "PAS", refit=True)
+    assert len(found) == len(segment(series, "PAS"))
+    assert 200 in [each.start for each in found]
+    for start, end, level, slope in found:
+        x = np.setdiff1d(np.arange(start, end), artefacts)
+        assert_allclose([slope, level], np.polyfit(x - start, clean[x], 1), rtol=0, atol=1e-8)
+
+
+def test_a_refit_puts_a_joint_where_the_squared_error_is_least():
+    x = np.arange(260)
+    series = 80 + 0.3 * np.maximum(x - 200, 0) + np.random.default_rng(0).normal(size=len(x))
+    series[:60] = 80
+    errors = {
+        k: sum(np.polyfit(x[part], series[part], 1, full=True)[1][0] for part in (x < k, x >= k)) for k in x[4:-3]
+    }
+    assert [each.start for each in segment(series, Tuning(20, 400), refit=True)] == [0, min(errors, key=errors.get)]
 
 
 def test_exported_segments_give_the_same_signal():
