@@ -4,6 +4,7 @@ import gc
 import logging
 import signal
 import socket
+import ssl
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
@@ -23,9 +24,11 @@ def run(
 ) -> None:
     """Serve until SIGINT or SIGTERM. `announce` is given the address."""
     logging.basicConfig(level=settings.log_level.upper(), format="%(asctime)s %(levelname)s %(message)s")
+    _check_tls(settings)
     with _listen(settings) as listener, store_url(settings) as url, _signals_end_quietly():
         host, port = listener.getsockname()[:2]
-        address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        scheme = "https" if settings.tls_cert else "http"
+        address = f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}"
         (announce or _log_address)(address)
         config = uvicorn.Config(
             create_app(settings, url, companions),
@@ -40,6 +43,8 @@ def run(
             ws_per_message_deflate=False,
             timeout_graceful_shutdown=10,
             server_header=False,
+            ssl_certfile=settings.tls_cert,
+            ssl_keyfile=settings.tls_key,
         )
         # Each second's samples are garbage by the next, and collecting often would only promote them.
         gc.set_threshold(20_000, 20, 100)
@@ -61,6 +66,25 @@ def store_url(settings: Settings) -> Iterator[str]:
 
 def _log_address(address: str) -> None:
     log.info("Quietward is at %s", address)
+
+
+def _check_tls(settings: Settings) -> None:
+    certificate, key = settings.tls_cert, settings.tls_key
+    if certificate is None:
+        if key:
+            raise UsageError("setting tls_key: give its certificate too, with --tls-cert")
+        return
+    for name, path in (("tls_cert", certificate), ("tls_key", key or certificate)):
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise UsageError(f"setting {name}: cannot read {path}: {error.strerror}") from None
+    try:
+        # With a password given, OpenSSL does not ask for one at the terminal.
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
+    except ssl.SSLError as error:
+        expected = "expected a PEM certificate and its own key, with no passphrase"
+        raise UsageError(f"settings tls_cert and tls_key: {expected} ({error.reason or 'not readable'})") from None
 
 
 def _listen(settings: Settings) -> socket.socket:

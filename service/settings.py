@@ -23,10 +23,14 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    workers: int = Field(1, ge=1, le=256)
 
     data_dir: Path = Path("quietward-data")
     redis_url: str | None = None
     store_timeout_seconds: float = Field(3, gt=0)
+    wait_replicas: int = Field(0, ge=0)
     history_hours: float = Field(72, gt=0)
     log_days: float = Field(30, gt=0)
 
@@ -38,6 +42,9 @@ class Settings(BaseSettings):
     max_ward_patients: int = Field(10_000, ge=1)
     max_patients: int = Field(50_000, ge=1)
     max_subscribers: int = Field(2_000, ge=1)
+
+    mllp_port: int | None = Field(None, ge=0, le=65535)
+    mllp_ward: str | None = None
 
     profile: str = "default"
     profiles: dict[str, dict[str, Any]] = Field(default_factory=dict)
