@@ -3,6 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from service.errors import UsageError
+
+# In milliseconds.
+TIME_UNITS = {"ns": 1e-6, "us": 1e-3, "ms": 1.0, "s": 1e3, "min": 6e4, "h": 3.6e6, "d": 8.64e7}
+DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
 
 @dataclass(frozen=True, slots=True)
 class ReadOptions:
@@ -29,3 +35,21 @@ class ReadOptions:
     sort: bool = False
     skip_bad: bool = False
     any_column: bool = False
+
+    def __post_init__(self) -> None:
+        choices = {
+            "time_unit": [*TIME_UNITS, "excel"],
+            "date_order": ["dmy", "mdy", "ymd"],
+            "decimal": [*DECIMAL_MARKS],
+        }
+        for name, allowed in choices.items():
+            if (value := getattr(self, name)) not in (None, *allowed):
+                raise UsageError(f"--{name.replace('_', '-')} must be one of {', '.join(allowed)}, not {value!r}")
+        for flag, value, least, most in (
+            ("tick-rate", self.tick_rate, 1e-6, 1e12),
+            ("interval", self.interval, 1e-3, 1e8),
+        ):
+            if value is not None and not least <= value <= most:
+                raise UsageError(f"--{flag} must be from {least:g} to {most:g}, not {value:g}")
+        if sum(value is not None for value in (self.time_unit, self.tick_rate, self.interval)) > 1:
+            raise UsageError("give only one of --time-unit, --tick-rate and --interval")

@@ -1,49 +1,307 @@
 """A file as a stream of samples."""
 
-import csv
-import gzip
-from collections.abc import Iterator
+import weakref
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
+from itertools import islice, pairwise
 from pathlib import Path
+from statistics import median
 
 from alarms import Catalogue, Values
 from service.errors import UsageError
+from service.recordings import formats, labels, numbers
+from service.recordings.body import Body
+from service.recordings.clock import Clock
+from service.recordings.columns import Assignment, Long, Series, find_long
+from service.recordings.header import Header, find_header
+from service.recordings.numbers import Blank, Readings
 from service.recordings.options import ReadOptions
+from service.recordings.ordering import Sample, by_time, gathered
+from service.recordings.physionet import counter_beside
+from service.recordings.table import Cells, Fault, quoted
+from service.recordings.wall import Ambiguous
 
-Sample = tuple[int, Values]
+# Monitors' clocks are corrected by a few seconds. More is worth telling.
+_STEP_BACK_MS = 10_000
+_SAMPLE = 2000
+_MOST_LABELS = 5000
+
+# A column, its variable, and its cells' values.
+Source = tuple[int, str, Readings]
 
 
 class Recording:
     """Iterate, any number of times, for (milliseconds, values). A row with no value gives empty values.
 
-    `absolute` says whether times are Unix times, and `dated` whether the file wrote them as dates. `notes` can grow
-    during a pass, and `progress` goes from 0 to 1.
+    Samples come in the file's order, unless that is not by time at all. `absolute` says whether times are Unix times,
+    and `dated` whether the file wrote them as dates. `interval` is the usual milliseconds between a variable's
+    readings. `notes` can grow during a pass; each is added once.
     """
 
     def __init__(self, path: Path, catalogue: Catalogue, options: ReadOptions) -> None:
-        self.path, self.progress, self.dated = path, 0.0, False
+        self.path, self._catalogue, self._options = path, catalogue, options
         self.notes: list[str] = []
-        header = next(self._rows())
-        self._columns = {i: found.name for i, label in enumerate(header) if i and (found := catalogue.find(label))}
-        self.variables = list(self._columns.values())
-        self.ignored = [label for i, label in enumerate(header) if i and i not in self._columns]
-        self.absolute = next(iter(self))[0] > 10**12
+        self._noted: set[str] = set()
+        self._sorted, self._descending = options.sort, False
+        cleanup = ExitStack()
+        self.close = weakref.finalize(self, cleanup.close)
+        try:
+            with self._faults():
+                self._header = header = self._narrowed(
+                    find_header(formats.tables(path, options, cleanup), catalogue, options)
+                )
+                self._note(*header.table.notes)
+                if header.titles:
+                    self._note(f"rows above the header are skipped: {header.titles}")
+                self._long = find_long(header, catalogue, options)
+                self._by_label: dict[tuple[str, str], list[Source]] = {}
+                self._sources: list[Source] = []
+                self.ignored = self._open_long(self._long) if self._long else self._open_wide()
+                self.variables = list(dict.fromkeys(name for _, name, _ in self._sources))
+                self.absolute, self.dated = self._clock.absolute, self._clock.dated
+                self.interval = self._survey()
+                self._note(*self._clock.notes)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def progress(self) -> float:
+        """How far the latest pass has come, from 0 to 1."""
+        return self._header.table.progress()
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that the recording is read from."""
+        counter = counter_beside(self.path)
+        return [self.path, *self._header.table.files, *([self.path.with_name(counter.header)] if counter else [])]
 
     def __iter__(self) -> Iterator[Sample]:
-        rows = self._rows()
-        next(rows)
-        for row in rows:
-            cells = ((name, row[i]) for i, name in self._columns.items() if row[i])
-            yield round(float(row[0]) * 1000), {n: None if c in ("--", "NaN") else float(c) for n, c in cells}
+        body = self._body()
+        for _, _, readings in self._sources:
+            readings.odd.clear()
+        with self._faults():
+            samples = self._samples(body)
+            if self._sorted:
+                samples = by_time(samples, self._descending)
+            yield from gathered(samples) if self._long else samples
+        self._note(*self._clock.notes, *body.notes(), *self._remarks())
 
-    def _rows(self) -> Iterator[list[str]]:
+    def _narrowed(self, header: Header) -> Header:
+        """The header with a sample of the rows that `--where` chooses."""
+        if not self._options.where:
+            return header
+        with closing(Body(header, self._catalogue, self._options).rows()) as rows:
+            sample = [row for _, row in islice(rows, _SAMPLE)]
+        if not sample:
+            raise Fault("no row matches --where")
+        return replace(header, sample=sample)
+
+    def _open_wide(self) -> list[str]:
+        header, options = self._header, self._options
+        told = header.require(options.time_column, "--time-column") if options.time_column else None
+        mapped = {header.find(label) for label, name in options.columns.items() if name}
+        vital = {i for i, label in enumerate(header.labels) if labels.meaning(label, self._catalogue)}
+        self._set_clock((vital | mapped) - {told})
+        used = {*self._clock.columns, *map(header.find, options.where)}
+        series = [
+            Series(header.shown(i), header.cells(i), column=i) for i in range(len(header.labels)) if i not in used
+        ]
+        ignored = []
+        for each, found in zip(series, self._assign(series), strict=True):
+            self._sources += [(each.column or 0, readings.name, readings) for readings in found]
+            if not found and (each.cells or header.labels[each.column or 0]):
+                ignored.append(each.label)
+        return ignored
+
+    def _open_long(self, long: Long) -> list[str]:
+        header = self._header
+        self._set_clock(set(long))
+        if self._clock.counted:
+            raise Fault("with one value a row, each row needs a time: name its column with --time-column")
+        cells: dict[tuple[str, str], Cells] = {}
+        read, before = self._clock.reader(), None
+        for row in self._rows():
+            key = _key(row, long)
+            if len(kept := cells.setdefault(key, [])) < 200:
+                kept.append(row[long.value])
+            if len(cells) > _MOST_LABELS:
+                raise Fault(f"the column {header.shown(long.name)} has over {_MOST_LABELS} names of variables")
+            with suppress(ValueError, Ambiguous):
+                before, earlier = read(row), before
+                # A file that gives one variable after another.
+                self._sorted |= earlier is not None and before < earlier - (_STEP_BACK_MS if len(kept) > 1 else 0)
+        keys = [key for key in cells if key[0].strip() and key[0].strip() != header.labels[long.name]]
+        series = [
+            Series(label.strip(), cells[label, unit], "" if numbers.is_marker(unit) and "%" not in unit else unit)
+            for label, unit in keys
+        ]
+        for key, found in zip(keys, self._assign(series), strict=True):
+            self._by_label[key] = [(long.value, readings.name, readings) for readings in found]
+            self._sources += self._by_label[key]
+        used = {*long, *self._clock.columns, *map(header.find, self._options.where)}
+        columns = [header.shown(i) for i in range(len(header.labels)) if i not in used and header.cells(i)]
+        return [*columns, *dict.fromkeys(key[0].strip()[:60] for key in keys if not self._by_label[key])]
+
+    def _set_clock(self, taken: set[int | None]) -> None:
+        columns = [i for i in taken if i is not None]
+        self._clock = Clock(self._header, columns, self._options, counter_beside(self.path), self._rows)
+
+    def _assign(self, series: list[Series]) -> list[list[Readings]]:
+        header, options = self._header, self._options
+        # Leaving out the column of patients says only that they are all the same.
+        others = {
+            label
+            for label, name in options.columns.items()
+            if not name and self._long and header.find(label) is not None
+        }
+        options = replace(options, columns={k: v for k, v in options.columns.items() if k not in others})
+        assignment = Assignment(series, header, self._catalogue, options)
+        if not any(assignment.readings):
+            raise Fault("; ".join([*assignment.notes, self._nothing_found(series)]))
+        self._note(*assignment.notes)
+        return assignment.readings
+
+    def _nothing_found(self, series: list[Series]) -> str:
+        header = self._header
+        if sum(bool(labels.meaning(row[0], self._catalogue)) for row in header.sample[:50]) and not self._long:
+            return "the variables run down the first column; expected a row for each time, so transpose the table"
+        if not any(header.labels):
+            return "there is no header: name the columns, as with --time-column '#1' --column '#2=HR'"
+        listing = ", ".join(dict.fromkeys(each.label for each in series[:30])) or header.listing()
+        if self._options.any_column:
+            return f"no column holds numbers: {listing}"
+        return (
+            f"no vital sign is among {listing}: name one with --column LABEL=VARIABLE, where the variables are "
+            f"{', '.join(self._catalogue.variables)}"
+        )
+
+    def _survey(self) -> int:
+        """Check the order and spacing of the first samples. Returns their usual interval."""
+        body = self._body()
+        with closing(self._samples(body)) as samples:
+            first = list(islice(samples, _SAMPLE))
+        if not first:
+            raise Fault(body.doubts[0] if body.doubts else "there are no rows of data")
+        steps = [b[0] - a[0] for a, b in pairwise(first) if a[0] != b[0]]
+        back = sum(step < 0 for step in steps)
+        self._descending = back > len(steps) / 2
+        if self._descending or (back > max(len(steps) / 20, 1) and min(steps) < -_STEP_BACK_MS):
+            self._sorted = True
+        if self._sorted and not self._options.sort:
+            self._note("the rows are not in order of time, and are sorted")
+        name = max(self.variables, key=lambda name: sum(name in values for _, values in first))
+        times = [time for time, values in first if name in values]
+        distinct = sorted(set(times))
+        interval = round(median([b - a for a, b in pairwise(distinct)] or [1000]))
+        if len(times) > 4 * len(distinct):
+            raise Fault(
+                f"many rows share a time, such as {quoted(self._clock.text(self._header.sample[0]))}, as when a "
+                "spreadsheet drops the seconds: export it again, or give --interval SECONDS and --start TIME "
+                "(or --where LABEL=TEXT, if it holds several patients)"
+            )
+        if interval < 100 and not self._options.any_column:
+            self._note(f"readings are only {interval} ms apart: these look like waveforms, not a monitor's numerics")
+        return interval
+
+    def _body(self) -> Body:
+        return Body(self._header, self._catalogue, self._options)
+
+    def _rows(self) -> Iterator[Cells]:
+        return (row for _, row in self._body().rows())
+
+    def _samples(self, body: Body) -> Generator[Sample, None, None]:
+        clock, long, sources, watch = self._clock, self._long, self._sources, body.watch
+        read, columns = clock.reader(), {column for column, _, _ in sources}
+        before: int | None = None
+        opening, seen = None, set()
+        for number, row in body.rows():
+            if long:
+                key = _key(row, long)
+                sources, opening = self._by_label.get(key, []), opening or clock.text(row)
+                if key not in seen:
+                    seen.add(key)
+                    # The next variable starts from the beginning, not on the next day.
+                    read = clock.reader() if clock.text(row) == opening else read
+            elif (
+                clock.counted
+                and not all(numbers.is_marker(row[i]) for i in columns)
+                and body.is_furniture(number, row, columns)
+            ):
+                continue
+            try:
+                time = read(row)
+            except Ambiguous as cause:
+                raise Fault(f"{body.place(number)}: {quoted(clock.text(row))} {cause}") from None
+            except (ValueError, OverflowError) as cause:
+                text = clock.text(row)
+                if body.is_furniture(number, row, columns):
+                    continue
+                if text or not long or before is None:
+                    body.doubt(number, f"the time {quoted(text)} {cause}" if text else "there is no time")
+                    continue
+                # Merged cells give the time of several values once.
+                time = before
+            if watch or body.doubts:
+                body.accept(number, row)
+            if before is not None and time < before - _STEP_BACK_MS and not self._sorted:
+                body.count(
+                    "steps back in time (--sort orders the rows)",
+                    f"{body.place(number)}, by {(before - time) / 1000:g} s",
+                )
+            before = time
+            try:
+                values = {name: readings[row[i]] for i, name, readings in sources if row[i]}
+            except ValueError:
+                values = self._one_by_one(body, number, row, sources)
+            yield time, values
+
+    def _one_by_one(self, body: Body, number: int, row: Cells, sources: list[Source]) -> Values:
+        values: Values = {}
+        for i, name, readings in sources:
+            try:
+                values[name] = readings[row[i]]
+            except Blank:
+                continue
+            except ValueError as cause:
+                fault = f"{body.place(number)}: {name} {quoted(row[i])} {cause}"
+                if not self._options.skip_bad:
+                    raise Fault(f"{fault} (--missing TEXT or --skip-bad takes it for no reading)") from None
+                body.count("unreadable cells are taken for no reading", fault)
+                values[name] = None
+        return values
+
+    def _remarks(self) -> Iterator[str]:
+        for _, name, readings in self._sources:
+            for outcome in dict.fromkeys(outcome for _, outcome in readings.odd):
+                texts = [quoted(text) for (text, result), _ in readings.odd.most_common() if result == outcome]
+                yield f"{name}: cells such as {', '.join(texts[:3])} are taken for {outcome}"
+            values = [value for value in readings.values() if value]
+            if values and (variable := readings.variable):
+                lowest, highest = variable.range
+                if not any(lowest <= value <= highest for value in values):
+                    yield (
+                        f"{name} is never within {lowest:g} to {highest:g} {variable.unit}, and so is not filtered: "
+                        f"is it in another unit (--unit {name}=UNIT)?"
+                    )
+
+    def _note(self, *notes: str) -> None:
+        self.notes += [note for note in dict.fromkeys(notes) if note not in self._noted]
+        self._noted.update(notes)
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
         try:
-            size = self.path.stat().st_size
-            with self.path.open("rb") as file:
-                for line in gzip.open(file) if self.path.suffix == ".gz" else file:  # noqa: SIM115
-                    self.progress = file.tell() / size
-                    yield from csv.reader([line.decode()])
+            yield
+        except Fault as fault:
+            raise UsageError(f"{self.path}: {fault}") from None
         except OSError as error:
-            raise UsageError(f"cannot read {self.path}: {error}") from None
+            raise UsageError(f"cannot read {self.path}: {error.strerror or error}") from None
+
+
+def _key(row: Cells, long: Long) -> tuple[str, str]:
+    return row[long.name], "" if long.unit is None else row[long.unit].strip()
 
 
 def read(path: Path | str, catalogue: Catalogue, options: ReadOptions | None = None) -> Recording:

@@ -1,0 +1,127 @@
+"""The rows under a header: which are data, and what becomes of the rest."""
+
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import closing
+
+from alarms import Catalogue
+from service.recordings import labels, numbers
+from service.recordings.header import Header
+from service.recordings.options import ReadOptions
+from service.recordings.table import Cells, Fault, Rows, quoted
+
+# A longer run of unreadable rows is no footer.
+_FOOTER_ROWS = 12
+
+
+class Body:
+    """One pass over the data rows, each as wide as the header.
+
+    Rows that cannot be read are `doubts`. At the end of a file they are its footer; before more data they are a fault.
+    """
+
+    def __init__(self, header: Header, catalogue: Catalogue, options: ReadOptions) -> None:
+        self._header, self._catalogue, self._options = header, catalogue, options
+        self._where = {header.require(label, "--where"): text.casefold() for label, text in options.where.items()}
+        self._people = [i for i, label in enumerate(header.labels) if labels.plain(label) in labels.PERSON]
+        self._people = [i for i in self._people if i not in self._where and not _left_out(header, i, options)]
+        self._seen: dict[int, str] = {}
+        self.doubts: list[str] = []
+        self._counts: Counter[str] = Counter()
+        self._examples: dict[str, str] = {}
+
+    def rows(self) -> Rows:
+        header, width, table = self._header, len(self._header.labels), self._header.table
+        with closing(table.rows()) as rows:
+            for number, row in rows:
+                if number < header.start:
+                    continue
+                if len(row) != width and not self._fit(number, row):
+                    continue
+                if self._where and any(row[i].strip().casefold() != text for i, text in self._where.items()):
+                    continue
+                yield number, row
+
+    def accept(self, number: int, row: Cells) -> None:
+        """Take a row for data. The caller may leave this out while there is nothing to `watch` and no doubt."""
+        if self.doubts:
+            raise Fault(f"{self.doubts[0]} (--skip-bad skips such rows)")
+        for i in self._people:
+            if (person := row[i].strip()) and self._seen.setdefault(i, person) != person:
+                label = self._header.shown(i)
+                raise Fault(
+                    f"{self.place(number)}: {label} changes, and a recording is of one patient: choose one with "
+                    f"--where '{label}=...', or give --column '{label}=' if they are the same"
+                )
+
+    @property
+    def watch(self) -> bool:
+        return bool(self._people)
+
+    def is_furniture(self, number: int, row: Cells, values: Iterable[int]) -> bool:
+        """Whether a row with no time is blank, a repeated header or a remark. Another table's header is a fault."""
+        cells = _filled(row)
+        if not cells or any(cells == _filled(own) for own in self._header.own_rows):
+            return True
+        if not cells[0].startswith("#") and any(
+            numbers.is_number(row[i]) or numbers.is_pressures(row[i]) for i in values
+        ):
+            return False
+        if len(cells) > 1 and any(labels.meaning(row[i], self._catalogue) for i in values):
+            raise Fault(f"{self.place(number)}: a table with other columns begins; give each table a file of its own")
+        if not all(map(numbers.is_marker, cells)):
+            self.count("rows of text are skipped", f"{self.place(number)}: {quoted(' '.join(cells))}")
+        return True
+
+    def doubt(self, number: int, cause: str) -> None:
+        if self._options.skip_bad:
+            self.count("unreadable rows are skipped", f"{self.place(number)}: {cause}")
+            return
+        self.doubts.append(f"{self.place(number)}: {cause}")
+        if len(self.doubts) > _FOOTER_ROWS:
+            self.accept(number, [])
+
+    def count(self, what: str, example: str) -> None:
+        self._counts[what] += 1
+        self._examples.setdefault(what, example)
+
+    def place(self, number: int) -> str:
+        return f"{self._header.table.row_word} {number}"
+
+    def notes(self) -> list[str]:
+        """What the user should know once the pass is over."""
+        notes = [f"{what}: {count:,}, the first at {self._examples[what]}" for what, count in self._counts.items()]
+        if self.doubts:
+            notes.append(f"rows at the end are skipped: {len(self.doubts)}, the first at {self.doubts[0]}")
+        return notes
+
+    def _fit(self, number: int, row: Cells) -> bool:
+        """Bring a row to the header's width, if that loses nothing."""
+        header, width = self._header, len(self._header.labels)
+        if "".join(row[width:]).strip():
+            if row not in header.own_rows and not row[0].startswith("#"):
+                cause = f"{len(row)} cells under {width} labels; is the separator also the decimal mark?"
+                if any(map(numbers.is_number, row)):
+                    self.doubt(number, cause)
+                else:
+                    self.is_furniture(number, row, range(len(row)))
+            return False
+        if len(row) < width:
+            if not "".join(row).strip():
+                return False
+            short = "rows are short of cells, taken to be the last ones"
+            if header.table.cut_short() and short not in self._counts:
+                self.doubt(number, "the file ends in the middle of it")
+                return False
+            if header.table.sheet is None and any(header.labels[len(row) :]) and any(map(numbers.is_number, row)):
+                self.count(short, self.place(number))
+        row[:] = (row + [""] * width)[:width]
+        return True
+
+
+def _filled(row: Cells) -> Cells:
+    return [cell.strip() for cell in row if cell.strip()]
+
+
+def _left_out(header: Header, column: int, options: ReadOptions) -> bool:
+    return any(not name and header.find(label) == column for label, name in options.columns.items())

@@ -1,0 +1,375 @@
+"""Which columns hold the time, and what their cells mean."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, tzinfo
+from itertools import count, pairwise
+from statistics import median
+
+from service.recordings import dates, labels, numbers
+from service.recordings.dates import DAY, HOUR, MINUTE
+from service.recordings.header import Header
+from service.recordings.options import DECIMAL_MARKS, TIME_UNITS, ReadOptions
+from service.recordings.physionet import Counter as RecordCounter
+from service.recordings.table import Cells, Fault, quoted
+from service.recordings.wall import Wall, date_order
+
+Reader = Callable[[Cells], int]
+
+# From 1979. Elapsed times stay far below it.
+_UNIX_MS = 3e11
+_FURTHEST_MS = 2.5e14
+_EXCEL_1970 = 25569
+_SPANS = re.compile(r"P(?:(\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+\.?\d*)S)?")
+_WITH_UNIT = re.compile(r"\s*([-+\d.,]+)\s*([^\W\d]+)\s*")
+_MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)\s*$")
+
+
+class Clock:
+    """`reader()` gives a function for one pass, from a row to its milliseconds. A bad cell is a ValueError."""
+
+    def __init__(
+        self,
+        header: Header,
+        taken: Iterable[int],
+        options: ReadOptions,
+        counter: RecordCounter | None,
+        rows: Callable[[], Iterator[Cells]],
+    ) -> None:
+        self.notes: list[str] = []
+        self.absolute = self.dated = False
+        self._header, self._options, self._rows = header, options, rows
+        self._order, self._descending = options.date_order, False
+        self._free = [i for i in range(len(header.labels)) if i not in set(taken) and header.cells(i)]
+        self.columns = self._choose()
+        self._label = " ".join(header.labels[i] for i in self.columns)
+        try:
+            self._zone: tzinfo | None = dates.zone_named(options.time_zone) if options.time_zone else None
+        except ValueError as error:
+            raise Fault(str(error)) from None
+        if self._zone is None and re.search(r"(?<![a-z])(utc|gmt)(?![a-z+-])", self._label.casefold()):
+            self._zone = UTC
+        self._start = options.start or header.table.start
+        self.counted = options.interval is not None or not self.columns
+        self.reader: Callable[[], Reader]
+        if self.counted:
+            self.reader = self._counting()
+        elif _kind(header.cells(self.columns[-1])) == "number":
+            self.reader = self._numeric(counter)
+        else:
+            self.reader = self._written()
+
+    def text(self, row: Cells) -> str:
+        return " ".join(row[i].strip() for i in self.columns).strip()
+
+    def _choose(self) -> tuple[int, ...]:
+        header, wanted = self._header, self._options.time_column
+        kinds = {i: _kind(header.cells(i)) for i in self._free}
+        days = [i for i in kinds if kinds[i] == "date" and not re.search("birth|dob|geb", header.labels[i].casefold())]
+        days.sort(key=lambda i: labels.plain(labels.stem(header.labels[i])) not in labels.DATE)
+
+        def with_date(i: int) -> tuple[int, ...]:
+            return (days[0], i) if days and kinds.get(i) == "clock" else (i,)
+
+        if wanted is not None:
+            return with_date(header.require(wanted, "--time-column"))
+        ranked = []
+        for i, kind in kinds.items():
+            label, cells = header.labels[i], header.cells(i)
+            named = labels.names_time(label)
+            if kind == "number" and not named and not (labels.mentions_time(label) and _steady(cells)):
+                continue
+            if kind and (named or len(set(cells)) > 1 or len(header.sample) == 1 or kind != "date"):
+                # The finest wins, as spreadsheets drop the seconds of dates.
+                fineness = round(math.log2(len(set(cells))))
+                ranked.append((fineness, len(with_date(i)) == 2 or kind == "stamp", named, -i))
+        if ranked:
+            return with_date(-max(ranked)[-1])
+        named_columns = [i for i in kinds if labels.names_time(header.labels[i]) or i in days]
+        return tuple(named_columns[:1])
+
+    def _counting(self) -> Callable[[], Reader]:
+        header, interval = self._header, self._options.interval
+        if interval is None:
+            for i in self._free:
+                cells = header.cells(i)
+                if (
+                    not self._options.any_column
+                    and len(set(cells)) > 3
+                    and _steady(cells)
+                    and set(_steps(cells)) != {1}
+                ):
+                    raise Fault(
+                        f"no column is labelled as the time, but {header.shown(i)} runs like one: give "
+                        f"--time-column '{header.shown(i)}', or --interval SECONDS for evenly spaced rows"
+                    )
+            self.notes.append("there are no times, so rows are taken to be 1 s apart (--interval SECONDS)")
+        step, origin = (interval or 1) * 1000, self._origin()
+
+        def reader() -> Reader:
+            rows = count()
+            return lambda _: origin + round(next(rows) * step)
+
+        return reader
+
+    def _origin(self) -> int:
+        """The milliseconds that elapsed times count from."""
+        if self._start is None:
+            return 0
+        try:
+            stamp = dates.stamp(self._start)
+            if not stamp.date:
+                raise ValueError("has no date")
+            wall = Wall(self._zone, date_order(lambda: [stamp.date], self._order, self.notes), self.notes)
+            self.absolute = self.dated = True
+            return wall.instant(stamp)
+        except ValueError as error:
+            raise Fault(f"--start {quoted(self._start)} {error}; write it like 2026-03-01T10:00:00+01:00") from None
+
+    def _numeric(self, counter: RecordCounter | None) -> Callable[[], Reader]:
+        column, options = self.columns[-1], self._options
+        cells = self._header.cells(column)
+        decimal = self._decimal([_digits(cell) for cell in cells])
+        values = [numbers.number(text, decimal) for text in map(_digits, cells) if numbers.is_number(text)]
+        step = median([abs(b - a) for a, b in pairwise(sorted(set(values)))] or [0])
+        suffix = _WITH_UNIT.fullmatch(cells[0])
+        unit = options.time_unit or labels.time_unit(self._label) or (suffix and labels.time_unit(suffix[2]))
+        base = 0.0
+        if options.tick_rate or (counter and unit in (None, "ticks")):
+            scale = 1000 / (options.tick_rate or (counter.rate if counter else 1))
+            if counter:
+                base, self._start = counter.base, self._start or counter.start
+                self.notes.append(f"times are ticks, {1000 / scale:g} a second, of the record in {counter.header}")
+        else:
+            unit = unit if unit and unit != "ticks" else self._guess_unit(values, step, unit)
+            if unit in ("excel", "hhmmss"):
+                self._descending = values[0] > values[-1]
+                return self._encoded(unit, decimal)
+            scale = TIME_UNITS[unit]
+        self.absolute = median(values) * scale >= _UNIX_MS
+        if self.absolute and options.start:
+            raise Fault("--start is for elapsed times, and these are Unix times")
+        origin, point = 0 if self.absolute else self._origin(), decimal == "."
+
+        def read(row: Cells) -> int:
+            try:
+                value = float(row[column]) if point else numbers.number(row[column], decimal)
+            except ValueError:
+                value = numbers.number(_digits(row[column], suffix[2] if suffix else ""), decimal)
+            elapsed = (value - base) * scale
+            if not -_UNIX_MS < elapsed + origin < _FURTHEST_MS:
+                raise ValueError("is not a time")
+            return origin + round(elapsed)
+
+        return lambda: read
+
+    def _decimal(self, cells: Cells) -> str:
+        """The decimal mark of the times: as told, as they show, as keeps them in order, or as the values show."""
+        if mark := DECIMAL_MARKS.get(self._options.decimal or "") or numbers.decimal_mark(cells):
+            return mark
+        readable = [cell for cell in cells if numbers.is_number(cell)]
+        turns = {}
+        for mark in ".,":
+            steps = [b - a for a, b in pairwise(numbers.number(cell, mark) for cell in readable)]
+            turns[mark] = min(sum(step < 0 for step in steps), sum(step > 0 for step in steps))
+        if turns["."] != turns[","]:
+            return min(turns, key=turns.__getitem__)
+        mark = numbers.decimal_mark(cell for row in self._header.sample for cell in row)
+        doubtful = next((cell for cell in readable if "," in cell), None)
+        if doubtful and not mark:
+            raise Fault(
+                f"the time {quoted(doubtful)} may have a decimal comma or thousands: "
+                "give --decimal comma or --decimal point"
+            )
+        return mark or "."
+
+    def _guess_unit(self, values: Sequence[float], step: float, stated: str | None) -> str:
+        """The unit that a plain number has, where only one makes sense."""
+        middle = median(values)
+        if stated is None:
+            if 20_000 < middle < 110_000 and 0 < step < 0.001:
+                return "excel"
+            whole = all(value % 1 == 0 and value % 100 < 60 and value % 10_000 < 6000 for value in values)
+            if (
+                whole
+                and middle < 240_000
+                and 0 < step < 10
+                and sum(b - a > 40 for a, b in pairwise(values)) >= max(len(values) * step // 60 - 1, 1)
+            ):
+                return "hhmmss"
+            for unit in ("s", "ms", "us", "ns"):
+                moment, gap = middle * TIME_UNITS[unit], step * TIME_UNITS[unit]
+                # From 2001 to 2255, or from 1979 if the rows are as close as a monitor's.
+                if (1e12 <= moment < 9e12 and (gap >= 50 or not gap)) or (
+                    _UNIX_MS <= moment < 1e12 and 200 <= gap <= MINUTE
+                ):
+                    return unit
+            if middle < 1e10 and (0.2 <= step <= 60 or not step or (self._options.any_column and step >= 0.002)):
+                if step > 5 or 0 < step < 0.4:
+                    self.notes.append(f"times are taken for seconds, so rows are {step:g} s apart (--time-unit)")
+                return "s"
+        raise Fault(
+            f"the times in {self._header.shown(self.columns[-1])} are about {step:g} apart, and so may not be seconds: "
+            "give --time-unit (s, ms, min, ...), or --tick-rate HZ if they count ticks "
+            "(MIMIC-IV's rate is in the record's .hea file, which is read if it lies beside this one)"
+        )
+
+    def _encoded(self, unit: str, decimal: str) -> Callable[[], Reader]:
+        """Local times in the form of numbers: a spreadsheet's days, or 100059 for 10:00:59."""
+        column = self.columns[-1]
+        self.notes.append(f"times are read as {'spreadsheet dates' if unit == 'excel' else 'hhmmss'} (--time-unit)")
+        if unit == "hhmmss":
+            return self._stamped(lambda row: dates.stamp(re.sub(r"(\d\d)(?=\d)", r"\1:", row[column].strip().zfill(6))))
+        self.absolute = self.dated = True
+
+        def reader() -> Reader:
+            wall = Wall(self._zone, None, self.notes, self._descending)
+
+            def read(row: Cells) -> int:
+                days = numbers.number(row[column], decimal)
+                if not 0 <= days < 2e6:
+                    raise ValueError("is not a date")
+                local = round((days - _EXCEL_1970) * DAY)
+                # Days to 15 digits or fewer miss the second by a hair.
+                return wall.local(round(local, -3) if abs(local - round(local, -3)) < 5 else local)
+
+            return read
+
+        return reader
+
+    def _written(self) -> Callable[[], Reader]:
+        first, last, day = self.columns[0], self.columns[-1], [""]
+
+        def stamp(row: Cells) -> dates.Stamp:
+            if first == last:
+                return _stamp(row[first])
+            # Reports give the date only where it changes.
+            written = _MIDNIGHT.sub("", row[first]).strip() or day[0]
+            found = dates.stamp(f"{written} {row[last]}")
+            if found.clock is None:
+                raise ValueError("has no time of day")
+            day[0] = written
+            return found
+
+        return self._stamped(stamp)
+
+    def _stamped(self, stamp: Callable[[Cells], dates.Stamp]) -> Callable[[], Reader]:
+        def stamps(rows: Iterable[Cells]) -> Iterator[dates.Stamp]:
+            for row in rows:
+                with suppress(ValueError):
+                    yield stamp(row)
+
+        sample = list(stamps(self._header.sample))
+        if not sample:
+            example = next(filter(None, map(self.text, self._header.sample)), "")
+            raise Fault(
+                f"{quoted(example)} in the column {self._header.shown(self.columns[-1])} is not a time: name another "
+                "column with --time-column, or give --interval SECONDS for evenly spaced rows"
+            )
+        steps = [(b.clock or 0) - (a.clock or 0) for a, b in pairwise(sample)]
+        self._descending = sum(step < 0 for step in steps) > sum(step > 0 for step in steps)
+        if not any(each.date for each in sample):
+            return self._undated(stamp, sample)
+        if self._options.start:
+            raise Fault("--start is for elapsed times, and these have dates")
+        hint = re.search(r"(dd|tt|jj)\W?mm|(mm\W?dd)\W?[yj]", self._label.casefold())
+        told = self._order or (hint and ("mdy" if hint[2] else "dmy"))
+        order = date_order(lambda: (each.date for each in stamps(self._rows())), told, self.notes)
+        self.absolute = self.dated = True
+
+        def reader() -> Reader:
+            wall = Wall(self._zone, order, self.notes, self._descending)
+            return lambda row: wall.instant(stamp(row))
+
+        return reader
+
+    def _undated(self, stamp: Callable[[Cells], dates.Stamp], sample: list[dates.Stamp]) -> Callable[[], Reader]:
+        """Times of day, which begin again at midnight, or elapsed times."""
+        label = self._label.casefold()
+        unit = self._options.time_unit or ("min" if "hh:mm" in label else "s" if "mm:ss" in label else None)
+        short = all(each.short for each in sample)
+        if short and unit not in ("s", "min"):
+            raise Fault(
+                f"the time {quoted(self.text(self._header.sample[-1]))} may be minutes and seconds, or hours and "
+                "minutes: give --time-unit s or --time-unit min"
+            )
+        hourless = (short and unit == "s") or all(
+            self.text(row).count(":") < 2 for row in self._header.sample[:20]
+        ) > short
+        period, origin = HOUR if hourless and ":" in self.text(self._header.sample[0]) else DAY, self._origin()
+        # With a date alone for a start, they are that day's local times.
+        day = dates.stamp(self._start) if self._start else None
+        midnight = next(iter(dates.orders(day.date).values())) * DAY if day and day.clock is None else None
+        if midnight is not None:
+            midnight = (origin + 14 * HOUR) // DAY * DAY
+            self.notes[:] = [note for note in self.notes if "UTC" not in note]
+
+        def reader() -> Reader:
+            wall = Wall(self._zone, None, self.notes if midnight is not None else [], self._descending)
+            turns, before = 0, None
+
+            def read(row: Cells) -> int:
+                nonlocal turns, before
+                found = stamp(row)
+                if found.clock is None or found.date:
+                    raise ValueError("is not written like the times before it")
+                clock = found.clock // 60 if found.short and unit == "s" else found.clock
+                if before is not None and max(clock, before) <= period:
+                    turns += (before - clock > period / 2) - (clock - before > period * 0.96)
+                before = clock
+                elapsed = turns * period + clock
+                if midnight is not None:
+                    return wall.local(midnight + elapsed)
+                wall.check_change(elapsed, "--start DATE and --time-zone")
+                return origin + elapsed
+
+            return read
+
+        return reader
+
+
+def _stamp(cell: str) -> dates.Stamp:
+    if cell.startswith("P") and (span := _SPANS.fullmatch(cell.strip())):
+        parts = zip(span.groups("0"), (DAY, HOUR, MINUTE, 1000), strict=True)
+        return dates.Stamp(clock=round(sum(float(part) * size for part, size in parts)))
+    return dates.stamp(cell)
+
+
+def _digits(cell: str, unit: str | None = None) -> str:
+    """A number without the unit of time that follows it."""
+    match = _WITH_UNIT.fullmatch(cell)
+    return match[1] if match and (match[2] == unit if unit is not None else labels.time_unit(match[2])) else cell
+
+
+def _kind(cells: Cells) -> str | None:
+    """What most of these cells are: number, stamp, date, clock, or None for other text."""
+    kinds: Counter[str | None] = Counter()
+    for cell in cells[:: len(cells) // 40 + 1]:
+        if numbers.is_number(_digits(cell)) and not re.fullmatch(
+            r"(19|2[01])\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d[0-5]\d(\.?\d+)?)?", cell.strip()
+        ):
+            kinds["number"] += 1
+            continue
+        try:
+            found = _stamp(cell)
+            kinds["clock" if not found.date else "stamp" if found.clock else "date"] += 1
+        except ValueError:
+            kinds[None] += 1
+    if kinds["stamp"]:
+        kinds["stamp"] += kinds.pop("date", 0)
+    return kinds.most_common(1)[0][0] if kinds else None
+
+
+def _steps(cells: Cells) -> list[float]:
+    return [b - a for a, b in pairwise(numbers.number(cell, None) for cell in cells if numbers.is_number(cell))]
+
+
+def _steady(cells: Cells) -> bool:
+    """Whether numbers go one way, as times do."""
+    steps = [step for step in _steps(cells) if step]
+    return len(steps) >= len(cells) / 20 and max(sum(s > 0 for s in steps), sum(s < 0 for s in steps)) > 0.95 * len(
+        steps
+    )

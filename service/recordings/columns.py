@@ -1,0 +1,201 @@
+"""Which columns, or which rows of a file with one value a row, are which variables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import median
+from typing import NamedTuple
+
+from alarms import Catalogue, Variable, units
+from service.recordings import labels, numbers
+from service.recordings.header import Header
+from service.recordings.labels import Meaning
+from service.recordings.numbers import Readings
+from service.recordings.options import DECIMAL_MARKS, ReadOptions
+from service.recordings.table import Cells, Fault
+
+
+class Long(NamedTuple):
+    """The columns of a file with one value a row."""
+
+    name: int
+    value: int
+    unit: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Series:
+    """A column, or the rows with one label and unit, and the first of its cells."""
+
+    label: str
+    cells: Cells
+    unit: str = ""
+    column: int | None = None
+
+
+def find_long(header: Header, catalogue: Catalogue, options: ReadOptions) -> Long | None:
+    """The columns of names, values and units, if the file has one value a row."""
+    spellings = [labels.plain(labels.stem(label)) for label in header.labels]
+    mapped = {labels.plain(label) for label in options.columns}
+    named, numeric, unit = [], [], None
+    for i, spelling in enumerate(spellings):
+        cells = header.cells(i)
+        distinct = list(dict.fromkeys(cells))[:100]
+        known = sum(bool(labels.meaning(cell, catalogue)) or labels.plain(cell) in mapped for cell in distinct)
+        wordy = not any(map(numbers.is_number, distinct))
+        if (known and wordy) or (spelling in labels.NAME and distinct):
+            named.append((known, spelling in labels.NAME, -i))
+        elif spelling in labels.UNIT or (wordy and distinct and all(map(units.is_unit, distinct))):
+            unit = i if unit is None else unit
+        elif (
+            not wordy
+            and spelling
+            and not labels.mentions_time(header.labels[i])
+            and not labels.names_time(header.labels[i])
+        ):
+            if labels.meaning(header.labels[i], catalogue):
+                return None
+            numeric.append(i)
+    values = [i for i in numeric if spellings[i] in labels.VALUE]
+    if not named or not (values or (len(numeric) == 1 and max(named)[0])):
+        return None
+    # MIMIC has `value` as text beside `valuenum`.
+    value = max(values or numeric, key=lambda i: spellings[i] == "valuenum")
+    return Long(-max(named)[-1], value, unit)
+
+
+class Assignment:
+    """`readings` has, for each series, the variables that it gives: none if it is ignored, three for `120/80 (93)`."""
+
+    def __init__(self, series: list[Series], header: Header, catalogue: Catalogue, options: ReadOptions) -> None:
+        self.notes: list[str] = []
+        self._catalogue, self._options, self._header = catalogue, options, header
+        self._told_units = {self._variable(name, "--unit").name: unit for name, unit in options.units.items()}
+        told = self._told(series)
+        self.readings = [self._read_as(each, told.get(i)) for i, each in enumerate(series)]
+        self._settle_rivals(series, told)
+
+    def _variable(self, name: str, flag: str) -> Variable:
+        try:
+            return self._catalogue.require(name)
+        except ValueError as error:
+            raise Fault(f"{flag}: {error}") from None
+
+    def _told(self, series: list[Series]) -> dict[int, str]:
+        told = {}
+        for label, name in self._options.columns.items():
+            column, spelling = self._header.find(label), labels.plain(label)
+            by_column = [i for i, each in enumerate(series) if each.column is not None and each.column == column]
+            found = by_column or [i for i, each in enumerate(series) if labels.plain(each.label) == spelling]
+            if not found:
+                listing = ", ".join(dict.fromkeys(each.label for each in series[:30]))
+                raise Fault(f"--column: there is no {label!r} among {listing}")
+            told.update(dict.fromkeys(found, name))
+        return told
+
+    def _read_as(self, series: Series, told: str | None) -> list[Readings]:
+        catalogue, options = self._catalogue, self._options
+        if told == "":
+            return []
+        if any(map(numbers.is_pressures, series.cells[:200])) and (
+            parts := labels.pressures(told or series.label, catalogue)
+        ):
+            return [self._vital(series, meaning, part) for part, meaning in enumerate(parts)]
+        if told and (catalogue.find(told) or not options.any_column):
+            return [self._vital(series, Meaning(self._variable(told, "--column"), labels.unit_of(series.label)))]
+        if not told and (meaning := labels.meaning(series.label, catalogue)):
+            try:
+                return [self._vital(series, meaning)]
+            except Fault as fault:
+                # RR in mmHg is a blood pressure, and PR in ms an interval.
+                self.notes.append(f"{fault}, so it is left out")
+                return []
+        filled = [cell for cell in series.cells[:200] if not numbers.is_marker(cell)]
+        numeric = sum(map(numbers.is_number, filled)) > len(filled) / 2
+        index = series.label.startswith(("#", "Unnamed:")) and any(self._header.labels)
+        if not (told or (options.any_column and numeric and not index)):
+            return []
+        readings = Readings(told or series.label, None, options.missing)
+        everywhere = (cell for row in self._header.sample[:200] for cell in row)
+        mark = DECIMAL_MARKS.get(options.decimal or "")
+        readings.decimal = mark or numbers.decimal_mark(series.cells) or numbers.decimal_mark(everywhere)
+        return [readings]
+
+    def _vital(self, series: Series, meaning: Meaning, part: int | None = None) -> Readings:
+        variable = meaning.variable
+        readings = Readings(variable.name, variable, self._options.missing, part)
+        # A vital sign is rarely in thousands, so that 37,125 is 37.125.
+        if variable.range[1] >= 1000:
+            readings.decimal = DECIMAL_MARKS.get(self._options.decimal or "") or numbers.decimal_mark(series.cells)
+        unit = self._told_units.get(variable.name)
+        if unit is None:
+            unit = self._evident_unit(series, variable, series.unit or meaning.unit)
+        try:
+            readings.conversion = units.conversion(unit, variable)
+        except ValueError as error:
+            raise Fault(f"{series.label}: {error} (--unit {variable.name}=UNIT)") from None
+        if readings.conversion != (1, 0) and not any(series.label in note for note in self.notes):
+            self.notes.append(f"{series.label} is converted from {unit} to {variable.unit}")
+        return readings
+
+    def _evident_unit(self, series: Series, variable: Variable, unit: str) -> str:
+        """The stated unit, or the one that the values show where no patient could have them in the usual one."""
+        values = [
+            value for cell in series.cells if numbers.is_number(cell) and (value := numbers.number(cell, None)) > 0
+        ]
+        if not values:
+            return unit
+        middle, flag = median(values), f"(--unit {variable.name}=UNIT)"
+        evident = None
+        if variable.unit == "%" and unit in ("", "%") and max(values) <= 1 and min(values) < 1 <= variable.range[0]:
+            evident = "fraction"
+        elif variable.unit == "°C" and not unit:
+            evident = "°F" if 77 < middle < 113 else "K" if 295 < middle < 320 else None
+        elif not unit and middle < _LEAST_MMHG.get(variable.name, 0):
+            self.notes.append(f"{series.label} is about {middle:g}, low for mmHg; if it is in kPa, say so {flag}")
+        if evident:
+            self.notes.append(f"{series.label} is about {middle:g}, so it is converted from {evident} {flag}")
+        return evident or unit
+
+    def _settle_rivals(self, series: list[Series], told: Mapping[int, str]) -> None:
+        """Leave one source for each variable, as two sensors in one filter would be noise."""
+        sources: dict[str, list[int]] = {}
+        for i, found in enumerate(self.readings):
+            for readings in found:
+                sources.setdefault(readings.name, []).append(i)
+        for name, rivals in sources.items():
+            # Rows that differ only in unit or case are one series.
+            identity = {i: labels.plain(series[i].label) if series[i].column is None else i for i in rivals}
+            if len(set(identity.values())) == 1:
+                continue
+            rank = {
+                i: (
+                    i in told,
+                    not all(map(numbers.is_marker, series[i].cells)),
+                    labels.plain(labels.stem(series[i].label)) == labels.plain(name),
+                )
+                for i in rivals
+            }
+            best = max(rivals, key=rank.__getitem__)
+            twins = [
+                i
+                for i in rivals
+                if rank[i] == rank[best] and identity[i] != identity[best] and series[i].cells != series[best].cells
+            ]
+            if twins and (best in told or series[twins[0]].label == series[best].label):
+                first, second = (_flag_name(series[i], series) for i in (best, twins[0]))
+                raise Fault(f"{first} and {second} are both {name}: leave one out, as with --column '{second}='")
+            others = [i for i in rivals if identity[i] != identity[best]]
+            for i in others:
+                self.readings[i] = [each for each in self.readings[i] if each.name != name]
+            if best not in told:
+                other = _flag_name(series[others[0]], series)
+                self.notes.append(f"{name} is read from {series[best].label}, not {other} (--column '{other}={name}')")
+
+
+# Below these, a typical value is likelier to be in kPa.
+_LEAST_MMHG = {"ABP_S": 28, "ABP_M": 20, "NIBP_S": 28, "NIBP_M": 20, "EtCO2": 10}
+
+
+def _flag_name(one: Series, series: list[Series]) -> str:
+    twice = one.column is not None and sum(each.label == one.label for each in series) > 1
+    return f"#{(one.column or 0) + 1}" if twice else one.label

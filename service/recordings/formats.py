@@ -1,0 +1,127 @@
+"""Telling a file's format by its first bytes, as names often lie."""
+
+import bz2
+import gzip
+import lzma
+import os
+import shutil
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from service.recordings.options import ReadOptions
+from service.recordings.table import Fault, Table
+from service.recordings.text import text_tables
+
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"%PDF": "a PDF document",
+    b"PAR1": "a Parquet file",
+    b"\x89HDF": "an HDF5 file",
+    b"MATLAB": "a MATLAB file",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    b"0       ": "an EDF file",
+    b"<?xml": "XML",
+    b"MSH|": "HL7 messages",
+    b'{"': "JSON",
+    b'[{"': "JSON",
+}
+
+
+class Source:
+    """A file's bytes, decompressed, as often as they are wanted. `path` "-" is standard input."""
+
+    def __init__(self, path: Path, cleanup: ExitStack) -> None:
+        self.path = path
+        self.member: str | None = None
+        self._file: IO[bytes] | None = None
+        if path.is_dir():
+            raise Fault("this is a directory; name a file in it")
+        if str(path) == "-" or not path.is_file():
+            # A pipe can be read only once.
+            with ExitStack() as stack:
+                pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
+                self.path = Path(cleanup.enter_context(tempfile.TemporaryDirectory())) / "piped"
+                with self.path.open("wb") as copy:
+                    shutil.copyfileobj(pipe, copy)
+        self._size = self.path.stat().st_size
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        with ExitStack() as stack:
+            file: IO[bytes] = stack.enter_context(self.path.open("rb"))
+            self._file = file
+            magic = os.pread(file.fileno(), 8, 0)
+            try:
+                if self.member:
+                    file = stack.enter_context(stack.enter_context(zipfile.ZipFile(file)).open(self.member))
+                for mark, opener in _COMPRESSIONS.items():
+                    if magic.startswith(mark):
+                        file = stack.enter_context(opener(file))
+                yield file
+            except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile) as error:
+                raise Fault(f"the compressed data is damaged or cut short ({error})") from None
+
+    def progress(self) -> float:
+        file = self._file
+        return 1.0 if file is None or file.closed else os.lseek(file.fileno(), 0, os.SEEK_CUR) / max(self._size, 1)
+
+
+def tables(path: Path, options: ReadOptions, cleanup: ExitStack) -> list[Table]:
+    """The ways to see a file as a table. `cleanup` takes what must be closed after the last pass."""
+    header = path if path.suffix == ".hea" else Path(f"{str(path).removesuffix('.dat')}.hea")
+    if header.is_file() and (path == header or path.suffix == ".dat" or not path.exists()):
+        from service.recordings.physionet import WfdbTable
+
+        return [WfdbTable(header)]
+    source = Source(path, cleanup)
+    head = _head(source)
+    if head.startswith(b"VITA") and head[5:8] == bytes(3):
+        from service.recordings.vital import VitalTable
+
+        return [VitalTable(source)]
+    if head.startswith(b"PK\x03\x04"):
+        with source.open() as file, zipfile.ZipFile(file) as archive:
+            entries = archive.infolist()
+        names = [entry.filename for entry in entries]
+        if "xl/workbook.xml" in names:
+            from service.recordings.workbook import sheets
+
+            return sheets(source, options.sheet, cleanup)
+        if "content.xml" in names or "[Content_Types].xml" in names:
+            raise Fault("this office document is not .xlsx; save it as .xlsx or CSV")
+        if any(entry.flag_bits & 1 for entry in entries):
+            raise Fault("this archive has a password; unpack it first")
+        source.member = _member(names, options.sheet)
+        head = _head(source)
+    elif options.sheet is not None:
+        raise Fault("--sheet is for workbooks and zip archives, and this is neither")
+    if not head.strip():
+        raise Fault("the file is empty")
+    for mark, kind in _UNSUPPORTED.items():
+        if head.startswith(mark) and (mark[:1] != b"0" or b"\n" not in head[:256]):
+            raise Fault(f"this is {kind}; save it as CSV or .xlsx")
+    return text_tables(source, head, options)
+
+
+def _head(source: Source) -> bytes:
+    with source.open() as file:
+        return file.read(65536)
+
+
+def _member(names: list[str], wanted: str | None) -> str:
+    files = [name for name in names if not name.endswith("/") and not name.startswith(("__MACOSX/", "."))]
+    chosen = [name for name in files if wanted in (None, name, name.rpartition("/")[2])]
+    if len(chosen) != 1:
+        raise Fault(f"this archive holds {', '.join(files[:20]) or 'no file'}; choose one with --sheet NAME")
+    return chosen[0]

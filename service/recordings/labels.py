@@ -1,0 +1,133 @@
+"""What a column's label says: which variable, in which unit, or a time."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from alarms import Catalogue, Variable, units
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_TIME_UNITS = {
+    spelling: unit
+    for unit, spellings in {
+        "ns": "ns nanos nanoseconds",
+        "us": "us μs micros microseconds",
+        "ms": "ms msec millis millisecond milliseconds",
+        "s": "s sec secs second seconds sek sekunden secondes segundos secondi seg",
+        "min": "min mins minute minutes minuten minutos minuti",
+        "h": "h hr hrs hour hours stunden",
+        "d": "day days tage",
+        "ticks": "tick ticks",
+    }.items()
+    for spelling in spellings.split()
+}
+_TIME = _words(
+    "time times timestamp datetime t ts elapsed epoch unix unixtime posix utc clock offset charttime zeit uhrzeit "
+    "zeitstempel zeitpunkt temps heure horodatage tiempo hora tempo ora orario tijd tijdstip tid aika czas cas zaman "
+    "время 时间 時間 時刻 日時 시간"
+)
+DATE = _words("date day datum fecha data dato pvm tarih дата 日付 日期 날짜")
+NAME = _words(
+    "variable parameter param name label signal measure measurement metric vital vitalsign channel track item type "
+    "key code concept observation parametre parametro messgrosse"
+)
+VALUE = _words("value values valuenum val reading result measurement wert messwert valeur valor valore waarde")
+UNIT = _words("unit units uom valueuom einheit unite unidad unita eenheid")
+# Columns in which a second value means a second person.
+PERSON = _words(
+    "patient patientid patid pid subject subjectid mrn caseid case stayid icustayid hadmid patientunitstayid "
+    "patientname bed bedid bett paciente paziente fallnummer"
+)
+_BRACKETED = re.compile(r"(.*\S)\s*[(\[{<]([^()\[\]]*|[^()]*|[^\[\]]*)[)\]}>]\s*", re.DOTALL)
+_SPLITS = re.compile(r"(?<=[\W_])|(?=[\W_])|(?<=[a-z0-9])(?=[A-Z])")
+
+
+class Meaning(NamedTuple):
+    variable: Variable
+    unit: str
+
+
+def plain(label: str) -> str:
+    """Letters and digits only, without case or accents.
+
+    >>> plain(" Paramètre_1 ")
+    'parametre1'
+    """
+    return unicodedata.normalize("NFC", "".join(filter(str.isalnum, unicodedata.normalize("NFKD", label.casefold()))))
+
+
+def stem(label: str) -> str:
+    """A label without what follows it in brackets."""
+    return match[1] if (match := _BRACKETED.fullmatch(label[:200])) else label
+
+
+def unit_of(label: str) -> str:
+    """The unit that a label ends with, if any."""
+    return next((unit for _, unit in _splits(label)), "")
+
+
+def meaning(label: str, catalogue: Catalogue) -> Meaning | None:
+    """The variable and unit that a label names. Anything more in it may change its sense, and so gives None.
+
+    >>> from alarms import STANDARD
+    >>> [meaning(label, STANDARD)[0].name for label in ("Pulse (SpO2) [bpm]", "Temp...F.", "Solar8000/ART_MBP")]
+    ['PULSE', 'TEMP', 'ABP_M']
+    >>> meaning("Pulse (NBP) [bpm]", STANDARD)
+    """
+    label = label.strip()
+    if len(label) > 100:
+        return None
+    # The prefixes are R's for a label that starts with a sign, and VitalDB's for the device.
+    for text in dict.fromkeys((label, re.sub(r"^X\.|^\w+/(?=[A-Z])", "", label))):
+        if "%" not in text and (variable := catalogue.find(text)):
+            return Meaning(variable, "")
+        for name, unit in (*_splits(text), (text, "")):
+            if variable := catalogue.find(name):
+                return Meaning(variable, unit)
+    coded = (each for each in catalogue if label in each.loinc or label in map(str, each.mdc))
+    return next((Meaning(variable, "") for variable in coded), None)
+
+
+def pressures(label: str, catalogue: Catalogue) -> list[Meaning]:
+    """Systolic, diastolic and mean, for a label such as `NIBP` whose cells may be `120/80 (93)`."""
+    name, unit = next(iter(_splits(label)), (label, ""))
+    parts = [catalogue.find(f"{name} {part}") for part in "SDM"]
+    return [Meaning(part, unit) for part in parts if part] if all(parts) else []
+
+
+def names_time(label: str) -> bool:
+    """Whether a label says time and no more than its unit."""
+    words = _split_words(stem(label)) or _split_words(label)
+    known = _TIME | _TIME_UNITS.keys() | {"in", "x", "date", "stamp", "rel", "relative", "since", "from", "start"}
+    strong = any(word in _TIME or (word in _TIME_UNITS and word not in ("h", "hr", "min")) for word in words)
+    return strong and all(word in known for word in words)
+
+
+def mentions_time(label: str) -> bool:
+    return any((word in _TIME and len(word) > 1) or word.endswith(("time", "zeit")) for word in _split_words(label))
+
+
+def time_unit(label: str) -> str | None:
+    """The unit, or "ticks", that a time's label gives.
+
+    >>> [time_unit(label) for label in ("Time [s]", "elapsedMs", "Time (hh:mm:ss)", "Time of day")]
+    ['s', 'ms', None, None]
+    """
+    if ":" in label.rstrip(":") or re.search(r"\d\W*[mµμ]?s\b|of.?day", label, re.IGNORECASE):
+        return None
+    return next((_TIME_UNITS[word] for word in reversed(_split_words(label)) if word in _TIME_UNITS), None)
+
+
+def _split_words(label: str) -> list[str]:
+    return [word for part in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", label[:100]) if (word := plain(part))]
+
+
+def _splits(label: str) -> list[tuple[str, str]]:
+    """Each way to see a label as a name and a unit, the shortest name first."""
+    cuts = ((label[: cut.start()], label[cut.start() :]) for cut in _SPLITS.finditer(label[:100]) if cut.start())
+    tidy = ((name, re.sub(r"^in\s", "", rest.strip(" ([{<>}])_.,:"))) for name, rest in cuts)
+    return [(name, unit) for name, unit in tidy if units.is_unit(unit)]

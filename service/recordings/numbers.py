@@ -1,0 +1,152 @@
+"""Numbers as any locale writes them, and the marks that stand in their place."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+from alarms import Variable, units
+from service.recordings.labels import plain
+
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u066b": ".", "\u066c": "'", "\u2019": "'"})
+_NUMBER = r"[-+]?(?:\d{1,3}(?:[ ',.]\d{3})+(?:[.,]\d*)?|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
+_WHOLE_CELL = re.compile(_NUMBER)
+_ANNOTATED = re.compile(rf"([<>≤≥*!?~↑↓]*)\s*({_NUMBER})(?![\d.,])\s*([^\d\s].*?|1/min)?\s*([*!?↑↓]*)")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PRESSURES = re.compile(r"([^/()]+)/([^/()]+)(?:\(([^/()]*)\)|/([^/()]+))?[^\d/]*")
+_MARKERS = frozenset({"", "na", "nan", "null", "none", "nil", "nd", "nv", "missing", "inf", "x", "xx", "xxx"})
+# Distinct cells to remember for a column. Monitors write few, and other data must not fill memory.
+_REMEMBERED = 4096
+
+
+def bare(cell: str) -> str:
+    """A cell without the wrapping that keeps a spreadsheet from changing it."""
+    return unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip().removeprefix("=").strip("'\" \u200e\u200f")
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 64 and _WHOLE_CELL.fullmatch(bare(cell)) is not None
+
+
+def is_marker(cell: str) -> bool:
+    """Whether this is a usual way to write "no value"."""
+    return plain(cell) in _MARKERS
+
+
+def is_pressures(cell: str) -> bool:
+    match = _PRESSURES.fullmatch(cell[:64])
+    return match is not None and is_number(match[1]) and is_number(match[2].split()[0] if match[2].strip() else "")
+
+
+def number(cell: str, decimal: str | None) -> float:
+    """Raises ValueError. Only for cells like 1,024 is `decimal` needed; there None takes their mark for decimal.
+
+    >>> number("1.234,5", None), number("1 234.5", None), number("1,024", "."), number("1,024", ",")
+    (1234.5, 1234.5, 1024.0, 1.024)
+    """
+    if not is_number(cell):
+        raise ValueError("is not a number")
+    text = bare(cell).replace(" ", "").replace("'", "")
+    mark = _decimal_mark(text) or decimal or ("," if "," in text else ".")
+    value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+    if not math.isfinite(value):
+        raise ValueError("is too large")
+    return value
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether its mark could be decimal or group thousands."""
+    return _EITHER.fullmatch(bare(cell)) is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that these cells show to be decimal, if they show just one."""
+    marks = {_decimal_mark(bare(cell)) for cell in set(cells) if is_number(cell)} - {None}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _decimal_mark(text: str) -> str | None:
+    marks = [character for character in text if character in ".,"]
+    if not marks or _EITHER.fullmatch(text):
+        return None
+    if len(marks) > 1 and len(set(marks)) == 1:
+        return "." if marks[0] == "," else ","
+    return marks[-1]
+
+
+class Blank(ValueError):
+    """A cell of white space, which is as if it were empty."""
+
+
+class Readings(dict[str, float | None]):
+    """One variable's cells as values in its unit: `readings[cell]`. An unreadable cell is a ValueError.
+
+    `variable` is None for a column that is no vital sign. `part` picks 0, 1 or 2 of `120/80 (93)`. `odd` counts the
+    cells that the user should hear of, by (text, what was made of it).
+    """
+
+    def __init__(self, name: str, variable: Variable | None, missing: Iterable[str], part: int | None = None) -> None:
+        self.name, self.variable, self._part = name, variable, part
+        self.conversion = units.Conversion(1.0)
+        self.decimal: str | None = None
+        self.odd: Counter[tuple[str, str]] = Counter()
+        self._missing = {text.strip().casefold() for text in missing}
+        self._missing_numbers = {number(text, None) for text in self._missing if is_number(text)}
+
+    def __missing__(self, cell: str) -> float | None:
+        text = bare(cell)
+        if self._part is not None and (parts := _PRESSURES.fullmatch(text[:64])):
+            text = (parts[1], parts[2], parts[3] or parts[4] or "")[self._part].strip()
+        elif self._part is not None and is_number(text):
+            # Monitors show only the mean while a pressure has no pulse.
+            text = text if self._part == 2 else ""
+        if not text:
+            raise Blank
+        if text.casefold() in self._missing or is_marker(text):
+            value = None
+        elif is_number(text):
+            value = self._value(text, self.conversion)
+        else:
+            return self._annotated(text)
+        if len(self) >= _REMEMBERED:
+            self.clear()
+        self[cell] = value
+        return value
+
+    def _value(self, text: str, conversion: units.Conversion) -> float | None:
+        if self.variable is None and self.decimal is None and "," in text and is_ambiguous(text):
+            raise ValueError("may have a decimal comma or thousands: give --decimal comma or --decimal point")
+        value = number(text, self.decimal)
+        return None if value in self._missing_numbers else conversion(value) + 0.0
+
+    def _annotated(self, text: str) -> float | None:
+        match = _ANNOTATED.fullmatch(text[:64])
+        if match is None:
+            if not (text[0].isalpha() or not any(map(str.isdigit, text))):
+                raise ValueError("is not a number")
+            self._count(text, "no reading")
+            return None
+        before, digits, unit, after = match.groups("")
+        if not unit.strip("*!?↑↓"):
+            unit, after = "", unit + after
+        conversion = self.conversion
+        if unit and self.variable:
+            if not units.is_unit(unit):
+                raise ValueError("is not a number")
+            try:
+                conversion = units.conversion(unit, self.variable)
+            except ValueError:
+                raise ValueError(f"is not in a unit of {self.name}") from None
+        elif unit and not units.is_unit(unit):
+            raise ValueError("is not a number")
+        if "?" in before + after:
+            self._count(text, "no reading")
+            return None
+        if before or after:
+            self._count(text, "the number alone")
+        return self._value(digits, conversion)
+
+    def _count(self, text: str, outcome: str) -> None:
+        like = (key for key in self.odd if key[1] == outcome)
+        self.odd[(text, outcome) if len(self.odd) < 50 else next(like, (text, outcome))] += 1

@@ -1,0 +1,127 @@
+"""Delimited text, in whatever encoding and with whatever separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from service.recordings.options import ReadOptions
+from service.recordings.table import Fault, Rows, Table
+
+if TYPE_CHECKING:
+    from service.recordings.formats import Source
+
+# UTF-32's little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_ALIGNED = "  "
+_SEPARATORS = (",", ";", "\t", "|", _ALIGNED, " ")
+_NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_LONGEST_LINE = 1 << 20
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Digits and separators are the same in all the usual code pages, so a wrong guess can cost only a label.
+codecs.register_error("windows-1252", _as_windows_1252)
+
+
+class TextTable(Table):
+    def __init__(self, source: "Source", encoding: str, errors: str, separator: str) -> None:
+        super().__init__()
+        self._source, self._encoding, self._errors, self._separator = source, encoding, errors, separator
+        self.doubtful = separator in (" ", _ALIGNED)
+        self._line = "\n"
+
+    def rows(self) -> Rows:
+        separator, number = self._separator, 0
+        with self._source.open() as file, io.TextIOWrapper(file, self._encoding, self._errors) as text:
+            lines = self._lines(iter(lambda: text.readline(_LONGEST_LINE), ""))
+            try:
+                if separator == _ALIGNED:
+                    yield from enumerate((re.split(r"\s{2,}", line.strip()) for line in lines), 1)
+                    return
+                if separator == " ":
+                    lines = (line.strip().replace("\t", " ") for line in lines)
+                reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+                for row in reader:
+                    first, number = number + 1, reader.line_num
+                    if number > first and any(self._swallowed_rows(cell) for cell in row):
+                        raise csv.Error
+                    yield first, row
+            except csv.Error:
+                raise Fault(
+                    f'line {first if number and number > first else number + 1}: a quote (") is not closed'
+                ) from None
+            except UnicodeError:
+                raise Fault(f"this is not {self._encoding} text; name its encoding with --encoding") from None
+
+    def progress(self) -> float:
+        return self._source.progress()
+
+    def cut_short(self) -> bool:
+        return not self._line.endswith("\n")
+
+    def _lines(self, lines: Iterable[str]) -> Iterator[str]:
+        for self._line in lines:
+            if len(self._line) == _LONGEST_LINE:
+                raise Fault("a line is over a million characters long; expected a row for each sample")
+            # Joined files keep their byte-order marks, DOS ends a file with ^Z, and a power cut leaves zeros.
+            yield self._line.strip("\ufeff\x1a\0")
+
+    def _swallowed_rows(self, cell: str) -> bool:
+        rows = re.compile(rf"\d.*{re.escape(self._separator)}\W?\d")
+        return any(rows.search(line[:200]) for line in cell.split("\n")[1:])
+
+
+def text_tables(source: "Source", head: bytes, options: ReadOptions) -> list[Table]:
+    """A table for each separator that the text might have."""
+    encoding, errors = _encoding(head, options.encoding)
+    text = head.decode(encoding, "ignore").lstrip("\ufeff")
+    if len(re.findall(r"[\0-\x08\x0e-\x19]", text.rstrip("\0"))) > len(text) / 50:
+        raise Fault("this is not text, a workbook, WFDB or .vital; if it is text, name its encoding with --encoding")
+    declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
+    given = options.separator or (declared and declared[1])
+    if given:
+        separators = [_NAMED.get(given, given)]
+        if len(separators[0]) != 1 or given in '"\r\n':
+            raise Fault(f"--separator must be one character, tab or space, not {given!r}")
+    else:
+        # A single column needs a separator that does not split its decimal commas.
+        separators = [each for each in _SEPARATORS if each in text or each == ";"]
+    found: list[Table] = [TextTable(source, encoding, errors, separator) for separator in separators]
+    if errors != "strict" and text != head.decode(encoding, errors).lstrip("\ufeff")[: len(text)]:
+        for table in found:
+            table.notes.append("the text is not UTF-8, and is read as Windows-1252 (--encoding names another)")
+    return found
+
+
+def _encoding(head: bytes, given: str | None) -> tuple[str, str]:
+    if given:
+        try:
+            b" ".decode(given, "ignore")
+        except (LookupError, UnicodeError):
+            raise Fault(f"--encoding {given} is not an encoding; cp1252, cp1251 and shift_jis are some") from None
+        return given, "strict"
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding, "strict"
+    # With no mark, the zero bytes of digits give the wide encodings away.
+    zeros = tuple(head[place:4096:4].count(0) > len(head[place:4096:4]) / 2 for place in range(4))
+    wide = {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+    }
+    return (wide[zeros], "strict") if zeros in wide else ("utf-8", "windows-1252")  # type: ignore[index]

@@ -1,0 +1,81 @@
+"""Excel workbooks, a row at a time."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import datetime, time, timedelta
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import openpyxl
+
+from service.recordings.table import Fault, Rows, Table
+
+if TYPE_CHECKING:
+    from service.recordings.formats import Source
+
+
+class Sheet(Table):
+    row_word = "row"
+
+    def __init__(self, worksheet: Any) -> None:
+        super().__init__()
+        self._worksheet, self.sheet = worksheet, worksheet.title
+        self._length, self._number = worksheet.max_row or 0, 0
+        # Some writers state too small a size, and rows beyond it would be left out.
+        worksheet.reset_dimensions()
+
+    def rows(self) -> Rows:
+        self._number = 0
+        rows = self._worksheet.iter_rows(values_only=True)
+        while True:
+            with _faults():
+                chunk = list(islice(rows, 500))
+            if not chunk:
+                return
+            for row in chunk:
+                self._number += 1
+                yield self._number, [_text(cell) for cell in row]
+
+    def progress(self) -> float:
+        return self._number / max(self._length, self._number, 1)
+
+
+def sheets(source: "Source", wanted: str | None, cleanup: ExitStack) -> list[Table]:
+    """The visible sheets, or the one wanted."""
+    file = cleanup.enter_context(source.open())
+    with _faults():
+        workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    cleanup.callback(workbook.close)
+    every = workbook.worksheets
+    if wanted is None:
+        return [Sheet(sheet) for sheet in every if sheet.sheet_state == "visible"]
+    named = [sheet for sheet in every if sheet.title.strip().casefold() == wanted.strip().casefold()]
+    chosen = named or [sheet for number, sheet in enumerate(every, 1) if str(number) == wanted]
+    if not chosen:
+        raise Fault(f"there is no sheet {wanted!r}; the sheets are {', '.join(sheet.title for sheet in every)}")
+    return [Sheet(chosen[0])]
+
+
+@contextmanager
+def _faults() -> Iterator[None]:
+    with warnings.catch_warnings():
+        # They are about styles and extensions, which hold no data.
+        warnings.simplefilter("ignore")
+        try:
+            yield
+        except Exception as error:  # openpyxl lets through whatever its parsers raise
+            raise Fault(f"the workbook is damaged ({error})") from None
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, datetime):
+        if cell.year > 1900:
+            return cell.isoformat()
+        # A time of a day or more, in a format meant for less.
+        cell = cell - datetime(1899, 12, 31)
+    if isinstance(cell, timedelta):
+        return f"{cell.days} days {(datetime.min + cell % timedelta(1)).time()}"
+    if isinstance(cell, time):
+        return cell.isoformat()
+    return "" if cell is None else str(cell)
