@@ -5,6 +5,8 @@ import sys
 import typer
 
 from service.commands import serve
+from service.commands.filter import filter_recording
+from service.commands.methods import methods
 from service.errors import UsageError
 
 app = typer.Typer(
@@ -20,6 +22,10 @@ app.command()(serve.serve)
 @app.callback()
 def _commands() -> None:
     """Keeps a lone command a subcommand."""
+
+
+app.command("filter")(filter_recording)
+app.command()(methods)
 
 
 def main() -> None:

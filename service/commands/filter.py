@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 @with_read_options
 def filter_recording(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, .xlsx, WFDB or .vital; - for standard input.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV, TSV, .xlsx, WFDB or .vital; - for standard input.")
+    ],
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="OUT.csv", help="Raw and filtered values.", show_default="stdout"),

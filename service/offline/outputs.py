@@ -27,7 +27,8 @@ def outputs(paths: Mapping[str, Path | None], inputs: Sequence[Path]) -> Iterato
     try:
         with ExitStack() as spooling:
             with ExitStack() as stack:
-                files = {}
+                files: dict[str, IO[bytes]] = {}
+                file: IO[bytes]
                 for flag, path in wanted.items():
                     target = str(path)
                     if _is_stream(path):

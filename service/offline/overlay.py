@@ -158,7 +158,9 @@ class _Group:
 class Overlay:
     """Vital signs are filtered in their blocks, and all other columns as one. `old` counts values that made no step."""
 
-    def __init__(self, methods: Sequence[Method], variables: Sequence[str], catalogue: Catalogue, interval: int) -> None:
+    def __init__(
+        self, methods: Sequence[Method], variables: Sequence[str], catalogue: Catalogue, interval: int
+    ) -> None:
         self._variables, self._methods = variables, len(methods)
         blocks: dict[str | None, list[str]] = {}
         for name in variables:

@@ -76,16 +76,16 @@ class Plot:
             for place, names, parts in zip(range(len(panels)), panels, heights, strict=True):
                 inner = grid[place].subgridspec(len(parts), 1, height_ratios=parts, hspace=0.03)
                 axes = [figure.add_subplot(inner[part]) for part in range(len(parts))]
-                self._draw_values(axes[0], names, limits)
+                ours = [alarm for alarm in alarms if alarm.variable in (None, *names)]
+                self._draw_values(axes[0], names, limits, ours)
                 if not self._methods:
-                    ours = [alarm for alarm in alarms if alarm.variable in (None, *names)]
                     self._draw_alarms(axes[1], ours, [alarm for alarm in monitor if alarm.variable in names])
                 for each in axes:
                     self._draw_time(each, labelled=place == len(panels) - 1 and each is axes[-1])
-            figure.text(0.065, 1 - 0.32 / height, titles[0], size=14, weight="bold")
+            figure.text(0.065, 1 - 0.32 / height, titles[0][:48], size=14, weight="bold")
             figure.text(0.065, 1 - 0.56 / height, titles[1], size=10, color=_FAINT)
             corner = (0.945, 1 - 0.1 / height)
-            figure.legend(handles=self._legend(), loc="upper right", bbox_to_anchor=corner, ncols=4, frameon=False)
+            figure.legend(handles=self._legend(), loc="upper right", bbox_to_anchor=corner, ncols=4 if self._methods else 7, frameon=False)
             figure.savefig(file, format=kind)
 
     def _panels(self) -> list[list[str]]:
@@ -95,8 +95,8 @@ class Plot:
             panels.setdefault(key, []).append(name)
         return list(panels.values())
 
-    def _draw_values(self, axes: Axes, names: list[str], limits: Mapping[str, Limits]) -> None:
-        shown: list[float] = []
+    def _draw_values(self, axes: Axes, names: list[str], limits: Mapping[str, Limits], alarms: list[Alarm]) -> None:
+        shown = [alarm.value for alarm in alarms if alarm.value is not None and alarm.limit is not None]
         labels = []
         for index, name in enumerate(names):
             raw, variable, colour = self._raw[name], self._known.get(name), _LINES[index % len(_LINES)]
@@ -106,14 +106,15 @@ class Plot:
                 axes.plot(self._x(np.tile(raw.times, 2)), dots, ".", color=colour if episodic else _RAW, ms=4)
             if not episodic:
                 times, values = raw.line()
-                axes.plot(self._x(times), values, color=_RAW, lw=0.6, zorder=1)
+                axes.plot(self._x(times), values, color=_RAW, lw=0.6 if len(times) > 3000 else 1.0, zorder=1)
             for method, trace in enumerate(self._filtered[name]):
                 times, values = trace.line()
                 style: Any = {"color": _METHODS[method % 8], "ls": ("-", "--", ":")[method // 8 % 3]}
                 style = style if self._methods else {"color": colour}
                 axes.plot(self._x(times), values, lw=1.0 if len(times) > 3000 else 1.4, zorder=3 - index / 10, **style)
             # Artefacts may leave the panel, so that they do not flatten the signal.
-            for trace, share in ((raw, 0 if episodic else 2), *((each, 0.1) for each in self._filtered[name])):
+            outlying = 0 if name in limits or self._methods else 0.3
+            for trace, share in ((raw, 0 if episodic else 2), *((each, outlying) for each in self._filtered[name])):
                 values = np.concatenate([trace.lows, trace.highs])
                 values = values[(values >= variable.range[0]) & (values <= variable.range[1])] if variable else values
                 shown += np.percentile(values, [share, 100 - share]).tolist() if len(values) else []

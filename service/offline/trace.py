@@ -38,7 +38,7 @@ class Trace:
     def line(self) -> tuple[Floats, Floats]:
         """Times and values of a line through every extreme, broken where the series is."""
         steps = np.diff(self.times)
-        gaps = np.flatnonzero(steps > max(3 * self._width, 5 * np.median(steps))) + 1 if len(steps) else []
+        gaps = np.flatnonzero(steps > max(3 * self._width, 5 * np.median(steps) if len(steps) else 0)) + 1
         falling = np.diff(self.lows, append=self.lows[-1:]) < 0
         pairs = np.where(falling, [self.highs, self.lows], [self.lows, self.highs]).T
         values = np.insert(pairs, gaps, np.nan, axis=0).ravel()

@@ -82,7 +82,7 @@ class Recording:
         for _, _, readings in self._sources:
             readings.odd.clear()
         with self._faults():
-            samples = self._samples(body)
+            samples: Iterator[Sample] = self._samples(body)
             if self._sorted:
                 samples = by_time(samples, self._descending)
             yield from gathered(samples) if self._long else samples

@@ -124,4 +124,4 @@ def _encoding(head: bytes, given: str | None) -> tuple[str, str]:
         (False, True, True, True): "utf-32-le",
         (True, True, True, False): "utf-32-be",
     }
-    return (wide[zeros], "strict") if zeros in wide else ("utf-8", "windows-1252")  # type: ignore[index]
+    return (wide[zeros], "strict") if zeros in wide else ("utf-8", "windows-1252")
