@@ -7,6 +7,8 @@ from enum import StrEnum
 class Condition(StrEnum):
     LOW = "low"
     HIGH = "high"
+    FALLING = "falling"
+    RISING = "rising"
     NO_SIGNAL = "no_signal"
     SENSOR_FAULT = "sensor_fault"
     DISCONNECT = "disconnect"

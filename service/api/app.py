@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from service import times
-from service.api import alarms, history, ingest, patients, problems, site, streams
+from service.api import alarms, history, ingest, patients, problems, site, streams, trends
 from service.api.requests import RequestGuard
 from service.runtime import Companion, running_engine
 from service.settings import Settings
@@ -43,6 +43,7 @@ def create_app(
         alarms,
         patients,
         history,
+        trends,
     ]
     for module in ward_routes:
         app.include_router(module.router, prefix="/v1/wards/{ward}")

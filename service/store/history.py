@@ -50,8 +50,9 @@ async def read(
     first: int | None = None,
     last: int | None = None,
     variables: Collection[str] | None = None,
+    span_ms: int = DEFAULT_SPAN_MS,
 ) -> Series:
-    """The rows from `first` to `last`. With no `first`, the hour up to `last`, or the last hour of data."""
+    """The rows from `first` to `last`. With no `first`, the span up to `last` or to the end of the data."""
     index, tail, known = await _outline(store, ward, patient, first or 0)
     if not (known or tail):
         raise Refusal(404, "there is no such patient in this ward, and no history of one", "patient")
@@ -59,7 +60,7 @@ async def read(
     if first is None:
         if last is None:
             last = max([int(rows.time.max(initial=0)), *(chunk.last for chunk in index)])
-        first = last - DEFAULT_SPAN_MS
+        first = last - span_ms
     last = _END if last is None else last
     wanted = [chunk for chunk in index if chunk.first <= last and chunk.last >= first]
     if sum(chunk.rows for chunk in wanted) > MAX_ROWS:
