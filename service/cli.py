@@ -5,6 +5,7 @@ import sys
 import typer
 
 from service.commands import serve
+from service.commands.demo import demo
 from service.commands.filter import filter_recording
 from service.commands.methods import methods
 from service.errors import UsageError
@@ -16,6 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
+app.command()(demo)
 app.command()(serve.serve)
 
 
