@@ -1,0 +1,134 @@
+"""The service under an open-loop load of beds at 1 Hz, with its embedded store and the senders on this machine.
+
+python -m benchmarks.load [RECORDING] --beds 3000 [--per-socket 1] [--seconds 1800] [--history] [--recovery]
+"""
+
+import argparse
+import asyncio
+import gc
+import os
+import resource
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import redis
+import uvloop
+
+from benchmarks.hospital import WARD_BEDS, Hospital, readings
+from tests.services import ProcessService, eventually
+
+DAY = 86_400
+# Until the filters' windows are full, a sample costs less than it will.
+WARM_UP = 110
+
+
+def metric(service, name):
+    lines = service.http.get("/metrics").text.splitlines()
+    return sum(float(line.split()[-1]) for line in lines if line.startswith(f"quietward_{name}"))
+
+
+def cpu(process):
+    return sum(process.cpu_times()[:2])
+
+
+def spread(delays):
+    if not len(delays):
+        return "none"
+    median, p99, worst = np.percentile(delays, [50, 99, 100]) * 1000
+    return f"median {median:.0f}, p99 {p99:.0f}, worst {worst:.0f} ms of {len(delays):,}"
+
+
+def store_a_day(service, directory, rows):
+    """Give one more patient a day of history, and print what it takes in the store."""
+    start = time.time() - DAY
+    for first in range(0, DAY, 2000):
+        seconds = range(first, min(first + 2000, DAY))
+        samples = (b'{"patient":"p","time":%.3f,"values":%s}' % (start + s * 1.0, rows[s % len(rows)]) for s in seconds)
+        service.http.post("/v1/wards/archive/samples", content=b"[%s]" % b",".join(samples)).raise_for_status()
+    with redis.Redis.from_url((directory / "store.url").read_text()) as store:
+        eventually(lambda: store.strlen("qw:{archive}:recent:p") < 200_000)
+        size = sum(store.memory_usage(key, samples=0) or 0 for key in store.scan_iter("qw:{archive}:*"))
+    print(f"store memory for a bed-day, logs included: {size / 1e6:.2f} MB")
+
+
+def read_a_day(service):
+    began = time.perf_counter()
+    answer = service.http.get("/v1/wards/archive/patients/p/history", params={"from": 0, "max_points": 2000})
+    answer.raise_for_status()
+    return time.perf_counter() - began
+
+
+async def measure(service, hospital, options):
+    process, this = psutil.Process(service.process.pid), psutil.Process()
+    (store,) = (child for child in process.children() if "valkey" in child.name())
+    empty = process.memory_info().rss
+    running = asyncio.create_task(hospital.run(WARM_UP + options.seconds))
+    await asyncio.wait([running], timeout=WARM_UP)
+
+    began, sent = time.time(), hospital.tally.sent
+    before = [cpu(each) for each in (process, store, this)], await asyncio.to_thread(metric, service, "kernel_seconds_total")
+    memory, reads = [], []
+    while not running.done():
+        memory.append(process.memory_info().rss)
+        if options.history:
+            reads.append(await asyncio.to_thread(read_a_day, service))
+        await asyncio.wait([running], timeout=3)
+    await running
+    elapsed, tally = time.time() - began, hospital.tally
+    used = [cpu(each) - then for each, then in zip((process, store, this), before[0], strict=True)]
+    kernels = metric(service, "kernel_seconds_total") - before[1]
+
+    print(f"{tally.durable:,} of {tally.sent:,} samples durable; {tally.signals:,} sent on to displays")
+    for name, delays in (("durable receipt", tally.receipts), ("alarm", tally.alarms)):
+        print(f"sample to {name}: {spread([delay for due, delay in delays if due >= began])}")
+    print(f"  receipts during the warm-up: {spread([delay for due, delay in tally.receipts if due < began])}")
+    each = 1e6 / (tally.sent - sent)
+    print(f"CPU a sample: service {used[0] * each:.0f} us, of which kernels {kernels * each:.0f} us", end="")
+    print(f" (ratio {used[0] / kernels:.1f}); store {used[1] * each:.0f} us")
+    print("cores used: service {:.2f}, store {:.2f}, senders {:.2f}".format(*(seconds / elapsed for seconds in used)))
+    print(f"service memory a bed: {(max(memory) - empty) / hospital.beds / 1e3:.1f} kB at most")
+    sixths = (f"{np.median(part) / 1e6:.0f}" for part in np.array_split(memory, min(6, len(memory))))
+    print(f"service memory through the run: {', '.join(sixths)} MB")
+    if reads:
+        print(f"a day of history in 2,000 points: {spread(reads)}")
+
+
+def recover(service, hospital):
+    service.kill()
+    began = time.perf_counter()
+    service.start()
+    ready = time.perf_counter() - began
+    uvloop.run(hospital.once())
+    print(f"after SIGKILL: ready in {ready:.1f} s, every bed's next sample durable in {time.perf_counter() - began:.1f} s")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("recording", nargs="?", type=Path, help="with HR, PULSE, SpO2 and ABP; else simulated")
+    parser.add_argument("--beds", type=int, default=500)
+    parser.add_argument("--per-socket", type=int, default=WARD_BEDS, choices=[1, 2, 5, 10, 25, 50])
+    parser.add_argument("--seconds", type=int, default=60, help=f"measured, after {WARM_UP} s of warm-up")
+    parser.add_argument("--displays", type=int, default=10, help="wards with a subscriber to signals too")
+    parser.add_argument("--history", action="store_true", help="read a day of one patient every 3 s")
+    parser.add_argument("--recovery", action="store_true", help="at the end, kill the service and start it again")
+    options = parser.parse_args()
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+
+    rows = readings(options.recording, 130_000)
+    gc.freeze()
+    with tempfile.TemporaryDirectory() as name, ProcessService("--data-dir", name, log_level="warning") as service:
+        print(f"{options.beds} beds, {options.per_socket} a socket; load average {os.getloadavg()[0]:.1f}")
+        if options.history:
+            store_a_day(service, Path(name), rows)
+            read_a_day(service)
+        hospital = Hospital(service.port, rows, options.beds, options.per_socket, options.displays)
+        uvloop.run(measure(service, hospital, options))
+        if options.recovery:
+            recover(service, hospital)
+
+
+if __name__ == "__main__":
+    main()
