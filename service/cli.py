@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from service.commands import serve
+from service.commands import serve, token
 from service.commands.demo import demo
 from service.commands.filter import filter_recording
 from service.commands.methods import methods
@@ -19,6 +19,7 @@ app = typer.Typer(
 
 app.command()(demo)
 app.command()(serve.serve)
+app.add_typer(token.app, name="token")
 
 
 @app.callback()

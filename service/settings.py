@@ -34,6 +34,12 @@ class Settings(BaseSettings):
     history_hours: float = Field(72, gt=0)
     log_days: float = Field(30, gt=0)
 
+    require_token: bool = False
+    allowed_origins: list[str] = Field(default_factory=list)
+    body_timeout_seconds: float = Field(60, gt=0)
+    max_buffered_bytes: int = Field(64 * 2**20, ge=1024)
+    max_requests_per_second: int = Field(1_000, ge=1)
+    max_sockets: int = Field(20_000, ge=1)
     max_body_bytes: int = Field(16 * 2**20, ge=1024)
     max_batch_samples: int = Field(50_000, ge=1)
     max_queued_samples: int = Field(50_000, ge=1)

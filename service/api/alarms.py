@@ -5,9 +5,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query, Response
 
+from service.access.tokens import ANONYMOUS
 from service.api import schemas
 from service.api.problems import NOT_DURABLE, json_response, result_response
-from service.api.requests import Span, Staff, TheEngine, WardName
+from service.api.requests import Caller, Span, Staff, TheEngine, WardName
 from service.engine import queries
 from service.store import records
 
@@ -52,9 +53,12 @@ async def monitor_log(query: Annotated[_LogQuery, Depends()]) -> Response:
 
 @router.post("/alarms/{id}/acknowledge", response_model=schemas.Alarm, responses=NOT_DURABLE)
 async def acknowledge(
-    staff: Staff, alarm_id: Annotated[str, Path(alias="id", max_length=64)], body: schemas.Acknowledgement | None = None
+    staff: Staff,
+    caller: Caller,
+    alarm_id: Annotated[str, Path(alias="id", max_length=64)],
+    body: schemas.Acknowledgement | None = None,
 ) -> Response:
     """Silence one episode, until it escalates or the profile's reminder is due."""
     if body and body.by:
-        staff = replace(staff, by=body.by)
+        staff = replace(staff, by=body.by if caller is ANONYMOUS else f"{caller.name} ({body.by})")
     return result_response(await staff.acknowledge(alarm_id))

@@ -7,8 +7,10 @@ from typing import Any
 from fastapi import FastAPI
 
 from service import times
-from service.api import alarms, history, ingest, patients, problems, site, streams, trends
-from service.api.requests import RequestGuard
+from service.access.gate import Doorkeeper, Gate
+from service.access.keyring import running_keyring
+from service.api import alarms, audit, history, ingest, patients, problems, session, site, streams, trends
+from service.api.openapi import DocumentedApp
 from service.runtime import Companion, running_engine
 from service.settings import Settings
 
@@ -24,11 +26,12 @@ def create_app(
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
         async with running_engine(settings, store_url, clock) as engine, AsyncExitStack() as stack:
+            doorkeeper = Doorkeeper(await stack.enter_async_context(running_keyring(engine.store)), settings)
             for companion in companions:
                 await stack.enter_async_context(companion(engine))
-            yield {"engine": engine}
+            yield {"doorkeeper": doorkeeper, "engine": engine}
 
-    app = FastAPI(
+    app = DocumentedApp(
         title="Quietward",
         version="1",
         description=_DESCRIPTION,
@@ -41,13 +44,15 @@ def create_app(
         ingest,
         streams,
         alarms,
+        audit,
         patients,
         history,
         trends,
     ]
     for module in ward_routes:
         app.include_router(module.router, prefix="/v1/wards/{ward}")
+    app.include_router(session.router)
     app.include_router(site.router)
     problems.install(app)
-    app.add_middleware(RequestGuard, max_body_bytes=settings.max_body_bytes)
+    app.add_middleware(Gate, settings=settings)
     return app

@@ -8,6 +8,7 @@ import orjson
 from fastapi import APIRouter, Request, Response, WebSocket
 
 from service import samples
+from service.access.bodies import check_elements
 from service.api import problems, schemas
 from service.api.requests import TheEngine, WardName
 from service.api.streams import until_closed
@@ -64,7 +65,7 @@ class _Gateway:
         while (message := await self._socket.receive())["type"] == "websocket.receive":
             message_id, size = b"null", 1
             try:
-                body = samples.parse_json(message.get("text") or message.get("bytes") or "")
+                body = _parse(message.get("text") or message.get("bytes") or "")
                 if not isinstance(body, dict):
                     raise Refusal(422, "expected an object with id and samples", "body")
                 message_id = _echo(body.get("id"))
@@ -94,6 +95,11 @@ class _Gateway:
             await self._socket.send({"type": "websocket.send", "text": orjson.dumps(reply).decode()})
             self._open_samples -= size
             self._room.set()
+
+
+def _parse(message: bytes | str) -> Any:
+    check_elements(message)
+    return samples.parse_json(message)
 
 
 def _echo(message_id: Any) -> bytes:

@@ -45,6 +45,10 @@ def problem_response(error: Exception, **extra: Any) -> Response:
     headers = dict(getattr(error, "headers", None) or {})
     if document["status"] in (429, 503):
         headers["Retry-After"] = "1"
+    elif document["status"] == 401:
+        headers["WWW-Authenticate"] = "Bearer"
+    elif document["status"] == 408:
+        headers["Connection"] = "close"
     return Response(orjson.dumps({**document, **extra}), document["status"], headers, MEDIA_TYPE)
 
 

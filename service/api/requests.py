@@ -1,40 +1,17 @@
-"""What every request goes through, and what routes take from it."""
+"""What routes take from a request."""
 
 from typing import Annotated
 from urllib.parse import unquote
 
-from fastapi import Depends, HTTPException, Path, Query
+from fastapi import Depends, Path, Query
 from starlette.requests import HTTPConnection
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import times
+from service.access.tokens import Token
 from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.errors import Refusal
 from service.samples import check_identifier
-
-
-class RequestGuard:
-    """Bounds a body as it arrives, and keeps a slash in an identifier from being taken for one in the path."""
-
-    def __init__(self, app: ASGIApp, max_body_bytes: int) -> None:
-        self._app, self._max = app, max_body_bytes
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if b"%" in (raw_path := scope.get("raw_path") or b""):
-            segments = map(unquote, raw_path.decode("latin-1").split("/"))
-            scope["path"] = "/".join(segment.replace("%", "%25").replace("/", "%2F") for segment in segments)
-        size = 0
-
-        async def bounded() -> Message:
-            nonlocal size
-            message = await receive()
-            size += len(message.get("body", b""))
-            if size > self._max:
-                raise HTTPException(413, f"body: expected at most {self._max} bytes")
-            return message
-
-        await self._app(scope, bounded if scope["type"] == "http" else receive, send)
 
 
 def identifier(text: str, field: str) -> str:
@@ -78,12 +55,18 @@ def _time(text: str | None, field: str) -> int | None:
         raise Refusal(422, str(error), field) from None
 
 
-async def _actions(engine: "TheEngine", ward: "WardName") -> Actions:
-    return Actions(engine, ward, "anonymous")
+async def _caller(connection: HTTPConnection) -> Token:
+    caller: Token = connection.state.caller
+    return caller
+
+
+async def _actions(engine: "TheEngine", ward: "WardName", caller: "Caller") -> Actions:
+    return Actions(engine, ward, caller.name)
 
 
 TheEngine = Annotated[Engine, Depends(_engine)]
 WardName = Annotated[str, Depends(_ward)]
 PatientId = Annotated[str, Depends(_patient)]
 Span = Annotated[tuple[int | None, int | None], Depends(_span)]
+Caller = Annotated[Token, Depends(_caller)]
 Staff = Annotated[Actions, Depends(_actions)]

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from alarms import Condition, Priority, Source
 from alarms.board import MAX_PAUSE_SECONDS
+from service.access.tokens import Role
 from service.samples import MAX_IDENTIFIER, check_identifier
 
 Identifier = Annotated[str, Field(min_length=1, max_length=MAX_IDENTIFIER), AfterValidator(check_identifier)]
@@ -99,7 +100,7 @@ class MonitorAlarmPage(BaseModel):
 
 class Acknowledgement(BaseModel):
     model_config = _example({"by": "nurse station 2"})
-    by: Identifier | None = Field(None, description="Who acknowledges, where no token says so.")
+    by: Identifier | None = Field(None, description="Who acknowledges. It is added to the token's name.")
 
 
 class Limits(Request):
@@ -155,3 +156,31 @@ class History(BaseModel):
     )
     time: list[str]
     variables: dict[str, Signal]
+
+
+class SignIn(Request):
+    token: str = Field(min_length=1, max_length=256)
+
+
+class Session(BaseModel):
+    model_config = _example({"name": "station 2", "role": "clinician", "wards": ["icu"], "open": False})
+    name: str
+    role: Role
+    wards: list[str] | None = Field(description="Null for every ward.")
+    open: bool = Field(description="Whether the service has no tokens, and lets in anyone on its own machine.")
+
+
+class AuditEntry(BaseModel):
+    """Further fields depend on the action: `alarm`, `seconds`, `variables`, or `before` and `after`."""
+
+    model_config = ConfigDict(extra="allow")
+    id: str
+    time: Time
+    by: str = Field(examples=["station 2"])
+    action: str = Field(examples=["acknowledge", "pause", "limits", "discharge"])
+    patient: str | None
+
+
+class AuditPage(BaseModel):
+    entries: list[AuditEntry]
+    next: str | None = Field(description="Give this as `page` for older ones.")

@@ -2,11 +2,11 @@
 
 from dataclasses import asdict
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from service.api.problems import json_response
-from service.api.requests import TheEngine
+from service.api.requests import Caller, TheEngine
 from service.engine import queries
 from service.errors import Refusal
 
@@ -14,9 +14,9 @@ router = APIRouter(tags=["site"])
 
 
 @router.get("/v1/wards")
-async def wards(engine: TheEngine) -> Response:
-    """Each ward's `id`, and its numbers of `patients` and `alarms`."""
-    return json_response({"wards": await queries.wards(engine)})
+async def wards(engine: TheEngine, caller: Caller) -> Response:
+    """Each ward that the token covers: its `id`, and its numbers of `patients` and `alarms`."""
+    return json_response({"wards": [ward for ward in await queries.wards(engine) if caller.covers(ward["id"])]})
 
 
 @router.get("/v1/catalogue")
@@ -35,13 +35,15 @@ async def health(engine: TheEngine) -> Response:
 
 
 @router.get("/readyz")
-async def readiness(engine: TheEngine) -> Response:
+async def readiness(request: Request, engine: TheEngine) -> Response:
     """200 once the kernels are compiled, while the store answers and has everything."""
     if not engine.ready:
         raise Refusal(503, "the kernels are being compiled")
     await engine.store.check_format()
     if any(ward.away for ward in engine.wards.values()):
         raise Refusal(503, "the store is refusing writes, or has not got the whole backlog yet")
+    if not (keyring := request.state.doorkeeper.keyring).loaded:
+        await keyring.reload()
     return json_response({"status": "ready"})
 
 

@@ -53,14 +53,15 @@ class Actions:
                 patient.set_profile(changes["profile"] or patient.site.default_profile)
             patient.bed = changes.get("bed", patient.bed)
 
-        return await self._do("update", patient_id, "profile", update, dict(changes), admits=True)
+        return await self._do("update", patient_id, "profile", update, dict(changes), admits=True, watch=_labels)
 
     async def set_limits(self, patient_id: str, changes: Mapping[str, Mapping[str, float | None] | None]) -> Result:
         def set_limits(patient: Patient) -> Document:
             patient.set_limits(changes)
             return limits_document(patient)
 
-        return await self._do("limits", patient_id, "limits", set_limits, {"limits": changes}, admits=True)
+        detail = {"limits": changes}
+        return await self._do("limits", patient_id, "limits", set_limits, detail, admits=True, watch=limits_document)
 
     async def pause(self, patient_id: str, seconds: float) -> Result:
         now = self.engine.clock()
@@ -92,20 +93,35 @@ class Actions:
         detail: Document,
         *,
         admits: bool = False,
+        watch: Callable[[Patient], Document] | None = None,
     ) -> Result:
-        """The result is what `change` returns, or else the patient. A ValueError is a fault in `field`."""
+        """The result is what `change` returns, or else the patient. A ValueError is a fault in `field`.
+
+        The audit entry has what changed of `watch`, as `before` and `after`.
+        """
+        entry = self._audit(action, patient_id or None, detail)
 
         def apply(patient: Patient) -> Any:
+            before = watch(patient) if watch else {}
             try:
                 result = change(patient)
             except ValueError as error:
                 raise Refusal(422, str(error), field) from None
+            if watch:
+                after = watch(patient)
+                changed = [name for name in before | after if before.get(name) != after.get(name)]
+                entry["before"] = {name: before.get(name) for name in changed}
+                entry["after"] = {name: after.get(name) for name in changed}
             return patient_document(patient) if result is None else result
 
-        command = Command(apply, self._audit(action, patient_id or None, detail), admits, action == "discharge")
+        command = Command(apply, entry, admits, action == "discharge")
         # Samples that were sent before these must not undo them.
         in_order = action in ("standby", "discharge")
         return await self.engine.command(self.ward, patient_id, command, in_order=in_order)
 
     def _audit(self, action: str, patient: str | None, detail: Document) -> Document:
         return {"time": times.text(self.engine.clock()), "by": self.by, "action": action, "patient": patient, **detail}
+
+
+def _labels(patient: Patient) -> Document:
+    return {"bed": patient.bed, "profile": patient.profile.name}

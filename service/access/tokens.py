@@ -1,0 +1,103 @@
+"""Tokens, and how the store holds them.
+
+A browser's cookie is the hash of a token, and the store has the hash of that: neither gives the one before it.
+A revoked token keeps its record, so that a site that once had tokens never looks like one that has none.
+"""
+
+import hashlib
+import secrets
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import orjson
+
+from service import times
+from service.errors import UsageError
+from service.store import keys
+from service.store.connection import Store, StoreAway
+
+RECORDS = keys.SITE + "tokens"
+# A stream that replicas wait on. Its entries say only that the records have changed.
+CHANGES = RECORDS + ":changes"
+_PREFIX = "qw_"
+
+
+class Role(StrEnum):
+    GATEWAY = "gateway"
+    VIEWER = "viewer"
+    CLINICIAN = "clinician"
+    ADMIN = "admin"
+
+
+@dataclass(frozen=True, slots=True)
+class Token:
+    """All that is known of a token. With `wards` of None it covers every ward."""
+
+    digest: str
+    name: str
+    role: Role
+    wards: tuple[str, ...] | None = None
+    created_at: str | None = None
+    revoked_at: str | None = None
+
+    def covers(self, ward: str) -> bool:
+        return self.wards is None or ward in self.wards
+
+
+# Whoever calls a service that has no tokens.
+ANONYMOUS = Token("", "anonymous", Role.ADMIN)
+
+
+def cookie_of(secret: str) -> str:
+    return _hash(secret)
+
+
+def digest_of(cookie: str) -> str:
+    return _hash(cookie)
+
+
+def _hash(text: str) -> str:
+    # A secret has 256 random bits, so a slow or salted hash would add nothing.
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+
+
+def decode(record: bytes) -> Token:
+    try:
+        fields = orjson.loads(record)
+        wards = None if fields["wards"] is None else tuple(fields["wards"])
+        dates = fields["created_at"], fields["revoked_at"]
+        return Token(fields["digest"], fields["name"], Role(fields["role"]), wards, *dates)
+    except (ValueError, KeyError, TypeError):
+        raise StoreAway(f"{RECORDS} holds a record that this release cannot read") from None
+
+
+async def read(store: Store) -> list[Token]:
+    return [decode(record) for record in await store.call("HVALS", RECORDS)]
+
+
+async def write(store: Store, token: Token) -> None:
+    # Only a revocation replaces a record, so that nothing can undo one.
+    await store.call("HSET" if token.revoked_at else "HSETNX", RECORDS, token.digest, orjson.dumps(token))
+    await store.call("XADD", CHANGES, "MAXLEN", 1, "*", "changed", 1)
+
+
+async def create(store: Store, name: str, role: Role, wards: tuple[str, ...] | None = None) -> str:
+    """Store a new token, and give its secret, which is kept nowhere."""
+    if name == ANONYMOUS.name:
+        raise UsageError(f"in the audit log {name!r} means that there was no token; give another name")
+    if await _in_force(store, name):
+        raise UsageError(f"there is already a token named {name!r}; give another name, or revoke that one")
+    secret = _PREFIX + secrets.token_urlsafe(32)
+    await write(store, Token(digest_of(cookie_of(secret)), name, role, wards, times.text(times.now() // 1000 * 1000)))
+    return secret
+
+
+async def revoke(store: Store, name: str) -> None:
+    if not (found := await _in_force(store, name)):
+        raise UsageError("no token in force has that name; `quietward token list` shows them")
+    for token in found:
+        await write(store, replace(token, revoked_at=times.text(times.now() // 1000 * 1000)))
+
+
+async def _in_force(store: Store, name: str) -> list[Token]:
+    return [token for token in await read(store) if token.name == name and not token.revoked_at]

@@ -1,0 +1,50 @@
+"""Who did what in a ward."""
+
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, Query, Response
+
+from service import times
+from service.api import schemas
+from service.api.problems import json_response
+from service.api.requests import Span, TheEngine, WardName
+from service.documents import Document
+from service.engine.streams import check_cursor
+from service.store import keys
+
+router = APIRouter(tags=["audit"])
+
+# A search that finds little gives up its turn after this many entries, with a `next` to go on from.
+_MAX_READ = 20_000
+_READ_AT_ONCE = 1000
+
+
+@router.get("/audit", response_model=schemas.AuditPage)
+async def audit_log(
+    engine: TheEngine,
+    ward: WardName,
+    span: Span,
+    patient: Annotated[schemas.Identifier | None, Query()] = None,
+    limit: Annotated[int, Query(ge=1, le=5000)] = 1000,
+    page: Annotated[str | None, Query(description="`next` of the page before.")] = None,
+) -> Response:
+    """Each acknowledgement, pause, standby, change and discharge, newest first."""
+    first, last = span[0] or 0, span[1]
+    before = check_cursor(page, "page")
+    entries: list[Document] = []
+    for _ in range(_MAX_READ // _READ_AT_ONCE):
+        bounds = (f"({before}" if before else "+", "-")
+        stored = await engine.store.call("XREVRANGE", keys.prefix(ward) + "audit", *bounds, "COUNT", _READ_AT_ONCE)
+        for position, fields in stored:
+            entry = orjson.loads(fields[b"entry"])
+            # By the entry's own time, which is earlier than its position where the store was away.
+            time = times.parse(entry["time"])
+            if first <= time and (last is None or time <= last) and patient in (None, entry["patient"]):
+                if len(entries) == limit:
+                    return json_response({"entries": entries, "next": before})
+                entries.append({"id": position.decode(), **entry})
+            before = position.decode()
+        if len(stored) < _READ_AT_ONCE:
+            return json_response({"entries": entries, "next": None})
+    return json_response({"entries": entries, "next": before})

@@ -1,0 +1,137 @@
+"""`quietward token`."""
+
+import asyncio
+import json
+import sys
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from service.commands.options import Config, DataDir, RedisUrl
+from service.errors import UsageError
+
+if TYPE_CHECKING:
+    from service.store.connection import Store
+
+app = typer.Typer(help="Make, list and revoke access tokens.", no_args_is_help=True)
+
+T = TypeVar("T")
+Name = Annotated[str, typer.Argument(metavar="NAME", help="Whose it is, as the audit log will show.")]
+
+
+@app.command()
+def create(
+    name: Name,
+    role: Annotated[str, typer.Option(help="gateway, viewer, clinician or admin.")],
+    ward: Annotated[list[str] | None, typer.Option(help="A ward that it covers; repeat.", show_default="all")] = None,
+    data_dir: DataDir = None,
+    redis_url: RedisUrl = None,
+    config: Config = None,
+) -> None:
+    """Make a token and print it, this once. From the first one on, every caller needs a token."""
+    from service.access import tokens
+    from service.samples import check_identifier
+
+    try:
+        kind = tokens.Role(role.lower())
+    except ValueError:
+        raise UsageError(f"--role: expected one of {', '.join(tokens.Role)}") from None
+    for field, text in [("NAME", name), *(("--ward", each) for each in ward or [])]:
+        try:
+            check_identifier(text)
+        except ValueError as error:
+            raise UsageError(f"{field}: {error}") from None
+    wards = tuple(dict.fromkeys(ward)) if ward else None
+    print(_on_store(lambda store: tokens.create(store, name, kind, wards), config, data_dir, redis_url, new=True))
+    scope = ", ".join(map(repr, wards)) if wards else "every ward"
+    print(f"Made the {kind} token {name!r} for {scope}. It cannot be shown again.", file=sys.stderr)
+
+
+@app.command("list")
+def list_tokens(
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+    data_dir: DataDir = None,
+    redis_url: RedisUrl = None,
+    config: Config = None,
+) -> None:
+    """Show each token's name, role and wards, revoked ones too."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from service.access import tokens
+
+    found = sorted(_on_store(tokens.read, config, data_dir, redis_url), key=lambda t: (t.name, t.created_at))
+    if as_json:
+        fields = ("name", "role", "wards", "created_at", "revoked_at")
+        print(json.dumps([{field: getattr(token, field) for field in fields} for token in found]))
+        return
+    table = Table("name", "role", "wards", "created", "revoked", box=None, pad_edge=False)
+    for token in found:
+        cells = (token.name, token.role, ", ".join(token.wards or ["(all)"]), token.created_at, token.revoked_at)
+        table.add_row(*(Text(cell or "") for cell in cells))
+    # Wide, so that no name is cut short.
+    Console(width=10_000).print(table)
+
+
+@app.command()
+def revoke(name: Name, data_dir: DataDir = None, redis_url: RedisUrl = None, config: Config = None) -> None:
+    """End a token, and close its sockets and streams on every replica."""
+    from service.access import tokens
+
+    _on_store(lambda store: tokens.revoke(store, name), config, data_dir, redis_url)
+    print(f"Revoked {name!r}.", file=sys.stderr)
+
+
+def _on_store(
+    work: Callable[["Store"], Awaitable[T]],
+    config: Path | None,
+    data_dir: Path | None,
+    redis_url: str | None,
+    *,
+    new: bool = False,
+) -> T:
+    from service import settings
+    from service.store.connection import Store, StoreAway
+
+    given = settings.load(config, data_dir=data_dir, redis_url=redis_url)
+
+    async def run(url: str) -> T:
+        store = Store(url, given)
+        try:
+            await store.check_format()
+            return await work(store)
+        except StoreAway as error:
+            raise UsageError(f"the store cannot be used: {error}") from None
+        finally:
+            await store.close()
+
+    if given.redis_url:
+        return asyncio.run(run(given.redis_url))
+    if not (new or given.data_dir.is_dir()):
+        raise UsageError(f"there is no store in {given.data_dir}; give the service's --data-dir or --redis-url")
+    with _embedded_url(given.data_dir) as url:
+        return asyncio.run(run(url))
+
+
+@contextmanager
+def _embedded_url(directory: Path) -> Iterator[str]:
+    """The store of the service that runs on a directory, or else one started for the length of the block."""
+    import redis
+
+    from service.store.embedded import EmbeddedStore
+
+    try:
+        url = (directory / "store.url").read_text()
+        with redis.Redis.from_url(url, retry=None, protocol=2, socket_timeout=10) as client:
+            client.ping()
+    except (OSError, ValueError, redis.RedisError):
+        url = ""
+    if url:
+        yield url
+    else:
+        with EmbeddedStore(directory) as embedded:
+            yield embedded.url
