@@ -50,13 +50,14 @@ class Sensors:
         }
 
 
-# Each kind's relative frequency, and its shortest and longest time in seconds.
+# Each kind's relative frequency, and its shortest and longest time in seconds. Motion and damping last as long as
+# the transient violations in the MIMIC recordings do.
 _ARTEFACTS: Mapping[str, tuple[float, int, int]] = {
     "flush": (5, 4, 14),
-    "damping": (2, 5, 15),
+    "damping": (2, 4, 19),
     "zeroing": (0.3, 12, 40),
-    "hand_motion": (7, 4, 16),
-    "chest_motion": (5, 3, 12),
+    "hand_motion": (7, 4, 19),
+    "chest_motion": (5, 4, 19),
     "ecg_dropout": (2, 2, 12),
     "probe_off": (1.5, 3, 60),
     "feed_dropout": (1, 2, 10),
@@ -75,7 +76,8 @@ class Artefact:
     @classmethod
     def draw(cls, random: Random, start: int) -> "Artefact":
         (kind,) = random.choices(list(_ARTEFACTS), [weight for weight, _, _ in _ARTEFACTS.values()])
-        return cls(kind, start, random.randint(*_ARTEFACTS[kind][1:]), random.random())
+        # Most are small, as in the recordings, but some pass an extreme limit.
+        return cls(kind, start, random.randint(*_ARTEFACTS[kind][1:]), random.random() ** 2)
 
     @property
     def end(self) -> int:

@@ -1,0 +1,1 @@
+"""How well an alarm system does: on annotated alarms, on rule-labelled recordings, and on known truth."""

@@ -1,0 +1,192 @@
+"""The three measures. Each scores one side's alarms into a tally, and tallies add up."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from alarms.alarm import Condition
+from alarms.scoring.baselines import monitor
+from alarms.scoring.sides import VALIDATION, Floats, Ringing, Side, runs
+
+# Borowski, Siebig, Wrede and Imhoff 2011, sections 4 and 5.1, in seconds.
+_DETECTION = {"HR": 30, "ABP_S": 60, "ABP_M": 60, "SpO2": 60}
+_SUPPRESSION = 60
+_RELEVANT_ADVISORY = {"HR": 5, "ABP_S": 10, "ABP_M": 10, "SpO2": 15}
+
+# The rest are in readings.
+_MINUTE = 60
+_SUSTAINED, _TRANSIENT, _TRANSIENT_AROUND, _FRESH_BEFORE = 45, 20, 30, 20
+_TRUE_EVENT = 30
+
+
+class Verdict(StrEnum):
+    TRUE = "true"
+    FALSE = "false"
+    ADVISORY = "advisory"
+
+
+class Label(NamedTuple):
+    """A monitor's alarm, and what it was judged to be. `seconds` is its length, if that was noted."""
+
+    time: int
+    variable: str
+    condition: Condition
+    verdict: Verdict
+    seconds: float | None = None
+
+
+class Catch(NamedTuple):
+    """An event that should ring: its position, and the seconds until it did. `timed` ones count towards delay."""
+
+    position: int
+    delay: float | None
+    timed: bool = True
+
+
+@dataclass(slots=True)
+class Tally:
+    """Counts, of which each measure fills in its own. A nuisance is a monitor alarm that should not have rung."""
+
+    catches: list[Catch] = field(default_factory=list)
+    nuisances: int = 0
+    suppressed: int = 0
+    excluded: int = 0
+    alarms: int = 0
+    monitor_alarms: int = 0
+    false_alarms: int = 0
+    readings: int = 0
+    monitor_readings: int = 0
+
+    @classmethod
+    def total(cls, tallies: Iterable["Tally"]) -> "Tally":
+        total = cls()
+        for tally in tallies:
+            for name in (each.name for each in fields(cls)):
+                setattr(total, name, getattr(total, name) + getattr(tally, name))
+        return total
+
+    @property
+    def caught(self) -> int:
+        return sum(catch.delay is not None for catch in self.catches)
+
+    @property
+    def sensitivity(self) -> float | None:
+        return share(self.caught, len(self.catches))
+
+    @property
+    def reduction(self) -> float | None:
+        return share(self.suppressed, self.nuisances)
+
+    def delay(self, percentile: float) -> float | None:
+        delays = [catch.delay for catch in self.catches if catch.timed and catch.delay is not None]
+        return float(np.percentile(delays, percentile)) if delays else None
+
+
+def share(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+def annotated(side: Side, ours: Ringing, labels: Iterable[Label]) -> Tally:
+    """The paper's measure: `sensitivity` is its SE, and `reduction` its FARR."""
+    true, false = [], []
+    for label in labels:
+        if (label.variable, label.condition) == (side.variable, side.condition):
+            (true if _relevant(side, label) else false).append(label.time)
+    detection, suppression = _DETECTION[side.variable] * 1000, _SUPPRESSION * 1000
+
+    def first_on(time: int, tolerance: int) -> int | None:
+        first, last = side.position(time), side.position(time + tolerance + 1) - 1
+        return ours.first_on(first, last) if first <= last else None
+
+    tally = Tally(alarms=len(ours.starts))
+    for time in true:
+        on = first_on(time, detection)
+        tally.catches.append(Catch(side.position(time), None if on is None else (int(side.times[on]) - time) / 1000))
+    for time in false:
+        if any(other - suppression <= time <= other + detection for other in true):
+            tally.excluded += 1
+        else:
+            tally.nuisances += 1
+            tally.suppressed += first_on(time, suppression) is None
+    return tally
+
+
+def _relevant(side: Side, label: Label) -> bool:
+    """Whether an alarm is true. An advisory one is, if the readings stayed beyond the limit for long enough."""
+    if label.verdict is not Verdict.ADVISORY:
+        return label.verdict is Verdict.TRUE
+    seconds = label.seconds
+    if seconds is None:
+        at, violations = side.position(label.time), runs(side.beyond)
+        # A monitor may log its alarm just after the readings have come back.
+        near = (violations.starts <= at + 1) & (violations.ends >= at - 1)
+        seconds = int((violations.ends - violations.starts)[near].max(initial=0)) * side.seconds_apart
+    return seconds >= _RELEVANT_ADVISORY[side.variable]
+
+
+def hindsight(side: Side) -> tuple[list[int], list[int]]:
+    """The positions of the monitor's sustained alarms, and of its transient ones."""
+    rung = monitor(side).starts.tolist()
+    lasted = {at: _beyond(side, at - VALIDATION + 1, _MINUTE) for at in rung}
+    sustained = [at for at in rung if lasted[at] >= _SUSTAINED]
+    transient = [
+        at
+        for at in rung
+        if lasted[at] < _TRANSIENT
+        and _beyond(side, at - _MINUTE, 2 * _MINUTE) < _TRANSIENT_AROUND
+        and all(abs(at - other) > _MINUTE for other in sustained)
+    ]
+    return sustained, transient
+
+
+def hindsight_labels(side: Side) -> list[Label]:
+    """Labels for the paper's measure where nobody gave any: sustained alarms as true, transient ones as false."""
+    return [
+        Label(int(side.times[at]), side.variable, side.condition, verdict)
+        for positions, verdict in zip(hindsight(side), (Verdict.TRUE, Verdict.FALSE), strict=True)
+        for at in positions
+    ]
+
+
+def rule_labelled(side: Side, ours: Ringing) -> Tally:
+    """Sustained alarms caught and transient ones suppressed, with the alarms and the time that this took."""
+    theirs, (sustained, transient) = monitor(side), hindsight(side)
+    tally = Tally(
+        nuisances=len(transient),
+        suppressed=sum(not ours.raised(at - VALIDATION + 1, at + _MINUTE) for at in transient),
+        alarms=len(ours.starts),
+        monitor_alarms=len(theirs.starts),
+        readings=ours.readings(side),
+        monitor_readings=theirs.readings(side),
+    )
+    for at in sustained:
+        fresh = _beyond(side, at - VALIDATION + 1 - 2 * _MINUTE, 2 * _MINUTE) <= _FRESH_BEFORE
+        tally.catches.append(_catch(side, ours, at, at + _MINUTE, fresh))
+    return tally
+
+
+def known_truth(side: Side, ours: Ringing, truth: Floats) -> Tally:
+    """True events caught while they last or in their first minute, and alarms with no true violation within one."""
+    violations = runs(side.depth(truth[side.rows]) > 0)
+    spans: Sequence[tuple[int, int]] = list(zip(violations.starts.tolist(), violations.ends.tolist(), strict=True))
+    return Tally(
+        catches=[
+            _catch(side, ours, start, max(end - 1, start + _MINUTE))
+            for start, end in spans
+            if end - start >= _TRUE_EVENT
+        ],
+        alarms=len(ours.starts),
+        false_alarms=sum(violations.first_on(at - _MINUTE, at + _MINUTE) is None for at in ours.starts.tolist()),
+    )
+
+
+def _catch(side: Side, ours: Ringing, first: int, last: int, timed: bool = True) -> Catch:
+    on = ours.first_on(first, last)
+    return Catch(first, None if on is None else (on - first) * side.seconds_apart, timed)
+
+
+def _beyond(side: Side, first: int, count: int) -> int:
+    return int(side.beyond[max(first, 0) : max(first + count, 0)].sum())

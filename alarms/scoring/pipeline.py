@@ -1,0 +1,84 @@
+"""A recording put through the pipeline that rings on the ward."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from alarms.alarm import Alarm, Condition
+from alarms.blocks import Batch, Row, Values
+from alarms.catalogue import STANDARD, Catalogue
+from alarms.patient import Patient
+from alarms.profiles import Profile, Site
+from alarms.scoring.sides import SCORED, Floats, LimitChange, Ringing, Side, Trace
+
+_BATCH_ROWS = 2000
+_LIMIT_CONDITIONS = (Condition.LOW, Condition.HIGH)
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """A profile's alarms in their final state, and its estimates of the scored variables for each row."""
+
+    alarms: Sequence[Alarm]
+    filtered: Mapping[str, Floats]
+
+    def ringing(self, side: Side) -> Ringing:
+        """The alarms on one side. The pulse's count as the heart rate's, for which it stands in."""
+        names = ("HR", "PULSE") if side.variable == "HR" else (side.variable,)
+        spans = []
+        for alarm in self.alarms:
+            if alarm.variable in names and alarm.condition is side.condition:
+                start = side.position(alarm.raised_at)
+                end = len(side.raw) if alarm.cleared_at is None else side.position(alarm.cleared_at)
+                spans.append((start, max(end, start + 1)))
+        return Ringing.of(spans)
+
+    def technical(self) -> Counter[str]:
+        return Counter(alarm.condition.value for alarm in self.alarms if alarm.condition not in _LIMIT_CONDITIONS)
+
+
+def run(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDARD) -> list[Outcome]:
+    """The outcome of each profile, all under the trace's limits. They must have the same filters, which run once."""
+    if any(profile.filters != profiles[0].filters for profile in profiles):
+        raise ValueError("profiles that run together must have the same filters")
+    sites = (Site(catalogue, {each.name: replace(each, limits=trace.limits)}, each.name) for each in profiles)
+    patients = [Patient(trace.name, site) for site in sites]
+    filtered = {name: np.empty(len(trace.times)) for name in SCORED if name in trace.values}
+    for start, end, changes in _stretches(trace):
+        samples = _samples(trace, start, end)
+        levels: list[float] | None = None
+        for patient in patients:
+            for change in changes:
+                patient.set_limits({change.variable: asdict(change.limits)})
+            rows, batch = [Row(time, time, values) for time, values in samples], Batch()
+            plan = patient.plan(rows, batch)
+            if levels is None:
+                batch.run()
+                levels = batch.levels
+            batch.levels = levels
+            patient.judge(plan, batch)
+        for name, estimates in filtered.items():
+            estimates[start:end] = [row.filtered.get(name, np.nan) for row in rows]
+    finals = ({event.alarm.id: event.alarm for event in patient.take_events()} for patient in patients)
+    return [Outcome(list(final.values()), filtered) for final in finals]
+
+
+def _stretches(trace: Trace) -> Iterator[tuple[int, int, list[LimitChange]]]:
+    """The rows in batches, each with the changes of limits that come before it."""
+    changes: dict[int, list[LimitChange]] = {}
+    for change in trace.changes:
+        changes.setdefault(int(np.searchsorted(trace.clock, change.time)), []).append(change)
+    for start, end in pairwise(sorted({*range(0, len(trace.times), _BATCH_ROWS), *changes, len(trace.times)})):
+        yield start, end, changes.get(start, [])
+
+
+def _samples(trace: Trace, start: int, end: int) -> list[tuple[int, Values]]:
+    columns = (np.where(np.isnan(part := each[start:end]), np.array(None), part) for each in trace.values.values())
+    samples = [dict(zip(trace.values, row, strict=True)) for row in zip(*columns, strict=True)]
+    for name, unsent in trace.unsent.items():
+        for row in np.flatnonzero(unsent[start:end]).tolist():
+            del samples[row][name]
+    return list(zip(trace.times[start:end].tolist(), samples, strict=True))
