@@ -9,6 +9,22 @@ _REMEMBERED = 5
 # One long gap at the start is more likely an outage than a cadence.
 _FIRST_GAP_MS = 300_000
 _SLOWEST_MS = 3_600_000
+# A sensor that fails again this soon is unsteady.
+_UNSTEADY_MS = 600_000
+_SHORTEST_HOLD_MS, _LONGEST_HOLD_MS = 60_000, 180_000
+
+
+def hold_ms(worked_ms: int) -> int:
+    """How long a sensor must work to end its alarm, if it last failed again after `worked_ms`.
+
+    That is longer than it managed before, within reason, so that one that comes and goes is one alarm.
+
+    >>> [hold_ms(seconds * 1000) // 1000 for seconds in (20, 90, 170, 400, 900)]
+    [60, 135, 180, 60, 0]
+    """
+    if worked_ms >= _LONGEST_HOLD_MS:
+        return _SHORTEST_HOLD_MS if worked_ms < _UNSTEADY_MS else 0
+    return min(max(worked_ms * 3 // 2, _SHORTEST_HOLD_MS), _LONGEST_HOLD_MS)
 
 
 class Cadence:

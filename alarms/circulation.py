@@ -6,6 +6,7 @@ from typing import Any
 from alarms.alarm import Condition, Priority
 from alarms.blocks import NEVER
 from alarms.board import Board
+from alarms.cadence import hold_ms
 from alarms.track import Track
 from alarms.watch import EXTREME_MS
 
@@ -18,7 +19,7 @@ _OPEN_LINE_MMHG = -50
 # A lead or a line is often fixed in several tries, which should be one alarm.
 _STEADY_MS = 10_000
 
-_SAVED = ("zero_since", "zero_last", "arrest", "flat_since", "flat_last")
+_SAVED = ("zero_since", "zero_last", "arrest", "flat_since", "flat_last", "mended_at")
 
 
 class Circulation:
@@ -33,6 +34,8 @@ class Circulation:
         self.flat_last: int | None = None
         # Once a run of zeros has rung as an arrest, a flicker of pulse does not make it a fault.
         self.arrest = False
+        # When the heart rate came back from its last sensor fault.
+        self.mended_at = NEVER
 
     def busy(self, track: Track) -> bool:
         """Whether even a normal reading of this variable matters here."""
@@ -49,9 +52,8 @@ class Circulation:
         if self.zero_last is not None and (value > 0 or time - self.zero_last > heart.cadence.silence):
             self.zero_since = None
         if value > 0:
-            if self.zero_last is not None and time - self.zero_last >= _STEADY_MS:
-                self.zero_last = None
-                self._board.clear("HR", Condition.SENSOR_FAULT, time)
+            if self.zero_last is not None:
+                self._mend(self.zero_last, time)
             return True
         self.zero_last = time
         if self.zero_since is None:
@@ -67,6 +69,10 @@ class Circulation:
                 self._board.clear("HR", Condition.SENSOR_FAULT, time)
                 self.arrest, limit = True, heart.watches[0].extreme
                 self._board.ring("HR", Condition.LOW, Priority.HIGH, self.zero_since, time, value=0, limit=limit)
+        if circulating and time - self.zero_since >= heart.cadence.silence:
+            # Stray readings far apart in a dropout are no unbroken run.
+            for watch in heart.watches:
+                watch.interrupt(time - self.zero_since)
         return not circulating
 
     def pressure(self, track: Track, time: int) -> bool:
@@ -105,6 +111,14 @@ class Circulation:
         self._board.clear(track.name, Condition.SENSOR_FAULT, now)
         self._board.clear(track.name, Condition.DISCONNECT, now)
 
+    def _mend(self, zero_last: int, time: int) -> None:
+        fault = self._board.ongoing("HR", Condition.SENSOR_FAULT)
+        if time - zero_last >= max(_STEADY_MS, hold_ms(fault.onset_at - self.mended_at) if fault else 0):
+            self.zero_last = None
+            if fault:
+                self.mended_at = zero_last
+                self._board.clear("HR", Condition.SENSOR_FAULT, time)
+
     def _disconnected(self) -> bool:
         return any(self._board.ongoing(name, Condition.DISCONNECT) for name in ARTERIAL)
 
@@ -124,4 +138,4 @@ class Circulation:
         return [getattr(self, name) for name in _SAVED]
 
     def restore(self, state: list[Any]) -> None:
-        self.zero_since, self.zero_last, self.arrest, self.flat_since, self.flat_last = state
+        self.zero_since, self.zero_last, self.arrest, self.flat_since, self.flat_last, self.mended_at = state

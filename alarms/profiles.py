@@ -34,16 +34,19 @@ class Confirmation:
     """How long a violation must last, and how it ends. Depths are in margins, which the catalogue gives.
 
     Each second beyond the limit adds 1 to a score, and `depth_weight` for each margin that raw and filtered both
-    reach, up to `max_depth`. Each second inside takes `recovery` off. The alarm rings at `score`, and clears once
-    the filtered value has been `hysteresis` inside for `clear_seconds`.
+    reach, up to `max_depth`. A reading that is already on its way back adds only `easing` times that. Each second
+    inside takes `recovery` off. The alarm rings at `score`, and clears once the filtered value has been
+    `hysteresis` inside for `clear_seconds`, or no reading has been beyond for `calm_seconds`.
     """
 
-    score: float = 25
+    score: float = 20
     depth_weight: float = 0.5
     max_depth: float = 3
-    recovery: float = 1
+    easing: float = 0.3
+    recovery: float = 0.25
     hysteresis: float = 0.5
-    clear_seconds: float = 30
+    clear_seconds: float = 45
+    calm_seconds: float = 120
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):
@@ -73,16 +76,17 @@ class Profile:
         return self.filters.get(block) or self.filters[OTHER_BLOCKS]
 
 
-def _adaptive(min_width: int, max_width: int, test_size: int) -> FilterChoice:
+def adaptive(min_width: int, max_width: int, test_size: int) -> FilterChoice:
+    """aoTRM-LS, restricted to the range of the readings that its test looks at."""
     widths = {"min_width": min_width, "max_width": max_width, "test_size": test_size, "range_size": test_size}
     return FilterChoice(parameters=widths)
 
 
-DEFAULT = Profile("default", {OTHER_BLOCKS: _adaptive(50, 100, 20)})
+DEFAULT = Profile("default", {OTHER_BLOCKS: adaptive(40, 100, 20)})
 # Borowski, Siebig, Wrede and Imhoff 2011, section 5.
 BOROWSKI_2011 = Profile(
     "borowski-2011",
-    {"arterial": _adaptive(80, 300, 40), "heart": _adaptive(20, 300, 10), OTHER_BLOCKS: _adaptive(60, 300, 30)},
+    {"arterial": adaptive(80, 300, 40), "heart": adaptive(20, 300, 10), OTHER_BLOCKS: adaptive(60, 300, 30)},
     confirmation=None,
 )
 BUILT_IN: Mapping[str, Profile] = {profile.name: profile for profile in (DEFAULT, BOROWSKI_2011)}

@@ -95,7 +95,7 @@ class Rules:
         if value is not None and track.lowest <= value <= track.highest:
             if time - track.valid >= track.cadence.silence:
                 for watch in track.watches:
-                    watch.forget()
+                    watch.interrupt(time - track.valid)
             track.valid, track.good = time, value
 
     def _valid(self, track: Track, level: float, now: Moment, row: Row) -> None:

@@ -10,15 +10,13 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from alarms.alarm import Condition, Priority
+from alarms.blocks import NEVER
 from alarms.board import Board
-from alarms.cadence import SILENCE_MS
+from alarms.cadence import SILENCE_MS, hold_ms
 from alarms.track import Moment, Track
 
 # Senders split a sample over messages, so what stops together is not heard last at the same instant.
 _TOGETHER_MS = 3_000
-# A sensor that fails again this soon is unsteady, and its alarm stays on until it has worked for a while.
-_UNSTEADY_MS = 600_000
-_STEADY_MS = 60_000
 
 
 @dataclass(slots=True)
@@ -69,7 +67,7 @@ class Silence:
             loss.back_since = now.time
         if now.time - loss.back_since >= loss.steady_ms:
             self._end(loss, now)
-            self._restored_at[track.sensor] = now.time
+            self._restored_at[track.sensor] = loss.back_since
 
     def expect(self, track: Track, now: int, elapsed: int) -> None:
         """Start waiting for a variable that was not expected."""
@@ -112,8 +110,10 @@ class Silence:
                 loss.members += names
                 break
         else:
-            unsteady = track.sensor in self._restored_at and heard.time - self._restored_at[track.sensor] < _UNSTEADY_MS
-            loss = _Loss(lead, names, server_time is not None, _STEADY_MS if unsteady and not everything else 0)
+            # A feed that returns is back at once. It is a sensor that failed if the sender kept speaking.
+            sensor_failed = not everything or (lead is not None and track.reported - heard.time > _TOGETHER_MS)
+            hold = hold_ms(heard.time - self._restored_at.get(track.sensor, NEVER)) if sensor_failed else 0
+            loss = _Loss(lead, names, server_time is not None, hold)
             self._losses.append(loss)
         self._ring(loss, heard, at, everything)
 

@@ -12,12 +12,17 @@ from alarms.profiles import Confirmation
 # The ceiling of IEC 60601-2-27 for heart rate alarms, applied to every extreme limit.
 EXTREME_MS = 10_000
 BOUND_MS = 45_000
-# A value resting just inside its limit never passes the hysteresis, and must not ring for ever.
-_CALM_SECONDS = 300
+_FORGET_MS = 60_000
+# A reading this many margins short of the worst of its run is on its way back.
+_EASING_MARGINS = 0.5
+# More than any profile's `calm_seconds`.
+_LONG_CALM = 3600.0
 # The shortest validation time of a real ICU monitor (Draeger M540).
 _VALIDATION_SECONDS = 4
 
-_SAVED = ("score", "onset", "beyond_since", "extreme_since", "inside", "calm", "run", "monitor_since", "spared")
+_SAVED = (
+    "score", "onset", "beyond_since", "extreme_since", "inside", "calm", "run", "worst", "monitor_since", "spared",
+)  # fmt: skip
 
 
 class Watch:
@@ -36,18 +41,24 @@ class Watch:
         self.forget()
 
     def forget(self) -> None:
-        """Start counting afresh, as after a gap. An alarm that is on stays on."""
-        self.score = self.inside = self.run = 0.0
-        self.onset: int | None = None
+        """Start counting afresh. An alarm that is on stays on."""
+        self.interrupt(_FORGET_MS)
+
+    def interrupt(self, gap: int) -> None:
+        """Break every run. The score outlasts a short gap, so that a failing sensor cannot hide a violation."""
+        self.inside = self.run = self.worst = 0.0
         self.beyond_since: int | None = None
         self.extreme_since: int | None = None
+        if gap >= _FORGET_MS:
+            self.score = 0.0
+            self.onset: int | None = None
 
     def set_limits(self, limits: Limits) -> None:
         limit, extreme = (limits.high, limits.extreme_high) if self.sign > 0 else (limits.low, limits.extreme_low)
         limit = extreme if limit is None else limit
         if limit != self.limit:
             # An alarm that the new limit does not support ends at the next reading.
-            self.calm = _CALM_SECONDS
+            self.calm = _LONG_CALM
         self.limit, self.extreme = limit, extreme
 
     def idle(self, board: Board) -> bool:
@@ -78,7 +89,7 @@ class Watch:
         depth = self.sign * (raw - self.limit)
         level_depth = self.sign * (level - self.limit) if filtered else depth
         ringing = board.ongoing(name, self.condition) is not None
-        self._count(at, seconds, raw, depth, level_depth, rule)
+        self._count(at, seconds, raw, depth, level_depth, filtered, rule)
 
         cause: tuple[Priority, Source] | None = None
         over = False
@@ -92,7 +103,9 @@ class Watch:
         elif depth > 0:
             cause = self._confirm(at, level, level_depth, cadence, rule)
         else:
-            over = self.inside >= max(rule.clear_seconds, seconds) or (self.calm >= _CALM_SECONDS and level_depth <= 0)
+            # A value resting just inside its limit never passes the hysteresis, and must not ring for ever.
+            resting = self.calm >= rule.calm_seconds and level_depth <= 0
+            over = resting or self.inside >= max(rule.clear_seconds, seconds)
 
         if cause and (armed or ringing):
             priority, source = cause
@@ -100,7 +113,8 @@ class Watch:
             limit = self.extreme if priority is Priority.HIGH else self.limit
             onset = at if self.onset is None else self.onset
             board.ring(name, self.condition, priority, onset, at, source=source, value=value, limit=limit)
-            ringing = True
+            # Raw readings can ring before the estimate has left the normal range, and that is no recovery.
+            ringing, self.inside = True, 0.0
         elif over and ringing:
             board.clear(name, self.condition, at)
             self.forget()
@@ -114,7 +128,14 @@ class Watch:
         self._shadow(at, False, False, board)
 
     def _count(
-        self, at: int, seconds: float, raw: float, depth: float, level_depth: float, rule: Confirmation | None
+        self,
+        at: int,
+        seconds: float,
+        raw: float,
+        depth: float,
+        level_depth: float,
+        filtered: bool,
+        rule: Confirmation | None,
     ) -> None:
         margin = self.variable.margin
         if depth > 0:
@@ -124,11 +145,16 @@ class Watch:
                 self.onset = at
             self.run += seconds
             self.calm = 0.0
+            self.worst = max(self.worst, depth)
             if rule:
-                reached = min(max(min(depth, level_depth) / margin, 0.0), rule.max_depth)
-                self.score = min(self.score + seconds * (1 + rule.depth_weight * reached), rule.score)
+                # Depth that no estimate confirms is no evidence: a flush is as deep as anything.
+                reached = max(min(depth, level_depth) / margin, 0.0) if filtered else 0.0
+                weight = 1 + rule.depth_weight * min(reached, rule.max_depth)
+                if self.worst - depth >= _EASING_MARGINS * margin:
+                    weight *= rule.easing
+                self.score = min(self.score + seconds * weight, rule.score)
         else:
-            self.beyond_since, self.run = None, 0.0
+            self.beyond_since, self.run, self.worst = None, 0.0, 0.0
             self.calm += seconds
             self.score = max(self.score - seconds * rule.recovery, 0.0) if rule else 0.0
             if not self.score:

@@ -57,6 +57,8 @@ class Tally:
     alarms: int = 0
     monitor_alarms: int = 0
     false_alarms: int = 0
+    unlabelled: int = 0
+    while_off: int = 0
     readings: int = 0
     monitor_readings: int = 0
 
@@ -89,8 +91,12 @@ def share(part: float, whole: float) -> float | None:
     return part / whole if whole else None
 
 
-def annotated(side: Side, ours: Ringing, labels: Iterable[Label]) -> Tally:
-    """The paper's measure: `sensitivity` is its SE, and `reduction` its FARR."""
+def annotated(side: Side, ours: Ringing, labels: Iterable[Label], off: Sequence[tuple[int, int]] = ()) -> Tally:
+    """The paper's measure: `sensitivity` is its SE, and `reduction` its FARR.
+
+    Our alarms count against a false alarm even while the monitor's were `off`, as staff turn them off in answer to
+    one. Outside those periods, ours with no labelled alarm within a minute are counted as `unlabelled`.
+    """
     true, false = [], []
     for label in labels:
         if (label.variable, label.condition) == (side.variable, side.condition):
@@ -111,6 +117,12 @@ def annotated(side: Side, ours: Ringing, labels: Iterable[Label]) -> Tally:
         else:
             tally.nuisances += 1
             tally.suppressed += first_on(time, suppression) is None
+    labelled = np.array(true + false)
+    for time in side.times[ours.starts[ours.starts < len(side.times)]].tolist():
+        if any(start <= time <= end for start, end in off):
+            tally.while_off += 1
+        else:
+            tally.unlabelled += not (abs(labelled - time) <= suppression).any()
     return tally
 
 

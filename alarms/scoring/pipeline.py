@@ -15,7 +15,7 @@ from alarms.profiles import Profile, Site
 from alarms.scoring.sides import SCORED, Floats, LimitChange, Ringing, Side, Trace
 
 _BATCH_ROWS = 2000
-_LIMIT_CONDITIONS = (Condition.LOW, Condition.HIGH)
+LIMIT_KINDS = ("scored", "pulse", "heart_rate_0", "other_variables")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,8 +36,20 @@ class Outcome:
                 spans.append((start, max(end, start + 1)))
         return Ringing.of(spans)
 
-    def technical(self) -> Counter[str]:
-        return Counter(alarm.condition.value for alarm in self.alarms if alarm.condition not in _LIMIT_CONDITIONS)
+    def kinds(self) -> Counter[str]:
+        """The alarms by kind: a technical condition, or one of `LIMIT_KINDS`."""
+        return Counter(map(_kind, self.alarms))
+
+
+def _kind(alarm: Alarm) -> str:
+    if alarm.condition not in (Condition.LOW, Condition.HIGH):
+        return alarm.condition.value
+    scored, pulse, zero, others = LIMIT_KINDS
+    if alarm.variable == "PULSE":
+        return pulse
+    if alarm.variable == "HR" and alarm.value == 0:
+        return zero
+    return scored if alarm.variable in SCORED else others
 
 
 def run(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDARD) -> list[Outcome]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,7 +35,8 @@ class LimitChange(NamedTuple):
 class Trace:
     """One recording. `times` are Unix milliseconds, and each variable has a value or NaN for each of them.
 
-    `unsent` marks the rows that did not speak of a variable at all. `truth` is the true signal, where it is known.
+    `changes` are in order of time. `unsent` marks the rows that did not speak of a variable at all.
+    `truth` is the true signal, where it is known.
     """
 
     name: str
@@ -55,9 +56,15 @@ class Trace:
     def days(self) -> float:
         return float(self.clock[-1] - self.clock[0] + STEP_MS) / 86_400_000
 
-    @cached_property
-    def sides(self) -> list["Side"]:
-        return [side for variable in SCORED if variable in self.values for side in self._sides(variable)]
+    def sides(self) -> Iterator["Side"]:
+        return (side for variable in SCORED if variable in self.values for side in self._sides(variable))
+
+    def part(self, name: str, rows: slice) -> "Trace":
+        def cut(columns: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+            return {variable: column[rows] for variable, column in columns.items()}
+
+        columns = {"values": cut(self.values), "unsent": cut(self.unsent), "truth": cut(self.truth)}
+        return Trace(name, self.times[rows], limits=self.limits, changes=self.changes, **columns)
 
     def _sides(self, variable: str) -> Iterator["Side"]:
         rows = np.flatnonzero(~np.isnan(self.values[variable]))

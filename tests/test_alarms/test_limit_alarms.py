@@ -82,13 +82,35 @@ def test_a_gap_does_not_clear_an_alarm(missing):
     assert all(alarm.cleared_at for alarm in line.alarms())
 
 
+def test_a_failing_probe_does_not_hide_a_desaturation():
+    line = settled().play(100, SpO2=lambda t: 84 if t % 24 < 8 else None)
+    assert len(line.alarms("low")) == 1
+
+
+def test_one_good_reading_does_not_end_an_extreme_alarm():
+    line = settled().play(11, SpO2=75).play(1).play(11, SpO2=75)
+    assert line.changes() == ["raised"]
+
+
+def test_a_dip_that_is_turning_round_waits_longer_than_one_that_stays():
+    def rings(*readings):
+        return bool(settled(base={"SpO2": 90}).play(len(readings), SpO2=lambda t: readings[int(t)]).play(30).events)
+
+    assert rings(*[89] * 24)
+    assert not rings(*[88] * 4, *[89] * 20)
+
+
+def test_a_flush_before_the_filter_is_warm_is_ignored():
+    assert Timeline().play(5).play(14, **FLUSH).play(60).events == []
+
+
 def test_a_value_hovering_at_its_limit_rings_once():
     line = settled().play(60, SpO2=88).play(900, SpO2=lambda t: 90 if t % 40 < 25 else 89)
     assert line.changes() == ["raised"]
 
 
 def test_a_value_resting_on_its_limit_clears_in_the_end():
-    line = settled().play(60, SpO2=88).play(310, SpO2=90)
+    line = settled().play(60, SpO2=88).play(121, SpO2=90)
     assert line.changes() == ["raised", "cleared"]
 
 

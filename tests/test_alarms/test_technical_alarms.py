@@ -63,11 +63,17 @@ def test_probe_off_is_one_alarm_and_no_desaturation():
     assert (line.seconds(alarm.raised_at), line.seconds(alarm.cleared_at)) == (14, 60)
 
 
-def test_an_unsteady_probe_does_not_chatter():
-    line = settled()
-    for _ in range(10):
-        line.play(20, **NO_OXIMETER).play(20)
+@pytest.mark.parametrize("working", [20, 100])
+@pytest.mark.parametrize(("base", "fault"), [(HEALTHY, NO_OXIMETER), ({"SpO2": 97}, {"SpO2": 0}), (HEALTHY, {"HR": 0})])
+def test_an_unsteady_sensor_does_not_chatter(base, fault, working):
+    line = settled(base=base)
+    for _ in range(6):
+        line.play(20, **fault).play(working)
     assert line.play(60).changes() == ["raised", "cleared"] * 2
+
+
+def test_stray_readings_in_an_ecg_dropout_are_no_bradycardia():
+    assert settled().play(200, HR=lambda t: 45 if t % 50 == 1 else 0).kinds() == [("HR", "sensor_fault", "low")]
 
 
 def test_a_silent_feed_is_one_alarm_by_the_servers_clock():
