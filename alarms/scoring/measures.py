@@ -97,7 +97,8 @@ def annotated(side: Side, ours: Ringing, labels: Iterable[Label], off: Sequence[
     Our alarms count against a false alarm even while the monitor's were `off`, as staff turn them off in answer to
     one. Outside those periods, ours with no labelled alarm within a minute are counted as `unlabelled`.
     """
-    true, false = [], []
+    true: list[int] = []
+    false: list[int] = []
     for label in labels:
         if (label.variable, label.condition) == (side.variable, side.condition):
             (true if _relevant(side, label) else false).append(label.time)
