@@ -29,7 +29,7 @@ _UNITS = [
     ("rate", Conversion(1.0), "/min 1/min min1 permin /minute /m bpm rpm brpm pm b/min br/min beat/min beats/min"),
     ("rate", Conversion(1.0), "breath/min breaths/min resp/min insp/min beats/minute breaths/minute"),
     ("rate", Conversion(1.0), "1min beatsmin breathsmin beatsperminute breathsperminute lpm spm s/min 1/m /mn"),
-    ("rate", Conversion(1.0), "schläge/min atemzüge/min az/min lat/min batt/min уд/мин /мин 1/мин 次/分 回/分 /分"),
+    ("rate", Conversion(1.0), "schlge/min atemzge/min az/min lat/min batt/min уд/мин /мин 1/мин 次/分 回/分 /分"),
     ("rate", Conversion(1.0), "264864 264928 264672 mdcdimbeatpermin mdcdimresppermin mdcdimpermin"),
     ("rate", Conversion(60.0), "hz /s 1/s"),
     ("share", Conversion(1.0), "% percent pct vol% %vol 262688 268384 mdcdimpercent mdcdimvolpercent"),
@@ -68,6 +68,6 @@ def conversion(unit: str, variable: Variable) -> Conversion:
 def _spelling(unit: str) -> str:
     # UCUM's braces hold a comment, as in {beat}/min. NFKC makes the ordinal sign, often typed for degrees, an o.
     plain = unicodedata.normalize("NFKC", re.sub(r"\{.*?\}|º", "", unit)).casefold()
-    # A degree sign in the wrong encoding is a stray letter, but a unit in another script must not become none.
+    # Umlauts and degree signs come in any encoding and are dropped, but another script must not become no unit.
     whole, latin = re.sub(r"[^\w/%]|_", "", plain), re.sub(r"[^a-z0-9/%]", "", plain)
-    return latin if latin in ("c", "f") and len(whole) <= 3 else whole
+    return latin if latin in _BY_SPELLING and len(whole) <= len(latin) + 2 else whole

@@ -1,12 +1,12 @@
 """The rows under a header: which are data, and what becomes of the rest."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from contextlib import closing
 
 from alarms import Catalogue
 from service.recordings import labels, numbers
-from service.recordings.header import Header
+from service.recordings.header import Header, is_data
 from service.recordings.options import ReadOptions
 from service.recordings.table import Cells, Fault, Rows, quoted
 
@@ -42,6 +42,29 @@ class Body:
                     continue
                 yield number, row
 
+    def counted_rows(self, values: Collection[int]) -> Rows:
+        """The rows of a file with no times, where each takes up an interval: an empty one too, unless at the end."""
+        empty, last = 0, None
+        for number, row in self.rows():
+            if last is not None and number > last + 1 and len(row) == 1:
+                self.count("blank lines are skipped (write NA for no reading)", self.place(last + 1))
+            last = number
+            if not _filled(row):
+                empty += 1
+            elif all(numbers.is_marker(row[i]) for i in values) or not self._is_remark(number, row, values):
+                for gap in range(number - empty, number):
+                    self.count("empty rows are taken for samples with no reading", self.place(gap))
+                    yield gap, [""] * len(row)
+                empty = 0
+                yield number, row
+
+    def _is_remark(self, number: int, row: Cells, values: Collection[int]) -> bool:
+        # A row of messages such as OFF is a sample, as is one of numbers with their units.
+        sample = len(_filled(row)) > 1 or len(row) == 1 or is_data(row)
+        heading = any(labels.meaning(row[i], self._catalogue) for i in values if not numbers.is_number(row[i]))
+        own = any(_filled(row) == _filled(each) for each in self._header.own_rows)
+        return (heading or own or not sample or _is_comment(row[0])) and self.is_furniture(number, row, values)
+
     def accept(self, number: int, row: Cells) -> None:
         """Take a row for data. The caller may leave this out while there is nothing to `watch` and no doubt."""
         if self.doubts:
@@ -58,12 +81,12 @@ class Body:
     def watch(self) -> bool:
         return bool(self._people)
 
-    def is_furniture(self, number: int, row: Cells, values: Iterable[int]) -> bool:
+    def is_furniture(self, number: int, row: Cells, values: Collection[int]) -> bool:
         """Whether a row with no time is blank, a repeated header or a remark. Another table's header is a fault."""
         cells = _filled(row)
         if not cells or any(cells == _filled(own) for own in self._header.own_rows):
             return True
-        if not cells[0].startswith("#") and any(
+        if not _is_comment(cells[0]) and any(
             numbers.is_number(row[i]) or numbers.is_pressures(row[i]) for i in values
         ):
             return False
@@ -99,7 +122,7 @@ class Body:
         """Bring a row to the header's width, if that loses nothing."""
         header, width = self._header, len(self._header.labels)
         if "".join(row[width:]).strip():
-            if row not in header.own_rows and not row[0].startswith("#"):
+            if row not in header.own_rows and not _is_comment(row[0]):
                 cause = f"{len(row)} cells under {width} labels; is the separator also the decimal mark?"
                 if any(map(numbers.is_number, row)):
                     self.doubt(number, cause)
@@ -117,6 +140,10 @@ class Body:
                 self.count(short, self.place(number))
         row[:] = (row + [""] * width)[:width]
         return True
+
+
+def _is_comment(cell: str) -> bool:
+    return cell.startswith("#") and (cell == "#" or cell[1] == " " or not numbers.is_marker(cell))
 
 
 def _filled(row: Cells) -> Cells:

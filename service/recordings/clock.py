@@ -25,6 +25,7 @@ _FURTHEST_MS = 2.5e14
 _EXCEL_1970 = 25569
 _SPANS = re.compile(r"P(?:(\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+\.?\d*)S)?")
 _WITH_UNIT = re.compile(r"\s*([-+\d.,]+)\s*([^\W\d]+)\s*")
+_BARE_CLOCK = re.compile(r"^([0-2]?\d)\.?([0-5]\d)\.?([0-5]\d)$")
 _MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)\s*$")
 
 
@@ -53,11 +54,13 @@ class Clock:
         if self._zone is None and re.search(r"(?<![a-z])(utc|gmt)(?![a-z+-])", self._label.casefold()):
             self._zone = UTC
         self._start = options.start or header.table.start
+        # With a date alone for a start, times of day are that day's local times.
+        self._midnight: int | None = None
         self.counted = options.interval is not None or not self.columns
         self.reader: Callable[[], Reader]
         if self.counted:
             self.reader = self._counting()
-        elif _kind(header.cells(self.columns[-1])) == "number":
+        elif self._kind(self.columns[-1]) == "number":
             self.reader = self._numeric(counter)
         else:
             self.reader = self._written()
@@ -65,9 +68,14 @@ class Clock:
     def text(self, row: Cells) -> str:
         return " ".join(row[i].strip() for i in self.columns).strip()
 
+    def _kind(self, column: int) -> str | None:
+        cells, label = self._header.cells(column), self._header.labels[column]
+        plain = self._options.time_unit or self._options.tick_rate or labels.time_unit(label)
+        return "clock" if labels.mentions_time(label) and not plain and _is_bare_clock(cells) else _kind(cells)
+
     def _choose(self) -> tuple[int, ...]:
         header, wanted = self._header, self._options.time_column
-        kinds = {i: _kind(header.cells(i)) for i in self._free}
+        kinds = {i: self._kind(i) for i in self._free}
         days = [i for i in kinds if kinds[i] == "date" and not re.search("birth|dob|geb", header.labels[i].casefold())]
         days.sort(key=lambda i: labels.plain(labels.stem(header.labels[i])) not in labels.DATE)
 
@@ -125,6 +133,8 @@ class Clock:
                 raise ValueError("has no date")
             wall = Wall(self._zone, date_order(lambda: [stamp.date], self._order, self.notes), self.notes)
             self.absolute = self.dated = True
+            if stamp.clock is None:
+                self._midnight = wall.day(stamp) * DAY
             return wall.instant(stamp)
         except ValueError as error:
             raise Fault(f"--start {quoted(self._start)} {error}; write it like 2026-03-01T10:00:00+01:00") from None
@@ -145,9 +155,9 @@ class Clock:
                 self.notes.append(f"times are ticks, {1000 / scale:g} a second, of the record in {counter.header}")
         else:
             unit = unit if unit and unit != "ticks" else self._guess_unit(values, step, unit)
-            if unit in ("excel", "hhmmss"):
+            if unit == "excel":
                 self._descending = values[0] > values[-1]
-                return self._encoded(unit, decimal)
+                return self._spreadsheet(decimal)
             scale = TIME_UNITS[unit]
         self.absolute = median(values) * scale >= _UNIX_MS
         if self.absolute and options.start:
@@ -192,14 +202,6 @@ class Clock:
         if stated is None:
             if 20_000 < middle < 110_000 and 0 < step < 0.001:
                 return "excel"
-            whole = all(value % 1 == 0 and value % 100 < 60 and value % 10_000 < 6000 for value in values)
-            if (
-                whole
-                and middle < 240_000
-                and 0 < step < 10
-                and sum(b - a > 40 for a, b in pairwise(values)) >= max(len(values) * step // 60 - 1, 1)
-            ):
-                return "hhmmss"
             for unit in ("s", "ms", "us", "ns"):
                 moment, gap = middle * TIME_UNITS[unit], step * TIME_UNITS[unit]
                 # From 2001 to 2255, or from 1979 if the rows are as close as a monitor's.
@@ -217,12 +219,9 @@ class Clock:
             "(MIMIC-IV's rate is in the record's .hea file, which is read if it lies beside this one)"
         )
 
-    def _encoded(self, unit: str, decimal: str) -> Callable[[], Reader]:
-        """Local times in the form of numbers: a spreadsheet's days, or 100059 for 10:00:59."""
+    def _spreadsheet(self, decimal: str) -> Callable[[], Reader]:
         column = self.columns[-1]
-        self.notes.append(f"times are read as {'spreadsheet dates' if unit == 'excel' else 'hhmmss'} (--time-unit)")
-        if unit == "hhmmss":
-            return self._stamped(lambda row: dates.stamp(re.sub(r"(\d\d)(?=\d)", r"\1:", row[column].strip().zfill(6))))
+        self.notes.append("times are read as a spreadsheet's dates (--time-unit)")
         self.absolute = self.dated = True
 
         def reader() -> Reader:
@@ -242,13 +241,17 @@ class Clock:
 
     def _written(self) -> Callable[[], Reader]:
         first, last, day = self.columns[0], self.columns[-1], [""]
+        bare = _is_bare_clock(self._header.cells(last))
+        if bare:
+            self.notes.append("times are read as hours, minutes and seconds (--time-unit if they are not)")
 
         def stamp(row: Cells) -> dates.Stamp:
+            clock = _BARE_CLOCK.sub(r"\1:\2:\3", row[last].strip().zfill(6)) if bare and row[last] else row[last]
             if first == last:
-                return _stamp(row[first])
+                return _stamp(clock)
             # Reports give the date only where it changes.
             written = _MIDNIGHT.sub("", row[first]).strip() or day[0]
-            found = dates.stamp(f"{written} {row[last]}")
+            found = dates.stamp(f"{written} {clock}")
             if found.clock is None:
                 raise ValueError("has no time of day")
             day[0] = written
@@ -296,16 +299,10 @@ class Clock:
                 f"the time {quoted(self.text(self._header.sample[-1]))} may be minutes and seconds, or hours and "
                 "minutes: give --time-unit s or --time-unit min"
             )
-        hourless = (short and unit == "s") or all(
-            self.text(row).count(":") < 2 for row in self._header.sample[:20]
-        ) > short
-        period, origin = HOUR if hourless and ":" in self.text(self._header.sample[0]) else DAY, self._origin()
-        # With a date alone for a start, they are that day's local times.
-        day = dates.stamp(self._start) if self._start else None
-        midnight = next(iter(dates.orders(day.date).values())) * DAY if day and day.clock is None else None
-        if midnight is not None:
-            midnight = (origin + 14 * HOUR) // DAY * DAY
-            self.notes[:] = [note for note in self.notes if "UTC" not in note]
+        written = [self.text(row) for row in self._header.sample[:20]]
+        hourless = unit == "s" if short else any(re.fullmatch(r"\d+:\d\d[.,]\d+", text) for text in written)
+        period, origin = HOUR if hourless else DAY, self._origin()
+        midnight = self._midnight
 
         def reader() -> Reader:
             wall = Wall(self._zone, None, self.notes if midnight is not None else [], self._descending)
@@ -361,6 +358,17 @@ def _kind(cells: Cells) -> str | None:
     if kinds["stamp"]:
         kinds["stamp"] += kinds.pop("date", 0)
     return kinds.most_common(1)[0][0] if kinds else None
+
+
+def _is_bare_clock(cells: Cells) -> bool:
+    """Whether these are times of day with no colons: 10.00.59, or 100059 followed by 100100."""
+    texts = [cell.strip() for cell in cells if cell.strip()[0].isdigit()]
+    found = [match for text in texts if (match := _BARE_CLOCK.match(text.zfill(6)))]
+    if len(found) < max(len(texts), 2) or any(text.count(".") == 1 for text in texts):
+        return False
+    turns = [(int(b[3]) - int(a[3])) % 60 for a, b in pairwise(found) if a[2] != b[2]]
+    ticks = [int(b[3]) - int(a[3]) for a, b in pairwise(found) if a[2] == b[2] and a[3] != b[3]]
+    return bool(ticks) and ("." in texts[0] or (bool(turns) and 0 < median(turns) <= 2 * median(ticks) < 20))
 
 
 def _steps(cells: Cells) -> list[float]:

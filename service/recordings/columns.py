@@ -70,6 +70,11 @@ class Assignment:
         self.notes: list[str] = []
         self._catalogue, self._options, self._header = catalogue, options, header
         self._told_units = {self._variable(name, "--unit").name: unit for name, unit in options.units.items()}
+        for name, unit in self._told_units.items():
+            try:
+                units.conversion(unit, catalogue[name])
+            except ValueError as error:
+                raise Fault(f"--unit: {error}") from None
         told = self._told(series)
         self.readings = [self._read_as(each, told.get(i)) for i, each in enumerate(series)]
         self._settle_rivals(series, told)

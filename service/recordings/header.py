@@ -89,7 +89,7 @@ def find_header(tables: Sequence[Table], catalogue: Catalogue, options: ReadOpti
     if faults and not (best and best.signs):
         raise faults[0]
     if best is None:
-        raise Fault("there are no rows of data")
+        raise Fault("there are no rows of data; expected a header, then rows with each number in a cell of its own")
     rivals = [each.table.sheet for each in found if each.table.sheet and (each.signs, each.timed) >= (1, best.timed)]
     rivals = [each.table.sheet for each in found if each.table.sheet in rivals and each.timed == best.timed]
     if len(rivals) > 1:

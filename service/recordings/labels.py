@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from alarms import Catalogue, Variable, units
@@ -51,6 +52,7 @@ class Meaning(NamedTuple):
     unit: str
 
 
+@lru_cache(maxsize=1024)
 def plain(label: str) -> str:
     """Letters and digits only, without case or accents.
 
@@ -126,6 +128,7 @@ def _split_words(label: str) -> list[str]:
     return [word for part in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", label[:100]) if (word := plain(part))]
 
 
+@lru_cache(maxsize=1024)
 def _splits(label: str) -> list[tuple[str, str]]:
     """Each way to see a label as a name and a unit, the shortest name first."""
     cuts = ((label[: cut.start()], label[cut.start() :]) for cut in _SPLITS.finditer(label[:100]) if cut.start())

@@ -1,20 +1,22 @@
 """Numbers as any locale writes them, and the marks that stand in their place."""
 
-import math
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 
 from alarms import Variable, units
 from service.recordings.labels import plain
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u066b": ".", "\u066c": "'", "\u2019": "'"})
-_NUMBER = r"[-+]?(?:\d{1,3}(?:[ ',.]\d{3})+(?:[.,]\d*)?|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
+_GROUPED = r"\d{1,3}(?:,\d{3})+(?:\.\d*)?|\d{1,3}(?:\.\d{3})+(?:,\d*)?"
+_NUMBER = rf"[-+]?(?:\d{{1,3}}(?:[ ']\d{{3}})+(?:[.,]\d*)?|{_GROUPED}|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE](?:-\d{{1,3}}|\+?0?\d\d?))?"
 _WHOLE_CELL = re.compile(_NUMBER)
 _ANNOTATED = re.compile(rf"([<>≤≥*!?~↑↓]*)\s*({_NUMBER})(?![\d.,])\s*([^\d\s].*?|1/min)?\s*([*!?↑↓]*)")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PRESSURES = re.compile(r"([^/()]+)/([^/()]+)(?:\(([^/()]*)\)|/([^/()]+))?[^\d/]*")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z¡/0]+[!?]|Err:\d{3}")
 _MARKERS = frozenset({"", "na", "nan", "null", "none", "nil", "nd", "nv", "missing", "inf", "x", "xx", "xxx"})
 # Distinct cells to remember for a column. Monitors write few, and other data must not fill memory.
 _REMEMBERED = 4096
@@ -25,13 +27,14 @@ def bare(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip().removeprefix("=").strip("'\" \u200e\u200f")
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def is_number(cell: str) -> bool:
     return len(cell) < 64 and _WHOLE_CELL.fullmatch(bare(cell)) is not None
 
 
 def is_marker(cell: str) -> bool:
     """Whether this is a usual way to write "no value"."""
-    return plain(cell) in _MARKERS
+    return plain(cell) in _MARKERS or _SPREADSHEET_ERROR.fullmatch(cell.strip()) is not None
 
 
 def is_pressures(cell: str) -> bool:
@@ -49,10 +52,7 @@ def number(cell: str, decimal: str | None) -> float:
         raise ValueError("is not a number")
     text = bare(cell).replace(" ", "").replace("'", "")
     mark = _decimal_mark(text) or decimal or ("," if "," in text else ".")
-    value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
-    if not math.isfinite(value):
-        raise ValueError("is too large")
-    return value
+    return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
 
 
 def is_ambiguous(cell: str) -> bool:
@@ -98,9 +98,9 @@ class Readings(dict[str, float | None]):
         text = bare(cell)
         if self._part is not None and (parts := _PRESSURES.fullmatch(text[:64])):
             text = (parts[1], parts[2], parts[3] or parts[4] or "")[self._part].strip()
-        elif self._part is not None and is_number(text):
+        elif self._part is not None and is_number(text.strip("()")):
             # Monitors show only the mean while a pressure has no pulse.
-            text = text if self._part == 2 else ""
+            text = text.strip("()") if self._part == 2 else ""
         if not text:
             raise Blank
         if text.casefold() in self._missing or is_marker(text):
@@ -123,7 +123,8 @@ class Readings(dict[str, float | None]):
     def _annotated(self, text: str) -> float | None:
         match = _ANNOTATED.fullmatch(text[:64])
         if match is None:
-            if not (text[0].isalpha() or not any(map(str.isdigit, text))):
+            # "SpO2 sensor off" is a message, but "about 72" and "Dec-05" were readings.
+            if re.search(r"(?<![^\W\d])\d", text):
                 raise ValueError("is not a number")
             self._count(text, "no reading")
             return None

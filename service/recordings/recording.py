@@ -216,7 +216,7 @@ class Recording:
         read, columns = clock.reader(), {column for column, _, _ in sources}
         before: int | None = None
         opening, seen = None, set()
-        for number, row in body.rows():
+        for number, row in body.counted_rows(columns) if clock.counted else body.rows():
             if long:
                 key = _key(row, long)
                 sources, opening = self._by_label.get(key, []), opening or clock.text(row)
@@ -224,22 +224,15 @@ class Recording:
                     seen.add(key)
                     # The next variable starts from the beginning, not on the next day.
                     read = clock.reader() if clock.text(row) == opening else read
-            elif (
-                clock.counted
-                and not all(numbers.is_marker(row[i]) for i in columns)
-                and body.is_furniture(number, row, columns)
-            ):
-                continue
             try:
                 time = read(row)
             except Ambiguous as cause:
                 raise Fault(f"{body.place(number)}: {quoted(clock.text(row))} {cause}") from None
             except (ValueError, OverflowError) as cause:
                 text = clock.text(row)
-                if body.is_furniture(number, row, columns):
-                    continue
-                if text or not long or before is None:
-                    body.doubt(number, f"the time {quoted(text)} {cause}" if text else "there is no time")
+                if text or not (long and _key(row, long) in self._by_label) or before is None:
+                    if not body.is_furniture(number, row, columns):
+                        body.doubt(number, f"the time {quoted(text)} {cause}" if text else "there is no time")
                     continue
                 # Merged cells give the time of several values once.
                 time = before

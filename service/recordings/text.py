@@ -58,6 +58,9 @@ class TextTable(Table):
                     first, number = number + 1, reader.line_num
                     if number > first and any(self._swallowed_rows(cell) for cell in row):
                         raise csv.Error
+                    if len(row) == 1 and separator in row[0] and self._line.startswith('"'):
+                        # A spreadsheet that put whole lines in its first column saves them quoted.
+                        row = next(csv.reader([row[0].replace("\n", " ")], delimiter=separator))
                     yield first, row
             except csv.Error:
                 raise Fault(

@@ -32,6 +32,8 @@ def date_order(texts: Callable[[], Iterable[str]], told: str | None, notes: list
                 possible = possible & readings.keys() or possible
             if len(possible) == 1 or len(seen) > 100:
                 break
+    if not seen:
+        return None
     first, readings = next(iter(seen.items()))
     days = {order: sorted({each[order] for each in seen.values() if order in each}) for order in possible}
     running = {order for order in possible if all(b - a == 1 for a, b in pairwise(days[order]))}
@@ -68,13 +70,16 @@ class Wall:
         self._before: int | None = None
         self._had_offset = False
 
-    def instant(self, stamp: dates.Stamp) -> int:
+    def day(self, stamp: dates.Stamp) -> int:
         readings = dates.orders(stamp.date)
         day = readings.get("any", readings.get(self._order or ""))
         if day is None:
             order = f"has no valid date when read {_ORDERS[self._order]} (--date-order)" if self._order else ""
             raise ValueError(order if order and readings else "is not written like the times before it")
-        local = day * DAY + (stamp.clock or 0)
+        return day
+
+    def instant(self, stamp: dates.Stamp) -> int:
+        local = self.day(stamp) * DAY + (stamp.clock or 0)
         if stamp.offset is not None:
             if self._before is not None and not self._had_offset and self._zone is None and stamp.offset:
                 raise Ambiguous("has an offset, unlike the times before it: give their zone with --time-zone")

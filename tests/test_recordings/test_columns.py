@@ -63,6 +63,16 @@ def test_flags_settle_columns_units_and_markers(tmp_path):
     assert values(tmp_path, content, **options) == [{"HR": hr, "TEMP": 37, "ABP_M": 90.007} for hr in (70, None)]
 
 
+def test_with_no_times_a_row_without_readings_keeps_its_second(tmp_path):
+    found = samples(tmp_path, "HR,SpO2\n70,97\n,\nOFF,OFF\nHR,SpO2\n71 bpm,98%\n,\n,\n")
+    assert found == [
+        (0, {"HR": 70, "SpO2": 97}),
+        (1000, {}),
+        (2000, {"HR": None, "SpO2": None}),
+        (3000, {"HR": 71, "SpO2": 98}),
+    ]
+
+
 def test_no_header(tmp_path):
     columns = {"#2": "HR", "#3": "SpO2", "#4": "ABP_S", "#5": "TEMP"}
     assert samples(tmp_path, table()[1:], time_column="#1", columns=columns) == CLEAN
@@ -111,6 +121,8 @@ def test_values_that_no_patient_has_are_told(tmp_path):
         ("time,0,1,2\nHR,70,71,72\nSpO2,97,97,97\n", {}, "transpose"),
         ("time,HR,HR\n0,70,80\n", {}, "--column '#3='"),
         ("time,HR\n0,70\n1,7o\n", {}, "line 3: HR '7o'"),
+        ("time,HR\n0,70\n1,about 70\n", {}, "line 3"),
+        ("time,HR\n0,70\n#VALUE!,70\n2,70\n", {}, "line 3"),
         ("time,HR\n0,70\n1,12. Mai\n", {}, "line 3"),
         ("time,TEMP,HR\n0,37,1,70\n1,37,2,70\n", {}, "line 2: 4 cells under 3 labels"),
         ("time,TEMP,HR\n1,37,1,70\n2,37,2,70\n3,37,2,70\n", {}, "line 2: 4 cells under 3 labels"),
@@ -151,7 +163,9 @@ CELLS = st.sampled_from(
 )
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(
+    max_examples=300, derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
+)
 @given(
     st.sampled_from(["", "time,HR\n", "date,time,HR\n", "time,variable,value\n", "HR\n"]),
     st.lists(st.lists(CELLS, min_size=1, max_size=3), max_size=5),

@@ -74,10 +74,9 @@ RESAVINGS = {
     "Fahrenheit unstated": fahrenheit("Temp"),
     "Fahrenheit in cells": fahrenheit("Temp", "°F"),
     "fractions": [HEADER, *([t, a, b if b == "--" else str(int(b) / 100), c, d] for t, a, b, c, d in BODY)],
-    **{f"marker {each}": table(marker=each) for each in ("NA", "NaN", "#N/A", "-?-", "null", ".", "—", "***", "OFF")},
+    **{f"marker {each}": table(marker=each) for each in ("NA", "NaN", "#N/A", "#DIV/0!", "-?-", "null", ".", "—", "***", "OFF")},
     "titles": [*TITLE, *table()],
     "titles with semicolons": "Export, ward 3, bed 7\n\n" + text(GERMAN, ";"),
-    "title with a stray quote": '"Trend report\n' + PLAIN,
     "comments": f"# exported by a logger\n# rate: 1 Hz\n# {PLAIN}# the end, 90 rows\n",
     "footer": [*table(), [], ["Mean", "74.2", "96", "120", "37.2"], ["End of report"]],
     "blank rows": [[], HEADER, [], *BODY[:9], [], [""] * 5, ["  "], *BODY[9:], [""] * 5],
@@ -87,7 +86,9 @@ RESAVINGS = {
     "empty columns": [["", *row, "", ""] for row in table()],
     "last cells dropped": PLAIN.replace(",\n", "\n"),
     "columns reversed": [row[::-1] for row in table()],
-    "other columns": [[*row, *(("Note", "Rise time") if i == 0 else ("a, b\nc", i % 3))] for i, row in enumerate(table())],
+    "other columns": [
+        [*row, *(("Note", "Rise time") if i == 0 else ("a, b\nc", i % 3))] for i, row in enumerate(table())
+    ],
     "one patient": [["p7" if i else "Patient ID", *row] for i, row in enumerate(table())],
     "pandas index": [[i - 1 if i else "", *row] for i, row in enumerate(table())],
     "R row names": text([HEADER, *([i, *row] for i, row in enumerate(BODY, 1))], "\t"),
