@@ -86,9 +86,7 @@ class Body:
         cells = _filled(row)
         if not cells or any(cells == _filled(own) for own in self._header.own_rows):
             return True
-        if not _is_comment(cells[0]) and any(
-            numbers.is_number(row[i]) or numbers.is_pressures(row[i]) for i in values
-        ):
+        if not _is_comment(cells[0]) and any(numbers.is_number(row[i]) or numbers.is_pressures(row[i]) for i in values):
             return False
         if len(cells) > 1 and any(labels.meaning(row[i], self._catalogue) for i in values):
             raise Fault(f"{self.place(number)}: a table with other columns begins; give each table a file of its own")

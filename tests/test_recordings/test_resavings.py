@@ -74,7 +74,10 @@ RESAVINGS = {
     "Fahrenheit unstated": fahrenheit("Temp"),
     "Fahrenheit in cells": fahrenheit("Temp", "°F"),
     "fractions": [HEADER, *([t, a, b if b == "--" else str(int(b) / 100), c, d] for t, a, b, c, d in BODY)],
-    **{f"marker {each}": table(marker=each) for each in ("NA", "NaN", "#N/A", "#DIV/0!", "-?-", "null", ".", "—", "***", "OFF")},
+    **{
+        f"marker {each}": table(marker=each)
+        for each in ("NA", "NaN", "#N/A", "#DIV/0!", "-?-", "null", ".", "—", "***", "OFF")
+    },
     "titles": [*TITLE, *table()],
     "titles with semicolons": "Export, ward 3, bed 7\n\n" + text(GERMAN, ";"),
     "comments": f"# exported by a logger\n# rate: 1 Hz\n# {PLAIN}# the end, 90 rows\n",
