@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import signal
+import threading
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from typing import Any
@@ -21,6 +22,9 @@ log = logging.getLogger(__name__)
 Companion = Callable[[Engine], AbstractAsyncContextManager[Any]]
 
 _DRAIN_SECONDS = 15
+
+# Set when the process should end with a failure, so that whatever supervises it starts it again.
+failed = threading.Event()
 
 
 @asynccontextmanager
@@ -49,6 +53,7 @@ async def essential(work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
     def check(task: asyncio.Task[None]) -> None:
         if not task.cancelled() and task.exception():
             log.critical("a part of the service has failed, so it stops", exc_info=task.exception())
+            failed.set()
             os.kill(os.getpid(), signal.SIGTERM)
 
     task = asyncio.create_task(work)

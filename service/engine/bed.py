@@ -4,10 +4,12 @@ import itertools
 import os
 import random
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import orjson
 
-from alarms import Patient, Row, Site
+from alarms import Alarm, Change, Event, Patient, Priority, Row, Site
 from service.documents import patient_document
 from service.engine.jobs import Command, Job
 from service.store import commits, journal, keys
@@ -98,3 +100,25 @@ class Bed:
             for row in journal.decode(answered):
                 if row.raw or row.late:
                     yield Row(row.time, row.received, {**row.raw, **(row.late or {})}), None, 0
+        if latched := self._unstored_latched():
+            yield Command(partial(_keep_latched, latched))
+
+    def _unstored_latched(self) -> list[Alarm]:
+        """High priorities that only this memory knows of, and that nobody has acknowledged."""
+        if not (self.answered and (self.writes[0].expected if self.writes else self.version)):
+            return []  # a patient who was never loaded was judged on default limits
+        events = [*(event for write in self.writes for event in write.events), *self.events]
+        shown = (self.patient.board.alarms.get(each) for each in dict.fromkeys(event.id for event in events))
+        return [alarm for alarm in shown if alarm and alarm.priority is Priority.HIGH and not alarm.acknowledged_by]
+
+
+def _keep_latched(alarms: list[Alarm], patient: Patient) -> None:
+    """A backlog that another replica has overtaken is late, and rings no more. What it rang must still be seen."""
+    board = patient.board
+    for alarm in alarms:
+        kind = (alarm.variable, alarm.condition, alarm.priority)
+        if not any((each.variable, each.condition, each.priority) == kind for each in board.alarms.values()):
+            ended = replace(alarm, cleared_at=alarm.cleared_at or max(patient.rules.newest, alarm.raised_at))
+            if ended.id not in board.alarms:
+                board.adopt(ended)
+                board.events.append(Event(Change.CLEARED, ended))

@@ -11,7 +11,7 @@ from alarms import Batch
 from service import samples, times
 from service.documents import Document
 from service.engine.bed import Bed
-from service.engine.jobs import Command, Job, Result, Sample, Ticket
+from service.engine.jobs import Command, Job, Result, Sample, Ticket, is_answered
 from service.engine.rounds import Round
 from service.engine.turn import Turn
 from service.engine.ward import Ward
@@ -33,7 +33,10 @@ _STALLED_SECONDS = 20
 
 
 class Engine:
-    """`queued` counts the samples and commands waiting, and `backlog` those answered but not stored."""
+    """`queued` counts the samples and commands waiting, and `backlog` those answered but not stored.
+
+    Once it is `closing`, it finishes what it has and refuses further samples.
+    """
 
     def __init__(
         self, settings: Settings, store: Store, metrics: Metrics, clock: Callable[[], int] = times.now
@@ -43,7 +46,7 @@ class Engine:
         self.registered: set[str] = set()
         self.unpacked: dict[tuple[str, str], None] = {}
         self.queued = self.backlog = 0
-        self.ready = False
+        self.ready = self.closing = False
         self._waiting: deque[tuple[Ward, str]] = deque()
         self._wake = asyncio.Event()
         self._round = asyncio.Lock()
@@ -51,6 +54,8 @@ class Engine:
         self._kernels = ThreadPoolExecutor(1, "kernels")
         metrics.patients.set_function(lambda: sum(len(ward.beds) for ward in self.wards.values()))
         metrics.wards_away.set_function(lambda: sum(ward.away for ward in self.wards.values()))
+        metrics.ready.set_function(lambda: self.ready and not self.stalled)
+        metrics.workers.set(settings.workers)
         metrics.queued.set_function(lambda: self.queued)
         metrics.backlog.set_function(lambda: self.backlog)
         self._outcomes = {name: metrics.samples.labels(name) for name in ("accepted", "duplicate", "late", "rejected")}
@@ -107,7 +112,14 @@ class Engine:
     async def command(self, name: str, patient: str, command: Command, *, in_order: bool = False) -> Result:
         """Change a patient: ahead of their waiting samples, unless `in_order`."""
         command.done = asyncio.get_running_loop().create_future()
-        self.enqueue(self.ward(name), patient, [command], first=not in_order)
+        ward = self.ward(name)
+        if in_order or not (queue := ward.queues.get(patient)):
+            self.enqueue(ward, patient, [command])
+        else:
+            # Never ahead of an earlier command or a backlog, which would then undo it.
+            earlier = (at for at, job in enumerate(queue, 1) if isinstance(job, Command) or is_answered(job))
+            queue.insert(max(earlier, default=0), command)
+            self.queued += 1
         return await command.done
 
     def enqueue(self, ward: Ward, patient: str, jobs: Sequence[Job], *, first: bool = False) -> None:
@@ -188,6 +200,8 @@ class Engine:
 
     def _check_room(self, name: str, size: int) -> None:
         settings = self.settings
+        if self.closing:
+            raise Refusal(503, "the service is stopping; send these again")
         if size > settings.max_batch_samples:
             raise Refusal(413, f"expected at most {settings.max_batch_samples} at once, not {size}", "samples")
         ward = self.wards.get(name)

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 Stream = Literal["events", "signals"]
 # Beyond any burst that a reader who keeps up would see.
-MAX_WAITING: dict[Stream, int] = {"events": 10_000, "signals": 500}
+MAX_WAITING: dict[Stream, int] = {"events": 10_000, "signals": 2_000}
 _WATCH_SECONDS = 30
 
 
@@ -105,7 +105,10 @@ class Hub:
             self._stop_tail(stream)
 
     def follow_store(self) -> None:
+        """Read the streams afresh, which sends every subscriber a new snapshot."""
         self.local, self.failure = False, None
+        for stream in self._inboxes:
+            self._stop_tail(stream)
         self._start_tails()
 
     def publish_locally(self, events: Iterable[StoredEvent]) -> None:
@@ -148,7 +151,8 @@ class Hub:
     async def _tail(self, stream: Stream) -> None:
         prefix, renew_at, position = keys.prefix(self._ward), 0.0, None
         try:
-            while True:
+            # Not forever, since a library may swallow the cancellation that ends this.
+            while self._tails.get(stream) is asyncio.current_task():
                 if stream == "signals" and monotonic() >= renew_at:
                     await self._store.call("SET", prefix + "watched", 1, "EX", _WATCH_SECONDS)
                     renew_at = monotonic() + _WATCH_SECONDS / 6

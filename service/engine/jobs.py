@@ -63,6 +63,13 @@ class Result:
 Job = Sample | Command
 
 
+def is_answered(job: Job) -> bool:
+    """Whether nobody waits for it: it is part of a backlog that is being done again."""
+    if isinstance(job, Command):
+        return job.done is None or job.done.done()
+    return job[1] is None
+
+
 def fail(job: Job, error: Exception) -> None:
     done = job.done if isinstance(job, Command) else job[1] and job[1].done
     if done and not done.done():

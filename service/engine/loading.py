@@ -27,7 +27,7 @@ async def restore(
     now: int,
 ) -> list[Bed]:
     beds: list[Bed] = []
-    replays: list[tuple[Patient, Plan, Batch]] = []
+    replays: list[tuple[int, Plan, Batch]] = []
     running = []
     for start in range(0, len(stored), _SLICE):
         batch = Batch()
@@ -37,19 +37,22 @@ async def restore(
                 try:
                     changed = _restore(patient, state)
                     replayed = _rows(rows, site)
-                    replays.append((patient, patient.plan(replayed, batch), batch))
+                    replays.append((len(beds), patient.plan(replayed, batch), batch))
                 except Exception as error:
-                    log.error("ward %r: a patient's state cannot be read, and starts afresh: %r", ward, type(error))
-                    patient, changed = await _salvage(store, ward, patient_id, site, now), True
+                    patient, changed = await _salvage(store, ward, patient_id, site, now, error), True
             beds.append(Bed(patient, version, now, len(replayed)))
             beds[-1].commanded = changed
         running.append(asyncio.ensure_future(run(batch)))
         await asyncio.sleep(0)
     await asyncio.gather(*running)
-    for number, (patient, plan, batch) in enumerate(replays, 1):
-        patient.judge(plan, batch)
+    for number, (index, plan, batch) in enumerate(replays, 1):
+        bed = beds[index]
+        try:
+            bed.patient.judge(plan, batch)
+        except Exception as error:
+            bed.patient, bed.commanded = await _salvage(store, ward, bed.patient.id, site, now, error), True
         # These are in the log already. Any alarm event is new, as each is followed by a checkpoint.
-        patient.take_monitor_alarms()
+        bed.patient.take_monitor_alarms()
         if number % _SLICE == 0:
             await asyncio.sleep(0)
     return beds
@@ -77,8 +80,9 @@ def _rows(rows: bytes, site: Site) -> list[Row]:
     ]
 
 
-async def _salvage(store: Store, ward: str, patient_id: str, site: Site, now: int) -> Patient:
+async def _salvage(store: Store, ward: str, patient_id: str, site: Site, now: int, error: Exception) -> Patient:
     """A new patient with what the census and the active alarms remember."""
+    log.error("ward %r: a patient's state cannot be read, and starts afresh: %r", ward, type(error))
     patient = new_patient(patient_id, site)
     if listed := await records.patient(store, ward, patient_id):
         patient.bed = listed["bed"]

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable
+from collections.abc import Awaitable, Iterable
 from time import monotonic
 from typing import TYPE_CHECKING
 
@@ -40,28 +40,27 @@ class Round:
             await self._load()
             await self._filter()
             if old := [turn for turn in self.turns if turn.old_times]:
-                await asyncio.gather(*map(self._sort_out_old, old))
-            await asyncio.gather(*(self._commit(ward, turns) for ward, turns in _by_ward(self.turns).items()))
+                await _all(map(self._sort_out_old, old))
         except Exception:
             self._abandon(list(self.turns))
+        await asyncio.gather(*(self._commit(ward, turns) for ward, turns in _by_ward(self.turns).items()))
 
     async def _load(self) -> None:
         missing = _by_ward(turn for turn in self.turns if turn.patient not in turn.ward.beds)
         if missing:
-            await asyncio.gather(*(self._load_ward(ward, turns) for ward, turns in missing.items()))
+            await _all(self._load_ward(ward, turns) for ward, turns in missing.items())
         for turn in self.turns:
             turn.bed = turn.ward.beds[turn.patient]
-            turn.bed.used = self.now
+            if turn.samples or turn.command:
+                turn.bed.used = self.now
 
     async def _load_ward(self, ward: Ward, turns: list[Turn]) -> None:
         engine, site = self.engine, self.engine.settings.site
         count, stored = len(ward.beds), [Stored()] * len(turns)
         try:
-            if ward.writable:
+            if ward.readable:
                 count, stored = await commits.load(engine.store, ward.name, [turn.patient for turn in turns])
             wanted = self._within_bounds(turns, stored, count)
-            if ward.writable and any(turn.samples or (turn.command and turn.command.admits) for turn, _ in wanted):
-                await engine.register(ward)
             patients = [(turn.patient, each) for turn, each in wanted]
             beds = await loading.restore(engine.store, ward.name, patients, site, engine.run_kernels, self.now)
         except StoreAway as error:
@@ -69,14 +68,17 @@ class Round:
             ward.lose_store(error, engine.clock())
             beds = [Bed(new_patient(turn.patient, site), b"", self.now) for turn in turns if turn in self.turns]
         ward.beds.update((bed.patient.id, bed) for bed in beds)
+        try:
+            if ward.writable and any(turn.admits and turn.patient in ward.beds for turn in turns):
+                await engine.register(ward)
+        except StoreAway as error:
+            ward.lose_store(error, engine.clock())
 
     def _within_bounds(self, turns: list[Turn], stored: list[Stored], count: int) -> list[tuple[Turn, Stored]]:
         settings, wanted = self.engine.settings, []
         held = sum(len(ward.beds) for ward in self.engine.wards.values())
         for turn, each in zip(turns, stored, strict=True):
-            new = (
-                not each.version and turn.patient != "" and bool(turn.samples or (turn.command and turn.command.admits))
-            )
+            new = not each.version and turn.patient != "" and turn.admits
             count, held = count + new, held + 1
             if new and count > settings.max_ward_patients:
                 self._refuse(turn, f"the ward has its most patients, {settings.max_ward_patients}; discharge some")
@@ -116,17 +118,27 @@ class Round:
     async def _sort_out_old(self, turn: Turn) -> None:
         held = {}
         try:
-            if turn.ward.writable:
+            if turn.ward.readable:
                 held = await history.held(self.engine.store, turn.ward.name, turn.patient, turn.old_times)
         except StoreAway as error:
             turn.ward.lose_store(error, self.engine.clock())
+        except Exception as error:
+            # Damaged history must not cost the live samples. The old ones count as late.
+            log.error("ward %r: a patient's history cannot be read: %r", turn.ward.name, type(error))
+            self.engine.metrics.faults.inc()
         turn.sort_out_old(held)
 
     async def _commit(self, ward: Ward, turns: list[Turn]) -> None:
         engine, results = self.engine, None
-        try:
-            for turn in turns:
+        for turn in list(turns):
+            try:
                 turn.record()
+                if ward.writable:
+                    turn.bed.seal(self.now)
+            except Exception:
+                turns.remove(turn)
+                self._abandon([turn])
+        try:
             if ward.writable:
                 results = await self._write(ward, [turn.bed for turn in turns])
         except StoreAway as error:
@@ -163,8 +175,6 @@ class Round:
 
     async def _write(self, ward: Ward, beds: list[Bed]) -> list[tuple[int | None, int]]:
         """The result of each bed's last write, which succeeds only if the earlier ones have."""
-        for bed in beds:
-            bed.seal(self.now)
         started = monotonic()
         results = await commits.commit(self.engine.store, ward.name, [w for bed in beds for w in bed.writes], self.now)
         self.engine.metrics.commit_seconds.observe(monotonic() - started)
@@ -198,6 +208,13 @@ class Round:
                 fail(job, Refusal(500, "an internal error, which the service has logged"))
             if bed := turn.ward.beds.get(turn.patient):
                 self.engine.evict(turn.ward, bed, [])
+
+
+async def _all(steps: Iterable[Awaitable[None]]) -> None:
+    """Raise a failure only once every step has ended, so that none runs on into the next round."""
+    for outcome in await asyncio.gather(*steps, return_exceptions=True):
+        if outcome:
+            raise outcome
 
 
 def _by_ward(turns: Iterable[Turn]) -> dict[Ward, list[Turn]]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from alarms import Priority
+from alarms import Change, Priority
 from service import times
 from service.documents import Document
 from service.engine import queries
@@ -51,7 +51,8 @@ class _Subscription:
 
     def event(self, cursor: str | None, change: str, alarm: bytes) -> Iterator[Outgoing]:
         if cursor is None:
-            repeat = (change, alarm) in self.sent_locally
+            # Only a raise can come both from `unheard` and from its round. A reminder may well equal an earlier one.
+            repeat = change == Change.RAISED and (change, alarm) in self.sent_locally
             self.sent_locally.add((change, alarm))
         else:
             repeat = _order(cursor) <= _order(self.cursor or "0") or (change, alarm) in self.sent_locally
@@ -136,8 +137,8 @@ async def _items(engine: Engine, ward: Ward, stream: Stream) -> AsyncGenerator[A
                 yield inbox.items.popleft()
             if monotonic() >= beat_at:
                 beat_at = monotonic() + HEARTBEAT_SECONDS
-                # A heartbeat says that alarms would be heard, so a stalled engine sends none.
-                if not engine.stalled:
+                # A heartbeat says that alarms would be heard, so an engine that is not working sends none.
+                if engine.ready and not engine.stalled:
                     yield None
 
 

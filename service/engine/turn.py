@@ -41,6 +41,10 @@ class Turn:
         return [(Row(r.time, r.received, {**r.raw, **(r.old or {})}), ticket, i) for r, ticket, i in self.samples]
 
     @property
+    def admits(self) -> bool:
+        return bool(self.samples or (self.command and self.command.admits))
+
+    @property
     def old_times(self) -> set[int]:
         return {row.time for row, _, _ in self.samples if row.old}
 
@@ -53,7 +57,7 @@ class Turn:
             try:
                 if not (bed.admitted or command.admits):
                     # With the store away, a patient who is not in memory may well exist.
-                    known = self.ward.writable
+                    known = self.ward.readable
                     raise (
                         Refusal(404, "there is no such patient in this ward", "patient")
                         if known

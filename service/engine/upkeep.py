@@ -8,12 +8,13 @@ from functools import partial
 from time import monotonic
 
 from alarms import Condition
+from service.engine import loading
 from service.engine.core import Engine
-from service.engine.jobs import Command, Result
+from service.engine.jobs import Command, Result, is_answered
 from service.engine.ward import Ward
 from service.store import commits, history, records
 from service.store.commits import Write
-from service.store.connection import StoreAway
+from service.store.connection import StoreAway, StoreRefuses
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +22,11 @@ _TICK_SECONDS = 0.2
 # A ward is looked at this often even with no deadline near, as other replicas set deadlines too.
 _SWEEP_SECONDS = 1.5
 _RETRY_SECONDS = 0.3
+# After an outage, other replicas get this long to write their backlogs before their beds are taken for silent.
+_GRACE_SECONDS = 3
+# Probes of a node that is down must leave connections for the wards on other nodes.
+_CONCURRENT_PROBES = 8
+_QUIET_MS = 3_000
 _IDLE_MS = 600_000
 _REMINDER_MS = 300_000
 
@@ -31,11 +37,14 @@ class Upkeep:
         self._ticking: set[tuple[str, str]] = set()
         self._sweeping: set[str] = set()
         self._next_sweep: dict[str, float] = {}
+        self._grace_until: dict[str, float] = {}
+        self._probes = asyncio.Semaphore(_CONCURRENT_PROBES)
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as self._tasks:
             for job, seconds in ((self._watch_wards, _TICK_SECONDS), (self.discover, 2), (self.pack, 0.5)):
                 self._tasks.create_task(self._repeat(job, seconds))
+            self._tasks.create_task(self._repeat(self.verify, 2))
             self._tasks.create_task(self._repeat(self.expire, min(60, self.store.log_ms / 2000)))
 
     async def discover(self) -> None:
@@ -59,15 +68,32 @@ class Upkeep:
                 # Beds that began together fill together, and are in no hurry.
                 await asyncio.sleep(0.03)
 
+    async def verify(self) -> None:
+        """Give a turn to each quiet patient whose stored version is not ours: it drops the copy, or mends the store.
+
+        In an outage, a copy that another replica had overtaken would ring for nothing and show alarms long gone.
+        """
+        now = self.engine.clock()
+        for ward in list(self.engine.wards.values()):
+            if not ward.away and (quiet := [key for key, bed in ward.beds.items() if now - bed.used >= _QUIET_MS]):
+                with contextlib.suppress(StoreAway):
+                    for patient, version in zip(
+                        quiet, await commits.versions(self.store, ward.name, quiet), strict=True
+                    ):
+                        if patient in ward.beds and ward.beds[patient].version != version:
+                            self.engine.enqueue(ward, patient, [])
+
     async def expire(self) -> None:
         engine, now = self.engine, self.engine.clock()
         for ward in list(engine.wards.values()):
             if not ward.away:
                 await engine.between_rounds()
                 for patient, bed in list(ward.beds.items()):
-                    if now - bed.used > _IDLE_MS and not bed.answered:
+                    # One with an alarm stays, since in an outage displays are told only of those in memory.
+                    if now - bed.used > _IDLE_MS and not (bed.answered or bed.patient.board.alarms):
                         del ward.beds[patient]
-                await records.expire_logs(self.store, ward.name, now)
+                with contextlib.suppress(StoreAway):
+                    await records.expire_logs(self.store, ward.name, now)
 
     async def _watch_wards(self) -> None:
         engine = self.engine
@@ -76,6 +102,8 @@ class Upkeep:
                 ward.lose_store(ward.hub.failure, engine.clock())
             if ward.away:
                 self._tick_from_memory(ward, engine.clock())
+            elif name in self.store.tally.lost:
+                self._report_loss(ward)
             if name in self._sweeping or monotonic() < self._next_sweep.get(name, 0):
                 continue
             used = ward.beds or ward.hub.subscribers or ward.away or engine.busy or name in engine.registered
@@ -85,17 +113,32 @@ class Upkeep:
                 self._tasks.create_task(self._guarded(partial(self._sweep, ward)))
             else:
                 del engine.wards[name], self._next_sweep[name]
+                self._grace_until.pop(name, None)
+
+    def _report_loss(self, ward: Ward) -> None:
+        self.store.tally.lost.discard(ward.name)
+        log.error("ward %r: the store has lost writes that it had confirmed", ward.name)
+        self.engine.metrics.losses.inc()
+        detail = "the store lost its latest changes; check this ward's limits, pauses and alarms"
+        report = partial(loading.report_loss, detail=detail, now=self.engine.clock())
+        self.engine.enqueue(ward, "", [Command(report, admits=True)])
+        for patient in ward.beds:
+            self.engine.enqueue(ward, patient, [])
+        ward.hub.follow_store()
 
     async def _sweep(self, ward: Ward) -> None:
         """Tick the patients whose deadline has come, or see to an outage."""
         now, pause = self.engine.clock(), _RETRY_SECONDS
         try:
             if ward.away:
-                await self._recover(ward, now)
+                async with self._probes:
+                    await self._recover(ward, now)
                 return
             patients, later = await commits.due(self.store, ward.name, now)
+            grace = monotonic() < self._grace_until.get(ward.name, 0)
             for patient in patients:
-                self._tick(ward, patient, now)
+                if patient in ward.beds or not grace:
+                    self._tick(ward, patient, now)
             if not patients:
                 pause = _SWEEP_SECONDS if later is None else min(_SWEEP_SECONDS, (later - now) / 1000)
         except StoreAway as error:
@@ -127,15 +170,19 @@ class Upkeep:
 
     async def _recover(self, ward: Ward, now: int) -> None:
         if not ward.writable:
-            # An empty commit, since a store that is full still answers reads.
-            await commits.commit(self.store, ward.name, [], now)
+            try:
+                # An empty commit, since a store that is full still answers reads.
+                await commits.commit(self.store, ward.name, [], now)
+            except StoreRefuses:
+                await self._hold_due(ward, now)
+                raise
             if ward.beds:
                 await self.engine.register(ward)
-            ward.writable = True
+            ward.writable = ward.readable = True
         unsaved = [patient for patient, bed in ward.beds.items() if bed.answered]
         for patient in unsaved:
             self.engine.enqueue(ward, patient, [])
-        redoing = any(queue and _is_answered(queue[0]) for queue in ward.queues.values())
+        redoing = any(queue and is_answered(queue[0]) for queue in ward.queues.values())
         if unsaved or redoing:
             return
         ward.board.clear(None, Condition.STORE_UNAVAILABLE, self.engine.clock())
@@ -145,8 +192,17 @@ class Upkeep:
         del ward.events[: len(events)], ward.audit[: len(audit)]
         if ward.writable:
             ward.away_since = None
+            self._grace_until[ward.name] = monotonic() + _GRACE_SECONDS
             ward.hub.follow_store()
             log.warning("ward %r: the store is back, and the backlog is written", ward.name)
+
+    async def _hold_due(self, ward: Ward, now: int) -> None:
+        """Load the silent beds from a store that can only be read, so that they ring from memory."""
+        patients, _ = await commits.due(self.store, ward.name, now)
+        ward.readable = True
+        for patient in patients:
+            if patient not in ward.beds:
+                self._tick(ward, patient, now)
 
     async def _repeat(self, job: Callable[[], Awaitable[None]], seconds: float) -> None:
         while True:
@@ -161,9 +217,3 @@ class Upkeep:
         except Exception:
             log.exception("upkeep failed")
             self.engine.metrics.faults.inc()
-
-
-def _is_answered(job: object) -> bool:
-    if isinstance(job, Command):
-        return job.done is None or job.done.done()
-    return isinstance(job, tuple) and job[1] is None

@@ -12,7 +12,7 @@ from service.engine.jobs import Job
 from service.metrics import Metrics
 from service.store import commits
 from service.store.commits import StoredEvent
-from service.store.connection import Store
+from service.store.connection import Store, StoreRefuses
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ class Ward:
     """The store is away from `away_since` until the whole backlog is written, which begins once it is `writable`.
 
     While it is away, subscribers hear from this replica's memory. `board` has the alarm that says so, and `events`
-    its changes, for the log.
+    its changes, for the log. A store that is only full is still `readable`.
     """
 
     def __init__(self, name: str, store: Store, metrics: Metrics) -> None:
@@ -29,7 +29,7 @@ class Ward:
         self.beds: dict[str, Bed] = {}
         self.queues: dict[str, deque[Job]] = {}
         self.away_since: int | None = None
-        self.writable = True
+        self.writable = self.readable = True
         self.board = Board(None)
         self.events: list[StoredEvent] = []
         self.audit: list[bytes] = []
@@ -40,7 +40,7 @@ class Ward:
         return self.away_since is not None
 
     def lose_store(self, cause: Exception, now: int) -> None:
-        self.writable = False
+        self.writable, self.readable = False, isinstance(cause, StoreRefuses)
         if self.away_since is None:
             self.away_since = now
             log.error(

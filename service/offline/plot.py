@@ -85,7 +85,13 @@ class Plot:
             figure.text(0.065, 1 - 0.32 / height, titles[0][:48], size=14, weight="bold")
             figure.text(0.065, 1 - 0.56 / height, titles[1], size=10, color=_FAINT)
             corner = (0.945, 1 - 0.1 / height)
-            figure.legend(handles=self._legend(), loc="upper right", bbox_to_anchor=corner, ncols=4 if self._methods else 7, frameon=False)
+            figure.legend(
+                handles=self._legend(),
+                loc="upper right",
+                bbox_to_anchor=corner,
+                ncols=4 if self._methods else 7,
+                frameon=False,
+            )
             figure.savefig(file, format=kind)
 
     def _panels(self) -> list[list[str]]:

@@ -1,6 +1,6 @@
 -- Applies the writes of one ward, each only if its patient is still at the version that it expects.
--- ARGV: the writes (see commits.py), now, and how long history and logs are kept, in milliseconds.
--- Returns two numbers a write: its outcome, and the bytes of history that wait to be packed.
+-- ARGV: the writes (see commits.py), now, how long history and logs are kept in milliseconds, and the writer's name.
+-- Returns the writer's count of commits, and two numbers a write: its outcome, and the bytes that wait to be packed.
 local ward, now, history_ms = KEYS[1], ARGV[2], ARGV[3]
 local log_start = string.format('%d', math.max(0, now - ARGV[4]))
 local CONFLICT, DONE, DONE_AFTER_LOSS = 0, 1, 2
@@ -8,7 +8,9 @@ local CONFLICT, DONE, DONE_AFTER_LOSS = 0, 1, 2
 local LIVE_BYTES = 262144
 
 -- A store that is full or read-only refuses a script only at its first write.
-redis.call('SET', ward .. 'written', now)
+local tally = ward .. 'tally:' .. ARGV[5]
+local count = redis.call('INCR', tally)
+redis.call('EXPIRE', tally, 7 * 86400)
 
 local function log(name, patient, id, position, document)
   local key = ward .. name
@@ -49,7 +51,7 @@ local function apply(patient, version, rows, state, census, deadline)
   return 0
 end
 
-local results, signals = {}, {}
+local results, signals = {count}, {}
 for _, write in ipairs(cmsgpack.unpack(ARGV[1])) do
   local patient, expected, version, rows, state, census, deadline, events, monitor, audit = unpack(write)
   local stored = expected and (redis.call('HGET', ward .. 'versions', patient) or '')
@@ -62,7 +64,7 @@ for _, write in ipairs(cmsgpack.unpack(ARGV[1])) do
     end
   end
   if applies then
-    if expected and (version ~= expected or rows ~= '') then
+    if expected and (version ~= expected or rows ~= '' or outcome == DONE_AFTER_LOSS) then
       unpacked = apply(patient, version, rows, state, census, deadline)
       if rows ~= '' or census or version == '' then
         signals[#signals + 1] = {patient, #rows <= LIVE_BYTES and rows or '', version == '' and '' or census}

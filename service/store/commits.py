@@ -92,7 +92,9 @@ async def commit(store: Store, ward: str, writes: Sequence[Write], now: int) -> 
     """For each write, its `Outcome` and the bytes of its patient's history that wait to be packed."""
     # Redis's MessagePack predates the binary type.
     blob = msgpack.packb(writes, use_bin_type=False)
-    reply = await store.commit(_COMMIT, ward, blob, now, store.history_ms, store.log_ms)
+    tally, before = store.tally, store.tally.seen(ward)
+    count, *reply = await store.commit(_COMMIT, ward, blob, now, store.history_ms, store.log_ms, tally.name)
+    tally.compare(ward, before, count, committed=True)
     return list(zip(reply[::2], reply[1::2], strict=True))
 
 
@@ -102,9 +104,16 @@ async def load(store: Store, ward: str, patients: Sequence[str]) -> tuple[int, l
     return count, [Stored(*fields) for fields in stored]
 
 
+async def versions(store: Store, ward: str, patients: Sequence[str]) -> list[bytes]:
+    found = await store.call("HMGET", keys.prefix(ward) + "versions", *map(keys.escape, patients))
+    return [version or b"" for version in found]
+
+
 async def due(store: Store, ward: str, now: int) -> tuple[list[str], int | None]:
     """The patients whose deadline has come, and the next deadline."""
-    patients, later = await store.run(_DUE, ward, now)
+    before = store.tally.seen(ward)
+    patients, later, count = await store.run(_DUE, ward, now, store.tally.name)
+    store.tally.compare(ward, before, count, committed=False)
     return [keys.unescape(patient) for patient in patients], None if later is None else int(float(later))
 
 

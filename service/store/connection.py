@@ -1,27 +1,36 @@
 """The connection to the store. Whatever goes wrong with it is `StoreAway`."""
 
 import asyncio
+import contextlib
 import hashlib
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from importlib.resources import files
 from typing import Any
 
 from redis import exceptions
-from redis.asyncio import Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
 
-from service.errors import UsageError
 from service.settings import Settings
-from service.store import keys
+from service.store import addresses, keys
+from service.store.tally import Tally
 
 FORMAT_VERSION = 1
 # More at once would only open connections.
 _CONCURRENT_CALLS = 32
+# A backlog's commit has longer, or one that is too large for the timeout could never succeed.
+_BYTES_A_SECOND = 4_000_000
+_FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 
 
 class StoreAway(Exception):
     """The store did not answer, or refused. A write may or may not have happened."""
+
+
+class StoreRefuses(StoreAway):
+    """The store answers, but is full, read-only or short of replicas. It can still be read."""
+
+
+class WrongStore(StoreAway):
+    """Waiting will not help: the password, the certificate or the stored format is wrong."""
 
 
 class Script:
@@ -38,34 +47,39 @@ class Store:
         self.history_ms = round(settings.history_hours * 3_600_000)
         self.log_ms = round(settings.log_days * 86_400_000)
         self.checked = False
+        self.tally = Tally()
+        self.address = addresses.parse(url)
+        self.cluster = self.address.topology == "cluster"
+        self._clients = self.address.connect(settings.store_timeout_seconds)
+        self.client: Any = self._clients[0]
         self._calls = asyncio.Semaphore(_CONCURRENT_CALLS)
-        try:
-            # One retry replaces a pooled connection that has died. Every write here is safe to repeat.
-            self.client: Any = Redis.from_url(
-                url, protocol=2, socket_timeout=None, max_connections=10_000, retry=Retry(NoBackoff(), 1)
-            )
-        except ValueError as error:
-            raise UsageError(f"setting redis_url: {error}") from None
 
     async def close(self) -> None:
-        await self.client.aclose()
+        for client in self._clients:
+            with contextlib.suppress(StoreAway):
+                await self._bounded(client.aclose())
 
-    async def call(self, *command: Any) -> Any:
+    async def call(self, *command: Any, **options: Any) -> Any:
         """Run one command, and give its reply as redis-py parses it."""
-        return await self._bounded(self._limited(*command))
+        return await self._bounded(self._limited(*command, **options))
 
     async def run(self, script: Script, ward: str, *arguments: Any) -> Any:
-        return await self._bounded(self._evaluate(script, keys.prefix(ward), arguments))
+        return await self._bounded(self._evaluate(self._limited, script, keys.prefix(ward), arguments))
 
-    async def commit(self, script: Script, ward: str, *arguments: Any) -> Any:
+    async def commit(self, script: Script, ward: str, payload: bytes, *arguments: Any) -> Any:
         """As `run`, for a write on which a durable receipt rests."""
         if not self.checked:
             await self.check_format()
-        return await self.run(script, ward, *arguments)
+        send = self._replicated if self.settings.wait_replicas else self._limited
+        call = self._evaluate(send, script, keys.prefix(ward), (payload, *arguments))
+        return await self._bounded(call, len(payload) / _BYTES_A_SECOND)
 
     async def wait_for(self, streams: dict[str, Any], seconds: float) -> list[Any]:
         """XREAD: for each of a ward's streams with entries after its given id, its key and those entries."""
-        reply = await self._bounded(self.client.xread(streams, count=500, block=round(seconds * 1000)), seconds)
+        if self.cluster:
+            # Within that client's own timeout.
+            seconds = min(seconds, self.settings.store_timeout_seconds / 3)
+        reply = await self._bounded(self.client.xread(streams, count=500, block=round(seconds * 1000) or 1), seconds)
         return reply or []
 
     async def check_format(self) -> None:
@@ -74,25 +88,70 @@ class Store:
         if found is None:
             await self.call("SETNX", keys.FORMAT, FORMAT_VERSION)
         elif found != b"%d" % FORMAT_VERSION:
-            raise StoreAway(f"the store has format {found.decode()}, and this release reads {FORMAT_VERSION}: upgrade")
+            self.checked, later = False, found[:20].decode(errors="replace")
+            raise WrongStore(
+                f"the store has format {later}, and this release reads {FORMAT_VERSION}: upgrade Quietward"
+            )
         self.checked = True
 
-    async def _limited(self, *command: Any) -> Any:
+    async def _limited(self, *command: Any, **options: Any) -> Any:
         async with self._calls:
-            return await self.client.execute_command(*command)
+            return await self.client.execute_command(*command, **options)
 
-    async def _evaluate(self, script: Script, key: str, arguments: tuple[Any, ...]) -> Any:
+    async def _replicated(self, verb: str, script: str, count: int, key: str, *arguments: Any) -> Any:
+        """Run a script and then WAIT, which speaks only for the writes of its own connection."""
+        wanted = self.settings.wait_replicas
+        wait = ("WAIT", wanted, round(self.settings.store_timeout_seconds * 500) or 1)
+        async with self._calls:
+            node = {}
+            if self.cluster:
+                # An ordinary command first, since only those follow a slot that has moved.
+                await self.client.execute_command("EXISTS", key)
+                node = {"target_nodes": self.client.get_node_from_key(key)}
+            pipeline = self.client.pipeline(transaction=False)
+            pipeline.execute_command(verb, script, count, key, *arguments, **node)
+            pipeline.execute_command(*wait, **node)
+            # Raised by redis-py, an error would quote the command, and so the patients in it.
+            reply, confirmed = await pipeline.execute(raise_on_error=False)
+        for answer in (reply, confirmed):
+            if isinstance(answer, Exception):
+                raise answer
+        if confirmed < wanted:
+            raise StoreRefuses(f"{confirmed} of the store's replicas confirmed a write, and wait_replicas is {wanted}")
+        return reply
+
+    @staticmethod
+    async def _evaluate(send: Callable[..., Awaitable[Any]], script: Script, key: str, arguments: Any) -> Any:
         try:
-            return await self._limited("EVALSHA", script.digest, 1, key, *arguments)
+            return await send("EVALSHA", script.digest, 1, key, *arguments)
         except exceptions.NoScriptError:
-            return await self._limited("EVAL", script.source, 1, key, *arguments)
+            return await send("EVAL", script.source, 1, key, *arguments)
 
-    async def _bounded(self, call: Awaitable[Any], blocking: float = 0) -> Any:
+    async def _bounded(self, call: Awaitable[Any], longer: float = 0) -> Any:
         seconds = self.settings.store_timeout_seconds
         try:
-            async with asyncio.timeout(seconds + blocking):
+            async with asyncio.timeout(seconds + longer):
                 return await call
         except TimeoutError:
             raise StoreAway(f"no answer within {seconds:g} s") from None
-        except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
-            raise StoreAway(str(error) or type(error).__name__) from error
+        except _FAILURES as error:
+            raise self._explain(error) from None
+
+    def _explain(self, error: BaseException) -> StoreAway:
+        # The cluster and Sentinel clients wrap the cause, or only quote it.
+        text = self.address.redact(str(error) or type(error).__name__)
+        causes = f"{error!r} {error} {error.__cause__!r} {error.__cause__}"
+        if "AuthenticationError" in causes:
+            return WrongStore("the store did not accept the user name and password in redis_url")
+        if "CERTIFICATE_VERIFY_FAILED" in causes:
+            return WrongStore(f"the store's certificate is not trusted; give its CA as ?ssl_ca_certs=FILE ({text})")
+        if "MasterNotFoundError" in causes:
+            return StoreAway(f"no Sentinel knows a working primary named {self.address.name!r}")
+        if "cluster support disabled" in causes or "Cluster mode is not enabled" in causes:
+            return WrongStore("the store is no cluster; use redis:// in redis_url")
+        if isinstance(error, exceptions.MovedError) and not self.cluster:
+            return WrongStore("the store is a cluster; use redis+cluster:// in redis_url")
+        if isinstance(error, exceptions.NoPermissionError):
+            return WrongStore("the store's user needs every key that begins with qw:, and scripting")
+        refuses = isinstance(error, exceptions.ResponseError) and not isinstance(error, exceptions.ClusterError)
+        return StoreRefuses(text) if refuses else StoreAway(text)

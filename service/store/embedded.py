@@ -6,6 +6,7 @@ import logging
 import os
 import shutil
 import signal
+import socket as sockets
 import subprocess
 import tempfile
 import threading
@@ -29,8 +30,11 @@ _OPTIONS = {
     "save": "",
     "maxmemory-policy": "noeviction",
     "logfile": "valkey.log",
+    # Written by the server, so that it is right even if the service is killed as it starts one.
+    "pidfile": "store.pid",
 }
 _STOP_SECONDS = 20
+_NEARLY_FULL_BYTES = 2**20
 
 
 class EmbeddedStore:
@@ -63,8 +67,11 @@ class EmbeddedStore:
             socket = Path(tempfile.mkdtemp(prefix="quietward-")) / "valkey.sock"
             resources.callback(shutil.rmtree, socket.parent, ignore_errors=True)
             self._socket, self.url = socket, f"unix://{socket}"
-            (self.directory / "store.url").write_text(self.url)
             resources.callback((self.directory / "store.url").unlink, missing_ok=True)
+            try:
+                (self.directory / "store.url").write_text(self.url)
+            except OSError as error:
+                raise UsageError(f"setting data_dir: cannot write in {self.directory}: {error.strerror}") from None
             self._start()
             resources.callback(self._stop)
             self._await_ready()
@@ -77,6 +84,7 @@ class EmbeddedStore:
 
     def _start(self) -> None:
         self._socket.parent.mkdir(mode=0o700, exist_ok=True)
+        (self.directory / "store.pid").unlink(missing_ok=True)
         options = {**_OPTIONS, "unixsocket": str(self._socket)}
         command = [str(get_binary_path()), *(word for name, value in options.items() for word in (f"--{name}", value))]
         # In a session of its own, so that Ctrl-C reaches the service alone and it can still commit.
@@ -89,7 +97,6 @@ class EmbeddedStore:
             pass_fds=[self._lock.fileno()],
             start_new_session=True,
         )
-        (self.directory / "store.pid").write_text(str(self.process.pid))
 
     def _await_ready(self) -> None:
         with redis.Redis.from_url(self.url, retry=None, protocol=2) as client:
@@ -107,7 +114,11 @@ class EmbeddedStore:
             status = self.process.wait()
             if self._stopping.wait(1):
                 return
-            log.error("the embedded store ended with status %s, and is started again; see valkey.log", status)
+            cause = "see valkey.log"
+            with contextlib.suppress(OSError):
+                if (free := shutil.disk_usage(self.directory).free) < _NEARLY_FULL_BYTES:
+                    cause = f"the disk is full: {self.directory} has {free} bytes free"
+            log.error("the embedded store ended with status %s, and is started again; %s", status, cause)
             with self._starting:
                 if self._stopping.is_set():
                     return
@@ -140,9 +151,18 @@ class EmbeddedStore:
                 os.killpg(pid, signal.SIGCONT)
             time.sleep(0.1)
         with contextlib.suppress(OSError):
-            socket = Path((self.directory / "store.url").read_text().removeprefix("unix://"))
-            socket.unlink(missing_ok=True)
-            socket.parent.rmdir()
+            url = (self.directory / "store.url").read_text()
+            socket = Path(url.removeprefix("unix://"))
+            # In a copy of a data directory, this is the socket of the original's store.
+            if socket.name == "valkey.sock" and not answers(url):
+                socket.unlink(missing_ok=True)
+                socket.parent.rmdir()
+
+
+def answers(url: str) -> bool:
+    """Whether a server listens on an embedded store's socket."""
+    with sockets.socket(sockets.AF_UNIX) as probe:
+        return probe.connect_ex(url.removeprefix("unix://")) == 0
 
 
 def _acquire(file: IO[str]) -> bool:

@@ -6,6 +6,7 @@ qw:{WARD}:journal:PATIENT              rows since the checkpoint
 qw:{WARD}:recent:PATIENT               older rows, not packed yet
 qw:{WARD}:chunks:PATIENT               the index of chunk:PATIENT:NAME, packed history
 qw:{WARD}:discharged:PATIENT           tells a discharge from a loss, for a day
+qw:{WARD}:tally:WRITER                 a process's count of commits, which shows when some were lost
 qw:{WARD}:active                       alarms to show, by id
 qw:{WARD}:events, signals, audit       streams
 qw:{WARD}:alarms, monitor              logs by id, each with the indexes :time, :patient and :stored
