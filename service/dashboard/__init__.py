@@ -1,0 +1,1 @@
+"""The nurse station: static files that use the public API alone."""

@@ -1,0 +1,103 @@
+// Editing a patient's limits: checked as they are typed, and confirmed as a list of changes.
+
+import { inOrder, shortName, variable } from "../core/catalogue.js";
+import { h, setAttribute, setText, show } from "../core/dom.js";
+import { openDialog } from "../shell/dialog.js";
+import { change } from "../shell/toasts.js";
+
+const KINDS = { extreme_low: "extreme low", low: "low", high: "high", extreme_high: "extreme high" };
+const worded = (limit) => (limit === null ? "off" : String(limit));
+
+/** Null for an empty field, and NaN for one that is no number. */
+function parse(text) {
+  const plain = text.trim().replace(",", ".");
+  if (plain === "") return null;
+  return /^-?\d+(\.\d+)?$/.test(plain) ? Number(plain) : NaN;
+}
+
+/** The first fault in one variable's fields, by the service's own rules: { field, text }. */
+function faultIn(fields) {
+  const { range, unit } = variable(fields[0].name);
+  const [lowest, highest] = [Math.min(range[0], 0), range[1]];
+  const given = fields.filter((field) => field.value !== null);
+  const outside = given.find(({ value }) => !(value >= lowest && value <= highest));
+  if (outside) return { field: outside, text: `${outside.label} must be a number from ${lowest} to ${highest} ${unit}.` };
+  for (const [i, upper] of given.slice(1).entries()) {
+    const lower = given[i];
+    const opposite = lower.kind.endsWith("low") && upper.kind.endsWith("high");
+    if (lower.value > upper.value || (opposite && lower.value === upper.value)) {
+      const text = `${lower.label} (${lower.value}) must be below ${KINDS[upper.kind]} (${upper.value}).`;
+      return { field: lower.value === lower.before ? upper : lower, text };
+    }
+  }
+  return null;
+}
+
+function limitField(name, kind, before) {
+  const label = `${shortName(name)} ${KINDS[kind]}`;
+  const input = h("input", { inputmode: "decimal", placeholder: "off", "aria-label": label, value: before, autocomplete: "off" });
+  return {
+    name, kind, label, input, before,
+    get value() {
+      return parse(input.value);
+    },
+  };
+}
+
+export function editLimits(station, bed) {
+  const { limits } = bed.patient;
+  const names = inOrder([...bed.names, ...Object.keys(limits).filter((name) => Object.values(limits[name]).some(Boolean))]);
+  const rows = names.map((name) => Object.keys(KINDS).map((kind) => limitField(name, kind, limits[name]?.[kind] ?? null)));
+  const row = (fields) => {
+    const { name } = fields[0];
+    const heading = h("th", { scope: "row" }, h("b", {}, shortName(name)), ` ${variable(name).unit}`);
+    return h("tr", {}, heading, fields.map(({ input }) => h("td", {}, input)));
+  };
+  const head = h("tr", {}, h("td"), Object.values(KINDS).map((text) => h("th", { scope: "col" }, text)));
+  const note = h("p", {}, "An empty field is off. An extreme limit rings at high priority, on raw readings.");
+  const editor = h("div.fields", { oninput: check }, h("table.limit-table", {}, head, rows.map(row)), note);
+  const review = h("div.fields", { hidden: true });
+  const changed = () => rows.flat().filter((field) => field.value !== field.before);
+  const dialog = openDialog({ title: `Limits for ${bed.label}`, body: [editor, review], confirm: "Review changes", submit });
+
+  function check() {
+    const faults = rows.map(faultIn).filter(Boolean);
+    for (const field of rows.flat()) {
+      setAttribute(field.input, "aria-invalid", faults.some((fault) => fault.field === field) && "true");
+      field.input.classList.toggle("changed", field.value !== field.before);
+    }
+    setText(dialog.error, faults[0]?.text ?? "");
+    return faults[0];
+  }
+
+  function turnTo(reviewing) {
+    show(editor, !reviewing);
+    show(review, reviewing);
+    setText(dialog.accept, reviewing ? "Confirm limits" : "Review changes");
+    // Not the button that confirms, so that a second Enter does not skip the review.
+    (reviewing ? review.lastChild : rows[0][0].input).focus();
+    return false;
+  }
+
+  async function submit() {
+    if (!review.hidden) return change("PUT", station.path("patients", bed.key, "limits"), changes());
+    const fault = check();
+    if (fault) fault.field.input.focus();
+    else if (!changed().length) setText(dialog.error, "Nothing has been changed.");
+    if (fault || !changed().length) return false;
+    const line = ({ label, before, value }) => {
+      const after = h(value === null ? "b.error" : "b", {}, worded(value));
+      return h("tr", {}, h("td", {}, label), h("td", {}, `${worded(before)} → `, after));
+    };
+    const back = h("button", { type: "button", onclick: () => turnTo(false) }, "Edit again");
+    review.replaceChildren(h("p", {}, "From the next sample on:"), h("table.review", {}, changed().map(line)), back);
+    return turnTo(true);
+  }
+
+  // Only what was changed, so that a colleague's change to another limit meanwhile stands.
+  function changes() {
+    const body = {};
+    for (const { name, kind, value } of changed()) body[name] = { ...body[name], [kind]: value };
+    return body;
+  }
+}

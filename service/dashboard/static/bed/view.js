@@ -1,0 +1,111 @@
+// One bed: why each alarm rang or did not, and what staff can do about it.
+
+import { MARK } from "../core/alarms.js";
+import { between, request } from "../core/api.js";
+import { HOUR, MINUTE } from "../core/clock.js";
+import { download, h, legend, segmented, setAttribute, setText, show } from "../core/dom.js";
+import { countdown, moment } from "../core/format.js";
+import { button, icon, iconButton } from "../core/icons.js";
+import { href } from "../core/routes.js";
+import { signal } from "../shell/alarm-bar.js";
+import { attempt } from "../shell/toasts.js";
+import { statusOf } from "../ward/tile.js";
+import { Charts } from "./charts.js";
+import { Controls } from "./controls.js";
+import { Episodes } from "./episodes.js";
+import { Record } from "./record.js";
+import { Span } from "./span.js";
+
+const LENGTHS = [...[5, 15].map((n) => [n * MINUTE, `${n} min`]), ...[1, 6, 24, 72].map((n) => [n * HOUR, `${n} h`])];
+const LEGEND = { filtered: "Filtered", raw: "Raw", limit: "Limits, as they are now", rang: "Rang", spared: "Spared" };
+
+export class BedView {
+  #title = h("h1", { tabindex: -1 });
+  #subtitle = h("span.soft");
+  #alarm = h("span.bed-alarm.signal", {}, h("span.mark"), h("span"));
+  #status = h("strong.bed-status");
+  #range = h("span.range");
+  #lengths = segmented("Span", LENGTHS, (length) => this.span.set(length, this.span.to));
+  #later = iconButton("forward", "Later", () => this.span.pan(0.5));
+  #present = h("button", { onclick: () => this.span.set(this.span.length) }, "Now");
+
+  /** `at` is a time to open on, or NaN for the present. */
+  constructor(app, patient, at) {
+    Object.assign(this, { app, patient, station: app.station });
+    this.span = new Span(() => {
+      this.record.reload();
+      app.changed();
+    });
+    this.record = new Record(this.station, patient, this.span, app.changed);
+    if (at) this.span.set(this.span.length, at + this.span.length / 2);
+    this.station.listener = (message) => this.record.hear(message);
+    this.parts = [new Controls(app), new Charts(this.span, this.record), new Episodes(this.span, this.record)];
+    const [controls, charts, episodes] = this.parts.map((part) => part.element);
+    const back = h("a.button.square", { href: href({ ward: this.station.ward }), "aria-label": "Back to the ward" }, icon("back"));
+    const head = h("div.toolbar.bed-head", {}, back, this.#title, this.#subtitle, this.#alarm, this.#status, h("span.spacer"), controls);
+    const onkeydown = (event) => event.key === "Escape" && back.click();
+    this.element = h("div.bed", { onkeydown }, head, this.#toolbar(), charts, episodes);
+  }
+
+  #toolbar() {
+    return h(
+      "div.toolbar.bed-tools",
+      {},
+      this.#lengths.element,
+      iconButton("minus", "Zoom out", () => this.span.zoom(2)),
+      iconButton("plus", "Zoom in", () => this.span.zoom(0.5)),
+      iconButton("back", "Earlier", () => this.span.pan(-0.5)),
+      this.#later,
+      this.#present,
+      this.#range,
+      h("span.spacer"),
+      legend(LEGEND),
+      button("download", "Export CSV", () => attempt("export", () => this.#export())),
+    );
+  }
+
+  focus() {
+    this.#title.focus();
+  }
+
+  tick() {
+    this.record.tick();
+  }
+
+  close() {
+    this.station.listener = null;
+  }
+
+  draw() {
+    const bed = this.station.beds.get(this.patient);
+    const line = bed?.lines[0];
+    const absent = this.station.signalLink.synchronised ? "Not being monitored" : "";
+    const paused = bed?.pauseLeft && `Sound paused ${countdown(bed.pauseLeft)}`;
+    setText(this.#title, bed?.label ?? this.patient);
+    setText(this.#subtitle, bed?.patient.bed ? this.patient : "");
+    setText(this.#status, bed ? [statusOf(bed), paused].filter(Boolean).join(" · ") : absent);
+    show(this.#alarm, line);
+    signal(this.#alarm, line);
+    setText(this.#alarm.firstChild, line ? MARK[line.priority] : "");
+    setText(this.#alarm.lastChild, line?.title ?? "");
+    this.#drawSpan();
+    for (const part of this.parts) part.draw(bed);
+  }
+
+  #drawSpan() {
+    const { span, record } = this;
+    const problem = record.problems.history ?? record.problems.logs;
+    const range = span.live ? "" : `Looking back: ${moment(span.from)} to ${moment(span.to)}`;
+    setText(this.#range, problem ? `History is incomplete: ${problem}` : range);
+    this.#lengths.mark(span.length);
+    for (const each of [this.#later, this.#present]) setAttribute(each, "disabled", span.live);
+    this.#present.classList.toggle("primary", !span.live);
+  }
+
+  async #export() {
+    const query = { ...between(this.span.from, this.span.to), format: "csv" };
+    const path = this.station.path("patients", this.patient, "history");
+    const { body } = await request("GET", path, { query, read: "blob", seconds: 120 });
+    download(`${this.station.ward}_${this.patient}_${query.from.slice(0, 19).replaceAll(":", "")}Z.csv`, body);
+  }
+}

@@ -1,0 +1,46 @@
+// Puts the page together, and keeps its sound and its picture up to date.
+
+import { App } from "./shell/app.js";
+import { h } from "./core/dom.js";
+import { AlarmBar } from "./shell/alarm-bar.js";
+import { Header } from "./shell/header.js";
+import { Notices } from "./shell/notices.js";
+import { Sound } from "./shell/sound.js";
+import { toasts } from "./shell/toasts.js";
+import { keepAwake, onTick } from "./shell/wakefulness.js";
+
+const app = new App(refresh);
+const sound = new Sound(refresh);
+const parts = [new Header(app, sound), new Notices(app, sound), new AlarmBar(app)];
+const footer = h("footer", {}, "Quietward is a secondary alarm display and not a certified medical device.");
+let frame = 0;
+
+// Sound does not wait for a frame, as a hidden tab is given none.
+function refresh() {
+  sound.follow(app.calls());
+  document.title = app.title();
+  frame ||= requestAnimationFrame(draw);
+}
+
+function draw() {
+  frame = 0;
+  document.body.classList.toggle("faulty", app.fault() !== null);
+  for (const part of parts) part.draw();
+  app.view?.draw();
+}
+
+addEventListener("error", () => app.crash());
+addEventListener("unhandledrejection", () => app.crash());
+addEventListener("resize", refresh);
+// Alarms of one priority flash together.
+addEventListener("animationstart", (event) => {
+  for (const animation of event.target.getAnimations()) animation.startTime = 0;
+});
+
+document.body.replaceChildren(...parts.map((part) => part.element), app.element, footer, toasts);
+onTick(() => {
+  app.tick();
+  refresh();
+});
+keepAwake();
+app.tick();

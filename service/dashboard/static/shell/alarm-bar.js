@@ -1,0 +1,103 @@
+// The ward's alarms, most urgent first, above every view. Its height is fixed, so that nothing below it jumps.
+
+import { isPaused, MARK } from "../core/alarms.js";
+import { now } from "../core/clock.js";
+import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
+import { countdown, duration } from "../core/format.js";
+import { icon, iconButton } from "../core/icons.js";
+import { href } from "../core/routes.js";
+import { attempt, change } from "./toasts.js";
+
+const ROWS = 2;
+const LINE_WIDTH = 440;
+
+export function acknowledge(station, alarms) {
+  const open = alarms.filter((alarm) => alarm.acknowledged_by === null);
+  const send = (alarm) => change("POST", station.path("alarms", alarm.id, "acknowledge"));
+  return attempt("acknowledge", () => Promise.all(open.map(send)));
+}
+
+/** Give an element a line's colour and flash, or none. */
+export function signal(element, line) {
+  setAttribute(element, "data-priority", line?.priority);
+  setAttribute(element, "data-acknowledged", line?.acknowledged);
+}
+
+export class AlarmBar {
+  #lines = new Keyed(h("ol"), () => new Line(this.app));
+  #quiet = h("p.quiet");
+  #more = h("button.more.signal", { onclick: () => this.#toggle() });
+  #spoken = h("p.unseen", { "aria-live": "assertive" });
+  #expanded = false;
+  element = h("section.alarm-bar", { "aria-label": "Alarms" }, this.#lines.parent, this.#quiet, this.#more, this.#spoken);
+
+  constructor(app) {
+    this.app = app;
+  }
+
+  draw() {
+    const { station } = this.app;
+    const lines = station?.lines ?? [];
+    const columns = Math.max(Math.floor(innerWidth / LINE_WIDTH), 1);
+    const beyond = lines.slice(columns * ROWS);
+    this.#expanded &&= beyond.length > 0;
+    show(this.element, station);
+    this.element.style.setProperty("--columns", columns);
+    this.#lines.update(this.#expanded ? lines : lines.slice(0, columns * ROWS));
+
+    show(this.#more, beyond.length);
+    setText(this.#more, this.#expanded ? "Show fewer" : `${beyond.length} more`);
+    setAttribute(this.#more, "aria-expanded", `${this.#expanded}`);
+    signal(this.#more, this.#expanded ? null : beyond.find((line) => !line.acknowledged));
+
+    const known = station?.alarmLink.synchronised && !station.alarmLink.lost;
+    show(this.#quiet, !lines.length);
+    setText(this.#quiet, known ? "No alarms" : "Alarms unknown");
+    const first = lines.find((line) => !line.acknowledged);
+    setText(this.#spoken, first ? `${first.priority} priority: ${station.labelOf(first.lead)}, ${first.title}` : "");
+  }
+
+  #toggle() {
+    this.#expanded = !this.#expanded;
+    this.app.changed();
+  }
+}
+
+class Line {
+  #mark = h("span.mark", { role: "img" });
+  #bed = h("strong.line-bed");
+  #title = h("span.line-title");
+  #cause = h("span.line-cause");
+  #muted = icon("muted");
+  #state = h("span.line-state");
+  #link = h("a", {}, this.#mark, this.#bed, this.#title, this.#cause, this.#muted, this.#state);
+  #button = iconButton("check", "Acknowledge", () => acknowledge(this.app.station, this.line.alarms));
+  element = h("li.line.signal", {}, this.#link, this.#button);
+
+  constructor(app) {
+    this.app = app;
+  }
+
+  update(line) {
+    const { station, mayAct } = this.app;
+    const { lead, patient, acknowledged } = (this.line = line);
+    const label = station.labelOf(lead);
+    const paused = !acknowledged && line.alarms.every(isPaused);
+    signal(this.element, line);
+    setText(this.#mark, MARK[line.priority]);
+    setAttribute(this.#mark, "aria-label", `${line.priority} priority`);
+    setText(this.#bed, label);
+    setText(this.#title, line.title);
+    setText(this.#cause, acknowledged ? `✓ ${lead.acknowledged_by}` : line.cause);
+    show(this.#muted, paused);
+    setText(this.#state, paused ? countdown(Date.parse(lead.paused_until) - now()) : age(line));
+    setAttribute(this.#link, "href", patient !== null && href({ ward: station.ward, patient }));
+    setAttribute(this.#link, "title", `${label}: ${line.title} ${line.cause}`);
+    show(this.#button, mayAct && !acknowledged);
+    setAttribute(this.#button, "aria-label", `Acknowledge ${label} ${line.title}`);
+  }
+}
+
+function age({ lead, ended }) {
+  return ended ? "ended" : duration(now() - Date.parse(lead.raised_at));
+}

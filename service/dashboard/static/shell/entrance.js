@@ -1,0 +1,81 @@
+// The views before a ward: signing in, and choosing one.
+
+import { refusal, request } from "../core/api.js";
+import { h, Keyed, setText } from "../core/dom.js";
+import { plural, sentence } from "../core/format.js";
+import { href } from "../core/routes.js";
+import { field } from "./dialog.js";
+
+export class SignIn {
+  #token = h("input", { type: "password", autocomplete: "current-password", required: true, spellcheck: "false" });
+  #error = h("p.error", { role: "alert" });
+
+  constructor(app) {
+    const form = h(
+      "form.card.intro",
+      { onsubmit: (event) => this.#submit(event, app) },
+      h("h1", {}, "Sign in"),
+      h("p", {}, "Enter the token that your administrator gave you or this station."),
+      field("Token", this.#token),
+      this.#error,
+      h("button.primary", { type: "submit" }, "Sign in"),
+    );
+    this.element = h("div.page", {}, form);
+  }
+
+  focus() {
+    this.#token.focus();
+  }
+
+  draw() {}
+
+  async #submit(event, app) {
+    event.preventDefault();
+    try {
+      await request("POST", "v1/session", { body: { token: this.#token.value.trim() } });
+      setText(this.#error, "");
+      app.recheck();
+    } catch (error) {
+      const { status, message } = refusal(error);
+      setText(this.#error, status === 401 ? "This token is unknown, or has been revoked." : `${sentence(message)}.`);
+      this.#token.select();
+    }
+  }
+}
+
+export class WardList {
+  #heading = h("h1");
+  #text = h("p");
+  #list = new Keyed(h("div.ward-list"), wardLink);
+  element = h("div.page", {}, h("section.card.intro", {}, this.#heading, this.#text, this.#list.parent));
+
+  constructor(app) {
+    this.app = app;
+  }
+
+  draw() {
+    const [heading, text] = this.#words();
+    setText(this.#heading, heading);
+    setText(this.#text, text);
+    this.#list.update(this.app.wards.map((ward) => ({ ...ward, key: ward.id })));
+  }
+
+  #words() {
+    const { session, wards } = this.app;
+    if (!session) return ["Connecting", "No alarms are shown or heard yet."];
+    if (session.role === "gateway") return ["This is a gateway's token", "Sign out, and use a viewer's or a clinician's."];
+    if (!wards.length) return ["No wards yet", "A ward opens here as soon as a gateway sends its first sample."];
+    return ["Choose a ward", "Alarms sound on this screen only while their ward is open."];
+  }
+}
+
+function wardLink({ id }) {
+  const [patients, alarms] = [h("span"), h("span.ward-alarms")];
+  return {
+    element: h("a", { href: href({ ward: id }) }, h("strong", {}, id), patients, alarms),
+    update(ward) {
+      setText(patients, plural(ward.patients, "bed"));
+      setText(alarms, ward.alarms ? plural(ward.alarms, "alarm") : "");
+    },
+  };
+}

@@ -1,0 +1,37 @@
+// What is wrong with this screen itself.
+
+import { h, setAttribute, setText, show } from "../core/dom.js";
+import { countdown } from "../core/format.js";
+import { button, icon } from "../core/icons.js";
+
+export class Notices {
+  #title = h("strong", { role: "alert" });
+  #text = h("span");
+  #reload = h("button", { onclick: () => location.reload() }, "Reload");
+
+  constructor(app, sound) {
+    Object.assign(this, { app, sound });
+    this.hush = button("muted", "", () => app.hush());
+    this.fault = h("div.notice.fault", { hidden: true }, icon("warning"), this.#title, this.#text, this.#reload, this.hush);
+    this.blocked = h(
+      "div.notice.blocked",
+      { role: "alert", hidden: true },
+      icon("muted"),
+      h("strong", {}, "Sound is blocked"),
+      h("span", {}, "The browser keeps alarms silent until you click or press a key."),
+      h("button", { onclick: () => sound.allow() }, "Turn sound on"),
+    );
+    this.element = h("div", {}, this.fault, this.blocked);
+  }
+
+  draw() {
+    const [fault, left] = [this.app.fault(), this.app.hushLeft];
+    show(this.blocked, this.sound.blocked);
+    show(this.fault, fault);
+    show(this.#reload, fault?.reload);
+    setText(this.#title, fault?.title ?? "");
+    setText(this.#text, fault?.text ?? "");
+    setText(this.hush.lastChild, left ? `Sound paused ${countdown(left)}` : "Pause sound 2 min");
+    setAttribute(this.hush, "disabled", left > 0);
+  }
+}

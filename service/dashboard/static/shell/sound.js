@@ -1,0 +1,67 @@
+// Plays the most urgent of the calls for sound, and knows when the browser will not let it.
+
+import { SECOND, Stopwatch } from "../core/clock.js";
+import { PATTERNS, synthesise } from "./patterns.js";
+
+// Each pattern, and the second of the test at which it ends.
+const TEST = [["low", 1.2], ["medium", 3], ["fault", 5.5], ["high", 9]];
+// Even where sound is allowed, a context takes a moment to start.
+const STARTING = 0.5 * SECOND;
+
+export class Sound {
+  #context = new AudioContext();
+  #created = new Stopwatch();
+  #buffers = new Map();
+  #source = null;
+  #pattern = null;
+  #ids = [];
+  #test = null;
+
+  constructor(changed) {
+    this.changed = changed;
+    this.#context.onstatechange = changed;
+    for (const type of ["click", "keydown", "touchend"]) addEventListener(type, () => this.allow(), true);
+  }
+
+  get blocked() {
+    return this.#context.state !== "running" && this.#created.elapsed > STARTING;
+  }
+
+  /** The pattern that the test has reached, if one is running. */
+  get testing() {
+    return this.#test && TEST.find(([, end]) => this.#test.elapsed < end * SECOND)?.[0];
+  }
+
+  allow() {
+    // A refusal leaves the notice up, which is all there is to do about it.
+    if (this.#context.state !== "running") this.#context.resume().catch(() => {});
+  }
+
+  /** The test is one more call, so it takes an alarm's path and never masks a more urgent one. */
+  test() {
+    this.#test = new Stopwatch();
+    this.changed();
+  }
+
+  follow(calls) {
+    const all = this.testing ? [...calls, { id: "test", pattern: this.testing }] : calls;
+    const ranked = all.map((call) => call.pattern).sort((a, b) => PATTERNS[b].rank - PATTERNS[a].rank);
+    const pattern = (this.#context.state === "running" && ranked[0]) || null;
+    const ids = all.filter((call) => call.pattern === pattern).map((call) => call.id);
+    // A new alarm is heard at once, not at the next repeat.
+    if (pattern !== this.#pattern || ids.some((id) => !this.#ids.includes(id))) this.#play(pattern);
+    this.#ids = ids;
+  }
+
+  #play(pattern) {
+    this.#source?.stop();
+    this.#source?.disconnect();
+    this.#source = null;
+    this.#pattern = pattern;
+    if (!pattern) return;
+    if (!this.#buffers.has(pattern)) this.#buffers.set(pattern, synthesise(this.#context, PATTERNS[pattern]));
+    this.#source = new AudioBufferSourceNode(this.#context, { buffer: this.#buffers.get(pattern), loop: true });
+    this.#source.connect(this.#context.destination);
+    this.#source.start();
+  }
+}

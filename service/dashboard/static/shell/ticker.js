@@ -1,0 +1,3 @@
+// The worker that paces the page.
+
+setInterval(() => postMessage(null), 250);

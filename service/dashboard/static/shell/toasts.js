@@ -1,0 +1,30 @@
+// Doing what the user asked for, and saying so where it did not wholly work.
+
+import { refusal, request } from "../core/api.js";
+import { SECOND } from "../core/clock.js";
+import { h } from "../core/dom.js";
+import { icon } from "../core/icons.js";
+
+export const toasts = h("div.toasts", { role: "alert" });
+
+export function warn(text) {
+  if ([...toasts.children].some((each) => each.textContent === text)) return;
+  const toast = h("p.toast", {}, icon("warning"), text);
+  toasts.append(toast);
+  setTimeout(() => toast.remove(), 10 * SECOND);
+}
+
+/** Make a change. What it does to the screen comes by the streams, as it does to every other screen. */
+export async function change(method, path, body) {
+  const { durable } = await request(method, path, { body, seconds: 10 });
+  if (!durable) warn("Done, but not saved yet: a restart of the service now would undo it.");
+}
+
+/** Run an action that has no form to show its failure in. */
+export async function attempt(what, action) {
+  try {
+    await action();
+  } catch (error) {
+    warn(`Could not ${what}: ${refusal(error).message}.`);
+  }
+}

@@ -1,0 +1,19 @@
+// Keeping the page running while nobody touches it.
+
+/** Calls back four times a second. A hidden tab's own timers may run only once a minute; a worker's run on. */
+export function onTick(callback) {
+  const rules = { createScriptURL: () => new URL("ticker.js", import.meta.url).href };
+  const policy = globalThis.trustedTypes?.createPolicy("ticker", rules) ?? rules;
+  new Worker(policy.createScriptURL("")).onmessage = callback;
+  // In case the worker does not load.
+  setInterval(callback, 1000);
+}
+
+/** Browsers offer both locks over HTTPS and on loopback only, and may refuse them. */
+export function keepAwake() {
+  const holdScreen = () => navigator.wakeLock?.request("screen").catch(() => {});
+  document.addEventListener("visibilitychange", holdScreen);
+  holdScreen();
+  // A tab that holds a lock is not frozen to save power.
+  navigator.locks?.request("quietward", { mode: "shared" }, () => new Promise(() => {})).catch(() => {});
+}

@@ -1,0 +1,88 @@
+// One parameter's numbers: the filtered value large, the raw one beside it, and whether to believe them.
+
+import { isLimit } from "../core/alarms.js";
+import { colourOf, figure, isEpisodic, isValid, shortName, variable } from "../core/catalogue.js";
+import { MINUTE } from "../core/clock.js";
+import { h, setAttribute, setText } from "../core/dom.js";
+import { duration } from "../core/format.js";
+
+const ARROWS = { rising: "↗", falling: "↘" };
+// After this an old number is taken away.
+const EXPIRED = 5 * MINUTE;
+
+/** The youngest of a parameter's signals, if it has any. */
+export function youngest(bed, names) {
+  return names.map((name) => bed.signals.get(name)).filter(Boolean).sort((a, b) => a.age - b.age)[0];
+}
+
+export function isLive(bed, names) {
+  const signal = youngest(bed, names);
+  return Boolean(signal) && !signal.isOld(isEpisodic(names[0])) && names.some((name) => hasValue(bed, name));
+}
+
+const hasValue = (bed, name) => isValid(name, bed.signals.get(name)?.raw);
+
+/** Where raw readings ring and the filter has not followed yet, the large number must not be the reassuring one. */
+function ringsOnRaw(bed, alarm) {
+  const signal = bed.signals.get(alarm.variable);
+  const beyond = (value) => (alarm.condition === "low" ? value < alarm.limit : value > alarm.limit);
+  return signal && isLimit(alarm) && beyond(signal.raw) && !beyond(signal.filtered);
+}
+
+function limitsText({ low = null, high = null, extreme_low = null, extreme_high = null } = {}) {
+  const [from, to] = [low ?? extreme_low, high ?? extreme_high];
+  if (from === null) return to === null ? "" : `≤${to}`;
+  return to === null ? `≥${from}` : `${from}–${to}`;
+}
+
+export class Readout {
+  #limits = h("span.limits");
+  #aside = h("span.aside");
+  #large = h("span.large");
+  #mean = h("span.mean");
+  #arrow = h("span.arrow", { role: "img" });
+
+  constructor({ key, names }) {
+    this.names = names;
+    const caption = [h("b", {}, shortName(key)), h("span.unit", {}, variable(names[0]).unit), this.#limits, this.#aside];
+    const value = h("div.value", {}, this.#large, this.#mean, this.#arrow);
+    this.element = h("div.readout", { "data-parameter": key }, h("div.caption", {}, caption), value);
+    this.element.classList.toggle("pressure", names.length > 1);
+    this.element.style.setProperty("--colour", colourOf(key));
+  }
+
+  update({ bed }) {
+    const { names, element } = this;
+    const episodic = isEpisodic(names[0]);
+    const signal = youngest(bed, names);
+    const old = !signal || signal.isOld(episodic);
+    const ongoing = bed.lines.flatMap((line) => line.alarms).filter((alarm) => alarm.cleared_at === null);
+    const alarms = ongoing.filter((alarm) => names.includes(alarm.variable));
+    const onRaw = alarms.some((alarm) => ringsOnRaw(bed, alarm));
+
+    // A part that stopped before the others is left out.
+    const parts = names.map((name) => [name, bed.signals.get(name)]);
+    const current = (part) => part && (old ? episodic || part.age < EXPIRED : !part.isOld(episodic));
+    const texts = (pick) => parts.map(([name, part]) => (current(part) && pick(name, part)) || "––");
+    const raw = texts((name, part) => part.raw !== null && figure(name, part.raw));
+    const level = texts((name, part) => hasValue(bed, name) && figure(name, part.filtered ?? part.raw));
+    const [large, small] = onRaw ? [raw, level] : [level, raw];
+    const pair = (each) => each.slice(0, 2).join("/");
+    const blank = large.every((text) => text === "––");
+
+    setText(this.#large, blank ? "––" : pair(large));
+    setText(this.#mean, names.length > 1 && !blank ? `(${large[2]})` : "");
+    if (old || episodic) setText(this.#aside, signal ? `${duration(signal.age)} ${old ? "old" : "ago"}` : "");
+    else setText(this.#aside, `${onRaw ? "filtered" : "raw"} ${pair(small)}`);
+    setText(this.#limits, limitsText(bed.patient.limits[names[0]]));
+
+    const pending = !old && !alarms.length && parts.some(([, part]) => current(part) && part.pending);
+    const direction = old || blank ? null : (bed.trends[names.at(-1)] ?? bed.trends[names[0]])?.direction;
+    setText(this.#arrow, ARROWS[direction] ?? "");
+    setAttribute(this.#arrow, "aria-label", ARROWS[direction] && direction);
+    setAttribute(this.#arrow, "aria-hidden", !ARROWS[direction] && "true");
+    setAttribute(element, "data-state", blank ? "blank" : old ? "old" : pending ? "pending" : "live");
+    setAttribute(element, "data-priority", alarms[0]?.priority);
+    setAttribute(element, "title", pending && "Beyond a limit, awaiting confirmation");
+  }
+}

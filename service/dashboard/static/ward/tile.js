@@ -1,0 +1,90 @@
+// One bed on the ward's grid.
+
+import { MARK } from "../core/alarms.js";
+import { isEpisodic, parameterOf, parameters } from "../core/catalogue.js";
+import { now, SECOND } from "../core/clock.js";
+import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
+import { countdown, duration } from "../core/format.js";
+import { icon } from "../core/icons.js";
+import { href } from "../core/routes.js";
+import { signal } from "../shell/alarm-bar.js";
+import { isLive, Readout, youngest } from "./readout.js";
+import { Sparkline } from "./sparkline.js";
+
+// The four large places, each with the parameters that may fill it, best first.
+const PLACES = [["HR", "PULSE"], ["SpO2"], ["ABP", "NIBP"], ["RESP"]];
+
+/** The parameters of the large places and the rest. A place with no parameter of its own goes to another. */
+function arrange(bed) {
+  const all = parameters(bed.names);
+  const own = PLACES.map((keys) => {
+    const candidates = keys.flatMap((key) => all.filter((each) => each.key === key));
+    return candidates.find((each) => isLive(bed, each.names)) ?? candidates[0];
+  });
+  const alarming = new Set(bed.lines.flatMap((line) => line.alarms).map((alarm) => parameterOf(alarm.variable ?? "")));
+  const rest = all.filter((each) => !own.includes(each));
+  const weight = ({ key }) => (alarming.has(key) ? 0 : key === "PULSE" ? 2 : 1);
+  rest.sort((a, b) => weight(a) - weight(b));
+  const large = own.map((each, i) => each ?? (rest[0] && weight(rest[0]) < 2 ? rest.shift() : { key: PLACES[i][0] }));
+  return [large.map((each) => ({ names: [each.key], ...each })), rest];
+}
+
+/** What there is to say of a bed that has no alarm. */
+export function statusOf(bed) {
+  if (bed.patient.standby) return "Standby";
+  const signal = youngest(bed, bed.names.filter((name) => !isEpisodic(name)));
+  if (signal) return signal.isOld(false) ? `No data for ${duration(signal.age)}` : "";
+  return bed.signals.size ? "" : "No data";
+}
+
+export class Tile {
+  #label = h("strong.tile-label");
+  #mark = h("span.mark");
+  #message = h("span.tile-message");
+  #pause = h("span.tile-pause", {}, icon("muted"), h("span"));
+  #head = h("div.tile-head.signal", {}, this.#label, this.#mark, this.#message, this.#pause);
+  #large = new Keyed(h("div.tile-large"), (parameter) => new Place(parameter));
+  #rest = new Keyed(h("div.tile-rest"), (parameter) => new Readout(parameter));
+  #drawn = null;
+
+  constructor(ward, patient) {
+    const attributes = { href: href({ ward, patient }), "data-patient": patient };
+    this.element = h("a.tile", attributes, this.#head, this.#large.parent, this.#rest.parent);
+  }
+
+  update({ bed, size }) {
+    const key = `${bed.version} ${Math.floor(now() / SECOND)} ${size}`;
+    if (key === this.#drawn) return;
+    this.#drawn = key;
+
+    const line = bed.lines[0] && { ...bed.lines[0], acknowledged: bed.lines.every((each) => each.acknowledged) };
+    const others = bed.lines.length > 1 ? ` +${bed.lines.length - 1}` : "";
+    const words = line && `${line.acknowledged ? "✓ " : ""}${line.title}${line.ended ? " (ended)" : ""}${others}`;
+    signal(this.#head, line);
+    setAttribute(this.element, "data-priority", line?.priority);
+    setAttribute(this.element, "data-standby", bed.patient.standby);
+    setText(this.#label, bed.label);
+    setText(this.#mark, line ? MARK[line.priority] : "");
+    setText(this.#message, words ?? statusOf(bed));
+    show(this.#pause, bed.pauseLeft);
+    setText(this.#pause.lastChild, countdown(bed.pauseLeft));
+
+    const [large, rest] = arrange(bed);
+    this.#large.update(large.map((parameter) => ({ ...parameter, bed, size })));
+    this.#rest.update(rest.map((parameter) => ({ ...parameter, bed })));
+  }
+}
+
+class Place extends Readout {
+  #sparkline = new Sparkline();
+
+  constructor(parameter) {
+    super(parameter);
+    this.element.append(this.#sparkline.element);
+  }
+
+  update({ bed, size }) {
+    super.update({ bed });
+    this.#sparkline.update(bed, this.names.findLast((name) => bed.signals.has(name)) ?? this.names[0], size);
+  }
+}
