@@ -1,6 +1,7 @@
 """Request bodies, bounded in size, in time and in total before anything parses them."""
 
 import asyncio
+from collections.abc import Callable
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -31,51 +32,58 @@ def check_elements(body: bytes | str) -> None:
             raise Refusal(413, f"expected at most {MAX_ELEMENTS} elements; send it in parts", "body")
 
 
-class Bodies:
-    """`held` is the bytes of the bodies that are arriving or being served."""
+class Budget:
+    """The bytes that bodies may hold together."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self.held = 0
+        # One body of the largest size always fits, with its framing.
+        self._room = max(settings.max_buffered_bytes, 2 * settings.max_body_bytes)
+        self._held = 0
+
+    def grow(self, size: int, to: int) -> None:
+        if to > _TINY_BYTES:
+            held = self._held + to - _counted(size)
+            if held > self._room * (2 if to <= _LIVE_BYTES else 1):
+                raise Refusal(503, "too many large bodies are arriving at once; send this one again")
+            self._held = held
+
+    def shrink(self, size: int, to: int) -> None:
+        self._held -= _counted(size) - _counted(to)
+
+
+def _counted(size: int) -> int:
+    return size if size > _TINY_BYTES else 0
+
+
+class Bodies:
+    """Gathers each request's body, and holds its share of the budget until the request is answered."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._budget = settings, Budget(settings)
 
     async def serve(
         self, app: ASGIApp, need: Need, headers: Headers, scope: Scope, receive: Receive, send: Send
     ) -> None:
-        settings, of_samples = self._settings, need.roles is policy.SENDERS
-        limit = min(settings.max_body_bytes, MAX_ACTION_BYTES if need.roles else _TINY_BYTES)
-        limit = settings.max_body_bytes if of_samples else limit
         if headers.get(b"content-encoding", b"identity").lower() != b"identity":
             raise Refusal(415, "expected a body that is not compressed", "Content-Encoding")
-        reserved = 0
+        of_samples, limit, reserved = need.roles is policy.SENDERS, self._settings.max_body_bytes, 0
+        if not of_samples:
+            limit = min(limit, MAX_ACTION_BYTES if need.roles else _TINY_BYTES)
 
         def reserve(size: int) -> None:
             nonlocal reserved
             if size > limit:
                 raise Refusal(413, f"expected at most {limit} bytes", "body")
-            if size > max(reserved, _TINY_BYTES):
-                room = max(settings.max_buffered_bytes, limit) * (2 if size <= _LIVE_BYTES else 1)
-                if self.held + size - reserved > room:
-                    raise Refusal(503, "too many large bodies are arriving at once; send this one again")
-                self.held, reserved = self.held + size - reserved, size
+            if size > reserved:
+                self._budget.grow(reserved, size)
+                reserved = size
 
         async def replay() -> Message:
             return pending.pop() if pending else await receive()
 
         try:
             reserve(int(headers.get(b"content-length", 0)))
-            parts, size, more = [], 0, True
-            try:
-                async with asyncio.timeout(settings.body_timeout_seconds):
-                    while more:
-                        if (message := await receive())["type"] != "http.request":
-                            return
-                        parts.append(message.get("body", b""))
-                        reserve(size := size + len(parts[-1]))
-                        more = message.get("more_body", False)
-            except TimeoutError:
-                raise Refusal(408, f"expected all of it within {settings.body_timeout_seconds:g} s", "body") from None
-            body = b"".join(parts)
-            parts.clear()
+            body = await _gather(receive, reserve, self._settings.body_timeout_seconds)
             if of_samples:
                 check_elements(body)
             elif body:
@@ -83,7 +91,22 @@ class Bodies:
             pending: list[Message] = [{"type": "http.request", "body": body}]
             await app(scope, replay, send)
         finally:
-            self.held -= reserved
+            self._budget.shrink(reserved, 0)
+
+
+async def _gather(receive: Receive, reserve: Callable[[int], None], seconds: float) -> bytes:
+    body, more = bytearray(), True
+    try:
+        async with asyncio.timeout(seconds):
+            while more:
+                if (message := await receive())["type"] != "http.request":
+                    raise Refusal(400, "the connection closed before it was complete", "body")
+                part, more = message.get("body", b""), message.get("more_body", False)
+                reserve(len(body) + len(part))
+                body += part
+    except TimeoutError:
+        raise Refusal(408, f"expected all of it within {seconds:g} s", "body") from None
+    return bytes(body)
 
 
 def _take_as_json(body: bytes, scope: Scope) -> None:

@@ -19,6 +19,7 @@ from service.errors import Refusal
 from service.settings import Settings
 
 COOKIE = "quietward"
+MAX_HEADER_BYTES = 65_536
 _POLICY_VIOLATION = 1008
 _BURST_SECONDS = 10
 _WRONG_TOKENS_PER_SECOND, _WRONG_TOKENS_AT_ONCE = 1, 100
@@ -96,6 +97,8 @@ class Gate:
         doorkeeper: Doorkeeper = scope["state"]["doorkeeper"]
         if len(scope["path"]) + len(scope["query_string"]) > _MAX_URL_BYTES:
             raise Refusal(414, f"expected at most {_MAX_URL_BYTES} bytes", "URL")
+        if sum(map(len, headers.values())) > MAX_HEADER_BYTES:
+            raise Refusal(431, f"expected at most {MAX_HEADER_BYTES} bytes", "headers")
         if need.roles is None:
             if doorkeeper.keyring.open:
                 origins.check_local(scope, headers, self._settings)

@@ -9,6 +9,7 @@ from fastapi import FastAPI
 from service import times
 from service.access.gate import Doorkeeper, Gate
 from service.access.keyring import running_keyring
+from service.access.privacy import protect_log
 from service.api import alarms, audit, history, ingest, patients, problems, session, site, streams, trends
 from service.api.openapi import DocumentedApp
 from service.runtime import Companion, running_engine
@@ -25,6 +26,7 @@ def create_app(
 ) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
+        protect_log()
         async with running_engine(settings, store_url, clock) as engine, AsyncExitStack() as stack:
             doorkeeper = Doorkeeper(await stack.enter_async_context(running_keyring(engine.store)), settings)
             for companion in companions:

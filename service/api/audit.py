@@ -18,6 +18,8 @@ router = APIRouter(tags=["audit"])
 # A search that finds little gives up its turn after this many entries, with a `next` to go on from.
 _MAX_READ = 20_000
 _READ_AT_ONCE = 1000
+# Positions are times by the store's clock, which may be behind ours.
+_CLOCK_MARGIN_MS = 3_600_000
 
 
 @router.get("/audit", response_model=schemas.AuditPage)
@@ -32,9 +34,11 @@ async def audit_log(
     """Each acknowledgement, pause, standby, change and discharge, newest first."""
     first, last = span[0] or 0, span[1]
     before = check_cursor(page, "page")
+    if before and not before.strip("0-"):
+        return json_response({"entries": [], "next": None})
     entries: list[Document] = []
     for _ in range(_MAX_READ // _READ_AT_ONCE):
-        bounds = (f"({before}" if before else "+", "-")
+        bounds = (f"({before}" if before else "+", max(first - _CLOCK_MARGIN_MS, 0))
         stored = await engine.store.call("XREVRANGE", keys.prefix(ward) + "audit", *bounds, "COUNT", _READ_AT_ONCE)
         for position, fields in stored:
             entry = orjson.loads(fields[b"entry"])

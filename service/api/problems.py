@@ -7,7 +7,7 @@ import orjson
 from fastapi import FastAPI, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect, HTTPConnection
+from starlette.requests import HTTPConnection
 
 from service.api.schemas import Problem
 from service.documents import Document
@@ -56,7 +56,7 @@ def install(app: FastAPI) -> None:
     async def handle(_: HTTPConnection, error: Exception) -> Response:
         return problem_response(error)
 
-    for kind in (Refusal, StoreAway, HTTPException, RequestValidationError, ClientDisconnect, Exception):
+    for kind in (Refusal, StoreAway, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, handle)
 
 
@@ -67,8 +67,6 @@ def _refusal(error: Exception) -> Refusal:
         return Refusal(503, "the store is away; try again")
     if isinstance(error, HTTPException):
         return Refusal(error.status_code, error.detail)
-    if isinstance(error, ClientDisconnect):
-        return Refusal(400, "the connection closed before it was complete", "body")
     if isinstance(error, RequestValidationError):
         fault = error.errors()[0]
         path = ["body"] if fault["type"] == "json_invalid" else fault["loc"][1:] or fault["loc"]

@@ -1,7 +1,12 @@
 import asyncio
+import contextlib
+import http.client
 import itertools
+import json
+import socket
 
 import pytest
+from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from service.access import tokens
 from service.settings import Settings
@@ -49,3 +54,31 @@ def locked(tmp_path_factory):
             running.store, running.keys, running.secrets = store, keys, secrets
             running.http.headers.update(bearer(secrets["admin"]))
             yield running
+
+
+def refusal_of(ward, path, **options):
+    """The answer to a socket's handshake that must fail."""
+    with pytest.raises(InvalidStatus) as refused, ward.socket(path, **options):
+        pass
+    return refused.value.response
+
+
+def close_code(stream):
+    with pytest.raises(ConnectionClosed) as closed:
+        for _ in range(30):
+            stream.recv(30)
+    return closed.value.rcvd and closed.value.rcvd.code
+
+
+@contextlib.contextmanager
+def raw_request(service, head, body=b""):
+    """A connection on which a request has been begun. `answer_to` reads the rest."""
+    with socket.create_connection(("127.0.0.1", service.port), 30) as connection:
+        connection.sendall(head.replace("\n", "\r\n").encode() + body)
+        yield connection
+
+
+def answer_to(connection):
+    with http.client.HTTPResponse(connection) as response:
+        response.begin()
+        return response.status, json.loads(response.read())
