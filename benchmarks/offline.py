@@ -3,7 +3,7 @@
     python -m benchmarks.offline RECORDING [--repeats N] [--memory]
 
 The command's time runs from its arguments to its CSV and alarms on disk, in a process that has its modules and kernels
-loaded. The kernels' time is `Filter.run` on the same steps, already in arrays. The two alternate, and medians are given.
+loaded. The kernels' time is `Filter.run` on the same steps, already in arrays. The two alternate; figures are medians.
 """
 
 import argparse

@@ -1,6 +1,7 @@
 """One run of `quietward filter`, from an open recording to its outputs."""
 
 import gc
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -44,13 +45,13 @@ class Job:
         samples = iter(recording)
         if len(variables) < len(recording.variables):
             samples = ((time, {name: values[name] for name in variables if name in values}) for time, values in samples)
-        with _rare_collections():
+        with _tuned_interpreter():
             for chunk in (self._overlay or self._run).chunks(samples):
                 writer.write(chunk)
                 if plot:
                     plot.add(chunk)
                 self._rows += len(chunk.times)
-                self._first, self._last = min(self._first, *chunk.times), max(self._last, *chunk.times)
+                self._first, self._last = min(self._first, min(chunk.times)), max(self._last, max(chunk.times))
                 advance()
         raised = sorted(self._run.alarms.values(), key=lambda alarm: alarm.raised_at)
         if alarms:
@@ -103,11 +104,14 @@ def _patient_id(path: Path) -> str:
 
 
 @contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Rows hold no cycles, and the collector's search for some among them would cost as much as all the rules."""
-    thresholds = gc.get_threshold()
+def _tuned_interpreter() -> Iterator[None]:
+    thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
+    # Rows hold no cycles, and the search for some among them would cost as much as all the rules.
     gc.set_threshold(500_000)
+    # Between batches the kernels' thread needs the GIL several times, and by default waits 5 ms for each.
+    sys.setswitchinterval(0.0005)
     try:
         yield
     finally:
         gc.set_threshold(*thresholds)
+        sys.setswitchinterval(interval)

@@ -69,9 +69,12 @@ class Plot:
         panels = self._panels()
         heights = [[2.1] if self._methods else [1.25 + 0.25 * len(names), 0.3] for names in panels]
         height = sum(map(sum, heights)) + 0.3 * len(panels) + 1.3
+        # Room for a legend of many methods.
+        top = 1 + 0.19 * max(len(self._methods) // 4 - 2, 0)
+        height += top - 1
         with matplotlib.rc_context(_STYLE):
             figure = Figure(figsize=(15, height), dpi=120)
-            edges: Any = {"left": 0.065, "right": 0.945, "top": 1 - 1 / height, "bottom": 0.6 / height}
+            edges: Any = {"left": 0.065, "right": 0.945, "top": 1 - top / height, "bottom": 0.6 / height}
             grid = figure.add_gridspec(len(panels), height_ratios=list(map(sum, heights)), hspace=0.17, **edges)
             for place, names, parts in zip(range(len(panels)), panels, heights, strict=True):
                 inner = grid[place].subgridspec(len(parts), 1, height_ratios=parts, hspace=0.03)
@@ -85,13 +88,8 @@ class Plot:
             figure.text(0.065, 1 - 0.32 / height, titles[0][:48], size=14, weight="bold")
             figure.text(0.065, 1 - 0.56 / height, titles[1], size=10, color=_FAINT)
             corner = (0.945, 1 - 0.1 / height)
-            figure.legend(
-                handles=self._legend(),
-                loc="upper right",
-                bbox_to_anchor=corner,
-                ncols=4 if self._methods else 7,
-                frameon=False,
-            )
+            across = 4 if self._methods else 7
+            figure.legend(handles=self._legend(), loc="upper right", bbox_to_anchor=corner, ncols=across, frameon=False)
             figure.savefig(file, format=kind)
 
     def _panels(self) -> list[list[str]]:

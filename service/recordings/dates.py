@@ -138,7 +138,7 @@ def orders(text: str) -> dict[str, int]:
         readings = {"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}
     days = {}
     for order, (year, months, day) in readings.items():
-        if len(year) in (2, 4) and len(day) <= 2 and len(months) <= 2:
+        if (len(year) == 2 or 1800 <= int(year) < 3000) and len(day) <= 2 and len(months) <= 2:
             century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
             try:
                 days[order] = (date(century + int(year), int(months), int(day)) - _EPOCH.date()).days

@@ -11,7 +11,8 @@ from service.recordings.labels import plain
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u066b": ".", "\u066c": "'", "\u2019": "'"})
 _GROUPED = r"\d{1,3}(?:,\d{3})+(?:\.\d*)?|\d{1,3}(?:\.\d{3})+(?:,\d*)?"
-_NUMBER = rf"[-+]?(?:\d{{1,3}}(?:[ ']\d{{3}})+(?:[.,]\d*)?|{_GROUPED}|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE](?:-\d{{1,3}}|\+?0?\d\d?))?"
+_EXPONENT = r"(?:[eE](?:-\d{1,3}|\+?0?\d\d?))"
+_NUMBER = rf"[-+]?(?:\d{{1,3}}(?:[ ']\d{{3}})+(?:[.,]\d*)?|{_GROUPED}|\d+(?:[.,]\d*)?|[.,]\d+){_EXPONENT}?"
 _WHOLE_CELL = re.compile(_NUMBER)
 _ANNOTATED = re.compile(rf"([<>≤≥*!?~↑↓]*)\s*({_NUMBER})(?![\d.,])\s*([^\d\s].*?|1/min)?\s*([*!?↑↓]*)")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -42,6 +43,7 @@ def is_pressures(cell: str) -> bool:
     return match is not None and is_number(match[1]) and is_number(match[2].split()[0] if match[2].strip() else "")
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def number(cell: str, decimal: str | None) -> float:
     """Raises ValueError. Only for cells like 1,024 is `decimal` needed; there None takes their mark for decimal.
 

@@ -5,7 +5,8 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from itertools import chain
+from typing import IO, TYPE_CHECKING
 
 from service.recordings.options import ReadOptions
 from service.recordings.table import Fault, Rows, Table
@@ -41,12 +42,12 @@ class TextTable(Table):
         super().__init__()
         self._source, self._encoding, self._errors, self._separator = source, encoding, errors, separator
         self.doubtful = separator in (" ", _ALIGNED)
-        self._line = "\n"
+        self._cut = False
 
     def rows(self) -> Rows:
         separator, number = self._separator, 0
         with self._source.open() as file, io.TextIOWrapper(file, self._encoding, self._errors) as text:
-            lines = self._lines(iter(lambda: text.readline(_LONGEST_LINE), ""))
+            lines: Iterable[str] = chain.from_iterable(self._blocks(text))
             try:
                 if separator == _ALIGNED:
                     yield from enumerate((re.split(r"\s{2,}", line.strip()) for line in lines), 1)
@@ -55,17 +56,16 @@ class TextTable(Table):
                     lines = (line.strip().replace("\t", " ") for line in lines)
                 reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
                 for row in reader:
-                    first, number = number + 1, reader.line_num
-                    if number > first and any(self._swallowed_rows(cell) for cell in row):
+                    first = number + 1
+                    if reader.line_num > first and any(map(self._swallowed_rows, row)):
                         raise csv.Error
-                    if len(row) == 1 and separator in row[0] and self._line.startswith('"'):
+                    number = reader.line_num
+                    if len(row) == 1 and separator in row[0]:
                         # A spreadsheet that put whole lines in its first column saves them quoted.
                         row = next(csv.reader([row[0].replace("\n", " ")], delimiter=separator))
                     yield first, row
             except csv.Error:
-                raise Fault(
-                    f'line {first if number and number > first else number + 1}: a quote (") is not closed'
-                ) from None
+                raise Fault(f'line {number + 1}: a quote (") is not closed') from None
             except UnicodeError:
                 raise Fault(f"this is not {self._encoding} text; name its encoding with --encoding") from None
 
@@ -73,18 +73,27 @@ class TextTable(Table):
         return self._source.progress()
 
     def cut_short(self) -> bool:
-        return not self._line.endswith("\n")
+        return self._cut
 
-    def _lines(self, lines: Iterable[str]) -> Iterator[str]:
-        for self._line in lines:
-            if len(self._line) == _LONGEST_LINE:
+    def _blocks(self, text: IO[str]) -> Iterator[Iterable[str]]:
+        """The lines, many at a time."""
+        self._cut, rest = False, ""
+        while block := text.read(1 << 15):
+            whole, line_break, rest = (rest + block).rpartition("\n")
+            if len(rest) > _LONGEST_LINE:
                 raise Fault("a line is over a million characters long; expected a row for each sample")
-            # Joined files keep their byte-order marks, DOS ends a file with ^Z, and a power cut leaves zeros.
-            yield self._line.strip("\ufeff\x1a\0")
+            yield io.StringIO(_cleaned(whole) + line_break)
+        self._cut = True
+        yield [_cleaned(rest)]
 
     def _swallowed_rows(self, cell: str) -> bool:
         rows = re.compile(rf"\d.*{re.escape(self._separator)}\W?\d")
         return any(rows.search(line[:200]) for line in cell.split("\n")[1:])
+
+
+def _cleaned(text: str) -> str:
+    # Joined files keep their byte-order marks, DOS ends a file with ^Z, and a power cut leaves zeros.
+    return text.replace("\ufeff", "").replace("\x1a", "").strip("\0")
 
 
 def text_tables(source: "Source", head: bytes, options: ReadOptions) -> list[Table]:

@@ -156,7 +156,8 @@ def test_a_file_that_is_not_there(tmp_path):
 
 CELLS = st.sampled_from(
     [
-        *"time HR SpO2 date value variable NIBP patient Temp unit (s) 0 1 2 70 1,024 1.000,5 1e999 -1 1e18 99% °F".split(),
+        *["time", "HR", "SpO2", "date", "value", "variable", "NIBP", "patient", "Temp", "unit", "(s)", "°F"],
+        *["0", "1", "2", "70", "1,024", "1.000,5", "1e999", "-1", "1e18", "99%"],
         *["", " ", '"', "--", "10:00", "10:00:01", "01/02/2026", "0001-01-01 00:00:00", "9999-12-31 23:59:59-23:00"],
         *["120/80", "1/", "20260317", "PT1S", "1 secs", "46000.5", "²", "\0", "1.2.3"],
     ]

@@ -152,6 +152,7 @@ def test_the_finest_of_two_times_is_read(tmp_path):
         (["1.77E+09"] * 30, "--interval"),
         (["2026-03-17 10:00:00 IST"], "IST.*--time-zone"),
         (["2026-03-17 10:00:00+01:00", "2026-03-17 10:00:01"], "line 3.*--time-zone"),
+        (["2026-03-17 10:00:00", "0001-01-01 00:00:00", "2026-03-17 10:00:02"], "line 3.*no valid date"),
         (["dawn", "noon"], "--time-column"),
         ([0, 1, "x2", 3], "line 4.*'x2'.*--skip-bad"),
         ([0, 1, "", 3], "line 4: there is no time"),
