@@ -10,8 +10,9 @@ from service import times
 from service.access.gate import Doorkeeper, Gate
 from service.access.keyring import running_keyring
 from service.access.privacy import protect_log
-from service.api import alarms, audit, history, ingest, patients, problems, session, site, streams, trends
+from service.api import alarms, audit, history, ingest, patients, problems, report, session, site, streams, trends
 from service.api.openapi import DocumentedApp
+from service.dashboard import files as dashboard
 from service.runtime import Companion, running_engine
 from service.settings import Settings
 
@@ -49,12 +50,14 @@ def create_app(
         audit,
         patients,
         history,
+        report,
         trends,
     ]
     for module in ward_routes:
         app.include_router(module.router, prefix="/v1/wards/{ward}")
     app.include_router(session.router)
     app.include_router(site.router)
+    app.include_router(dashboard.router)
     problems.install(app)
     app.add_middleware(Gate, settings=settings)
     return app
