@@ -1,8 +1,8 @@
 // Puts the page together, and keeps its sound and its picture up to date.
 
-import { App } from "./shell/app.js";
 import { h } from "./core/dom.js";
 import { AlarmBar } from "./shell/alarm-bar.js";
+import { App } from "./shell/app.js";
 import { Header } from "./shell/header.js";
 import { Notices } from "./shell/notices.js";
 import { Sound } from "./shell/sound.js";
@@ -11,7 +11,7 @@ import { keepAwake, onTick } from "./shell/wakefulness.js";
 
 const app = new App(refresh);
 const sound = new Sound(refresh);
-const parts = [new Header(app, sound), new Notices(app, sound), new AlarmBar(app)];
+const [header, notices, bar] = [new Header(app, sound), new Notices(app, sound), new AlarmBar(app)];
 const footer = h("footer", {}, "Quietward is a secondary alarm display and not a certified medical device.");
 let frame = 0;
 
@@ -25,8 +25,8 @@ function refresh() {
 function draw() {
   frame = 0;
   document.body.classList.toggle("faulty", app.fault() !== null);
-  for (const part of parts) part.draw();
-  app.view?.draw();
+  // Notices first: should another part fail to draw, they are what says so.
+  for (const part of [notices, bar, header, app.view]) part?.draw();
 }
 
 addEventListener("error", () => app.crash());
@@ -37,10 +37,10 @@ addEventListener("animationstart", (event) => {
   for (const animation of event.target.getAnimations()) animation.startTime = 0;
 });
 
-document.body.replaceChildren(...parts.map((part) => part.element), app.element, footer, toasts);
+document.body.replaceChildren(header.element, notices.element, bar.element, app.element, footer, toasts);
 onTick(() => {
-  app.tick();
   refresh();
+  app.tick();
 });
 keepAwake();
 app.tick();

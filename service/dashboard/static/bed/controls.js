@@ -6,7 +6,7 @@ import { countdown } from "../core/format.js";
 import { button } from "../core/icons.js";
 import { href } from "../core/routes.js";
 import { acknowledge } from "../shell/alarm-bar.js";
-import { field, openDialog } from "../shell/dialog.js";
+import { closeDialogs, field, openDialog } from "../shell/dialog.js";
 import { attempt, change } from "../shell/toasts.js";
 import { editLimits } from "./limits.js";
 
@@ -32,6 +32,8 @@ export class Controls {
   }
 
   draw(bed) {
+    // A form that is sent after a discharge would admit the patient again.
+    if (this.bed && !bed) closeDialogs();
     this.bed = bed;
     show(this.element, bed && this.app.mayAct);
     if (!bed) return;
@@ -46,7 +48,6 @@ export class Controls {
     return this.bed.lines.flatMap((line) => line.alarms);
   }
 
-  // The patient is fixed when a form opens, since they may leave the census before it is sent.
   #sender(...parts) {
     const path = this.app.station.path("patients", this.bed.key, ...parts);
     return (method, body) => change(method, path, body);

@@ -12,12 +12,14 @@ const LEAD = 10 * SECOND;
 
 function whyRaised(alarm) {
   const wait = alarm.start - Date.parse(alarm.onset_at);
-  const cause = isLimit(alarm) ? `${alarm.source} ${causeOf(alarm)}, rang after ${duration(wait)}` : causeOf(alarm);
+  const cause = isLimit(alarm) ? `rang ${duration(wait)} after onset, ${alarm.source} ${causeOf(alarm)}` : causeOf(alarm);
   const seen = alarm.acknowledged_by && `acknowledged by ${alarm.acknowledged_by}`;
   return [cause, seen].filter(Boolean).map((text) => `${sentence(text)}.`).join(" ");
 }
 
 function whySpared({ variable: name, condition, start, end }, { traces, grain }) {
+  // In a thinned history an extreme nearby could pass for this one's.
+  if (grain > LEAD / 2) return "";
   const { time = [], raw, filtered } = traces.get(name) ?? {};
   const during = (value, i) => value !== null && time[i] >= start - LEAD - grain && time[i] <= end + grain;
   const worst = (values) => {
@@ -57,7 +59,7 @@ export class Episodes {
 
   #nothing() {
     if (this.record.problems.logs) return "The log could not be read.";
-    return this.record.loading ? "Loading…" : "Nothing rang, and nothing was spared.";
+    return this.record.loading.logs ? "Loading…" : "Nothing rang, and nothing was spared.";
   }
 
   #entry() {
@@ -71,12 +73,10 @@ export class Episodes {
     const element = h("li", {}, h("button", { onclick, title: "Show in the charts" }, badge, title, when, why));
     const update = ({ alarm }) => {
       const length = alarm.end === Infinity ? "ongoing" : duration(alarm.end - alarm.start);
-      if (!alarm.spared || shown?.end !== alarm.end || !why.textContent || alarm.end === Infinity) {
-        setText(why, alarm.spared ? whySpared(alarm, this.record) : whyRaised(alarm));
-      }
+      setText(why, alarm.spared ? whySpared(alarm, this.record) : whyRaised(alarm));
       shown = alarm;
       setAttribute(badge, "data-priority", alarm.priority);
-      setText(badge, alarm.spared ? "Spared" : `${MARK[alarm.priority]} Rang`);
+      setText(badge, alarm.spared ? (alarm.end === Infinity ? "Checking" : "Spared") : `${MARK[alarm.priority]} Rang`);
       setText(title, titleOf(alarm));
       setText(when, `${moment(alarm.start)} · ${length}`);
     };

@@ -54,7 +54,7 @@ export function editLimits(station, bed) {
     return h("tr", {}, heading, fields.map(({ input }) => h("td", {}, input)));
   };
   const head = h("tr", {}, h("td"), Object.values(KINDS).map((text) => h("th", { scope: "col" }, text)));
-  const note = h("p", {}, "An empty field is off. An extreme limit rings at high priority, on raw readings.");
+  const note = h("p", {}, "An empty field is off. An extreme limit rings at high priority, on raw readings. With none of its own, the pulse takes the heart rate's limits while that is absent.");
   const editor = h("div.fields", { oninput: check }, h("table.limit-table", {}, head, rows.map(row)), note);
   const review = h("div.fields", { hidden: true });
   const changed = () => rows.flat().filter((field) => field.value !== field.before);

@@ -1,20 +1,27 @@
 // Drawing one parameter: raw and filtered against the limits, over a strip of our alarms and one of the monitor's.
 
-import { colourOf, isEpisodic, isValid, variable } from "../core/catalogue.js";
+import { colourOf, isEpisodic, isValid, parameterOf, shortName, variable } from "../core/catalogue.js";
 import { SECOND } from "../core/clock.js";
 import { blankCanvas } from "../core/dom.js";
 import { timeTicks, valueTicks } from "./axes.js";
 
 export const LEFT = 68;
-export const RIGHT = 40;
+export const RIGHT = 62;
 const TOP = 8;
 const STRIP = 9;
+const LINE = 11;
 const FOOT = 2 * STRIP + 14;
 const LEAST_SPAN = 8;
 
 const style = getComputedStyle(document.documentElement);
 const ink = (name) => style.getPropertyValue(`--${name}`);
 const font = (size, weight = 400) => `${weight} ${size}px ${style.fontFamily}`;
+
+/** The parts of a pressure share a lane, so each has a tint, which its limits have too. */
+function tint(name) {
+  const mixed = { M: "35%, white", D: "65%, black" }[parameterOf(name) === name ? "" : name.at(-1)];
+  return mixed ? `color-mix(in srgb, ${colourOf(name)} ${mixed})` : colourOf(name);
+}
 
 /** The scale holds the estimates and the ordinary limits, and makes only so much room for raw spikes. */
 function valueRange({ names, traces, limits, from, to }) {
@@ -33,7 +40,7 @@ function valueRange({ names, traces, limits, from, to }) {
   if (low > high) return [0, 100];
   const room = Math.max(high - low, LEAST_SPAN * variable(names[0]).margin);
   const [least, most] = extent(raws);
-  [low, high] = [Math.max(Math.min(low, least), low - room * 0.6), Math.min(Math.max(high, most), high + room * 0.6)];
+  [low, high] = [Math.max(Math.min(low, least), low - room * 0.4), Math.min(Math.max(high, most), high + room * 0.4)];
   const padding = Math.max((room - (high - low)) / 2, 0) + room * 0.08;
   return [low - padding, high + padding];
 }
@@ -70,7 +77,10 @@ export class Plot {
     context.rect(LEFT, TOP, this.right - LEFT, this.bottom - TOP);
     context.save();
     context.clip();
-    for (const name of this.names.filter((each) => this.traces.has(each))) this.#trace(name, this.traces.get(name));
+    const traced = this.names.filter((name) => this.traces.has(name));
+    const episodic = isEpisodic(this.names[0]);
+    for (const name of traced) this.#line(name, "raw", episodic ? tint(name) : ink("raw"), episodic ? 5 : 1);
+    for (const name of traced) this.#line(name, "filtered", tint(name), 2);
     context.restore();
     this.#peaks();
   }
@@ -117,45 +127,42 @@ export class Plot {
 
   #limits() {
     const { context } = this;
-    const labelled = [];
-    for (const kind of ["low", "high", "extreme_low", "extreme_high"]) {
-      for (const value of this.names.map((name) => this.limits[name]?.[kind])) {
-        if (value == null || value < this.low || value > this.high) continue;
-        const [y, extreme] = [Math.round(this.y(value)) + 0.5, kind.startsWith("extreme")];
-        const colour = ink(extreme ? "extreme" : "limit");
-        Object.assign(context, { strokeStyle: colour, lineWidth: 1, globalAlpha: 0.75 });
-        context.setLineDash(extreme ? [2, 3] : [7, 5]);
-        context.beginPath();
-        context.moveTo(LEFT, y);
-        context.lineTo(this.right, y);
-        context.stroke();
-        context.globalAlpha = 1;
-        if (labelled.some((other) => Math.abs(other - y) < 10)) continue;
-        labelled.push(y);
-        this.#text(value, this.right + 6, y, colour, "left", 600);
-      }
+    const names = this.bottom - TOP < 5 * LINE ? this.names.slice(0, 1) : this.names;
+    const all = names.flatMap((name) => Object.entries(this.limits[name] ?? {}).map((limit) => [name, ...limit]));
+    const visible = all.filter(([, , value]) => value !== null && value >= this.low && value <= this.high);
+    let above = -Infinity;
+    for (const [name, kind, value] of visible.sort((a, b) => b[2] - a[2])) {
+      const [y, extreme] = [Math.round(this.y(value)) + 0.5, kind.startsWith("extreme")];
+      Object.assign(context, { strokeStyle: tint(name), lineWidth: 1, globalAlpha: 0.7 });
+      context.setLineDash(extreme ? [1, 3] : [7, 5]);
+      context.beginPath();
+      context.moveTo(LEFT, y);
+      context.lineTo(this.right, y);
+      context.stroke();
+      context.globalAlpha = 1;
+      // A crowded label moves down; an extreme limit's gives way instead.
+      if (extreme && visible.some((other) => other[2] !== value && Math.abs(this.y(other[2]) - y) < LINE)) continue;
+      above = Math.max(y, above + LINE);
+      const part = this.names.length > 1 ? shortName(name).split(" ")[1] : "";
+      this.#text(`${value} ${part}`, this.right + 6, above, tint(name), "left", extreme ? 400 : 600);
     }
     context.setLineDash([]);
   }
 
-  #trace(name, { time, raw, filtered }) {
+  #line(name, column, strokeStyle, lineWidth) {
     const { context } = this;
+    const { time, [column]: values } = this.traces.get(name);
     const joined = isEpisodic(name) ? 0 : reach(time, this.grain);
-    const line = (values, colour, lineWidth, globalAlpha) => {
-      Object.assign(context, { strokeStyle: colour, lineWidth, globalAlpha, lineJoin: "round", lineCap: "round" });
-      context.beginPath();
-      values.forEach((value, i) => {
-        if (value === null) return;
-        const [x, y] = [this.x(time[i]), this.y(value)];
-        // Begun a hair to the left, a lone point is drawn as a dot.
-        if (!i || values[i - 1] === null || time[i] - time[i - 1] > joined) context.moveTo(x - 0.1, y);
-        context.lineTo(x, y);
-      });
-      context.stroke();
-    };
-    if (isEpisodic(name)) return line(raw, colourOf(name), 6, 1);
-    line(raw, ink("text"), 1, 0.5);
-    line(filtered, colourOf(name), 2, 1);
+    Object.assign(context, { strokeStyle, lineWidth, lineJoin: "round", lineCap: "round" });
+    context.beginPath();
+    values.forEach((value, i) => {
+      if (value === null) return;
+      const [x, y] = [this.x(time[i]), this.y(value)];
+      // Begun a hair to the left, a lone point is drawn as a dot.
+      if (!i || values[i - 1] === null || time[i] - time[i - 1] > joined) context.moveTo(x - 0.1, y);
+      context.lineTo(x, y);
+    });
+    context.stroke();
   }
 
   /** Raw readings beyond the scale are given in figures. */

@@ -21,7 +21,7 @@ export class Record {
   grain = 0;
   alarms = [];
   monitor = [];
-  loading = true;
+  loading = { history: true, logs: true };
   problems = { history: null, logs: null };
   version = 0;
   #generation = 0;
@@ -35,14 +35,14 @@ export class Record {
 
   tick() {
     const { history, logs } = this.problems;
-    this.#history.every(history ? 3 * SECOND : MINUTE);
+    this.#history.every(history ? 3 * SECOND : Math.max(MINUTE, this.span.length / 300));
     this.#logs.every(logs || (this.span.live && this.span.length <= HOUR) ? 5 * SECOND : MINUTE);
   }
 
   /** The span has moved, or messages may have been missed. */
   reload() {
     this.#generation++;
-    this.loading = true;
+    this.loading = { history: true, logs: true };
     this.#history.hurry();
     this.#logs.hurry();
     this.version++;
@@ -75,7 +75,10 @@ export class Record {
     const generation = this.#generation;
     try {
       const adopt = await work();
-      if (generation === this.#generation) adopt();
+      if (generation === this.#generation) {
+        adopt();
+        this.loading[kind] = false;
+      }
       this.problems[kind] = null;
     } catch (error) {
       this.problems[kind] = refusal(error).message;
@@ -98,7 +101,6 @@ export class Record {
       };
       this.traces = new Map(Object.entries(history.variables).map(([name, columns]) => [name, trace(columns)]));
       this.grain = length / (POINTS / 2);
-      this.loading = false;
       this.#meanwhile.forEach((sample) => this.#append(sample));
     };
   }

@@ -78,7 +78,7 @@ export class BedView {
 
   draw() {
     const bed = this.station.beds.get(this.patient);
-    const line = bed?.lines[0];
+    const line = bed?.headline;
     const absent = this.station.signalLink.synchronised ? "Not being monitored" : "";
     const paused = bed?.pauseLeft && `Sound paused ${countdown(bed.pauseLeft)}`;
     setText(this.#title, bed?.label ?? this.patient);

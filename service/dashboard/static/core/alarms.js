@@ -51,13 +51,16 @@ function byUrgency(a, b) {
   );
 }
 
-/** Lines, most urgent first. A patient's alarms of one block share a line, which the most urgent of them leads. */
+/**
+ * Lines, most urgent first. A patient's alarms of one block share a line, which the most urgent of them leads.
+ * Those that have ended share another, so that they never speak for one that goes on.
+ */
 export function linesOf(alarms) {
   const lines = new Map();
   for (const alarm of [...alarms].sort(byUrgency)) {
     const name = alarm.variable;
     const block = name && (isEpisodic(name) ? parameterOf(name) : variable(name).block);
-    const key = JSON.stringify(block ? [alarm.patient, block] : alarm.id);
+    const key = JSON.stringify(block ? [alarm.patient, block, alarm.cleared_at === null] : alarm.id);
     if (!lines.has(key)) lines.set(key, { key, patient: alarm.patient, lead: alarm, alarms: [] });
     lines.get(key).alarms.push(alarm);
   }
@@ -75,6 +78,6 @@ function describe({ lead, alarms }) {
     title: [...new Set(titles)].join(", "),
     cause: part + causeOf(lead),
     acknowledged: alarms.every((alarm) => alarm.acknowledged_by !== null),
-    ended: alarms.every((alarm) => alarm.cleared_at !== null),
+    ended: lead.cleared_at !== null,
   };
 }

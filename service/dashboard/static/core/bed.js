@@ -77,8 +77,17 @@ export class Bed {
     return [...new Set([...this.patient.variables, ...this.signals.keys()])];
   }
 
+  /** The line to name the bed's state by: the most urgent that nobody has seen yet. */
+  get headline() {
+    return this.lines.find((line) => !line.acknowledged) ?? this.lines[0];
+  }
+
   get pauseLeft() {
     return this.patient.paused_until ? Math.max(Date.parse(this.patient.paused_until) - now(), 0) : 0;
+  }
+
+  forgetTrends() {
+    Object.assign(this, { trends: {}, trendsAsked: null });
   }
 
   take({ time, raw, filtered, pending }) {

@@ -16,11 +16,15 @@ export class Stopwatch {
 
 let known = { time: Date.now(), since: new Stopwatch(), exact: false };
 
+// Counts the times that the server's clock was not where it was thought to be.
+let jumps = 0;
+
 export function now() {
   return known.time + known.since.elapsed;
 }
 
 export function setTime(time) {
+  if (Math.abs(time - now()) > 10 * SECOND) jumps++;
   known = { time, since: new Stopwatch(), exact: true };
 }
 
@@ -29,17 +33,19 @@ export function guessTime(time) {
   if (!known.exact && time) known = { time, since: new Stopwatch(), exact: false };
 }
 
-/** Work that is done again and again from the page's tick, and never twice at once. */
+/** Work that is done again and again from the page's tick, and never twice at once. A jump in time makes it due. */
 export class Chore {
   #since = null;
   #busy = false;
+  #jumps = jumps;
 
   constructor(work) {
     this.work = work;
   }
 
   async every(interval) {
-    if (this.#busy || this.#since?.elapsed < interval) return;
+    if (this.#busy || (this.#since?.elapsed < interval && this.#jumps === jumps)) return;
+    this.#jumps = jumps;
     this.#busy = true;
     this.#since = new Stopwatch();
     try {

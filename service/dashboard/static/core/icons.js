@@ -7,6 +7,7 @@ const PATHS = {
   back: "M12 4l-6 6 6 6",
   forward: "M8 4l6 6-6 6",
   check: "M4 10.5l4 4 8-9",
+  rising: "M4 16L16 4M7 4h9v9",
   plus: "M10 4v12M4 10h12",
   minus: "M4 10h12",
   sound: `${SPEAKER}M13 7.5q2 2.5 0 5M15.5 5q4 5 0 10`,

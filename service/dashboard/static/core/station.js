@@ -60,6 +60,8 @@ export class Station {
       case "alarm":
         if (message.alarm.shown) this.alarms.set(message.alarm.id, message.alarm);
         else this.alarms.delete(message.alarm.id);
+        // An arrow from before the change would now mislead.
+        if (["raised", "cleared"].includes(message.event)) this.beds.get(message.alarm.patient)?.forgetTrends();
         this.#arrange();
         break;
       case "census":

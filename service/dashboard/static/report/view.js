@@ -52,8 +52,6 @@ export class ReportView {
   }
 
   tick() {
-    // The span ends at the server's time, which is certain only once the stream is up.
-    if (!this.station.alarmLink.synchronised) return;
     this.#refresh.every(this.#failed ? 5 * SECOND : this.#length > 24 * HOUR ? 5 * MINUTE : 30 * SECOND);
   }
 

@@ -43,6 +43,7 @@ export class AlarmBar {
     this.#expanded &&= beyond.length > 0;
     show(this.element, station);
     this.element.style.setProperty("--columns", columns);
+    this.element.classList.toggle("roomy", lines.length <= columns);
     this.#lines.update(this.#expanded ? lines : lines.slice(0, columns * ROWS));
 
     show(this.#more, beyond.length);
@@ -70,7 +71,13 @@ class Line {
   #cause = h("span.line-cause");
   #muted = icon("muted");
   #state = h("span.line-state");
-  #link = h("a", {}, this.#mark, this.#bed, this.#title, this.#cause, this.#muted, this.#state);
+  #link = h(
+    "a",
+    {},
+    this.#mark,
+    h("span.line-what", {}, this.#bed, " ", this.#title),
+    h("span.line-more", {}, this.#cause, this.#muted, this.#state),
+  );
   #button = iconButton("check", "Acknowledge", () => acknowledge(this.app.station, this.line.alarms));
   element = h("li.line.signal", {}, this.#link, this.#button);
 

@@ -21,7 +21,7 @@ export class App {
   element = h("main");
   session = null;
   signedOut = false;
-  wards = [];
+  wards = null;
   station = null;
   view = null;
   #viewKey = null;
@@ -104,22 +104,21 @@ export class App {
     this.#doubt = false;
     try {
       const session = await get("v1/session", {}, 5);
-      if (session.role !== "gateway") {
-        const [catalogue, { wards }] = await Promise.all([get("v1/catalogue", {}, 5), get("v1/wards", {}, 5)]);
-        setCatalogue(catalogue);
-        this.wards = wards;
-      }
+      setCatalogue(await get("v1/catalogue", {}, 5));
       Object.assign(this, { session, signedOut: false });
+      // A ward that is named does not wait for the list, which is slow while the store hangs.
+      if (place().ward) this.#route();
+      this.wards = session.role === "gateway" ? [] : (await get("v1/wards")).wards;
       this.#answered = new Stopwatch();
     } catch (error) {
-      if (refusal(error).status === 401) Object.assign(this, { session: null, signedOut: true, wards: [] });
+      if (refusal(error).status === 401) Object.assign(this, { session: null, signedOut: true, wards: null });
       this.#doubt = true;
     }
     this.#route();
   }
 
   #route() {
-    if (!place().ward && this.wards.length === 1) history.replaceState(null, "", href({ ward: this.wards[0].id }));
+    if (!place().ward && this.wards?.length === 1) history.replaceState(null, "", href({ ward: this.wards[0].id }));
     const { ward: asked, patient, view, at } = place();
     const ward = this.session && !this.#barred(asked) ? asked : undefined;
     if (this.station?.ward !== ward) {

@@ -57,12 +57,12 @@ export class WardList {
     const [heading, text] = this.#words();
     setText(this.#heading, heading);
     setText(this.#text, text);
-    this.#list.update(this.app.wards.map((ward) => ({ ...ward, key: ward.id })));
+    this.#list.update((this.app.wards ?? []).map((ward) => ({ ...ward, key: ward.id })));
   }
 
   #words() {
     const { session, wards } = this.app;
-    if (!session) return ["Connecting", "No alarms are shown or heard yet."];
+    if (!session || !wards) return ["Connecting", "No alarms are shown or heard yet."];
     if (session.role === "gateway") return ["This is a gateway's token", "Sign out, and use a viewer's or a clinician's."];
     if (!wards.length) return ["No wards yet", "A ward opens here as soon as a gateway sends its first sample."];
     return ["Choose a ward", "Alarms sound on this screen only while their ward is open."];

@@ -3,10 +3,10 @@
 import { isLimit } from "../core/alarms.js";
 import { colourOf, figure, isEpisodic, isValid, shortName, variable } from "../core/catalogue.js";
 import { MINUTE } from "../core/clock.js";
-import { h, setAttribute, setText } from "../core/dom.js";
+import { h, setAttribute, setText, show } from "../core/dom.js";
 import { duration } from "../core/format.js";
+import { icon } from "../core/icons.js";
 
-const ARROWS = { rising: "↗", falling: "↘" };
 // After this an old number is taken away.
 const EXPIRED = 5 * MINUTE;
 
@@ -40,7 +40,7 @@ export class Readout {
   #aside = h("span.aside");
   #large = h("span.large");
   #mean = h("span.mean");
-  #arrow = h("span.arrow", { role: "img" });
+  #arrow = h("span.arrow", { role: "img", hidden: true }, icon("rising"));
 
   constructor({ key, names }) {
     this.names = names;
@@ -78,11 +78,9 @@ export class Readout {
 
     const pending = !old && !alarms.length && parts.some(([, part]) => current(part) && part.pending);
     const direction = old || blank ? null : (bed.trends[names.at(-1)] ?? bed.trends[names[0]])?.direction;
-    setText(this.#arrow, ARROWS[direction] ?? "");
-    setAttribute(this.#arrow, "aria-label", ARROWS[direction] && direction);
-    setAttribute(this.#arrow, "aria-hidden", !ARROWS[direction] && "true");
+    show(this.#arrow, direction === "rising" || direction === "falling");
+    setAttribute(this.#arrow, "aria-label", direction);
     setAttribute(element, "data-state", blank ? "blank" : old ? "old" : pending ? "pending" : "live");
     setAttribute(element, "data-priority", alarms[0]?.priority);
-    setAttribute(element, "title", pending && "Beyond a limit, awaiting confirmation");
   }
 }

@@ -1,7 +1,7 @@
 // One bed on the ward's grid.
 
 import { MARK } from "../core/alarms.js";
-import { isEpisodic, parameterOf, parameters } from "../core/catalogue.js";
+import { isEpisodic, parameterOf, parameters, shortName } from "../core/catalogue.js";
 import { now, SECOND } from "../core/clock.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
 import { countdown, duration } from "../core/format.js";
@@ -37,12 +37,19 @@ export function statusOf(bed) {
   return bed.signals.size ? "" : "No data";
 }
 
+/** Names what is beyond a limit and awaits confirmation. */
+function checking(bed) {
+  const names = [...bed.signals].filter(([, each]) => each.pending && !each.isOld(false)).map(([name]) => name);
+  return names.length ? `Checking ${parameters(names).map(({ key }) => shortName(key)).join(", ")}` : "";
+}
+
 export class Tile {
   #label = h("strong.tile-label");
   #mark = h("span.mark");
   #message = h("span.tile-message");
+  #others = h("span.tile-others");
   #pause = h("span.tile-pause", {}, icon("muted"), h("span"));
-  #head = h("div.tile-head.signal", {}, this.#label, this.#mark, this.#message, this.#pause);
+  #head = h("div.tile-head.signal", {}, this.#label, this.#mark, this.#message, this.#others, this.#pause);
   #large = new Keyed(h("div.tile-large"), (parameter) => new Place(parameter));
   #rest = new Keyed(h("div.tile-rest"), (parameter) => new Readout(parameter));
   #drawn = null;
@@ -57,15 +64,17 @@ export class Tile {
     if (key === this.#drawn) return;
     this.#drawn = key;
 
-    const line = bed.lines[0] && { ...bed.lines[0], acknowledged: bed.lines.every((each) => each.acknowledged) };
-    const others = bed.lines.length > 1 ? ` +${bed.lines.length - 1}` : "";
-    const words = line && `${line.acknowledged ? "✓ " : ""}${line.title}${line.ended ? " (ended)" : ""}${others}`;
+    const line = bed.headline;
+    const words = line && `${line.acknowledged ? "✓ " : ""}${line.title}${line.ended ? " (ended)" : ""}`;
+    const status = words ?? statusOf(bed);
     signal(this.#head, line);
-    setAttribute(this.element, "data-priority", line?.priority);
+    setAttribute(this.element, "data-priority", bed.lines[0]?.priority);
     setAttribute(this.element, "data-standby", bed.patient.standby);
     setText(this.#label, bed.label);
     setText(this.#mark, line ? MARK[line.priority] : "");
-    setText(this.#message, words ?? statusOf(bed));
+    setText(this.#message, status || checking(bed));
+    setAttribute(this.#message, "data-pending", !status);
+    setText(this.#others, bed.lines.length > 1 ? `+${bed.lines.length - 1}` : "");
     show(this.#pause, bed.pauseLeft);
     setText(this.#pause.lastChild, countdown(bed.pauseLeft));
 
