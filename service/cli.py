@@ -8,6 +8,7 @@ from service.commands import serve, token
 from service.commands.demo import demo
 from service.commands.filter import filter_recording
 from service.commands.methods import methods
+from service.commands.replay import replay
 from service.errors import UsageError
 
 app = typer.Typer(
@@ -27,6 +28,7 @@ def _commands() -> None:
     """Keeps a lone command a subcommand."""
 
 
+app.command()(replay)
 app.command("filter")(filter_recording)
 app.command()(methods)
 

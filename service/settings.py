@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from alarms import Site
+from service.destinations.config import Destinations
 from service.errors import UsageError
 from service.site import build_site
 
@@ -51,6 +52,8 @@ class Settings(BaseSettings):
 
     mllp_port: int | None = Field(None, ge=0, le=65535)
     mllp_ward: str | None = None
+
+    destinations: Destinations = Field(default_factory=list)
 
     profile: str = "default"
     profiles: dict[str, dict[str, Any]] = Field(default_factory=dict)

@@ -10,9 +10,23 @@ from service import times
 from service.access.gate import Doorkeeper, Gate
 from service.access.keyring import running_keyring
 from service.access.privacy import protect_log
-from service.api import alarms, audit, history, ingest, patients, problems, report, session, site, streams, trends
+from service.api import (
+    alarms,
+    audit,
+    events,
+    history,
+    ingest,
+    patients,
+    problems,
+    report,
+    session,
+    site,
+    streams,
+    trends,
+)
 from service.api.openapi import DocumentedApp
 from service.dashboard import files as dashboard
+from service.destinations.dispatch import delivering
 from service.runtime import Companion, running_engine
 from service.settings import Settings
 
@@ -30,7 +44,7 @@ def create_app(
         protect_log()
         async with running_engine(settings, store_url, clock) as engine, AsyncExitStack() as stack:
             doorkeeper = Doorkeeper(await stack.enter_async_context(running_keyring(engine.store)), settings)
-            for companion in companions:
+            for companion in (delivering, *companions):
                 await stack.enter_async_context(companion(engine))
             yield {"doorkeeper": doorkeeper, "engine": engine}
 
@@ -46,6 +60,7 @@ def create_app(
     ward_routes = [
         ingest,
         streams,
+        events,
         alarms,
         audit,
         patients,

@@ -1,6 +1,8 @@
 """Opening one of a ward's sockets, and telling the failures that pass from those that do not."""
 
+import asyncio
 import ipaddress
+from collections.abc import Coroutine
 from contextlib import suppress
 from ssl import SSLCertVerificationError, SSLContext
 from typing import Any
@@ -51,7 +53,7 @@ class Address:
         self._options: dict[str, Any] = {"additional_headers": {"Authorization": f"Bearer {token}"} if token else {}}
         if ssl:
             self._options["ssl"] = ssl
-        if _is_loopback(parts.hostname):
+        if is_loopback(parts.hostname):
             self._options["proxy"] = None
 
     async def open(self, path: str) -> ClientConnection:
@@ -81,11 +83,22 @@ class Address:
         return Denied(f"{self.url} denied access ({status}): {detail}; check the token, its role and its wards")
 
 
+async def either(*sides: Coroutine[Any, Any, None]) -> None:
+    """Run these together until one ends, and raise what it raised."""
+    tasks = [asyncio.create_task(side) for side in sides]
+    try:
+        await next(asyncio.as_completed(tasks))
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
 def describe(error: BaseException) -> str:
     return str(error) or ("no answer in time" if isinstance(error, TimeoutError) else type(error).__name__)
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -17,7 +17,7 @@ from websockets.frames import CloseCode
 
 from service.backoff import Backoff
 from service.client.buffer import Buffer, Message, Rejection
-from service.client.connection import LOST, Address, ClientError, Unreachable, describe
+from service.client.connection import LOST, Address, ClientError, Unreachable, describe, either
 
 log = logging.getLogger(__name__)
 
@@ -159,7 +159,7 @@ class Gateway:
             try:
                 socket = socket or await self._address.open("/ingest")
                 async with socket:
-                    await self._exchange(socket)
+                    await either(self._read(socket), self._write(socket))
             except LOST as error:
                 self._report(f"no connection: {describe(error)}")
             if socket and socket.close_code == CloseCode.MESSAGE_TOO_BIG and self._unanswered:
@@ -168,16 +168,6 @@ class Gateway:
             self._unanswered.clear()
             self._buffer.rewind()
             await asyncio.sleep(self._backoff.next())
-
-    async def _exchange(self, socket: ClientConnection) -> None:
-        sides = [asyncio.create_task(self._read(socket)), asyncio.create_task(self._write(socket))]
-        try:
-            done, _ = await asyncio.wait(sides, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
-        finally:
-            for side in sides:
-                side.cancel()
-            await asyncio.gather(*sides, return_exceptions=True)
 
     async def _write(self, socket: ClientConnection) -> None:
         probe_at = 0.0

@@ -15,19 +15,30 @@ from contextlib import ExitStack, asynccontextmanager, suppress
 from pathlib import Path
 
 from service import server, simulator
-from service.client import Gateway, Subscriber
+from service.access import tokens
+from service.access.exposure import listens_on_loopback
+from service.client import Denied, Gateway, Subscriber
+from service.client.connection import either
 from service.demo import terminal
 from service.demo.ward import WARD, SimulatedWard
 from service.engine.core import Engine
+from service.errors import UsageError
 from service.runtime import essential
 from service.settings import Settings
+from service.store.connection import StoreAway
 
 # Cached kernels load in less.
 _LOADING_SECONDS = 2
+_TOKEN = "quietward demo"
 
 
 def run(settings: Settings, data_dir: Path | None, beds: int, seed: int, *, browser: bool) -> None:
     """Run until SIGINT, SIGTERM or SIGHUP."""
+    if data_dir is None and (settings.require_token or not listens_on_loopback(settings)):
+        raise UsageError(
+            f"on {settings.host or 'every address'} the demo needs a token to keep strangers out: make one with "
+            "`quietward token create NAME --role admin --data-dir DIR`, and give the demo that --data-dir"
+        )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
         signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
@@ -59,6 +70,7 @@ def _for_demo(settings: Settings, directory: Path) -> Settings:
 class _Demo:
     def __init__(self, patients: list[simulator.SimulatedPatient], browser: bool) -> None:
         self._patients, self._browser, self._url = patients, browser, ""
+        self._admitted = asyncio.Event()
         self.compiling = False
 
     def announce(self, address: str) -> None:
@@ -72,6 +84,7 @@ class _Demo:
             yield
         self.compiling = not engine.ready
         await ward.stand_by()
+        await _revoke_token(engine)
 
     async def _play(self, engine: Engine, ward: SimulatedWard) -> None:
         notice = "Compiling the filters' kernels. A first run takes up to a minute; later ones use the cache."
@@ -79,14 +92,40 @@ class _Demo:
         while not engine.ready:  # noqa: ASYNC110
             await asyncio.sleep(0.05)
         timer.cancel()
-        trust = _trusting(engine.settings.tls_cert)
-        async with Gateway(self._url, WARD, ssl=trust) as gateway, asyncio.TaskGroup() as tasks:
-            tasks.create_task(ward.stream(gateway))
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._connect(engine, ward))
             await ward.admit()
             terminal.say(f"Ward {WARD!r} is live, with {len(self._patients)} simulated beds. Its alarms follow.")
+            self._admitted.set()
             if self._browser and _has_desktop():
                 threading.Thread(target=_open_browser, args=(self._url,), daemon=True).start()
-            await terminal.print_alarms(Subscriber(self._url, WARD, ssl=trust), engine.settings.site.catalogue)
+
+    async def _connect(self, engine: Engine, ward: SimulatedWard) -> None:
+        """Send and listen as any client would: with a token, once the service has any."""
+        with suppress(Denied):
+            await self._exchange(engine, ward, None)
+        await _revoke_token(engine)
+        token = await tokens.create(engine.store, _TOKEN, tokens.Role.ADMIN, (WARD,))
+        with suppress(Denied):
+            await self._exchange(engine, ward, token)
+        terminal.say("The demo's token has been revoked, so it stops.")
+        signal.raise_signal(signal.SIGTERM)
+
+    async def _exchange(self, engine: Engine, ward: SimulatedWard, token: str | None) -> None:
+        trust = _trusting(engine.settings.tls_cert)
+
+        async def listen() -> None:
+            await self._admitted.wait()
+            subscriber = Subscriber(self._url, WARD, token=token, ssl=trust)
+            await terminal.print_alarms(subscriber, engine.settings.site.catalogue)
+
+        async with Gateway(self._url, WARD, token=token, ssl=trust) as gateway:
+            await either(ward.stream(gateway), listen())
+
+
+async def _revoke_token(engine: Engine) -> None:
+    with suppress(UsageError, StoreAway):
+        await tokens.revoke(engine.store, _TOKEN)
 
 
 def _trusting(certificate: Path | None) -> ssl.SSLContext | None:
