@@ -1,7 +1,8 @@
 """The gate that every request and socket passes before any route sees it."""
 
 import asyncio
-from contextlib import suppress
+import re
+from contextlib import AsyncExitStack, suppress
 from urllib.parse import unquote
 
 from starlette.requests import cookie_parser
@@ -25,6 +26,9 @@ _BURST_SECONDS = 10
 _WRONG_TOKENS_PER_SECOND, _WRONG_TOKENS_AT_ONCE = 1, 100
 _MAX_URL_BYTES = 8192
 _PRIVATE = [(b"cache-control", b"no-store"), (b"x-content-type-options", b"nosniff")]
+# Each of these may unpack days of a bed, tens of megabytes, so they take turns.
+_LONG_READ = re.compile(r"/v1/wards/[^/]+/(patients/[^/]+/(history|segments|trend)|report|fhir/Observation.*)")
+_LONG_READS_AT_ONCE = 8
 _ENDED = "the token is revoked, or one is needed now"
 
 
@@ -73,6 +77,7 @@ class Gate:
         self._app, self._settings = app, settings
         self._bodies = Bodies(settings)
         self._requests = Rate(settings.max_requests_per_second, settings.max_requests_per_second * _BURST_SECONDS)
+        self._long_reads = asyncio.Semaphore(_LONG_READS_AT_ONCE)
         self._sockets = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -124,19 +129,24 @@ class Gate:
     async def _serve_leased(self, caller: Token, scope: Scope, receive: Receive, send: Send) -> None:
         """Serve for as long as the token is in force."""
         leases, begun = scope["state"]["doorkeeper"].keyring.leases, False
+        turn = AsyncExitStack()
 
         async def watched(message: Message) -> None:
             nonlocal begun
             if message["type"] == "http.response.start":
                 given = dict(message["headers"])
                 message["headers"] = [*message["headers"], *(pair for pair in _PRIVATE if pair[0] not in given)]
+                # Now, so that a slow reader holds up nobody.
+                await turn.aclose()
             begun = True
             await send(message)
 
         try:
-            async with asyncio.timeout(None) as lease:
+            async with asyncio.timeout(None) as lease, turn:
                 leases[lease] = caller
                 try:
+                    if _LONG_READ.fullmatch(scope["path"]):
+                        await turn.enter_async_context(self._long_reads)
                     await self._app(scope, receive, watched)
                 finally:
                     leases.pop(lease, None)

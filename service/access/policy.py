@@ -31,6 +31,10 @@ _WARD_RULES = [
 ]
 _SITE_RULES = {"GET /v1/wards": READERS, "GET /v1/catalogue": EVERY_ROLE, "GET /v1/session": EVERY_ROLE}
 SESSION_PATH = "/v1/session"
+# None of these may ever hold patient data.
+_PUBLIC = re.compile(
+    rf"GET /(|static/.*|favicon\.ico|healthz|readyz|metrics|docs|openapi\.json)|(POST|DELETE) {SESSION_PATH}"
+)
 
 
 class Need(NamedTuple):
@@ -55,6 +59,4 @@ def need_of(method: str, path: str) -> Need:
         return Need(next((roles for rule, roles in _WARD_RULES if rule.fullmatch(request)), ADMINS), unquote(ward))
     if roles := _SITE_RULES.get(f"{method} {path}"):
         return Need(roles)
-    if (path == SESSION_PATH and method != SOCKET) or (method == "GET" and not path.startswith("/v1/")):
-        return Need(None)
-    return Need(ADMINS)
+    return Need(None if _PUBLIC.fullmatch(f"{method} {path}") else ADMINS)

@@ -55,6 +55,7 @@ def create_app(
         lifespan=lifespan,
         responses=problems.DOCUMENTED,
         redoc_url=None,
+        swagger_ui_oauth2_redirect_url=None,
         redirect_slashes=False,
     )
     ward_routes = [

@@ -1,5 +1,6 @@
 """Each stated limit gives its refusal, and the service carries on."""
 
+import asyncio
 import contextlib
 import json
 import tracemalloc
@@ -154,6 +155,26 @@ def test_history_has_its_most_rows(service, ward, monkeypatch):
     ward.send(samples(1000, START - 1000))
     monkeypatch.setattr(history, "MAX_ROWS", 100)
     eventually(lambda: "ask for it in parts" in ward.request("GET", "/patients/p1/history").text)
+
+
+def test_reads_of_history_take_turns_and_hold_up_nothing_else(service, ward, monkeypatch):
+    ward.send(samples(1))
+    read, begun, go = history.read, [], []
+
+    async def held(*arguments, **options):
+        begun.append(1)
+        while not go:  # noqa: ASYNC110
+            await asyncio.sleep(0.01)
+        return await read(*arguments, **options)
+
+    monkeypatch.setattr(history, "read", held)
+    head = f"GET {ward.path}/patients/p1/history HTTP/1.1\nHost: localhost\n\n"
+    with contextlib.ExitStack() as stack:
+        connections = [stack.enter_context(raw_request(service, head)) for _ in range(20)]
+        eventually(lambda: len(begun) >= 8)
+        assert (len(ward.get("/patients")["patients"]), len(begun)) == (1, 8)
+        go.append(1)
+        assert [answer_to(connection)[0] for connection in connections] == [200] * 20
 
 
 def test_requests_have_a_rate_and_samples_do_not(service):

@@ -17,7 +17,7 @@ from tests.test_access.conftest import bearer
 
 ROLES = {"gateway", "viewer", "clinician", "admin"}
 # None of these may ever hold patient data.
-PUBLIC = r"GET /(|healthz|readyz|metrics|docs|docs/oauth2-redirect|openapi.json)|(POST|DELETE) /v1/session"
+PUBLIC = r"GET /(|healthz|readyz|metrics|docs|static/.*|favicon.ico|openapi.json)|(POST|DELETE) /v1/session"
 
 
 def routes():
@@ -78,7 +78,7 @@ def test_every_route_and_socket_needs_its_role_and_ward(locked, stranger):
 
 @pytest.mark.parametrize(
     "request_line",
-    ["PATCH /v1/wards/a/patients/p", "POST /v1/wards/a/new", "WS /v1/wards/a/new", "GET /v1/new", "WS /"],
+    ["PATCH /v1/wards/a/patients/p", "POST /v1/wards/a/new", "WS /v1/wards/a/new", "GET /v1/new", "GET /new", "WS /"],
 )
 def test_what_no_rule_names_is_for_admins(request_line):
     assert need_of(*request_line.split()).roles == ("admin",)
