@@ -1,0 +1,1 @@
+"""What `quietward evaluate` does: reads cases, scores alarm systems on them, and reports."""
