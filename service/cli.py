@@ -6,6 +6,7 @@ import typer
 
 from service.commands import serve, token
 from service.commands.demo import demo
+from service.commands.evaluate import evaluate
 from service.commands.filter import filter_recording
 from service.commands.methods import methods
 from service.commands.replay import replay
@@ -30,6 +31,7 @@ def _commands() -> None:
 
 app.command()(replay)
 app.command("filter")(filter_recording)
+app.command()(evaluate)
 app.command()(methods)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from alarms.profiles import OTHER_BLOCKS, FilterChoice, Profile
-from alarms.scoring.sides import VALIDATION, Flags, Integers, Ringing, Side, runs
+from alarms.scoring.sides import VALIDATION, Flags, Floats, Integers, Ringing, Side, runs
 
 _DELAY = 15
 _HYSTERESIS_MARGINS = 0.5
@@ -28,6 +28,12 @@ def delay_with_hysteresis(side: Side) -> Ringing:
     return _latch(side, _completed(side.beyond, _readings(side, _DELAY)), _completed(clear, _readings(side, _CLEAR)))
 
 
+def bare_comparison(side: Side, estimates: Floats) -> Ringing:
+    """On while the estimate is beyond the limit, as in a profile with no confirmation. Estimates are by row."""
+    depth = side.depth(estimates[side.rows])
+    return _latch(side, _completed(depth > 0, 1), _completed(depth <= 0, 1))
+
+
 MONITOR = "monitor"
 RULES: Mapping[str, Callable[[Side], Ringing]] = {
     MONITOR: monitor,
@@ -42,7 +48,7 @@ def _readings(side: Side, seconds: int) -> int:
     return -(-seconds // side.seconds_apart)
 
 
-def _completed(flags: Flags, length: int) -> Integers:
+def _completed(flags: Flags, Floats, length: int) -> Integers:
     """Where a run of flags reaches this length."""
     found = runs(flags)
     return found.starts[found.ends - found.starts >= length] + length - 1

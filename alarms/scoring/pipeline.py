@@ -78,6 +78,36 @@ def run(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDA
     return [Outcome(list(final.values()), filtered) for final in finals]
 
 
+def estimate(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDARD) -> list[dict[str, Floats]]:
+    """Each profile's estimates at the valid readings of the scored variables, with the time rules applied only once.
+
+    For comparing many filters, this is several times as quick as `run`.
+    """
+    patient, names = Patient(trace.name, Site(catalogue)), [name for name in SCORED if name in trace.values]
+    estimates = [{name: np.full(len(trace.times), np.nan) for name in names} for _ in profiles]
+    own = [
+        {block: each.filter_for(block).create(len(members)) for block, members in catalogue.blocks.items()}
+        for each in profiles
+    ]
+    for start, end, _ in _stretches(trace):
+        batch = Batch()
+        plan = patient.plan([Row(time, time, values) for time, values in _samples(trace, start, end)], batch)
+        places: dict[str, dict[int, int]] = {name: {} for name in names}
+        for row, (_, readings, _, _) in enumerate(plan, start):
+            for track, value, place in readings:
+                if track.name in places and value is not None and track.lowest <= value <= track.highest:
+                    places[track.name][row] = place
+        named = {block.filter: block.name for block in patient.blocks.values()}
+        blocks = [named[each] for each in batch.filters]
+        for block_filters, columns in zip(own, estimates, strict=True):
+            batch.filters = [block_filters[block] for block in blocks]
+            batch.run()
+            levels = np.array(batch.levels)
+            for name, found in places.items():
+                columns[name][list(found)] = levels[list(found.values())]
+    return estimates
+
+
 def _stretches(trace: Trace) -> Iterator[tuple[int, int, list[LimitChange]]]:
     """The rows in batches, each with the changes of limits that come before it."""
     changes: dict[int, list[LimitChange]] = {}

@@ -57,7 +57,9 @@ def evaluate(
     min_sensitivity: Annotated[
         str | None,
         typer.Option(
-            metavar="SHARE", help="Choose the best profile that catches this much: 0.95 or 95%.", rich_help_panel=_CHOICE
+            metavar="SHARE",
+            help="Choose the best profile that catches this much: 0.95 or 95%.",
+            rich_help_panel=_CHOICE,
         ),
     ] = None,
     write_config: Annotated[Path | None, _file("Where to write it.", _CHOICE, show_default=str(_TUNED))] = None,
@@ -96,7 +98,9 @@ def evaluate(
     # Opened before the work, so that a bad path does not cost it.
     with outputs({"--json": json, "--html": html, "--write-config": tuned}, inputs) as written:
         traces = [_read(name, path, site.catalogue, studied[0].limits, reading) for name, path in paths.items()]
-        recordings = notes.annotate(traces, notes.Notes(labels, limits, alarms_off, reading.time_zone), site.catalogue, _warn)
+        recordings = notes.annotate(
+            traces, notes.Notes(labels, limits, alarms_off, reading.time_zone), site.catalogue, _warn
+        )
         cases.check_scorable(recordings, _warn)
         run = partial(terminal.run_with_progress, site.catalogue, jobs or min(os.cpu_count() or 1, _MOST_PROCESSES))
         tuning = None

@@ -66,7 +66,9 @@ def check_scorable(cases: Iterable[Case], warn: Callable[[str], None]) -> None:
     for trace in (case.trace for case in cases):
         sides = [side for side in trace.sides() if side.valid.any()]
         if not sides:
-            raise UsageError(f"{trace.name} has nothing to score: that takes readings and a limit of {', '.join(SCORED)}")
+            raise UsageError(
+                f"{trace.name} has nothing to score: that takes readings and a limit of {', '.join(SCORED)}"
+            )
         for variable, seconds in {side.variable: side.seconds_apart for side in sides}.items():
             if seconds > 1:
                 warn(f"{trace.name}: {variable} comes every {seconds} s, so the rule labels' 60 readings are no minute")

@@ -47,7 +47,7 @@ def choose(
         reached = total(scores(candidate, [variable])).sensitivity
         return 1 if reached is None else reached
 
-    options = []
+    options: list[tuple[tuple[int, int, float], Profile]] = []
     for same_score in zip(*groups, strict=True):
         filters, tallies = dict(base.filters), []
         for block, variables in blocks.items():

@@ -116,7 +116,7 @@ def timeline(trace: Trace, ours: Sequence[Score], monitor: Sequence[Score]) -> b
         axes.set_yticks([tick for tick in axes.get_yticks() if bottom <= tick <= top])
         for scores, height, colour in ((monitor, 0.94, _INK), (ours, 0.81, _OURS)):
             starts = np.concatenate([score.ringing.starts for score in scores if score.variable == variable])
-            look = {"color": colour, "ms": 7, "transform": axes.get_xaxis_transform(), "label": scores[0].system}
+            look: Any = {"color": colour, "ms": 7, "transform": axes.get_xaxis_transform(), "label": scores[0].system}
             axes.plot((starts - trace.clock[0]) / per_unit, np.full(len(starts), height), "|", **look)
     panels[-1].set_xlabel(unit)
     _legend(figure, panels)
@@ -141,8 +141,8 @@ def events(excerpts: Sequence[Excerpt]) -> bytes:
                 axes.plot(event.seconds, event.lines[name], dashes, color=colour, lw=1.1, label=name)
         for start, end in event.alarms:
             axes.axvspan(start, end, color=_ALARM, alpha=0.2, lw=0, label="in alarm")
-        start = "true crossing" if event.measure is Measure.KNOWN_TRUTH else "monitor's alarm"
-        axes.axvline(0, color=_INK, lw=0.8, ls=":", label=f"{start} (0 s)")
+        zero = "true crossing" if event.measure is Measure.KNOWN_TRUTH else "monitor's alarm"
+        axes.axvline(0, color=_INK, lw=0.8, ls=":", label=f"{zero} (0 s)")
         minutes, seconds = divmod(round(event.at), 60)
         outcome = "missed" if event.delay is None else f"after {event.delay:.0f} s"
         where = f"{event.recording[:30]}, {minutes // 60}:{minutes % 60:02}:{seconds:02}"

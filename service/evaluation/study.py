@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import partial
 
 import numpy as np
 
 from alarms import Catalogue, Condition, Profile
 from alarms.scoring import baselines, measures, pipeline
 from alarms.scoring.measures import Catch, Tally
-from alarms.scoring.sides import SCORED, Floats, Ringing, Side
+from alarms.scoring.sides import SCORED, Floats, Ringing, Side, Trace
 from service.evaluation.cases import Case
 
 # Below this many rows in all, starting other processes costs more than it saves.
@@ -74,10 +75,10 @@ def total(scores: Iterable[Score]) -> Tally:
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    """Profiles with the same filters on one case, or with none, the baselines that need no filter.
+    """Profiles on one case, or with none, the baselines that need no filter.
 
-    A profile that is `studied` gets all the variables, and has its worst events kept. Others get only the blocks that
-    are scored, which is quicker.
+    The profiles have the same filters, or else none has confirmation. One that is `studied` gets all the variables,
+    and has its worst events kept. Others get only the blocks that are scored, which is quicker.
     """
 
     case: Case
@@ -111,17 +112,19 @@ def _map(jobs: Sequence[Job], catalogue: Catalogue, processes: int) -> Iterator[
 
 
 def _score(job: Job, catalogue: Catalogue) -> Results:
-    results, case, trace = Results(), job.case, job.case.trace
-    if not job.studied:
-        blocks = {catalogue[variable].block for variable in SCORED}
-        names = [name for name in trace.values if catalogue[name].block in blocks]
-        unsent = {name: trace.unsent[name] for name in names if name in trace.unsent}
-        trace = replace(trace, values={name: trace.values[name] for name in names}, unsent=unsent)
-    ran = pipeline.run(trace, job.profiles, catalogue) if job.profiles else []
-    outcomes = {profile.name: outcome for profile, outcome in zip(job.profiles, ran, strict=True)}
-    if job.studied:
-        results.kinds = {(system, trace.name): outcome.kinds() for system, outcome in outcomes.items()}
-    rules = {system: outcome.ringing for system, outcome in outcomes.items()} or baselines.RULES
+    results, case = Results(), job.case
+    trace = case.trace if job.studied else _scored_blocks(case.trace, catalogue)
+    names = [profile.name for profile in job.profiles]
+    rules: Mapping[str, Callable[[Side], Ringing]]
+    if not job.profiles:
+        rules = baselines.RULES
+    elif job.studied or job.profiles[0].confirmation:
+        outcomes = dict(zip(names, pipeline.run(trace, job.profiles, catalogue), strict=True))
+        rules = {system: outcome.ringing for system, outcome in outcomes.items()}
+        results.kinds = {(system, trace.name): outcome.kinds() for system, outcome in outcomes.items() if job.studied}
+    else:
+        estimates = pipeline.estimate(trace, job.profiles, catalogue)
+        rules = {name: partial(_compared, each) for name, each in zip(names, estimates, strict=True)}
     for side in trace.sides():
         for system, rule in rules.items():
             ours = rule(side)
@@ -134,6 +137,16 @@ def _score(job: Job, catalogue: Catalogue) -> Results:
                     filtered = outcomes[system].filtered[side.variable]
                     results.excerpts += [_excerpt(score, case, side, filtered, each) for each in _worst(tally)]
     return results
+
+
+def _scored_blocks(trace: Trace, catalogue: Catalogue) -> Trace:
+    blocks = {catalogue[variable].block for variable in SCORED}
+    values = {name: column for name, column in trace.values.items() if catalogue[name].block in blocks}
+    return replace(trace, values=values, unsent={name: rows for name, rows in trace.unsent.items() if name in values})
+
+
+def _compared(estimates: Mapping[str, Floats], side: Side) -> Ringing:
+    return baselines.bare_comparison(side, estimates[side.variable])
 
 
 def _tallies(case: Case, side: Side, ours: Ringing) -> dict[Measure, Tally]:
