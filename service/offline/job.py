@@ -71,6 +71,12 @@ class Job:
             lines.append(f"technical alarms: {', '.join(f'{n:,} {kind}' for kind, n in technical.most_common())}")
         if old := (self._overlay or self._run).old:
             lines.append(f"values no newer than those before them, kept as raw and not filtered: {old:,}")
+        if self._overlay and (impossible := self._overlay.impossible):
+            lines.append(
+                f"outside the vital sign's range, and so missing to the filters: "
+                f"{', '.join(f'{n:,} of {name}' for name, n in impossible.items())} "
+                "(--column LABEL=NEW_NAME reads a column as plain numbers)"
+            )
         return lines
 
     def _counts(self) -> tuple[Counter[str | None], Counter[str], Counter[str]]:

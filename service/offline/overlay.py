@@ -1,7 +1,7 @@
 """Several filters over the same columns, for comparison. There are no alarms, and so centred filters may take part."""
 
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -107,6 +107,7 @@ class _Group:
         self._fed = 0
         self._awaited: list[deque[_Step]] = [deque() for _ in methods]
         self.old = 0
+        self.impossible: Counter[str] = Counter()
 
     def enter(self, pending: _Pending) -> None:
         steps = self._steps
@@ -123,6 +124,8 @@ class _Group:
                     continue
                 if value is not None and lowest <= value <= highest:
                     step.readings[index] = value
+                elif value is not None:
+                    self.impossible[name] += 1
                 step.places.append((pending, row, index))
                 pending.unknown += len(self._filters)
 
@@ -175,6 +178,11 @@ class Overlay:
     @property
     def old(self) -> int:
         return sum(group.old for group in self._groups)
+
+    @property
+    def impossible(self) -> Counter[str]:
+        """How many values of each vital sign were outside its physical range."""
+        return sum((group.impossible for group in self._groups), Counter())
 
     def chunks(self, samples: Iterable[Sample]) -> Iterator[Chunk]:
         waiting: deque[_Pending] = deque()

@@ -88,21 +88,25 @@ class Clock:
         for i, kind in kinds.items():
             label, cells = header.labels[i], header.cells(i)
             named = labels.names_time(label)
-            if kind == "number" and not named and not (labels.mentions_time(label) and _steady(cells)):
+            steady = kind != "number" or _steady(cells)
+            # T is as often a temperature.
+            if kind == "number" and not (
+                (named and label not in ("T", "S")) or (steady and (named or labels.mentions_time(label)))
+            ):
                 continue
             if kind and (named or len(set(cells)) > 1 or len(header.sample) == 1 or kind != "date"):
                 # The finest wins, as spreadsheets drop the seconds of dates.
                 fineness = round(math.log2(len(set(cells))))
-                ranked.append((fineness, len(with_date(i)) == 2 or kind == "stamp", named, -i))
+                ranked.append((steady, fineness, len(with_date(i)) == 2 or kind == "stamp", named, -i))
         if ranked:
             return with_date(-max(ranked)[-1])
-        named_columns = [i for i in kinds if labels.names_time(header.labels[i]) or i in days]
+        named_columns = [i for i in kinds if (labels.names_time(header.labels[i]) and not kinds[i]) or i in days]
         return tuple(named_columns[:1])
 
     def _counting(self) -> Callable[[], Reader]:
         header, interval = self._header, self._options.interval
         if interval is None:
-            for i in self._free:
+            for i in self._free if any(header.labels) or self._options.columns else ():
                 cells = header.cells(i)
                 if (
                     not self._options.any_column
@@ -215,7 +219,7 @@ class Clock:
                 return "s"
         raise Fault(
             f"the times in {self._header.shown(self.columns[-1])} are about {step:g} apart, and so may not be seconds: "
-            "give --time-unit (s, ms, min, ...), or --tick-rate HZ if they count ticks "
+            "give --time-unit (ms, s, min, h or d), or --tick-rate HZ if they count ticks "
             "(MIMIC-IV's rate is in the record's .hea file, which is read if it lies beside this one)"
         )
 

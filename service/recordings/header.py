@@ -100,7 +100,7 @@ def find_header(tables: Sequence[Table], catalogue: Catalogue, options: ReadOpti
 
 
 def _best(table: Table, head: list[tuple[int, Cells]], catalogue: Catalogue, options: ReadOptions) -> Header | None:
-    kinds = [is_data(row) for _, row in head[: _TITLE_ROWS + 20]]
+    kinds = [is_data(row) and not _is_series_header(row) for _, row in head[: _TITLE_ROWS + 20]]
     if True not in kinds:
         return None
     # By: signs and a time; signs; how many rows of its width follow; how early.
@@ -139,9 +139,16 @@ def _candidates(rows: list[Cells], kinds: list[bool]) -> Iterator[tuple[int, int
         if text is None or text > i + 3:
             continue
         if text > i + 1:
-            yield i, text, _joined(top, rows[i + 1])
+            names = _joined(top, rows[i + 1])
+            # pandas gives the index's name a row of its own.
+            yield i, text, names if names[0] or text < i + 3 else [rows[i + 2][0].strip(), *names[1:]]
         if text == i + 1 or not any(map(units.is_unit, rows[i + 1])):
             yield i, text, top
+
+
+def _is_series_header(row: Cells) -> bool:
+    """pandas labels the values of a stacked table 0."""
+    return len(row) > 2 and row[-1] == "0" and labels.names_time(row[0]) and not is_data(row[:-1])
 
 
 def _only_markers(row: Cells) -> bool:
@@ -166,7 +173,7 @@ def _signs(names: Cells, rows: list[Cells], catalogue: Catalogue, options: ReadO
         bool(labels.meaning(name, catalogue) or labels.pressures(name, catalogue) or labels.plain(name) in mapped)
         for name in names[:500]
     )
-    if not count and any(labels.plain(labels.stem(name)) in labels.VALUE for name in names):
+    if not count and any(labels.plain(labels.stem(name)) in (*labels.VALUE, "0") for name in names):
         cells = {cell for row in rows for cell in row[:20] if not numbers.is_number(cell)}
         return int(
             any(labels.plain(name) in labels.NAME for name in names)
@@ -180,12 +187,14 @@ def _fits(row: Cells, names: Cells) -> bool:
 
 
 def _has_row_names(names: Cells, data: list[Cells]) -> bool:
-    """R's `write.table` numbers its rows, and gives that column no label."""
+    """R's `write.table` and printed tables number their rows, and give that column no label."""
     if not all(len(row) == len(names) + 1 and row[0].strip().isdecimal() for row in data):
         return False
     counted = [int(row[0][:18]) for row in data]
-    rising = all(a < b for a, b in pairwise(counted)) and counted[0] > 0
+    rising = all(a < b for a, b in pairwise(counted))
     # Unquoted decimal commas would add a cell too, but hardly to every row, and with times that stay in order.
     second = [numbers.number(row[1], None) for row in data if numbers.is_number(row[1])]
     ordered = sum(a < b for a, b in pairwise(second)) >= 0.8 * (len(second) - 1)
-    return rising and any(row[-1].strip() for row in data) and (ordered or not labels.names_time(names[0]))
+    # With no times to check, decimal commas show in a last cell that is always whole.
+    commas = all(cell.strip().isdecimal() for row in data for cell in row) and counted[0] != 1
+    return rising and any(row[-1].strip() for row in data) and (ordered if labels.names_time(names[0]) else not commas)

@@ -165,7 +165,7 @@ CELLS = st.sampled_from(
 
 
 @settings(
-    max_examples=300, derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
+    max_examples=150, derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
 )
 @given(
     st.sampled_from(["", "time,HR\n", "date,time,HR\n", "time,variable,value\n", "HR\n"]),

@@ -112,9 +112,9 @@ def test_a_trace_is_bounded_and_keeps_extremes():
 
 
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
-    monkeypatch.setattr("service.offline.pipeline.CHUNK_ROWS", 500)
+    monkeypatch.setattr("service.offline.pipeline.CHUNK_ROWS", 200)
     peaks = []
-    for length in (100, 3000, 30_000):
+    for length in (100, 5000, 20_000):
         path = save(tmp_path, "time,HR\n" + "".join(f"{t},{70 + t % 9}\n" for t in range(length)))
         tracemalloc.start()
         run("filter", path, "-o", tmp_path / "out.csv")
@@ -180,6 +180,13 @@ def test_a_method_steps_vital_signs_as_the_pipeline_does(tmp_path):
     piped, alone = (columns(run("filter", path, *more).stdout) for more in (["--config", config], ["--method", "rm"]))
     for name in piped:
         np.testing.assert_allclose(np.array(alone[name], float), np.array(piped[name], float), atol=6e-4)
+
+
+def test_a_column_that_is_no_vital_sign_despite_its_name(tmp_path):
+    path = save(tmp_path, [["date", "temperature"], *([f"2026-01-{day:02}", day] for day in range(1, 21))])
+    assert "9 of TEMP" in run("filter", path, "--method", "rm:width=5").stderr
+    result = run("filter", path, "--method", "rm:width=5", "--column", "temperature=outside")
+    assert result.stdout.splitlines()[5] == "2026-01-05T00:00:00Z,5,5"
 
 
 def test_methods_lists_every_filter():
