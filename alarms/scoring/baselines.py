@@ -48,7 +48,7 @@ def _readings(side: Side, seconds: int) -> int:
     return -(-seconds // side.seconds_apart)
 
 
-def _completed(flags: Flags, Floats, length: int) -> Integers:
+def _completed(flags: Flags, length: int) -> Integers:
     """Where a run of flags reaches this length."""
     found = runs(flags)
     return found.starts[found.ends - found.starts >= length] + length - 1

@@ -70,7 +70,8 @@ def sweep(whole: Document) -> bytes:
             points.setdefault((figures["farr"], figures["se"]), []).append(width)
         axes.plot(*zip(*points, strict=True), "o-", color=_INK, ms=4, lw=0.8, label="aoTRM-LS alone, by min_width")
         for index, (point, widths) in enumerate(sorted(points.items())):
-            text = f"{widths[0]}\N{EN DASH}{widths[-1]}" if len(widths) > 2 else ", ".join(map(str, widths))
+            unbroken = len(widths) > 2 and widths == [each for each in swept if widths[0] <= each <= widths[-1]]
+            text = f"{widths[0]}\N{EN DASH}{widths[-1]}" if unbroken else ",".join(map(str, widths))
             axes.annotate(text, point, (0, 6 if index % 2 else -12), textcoords="offset points", ha="center", size=7.5)
         for name, marker in zip(whole["profiles"], "*DsP^v", strict=False):
             figures = whole[Measure.ANNOTATED][name]["by_variable"][variable]
