@@ -23,8 +23,8 @@ log = logging.getLogger(__name__)
 
 _LONGEST_WAIT_SECONDS = 10
 _STORE_SECONDS = 0.5
-# Even a plain rejection is put to the receiver this often, in case it was a passing fault.
-_REJECTIONS = 3
+# Even a plain rejection is put to the receiver this often and this long, in case it was a passing fault.
+_REJECTIONS, _REJECTION_SECONDS = 3, 5
 
 
 class DeliveryMetrics:
@@ -142,7 +142,9 @@ class Courier:
         if not trouble.refused:
             trouble.refused_since = now
         trouble.refused = 0 if failure.blame is Blame.RECEIVER else trouble.refused + 1
-        patience = self._destination.give_up_seconds if failure.blame is Blame.EITHER else 0
+        patience = self._destination.give_up_seconds
+        if failure.blame is Blame.MESSAGE:
+            patience = min(patience, _REJECTION_SECONDS)
         if trouble.refused >= _REJECTIONS and now - trouble.refused_since >= patience:
             await self._abandon(notice, failure)
             return

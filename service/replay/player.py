@@ -95,6 +95,8 @@ class _Player:
         _tell(f"sending {schedule.count:,} samples, timed {times.text(first)} to {times.text(last)}")
         if max(now - first, now + schedule.wait(schedule.latest) - last) > DELAYED_MS:
             _tell("these times run behind the service's clock, so a data_delayed alarm is expected")
+        if first < now and not sender.tells_late:
+            _tell("if this patient already has newer samples, these are late and raise no alarms: no ACK says so")
         return began
 
     def _check_late(self) -> None:

@@ -31,10 +31,14 @@ _ANSWER_SECONDS = 10
 # An HTTP date is in whole seconds, and servers renew it once a second.
 _DATE_RESOLUTION_MS = 2500
 _MOST_REASONS = 10
+# AR may mean that the receiver is busy, or that it will never take this. These take about a minute.
+_MOST_REFUSALS = 20
 
 
 class Sender(ABC):
     """`totals` sums the receipts, and `reasons` counts the first few causes of rejection."""
+
+    tells_late = True
 
     def __init__(self, url: str, ward: str, patient: str) -> None:
         self.url, self.ward, self.patient = url, ward, patient
@@ -111,6 +115,8 @@ class JsonSender(Sender):
 class Hl7Sender(Sender):
     """Each sample is an ORU^R01, sent once the one before has its ACK."""
 
+    tells_late = False
+
     def __init__(self, url: str, ward: str, patient: str, catalogue: Catalogue) -> None:
         super().__init__(url, ward, patient)
         self._link, self._catalogue = Link(url), catalogue
@@ -138,7 +144,7 @@ class Hl7Sender(Sender):
             self._note(f"{ack.code}: {ack.text}")
 
     async def _until_answered(self, message: bytes, control_id: str) -> encoding.Ack:
-        backoff, warned = Backoff(), False
+        backoff, warned, refusals = Backoff(), False, 0
         while True:
             try:
                 async with asyncio.timeout(6 * _ANSWER_SECONDS):
@@ -146,6 +152,8 @@ class Hl7Sender(Sender):
                 if ack.code not in ("AR", "CE"):
                     return ack
                 trouble = f"{ack.code}: {ack.text!r}"
+                if (refusals := refusals + 1) == _MOST_REFUSALS:
+                    raise ClientError(f"{self.url} keeps answering {trouble}")
             except OSError as error:
                 trouble = describe(error)
                 if self._count == 1:
