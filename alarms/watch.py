@@ -13,7 +13,7 @@ from alarms.profiles import Confirmation
 EXTREME_MS = 10_000
 BOUND_MS = 45_000
 _FORGET_MS = 60_000
-# A reading this many margins short of the worst of its run is on its way back.
+# A reading this many margins short of the worst of its run is on its way back, until one is as much worse again.
 _EASING_MARGINS = 0.5
 # More than any profile's `calm_seconds`.
 _LONG_CALM = 3600.0
@@ -22,6 +22,7 @@ _VALIDATION_SECONDS = 4
 
 _SAVED = (
     "score", "onset", "beyond_since", "extreme_since", "inside", "calm", "run", "worst", "monitor_since", "spared",
+    "depth",
 )  # fmt: skip
 
 
@@ -46,7 +47,7 @@ class Watch:
 
     def interrupt(self, gap: int) -> None:
         """Break every run. The score outlasts a short gap, so that a failing sensor cannot hide a violation."""
-        self.inside = self.run = self.worst = 0.0
+        self.inside = self.run = self.worst = self.depth = 0.0
         self.beyond_since: int | None = None
         self.extreme_since: int | None = None
         if gap >= _FORGET_MS:
@@ -145,7 +146,9 @@ class Watch:
                 self.onset = at
             self.run += seconds
             self.calm = 0.0
-            self.worst = max(self.worst, depth)
+            # So noise, which goes both ways, is not taken for a recovery.
+            relapsed = depth - self.depth >= _EASING_MARGINS * margin
+            self.worst, self.depth = depth if relapsed else max(self.worst, depth), depth
             if rule:
                 # Depth that no estimate confirms is no evidence: a flush is as deep as anything.
                 reached = max(min(depth, level_depth) / margin, 0.0) if filtered else 0.0
@@ -154,7 +157,8 @@ class Watch:
                     weight *= rule.easing
                 self.score = min(self.score + seconds * weight, rule.score)
         else:
-            self.beyond_since, self.run, self.worst = None, 0.0, 0.0
+            self.beyond_since = None
+            self.run = self.worst = self.depth = 0.0
             self.calm += seconds
             self.score = max(self.score - seconds * rule.recovery, 0.0) if rule else 0.0
             if not self.score:
@@ -202,5 +206,6 @@ class Watch:
         return [getattr(self, name) for name in _SAVED]
 
     def restore(self, state: list[Any]) -> None:
-        for name, value in zip(_SAVED, state, strict=True):
+        # Fields are only ever added at the end, so a shorter state leaves those at their start.
+        for name, value in zip(_SAVED, state, strict=False):
             setattr(self, name, value)

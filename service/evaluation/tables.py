@@ -42,13 +42,17 @@ def _number(value: float | None, digits: int = 0) -> str:
     return _NONE if value is None else f"{value:.{digits}f}"
 
 
+def _alarms(figures: Document) -> str:
+    return f"{figures['counts']['alarms']} to 0" if figures["alarms"] is None else percent(figures["alarms"])
+
+
 def _delay(figures: Document) -> str:
     return _NONE if figures["delay_median"] is None else f"{figures['delay_median']:.0f} / {figures['delay_p95']:.0f} s"
 
 
 Columns = Mapping[str, Callable[[Document], str]]
 _RULE_LABELLED: Columns = {
-    "alarms": lambda figures: percent(figures["alarms"]),
+    "alarms": _alarms,
     "caught": lambda figures: percent(figures["caught"]),
     "suppressed": lambda figures: percent(figures["suppressed"]),
     "delay": _delay,

@@ -98,6 +98,7 @@ def test_a_dip_that_is_turning_round_waits_longer_than_one_that_stays():
 
     assert rings(*[89] * 24)
     assert not rings(*[88] * 4, *[89] * 20)
+    assert rings(*[86] * 4, *[89, 88] * 12)
 
 
 def test_a_flush_before_the_filter_is_warm_is_ignored():
