@@ -46,7 +46,7 @@ class Body:
         """The rows of a file with no times, where each takes up an interval: an empty one too, unless at the end."""
         empty, last = 0, None
         for number, row in self.rows():
-            if last is not None and number > last + 1 and len(row) == 1:
+            if last is not None and number > last + 1 and (len(row) == 1 or self._header.table.sheet):
                 self.count("blank lines are skipped (write NA for no reading)", self.place(last + 1))
             last = number
             if not _filled(row):

@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import TYPE_CHECKING, Any
+from xml.etree.ElementTree import iterparse
 
 import openpyxl
+from openpyxl.worksheet._reader import DATA_TAG, ROW_TAG, WorkSheetParser
 
 from service.recordings.table import Fault, Rows, Table
 
@@ -22,20 +24,34 @@ class Sheet(Table):
         super().__init__()
         self._worksheet, self.sheet = worksheet, worksheet.title
         self._length, self._number = worksheet.max_row or 0, 0
-        # Some writers state too small a size, and rows beyond it would be left out.
-        worksheet.reset_dimensions()
 
     def rows(self) -> Rows:
         self._number = 0
-        rows = self._worksheet.iter_rows(values_only=True)
-        while True:
-            with _faults():
-                chunk = list(islice(rows, 500))
-            if not chunk:
-                return
-            for row in chunk:
-                self._number += 1
-                yield self._number, [_text(cell) for cell in row]
+        with closing(self._parsed()) as rows:
+            while True:
+                with _faults():
+                    chunk = list(islice(rows, 500))
+                if not chunk:
+                    return
+                for self._number, cells in chunk:
+                    yield self._number, cells
+
+    def _parsed(self) -> Rows:
+        # The library's own loop keeps a little of every row, and trusts a stated size that some writers get wrong.
+        sheet, book = self._worksheet, self._worksheet.parent
+        formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
+        with sheet._get_source() as source:
+            parser = WorkSheetParser(source, sheet._shared_strings, data_only=True, epoch=book.epoch, **formats)
+            data = None
+            for event, element in iterparse(source, ("start", "end")):
+                if element.tag == DATA_TAG:
+                    data = element
+                elif event == "end" and element.tag == ROW_TAG and data is not None:
+                    number, cells = parser.parse_row(element)
+                    data.clear()
+                    parser.row_dimensions.clear()
+                    values = {cell["column"]: cell["value"] for cell in cells}
+                    yield number, [_text(values.get(column)) for column in range(1, max(values, default=0) + 1)]
 
     def progress(self) -> float:
         return self._number / max(self._length, self._number, 1)
