@@ -15,6 +15,8 @@ BOUND_MS = 45_000
 _FORGET_MS = 60_000
 # A reading this many margins short of the worst of its run is on its way back, until one is as much worse again.
 _EASING_MARGINS = 0.5
+# A run longer than this has settled at a new level, and is not on its way back.
+_EASING_SECONDS = 25
 # More than any profile's `calm_seconds`.
 _LONG_CALM = 3600.0
 # The shortest validation time of a real ICU monitor (Draeger M540).
@@ -153,7 +155,7 @@ class Watch:
                 # Depth that no estimate confirms is no evidence: a flush is as deep as anything.
                 reached = max(min(depth, level_depth) / margin, 0.0) if filtered else 0.0
                 weight = 1 + rule.depth_weight * min(reached, rule.max_depth)
-                if self.worst - depth >= _EASING_MARGINS * margin:
+                if self.worst - depth >= _EASING_MARGINS * margin and self.run <= _EASING_SECONDS:
                     weight *= rule.easing
                 self.score = min(self.score + seconds * weight, rule.score)
         else:

@@ -101,6 +101,11 @@ def test_a_dip_that_is_turning_round_waits_longer_than_one_that_stays():
     assert rings(*[86] * 4, *[89, 88] * 12)
 
 
+def test_a_deep_fall_that_settles_a_little_higher_is_not_held_back_for_long():
+    line = settled().play(2, SpO2=81).play(60, SpO2=83)
+    assert line.seconds(line.alarms()[0].raised_at) <= 30
+
+
 def test_a_flush_before_the_filter_is_warm_is_ignored():
     assert Timeline().play(5).play(14, **FLUSH).play(60).events == []
 
