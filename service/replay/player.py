@@ -7,10 +7,14 @@ from collections.abc import Callable
 from dataclasses import asdict
 from time import monotonic
 
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import Progress
+
 from alarms.lag import DELAYED_MS
 from service import times
 from service.client import ClientError
-from service.commands.reading import print_notes, printable, progress_bar
+from service.commands.reading import print_notes, printable
 from service.errors import UsageError
 from service.recordings import Recording
 from service.replay.schedule import Schedule
@@ -30,8 +34,10 @@ def play(recording: Recording, sender: Sender, speed: float, *, pinned: bool) ->
     print_notes(recording)
     player = _Player(recording, schedule, sender, pinned)
     try:
-        with progress_bar(recording) as advance:
-            asyncio.run(player.run(advance))
+        # By samples sent, as the file is read far ahead of a slow replay.
+        with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+            task = bar.add_task(escape(printable(recording.path.name)), total=schedule.count)
+            asyncio.run(player.run(lambda: bar.update(task, completed=player.sent)))
     except ClientError as error:
         raise UsageError(printable(str(error))) from None
     except KeyboardInterrupt:
