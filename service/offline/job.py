@@ -10,7 +10,7 @@ from typing import IO
 
 import orjson
 
-from alarms import Condition, Patient, Site
+from alarms import Condition, Patient, Site, Values
 from service.documents import alarm_document
 from service.offline.chunk import CsvWriter
 from service.offline.overlay import Method, Overlay
@@ -45,6 +45,10 @@ class Job:
         samples = iter(recording)
         if len(variables) < len(recording.variables):
             samples = ((time, {name: values[name] for name in variables if name in values}) for time, values in samples)
+        if self._methods and not recording.split:
+            # A row is a step, and so an empty cell is a missing value, for which a filter may have an estimate.
+            blank: Values = dict.fromkeys(variables)
+            samples = ((time, blank | values) for time, values in samples)
         with _tuned_interpreter():
             for chunk in (self._overlay or self._run).chunks(samples):
                 writer.write(chunk)

@@ -120,7 +120,7 @@ class _Group:
                     steps.append(_Step(number, time, [nan] * len(self._names), []))
                 step, value, (lowest, highest) = steps[-1], values[name], self._ranges[index]
                 if time < step.time or step.readings[index] == step.readings[index]:
-                    self.old += 1
+                    self.old += value is not None
                     continue
                 if value is not None and lowest <= value <= highest:
                     step.readings[index] = value

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from alarms import Alarm, Catalogue, Condition, Limits, MonitorAlarm, Priority
+from alarms.limits import OFF
 from service.errors import UsageError
 from service.offline.chunk import Chunk
 from service.offline.trace import Trace
@@ -24,6 +25,13 @@ _RAW, _INK, _FAINT = "#b9bec6", "#22272e", "#6b7280"
 _LINES = ("#0072b2", "#009e73", "#8e5ea2", "#d55e00", "#e69f00", "#56b4e9", "#cc79a7", "#000000")
 _METHODS = tuple(_LINES[i] for i in (0, 3, 1, 6, 4, 5, 2, 7))
 _MARKS = {"high priority": "#d7191c", "medium priority": "#f2a900", "technical": "#4cc3d9", "monitor": "#59616d"}
+# Bottom and height, in drawing order. A technical alarm is thinner, so that it shows during a limit alarm.
+_LANES = {
+    "monitor": (0.08, 0.36),
+    "medium priority": (0.56, 0.36),
+    "high priority": (0.56, 0.36),
+    "technical": (0.56, 0.18),
+}
 _STYLE: Any = {
     "font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "axes.edgecolor": "#c9ced6",
     "xtick.color": _FAINT, "ytick.color": _FAINT, "text.color": _INK, "axes.labelcolor": _INK, "timezone": "UTC",
@@ -94,7 +102,8 @@ class Plot:
 
     def _panels(self) -> list[list[str]]:
         panels: dict[str, list[str]] = {}
-        for name in [name for name, trace in self._raw.items() if len(trace.times)] or list(self._raw)[:1]:
+        ordered = [name for name in dict.fromkeys((*self._known, *self._raw)) if name in self._raw]
+        for name in [name for name in ordered if len(self._raw[name].times)] or ordered[:1]:
             key = name if self._methods else self._known[name].block or name.partition("_")[0]
             panels.setdefault(key, []).append(name)
         return list(panels.values())
@@ -118,11 +127,13 @@ class Plot:
                 axes.plot(self._x(times), values, lw=1.0 if len(times) > 3000 else 1.4, zorder=3 - index / 10, **style)
             # Artefacts may leave the panel, so that they do not flatten the signal.
             outlying = 0 if name in limits or self._methods else 0.3
-            for trace, share in ((raw, 0 if episodic else 2), *((each, outlying) for each in self._filtered[name])):
+            for trace, share in ((raw, 0 if episodic else 1), *((each, outlying) for each in self._filtered[name])):
                 values = np.concatenate([trace.lows, trace.highs])
                 values = values[(values >= variable.range[0]) & (values <= variable.range[1])] if variable else values
                 shown += np.percentile(values, [share, 100 - share]).tolist() if len(values) else []
-            bounds = limits.get(name, Limits())
+            bounds = limits.get(name, OFF)
+            if name == "PULSE" and bounds == OFF and "HR" not in names:
+                bounds = limits.get("HR", OFF)
             for limit in (bounds.low, bounds.high):
                 if limit is not None:
                     axes.axhline(limit, color=colour, lw=0.9, ls=(0, (5, 3)), zorder=4)
@@ -150,10 +161,11 @@ class Plot:
             axes.set_ylabel(self._known[names[0]].unit, color=_FAINT)
 
     def _draw_alarms(self, axes: Axes, alarms: list[Alarm], monitor: list[MonitorAlarm]) -> None:
-        marked = {mark: [alarm for alarm in alarms if _mark(alarm) == mark] for mark in reversed(_MARKS)}
+        marked = {mark: [alarm for alarm in alarms if _mark(alarm) == mark] for mark in _LANES}
         for mark, group in marked.items():
-            lane = (0.08, 0.36) if mark == "monitor" else (0.56, 0.36)
-            axes.broken_barh(self._spans(monitor if mark == "monitor" else group), lane, color=_MARKS[mark], lw=0)
+            axes.broken_barh(
+                self._spans(monitor if mark == "monitor" else group), _LANES[mark], color=_MARKS[mark], lw=0
+            )
         axes.set_ylim(0, 1)
         axes.set_yticks([0.26, 0.74], ["monitor", "Quietward"], size=8)
         axes.tick_params(axis="y", length=0)

@@ -36,7 +36,7 @@ class Recording:
 
     Samples come in the file's order, unless that is not by time at all. `absolute` says whether times are Unix times,
     and `dated` whether the file wrote them as dates. `interval` is the usual milliseconds between a variable's
-    readings. `notes` can grow during a pass; each is added once.
+    readings, and `split` says whether several rows share one. `notes` can grow during a pass; each is added once.
     """
 
     def __init__(self, path: Path, catalogue: Catalogue, options: ReadOptions) -> None:
@@ -195,6 +195,7 @@ class Recording:
         times = [time for time, values in first if name in values]
         distinct = sorted(set(times))
         interval = round(median([b - a for a, b in pairwise(distinct)] or [1000]))
+        self.split = sum(abs(b[0] - a[0]) < interval / 2 for a, b in pairwise(first)) > len(first) / 50
         if len(times) > 4 * len(distinct):
             raise Fault(
                 f"many rows share a time, such as {quoted(self._clock.text(self._header.sample[0]))}, as when a "

@@ -3,6 +3,7 @@ import gzip
 import io
 import json
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -180,6 +181,15 @@ def test_a_method_steps_vital_signs_as_the_pipeline_does(tmp_path):
     piped, alone = (columns(run("filter", path, *more).stdout) for more in (["--config", config], ["--method", "rm"]))
     for name in piped:
         np.testing.assert_allclose(np.array(alone[name], float), np.array(piped[name], float), atol=6e-4)
+
+
+def test_a_method_estimates_empty_cells():
+    path = Path(__file__).parents[1] / "data" / "input_with_gaps.csv"
+    series = np.genfromtxt(path, delimiter=",", skip_header=1)
+    found = columns(run("filter", path, "--method", "aotrm_ls").stdout)
+    written = np.array([found[f"ABP_{part}_filtered"] for part in "SMD"], float).T
+    np.testing.assert_allclose(written, filters.create("aotrm_ls", variables=3).run(series).level, rtol=1e-10)
+    assert (np.isnan(series) & ~np.isnan(written)).any()
 
 
 def test_a_column_that_is_no_vital_sign_despite_its_name(tmp_path):
