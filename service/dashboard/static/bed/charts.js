@@ -35,8 +35,8 @@ class Lane {
 }
 
 export class Charts {
-  #lanes = new Keyed(h("div.lane-list"), (parameter) => new Lane(parameter));
   #axis = h("canvas.time-axis", { "aria-hidden": "true" });
+  #lanes = new Keyed(h("div.lane-list", {}, this.#axis), (parameter) => new Lane(parameter));
   #cursor = h("div.cursor", { hidden: true });
   #tip = h("div.tip", { hidden: true });
   #pressed = null;
@@ -56,12 +56,13 @@ export class Charts {
       onwheel: (event) => this.#wheel(event),
       onkeydown: (event) => this.#key(event),
     };
-    this.element = h("div.lanes.card", attributes, this.#lanes.parent, this.#axis, this.#cursor, this.#tip);
+    this.element = h("div.lanes.card", attributes, this.#lanes.parent, this.#cursor, this.#tip);
   }
 
   draw(bed) {
     const { record, span, element } = this;
-    const key = `${record.version} ${bed?.version} ${Math.floor(now() / SECOND)} ${element.clientWidth} ${element.clientHeight}`;
+    const { clientWidth, clientHeight } = element;
+    const key = `${record.version} ${bed?.version} ${Math.floor(now() / SECOND)} ${clientWidth} ${clientHeight}`;
     if (key === this.#drawn) return;
     this.#drawn = key;
 
@@ -71,13 +72,19 @@ export class Charts {
     // The pulse repeats the heart rate, unless it stands in for it.
     const needed = (name) => name !== "PULSE" || rang(name) || !bed || !isLive(bed, ["HR"]);
     const names = [...new Set([...(bed?.names ?? []), ...record.traces.keys()])].filter(needed);
-    const minor = (each) => each.names.every((name) => isEpisodic(name) || !Object.values(limits[name] ?? {}).some(Boolean));
+    const minor = (each) =>
+      each.names.every((name) => isEpisodic(name) || !Object.values(limits[name] ?? {}).some(Boolean));
     this.#lanes.update(parameters(names).map((each) => ({ ...each, bed, minor: minor(each) })));
 
     const scene = { traces: record.traces, grain: record.grain, limits, from: span.from, to: span.to };
     for (const { canvas, parameter } of this.#lanes.parts.values()) {
       const own = (alarm) => alarm.variable === null || parameter.names.includes(alarm.variable);
-      new Plot(canvas, { ...scene, names: parameter.names, ours: ours.filter(own), monitor: monitor.filter(own) }).draw();
+      new Plot(canvas, {
+        ...scene,
+        names: parameter.names,
+        ours: ours.filter(own),
+        monitor: monitor.filter(own),
+      }).draw();
     }
     drawTimeAxis(this.#axis, scene.from, scene.to);
   }
@@ -103,7 +110,9 @@ export class Charts {
     for (const each of [this.#cursor, this.#tip]) show(each, inside || this.#pressed);
     Object.assign(this.#cursor.style, { left: `${Math.min(x, start)}px`, width: `${Math.abs(x - start)}px` });
     Object.assign(this.#tip.style, { left: `${x}px`, translate: late ? "calc(-100% - 14px)" : "14px" });
-    const rows = parameters([...this.record.traces.keys()]).flatMap(({ names }) => names.map((name) => this.#row(name, time)));
+    const rows = parameters([...this.record.traces.keys()]).flatMap(({ names }) =>
+      names.map((name) => this.#row(name, time)),
+    );
     const head = h("tr", {}, h("th", {}, moment(time)), h("th", {}, "Filtered"), h("th", {}, "Raw"));
     this.#tip.replaceChildren(h("table", {}, head, rows));
   }

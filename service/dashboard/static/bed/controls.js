@@ -13,7 +13,7 @@ import { editLimits } from "./limits.js";
 const PAUSE_SECONDS = 120;
 
 export class Controls {
-  #acknowledge = button("check", "Acknowledge", () => acknowledge(this.app.station, this.#alarms()));
+  #acknowledge = button("check", "Acknowledge", () => acknowledge(this.app.station, this.bed.alarms));
   #pause = button("muted", "", () => this.#togglePause());
   #standby = button("standby", "", () => this.#toggleStandby());
   element = h(
@@ -37,15 +37,11 @@ export class Controls {
     this.bed = bed;
     show(this.element, bed && this.app.mayAct);
     if (!bed) return;
-    const ringing = this.#alarms().some((alarm) => alarm.acknowledged_by === null);
+    const ringing = this.bed.alarms.some((alarm) => alarm.acknowledged_by === null);
     setAttribute(this.#acknowledge, "disabled", !ringing);
     this.#acknowledge.classList.toggle("primary", ringing);
     setText(this.#pause.lastChild, bed.pauseLeft ? `Resume sound (${countdown(bed.pauseLeft)})` : "Pause 2 min");
     setText(this.#standby.lastChild, bed.patient.standby ? "End standby" : "Standby");
-  }
-
-  #alarms() {
-    return this.bed.lines.flatMap((line) => line.alarms);
   }
 
   #sender(...parts) {
@@ -68,12 +64,24 @@ export class Controls {
       sensors.set(sensor, [...(sensors.get(sensor) ?? []), name]);
     }
     const choices = [undefined, ...sensors.values()];
-    const label = (names) => `Only ${parameters(names).map(({ key }) => shortName(key)).join(" and ")}`;
-    const select = h("select", {}, choices.map((names) => h("option", {}, names ? label(names) : "The whole bed")));
+    const label = (names) =>
+      `Only ${parameters(names)
+        .map(({ key }) => shortName(key))
+        .join(" and ")}`;
+    const select = h(
+      "select",
+      {},
+      choices.map((names) => h("option", {}, names ? label(names) : "The whole bed")),
+    );
     return openDialog({
       title: `Standby for ${this.bed.label}`,
       body: [
-        h("p", {}, "Its alarms end, and silence raises none. Monitoring starts again with the next valid reading, so disconnect first."),
+        h(
+          "p",
+          {},
+          "Its alarms end, and silence raises none. ",
+          "Monitoring starts again with the next valid reading, so disconnect first.",
+        ),
         field("What is disconnected", select),
       ],
       confirm: "Start standby",
@@ -85,7 +93,11 @@ export class Controls {
     const [send, { patient, label }] = [this.#sender(), this.bed];
     const input = h("input", { value: patient.bed, placeholder: patient.id, autocomplete: "off" });
     const options = [...new Set([...profiles, patient.profile])];
-    const select = h("select", {}, options.map((name) => h("option", { selected: name === patient.profile }, name)));
+    const select = h(
+      "select",
+      {},
+      options.map((name) => h("option", { selected: name === patient.profile }, name)),
+    );
     const profile = () => (select.value === patient.profile ? undefined : select.value);
     openDialog({
       title: `Label ${label}`,
@@ -99,7 +111,11 @@ export class Controls {
     const [send, { key, label }, { ward }] = [this.#sender(), this.bed, this.app.station];
     openDialog({
       title: `Discharge ${label}?`,
-      body: h("p", {}, `The alarms of patient ${key} end, and their limits are forgotten. History is kept until it expires.`),
+      body: h(
+        "p",
+        {},
+        `The alarms of patient ${key} end, and their limits are forgotten. History is kept until it expires.`,
+      ),
       confirm: "Discharge",
       danger: true,
       submit: async () => {

@@ -1,6 +1,6 @@
 // What rang at a bed, and what only the conventional monitor would have rung, each with its reason.
 
-import { causeOf, isLimit, MARK, titleOf } from "../core/alarms.js";
+import { acknowledgement, causeOf, isLimit, MARK, titleOf } from "../core/alarms.js";
 import { figure } from "../core/catalogue.js";
 import { MINUTE, now, SECOND } from "../core/clock.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
@@ -12,9 +12,14 @@ const LEAD = 10 * SECOND;
 
 function whyRaised(alarm) {
   const wait = alarm.start - Date.parse(alarm.onset_at);
-  const cause = isLimit(alarm) ? `rang ${duration(wait)} after onset, ${alarm.source} ${causeOf(alarm)}` : causeOf(alarm);
-  const seen = alarm.acknowledged_by && `acknowledged by ${alarm.acknowledged_by}`;
-  return [cause, seen].filter(Boolean).map((text) => `${sentence(text)}.`).join(" ");
+  const cause = isLimit(alarm)
+    ? `rang ${duration(wait)} after onset, ${alarm.source} ${causeOf(alarm)}`
+    : causeOf(alarm);
+  const seen = alarm.acknowledged_by && acknowledgement(alarm);
+  return [cause, seen]
+    .filter(Boolean)
+    .map((text) => `${sentence(text)}.`)
+    .join(" ");
 }
 
 function whySpared({ variable: name, condition, start, end }, { traces, grain }) {
@@ -28,7 +33,8 @@ function whySpared({ variable: name, condition, start, end }, { traces, grain })
   };
   const [reading, level] = [worst(raw), worst(filtered)];
   if (reading === null) return "";
-  return `Raw reached ${reading}${level === null ? "" : `, filtered ${condition === "low" ? "no lower" : "no higher"} than ${level}`}.`;
+  const bound = level === null ? "" : `, filtered no ${condition === "low" ? "lower" : "higher"} than ${level}`;
+  return `Raw reached ${reading}${bound}.`;
 }
 
 export class Episodes {

@@ -21,7 +21,8 @@ function faultIn(fields) {
   const [lowest, highest] = [Math.min(range[0], 0), range[1]];
   const given = fields.filter((field) => field.value !== null);
   const outside = given.find(({ value }) => !(value >= lowest && value <= highest));
-  if (outside) return { field: outside, text: `${outside.label} must be a number from ${lowest} to ${highest} ${unit}.` };
+  if (outside)
+    return { field: outside, text: `${outside.label} must be a number from ${lowest} to ${highest} ${unit}.` };
   for (const [i, upper] of given.slice(1).entries()) {
     const lower = given[i];
     const opposite = lower.kind.endsWith("low") && upper.kind.endsWith("high");
@@ -35,9 +36,19 @@ function faultIn(fields) {
 
 function limitField(name, kind, before) {
   const label = `${shortName(name)} ${KINDS[kind]}`;
-  const input = h("input", { inputmode: "decimal", placeholder: "off", "aria-label": label, value: before, autocomplete: "off" });
+  const input = h("input", {
+    inputmode: "decimal",
+    placeholder: "off",
+    "aria-label": label,
+    value: before,
+    autocomplete: "off",
+  });
   return {
-    name, kind, label, input, before,
+    name,
+    kind,
+    label,
+    input,
+    before,
     get value() {
       return parse(input.value);
     },
@@ -46,19 +57,44 @@ function limitField(name, kind, before) {
 
 export function editLimits(station, bed) {
   const { limits } = bed.patient;
-  const names = inOrder([...bed.names, ...Object.keys(limits).filter((name) => Object.values(limits[name]).some(Boolean))]);
-  const rows = names.map((name) => Object.keys(KINDS).map((kind) => limitField(name, kind, limits[name]?.[kind] ?? null)));
+  const names = inOrder([
+    ...bed.names,
+    ...Object.keys(limits).filter((name) => Object.values(limits[name]).some(Boolean)),
+  ]);
+  const rows = names.map((name) =>
+    Object.keys(KINDS).map((kind) => limitField(name, kind, limits[name]?.[kind] ?? null)),
+  );
   const row = (fields) => {
     const { name } = fields[0];
     const heading = h("th", { scope: "row" }, h("b", {}, shortName(name)), ` ${variable(name).unit}`);
-    return h("tr", {}, heading, fields.map(({ input }) => h("td", {}, input)));
+    return h(
+      "tr",
+      {},
+      heading,
+      fields.map(({ input }) => h("td", {}, input)),
+    );
   };
-  const head = h("tr", {}, h("td"), Object.values(KINDS).map((text) => h("th", { scope: "col" }, text)));
-  const note = h("p", {}, "An empty field is off. An extreme limit rings at high priority, on raw readings. With none of its own, the pulse takes the heart rate's limits while that is absent.");
+  const head = h(
+    "tr",
+    {},
+    h("td"),
+    Object.values(KINDS).map((text) => h("th", { scope: "col" }, text)),
+  );
+  const note = h(
+    "p",
+    {},
+    "An empty field is off. An extreme limit rings at high priority, on raw readings. ",
+    "With none of its own, the pulse takes the heart rate's limits while that is absent.",
+  );
   const editor = h("div.fields", { oninput: check }, h("table.limit-table", {}, head, rows.map(row)), note);
   const review = h("div.fields", { hidden: true });
   const changed = () => rows.flat().filter((field) => field.value !== field.before);
-  const dialog = openDialog({ title: `Limits for ${bed.label}`, body: [editor, review], confirm: "Review changes", submit });
+  const dialog = openDialog({
+    title: `Limits for ${bed.label}`,
+    body: [editor, review],
+    confirm: "Review changes",
+    submit,
+  });
 
   function check() {
     const faults = rows.map(faultIn).filter(Boolean);

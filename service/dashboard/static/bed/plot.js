@@ -47,7 +47,10 @@ function valueRange({ names, traces, limits, from, to }) {
 
 /** How far apart two points may be and still be joined. A gap in the data must look like one. */
 function reach(time, grain) {
-  const gaps = time.slice(1).map((at, i) => at - time[i]).sort((a, b) => a - b);
+  const gaps = time
+    .slice(1)
+    .map((at, i) => at - time[i])
+    .sort((a, b) => a - b);
   return Math.max(4 * SECOND, 2 * grain, 2.5 * Math.min(gaps[gaps.length >> 1] ?? 0, 60 * SECOND));
 }
 
@@ -55,7 +58,11 @@ export class Plot {
   /** `scene` is { names, traces, grain, limits, from, to, ours, monitor }. */
   constructor(canvas, scene) {
     const { clientWidth: width, clientHeight: height } = canvas;
-    Object.assign(this, scene, { context: blankCanvas(canvas, width, height), right: width - RIGHT, bottom: height - FOOT });
+    Object.assign(this, scene, {
+      context: blankCanvas(canvas, width, height),
+      right: width - RIGHT,
+      bottom: height - FOOT,
+    });
     [this.low, this.high] = valueRange(scene);
   }
 
@@ -108,7 +115,10 @@ export class Plot {
 
   #strips() {
     const [upper, lower] = [this.bottom + 5, this.bottom + 8 + STRIP];
-    for (const [label, y] of [["Quietward", upper], ["Monitor", lower]]) {
+    for (const [label, y] of [
+      ["Quietward", upper],
+      ["Monitor", lower],
+    ]) {
       this.#box(ink("raised"), 1, LEFT, y, this.right - LEFT, STRIP);
       this.#text(label, LEFT - 8, y + STRIP / 2, ink("soft"), "right");
     }
@@ -118,7 +128,8 @@ export class Plot {
       this.#box(colour, 1, left, y, width, STRIP);
       this.#box(colour, shade, left, TOP, width, this.bottom - TOP);
     };
-    for (const alarm of this.monitor) paint(alarm, ink(alarm.spared ? "spared" : "monitor"), lower, alarm.spared ? 0.13 : 0);
+    for (const alarm of this.monitor)
+      paint(alarm, ink(alarm.spared ? "spared" : "monitor"), lower, alarm.spared ? 0.13 : 0);
     for (const priority of ["low", "medium", "high"]) {
       const shade = priority === "high" ? 0.2 : 0.11;
       for (const alarm of this.ours) if (alarm.priority === priority) paint(alarm, ink(priority), upper, shade);
@@ -167,7 +178,10 @@ export class Plot {
 
   /** Raw readings beyond the scale are given in figures. */
   #peaks() {
-    for (const [sign, edge, y, arrow] of [[1, this.high, TOP + 5, "▲"], [-1, this.low, this.bottom - 6, "▼"]]) {
+    for (const [sign, edge, y, arrow] of [
+      [1, this.high, TOP + 5, "▲"],
+      [-1, this.low, this.bottom - 6, "▼"],
+    ]) {
       const peaks = this.names.flatMap((name) => {
         const { time = [], raw } = this.traces.get(name) ?? {};
         const beyond = (at, i) => sign * raw[i] > sign * edge && at >= this.from && at <= this.to;

@@ -11,7 +11,11 @@ const EARLIER = 50;
 const emptyTrace = () => ({ time: [], raw: [], filtered: [] });
 
 function episode(alarm) {
-  return { ...alarm, start: Date.parse(alarm.raised_at), end: alarm.cleared_at ? Date.parse(alarm.cleared_at) : Infinity };
+  return {
+    ...alarm,
+    start: Date.parse(alarm.raised_at),
+    end: alarm.cleared_at ? Date.parse(alarm.cleared_at) : Infinity,
+  };
 }
 
 export class Record {

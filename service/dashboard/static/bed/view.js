@@ -1,6 +1,6 @@
 // One bed: why each alarm rang or did not, and what staff can do about it.
 
-import { MARK } from "../core/alarms.js";
+import { captionOf, MARK } from "../core/alarms.js";
 import { between, request } from "../core/api.js";
 import { HOUR, MINUTE } from "../core/clock.js";
 import { download, h, legend, segmented, setAttribute, setText, show } from "../core/dom.js";
@@ -41,8 +41,22 @@ export class BedView {
     this.station.listener = (message) => this.record.hear(message);
     this.parts = [new Controls(app), new Charts(this.span, this.record), new Episodes(this.span, this.record)];
     const [controls, charts, episodes] = this.parts.map((part) => part.element);
-    const back = h("a.button.square", { href: href({ ward: this.station.ward }), "aria-label": "Back to the ward" }, icon("back"));
-    const head = h("div.toolbar.bed-head", {}, back, this.#title, this.#subtitle, this.#alarm, this.#status, h("span.spacer"), controls);
+    const back = h(
+      "a.button.square",
+      { href: href({ ward: this.station.ward }), "aria-label": "Back to the ward" },
+      icon("back"),
+    );
+    const head = h(
+      "div.toolbar.bed-head",
+      {},
+      back,
+      this.#title,
+      this.#subtitle,
+      this.#alarm,
+      this.#status,
+      h("span.spacer"),
+      controls,
+    );
     const onkeydown = (event) => event.key === "Escape" && back.click();
     this.element = h("div.bed", { onkeydown }, head, this.#toolbar(), charts, episodes);
   }
@@ -87,7 +101,7 @@ export class BedView {
     show(this.#alarm, line);
     signal(this.#alarm, line);
     setText(this.#alarm.firstChild, line ? MARK[line.priority] : "");
-    setText(this.#alarm.lastChild, line?.title ?? "");
+    setText(this.#alarm.lastChild, line ? captionOf(line) : "");
     this.#drawSpan();
     for (const part of this.parts) part.draw(bed);
   }

@@ -41,6 +41,11 @@ export function causeOf(alarm) {
   return alarm.detail ?? "";
 }
 
+/** Without tokens, the service calls everyone anonymous. */
+export function acknowledgement({ acknowledged_by: by }) {
+  return by === "anonymous" ? "acknowledged" : `acknowledged by ${by}`;
+}
+
 function byUrgency(a, b) {
   return (
     RANK[b.priority] - RANK[a.priority] ||
@@ -65,6 +70,11 @@ export function linesOf(alarms) {
     lines.get(key).alarms.push(alarm);
   }
   return [...lines.values()].map((line) => ({ ...line, ...describe(line) }));
+}
+
+/** A line in a few words, with its state. */
+export function captionOf({ acknowledged, title, ended }) {
+  return `${acknowledged ? "✓ " : ""}${title}${ended ? " (ended)" : ""}`;
 }
 
 function describe({ lead, alarms }) {

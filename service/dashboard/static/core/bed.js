@@ -12,6 +12,7 @@ const OLD_EPISODIC = 60 * MINUTE;
 /** A variable's latest reading, and a ring of slots with the raw extremes and the last filtered value of each. */
 class Signal {
   time = -Infinity;
+  validAt = -Infinity;
   arrived = Infinity;
   raw = null;
   filtered = null;
@@ -28,8 +29,8 @@ class Signal {
   }
 
   /** A feed that is always slow is given two of its own intervals. */
-  isOld(episodic) {
-    return this.age > (episodic ? OLD_EPISODIC : Math.max(OLD, 2 * Math.min(...this.gaps, SLOWEST_FEED)));
+  isOld(episodic, extra = 0) {
+    return this.age + extra > (episodic ? OLD_EPISODIC : Math.max(OLD, 2 * Math.min(...this.gaps, SLOWEST_FEED)));
   }
 
   read(time, raw, filtered, pending) {
@@ -39,7 +40,9 @@ class Signal {
     Object.assign(this, { time, raw, filtered, pending });
   }
 
+  /** `raw` is null where it is not valid. */
   trace(time, raw, filtered) {
+    if (raw !== null) this.validAt = Math.max(this.validAt, time);
     const slot = Math.floor(time / SLOT);
     const i = slot % SLOTS;
     if (slot < this.slots[i]) return;
@@ -80,6 +83,14 @@ export class Bed {
   /** The line to name the bed's state by: the most urgent that nobody has seen yet. */
   get headline() {
     return this.lines.find((line) => !line.acknowledged) ?? this.lines[0];
+  }
+
+  get alarms() {
+    return this.lines.flatMap((line) => line.alarms);
+  }
+
+  get ongoing() {
+    return this.alarms.filter((alarm) => alarm.cleared_at === null);
   }
 
   get pauseLeft() {

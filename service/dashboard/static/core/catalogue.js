@@ -4,8 +4,15 @@ const SHORT = { SpO2: "SpO₂", EtCO2: "EtCO₂", PULSE: "Pulse", RESP: "Resp", 
 const PARTS = { S: "sys", D: "dia", M: "mean" };
 // The colours of most bedside monitors.
 const COLOURS = {
-  HR: "#43e08a", PULSE: "#4fd4f4", SpO2: "#4fd4f4", ABP: "#ff7a7a", RESP: "#f5dd6b", PAP: "#ffb454",
-  CVP: "#86adff", NIBP: "#f29be8", TEMP: "#d9c8ff",
+  HR: "#43e08a",
+  PULSE: "#4fd4f4",
+  SpO2: "#4fd4f4",
+  ABP: "#ff7a7a",
+  RESP: "#f5dd6b",
+  PAP: "#ffb454",
+  CVP: "#86adff",
+  NIBP: "#f29be8",
+  TEMP: "#d9c8ff",
 };
 const PLAIN = "#dfe6ee";
 

@@ -85,5 +85,9 @@ export function download(name, blob) {
 
 /** `entries` maps the class of each swatch to its words. */
 export function legend(entries) {
-  return h("div.legend", {}, Object.entries(entries).map(([kind, text]) => h(`span.${kind}`, {}, text)));
+  return h(
+    "div.legend",
+    {},
+    Object.entries(entries).map(([kind, text]) => h(`span.${kind}`, {}, text)),
+  );
 }

@@ -26,7 +26,11 @@ export function barTable(heading, rows) {
     h(
       "tr",
       {},
-      h("th", { scope: "row", title: counts.label }, counts.link ? h("a", { href: counts.link }, counts.label) : counts.label),
+      h(
+        "th",
+        { scope: "row", title: counts.label },
+        counts.link ? h("a", { href: counts.link }, counts.label) : counts.label,
+      ),
       h("td.bars", {}, pair(counts, most)),
       [counts.monitor, raised(counts), counts.spared].map((number) => h("td", {}, count(number))),
     );
@@ -44,6 +48,8 @@ export function hourChart(hours) {
     const label = hour % every === 0 && h("span", {}, hour ? clockTime(time, false) : day(time));
     return h("div.hour", { title, role: "img", "aria-label": title }, pair(counts, most), label);
   };
-  const levels = valueTicks(0, most, 4).map((value) => sized("div.level", value / most, {}, h("span", {}, count(value))));
+  const levels = valueTicks(0, most, 4).map((value) =>
+    sized("div.level", value / most, {}, h("span", {}, count(value))),
+  );
   return h("div.hours", {}, levels, hours.map(column));
 }

@@ -30,7 +30,20 @@ export class Log {
     this.station = station;
     this.#priority.append(...["high", "medium", "low"].map((value) => h("option", { value }, sentence(value))));
     const tools = [h("h2", {}, "Alarm log"), this.#count, h("span.spacer"), this.#search, this.#priority];
-    const table = h("table", {}, h("thead", {}, h("tr", {}, HEADINGS.map((text) => h("th", {}, text)))), this.#body.parent);
+    const table = h(
+      "table",
+      {},
+      h(
+        "thead",
+        {},
+        h(
+          "tr",
+          {},
+          HEADINGS.map((text) => h("th", {}, text)),
+        ),
+      ),
+      this.#body.parent,
+    );
     const head = h("div.toolbar", { oninput: () => this.#list(ROWS) }, tools);
     this.element = h("section.card.panel.log", {}, head, h("div.scroll", {}, table, this.#more));
     show(this.#more, false);
@@ -74,14 +87,18 @@ export class Log {
   #list(rows) {
     const terms = folded(this.#search.value).split(/\s+/);
     const priority = this.#priority.value;
-    const matches = ({ alarm, words }) => (!priority || alarm.priority === priority) && terms.every((term) => words.includes(term));
+    const matches = ({ alarm, words }) =>
+      (!priority || alarm.priority === priority) && terms.every((term) => words.includes(term));
     const found = this.#entries.filter(matches);
     const all = plural(this.#entries.length, "alarm");
     const tally = found.length === this.#entries.length ? all : `${count(found.length)} of ${all}`;
     this.#rows = rows;
     this.#body.update(found.slice(0, rows));
     show(this.#more, found.length > rows);
-    setText(this.#count, this.#problem ? `Incomplete: ${this.#problem}` : `${tally}${this.#complete ? "" : ", the newest only"}`);
+    setText(
+      this.#count,
+      this.#problem ? `Incomplete: ${this.#problem}` : `${tally}${this.#complete ? "" : ", the newest only"}`,
+    );
   }
 
   #row() {
@@ -92,6 +109,13 @@ export class Log {
       setAttribute(cells[1], "data-priority", alarm.priority);
       setAttribute(cells[2], "href", patient !== null && href({ ward: this.station.ward, patient, at }));
     };
-    return { element: h("tr", {}, cells.map((cell) => h("td", {}, cell))), update };
+    return {
+      element: h(
+        "tr",
+        {},
+        cells.map((cell) => h("td", {}, cell)),
+      ),
+      update,
+    };
   }
 }

@@ -42,7 +42,15 @@ export class ReportView {
   constructor(app) {
     Object.assign(this, { app, station: app.station, log: new Log(app.station) });
     const panel = (name, title) => h(`section.card.panel.by-${name}`, {}, h("h2", {}, title), this.#slots[name]);
-    const head = h("div.toolbar", {}, this.#title, this.#lengths.element, this.#range, h("span.spacer"), legend(LEGEND));
+    const head = h(
+      "div.toolbar",
+      {},
+      this.#title,
+      this.#lengths.element,
+      this.#range,
+      h("span.spacer"),
+      legend(LEGEND),
+    );
     const panels = [panel("hours", "By hour"), panel("variables", "By variable"), panel("beds", "By bed")];
     this.element = h("div.report", {}, head, this.#stats, panels, this.log.element);
   }
@@ -70,10 +78,14 @@ export class ReportView {
     const to = now() + 2 * SECOND;
     const from = to - this.#length;
     try {
-      const [report] = await Promise.all([get(this.station.path("report"), between(from, to)), this.log.load(from, to)]);
+      const [report] = await Promise.all([
+        get(this.station.path("report"), between(from, to)),
+        this.log.load(from, to),
+      ]);
       this.#show(report);
       this.#failed = false;
-      setText(this.#range, `${moment(from, false)} to ${moment(to, false)} · ${plural(report.beds.filter((each) => each.patient).length, "patient")}`);
+      const patients = plural(report.beds.filter((each) => each.patient).length, "patient");
+      setText(this.#range, `${moment(from, false)} to ${moment(to, false)} · ${patients}`);
     } catch (error) {
       this.#failed = true;
       setText(this.#range, `Out of date: ${refusal(error).message}`);
@@ -88,7 +100,10 @@ export class ReportView {
     const { station } = this;
     const link = (patient) => patient !== null && href({ ward: station.ward, patient });
     const noisiest = (rows) => rows.sort((a, b) => b.monitor - a.monitor || b.limit + b.other - a.limit - a.other);
-    const byVariable = variables.map((each) => ({ ...each, label: each.variable ? shortName(each.variable) : "Whole feed" }));
+    const byVariable = variables.map((each) => ({
+      ...each,
+      label: each.variable ? shortName(each.variable) : "Whole feed",
+    }));
     const byBed = beds.map((each) => ({ ...each, label: station.labelOf(each), link: link(each.patient) }));
     this.#stats.replaceChildren(...stats(total));
     this.#slots.hours.replaceChildren(hourChart(hours));

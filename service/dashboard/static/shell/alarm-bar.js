@@ -1,6 +1,6 @@
 // The ward's alarms, most urgent first, above every view. Its height is fixed, so that nothing below it jumps.
 
-import { isPaused, MARK } from "../core/alarms.js";
+import { acknowledgement, isPaused, MARK } from "../core/alarms.js";
 import { now } from "../core/clock.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
 import { countdown, duration } from "../core/format.js";
@@ -29,7 +29,14 @@ export class AlarmBar {
   #more = h("button.more.signal", { onclick: () => this.#toggle() });
   #spoken = h("p.unseen", { "aria-live": "assertive" });
   #expanded = false;
-  element = h("section.alarm-bar", { "aria-label": "Alarms" }, this.#lines.parent, this.#quiet, this.#more, this.#spoken);
+  element = h(
+    "section.alarm-bar",
+    { "aria-label": "Alarms" },
+    this.#lines.parent,
+    this.#quiet,
+    this.#more,
+    this.#spoken,
+  );
 
   constructor(app) {
     this.app = app;
@@ -95,7 +102,7 @@ class Line {
     setAttribute(this.#mark, "aria-label", `${line.priority} priority`);
     setText(this.#bed, label);
     setText(this.#title, line.title);
-    setText(this.#cause, acknowledged ? `✓ ${lead.acknowledged_by}` : line.cause);
+    setText(this.#cause, acknowledged ? `✓ ${acknowledgement(lead)}` : line.cause);
     show(this.#muted, paused);
     setText(this.#state, paused ? countdown(Date.parse(lead.paused_until) - now()) : age(line));
     setAttribute(this.#link, "href", patient !== null && href({ ward: station.ward, patient }));

@@ -71,9 +71,13 @@ export class App {
   /** Why this screen cannot be trusted, or null. */
   fault() {
     const blind = "Alarms are not reaching this screen. Watch the bedside monitors.";
-    const offline = (silence) => ({ title: "No connection", text: `${blind} Trying again, ${duration(silence)} so far.` });
+    const offline = (silence) => ({
+      title: "No connection",
+      text: `${blind} Trying again, ${duration(silence)} so far.`,
+    });
     if (this.signedOut) return { title: "Signed out", text: blind };
-    if (this.#crashed) return { title: "Display fault", text: "What is shown may be wrong. Reload the page.", reload: true };
+    if (this.#crashed)
+      return { title: "Display fault", text: "What is shown may be wrong. Reload the page.", reload: true };
     if (this.#barred(place().ward)) return { title: "No access", text: `This token may not see this ward. ${blind}` };
     if (!this.station) return this.#answered.elapsed >= SILENCE ? offline(this.#answered.elapsed) : null;
     if (this.station.alarmLink.lost) return offline(this.station.alarmLink.silence);

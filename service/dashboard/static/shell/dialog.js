@@ -18,9 +18,10 @@ export function openDialog({ title, body, confirm, danger = false, submit }) {
   const accept = h(danger ? "button.danger" : "button.primary", { type: "submit" }, confirm);
   const cancel = h("button", { type: "button", onclick: close }, "Cancel");
   const content = [h("h2", { id: "dialog-title" }, title), h("div.fields", {}, body), error];
-  const form = h("form.card.dialog", { role: "dialog", "aria-labelledby": "dialog-title", novalidate: true, onsubmit });
+  const form = h("form.card.dialog", { novalidate: true, onsubmit });
   form.append(...content, h("div.actions", {}, cancel, accept));
-  const veil = h("div.veil", { onkeydown: (event) => event.key === "Escape" && close() }, form);
+  const onkeydown = (event) => event.key === "Escape" && close();
+  const veil = h("div.veil", { role: "dialog", "aria-labelledby": "dialog-title", onkeydown }, form);
   const covered = main.firstChild;
 
   function close() {

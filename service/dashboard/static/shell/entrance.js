@@ -63,7 +63,8 @@ export class WardList {
   #words() {
     const { session, wards } = this.app;
     if (!session || !wards) return ["Connecting", "No alarms are shown or heard yet."];
-    if (session.role === "gateway") return ["This is a gateway's token", "Sign out, and use a viewer's or a clinician's."];
+    if (session.role === "gateway")
+      return ["This is a gateway's token", "Sign out, and use a viewer's or a clinician's."];
     if (!wards.length) return ["No wards yet", "A ward opens here as soon as a gateway sends its first sample."];
     return ["Choose a ward", "Alarms sound on this screen only while their ward is open."];
   }

@@ -32,7 +32,10 @@ export class Header {
     const { station, session, wards } = this.app;
     for (const each of [this.#ward, this.#census, this.#nav, this.#link]) show(each, station);
     if (station) this.#drawWard(station);
-    show(this.#tabs.wards, wards?.some((ward) => ward.id !== station?.ward));
+    show(
+      this.#tabs.wards,
+      wards?.some((ward) => ward.id !== station?.ward),
+    );
     for (const each of [this.#user, this.#signOut]) show(each, session && !session.open);
     setText(this.#user, session ? `${session.name} · ${session.role}` : "");
     setText(this.test.lastChild, this.sound.testing ? `Testing: ${TESTING[this.sound.testing]}` : "Test sound");

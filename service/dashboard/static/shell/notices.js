@@ -12,7 +12,15 @@ export class Notices {
   constructor(app, sound) {
     Object.assign(this, { app, sound });
     this.hush = button("muted", "", () => app.hush());
-    this.fault = h("div.notice.fault", { hidden: true }, icon("warning"), this.#title, this.#text, this.#reload, this.hush);
+    this.fault = h(
+      "div.notice.fault",
+      { hidden: true },
+      icon("warning"),
+      this.#title,
+      this.#text,
+      this.#reload,
+      this.hush,
+    );
     this.blocked = h(
       "div.notice.blocked",
       { role: "alert", hidden: true },

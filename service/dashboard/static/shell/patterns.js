@@ -1,4 +1,4 @@
-// The sounds. Priorities have the pulse counts of bedside monitors; a fault of the screen has a falling pair of its own.
+// The sounds. Priorities have the pulse counts of bedside monitors; a fault of the screen has its own.
 
 const RATE = 16_000;
 const RAMP = 0.015;
@@ -11,7 +11,18 @@ const burst = (start) => [0, 0.2, 0.4, 0.9, 1.1].map((at) => [start + at, 523]);
 export const PATTERNS = {
   low: { rank: 1, period: 30, length: 0.25, volume: 0.5, pulses: [[0, 392]] },
   medium: { rank: 2, period: 12, length: 0.18, volume: 0.7, pulses: [0, 0.34, 0.68].map((at) => [at, 440]) },
-  fault: { rank: 3, period: 5, length: 0.35, volume: 1, pulses: [[0, 784], [0.4, 587], [1, 784], [1.4, 587]] },
+  fault: {
+    rank: 3,
+    period: 5,
+    length: 0.35,
+    volume: 1,
+    pulses: [
+      [0, 784],
+      [0.4, 587],
+      [1, 784],
+      [1.4, 587],
+    ],
+  },
   high: { rank: 4, period: 7, length: 0.12, volume: 1, pulses: [...burst(0), ...burst(2)] },
 };
 

@@ -4,7 +4,12 @@ import { SECOND, Stopwatch } from "../core/clock.js";
 import { PATTERNS, synthesise } from "./patterns.js";
 
 // Each pattern, and the second of the test at which it ends.
-const TEST = [["low", 1.2], ["medium", 3], ["fault", 5.5], ["high", 9]];
+const TEST = [
+  ["low", 1.2],
+  ["medium", 3],
+  ["fault", 5.5],
+  ["high", 9],
+];
 // Even where sound is allowed, a context takes a moment to start.
 const STARTING = 0.5 * SECOND;
 

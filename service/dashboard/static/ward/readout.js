@@ -1,7 +1,7 @@
 // One parameter's numbers: the filtered value large, the raw one beside it, and whether to believe them.
 
 import { isLimit } from "../core/alarms.js";
-import { colourOf, figure, isEpisodic, isValid, shortName, variable } from "../core/catalogue.js";
+import { colourOf, figure, isEpisodic, isValid, parameterOf, shortName, variable } from "../core/catalogue.js";
 import { MINUTE } from "../core/clock.js";
 import { h, setAttribute, setText, show } from "../core/dom.js";
 import { duration } from "../core/format.js";
@@ -12,12 +12,18 @@ const EXPIRED = 5 * MINUTE;
 
 /** The youngest of a parameter's signals, if it has any. */
 export function youngest(bed, names) {
-  return names.map((name) => bed.signals.get(name)).filter(Boolean).sort((a, b) => a.age - b.age)[0];
+  return names
+    .map((name) => bed.signals.get(name))
+    .filter(Boolean)
+    .sort((a, b) => a.age - b.age)[0];
 }
 
+/** Whether it has had a valid reading lately. One missing reading does not count against it. */
 export function isLive(bed, names) {
-  const signal = youngest(bed, names);
-  return Boolean(signal) && !signal.isOld(isEpisodic(names[0])) && names.some((name) => hasValue(bed, name));
+  return names.some((name) => {
+    const signal = bed.signals.get(name);
+    return signal?.validAt > 0 && !signal.isOld(isEpisodic(name), signal.time - signal.validAt);
+  });
 }
 
 const hasValue = (bed, name) => isValid(name, bed.signals.get(name)?.raw);
@@ -42,9 +48,15 @@ export class Readout {
   #mean = h("span.mean");
   #arrow = h("span.arrow", { role: "img", hidden: true }, icon("rising"));
 
-  constructor({ key, names }) {
+  constructor({ names }) {
+    const key = parameterOf(names[0]);
     this.names = names;
-    const caption = [h("b", {}, shortName(key)), h("span.unit", {}, variable(names[0]).unit), this.#limits, this.#aside];
+    const caption = [
+      h("b", {}, shortName(key)),
+      h("span.unit", {}, variable(names[0]).unit),
+      this.#limits,
+      this.#aside,
+    ];
     const value = h("div.value", {}, this.#large, this.#mean, this.#arrow);
     this.element = h("div.readout", { "data-parameter": key }, h("div.caption", {}, caption), value);
     this.element.classList.toggle("pressure", names.length > 1);
@@ -56,8 +68,7 @@ export class Readout {
     const episodic = isEpisodic(names[0]);
     const signal = youngest(bed, names);
     const old = !signal || signal.isOld(episodic);
-    const ongoing = bed.lines.flatMap((line) => line.alarms).filter((alarm) => alarm.cleared_at === null);
-    const alarms = ongoing.filter((alarm) => names.includes(alarm.variable));
+    const alarms = bed.ongoing.filter((alarm) => names.includes(alarm.variable));
     const onRaw = alarms.some((alarm) => ringsOnRaw(bed, alarm));
 
     // A part that stopped before the others is left out.

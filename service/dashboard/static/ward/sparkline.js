@@ -46,7 +46,9 @@ export class Sparkline {
     for (const { k, low, high } of points) context.fillRect(x(k - 0.5), y(high), width / SLOTS, y(low) - y(high));
     Object.assign(context, { globalAlpha: 0.9, lineWidth: 1.4, lineJoin: "round" });
     context.beginPath();
-    points.forEach(({ k, level }, n) => context[n && k - points[n - 1].k <= reach ? "lineTo" : "moveTo"](x(k), y(level)));
+    points.forEach(({ k, level }, n) =>
+      context[n && k - points[n - 1].k <= reach ? "lineTo" : "moveTo"](x(k), y(level)),
+    );
     context.stroke();
   }
 }

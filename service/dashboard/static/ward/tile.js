@@ -1,7 +1,7 @@
 // One bed on the ward's grid.
 
-import { MARK } from "../core/alarms.js";
-import { isEpisodic, parameterOf, parameters, shortName } from "../core/catalogue.js";
+import { captionOf, MARK } from "../core/alarms.js";
+import { isEpisodic, parameters, shortName } from "../core/catalogue.js";
 import { now, SECOND } from "../core/clock.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
 import { countdown, duration } from "../core/format.js";
@@ -17,22 +17,27 @@ const PLACES = [["HR", "PULSE"], ["SpO2"], ["ABP", "NIBP"], ["RESP"]];
 /** The parameters of the large places and the rest. A place with no parameter of its own goes to another. */
 function arrange(bed) {
   const all = parameters(bed.names);
+  const ringing = bed.ongoing.filter((alarm) => alarm.condition !== "no_signal").map((alarm) => alarm.variable);
+  const rings = ({ names }) => names.some((name) => ringing.includes(name));
   const own = PLACES.map((keys) => {
     const candidates = keys.flatMap((key) => all.filter((each) => each.key === key));
-    return candidates.find((each) => isLive(bed, each.names)) ?? candidates[0];
+    return candidates.find((each) => isLive(bed, each.names) || rings(each)) ?? candidates[0];
   });
-  const alarming = new Set(bed.lines.flatMap((line) => line.alarms).map((alarm) => parameterOf(alarm.variable ?? "")));
-  const rest = all.filter((each) => !own.includes(each));
-  const weight = ({ key }) => (alarming.has(key) ? 0 : key === "PULSE" ? 2 : 1);
-  rest.sort((a, b) => weight(a) - weight(b));
-  const large = own.map((each, i) => each ?? (rest[0] && weight(rest[0]) < 2 ? rest.shift() : { key: PLACES[i][0] }));
-  return [large.map((each) => ({ names: [each.key], ...each })), rest];
+  const weight = (each) => (rings(each) ? 0 : each.key === "PULSE" ? 2 : 1);
+  const rest = all.filter((each) => !own.includes(each)).sort((a, b) => weight(a) - weight(b));
+  const spare = () => (rest[0] && weight(rest[0]) < 2 ? rest.shift() : null);
+  const large = own.map((each, i) => each ?? spare() ?? { names: [PLACES[i][0]] });
+  // By names, as an empty place for a pressure has one, and the pressure that comes to fill it has three.
+  return [large, rest].map((group) => group.map(({ names }) => ({ key: names.join(), names })));
 }
 
 /** What there is to say of a bed that has no alarm. */
 export function statusOf(bed) {
   if (bed.patient.standby) return "Standby";
-  const signal = youngest(bed, bed.names.filter((name) => !isEpisodic(name)));
+  const signal = youngest(
+    bed,
+    bed.names.filter((name) => !isEpisodic(name)),
+  );
   if (signal) return signal.isOld(false) ? `No data for ${duration(signal.age)}` : "";
   return bed.signals.size ? "" : "No data";
 }
@@ -40,7 +45,11 @@ export function statusOf(bed) {
 /** Names what is beyond a limit and awaits confirmation. */
 function checking(bed) {
   const names = [...bed.signals].filter(([, each]) => each.pending && !each.isOld(false)).map(([name]) => name);
-  return names.length ? `Checking ${parameters(names).map(({ key }) => shortName(key)).join(", ")}` : "";
+  return names.length
+    ? `Checking ${parameters(names)
+        .map(({ key }) => shortName(key))
+        .join(", ")}`
+    : "";
 }
 
 export class Tile {
@@ -65,8 +74,7 @@ export class Tile {
     this.#drawn = key;
 
     const line = bed.headline;
-    const words = line && `${line.acknowledged ? "✓ " : ""}${line.title}${line.ended ? " (ended)" : ""}`;
-    const status = words ?? statusOf(bed);
+    const status = line ? captionOf(line) : statusOf(bed);
     signal(this.#head, line);
     setAttribute(this.element, "data-priority", bed.lines[0]?.priority);
     setAttribute(this.element, "data-standby", bed.patient.standby);

@@ -1,0 +1,130 @@
+"""A ward left open in Chromium: the browser's memory over time, and the delay from a sample to the screen.
+
+python -m benchmarks.dashboard [--beds 48] [--minutes 10]
+
+A delay runs from just before a second's samples are posted to the end of the frame that draws them.
+"""
+
+import argparse
+import itertools
+import os
+import tempfile
+import threading
+import time
+
+import psutil
+from playwright.sync_api import sync_playwright
+
+from benchmarks.load import cpu, spread
+from service import simulator
+from tests.services import HEALTHY, ProcessService
+from tests.test_dashboard.browser import launch
+
+# The last bed's raw heart rate goes round this many values, and once a round its cuff reading rings.
+ROUND = 10
+BASE = 70
+
+# The page draws in an animation frame, so a task that is queued from there runs once that frame is painted.
+WATCH = """(patient) => {
+  const tile = document.querySelector(`.tile[data-patient="${patient}"]`);
+  const raw = tile.querySelector('[data-parameter="HR"] .aside');
+  const report = (what) => setTimeout(() => drawn(what, Date.now() / 1000));
+  new MutationObserver(() => report(raw.textContent)).observe(raw, { childList: true });
+  new MutationObserver(() => tile.dataset.priority && report("alarm"))
+    .observe(tile, { attributeFilter: ["data-priority"] });
+}"""
+
+
+class Feed(threading.Thread):
+    """Plays the ward, and notes when it posted each thing that the page is watched for."""
+
+    def __init__(self, ward, beds):
+        super().__init__(daemon=True)
+        self.ward, self.patients = ward, simulator.ward(beds)
+        self.probe = self.patients[-1].id
+        self.posted, self.counts = {}, {"number": 0, "alarm": 0}
+        self.delays = {"number": [], "alarm": []}
+        self.ending = threading.Event()
+
+    def run(self):
+        # From just before the simulator's opening events.
+        feeds = {each.id: itertools.islice(each.samples(), simulator.WARM_UP - 60, None) for each in self.patients}
+        rows = {patient: next(feed) for patient, feed in feeds.items()}
+        for second in itertools.count(int(time.time()) + 1):
+            if self.ending.wait(max(second - time.time(), 0)):
+                return
+            phase = second % ROUND
+            cuff = {0: {"NIBP_S": 80}, ROUND // 2: {"NIBP_S": 120}}.get(phase, {})
+            rows[self.probe] = {**HEALTHY, "HR": BASE + phase, **cuff}
+            for what in [f"raw {BASE + phase}", *["alarm"] * (phase == 0)]:
+                self.posted[what] = time.time()
+                self.counts[kind(what)] += 1
+            self.ward.send([{"patient": patient, "time": second, "values": row} for patient, row in rows.items()])
+            rows = {patient: next(feed) for patient, feed in feeds.items()}
+
+    def watch(self, page):
+        self.posted, self.counts = {}, dict.fromkeys(self.counts, 0)
+        page.expose_function("drawn", self._drawn)
+        page.evaluate(WATCH, self.probe)
+
+    def _drawn(self, what, at):
+        if what in self.posted:
+            self.delays[kind(what)].append(at - self.posted.pop(what))
+
+
+def kind(what):
+    return "alarm" if what == "alarm" else "number"
+
+
+def measure(browser, page, minutes):
+    devtools, system = page.context.new_cdp_session(page), browser.new_browser_cdp_session()
+    processes = [psutil.Process(each["id"]) for each in system.send("SystemInfo.getProcessInfo")["processInfo"]]
+    used = sum(map(cpu, processes))
+    print("minute  heap MB  nodes  listeners  browser MB  browser CPU  alarms  load")
+    for minute in range(1, minutes + 1):
+        page.wait_for_timeout(60_000)
+        devtools.send("HeapProfiler.collectGarbage")
+        heap, counters = devtools.send("Runtime.getHeapUsage")["usedSize"], devtools.send("Memory.getDOMCounters")
+        alive = [each for each in processes if each.is_running()]
+        private = sum(each.memory_full_info().uss for each in alive)
+        before, used = used, sum(map(cpu, alive))
+        print(
+            f"{minute:6}  {heap / 1e6:7.2f}  {counters['nodes']:5}  {counters['jsEventListeners']:9}"
+            f"  {private / 1e6:10.0f}  {(used - before) / 60:11.0%}"
+            f"  {page.evaluate('document.querySelectorAll(`.tile[data-priority]`).length'):6}"
+            f"  {os.getloadavg()[0]:4.1f}",
+            flush=True,
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--beds", type=int, default=48)
+    parser.add_argument("--minutes", type=int, default=10)
+    options = parser.parse_args()
+    with (
+        tempfile.TemporaryDirectory() as directory,
+        ProcessService("--data-dir", directory, log_level="warning") as service,
+        sync_playwright() as playwright,
+    ):
+        if (browser := launch(playwright)) is None:
+            raise SystemExit("This needs Chromium: put it on PATH, or run `playwright install chromium`.")
+        feed = Feed(service.ward("icu"), options.beds)
+        feed.start()
+        page = browser.new_page(viewport={"width": 1920, "height": 1080})
+        page.goto(service.url)
+        page.get_by_role("button", name="Turn sound on").click()
+        page.locator(f'.tile[data-patient="{feed.probe}"] [data-parameter="HR"][data-state="live"]').wait_for()
+        print(f"{options.beds} beds, Chromium {browser.version}, {os.cpu_count()} cores")
+        feed.watch(page)
+        measure(browser, page, options.minutes)
+        feed.ending.set()
+        feed.join()
+        page.wait_for_timeout(2000)
+        browser.close()
+    for what, delays in feed.delays.items():
+        print(f"sample to {what} on screen: {spread(delays)} drawn, {feed.counts[what]:,} sent")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,106 @@
+"""Real Chromium, and a page in it as a nurse station."""
+
+import re
+import shutil
+from pathlib import Path
+from urllib.parse import urlencode
+
+from playwright.sync_api import expect
+
+_FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-domain-reliability",
+    "--disable-sync",
+    "--no-pings",
+    "--no-proxy-server",
+    # As on a desktop: no sound until someone has touched the page.
+    "--autoplay-policy=document-user-activation-required",
+]
+
+# Counts the pulses in whatever reaches the speaker, and lets a test move the machine's clock.
+_PROBES = """
+window.sounding = new Map();
+window.played = [];
+const { connect, disconnect } = AudioNode.prototype;
+const { start, stop } = AudioBufferSourceNode.prototype;
+Object.assign(AudioBufferSourceNode.prototype, {
+  connect(target) { this.audible = target === this.context.destination; return connect.call(this, target); },
+  disconnect() { this.audible = false; disconnect.call(this); },
+  stop() { sounding.delete(this); stop.call(this); },
+  start() {
+    let pulses = 0, last = -Infinity;
+    this.buffer.getChannelData(0).forEach((level, i) => {
+      if (Math.abs(level) < 0.05) return;
+      pulses += i - last > this.buffer.sampleRate / 50;
+      last = i;
+    });
+    if (this.audible && this.loop && this.context.state === "running") {
+      sounding.set(this, pulses);
+      played.push(pulses);
+    }
+    start.call(this);
+  },
+});
+window.skew = 0;
+const wall = Date.now;
+Date.now = () => wall() + skew;
+"""
+
+PULSES = {"low": 1, "medium": 3, "fault": 4, "high": 10}
+
+
+def launch(playwright):
+    """The system's Chromium, else Playwright's own, else None."""
+    own = Path(playwright.chromium.executable_path)
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or (own.exists() and own)
+    return playwright.chromium.launch(executable_path=path, args=_FLAGS) if path else None
+
+
+class Screen:
+    def __init__(self, page):
+        self.page, self.errors = page, []
+        page.add_init_script(_PROBES)
+        page.on("pageerror", lambda error: self.errors.append(error.message))
+        page.on("console", lambda message: "Security Policy" in message.text and self.errors.append(message.text))
+        self.lines, self.fault = page.locator(".alarm-bar .line"), page.locator(".notice.fault")
+        self.dialog = page.get_by_role("dialog")
+
+    def open(self, service, **place):
+        self.page.goto(f"{service.url}/#{urlencode(place)}")
+        return self
+
+    def tile(self, patient="p1"):
+        return self.page.locator(f'.tile[data-patient="{patient}"]')
+
+    def readout(self, parameter):
+        return self.page.locator(f'.readout[data-parameter="{parameter}"]')
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=re.compile(f"^{name}$"))
+
+    def press(self, name):
+        self.button(name).click()
+
+    def allow_sound(self):
+        self.page.keyboard.press("Enter")
+        expect(self.page.locator(".notice.blocked")).to_be_hidden()
+
+    def hears(self, pattern):
+        """Wait until this pattern alone is playing, or with None, nothing."""
+        self.until(f"String([...sounding.values()]) === '{PULSES.get(pattern, '')}'")
+
+    def until(self, condition):
+        # Playwright's own waiting compiles a string in the page, which the page's policy forbids.
+        self.page.evaluate(
+            f"""async () => {{
+              for (let i = 0; !({condition}); i++) {{
+                if (i === 1500) throw new Error("never came true");
+                await new Promise((resolve) => setTimeout(resolve, 20));
+              }}
+            }}"""
+        )
+
+    def skip(self, seconds):
+        """As if the machine had slept."""
+        self.page.evaluate(f"skew += {seconds * 1000}")
