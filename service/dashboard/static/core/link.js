@@ -60,8 +60,8 @@ export class Link {
   }
 
   #take(message) {
-    this.#heard = new Stopwatch();
     if (message.type === this.opening) this.synchronised = true;
+    if (this.synchronised) this.#heard = new Stopwatch();
     // Only a heartbeat vouches: a service whose engine has stalled still sends snapshots.
     if (message.type === "heartbeat" && this.synchronised) {
       setTime(Date.parse(message.time));
