@@ -9,7 +9,7 @@ from typing import Any
 import hl7
 
 # Only these are parsed, so that nothing in any other can cost the vitals.
-_WANTED = frozenset(["PID", "MRG", "PV1", "EVN", "OBR", "OBX", "MSA", "ERR"])
+_WANTED = frozenset(["PID", "PV1", "EVN", "OBR", "OBX", "MSA", "ERR"])
 _HEADER = re.compile(r"MSH([^\w\s])([^\w\s]{1,5}?)\1", re.ASCII)
 # Far beyond any field that is read. A waveform's thousands of components are not worth splitting.
 _LONGEST_FIELD = 512
@@ -67,8 +67,13 @@ class Message:
         return next((segment for segment in self.segments if segment.name == name), Segment(name))
 
 
+def split(frame: bytes) -> list[bytes]:
+    """The messages of a frame. There should be one, but a gateway of several beds may put one for each."""
+    return re.split(rb"[\r\n](?=MSH[^\w\s])", frame.strip())
+
+
 def parse(frame: bytes) -> Message:
-    r"""Raises ValueError, with the cause, if this does not begin as an HL7 v2 message or holds more than one.
+    r"""Raises ValueError, with the cause, if this is not one HL7 v2 message.
 
     >>> parse(b"MSH|^~\\&|MONITOR\rPID|||7^^^A~8||M\xfcller").first("PID").repeated(3)
     ['7', '8']

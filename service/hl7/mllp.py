@@ -70,6 +70,11 @@ class Decoder:
         self._take(data[position:], found)
         return found
 
+    def close(self) -> list[bytes | Fault]:
+        """At the end of the stream: the fault, if a frame was cut short."""
+        frame, self._frame = self._frame, None
+        return [Fault(Damage.UNTERMINATED, bytes(frame[:_HEAD_BYTES]))] if frame else []
+
     def _take(self, data: bytes, found: list[bytes | Fault]) -> None:
         frame = self._frame
         if frame is None:
