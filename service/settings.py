@@ -13,6 +13,8 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 from alarms import Site
 from service.destinations.config import Destinations
 from service.errors import UsageError
+from service.hl7.mllp import MAX_FRAME_BYTES
+from service.hl7.options import Name, Networks, Sender, Zone
 from service.site import build_site
 
 _PREFIX = "QUIETWARD_"
@@ -51,7 +53,18 @@ class Settings(BaseSettings):
     max_subscribers: int = Field(2_000, ge=1)
 
     mllp_port: int | None = Field(None, ge=0, le=65535)
-    mllp_ward: str | None = None
+    mllp_ward: Name | None = None
+    mllp_host: str | None = None
+    mllp_allow: Networks = Field(default_factory=list)
+    mllp_client_ca: Path | None = None
+    mllp_zone: Zone | None = None
+    mllp_ack: Literal["AA", "CA"] = "AA"
+    mllp_adopt_limits: bool = False
+    mllp_max_frame_bytes: int = Field(MAX_FRAME_BYTES, ge=1024)
+    mllp_max_connections: int = Field(2_000, ge=1)
+    mllp_wards: dict[str, Name] = Field(default_factory=dict)
+    mllp_senders: dict[str, Sender] = Field(default_factory=dict)
+    codes: dict[str, str] = Field(default_factory=dict)
 
     destinations: Destinations = Field(default_factory=list)
 

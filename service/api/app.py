@@ -14,7 +14,9 @@ from service.api import (
     alarms,
     audit,
     events,
+    fhir,
     history,
+    hl7,
     ingest,
     patients,
     problems,
@@ -27,6 +29,9 @@ from service.api import (
 from service.api.openapi import DocumentedApp
 from service.dashboard import files as dashboard
 from service.destinations.dispatch import delivering
+from service.fhir.intake import Intake
+from service.hl7.access import check_gateways
+from service.hl7.listener import listening
 from service.runtime import Companion, running_engine
 from service.settings import Settings
 
@@ -39,14 +44,16 @@ The WebSockets, under `/v1/wards/{ward}`, are `/ingest`, `/alarms/stream` and `/
 def create_app(
     settings: Settings, store_url: str, companions: Sequence[Companion] = (), clock: Callable[[], int] = times.now
 ) -> FastAPI:
+    check_gateways(settings)
+
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
         protect_log()
         async with running_engine(settings, store_url, clock) as engine, AsyncExitStack() as stack:
             doorkeeper = Doorkeeper(await stack.enter_async_context(running_keyring(engine.store)), settings)
-            for companion in (delivering, *companions):
+            for companion in (delivering, listening, *companions):
                 await stack.enter_async_context(companion(engine))
-            yield {"doorkeeper": doorkeeper, "engine": engine}
+            yield {"doorkeeper": doorkeeper, "engine": engine, "fhir": Intake(engine)}
 
     app = DocumentedApp(
         title="Quietward",
@@ -68,6 +75,8 @@ def create_app(
         history,
         report,
         trends,
+        fhir,
+        hl7,
     ]
     for module in ward_routes:
         app.include_router(module.router, prefix="/v1/wards/{ward}")

@@ -3,17 +3,14 @@
 import ipaddress
 import socket
 import ssl
-from typing import TYPE_CHECKING
 
 from service.errors import UsageError
 from service.hl7.codes import Codes
-
-if TYPE_CHECKING:
-    from service.settings import Settings
+from service.settings import Settings
 
 
-def check(settings: "Settings") -> None:
-    """Raise a UsageError for whatever would keep the listener from starting."""
+def check_gateways(settings: Settings) -> None:
+    """Raise a UsageError for whatever would keep HL7 or FHIR from being taken."""
     try:
         Codes(settings.site.catalogue, settings.codes)
     except ValueError as error:
@@ -23,7 +20,7 @@ def check(settings: "Settings") -> None:
         bind(settings).close()
 
 
-def bind(settings: "Settings") -> socket.socket:
+def bind(settings: Settings) -> socket.socket:
     """The listener's socket, not yet listening."""
     host, port, listener = settings.mllp_host or settings.host, settings.mllp_port, None
     if port == 0 and settings.workers > 1:
@@ -48,7 +45,7 @@ def bind(settings: "Settings") -> socket.socket:
     return listener
 
 
-def tls(settings: "Settings") -> ssl.SSLContext | None:
+def tls(settings: Settings) -> ssl.SSLContext | None:
     """With `mllp_client_ca`, the service's own certificate, and a demand for the sender's."""
     if settings.mllp_client_ca is None:
         return None
@@ -73,5 +70,5 @@ def address_of(peer: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
     return getattr(address, "ipv4_mapped", None) or address
 
 
-def allowed(settings: "Settings", peer: str) -> bool:
+def allowed(settings: Settings, peer: str) -> bool:
     return not settings.mllp_allow or any(address_of(peer) in network for network in settings.mllp_allow)

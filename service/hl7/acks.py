@@ -27,7 +27,7 @@ _numbers = itertools.count(1)
 
 @dataclass(slots=True)
 class Outcome:
-    """`verdict` is A (accept), E (error in the content: resending will not help) or R (reject). `notes` are no errors."""
+    """`verdict` is A (accept), E (error in the content) or R (reject). `notes` are no errors."""
 
     verdict: str = "A"
     error: int = 0

@@ -81,7 +81,7 @@ class Beds:
         profile = self.engine.settings.site.profiles.get(entry["profile"])
         usual = {name: asdict(limits) for name, limits in profile.limits.items()} if profile else {}
         own = {name: limits for name, limits in entry["limits"].items() if limits != usual.get(name)}
-        departure = Departure(time, entry["bed"], entry["profile"], own, replaced)
+        departure = Departure(time, self.engine.clock(), _heard(entry), entry["bed"], entry["profile"], own, replaced)
         await self.records.set_departure(ward, entry["id"], departure)
         await self.discharge(ward, entry["id"], sender)
         return departure
@@ -104,7 +104,8 @@ class Beds:
         patient = claim.patient or self._unnamed(claim, view)
         entry, occupant = view.census.get(patient), record.find(patient)
         if not claim.by_adt:
-            if departure and claim.time <= departure.time and (entry is None or entry["bed"] != claim.bed):
+            elsewhere = entry is None or entry["bed"] != claim.bed
+            if elsewhere and departure and departure.covers(claim.time, self.engine.clock()):
                 return Placement(patient, entry, gone=entry is None, shared=True)
             newest = record.occupants[-1] if record.occupants else None
             if newest and patient == newest.follows and occupant is None and claim.time < newest.since:
@@ -124,7 +125,7 @@ class Beds:
 
         occupant = occupant or await self._take_bed(claim, view, patient)
         if claim.marks and not claim.by_adt and (claim.patient or not _tells_apart(claim, occupant)):
-            await self._note_sender(claim, view, occupant)
+            self._note_sender(claim, view, occupant)
         await self._see_off(claim, view, patient)
         return Placement(patient, entry, occupant.since if occupant.follows else 0, shared=len(record.occupants) > 1)
 
@@ -132,10 +133,10 @@ class Beds:
         """The bed's occupant, unless they have left or this sender now describes someone else."""
         record = view.record
         present = [each for each in record.occupants if view.census.get(each.patient, {}).get("bed", "") == claim.bed]
-        if present and present[-1].follows and claim.time < present[-1].since - _OVERLAP_MS:
-            return present[-1].follows
-        # Those whom this sender has described come first.
-        for occupant in sorted(reversed(present), key=lambda each: claim.sender not in each.marks):
+        for newest in record.occupants[-1:]:
+            if newest.follows and claim.time < newest.since:
+                return newest.follows
+        for occupant in sorted(present, key=lambda each: (claim.sender not in each.marks, -each.since)):
             if not _tells_apart(claim, occupant):
                 return occupant.patient
         record.stays += 1
@@ -150,7 +151,8 @@ class Beds:
     async def _admit(self, claim: Claim, patient: str, entry: Document | None, brings: Departure | None) -> Document:
         staff, changes = self.staff(claim.ward, claim.sender), {"bed": claim.bed}
         if entry and entry["bed"]:
-            await self.records.set_departure(claim.ward, patient, Departure(claim.time, entry["bed"]))
+            moved = Departure(claim.time - 1, self.engine.clock(), None, entry["bed"])
+            await self.records.set_departure(claim.ward, patient, moved)
         if entry is None and brings:
             site = self.engine.settings.site
             if brings.profile in site.profiles:
@@ -165,6 +167,8 @@ class Beds:
         record, departure = view.record, view.departure
         back = departure and departure.replaced and departure.bed == claim.bed and not claim.by_adt
         away_ms = claim.time - departure.time if departure and back else _RETURN_MS
+        # How long they were away shows how slowly the gateways send.
+        wait = max(_QUIET_MS, 3 * away_ms if away_ms < _RETURN_MS else 0)
         others = [e for e in await queries.patients(self.engine, claim.ward) if e["bed"] == claim.bed]
         earlier = [each for each in record.occupants if each.patient != patient]
         staying = set()
@@ -176,21 +180,31 @@ class Beds:
             else:
                 staying.add(entry["id"])
             # The discharged are looked at again too, as a sample on its way through another replica readmits them.
-            wait = max(_QUIET_MS, 3 * away_ms if away_ms < _RETURN_MS else 0)
             record.leaving[entry["id"]] = [claim.time, claim.time + wait]
         follows = earlier[-1].patient if earlier and earlier[-1].patient not in staying else None
-        occupant = Occupant(patient, claim.time, {}, follows)
+        occupant = Occupant(patient, await self._handover(claim, follows), {}, follows)
         if not claim.by_adt:
             occupant.marks[claim.sender] = sorted(claim.marks or ())
         record.occupants = [*(each for each in earlier if each.patient in staying), occupant][-_MOST_OCCUPANTS:]
-        record.leaving.pop(patient, None)
+        if away_ms < _RETURN_MS:
+            # This may be no more than a straggler.
+            record.leaving[patient] = [claim.time, claim.time + wait]
+        elif patient in record.leaving:
+            del record.leaving[patient]
         return occupant
 
-    async def _note_sender(self, claim: Claim, view: View, occupant: Occupant) -> None:
+    async def _handover(self, claim: Claim, former: str | None) -> int:
+        """When the bed changed hands by its monitor's clock, which an ADT feed does not know."""
+        left = (await self.records.read(claim.ward, None, former)).departure if former else None
+        if left and left.heard:
+            return min(left.heard + 1, claim.time)
+        return 0 if claim.by_adt else claim.time
+
+    def _note_sender(self, claim: Claim, view: View, occupant: Occupant) -> None:
         if claim.sender not in occupant.marks:
             for other in view.record.occupants:
                 # A gateway that was naming the last patient has been corrected.
-                if other is not occupant and other.marks.pop(claim.sender, None):
+                if other is not occupant and other.marks.pop(claim.sender, []):
                     view.record.leaving[other.patient] = []
         if claim.sender in occupant.marks or len(occupant.marks) < _MOST_SENDERS:
             occupant.marks[claim.sender] = sorted(claim.marks or ())
@@ -203,10 +217,10 @@ class Beds:
                 continue
             del record.leaving[other]
             entry = None if other == patient else await self.entry(claim.ward, other)
-            if entry is None or entry["bed"] not in (claim.bed, None) or (heard := _heard(entry)) is None:
+            if entry is None or entry["bed"] not in (claim.bed, None) or not entry["variables"]:
                 continue
-            if heard <= moments[0] + _OVERLAP_MS:
-                await self.dismiss(claim.ward, entry, heard, claim.sender, replaced=True)
+            if (heard := _heard(entry) or 0) <= moments[0] + _OVERLAP_MS:
+                await self.dismiss(claim.ward, entry, heard or moments[0], claim.sender, replaced=True)
                 record.occupants = [each for each in record.occupants if each.patient != other]
             else:
                 log.warning("ward %r: two patients are sending from bed %r; both are watched", claim.ward, claim.bed)

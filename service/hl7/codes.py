@@ -100,9 +100,10 @@ class Codes:
         match = self._coded(keys) or self._labelled(codings)
         if match is None and _ANY_HEART_RATE in keys and _CUFF_PULSE not in keys:
             return self._known[_ANY_HEART_RATE]
-        families = {_FAMILIES.get(coding.key) for coding in panel} - {None}
+        families = {_FAMILIES[coding.key] for coding in panel if coding.key in _FAMILIES}
         if match is None:
-            return self._pressure(keys, panel, "PAP" if "pulmonary" in site.casefold() else min(families, default=None))
+            # Of a panel's codes that disagree, the arterial one loses.
+            return self._pressure(keys, panel, "PAP" if "pulmonary" in site.casefold() else max(families, default=None))
         if "NIBP" in families and match.variable.name.startswith("ABP_"):
             return Match(self._catalogue[f"NI{match.variable.name[1:]}"], match.rank)
         return match

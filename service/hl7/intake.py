@@ -24,7 +24,7 @@ from service.hl7.message import Message, Segment
 from service.hl7.mllp import Damage, Fault
 from service.hl7.sources import Feed, Feeds, Reading, as_samples
 from service.hl7.subjects import Gateway, Group, Unusable, groups
-from service.hl7.unmapped import Tally
+from service.hl7.unmapped import UnmappedCodes
 from service.samples import MAX_AHEAD_MS
 from service.store.connection import StoreAway
 
@@ -32,9 +32,8 @@ log = logging.getLogger(__name__)
 
 # A larger frame is parsed on a thread, so that other beds do not wait for it.
 _INLINE_BYTES = 16_384
+_MOST_SEGMENTS = 10_000
 _COMPLAINT_SECONDS = 60
-# A cuff reading takes a while, and the message that brings a new patient may be a little older than the change.
-_SETTLING_MS = 3_000
 _DAMAGE = {
     Damage.OVERSIZED: "the frame is larger than mllp_max_frame_bytes",
     Damage.UNTERMINATED: "the frame has no end: expected the bytes 0x1C 0x0D",
@@ -67,12 +66,10 @@ class Intake:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._settings = engine, engine.settings
         self._codes = Codes(engine.settings.site.catalogue, engine.settings.codes)
-        self._beds, self._feeds, self.tally = Beds(engine), Feeds(), Tally(engine)
+        self._beds, self._feeds, self.unmapped = Beds(engine), Feeds(), UnmappedCodes(engine)
         self._complained: dict[str, float] = {}
         registry = engine.metrics.registry
-        self._answers = Counter(
-            "mllp_messages", "HL7 messages, by their ACK.", ["ack"], "quietward", registry=registry
-        )
+        self._answers = Counter("mllp_messages", "HL7 messages, by their ACK.", ["ack"], "quietward", registry=registry)
         self._faults = Counter(
             "mllp_framing_faults", "Bytes that made no frame.", ["damage"], "quietward", registry=registry
         )
@@ -127,7 +124,7 @@ class Intake:
             if outcome.error:
                 feed.forget_readings()
         if taken.has_new_codes:
-            await self.tally.flush()
+            await self.unmapped.flush()
         self._answers.labels(level + outcome.verdict).inc()
         if outcome.error:
             self.complain(taken.peer.address, outcome.text)
@@ -148,7 +145,9 @@ class Intake:
         gateway = Gateway(header, taken.peer.address, self._settings)
         zone = ZoneInfo(gateway.zone) if gateway.zone else offset_of(header.text(7)) or UTC
         clock = Clock(zone, arrival, taken.peer.latest)
-        if kind not in ("ORU", "ADT", "ACK"):
+        if len(parsed.segments) > _MOST_SEGMENTS:
+            outcome.fail("R", acks.MALFORMED, f"expected at most {_MOST_SEGMENTS} segments in a message")
+        elif kind not in ("ORU", "ADT", "ACK"):
             outcome.fail("R", acks.UNSUPPORTED, f"MSH-9: expected ORU or ADT, not {kind[:20]!r}")
         elif header.text(11).upper() in ("D", "T"):
             outcome.notes.append("ignored: MSH-11 marks this as demo or training data")
@@ -178,7 +177,7 @@ class Intake:
             raise Unusable("PV1-3: expected a unit, as no mllp_ward is set", Unusable.MISSING)
         if found.unmapped:
             self._engine.ward(ward)
-            taken.has_new_codes |= self.tally.add(ward, gateway.name, found.unmapped)
+            taken.has_new_codes |= self.unmapped.add(ward, gateway.name, found.unmapped)
         taken.outcome.notes += found.faults
         if found.faults:
             self.complain(taken.peer.address, found.faults[0])
@@ -210,9 +209,9 @@ class Intake:
         newest = max(reading.time for reading in readings)
         readings = [
             reading
-            for reading in feed.select(place.patient, readings)
+            for reading in feed.without_repeats(feed.choose(place.patient, readings))
             # A monitor may go on repeating the last patient's cuff reading or temperature.
-            if reading.time >= place.since - _SETTLING_MS or (reading.variable.block and reading.time == newest)
+            if reading.time >= place.since or (reading.variable.block and reading.time == newest)
         ]
         if not readings:
             return

@@ -35,7 +35,7 @@ async def listening(engine: Engine) -> AsyncIterator[None]:
     server = await asyncio.start_server(listener.serve, sock=bound, ssl=access.tls(engine.settings), backlog=1024)
     log.info("HL7 over MLLP is at %s port %d", *bound.getsockname()[:2])
     try:
-        async with essential(listener.intake.tally.run()):
+        async with essential(listener.intake.unmapped.run()):
             yield
     finally:
         server.close()
@@ -79,7 +79,7 @@ class _Listener:
             await asyncio.wait(self._connections, timeout=_CLOSING_SECONDS)
         for task in self._connections:
             task.cancel()
-        await self.intake.tally.flush()
+        await self.intake.unmapped.flush()
 
     def _admits(self, address: str) -> bool:
         if not access.allowed(self._settings, address):

@@ -19,12 +19,16 @@ _READ, _SWAP = Script("beds"), Script("swap")
 _DEPARTURE_MS = 86_400_000
 # A record changes only with its bed's patient, so it must outlast the longest stay.
 _RECORD_MS = 400 * 86_400_000
+_IN_FLIGHT_MS = 60_000
 _MOST_REMEMBERED = 100_000
 
 
 @dataclass(slots=True)
 class Occupant:
-    """`marks` has, for each sender, what it has said of this patient. `follows` is who had the bed before."""
+    """`marks` has, for each sender, what it has said of this patient.
+
+    `follows` had the bed before, and whatever is older than `since` is theirs.
+    """
 
     patient: str
     since: int
@@ -61,13 +65,23 @@ class BedRecord:
 
 @dataclass(slots=True)
 class Departure:
-    """When a patient left a bed, and what staff had set for them. `replaced` means that no ADT said so."""
+    """A patient's leaving a bed, and what staff had set for them. `replaced` means that no ADT said so.
+
+    Three clocks meet here: `time` is by the sender of the news, `noted` by the server, and `heard`, their last
+    sample, by their monitor.
+    """
 
     time: int
+    noted: int
+    heard: int | None
     bed: str | None
     profile: str | None = None
     limits: dict[str, Any] = field(default_factory=dict)
     replaced: bool = False
+
+    def covers(self, time: int, now: int) -> bool:
+        """Whether data of this time is from before it. A monitor's slow clock must not hide a patient for long."""
+        return time <= (self.heard or 0) or (time <= self.time and now - self.noted < _IN_FLIGHT_MS)
 
 
 @dataclass(slots=True)

@@ -1,5 +1,6 @@
 """From readings to samples: one source for each variable, and each episodic reading once."""
 
+import itertools
 from collections import OrderedDict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -55,24 +56,28 @@ class Feed:
     _choices: dict[str, _Choice] = field(default_factory=dict)
     _last: dict[str, Reading] = field(default_factory=dict)
 
-    def select(self, patient: str, readings: Iterable[Reading]) -> list[Reading]:
-        """The readings to use, in order of time."""
+    def choose(self, patient: str, readings: Iterable[Reading]) -> list[Reading]:
+        """One reading for each variable and time, in order of time."""
         if patient != self.patient:
             # The last cuff reading stays known, as the monitor may still be repeating the last patient's.
             self.patient, self._choices = patient, {}
-        rivals: dict[int, dict[str, list[Reading]]] = {}
+        rivals: dict[tuple[int, str], list[Reading]] = {}
         for reading in sorted(readings, key=lambda each: (each.time, each.source)):
-            rivals.setdefault(reading.time, {}).setdefault(reading.variable.name, []).append(reading)
-        selected, newest = [], max(rivals, default=0)
-        for time, variables in rivals.items():
-            chosen = [reading for each in variables.values() if (reading := self._choose(each))]
-            episodic = [reading for reading in chosen if reading.variable.block is None]
+            rivals.setdefault((reading.time, reading.variable.name), []).append(reading)
+        return [chosen for each in rivals.values() if (chosen := self._choose(each))]
+
+    def without_repeats(self, readings: list[Reading]) -> list[Reading]:
+        """Of one message's chosen readings, those that are not just carried along from the last."""
+        fresh = []
+        for time, group in itertools.groupby(readings, lambda each: each.time):
+            row = list(group)
+            episodic = [each for each in row if each.variable.block is None]
             # As a whole, since a new cuff reading may share one of its numbers with the last.
-            if not all(self._repeats(reading, _REPEAT_MS) for reading in episodic):
-                selected += episodic
-            selected += [r for r in chosen if r.variable.block and (time == newest or not self._repeats(r, 0))]
-            self._last.update((r.variable.name, r) for r in chosen if r.variable.block or r.value is not None)
-        return selected
+            if not all(each.value is None or self._repeats(each, _REPEAT_MS) for each in episodic):
+                fresh += episodic
+            fresh += [r for r in row if r.variable.block and (time == readings[-1].time or not self._repeats(r, 0))]
+            self._last.update((r.variable.name, r) for r in row if r.variable.block or r.value is not None)
+        return fresh
 
     def forget_readings(self) -> None:
         """After a refusal, what the sender resends is no repeat."""
@@ -80,8 +85,6 @@ class Feed:
 
     def _repeats(self, reading: Reading, within_ms: int) -> bool:
         last = self._last.get(reading.variable.name)
-        if reading.value is None and reading.variable.block is None:
-            return True
         return last is not None and last.value == reading.value and 0 <= reading.time - last.time <= within_ms
 
     def _choose(self, rivals: list[Reading]) -> Reading | None:
@@ -116,7 +119,9 @@ class Feeds:
         self._feeds: OrderedDict[tuple[str, ...], Feed] = OrderedDict()
 
     def get(self, *key: str) -> Feed:
-        feed = self._feeds[key] = self._feeds.pop(key, None) or Feed()
+        if (feed := self._feeds.get(key)) is None:
+            feed = self._feeds[key] = Feed()
+        self._feeds.move_to_end(key)
         if len(self._feeds) > _MOST_FEEDS:
             self._feeds.popitem(last=False)
         return feed

@@ -23,7 +23,7 @@ _FLUSH_SECONDS = 5
 _COUNT = Script("unmapped")
 
 
-class Tally:
+class UnmappedCodes:
     """Counts are written every few seconds, since most monitors send unmapped rows in every message."""
 
     def __init__(self, engine: Engine) -> None:

@@ -1,0 +1,1 @@
+"""FHIR R4: vital-sign Observations in, and history out."""
