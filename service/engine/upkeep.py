@@ -132,7 +132,8 @@ class Upkeep:
         try:
             if ward.away:
                 async with self._probes:
-                    await self._recover(ward, now)
+                    await self._recover(ward, self.engine.clock())
+                pause = 0
                 return
             patients, later = await commits.due(self.store, ward.name, now)
             grace = monotonic() < self._grace_until.get(ward.name, 0)

@@ -57,7 +57,9 @@ def test_a_store_that_was_emptied_is_loud_and_is_written_again(store):
         ward.play(40, SpO2=86)
         client.flushall()
         ward.play(1, SpO2=86)
-        assert [alarm["condition"] for alarm in eventually(ward.alarms)] == ["state_lost", "low"]
+        eventually(lambda: len(ward.alarms()) == 3)
+        found = {(alarm["patient"], alarm["condition"]) for alarm in ward.alarms()}
+        assert found == {(None, "state_lost"), ("p1", "state_lost"), ("p1", "low")}
 
 
 def test_alarms_ring_while_the_store_is_away_and_the_backlog_follows(store):

@@ -1,0 +1,56 @@
+"""A TCP proxy on loopback that cuts its connections in the middle of a message."""
+
+import contextlib
+import socket
+import threading
+
+
+class Proxy:
+    """A context that passes on whatever comes to `port`. `cuts` counts those made."""
+
+    def __init__(self, target):
+        self._target, self._listener = target, socket.create_server(("127.0.0.1", 0))
+        self.port, self.cuts = self._listener.getsockname()[1], 0
+        self._armed, self._lock, self._sockets = None, threading.Lock(), {self._listener}
+
+    def cut(self, direction, share, at_least=0):
+        """Of the next read of `at_least` bytes going "up" or "down", pass on this share, and close its connection."""
+        self._armed = direction, share, at_least
+
+    def __enter__(self):
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._close(*self._sockets)
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                near, far = self._listener.accept()[0], socket.socket()
+                self._sockets |= {near, far}
+                if far.connect_ex(("127.0.0.1", self._target)):
+                    self._close(near, far)
+                    continue
+                for route in ((near, far, "up"), (far, near, "down")):
+                    route[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    threading.Thread(target=self._pump, args=route, daemon=True).start()
+
+    def _pump(self, source, sink, direction):
+        with contextlib.suppress(OSError):
+            while data := source.recv(65536):
+                with self._lock:
+                    armed = self._armed
+                    if cutting := armed and armed[0] == direction and len(data) >= armed[2]:
+                        self._armed, self.cuts = None, self.cuts + 1
+                sink.sendall(data[: int(len(data) * armed[1])] if cutting else data)
+                if cutting:
+                    break
+        self._close(source, sink)
+
+    def _close(self, *sockets):
+        for each in sockets:
+            with contextlib.suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+            each.close()
+            self._sockets.discard(each)
