@@ -35,7 +35,7 @@ def run(
 ) -> None:
     """Serve until SIGINT or SIGTERM. `announce` is given the address. With companions, one process serves."""
     configure_log(settings)
-    _check_tls(settings)
+    check_tls(settings)
     if settings.wait_replicas and not settings.redis_url:
         raise UsageError("setting wait_replicas: the embedded store has no replicas; give --redis-url")
     with signals_end_quietly(), _listen(settings) as listener, store_url(settings) as url:
@@ -126,7 +126,7 @@ def _log_address(address: str) -> None:
     log.info("Quietward is at %s", address)
 
 
-def _check_tls(settings: Settings) -> None:
+def check_tls(settings: Settings) -> None:
     certificate, key = settings.tls_cert, settings.tls_key
     if certificate is None:
         if key:

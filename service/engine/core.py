@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from time import monotonic, thread_time
 from typing import Any
 
-from alarms import Batch
+from alarms import Batch, Site
 from service import samples, times
 from service.documents import Document
 from service.engine.bed import Bed
@@ -55,6 +55,9 @@ class Engine:
         metrics.patients.set_function(lambda: sum(len(ward.beds) for ward in self.wards.values()))
         metrics.wards_away.set_function(lambda: sum(ward.away for ward in self.wards.values()))
         metrics.ready.set_function(lambda: self.ready and not self.stalled)
+        for cause in ("backlog", "queue"):
+            # From zero, or Prometheus would not see the first increase.
+            metrics.refusals.labels(cause)
         metrics.workers.set(settings.workers)
         metrics.queued.set_function(lambda: self.queued)
         metrics.backlog.set_function(lambda: self.backlog)
@@ -154,7 +157,7 @@ class Engine:
     async def run(self) -> None:
         """Compile the filters in use, and then serve until cancelled."""
         try:
-            await asyncio.get_running_loop().run_in_executor(self._kernels, self._compile)
+            await asyncio.get_running_loop().run_in_executor(self._kernels, compile_kernels, self.settings.site)
             self.ready = True
             while True:
                 await self._wake.wait()
@@ -228,7 +231,9 @@ class Engine:
         batch.run()
         self.metrics.kernel_seconds.inc(thread_time() - began)
 
-    def _compile(self) -> None:
-        for profile in self.settings.site.profiles.values():
-            for choice in profile.filters.values():
-                choice.create(1).update([0.0])
+
+def compile_kernels(site: Site) -> None:
+    """Compile the filters that a site uses, or load them from the cache."""
+    for profile in site.profiles.values():
+        for choice in profile.filters.values():
+            choice.create(1).update([0.0])

@@ -11,6 +11,7 @@ import subprocess
 import tempfile
 import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Self
 
@@ -28,6 +29,8 @@ _OPTIONS = {
     # A receipt says durable, so the write must be on the disk.
     "appendfsync": "always",
     "save": "",
+    # A backup that fails is no reason to stop saving samples.
+    "stop-writes-on-bgsave-error": "no",
     "maxmemory-policy": "noeviction",
     "logfile": "valkey.log",
     # Written by the server, so that it is right even if the service is killed as it starts one.
@@ -154,12 +157,27 @@ class EmbeddedStore:
             url = (self.directory / "store.url").read_text()
             socket = Path(url.removeprefix("unix://"))
             # In a copy of a data directory, this is the socket of the original's store.
-            if socket.name == "valkey.sock" and not answers(url):
+            if socket.name == "valkey.sock" and not _answers(url):
                 socket.unlink(missing_ok=True)
                 socket.parent.rmdir()
 
 
-def answers(url: str) -> bool:
+@contextlib.contextmanager
+def reach(directory: Path) -> Iterator[str]:
+    """The URL of the store that runs on a directory, or else of one started for the length of the block."""
+    url = ""
+    with contextlib.suppress(OSError), (directory / "store.lock").open() as lock:
+        # A copy of a directory names the original's socket, but its lock is free.
+        if not _acquire(lock):
+            url = (directory / "store.url").read_text()
+    if url and _answers(url):
+        yield url
+    else:
+        with EmbeddedStore(directory) as embedded:
+            yield embedded.url
+
+
+def _answers(url: str) -> bool:
     """Whether a server listens on an embedded store's socket."""
     with sockets.socket(sockets.AF_UNIX) as probe:
         return probe.connect_ex(url.removeprefix("unix://")) == 0

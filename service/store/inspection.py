@@ -15,11 +15,13 @@ async def inspect(url: str, settings: Settings) -> None:
     """Refuse a store that cannot work, and warn of one that may lose data. One that is merely away passes."""
     store = Store(url, settings)
     try:
-        await store.check_format()
         if settings.redis_url:
+            if store.cluster:
+                await store.check_format()  # and so learn its nodes
             nodes = [{"target_nodes": node} for node in store.client.get_primaries()] if store.cluster else [{}]
             for risk in sorted({risk for node in nodes for risk in await _risks(store, node)}):
                 log.warning("THE STORE MAY LOSE DATA THAT HAS A DURABLE RECEIPT: %s", risk)
+        await store.check_format()
     except WrongStore as error:
         raise UsageError(str(error)) from None
     except StoreAway:

@@ -11,11 +11,20 @@ class Proxy:
     def __init__(self, target):
         self._target, self._listener = target, socket.create_server(("127.0.0.1", 0))
         self.port, self.cuts = self._listener.getsockname()[1], 0
+        self._up = True
         self._armed, self._lock, self._sockets = None, threading.Lock(), {self._listener}
 
     def cut(self, direction, share, at_least=0):
         """Of the next read of `at_least` bytes going "up" or "down", pass on this share, and close its connection."""
         self._armed = direction, share, at_least
+
+    @contextlib.contextmanager
+    def down(self):
+        """Close every connection, and each new one, for the length of a block."""
+        self._up = False
+        self._close(*(self._sockets - {self._listener}))
+        yield
+        self._up = True
 
     def __enter__(self):
         threading.Thread(target=self._accept, daemon=True).start()
@@ -29,7 +38,7 @@ class Proxy:
             while True:
                 near, far = self._listener.accept()[0], socket.socket()
                 self._sockets |= {near, far}
-                if far.connect_ex(("127.0.0.1", self._target)):
+                if not self._up or far.connect_ex(("127.0.0.1", self._target)):
                     self._close(near, far)
                     continue
                 for route in ((near, far, "up"), (far, near, "down")):

@@ -1,0 +1,54 @@
+"""What cannot be run without Docker or systemd is held to the code that it describes."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+import yaml
+from prometheus_client import generate_latest
+
+from service import settings
+from service.metrics import Metrics
+from tests.services import ROOT
+
+DEPLOY = ROOT / "deploy"
+
+
+def test_compose_has_no_default_secret_and_opens_only_the_proxy():
+    text = (ROOT / "docker-compose.yml").read_text()
+    services = yaml.safe_load(text)["services"]
+    assert {name for name, required in re.findall(r"\$\{(\w+)(:\?)?", text) if not required} == {"HTTPS_PORT"}
+    assert [name for name, service in services.items() if "ports" in service] == ["proxy"]
+    assert re.findall(r"server (\S+):8000", (DEPLOY / "nginx.conf").read_text()) == ["replica-1", "replica-2"]
+    for service in services.values():
+        assert "healthcheck" in service or "HEALTHCHECK" in (ROOT / service["build"]["dockerfile"]).read_text()
+        assert all((ROOT / each.split(":")[0]).is_file() for each in service["volumes"] if each.startswith("."))
+
+
+def test_every_variable_in_the_files_is_a_setting():
+    text = "".join(path.read_text() for path in (ROOT / "docker-compose.yml", DEPLOY / "Dockerfile"))
+    names = {name.lower() for name in re.findall(r"QUIETWARD_(\w+)", text)}
+    assert set() < names <= {*settings.Settings.model_fields, "config"}
+
+
+def test_the_image_compiles_the_kernels_as_a_user_who_is_not_root():
+    text = (DEPLOY / "Dockerfile").read_text()
+    (code,) = re.findall(r'^RUN python -c "(.*)"$', text.partition("\nUSER 10001\n")[2], re.MULTILINE)
+    exec(code, {})
+
+
+def test_the_alert_rules_name_metrics_that_exist():
+    offered = set(re.findall(r"# TYPE (\w+)", generate_latest(Metrics().registry).decode()))
+    rules = yaml.safe_load((DEPLOY / "prometheus" / "rules.yml").read_text())["groups"][0]["rules"]
+    used = {name.removesuffix("_bucket") for rule in rules for name in re.findall(r"quietward_\w+", rule["expr"])}
+    assert set() < used <= offered
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd-analyze is not installed")
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = tmp_path / "quietward.service"
+    unit.write_text((DEPLOY / unit.name).read_text().replace("/opt/quietward/bin/quietward", sys.executable))
+    verdict = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
+    assert (verdict.returncode, unit.name in verdict.stderr) == (0, False), verdict.stderr
