@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from service.commands import serve, token
+from service.commands import backup, serve, token
 from service.commands.demo import demo
 from service.commands.evaluate import evaluate
 from service.commands.filter import filter_recording
@@ -33,6 +33,8 @@ app.command()(replay)
 app.command("filter")(filter_recording)
 app.command()(evaluate)
 app.command()(methods)
+app.command()(backup.backup)
+app.command()(backup.restore)
 
 
 def main() -> None:
