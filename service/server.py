@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import resource
 import signal
 import socket
 import ssl
@@ -36,6 +37,7 @@ def run(
     """Serve until SIGINT or SIGTERM. `announce` is given the address. With companions, one process serves."""
     configure_log(settings)
     check_tls(settings)
+    _allow_many_sockets()
     if settings.wait_replicas and not settings.redis_url:
         raise UsageError("setting wait_replicas: the embedded store has no replicas; give --redis-url")
     with signals_end_quietly(), _listen(settings) as listener, store_url(settings) as url:
@@ -143,6 +145,13 @@ def check_tls(settings: Settings) -> None:
     except ssl.SSLError as error:
         expected = "expected a PEM certificate and its own key, with no passphrase"
         raise UsageError(f"settings tls_cert and tls_key: {expected} ({error.reason or 'not readable'})") from None
+
+
+def _allow_many_sockets() -> None:
+    """The usual soft limit of 1,024 open files is fewer than a hospital's beds."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(OSError, ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 65_536 if hard < 0 else min(hard, 65_536)), hard))
 
 
 def _listen(settings: Settings) -> socket.socket:

@@ -29,7 +29,7 @@ _WATCH_SECONDS = 30
 
 class Notice(Enum):
     RESYNCHRONISE = "what the subscriber knows may be out of date"
-    STORE_LOST = "events that were committed just now may never arrive"
+    REVIEW = "memory may hold alarms that the store will not pass on"
     OVERFLOW = "the subscriber is too slow"
 
 
@@ -101,8 +101,11 @@ class Hub:
             if stream not in self._following:
                 self._put(stream, Notice.RESYNCHRONISE)
             elif stream == "events":
-                self._put(stream, Notice.STORE_LOST)
+                self._put(stream, Notice.REVIEW)
             self._stop_tail(stream)
+
+    def review(self) -> None:
+        self._put("events", Notice.REVIEW)
 
     def follow_store(self) -> None:
         """Read the streams afresh, which sends every subscriber a new snapshot."""

@@ -68,6 +68,8 @@ class Round:
             ward.lose_store(error, engine.clock())
             beds = [Bed(new_patient(turn.patient, site), b"", self.now) for turn in turns if turn in self.turns]
         ward.beds.update((bed.patient.id, bed) for bed in beds)
+        if ward.away and any(bed.patient.board.alarms for bed in beds):
+            ward.hub.review()
         try:
             if ward.writable and any(turn.admits and turn.patient in ward.beds for turn in turns):
                 await engine.register(ward)

@@ -102,7 +102,7 @@ async def alarm_messages(engine: Engine, name: str, after: str | None) -> AsyncG
                 async for message in subscription.resynchronise():
                     yield message
             else:
-                for message in subscription.unheard() if item is Notice.STORE_LOST else subscription.event(*item):
+                for message in subscription.unheard() if item is Notice.REVIEW else subscription.event(*item):
                     yield message
 
 

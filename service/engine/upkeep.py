@@ -175,7 +175,8 @@ class Upkeep:
                 # An empty commit, since a store that is full still answers reads.
                 await commits.commit(self.store, ward.name, [], now)
             except StoreRefuses:
-                await self._hold_due(ward, now)
+                if ward.beds or ward.hub.subscribers:
+                    await self._hold_alarming(ward, now)
                 raise
             if ward.beds:
                 await self.engine.register(ward)
@@ -197,13 +198,13 @@ class Upkeep:
             ward.hub.follow_store()
             log.warning("ward %r: the store is back, and the backlog is written", ward.name)
 
-    async def _hold_due(self, ward: Ward, now: int) -> None:
-        """Load the silent beds from a store that can only be read, so that they ring from memory."""
+    async def _hold_alarming(self, ward: Ward, now: int) -> None:
+        """Load the beds that are silent or in alarm from a store that can only be read, as displays now see memory."""
         patients, _ = await commits.due(self.store, ward.name, now)
+        _, alarms = await records.snapshot(self.store, ward.name)
         ward.readable = True
-        for patient in patients:
-            if patient not in ward.beds:
-                self._tick(ward, patient, now)
+        for patient in {*patients, *(alarm["patient"] or "" for alarm in alarms)} - ward.beds.keys():
+            self.engine.enqueue(ward, patient, [])
 
     async def _repeat(self, job: Callable[[], Awaitable[None]], seconds: float) -> None:
         while True:

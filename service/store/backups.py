@@ -76,7 +76,8 @@ def restore(source: Path, directory: Path) -> int:
 def _count_wards(directory: Path, source: Path) -> int:
     try:
         with EmbeddedStore(directory) as store, redis.Redis.from_url(store.url, protocol=2) as client:
-            marked, wards = client.exists(keys.FORMAT), client.scard(keys.WARDS)
+            marked = client.exists(keys.FORMAT)
+            wards: int = client.scard(keys.WARDS)
     except UsageError:
         raise UsageError(f"{source} is damaged, cut short, or from a later Redis: the store cannot load it") from None
     if not marked:

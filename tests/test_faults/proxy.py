@@ -42,11 +42,11 @@ class Proxy:
                     self._close(near, far)
                     continue
                 for route in ((near, far, "up"), (far, near, "down")):
-                    route[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     threading.Thread(target=self._pump, args=route, daemon=True).start()
 
     def _pump(self, source, sink, direction):
         with contextlib.suppress(OSError):
+            sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := source.recv(65536):
                 with self._lock:
                     armed = self._armed

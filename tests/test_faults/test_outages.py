@@ -89,18 +89,20 @@ def test_a_patient_who_cannot_be_loaded_rings_on_default_limits_and_then_regains
 
 def test_a_store_out_of_memory_is_loud_and_is_still_read_for_limits_and_silent_beds(server, caplog):
     with ThreadService(server.url) as before:
+        before.ward("icu").play(12, "latched", SpO2=70)
+        before.ward("icu").request("POST", "/patients/latched/standby").raise_for_status()
         before.ward("icu").play(1, "silent")
         before.ward("icu").request("PUT", "/patients/p1/limits", {"HR": {"high": 70}})
     server.client.config_set("maxmemory", 1)
     with ThreadService(server.url, before.clock) as service:
         ward = service.ward("icu")
         assert ward.play(50)["durable"] is False
-        eventually(lambda: len(ward.alarms()) == 3)
-        assert conditions(ward) == [("", "store_unavailable"), ("p1", "high"), ("silent", "no_signal")]
+        expected = [("latched", "low"), ("p1", "high"), ("silent", "no_signal")]
+        eventually(lambda: conditions(ward) == [("", "store_unavailable"), *expected])
         assert "maxmemory" in caplog.text
         server.client.config_set("maxmemory", 0)
         eventually(service.ready)
-        assert conditions(ward) == [("p1", "high"), ("silent", "no_signal")]
+        assert conditions(ward) == expected
 
 
 def test_every_reminder_sounds_in_a_long_outage(server, service, ward):
