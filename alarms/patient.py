@@ -206,7 +206,7 @@ class Patient:
         self.board.restore(state["board"])
         self.rules.restore(state["rules"])
         for alarm in list(self.board.alarms.values()):
-            if alarm.variable not in (None, *known):
+            if alarm.patient is not None and alarm.variable not in (None, *known):
                 self.board.clear(alarm.variable, alarm.condition, self.rules.newest)
         return lost
 

@@ -91,7 +91,6 @@ def test_the_alarm_clears_when_its_destination_is_removed(store):
         eventually(lambda: not down(service.ward("icu")))
 
 
-@pytest.mark.xfail(reason="Patient.restore clears each alarm whose variable is not in the catalogue")
 def test_the_alarm_outlasts_a_restart(store):
     with WebhookReceiver(lambda _: 503) as pager:
         chosen = [pager.destination(down_seconds=0)]
