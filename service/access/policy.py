@@ -20,7 +20,6 @@ EVERY_ROLE = tuple(Role)
 _WARD_RULES = [
     (re.compile(pattern, re.DOTALL), roles)
     for pattern, roles in (
-        (r"POST fhir/(.*/)?_search", READERS),
         (r"POST (samples|fhir(/.*)?)|WS ingest", SENDERS),
         (r"GET fhir/metadata", EVERY_ROLE),
         (r"GET audit(/.*)?", CLINICIANS),

@@ -36,9 +36,9 @@ def allowed(method, path):
         return ROLES
     if "/hl7/" in path:
         return {"admin"}
-    if path.endswith(("/samples", "/ingest")) or (method == "POST" and "/fhir" in path and "_search" not in path):
+    if path.endswith(("/samples", "/ingest")) or (method == "POST" and "/fhir" in path):
         return {"gateway", "admin"}
-    if path.endswith("/audit") or (method not in ("GET", "WS") and "_search" not in path):
+    if path.endswith("/audit") or method not in ("GET", "WS"):
         return {"clinician", "admin"}
     return ROLES - {"gateway"}
 

@@ -1,13 +1,12 @@
 """A token's life: the command, revoking, and what happens when the store fails."""
 
-import asyncio
 import contextlib
+import itertools
 import json
 import signal
 
 import pytest
 import redis
-from fastapi.responses import StreamingResponse
 from typer.testing import CliRunner
 
 from service import cli
@@ -71,15 +70,8 @@ def test_the_command_says_when_it_has_no_store(tmp_path):
 
 
 def test_revoking_closes_sockets_and_streams_on_every_replica(locked):
-    async def endless():
-        while True:
-            yield "data\n"
-            await asyncio.sleep(0.05)
-
     headers = bearer(locked.keys.make("admin", name="leaver"))
     with ThreadService(locked.store.url) as second, contextlib.ExitStack() as stack:
-        second._server.config.app.get("/v1/wards/{ward}/endless")(lambda: StreamingResponse(endless()))
-        second._server.config.app.router.routes.insert(0, second._server.config.app.router.routes.pop())
         sockets = [
             stack.enter_context(replica.ward("icu").socket(path, additional_headers=headers))
             for replica in (locked, second)
@@ -87,12 +79,12 @@ def test_revoking_closes_sockets_and_streams_on_every_replica(locked):
         ]
         other = bearer(locked.secrets["gateway"])
         stays = stack.enter_context(second.ward("icu").socket("/ingest", additional_headers=other))
-        response = stack.enter_context(second.http.stream("GET", "/v1/wards/icu/endless", headers=headers))
+        response = stack.enter_context(second.http.stream("GET", "/v1/wards/icu/alarms/events", headers=headers))
         lines = response.iter_lines()
-        assert next(lines) == "data"
+        assert "event: snapshot" in lines
         locked.keys.revoke("leaver")
         assert [close_code(each) for each in sockets] == [1008] * 6
-        assert set(lines) <= {"data"}
+        assert len(list(itertools.islice(lines, 30))) < 30
         stays.send(json.dumps({"id": 1, "samples": samples(1)}))
         assert receive(stays)["accepted"] == 1
 
