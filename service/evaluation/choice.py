@@ -91,11 +91,12 @@ def config_file(profile: Profile, base: Profile, least: float) -> str:
     lines = [f"# Chosen by quietward evaluate for a sensitivity of at least {least * 100:g}% on each variable."]
     if BUILT_IN.get(base.name) != base:
         lines.append("# Add this to the config file that defines its base.")
-    lines += [f'profile = "{NAME}"', "", f"[profiles.{NAME}]", f"base = {json.dumps(base.name, ensure_ascii=False)}"]
+    own = f"re{NAME}" if base.name == NAME else NAME
+    lines += [f'profile = "{own}"', "", f"[profiles.{own}]", f"base = {json.dumps(base.name, ensure_ascii=False)}"]
     tables = {"confirmation": asdict(profile.confirmation)} if profile.confirmation else {}
     for block, choice in profile.filters.items():
         if choice != base.filter_for(block):
             tables[f"filters.{json.dumps(block)}"] = {"method": choice.method, **choice.parameters}
     for name, table in tables.items():
-        lines += ["", f"[profiles.{NAME}.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in table.items())]
+        lines += ["", f"[profiles.{own}.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in table.items())]
     return "\n".join(lines) + "\n"

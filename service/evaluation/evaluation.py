@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from alarms import Profile, Site
 from alarms.profiles import BOROWSKI_2011, OTHER_BLOCKS, adaptive
 from alarms.scoring import baselines
+from service.errors import UsageError
 from service.evaluation import choice
 from service.evaluation.cases import Case
 from service.evaluation.study import Job, Results
@@ -48,6 +49,8 @@ def evaluate(
     recordings: Sequence[Case], simulated: Sequence[Case], studied: Sequence[Profile], sweep: bool, run: Runner
 ) -> Evaluation:
     names = [profile.name for profile in studied]
+    for name in set(names) & set(baselines.RULES):
+        raise UsageError(f"a baseline is called {name}: give the profile another name")
     rivals = [profile for profile in (baselines.RUNNING_MEDIAN, BOROWSKI_2011) if profile.name not in names]
     cases = [*recordings, *simulated]
     jobs = [Job(case, [profile], studied=True) for profile in studied for case in cases]

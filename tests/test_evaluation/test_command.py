@@ -155,6 +155,11 @@ def test_the_chosen_profile_is_a_config_file_and_is_scored_on_what_was_left_out(
     assert again["annotated"]["tuned"] == held_out["scores"]["tuned"]
 
 
+def test_a_profile_is_not_mixed_up_with_a_baseline():
+    with pytest.raises(UsageError, match="a baseline is called monitor"):
+        evaluate("a.csv", "--config", write("site.toml", "[profiles.monitor]"), "--profile", "monitor")
+
+
 def test_one_recording_is_split_in_time():
     figures, _ = evaluate("a.csv", "--min-sensitivity", "0.9")
     assert figures["choice"]["held_out"]["recordings"] == ["a.csv, last third"]
