@@ -17,7 +17,7 @@ from service.engine import queries
 from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.errors import Refusal
-from service.hl7.records import Departure, Occupant, Records, View
+from service.hl7.records import Departure, Occupant, Preview, Records, View
 from service.store.connection import StoreAway
 
 log = logging.getLogger(__name__)
@@ -64,13 +64,14 @@ class Beds:
         self._locks: WeakValueDictionary[tuple[str, str | None], asyncio.Lock] = WeakValueDictionary()
 
     def staff(self, ward: str, sender: str) -> Actions:
+        self.records.changes += 1
         return Actions(self.engine, ward, f"HL7 {sender}")
 
-    async def place(self, claim: Claim, brings: Departure | None = None) -> Placement:
+    async def place(self, claim: Claim, brings: Departure | None = None, preview: Preview | None = None) -> Placement:
         """Make the census agree with a claim. `brings` has the settings of a patient who comes from elsewhere."""
         async with self._locks.setdefault((claim.ward, claim.bed or claim.patient), asyncio.Lock()):
             for _ in range(_ATTEMPTS):
-                view = await self.records.read(claim.ward, claim.bed, claim.patient)
+                view = await self.records.read(claim.ward, claim.bed, claim.patient, preview)
                 placement = await self._place(claim, view, brings)
                 if claim.bed is None or await self.records.write(claim.ward, claim.bed, view):
                     return placement
@@ -92,6 +93,7 @@ class Beds:
         except Refusal as refusal:
             if refusal.status != 404:
                 raise
+        self.records.changes += 1
 
     async def entry(self, ward: str, patient: str) -> Document | None:
         try:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC
 from time import monotonic
@@ -22,6 +23,7 @@ from service.hl7.clock import Clock, offset_of
 from service.hl7.codes import Codes
 from service.hl7.message import Message, Segment
 from service.hl7.mllp import Damage, Fault
+from service.hl7.records import Key, Preview
 from service.hl7.sources import Feed, Feeds, Reading, as_samples
 from service.hl7.subjects import Gateway, Group, Unusable, groups
 from service.hl7.unmapped import UnmappedCodes
@@ -47,13 +49,16 @@ class Peer:
 
     address: str
     latest: int | None = None
+    preview: Preview | None = None
 
 
 @dataclass(slots=True)
 class Taken:
-    """A frame whose samples are queued."""
+    """A frame on its way: first its `messages`, and then the `receipts` of their samples."""
 
     peer: Peer
+    arrival: int
+    messages: list[Message] = field(default_factory=list)
     header: Segment = field(default_factory=lambda: Segment("MSH"))
     outcome: Outcome = field(default_factory=Outcome)
     receipts: list[tuple["asyncio.Future[Document]", Feed]] = field(default_factory=list)
@@ -61,7 +66,7 @@ class Taken:
 
 
 class Intake:
-    """A connection calls `take` for each frame in turn, and `answer` in the same order, without waiting in between."""
+    """A connection calls `read`, then `take` for each frame in turn, and meanwhile `answer` in the same order."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._settings = engine, engine.settings
@@ -74,29 +79,60 @@ class Intake:
             "mllp_framing_faults", "Bytes that made no frame.", ["damage"], "quietward", registry=registry
         )
 
-    async def take(self, frame: bytes, peer: Peer) -> Taken:
-        taken, arrival = Taken(peer), self._engine.clock()
+    async def read(self, found: list[bytes | Fault], peer: Peer) -> list[Taken]:
+        """Parse what has arrived together, and look up its beds."""
+        frames = []
+        for each in found:
+            if taken := self._fault(each, peer) if isinstance(each, Fault) else await self._parse(each, peer):
+                frames.append(taken)
+            # Parsing would otherwise give no other connection a turn.
+            await asyncio.sleep(0)
+        wanted = {key for taken in frames for key in self._keys(taken)} if len(frames) > 1 else set()
+        peer.preview = await self._beds.records.preview(wanted) if wanted else None
+        return frames
+
+    async def take(self, taken: Taken) -> None:
+        """Act on a frame, and queue its samples."""
+        messages, taken.messages = taken.messages, []
         try:
-            for index, part in enumerate(message.split(frame)):
-                try:
-                    large = len(frame) > _INLINE_BYTES
-                    parsed = await asyncio.to_thread(message.parse, part) if large else message.parse(part)
-                except ValueError as error:
-                    taken.outcome.fail("R", acks.MALFORMED, str(error))
-                    break
-                if index == 0:
-                    taken.header = parsed.header
-                await self._dispatch(parsed, arrival, taken)
+            for parsed in messages:
+                await self._dispatch(parsed, taken)
         except Exception:
-            log.exception("an HL7 message from %s failed", peer.address)
-            self._engine.metrics.faults.inc()
-            taken.outcome.fail("R", acks.INTERNAL, "an internal error, which the service has logged")
+            self._fail(taken)
+
+    async def _parse(self, frame: bytes, peer: Peer) -> Taken:
+        taken, large = Taken(peer, self._engine.clock()), len(frame) > _INLINE_BYTES
+        try:
+            for part in message.split(frame):
+                taken.messages.append(await asyncio.to_thread(message.parse, part) if large else message.parse(part))
+                taken.header = taken.messages[0].header
+        except ValueError as error:
+            taken.outcome.fail("R", acks.MALFORMED, str(error))
+        except Exception:
+            self._fail(taken)
+        if sum(len(each.segments) + 1 for each in taken.messages) > _MOST_SEGMENTS:
+            taken.messages = []
+            taken.outcome.fail("R", acks.MALFORMED, f"expected at most {_MOST_SEGMENTS} segments in a frame")
         return taken
 
-    def take_fault(self, fault: Fault, peer: Peer) -> Taken | None:
+    def _fail(self, taken: Taken) -> None:
+        log.exception("an HL7 message from %s failed", taken.peer.address)
+        self._engine.metrics.faults.inc()
+        taken.outcome.fail("R", acks.INTERNAL, "an internal error, which the service has logged")
+
+    def _keys(self, taken: Taken) -> Iterator[Key]:
+        for parsed in taken.messages:
+            gateway = Gateway(parsed.header, taken.peer.address, self._settings)
+            for group in groups(parsed):
+                with contextlib.suppress(Unusable):
+                    ward, bed, patient, _ = gateway.subject(group)
+                    if ward and group.rows:
+                        yield ward, bed, patient
+
+    def _fault(self, fault: Fault, peer: Peer) -> Taken | None:
         """None if the bytes were no message at all, and so no sender is waiting."""
         self._faults.labels(fault.damage).inc()
-        taken = Taken(peer)
+        taken = Taken(peer, self._engine.clock())
         taken.outcome.fail("R", acks.MALFORMED, _DAMAGE[fault.damage])
         try:
             taken.header = message.parse(message.split(fault.head)[0]).header
@@ -138,16 +174,14 @@ class Intake:
             self._complained[address] = now
             log.warning("HL7 from %s: %s", address, cause if cause.isprintable() else ascii(cause))
 
-    async def _dispatch(self, parsed: Message, arrival: int, taken: Taken) -> None:
-        header, outcome = parsed.header, taken.outcome
+    async def _dispatch(self, parsed: Message, taken: Taken) -> None:
+        header, outcome, arrival = parsed.header, taken.outcome, taken.arrival
         kind, event = (text.upper() for text in header.components(9, 2))
         event = event or parsed.first("EVN").text(1).upper()
         gateway = Gateway(header, taken.peer.address, self._settings)
         zone = ZoneInfo(gateway.zone) if gateway.zone else offset_of(header.text(7)) or UTC
         clock = Clock(zone, arrival, taken.peer.latest)
-        if len(parsed.segments) > _MOST_SEGMENTS:
-            outcome.fail("R", acks.MALFORMED, f"expected at most {_MOST_SEGMENTS} segments in a message")
-        elif kind not in ("ORU", "ADT", "ACK"):
+        if kind not in ("ORU", "ADT", "ACK"):
             outcome.fail("R", acks.UNSUPPORTED, f"MSH-9: expected ORU or ADT, not {kind[:20]!r}")
         elif header.text(11).upper() in ("D", "T"):
             outcome.notes.append("ignored: MSH-11 marks this as demo or training data")
@@ -198,7 +232,9 @@ class Intake:
         newest = max((each.time for each in readings if each.variable.block), default=None) or max(
             newest, min(clock.time([sent]), clock.arrival)
         )
-        placement = await self._beds.place(Claim(ward, bed, patient, marks, newest, gateway.name))
+        placement = await self._beds.place(
+            Claim(ward, bed, patient, marks, newest, gateway.name), None, taken.peer.preview
+        )
         await self._submit(ward, bed, placement, readings, gateway, taken)
 
     async def _submit(

@@ -68,6 +68,8 @@ class _Listener:
                 while taken := await unanswered.get():
                     await self._write(writer, await self.intake.answer(taken), taken.peer)
                     room.release()
+                if not reading.cancelled() and reading.exception():
+                    log.error("an MLLP connection failed, and is closed", exc_info=reading.exception())
             finally:
                 reading.cancel()
                 del self._connections[task]
@@ -106,16 +108,14 @@ class _Listener:
                     data = await reader.read(_READ_BYTES)
             except OSError:  # a timeout is one too
                 data = b""
-            for found in decoder.feed(data) if data else decoder.close():
+            found = decoder.feed(data) if data else decoder.close()
+            if any(isinstance(each, mllp.Fault) and _HTTP.match(each.head) for each in found):
+                intake.complain(peer.address, "disconnected, as it speaks HTTP")
+                return
+            for taken in await intake.read(found, peer):
                 await room.acquire()
-                taken = await intake.take(found, peer) if isinstance(found, bytes) else intake.take_fault(found, peer)
-                if taken:
-                    unanswered.put_nowait(taken)
-                else:
-                    room.release()
-                if isinstance(found, mllp.Fault) and _HTTP.match(found.head):
-                    return
-                # A frame that needs no store would otherwise give no other connection a turn.
+                await intake.take(taken)
+                unanswered.put_nowait(taken)
                 await asyncio.sleep(0)
 
     async def _write(self, writer: asyncio.StreamWriter, ack: bytes | None, peer: Peer) -> None:

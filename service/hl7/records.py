@@ -4,8 +4,11 @@ qw:{WARD}:bed:BED          a `BedRecord`
 qw:{WARD}:left:PATIENT     a `Departure`, for a day
 """
 
+import asyncio
 from collections import OrderedDict
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
+from time import monotonic
 from typing import Any
 
 import orjson
@@ -21,6 +24,11 @@ _DEPARTURE_MS = 86_400_000
 _RECORD_MS = 400 * 86_400_000
 _IN_FLIGHT_MS = 60_000
 _MOST_REMEMBERED = 100_000
+# Other replicas' changes go unseen for this long at most.
+_PREVIEW_SECONDS = 0.5
+
+# A ward, and a bed or a patient or both.
+Key = tuple[str, str | None, str | None]
 
 
 @dataclass(slots=True)
@@ -94,13 +102,34 @@ class View:
     census: dict[str, Document]
 
 
+@dataclass(slots=True)
+class Preview:
+    """Views read together for frames that arrived together, so that they do not wait for the store one by one."""
+
+    views: dict[Key, View] = field(default_factory=dict)
+    changes: int = -1
+    until: float = 0
+
+
 class Records:
+    """`changes` counts what this replica has done to any bed or patient, each of which outdates a `Preview`."""
+
     def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+        self._engine, self.changes = engine, 0
         self._remembered: OrderedDict[tuple[str, str], bytes] = OrderedDict()
         self._unstored: set[tuple[str, str]] = set()
 
-    async def read(self, ward: str, bed: str | None, patient: str | None) -> View:
+    async def preview(self, wanted: Collection[Key]) -> Preview:
+        changes, until = self.changes, monotonic() + _PREVIEW_SECONDS
+        # What was done during an outage is reconciled by the read that goes on to write.
+        known = [key for key in wanted if key[0] in self._engine.wards and not self._has_unstored(key)]
+        views = await asyncio.gather(*(self.read(*key) for key in known))
+        return Preview(dict(zip(known, views, strict=True)), changes, until)
+
+    async def read(self, ward: str, bed: str | None, patient: str | None, preview: Preview | None = None) -> View:
+        fresh = preview and preview.changes == self.changes and monotonic() < preview.until
+        if preview and fresh and (view := preview.views.get((ward, bed, patient))):
+            return view
         bed_key, patient_key = keys.escape(bed or ""), keys.escape(patient or "")
         place, person = (ward, f"bed:{bed_key}"), (ward, f"left:{patient_key}")
         reply = await self._attempt(ward, _READ, bed_key, patient_key)
@@ -125,6 +154,7 @@ class Records:
         if encoded == view.stored or not (view.stored or view.record.occupants):
             return True
         done = await self._attempt(ward, _SWAP, place[1], view.stored, encoded, _RECORD_MS)
+        self.changes += 1
         if done is None:
             self._unstored.add(place)
         if done != 0:
@@ -135,6 +165,9 @@ class Records:
         name, encoded = f"left:{keys.escape(patient)}", orjson.dumps(asdict(departure))
         self._remember((ward, name), encoded)
         await self._attempt(ward, "SET", keys.prefix(ward) + name, encoded, "PX", _DEPARTURE_MS)
+
+    def _has_unstored(self, key: Key) -> bool:
+        return (key[0], f"bed:{keys.escape(key[1] or '')}") in self._unstored
 
     @staticmethod
     def _reconcile(record: BedRecord, local: BedRecord) -> None:

@@ -134,6 +134,14 @@ def test_a_mistyped_id_that_is_corrected_costs_no_limits(ward, sender, bed):
     assert (census(ward), low(ward, "p1"), logged(ward)) == ({"p1": "1"}, 44, set())
 
 
+def test_changes_of_patient_within_one_burst_are_followed(ward, sender, bed):
+    sender.play(1, bed("", name="Ash"))
+    names = ["Ash", "Ash", "Birch", "Birch", "Cedar", "Cedar"]
+    sender.send(*(bed("", name=name)(sender.clock.seconds + 1 + i) for i, name in enumerate(names)))
+    assert census(ward) == {"bed-1~3": "1"}
+    assert [len(raw(ward, each)["HR"]) for each in ("bed-1", "bed-1~2", "bed-1~3")] == [3, 2, 2]
+
+
 def test_a_straggler_does_not_keep_the_last_patient(ward, sender, bed):
     sender.play(2, bed("p1"))
     sender.play(1, bed("p2"), bed("p1"))
