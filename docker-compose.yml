@@ -15,6 +15,8 @@ x-replica: &replica
   environment:
     QUIETWARD_REDIS_URL: "redis://:${REDIS_PASSWORD:?set it in .env, from openssl rand -hex 32}@redis:6379"
     QUIETWARD_CONFIG: /etc/quietward/quietward.toml
+    # Only nginx reaches a replica, and it names the client, whose address the rate limits go by.
+    FORWARDED_ALLOW_IPS: "*"
   volumes:
     - ./deploy/quietward.toml:/etc/quietward/quietward.toml:ro
   networks: [front, store]

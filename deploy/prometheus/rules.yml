@@ -102,6 +102,13 @@ groups:
         annotations:
           summary: "A subscriber of {{ $labels.instance }} cannot keep up."
 
+      - alert: QuietwardDeliveryStuck
+        expr: quietward_delivery_stuck_wards > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Alarms are not reaching {{ $labels.destination }}."
+
       - alert: QuietwardInternalErrors
         expr: increase(quietward_internal_errors_total[15m]) > 0
         labels: {severity: critical}

@@ -10,6 +10,7 @@ import yaml
 from prometheus_client import generate_latest
 
 from service import settings
+from service.destinations.courier import DeliveryMetrics
 from service.metrics import Metrics
 from tests.services import ROOT
 
@@ -40,7 +41,9 @@ def test_the_image_compiles_the_kernels_as_a_user_who_is_not_root():
 
 
 def test_the_alert_rules_name_metrics_that_exist():
-    offered = set(re.findall(r"# TYPE (\w+)", generate_latest(Metrics().registry).decode()))
+    registry = Metrics().registry
+    DeliveryMetrics(registry)
+    offered = set(re.findall(r"# TYPE (\w+)", generate_latest(registry).decode()))
     rules = yaml.safe_load((DEPLOY / "prometheus" / "rules.yml").read_text())["groups"][0]["rules"]
     used = {name.removesuffix("_bucket") for rule in rules for name in re.findall(r"quietward_\w+", rule["expr"])}
     assert set() < used <= offered
