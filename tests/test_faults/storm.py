@@ -17,8 +17,8 @@ from dataclasses import dataclass
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
-from service import simulator
-from tests.services import eventually
+from service import simulator, times
+from tests.services import ThreadService, eventually
 from tests.test_faults.processes import Service
 from tests.test_faults.proxy import Proxy
 from tests.test_faults.stores import QUOTED, Server
@@ -147,10 +147,8 @@ def run(directory, rounds, seed, progress=lambda *_: None):
             faults[fault] += 1
             progress(number + 1, fault)
 
-        # From here on a busy machine is not to be taken for a fault.
-        _stop(gateway)
-        service.kill()
-        calm = stack.enter_context(Service(port=service.port, redis_url=store.url, store_timeout_seconds=60))
+        # Another replica, which sees only what the store has, and does not take a busy machine for a fault.
+        calm = stack.enter_context(ThreadService(store.url, times.now))
         for first in range(0, len(batches), 100):
             calm.ward("peace").send(list(itertools.chain(*batches[first : first + 100])))
         (history, alarms), (expected_history, expected_alarms) = (record(calm.ward(w)) for w in ("storm", "peace"))

@@ -1,10 +1,8 @@
 """What stops the service from starting, and what it warns of."""
 
 import asyncio
-import ssl
 import subprocess
 
-import httpx
 import pytest
 
 from service import server as serving
@@ -13,7 +11,6 @@ from service.settings import Settings
 from service.store import addresses, keys
 from service.store.inspection import inspect
 from tests.services import ROOT, free_port, quietward
-from tests.test_faults.processes import Service
 from tests.test_faults.stores import PASSWORD, QUOTED, TLS_SERVER, Certificates, Server
 
 
@@ -119,13 +116,3 @@ def test_bad_tls_files_are_named(tmp_path, tls):
     ]:
         with pytest.raises(UsageError, match=cause):
             serving.check_tls(Settings(**given))
-
-
-def test_clients_are_served_over_tls(tmp_path, tls):
-    service = Service("--data-dir", tmp_path, "--tls-cert", tls.certificate, "--tls-key", tls.key, log=tmp_path / "log")
-    service.http.close()
-    address = f"https://127.0.0.1:{service.port}"
-    service.http = httpx.Client(base_url=address, verify=ssl.create_default_context(cafile=tls.ca), trust_env=False)
-    with service:
-        assert service.http.get("/v1/wards").json() == {"wards": []}
-        assert address in service.log.read_text()
