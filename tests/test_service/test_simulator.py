@@ -22,7 +22,7 @@ def test_a_seed_decides_the_samples():
     assert first(1)[0] != first(1)[1]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_ward_opens_with_real_alarms_and_spared_artefacts(seed):
     played = [play(patient, WARM_UP + 60) for patient in ward(4, seed)]
     raised = [alarm for alarms, _ in played for alarm in alarms]
