@@ -4,12 +4,14 @@ import asyncio
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from time import monotonic, thread_time
 from typing import Any
 
 from alarms import Batch, Site
 from service import samples, times
 from service.documents import Document
+from service.engine import loading
 from service.engine.bed import Bed
 from service.engine.jobs import Command, Job, Result, Sample, Ticket, is_answered
 from service.engine.rounds import Round
@@ -144,6 +146,11 @@ class Engine:
         self.backlog -= bed.backlog
         if again := [*bed.redo(), *jobs]:
             self.enqueue(ward, bed.patient.id, again, first=True)
+
+    def report_loss(self, ward: Ward, detail: str) -> None:
+        """Ring `state_lost` for a whole ward."""
+        report = partial(loading.report_loss, detail=detail, now=self.clock())
+        self.enqueue(ward, "", [Command(report, admits=True)])
 
     async def between_rounds(self) -> None:
         """Return at a moment when no patient is being worked on. It lasts until the caller next awaits."""

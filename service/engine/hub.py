@@ -25,6 +25,7 @@ Stream = Literal["events", "signals"]
 # Beyond any burst that a reader who keeps up would see.
 MAX_WAITING: dict[Stream, int] = {"events": 10_000, "signals": 2_000}
 _WATCH_SECONDS = 30
+_WARD_LOST_STATE = (b'"patient":null', b'"condition":"state_lost"')
 
 
 class Notice(Enum):
@@ -178,6 +179,9 @@ class Hub:
     def _deliver(self, stream: Stream, cursor: str, fields: dict[bytes, bytes]) -> None:
         if stream == "events":
             self._put(stream, (cursor, fields[b"event"].decode(), fields[b"alarm"]))
+            # Another replica has seen the store lose events, which these subscribers may have been sent.
+            if fields[b"event"] == b"raised" and all(mark in fields[b"alarm"] for mark in _WARD_LOST_STATE):
+                self._put(stream, Notice.RESYNCHRONISE)
         else:
             changes = msgpack.unpackb(fields[b"signals"], raw=True)
             self.publish_signals((keys.unescape(p), rows, None if c is False else c) for p, rows, c in changes if p)

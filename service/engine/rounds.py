@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 # Rows judged between turns of the event loop.
 _SLICE_ROWS = 200
+_BUG_REMINDER_MS = 300_000
 
 
 class Round:
@@ -201,7 +202,7 @@ class Round:
         self.engine.enqueue(ward, patient_id, [Command(rewrite)], first=True)
 
     def _abandon(self, turns: list[Turn]) -> None:
-        """After a bug: tell the senders, and forget what may be half changed. Other patients carry on."""
+        """After a bug: tell the senders and the ward, and forget what may be half changed. Others carry on."""
         log.exception("the work of %d patients failed", len(turns))
         self.engine.metrics.faults.inc()
         for turn in turns:
@@ -210,6 +211,10 @@ class Round:
                 fail(job, Refusal(500, "an internal error, which the service has logged"))
             if bed := turn.ward.beds.get(turn.patient):
                 self.engine.evict(turn.ward, bed, [])
+            # Not even no_signal can be counted on for this patient, so the ward must know.
+            if turn.patient and self.now - turn.ward.bug_rung_at >= _BUG_REMINDER_MS:
+                turn.ward.bug_rung_at = self.now
+                self.engine.report_loss(turn.ward, f"an internal error: alarms of {turn.patient} may be missed")
 
 
 async def _all(steps: Iterable[Awaitable[None]]) -> None:

@@ -8,7 +8,6 @@ from functools import partial
 from time import monotonic
 
 from alarms import Condition
-from service.engine import loading
 from service.engine.core import Engine
 from service.engine.jobs import Command, Result, is_answered
 from service.engine.ward import Ward
@@ -119,9 +118,7 @@ class Upkeep:
         self.store.tally.lost.discard(ward.name)
         log.error("ward %r: the store has lost writes that it had confirmed", ward.name)
         self.engine.metrics.losses.inc()
-        detail = "the store lost its latest changes; check this ward's limits, pauses and alarms"
-        report = partial(loading.report_loss, detail=detail, now=self.engine.clock())
-        self.engine.enqueue(ward, "", [Command(report, admits=True)])
+        self.engine.report_loss(ward, "the store lost its latest changes; check this ward's limits, pauses and alarms")
         for patient in ward.beds:
             self.engine.enqueue(ward, patient, [])
         ward.hub.follow_store()

@@ -30,6 +30,7 @@ class Ward:
         self.queues: dict[str, deque[Job]] = {}
         self.away_since: int | None = None
         self.writable = self.readable = True
+        self.bug_rung_at = 0
         self.board = Board(None)
         self.events: list[StoredEvent] = []
         self.audit: list[bytes] = []

@@ -155,9 +155,11 @@ def test_damaged_history_does_not_cost_live_samples(server, service, ward, monke
 
 
 @pytest.mark.parametrize("step", ["plan", "judge", "save"])
-def test_a_bug_met_by_one_patient_costs_no_other(ward, monkeypatch, step):
+def test_a_bug_met_by_one_patient_costs_no_other_and_is_loud(ward, monkeypatch, step):
     works = getattr(Patient, step)
     monkeypatch.setattr(Patient, step, lambda self, *more: 1 / 0 if self.id == "bad" else works(self, *more))
     assert ward.request("POST", "/samples", samples(3, patient="bad") + samples(3)).status_code == 500
     eventually(lambda: ward.request("GET", "/patients/p1/history").is_success)
     assert stored(ward) == 3
+    (alarm,) = eventually(ward.alarms)
+    assert (alarm["condition"], "alarms of bad" in alarm["detail"]) == ("state_lost", True)

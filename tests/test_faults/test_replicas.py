@@ -83,6 +83,14 @@ def test_a_copy_that_the_other_replica_has_overtaken_is_dropped(pair, wards):
     assert stored(wards[0]) == 20
 
 
+def test_a_loss_that_one_replica_sees_resynchronises_the_subscribers_of_the_other(pair, wards):
+    wards[0].play(1)
+    with wards[1].socket("/alarms/stream") as stream:
+        receive(stream, "snapshot")
+        pair[0].engine.store.tally.lost.add(wards[0].name)
+        assert [alarm["condition"] for alarm in receive(stream, "snapshot")["alarms"]] == ["state_lost"]
+
+
 def test_a_high_priority_rung_by_a_replica_cut_off_from_the_store_stays_shown(server):
     with (
         Proxy(server.port) as proxy,
