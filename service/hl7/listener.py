@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 # A connection is not read while this many frames await their ACKs, which slows a sender who is too fast.
 _WINDOW = 256
+# Taken between turns of the event loop. One at a time, each would get a commit of its own.
+_SLICE_FRAMES = 32
 _READ_BYTES = 65_536
 # For the rest of a frame that has begun, and for a sender to make room for an ACK.
 STALL_SECONDS = 30.0
@@ -112,11 +114,12 @@ class _Listener:
             if any(isinstance(each, mllp.Fault) and _HTTP.match(each.head) for each in found):
                 intake.complain(peer.address, "disconnected, as it speaks HTTP")
                 return
-            for taken in await intake.read(found, peer):
+            for count, taken in enumerate(await intake.read(found, peer), 1):
                 await room.acquire()
                 await intake.take(taken)
                 unanswered.put_nowait(taken)
-                await asyncio.sleep(0)
+                if count % _SLICE_FRAMES == 0:
+                    await asyncio.sleep(0)
 
     async def _write(self, writer: asyncio.StreamWriter, ack: bytes | None, peer: Peer) -> None:
         """A sender who has gone still has the frames that arrived taken."""
