@@ -11,6 +11,7 @@ from alarms.limits import OFF, Limits
 from alarms.profiles import Profile, Site
 from alarms.rules import Reading, Rules
 from alarms.track import Track
+from alarms.trend import Trends
 
 STATE_VERSION = 1
 # Whatever the limits say, a heart rate of 0 is beyond one.
@@ -32,7 +33,7 @@ class Patient:
     [('raised', 'high', 9000)]
     """
 
-    __slots__ = ("bed", "blocks", "board", "id", "overrides", "rules", "site", "tracks")
+    __slots__ = ("bed", "blocks", "board", "id", "overrides", "rules", "site", "tracks", "trends")
 
     def __init__(self, patient_id: str, site: Site | None = None, profile: str | None = None) -> None:
         self.id, self.site = patient_id, site or Site()
@@ -42,6 +43,7 @@ class Patient:
         self.tracks: dict[str, Track] = {}
         self.board = Board(patient_id)
         self.rules = Rules(self.tracks, self.board, self.site.profile(profile))
+        self.trends = Trends(self.board, self.profile.trends)
 
     @property
     def profile(self) -> Profile:
@@ -104,6 +106,8 @@ class Patient:
                 row.revised = tuple((time, name, levels[at]) for time, name, at in earlier if levels[at] == levels[at])
             if readings:
                 judge(row, readings, gap, levels)
+                if self.trends.watches:
+                    self.trends.judge(row, self.tracks, self.rules.circulation.heart_rate_absent(row.time))
 
     def tick(self, now: int) -> None:
         """Let the server's clock raise and end what it should."""
@@ -141,6 +145,7 @@ class Patient:
         for block in self.blocks.values():
             if (choice := self.profile.filter_for(block.name)) != before.filter_for(block.name):
                 block.filter = choice.create(len(block.blank))
+        self.trends.set_limits(self.profile.trends, self.rules.newest)
         self._apply_limits()
 
     def stand_by(self, now: int, variables: Iterable[str] | None = None) -> None:
@@ -149,6 +154,7 @@ class Patient:
         for track in self.tracks.values():
             if names is None or track.name in names:
                 self.rules.retire(track, now)
+                self.trends.retire(track.name, now)
         if names is None:
             self.rules.standby = True
             self.rules.lag.behind = {}
@@ -180,6 +186,7 @@ class Patient:
             "tracks": {name: track.save() for name, track in self.tracks.items()},
             "board": self.board.save(),
             "rules": self.rules.save(),
+            "trends": self.trends.save(),
         }
 
     def restore(self, state: Mapping[str, Any]) -> list[str]:
@@ -205,6 +212,8 @@ class Patient:
                 lost.append(f"the filter of block {name} has changed, and warms up again")
         self.board.restore(state["board"])
         self.rules.restore(state["rules"])
+        self.trends.set_limits(self.profile.trends, self.rules.newest)
+        self.trends.restore(state["trends"])
         for alarm in list(self.board.alarms.values()):
             if alarm.patient is not None and alarm.variable not in (None, *known):
                 self.board.clear(alarm.variable, alarm.condition, self.rules.newest)

@@ -7,6 +7,7 @@ from typing import Any
 import filters
 from alarms.catalogue import STANDARD, Catalogue
 from alarms.limits import DEFAULT_LIMITS, Limits
+from alarms.trend import TrendLimits
 
 OTHER_BLOCKS = "default"
 
@@ -67,6 +68,7 @@ class Profile:
     confirmation: Confirmation | None = Confirmation()
     limits: Mapping[str, Limits] = field(default_factory=lambda: DEFAULT_LIMITS)
     reminder_seconds: float = 300
+    trends: Mapping[str, TrendLimits] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not 1 <= self.reminder_seconds <= 3600:

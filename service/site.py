@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from alarms import STANDARD, Catalogue, Confirmation, FilterChoice, Profile, Site, Variable
 from alarms.limits import OFF
 from alarms.profiles import BUILT_IN, OTHER_BLOCKS
+from alarms.trend import TrendLimits
 from service.errors import UsageError
 
 Table = Mapping[str, Any]
@@ -76,10 +77,10 @@ def _variable(label: str, table: Table) -> Variable:
 def _profile(name: str, table: Table, site: Site) -> Profile:
     path = f"profiles.{name}"
     with _setting(path):
-        _table(table, ["base", "filters", "confirmation", "limits", "reminder_seconds"])
+        _table(table, ["base", "filters", "confirmation", "limits", "trends", "reminder_seconds"])
         base = site.profile(table.get("base", name if name in site.profiles else "default"))
         blocks = _table(table.get("filters", {}), [OTHER_BLOCKS, *site.catalogue.blocks])
-        changed_limits = _table(table.get("limits", {}))
+        changed_limits, changed_trends = _table(table.get("limits", {})), _table(table.get("trends", {}))
 
     choices = dict(base.filters)
     for block, settings in blocks.items():
@@ -97,6 +98,16 @@ def _profile(name: str, table: Table, site: Site) -> Profile:
             )
             limits[variable.name] = OFF if changes is False else limits.get(variable.name, OFF).changed(given, variable)
 
+    trends = dict(base.trends)
+    for label, changes in changed_trends.items():
+        with _setting(f"{path}.trends.{label}"):
+            variable = site.catalogue.require(label)
+            if variable.block is None:
+                raise ValueError(f"{variable.name} is not filtered, and so has no trend")
+            trends.pop(variable.name, None)
+            if changes is not False:
+                trends[variable.name] = _record(TrendLimits, {}, changes)
+
     confirmation = base.confirmation
     with _setting(f"{path}.confirmation"):
         if table.get("confirmation") is False:
@@ -106,9 +117,7 @@ def _profile(name: str, table: Table, site: Site) -> Profile:
 
     with _setting(path):
         reminder = float(table.get("reminder_seconds", base.reminder_seconds))
-        return replace(
-            base, name=name, filters=choices, limits=limits, confirmation=confirmation, reminder_seconds=reminder
-        )
+        return Profile(name, choices, confirmation, limits, reminder, trends)
 
 
 def _filter_choice(base: FilterChoice, table: Table) -> FilterChoice:

@@ -21,19 +21,22 @@ router = APIRouter(tags=["history"])
 _SLICE_ROWS = 5000
 
 
-async def _series(
+async def _names(
     engine: TheEngine,
-    ward: WardName,
-    patient: PatientId,
-    span: Span,
     variables: Annotated[list[str] | None, Query(description="Names or aliases, with commas between.")] = None,
-) -> Series:
-    catalogue = engine.settings.site.catalogue
+) -> list[str]:
+    labels = [label for given in variables or [] for label in given.split(",") if label.strip()]
     try:
-        labels = [label for given in variables or [] for label in given.split(",") if label.strip()]
-        names = list(dict.fromkeys(catalogue.require(label).name for label in labels))
+        return list(dict.fromkeys(engine.settings.site.catalogue.require(label).name for label in labels))
     except ValueError as error:
         raise Refusal(422, str(error), "variables") from None
+
+
+AskedVariables = Annotated[list[str], Depends(_names)]
+
+
+async def _series(engine: TheEngine, ward: WardName, patient: PatientId, span: Span, names: AskedVariables) -> Series:
+    catalogue = engine.settings.site.catalogue
     series = await history.read(engine.store, ward, patient, *span, names or None)
     order = names or [name for name in {**catalogue.variables, **series.raw} if name in series.raw]
     return Series(series.time, {name: series.raw[name] for name in order}, series.filtered)

@@ -3,16 +3,15 @@
 import asyncio
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from service import times
-from service.api.history import AskedSeries
+from service.api.history import AskedSeries, AskedVariables
 from service.api.problems import json_response
 from service.api.requests import PatientId, Span, TheEngine, WardName
 from service.api.schemas import Time
 from service.engine.core import Engine
-from service.errors import Refusal
 from service.series import Series
 from service.store import history
 from service.trends import Lines, Signal
@@ -73,24 +72,13 @@ async def get_segments(
     return json_response({"variables": variables})
 
 
-async def _names(
-    engine: TheEngine,
-    variables: Annotated[list[str] | None, Query(description="Names or aliases, with commas between.")] = None,
-) -> list[str]:
-    labels = [label for given in variables or [] for label in given.split(",") if label.strip()]
-    try:
-        return list(dict.fromkeys(engine.settings.site.catalogue.require(label).name for label in labels))
-    except ValueError as error:
-        raise Refusal(422, str(error), "variables") from None
-
-
 @router.get("/trend", response_model=Trends)
 async def get_trend(
     engine: TheEngine,
     ward: WardName,
     patient: PatientId,
     span: Span,
-    names: Annotated[list[str], Depends(_names)],
+    names: AskedVariables,
     seconds: Annotated[int, Query(ge=2, le=604_800, description="The span, if there is no `from`.")] = 600,
 ) -> Response:
     """How each variable has changed over a span, by default the patient's last ten minutes of data."""
