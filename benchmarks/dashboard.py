@@ -29,7 +29,7 @@ WATCH = """(patient) => {
   const tile = document.querySelector(`.tile[data-patient="${patient}"]`);
   const raw = tile.querySelector('[data-parameter="HR"] .aside');
   const report = (what) => setTimeout(() => drawn(what, Date.now() / 1000));
-  new MutationObserver(() => report(raw.textContent)).observe(raw, { childList: true });
+  new MutationObserver(() => report(raw.textContent)).observe(raw, { characterData: true, subtree: true });
   new MutationObserver(() => tile.dataset.priority && report("alarm"))
     .observe(tile, { attributeFilter: ["data-priority"] });
 }"""

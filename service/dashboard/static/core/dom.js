@@ -15,7 +15,9 @@ export function h(tag, attributes = {}, ...children) {
 
 // These two leave alone what is unchanged, which spares the browser a layout.
 export function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text;
+  const node = element.firstChild;
+  if (!node || !text) element.textContent = text;
+  else if (node.data !== text) node.data = text;
 }
 
 export function setAttribute(element, name, value) {

@@ -69,9 +69,10 @@ export class Tile {
   }
 
   update({ bed, size }) {
-    const key = `${bed.version} ${Math.floor(now() / SECOND)} ${size}`;
-    if (key === this.#drawn) return;
-    this.#drawn = key;
+    const key = `${bed.version} ${countdown(bed.pauseLeft)} ${size}`;
+    // Ages move on by themselves, but a bed that sends each second need not be drawn twice in it.
+    if (key === this.#drawn?.key && Math.abs(now() - this.#drawn.at) < 1.2 * SECOND) return;
+    this.#drawn = { key, at: now() };
 
     const line = bed.headline;
     const status = line ? captionOf(line) : statusOf(bed);
