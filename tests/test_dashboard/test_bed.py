@@ -41,6 +41,17 @@ def test_a_bed_says_what_rang_and_what_was_spared(service, ward, screen):
     assert [row["ABP_S_filtered"] for row in rows if row["ABP_S"] == "280"] == ["120"] * 7
 
     screen.press("Now")
+    screen.press("5 min")
+    expect(entries).to_have_count(3)
+    box = lanes["ABP"].bounding_box()
+    screen.page.mouse.move(box["x"] + box["width"] * 0.7, box["y"] + 20)
+    expect(screen.page.locator(".tip")).to_contain_text("ABP sys120120")
+    screen.page.mouse.down()
+    screen.page.mouse.move(box["x"] + box["width"] * 0.85, box["y"] + 20)
+    screen.page.mouse.up()
+    expect(entries).to_have_count(1)
+    screen.page.keyboard.press("End")
+    expect(screen.button("Now")).to_be_disabled()
     screen.press("72 h")
     expect(entries).to_have_count(3)
 
@@ -51,6 +62,8 @@ def test_a_bed_says_what_rang_and_what_was_spared(service, ward, screen):
     expect(log).to_have_count(0)
     search.fill("spo2 LOW")
     expect(log).to_contain_text(["SpO₂ low"])
+    log.get_by_role("link").click()
+    expect(entries).to_have_count(3)
 
 
 def test_limits_are_checked_and_confirmed(service, ward, screen):

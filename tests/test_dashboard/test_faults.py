@@ -116,3 +116,6 @@ def test_controls_follow_the_role_and_being_signed_out_is_loud(store, screen):
 
         screen.open(service, ward="another")
         expect(screen.fault).to_contain_text("No access")
+        screen.press("Sign out")
+        screen.dialog.get_by_role("button", name="Sign out").click()
+        expect(screen.fault).to_contain_text("Signed out")

@@ -9,7 +9,7 @@ import { naturally } from "./format.js";
 import { Link } from "./link.js";
 
 const TREND_SECONDS = 600;
-const TREND_REFRESH = MINUTE;
+const TREND_REFRESH = { calm: MINUTE, alarming: 15 * SECOND };
 
 export class Station {
   beds = new Map();
@@ -121,11 +121,12 @@ export class Station {
     }
   }
 
-  /** One bed a tick at most, the one that has waited longest. */
+  /** One bed a tick at most, the one that is longest overdue. */
   async #fetchTrend() {
-    const waited = (bed) => bed.trendsAsked?.elapsed ?? Infinity;
-    const bed = this.ordered.reduce((a, b) => (waited(b) > waited(a) ? b : a), this.ordered[0]);
-    if (!bed || waited(bed) < TREND_REFRESH) return;
+    const overdue = (bed) =>
+      (bed.trendsAsked?.elapsed ?? Infinity) - TREND_REFRESH[bed.ongoing.length ? "alarming" : "calm"];
+    const bed = this.ordered.reduce((a, b) => (overdue(b) > overdue(a) ? b : a), this.ordered[0]);
+    if (!bed || overdue(bed) < 0) return;
     bed.trendsAsked = new Stopwatch();
     try {
       bed.trends = (await get(this.path("patients", bed.key, "trend"), { seconds: TREND_SECONDS })).variables;
