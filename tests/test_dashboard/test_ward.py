@@ -8,8 +8,20 @@ from tests.services import samples
 from tests.test_dashboard.browser import PULSES
 
 
-def flash_seconds(element):
-    return element.evaluate("element => element.getAnimations().map(each => each.effect.getTiming().duration / 1000)")
+def colour_changes(lines, beats=6):
+    """How often each line changes colour in so many quarter seconds of the page's own count."""
+    return lines.evaluate_all(
+        """(lines, beats) => new Promise((resolve) => {
+          const seen = [];
+          const observer = new MutationObserver(() => {
+            if (seen.push(lines.map((line) => getComputedStyle(line).backgroundColor)) <= beats) return;
+            observer.disconnect();
+            resolve(lines.map((_, i) => seen.filter((now, n) => n && now[i] !== seen[n - 1][i]).length));
+          });
+          observer.observe(document.body, { attributeFilter: ["data-beat"] });
+        })""",
+        beats,
+    )
 
 
 def test_an_alarm_goes_from_sample_to_screen_and_its_acknowledgement_to_a_second(service, ward, new_screen):
@@ -30,21 +42,20 @@ def test_an_alarm_goes_from_sample_to_screen_and_its_acknowledgement_to_a_second
         expect(screen.lines).to_contain_text(["**p1 ABP low"])
         expect(screen.lines).to_have_count(1)
     first.hears("medium")
-    assert flash_seconds(first.lines) == [1.6]
+    assert colour_changes(first.lines) == [2]
 
     second.press("Acknowledge p1 ABP low")
     expect(first.lines).to_contain_text("✓ acknowledged")
     first.hears(None)
-    assert flash_seconds(first.lines) == []
     assert [alarm["acknowledged_by"] for alarm in ward.alarms()] == ["anonymous"] * 2
 
     ward.play(10, ABP_S=82, ABP_M=60, ABP_D=45, HR=170, PULSE=170)
     expect(first.lines).to_contain_text(["***p1 HR high", "**p1 ABP low"])
     expect(first.readout("HR").locator(".large")).to_have_text("170")
     first.hears("high")
-    assert flash_seconds(first.lines.first) == [0.5]
+    assert colour_changes(first.lines) == [6, 0]
     first.page.emulate_media(reduced_motion="reduce")
-    assert flash_seconds(first.lines.first) == []
+    assert colour_changes(first.lines, 1) == [0, 0]
 
     ward.play(150)
     expect(first.lines).to_contain_text(["ended"])

@@ -13,7 +13,7 @@ const app = new App(refresh);
 const sound = new Sound(refresh);
 const [header, notices, bar] = [new Header(app, sound), new Notices(app, sound), new AlarmBar(app)];
 const footer = h("footer", {}, "Quietward is a secondary alarm display and not a certified medical device.");
-let frame = 0;
+let [frame, beat] = [0, 0];
 
 // Sound does not wait for a frame, as a hidden tab is given none.
 function refresh() {
@@ -32,13 +32,11 @@ function draw() {
 addEventListener("error", () => app.crash());
 addEventListener("unhandledrejection", () => app.crash());
 addEventListener("resize", refresh);
-// Alarms of one priority flash together.
-addEventListener("animationstart", (event) => {
-  for (const animation of event.target.getAnimations()) animation.startTime = 0;
-});
 
 document.body.replaceChildren(header.element, notices.element, bar.element, app.element, footer, toasts);
 onTick(() => {
+  // Alarms flash by this, all together. A CSS animation would have the browser work at every frame.
+  document.body.dataset.beat = beat++ % 6;
   refresh();
   app.tick();
 });

@@ -4,9 +4,11 @@
 export function onTick(callback) {
   const rules = { createScriptURL: () => new URL("ticker.js", import.meta.url).href };
   const policy = globalThis.trustedTypes?.createPolicy("ticker", rules) ?? rules;
-  new Worker(policy.createScriptURL("")).onmessage = callback;
-  // In case the worker does not load.
-  setInterval(callback, 1000);
+  const untilTheWorkerRuns = setInterval(callback, 250);
+  new Worker(policy.createScriptURL("")).onmessage = () => {
+    clearInterval(untilTheWorkerRuns);
+    callback();
+  };
 }
 
 /** Browsers offer both locks over HTTPS and on loopback only, and may refuse them. */
