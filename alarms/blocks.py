@@ -1,4 +1,4 @@
-"""The time rules: which readings make a step of which filter."""
+"""Rows, the blocks that they step, and the batch that takes those steps to the kernels."""
 
 from dataclasses import dataclass, field
 from math import nan

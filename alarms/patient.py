@@ -4,21 +4,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple
 from typing import Any
 
+from alarms import planning
 from alarms.alarm import Condition, Event, MonitorAlarm
-from alarms.blocks import NEVER, SAME_STEP_MS, Batch, Block, Row
+from alarms.blocks import NEVER, Batch, Block, Row
 from alarms.board import Board
 from alarms.limits import OFF, Limits
+from alarms.planning import Plan as Plan
 from alarms.profiles import Profile, Site
-from alarms.rules import Reading, Rules
+from alarms.rules import Rules
 from alarms.track import Track
 from alarms.trend import Trends
 
 STATE_VERSION = 1
 # Whatever the limits say, a heart rate of 0 is beyond one.
 _ASYSTOLE = 0.5
-
-# A row, its readings, how far it moved its blocks' clocks, and the earlier readings of steps that it completed.
-Plan = list[tuple[Row, list[Reading], int, list[tuple[int, str, int]]]]
 
 
 class Patient:
@@ -60,43 +59,9 @@ class Patient:
         batch.run()
         self.judge(plan, batch)
 
-    def plan(self, rows: Iterable[Row], batch: Batch) -> Plan:
+    def plan(self, rows: Sequence[Row], batch: Batch) -> Plan:
         """Apply the time rules, and enter the steps that result in the batch."""
-        plan: Plan = []
-        tracks, values = self.tracks, batch.values
-        for row in rows:
-            time, gap = row.time, 0
-            offsets: dict[Block, int] = {}
-            readings: list[Reading] = []
-            earlier: list[tuple[int, str, int]] = []
-            for name, value in row.raw.items():
-                track = tracks.get(name) or self._add_track(name)
-                block = track.block
-                if block is None:
-                    if time > track.newest:
-                        track.newest = time
-                        readings.append((track, value, -1))
-                    else:
-                        row.old = {**(row.old or {}), name: value}
-                    continue
-                valid = value is not None and track.lowest <= value <= track.highest
-                offset = offsets.get(block)
-                if offset is None and time - block.time > SAME_STEP_MS:
-                    if block.time != NEVER:
-                        gap = max(gap, time - block.time)
-                    offset = offsets[block] = block.step(time, batch)
-                elif offset is None or block.times is not None:
-                    offset = self._complete(track, block, row, valid, offsets, earlier, batch)
-                    if offset is None:
-                        continue
-                track.newest = time
-                if valid:
-                    values[offset + track.index] = block.readings[track.index] = value  # type: ignore[assignment]
-                readings.append((track, value, offset + track.index))
-            if row.old:
-                row.raw = {name: value for name, value in row.raw.items() if name not in row.old}
-            plan.append((row, readings, gap, earlier))
-        return plan
+        return planning.plan(self, rows, batch)
 
     def judge(self, plan: Plan, batch: Batch) -> None:
         """Fill in the estimates of a batch that has run, and apply the alarm rules."""
@@ -202,7 +167,7 @@ class Patient:
         self.overrides = {name: Limits(*limits) for name, limits in state["limits"].items() if name in known}
         for name in state["tracks"]:
             if name in known:
-                self._add_track(name)
+                self.add_track(name)
             else:
                 lost.append(f"variable {name} is gone")
         for name, track in self.tracks.items():
@@ -223,36 +188,7 @@ class Patient:
     def _reminder_ms(self) -> int:
         return round(self.profile.reminder_seconds * 1000)
 
-    def _complete(
-        self,
-        track: Track,
-        block: Block,
-        row: Row,
-        valid: bool,
-        offsets: dict[Block, int],
-        earlier: list[tuple[int, str, int]],
-        batch: Batch,
-    ) -> int | None:
-        """Place a value that makes no new step. Returns the offset of the step if it joins that."""
-        time, held = row.time, block.readings[track.index]
-        # A reading may take the place of a null, even at the same time.
-        joins = held != held and (valid or track.newest < block.time)
-        if time < block.time or time < track.newest or (time == track.newest and not joins):
-            row.old = {**(row.old or {}), track.name: row.raw[track.name]}
-            return None
-        if not joins:
-            track.newest = time
-            return None
-        times = block.times = block.times or {}
-        if block not in offsets:
-            offset = offsets[block] = block.redo(batch)
-            for index, name in enumerate(self.site.catalogue.blocks[block.name]):
-                if name in self.tracks and self.tracks[name].newest >= block.time and name != track.name:
-                    earlier.append((times.get(index, block.time), name, offset + index))
-        times[track.index] = time
-        return offsets[block]
-
-    def _add_track(self, name: str) -> Track:
+    def add_track(self, name: str) -> Track:
         catalogue = self.site.catalogue
         variable, block, index = catalogue[name], None, 0
         if variable.block:

@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice, repeat
 
 from alarms import Alarm, Batch, Condition, MonitorAlarm, Patient, Row
-from alarms.patient import Plan
+from alarms.planning import Plan
 from service.offline.chunk import CHUNK_ROWS, Chunk
 from service.recordings import Sample
 

@@ -104,6 +104,23 @@ def test_a_patient_restored_at_every_sample_or_fed_at_once_is_the_same(spells):
     assert len(raised) == len(set(raised))
 
 
+def test_runs_planned_at_once_equal_rows_planned_alone():
+    random, samples, time = np.random.default_rng(6), [], START
+    for _ in range(25):
+        names = random.permutation([*HEALTHY, "RESP", "NIBP_S"])[: random.integers(0, 8)].tolist()
+        time -= int(random.choice([0, 0, 700, 5000]))
+        for _ in range(random.integers(1, 60)):
+            time += int(random.choice([1024, 800, 2400, 200, 30_000], p=[0.8, 0.1, 0.07, 0.02, 0.01]))
+            samples.append((time, {name: random.choice([None, 0.0, 400.0, *range(80, 99)]) for name in names}))
+    together, alone = Patient("p"), Patient("p")
+    rows, expected = ([Row(time, time, dict(values)) for time, values in samples] for _ in range(2))
+    together.feed(rows)
+    for row in expected:
+        alone.feed([row])
+    assert rows == expected
+    assert msgpack.packb(together.save()) == msgpack.packb(alone.save())
+
+
 @pytest.mark.parametrize(
     ("label", "name"),
     [("ART.S", "ABP_S"), ("ABPs", "ABP_S"), ("abpsys", "ABP_S"), ("PLS", "PULSE"), ("%SpO2", "SpO2"), ("SpO₂", "SpO2")],
