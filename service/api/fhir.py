@@ -72,7 +72,7 @@ async def post_fhir(request: Request, ward: WardName) -> Response:
     if "xml" in request.headers.get("content-type", ""):
         raise Refusal(415, f"expected {_MEDIA_TYPE}", "Content-Type")
     intake: Intake = request.state.fhir
-    status, answer = await intake.take(ward, samples.parse_json(await request.body()))
+    status, answer = await intake.take(ward, _parse(await request.body()))
     return FhirResponse(answer, status)
 
 
@@ -100,6 +100,16 @@ async def search_observations(request: Request, engine: TheEngine, ward: WardNam
 @router.get("/metadata")
 async def capability_statement(request: Request, engine: TheEngine, ward: WardName) -> Response:
     return FhirResponse(resources.capabilities(_base(request, ward), engine.clock()))
+
+
+def _parse(body: bytes) -> Any:
+    try:
+        return samples.parse_json(body)
+    except Refusal:
+        if body.isascii():
+            raise
+    # A name in the wrong encoding must not cost the vitals.
+    return samples.parse_json(body.decode("latin-1"))
 
 
 def _base(request: Request, ward: str) -> str:

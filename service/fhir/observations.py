@@ -51,8 +51,8 @@ def text(node: Any, *path: str) -> str:
 def read(resource: Any, bundled: Mapping[str, Document], codes: Codes, now: int) -> Entry:
     """`bundled` has the other resources of its Bundle, by `fullUrl`."""
     entry, kind = Entry(), text(resource, "resourceType")
-    if not kind:
-        entry.faults.append("resourceType: expected a resource")
+    if not re.fullmatch(r"[A-Z][a-z][A-Za-z]+", kind):
+        entry.faults.append("resourceType: expected a type of resource, such as Observation")
     elif kind != "Observation":
         entry.notes.append(f"ignored: {kind[:40]} is not used")
     elif text(resource, "status") in _VOID:

@@ -80,6 +80,7 @@ def test_the_most_specific_coding_wins(ward, resource, expected):
         (observation(modifierExtension=[{"url": "x"}]), "modifierExtension"),
         ({"resourceType": "Patient"}, "resourceType"),
         (bundle(observation("29463-7")), "entry[0].code"),
+        (bundle(observation(resourceType="observation")), "entry[0].resourceType"),
     ],
 )
 def test_a_refusal_names_field_and_cause(ward, resource, cause):
@@ -108,6 +109,12 @@ def test_a_bundle_in_any_order_alarms_and_a_bad_entry_costs_no_other(ward):
     assert [(alarm["patient"], alarm["variable"], alarm["priority"]) for alarm in ward.alarms()] == [
         ("7", "SpO2", "high")
     ]
+
+
+def test_a_name_in_the_wrong_encoding_costs_nothing(ward):
+    sent = json.dumps(observation(subject={"reference": "Patient/p1", "display": "Müller"}), ensure_ascii=False)
+    checked(ward.service.http.post(f"{ward.path}/fhir", content=sent.encode("cp1252")))
+    assert raw(ward) == {"HR": [72]}
 
 
 def test_each_way_of_naming_the_subject(ward):
