@@ -19,7 +19,7 @@ lint: .venv/installed-dev
 
 lock:
 	$(PYTHON) -m venv --clear .venv
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,vitaldb,wfdb]'
 	$(BIN)/python -m pip list --format freeze --exclude quietward --exclude pip --exclude setuptools > requirements.lock
 
 $(BIN)/python:

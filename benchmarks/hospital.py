@@ -17,10 +17,7 @@ WARD_BEDS = 50
 
 def readings(path, count):
     """`count` or fewer rows of the six variables, as JSON: from a recording, or simulated."""
-    if path:
-        rows = (values for _, values in recordings.read(path, STANDARD))
-    else:
-        rows = simulator.ward(1, 0)[0].samples()
+    rows = (values for _, values in recordings.read(path, STANDARD)) if path else simulator.ward(1, 0)[0].samples()
     rows = itertools.islice(rows, count)
     return [orjson.dumps({name: row.get(name) for name in VARIABLES}) for row in rows]
 

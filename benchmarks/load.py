@@ -69,7 +69,10 @@ async def measure(service, hospital, options):
     await asyncio.wait([running], timeout=WARM_UP)
 
     began, sent = time.time(), hospital.tally.sent
-    before = [cpu(each) for each in (process, store, this)], await asyncio.to_thread(metric, service, "kernel_seconds_total")
+    before = (
+        [cpu(each) for each in (process, store, this)],
+        await asyncio.to_thread(metric, service, "kernel_seconds_total"),
+    )
     memory, reads = [], []
     while not running.done():
         memory.append(process.memory_info().rss)
@@ -102,7 +105,9 @@ def recover(service, hospital):
     service.start()
     ready = time.perf_counter() - began
     uvloop.run(hospital.once())
-    print(f"after SIGKILL: ready in {ready:.1f} s, every bed's next sample durable in {time.perf_counter() - began:.1f} s")
+    print(
+        f"after SIGKILL: ready in {ready:.1f} s, every bed's next sample durable in {time.perf_counter() - began:.1f} s"
+    )
 
 
 def main():

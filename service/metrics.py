@@ -55,6 +55,7 @@ class Metrics:
         ProcessCollector(registry=self.registry)
         self.samples = self._counter("samples", "Samples, by what became of them.", "outcome")
         self.refusals = self._counter("refusals", "Batches of samples refused for want of room.", "cause")
+        self.slowed = self._counter("slowed", "Messages on sockets that waited for room in the queue.")
         self.alarms = self._counter("alarms_raised", "Alarms raised.", "condition", "priority")
         self.monitor_alarms = self._counter("monitor_alarms", "Alarms that a conventional monitor would have rung.")
         self.spared = self._counter("alarms_spared", "Conventional alarms during which none of ours was on.")

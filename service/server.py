@@ -15,6 +15,7 @@ import uvicorn
 
 from service import runtime, workers
 from service.access import check_exposure
+from service.access.protocols import bounded_protocols
 from service.api.app import create_app
 from service.engine.core import Engine
 from service.errors import UsageError
@@ -69,7 +70,7 @@ def serve(settings: Settings, url: str, listener: socket.socket, companions: Seq
         log_config=None,
         log_level="warning",
         lifespan="on",
-        ws="websockets-sansio",
+        **bounded_protocols(settings),
         ws_max_size=settings.max_body_bytes,
         # Compression would cost each socket more memory than its bed.
         ws_per_message_deflate=False,

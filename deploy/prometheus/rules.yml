@@ -56,6 +56,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} refuses samples, as its {{ $labels.cause }} is full."
 
+      - alert: QuietwardSlowingSenders
+        expr: increase(quietward_slowed_total[2m]) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is overloaded, and makes gateways wait."
+
       - alert: QuietwardNoSamples
         expr: >-
           sum(rate(quietward_samples_total{outcome="accepted"}[2m])) == 0

@@ -72,6 +72,7 @@ class _Gateway:
                 if not isinstance(batch := body.get("samples"), list):
                     raise Refusal(422, "expected an array", "samples")
                 size += len(batch)
+                await self._engine.room(len(batch))
                 self._unanswered.put_nowait((message_id, size, await self._engine.submit(self._ward, batch)))
             except Refusal as refusal:
                 self._unanswered.put_nowait((message_id, size, refusal))

@@ -3,8 +3,7 @@
 import asyncio
 import json
 import sys
-from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -113,25 +112,7 @@ def _on_store(
         return asyncio.run(run(given.redis_url))
     if not (new or given.data_dir.is_dir()):
         raise UsageError(f"there is no store in {given.data_dir}; give the service's --data-dir or --redis-url")
-    with _embedded_url(given.data_dir) as url:
+    from service.store.embedded import reach
+
+    with reach(given.data_dir) as url:
         return asyncio.run(run(url))
-
-
-@contextmanager
-def _embedded_url(directory: Path) -> Iterator[str]:
-    """The store of the service that runs on a directory, or else one started for the length of the block."""
-    import redis
-
-    from service.store.embedded import EmbeddedStore
-
-    try:
-        url = (directory / "store.url").read_text()
-        with redis.Redis.from_url(url, retry=None, protocol=2, socket_timeout=10) as client:
-            client.ping()
-    except (OSError, ValueError, redis.RedisError):
-        url = ""
-    if url:
-        yield url
-    else:
-        with EmbeddedStore(directory) as embedded:
-            yield embedded.url

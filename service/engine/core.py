@@ -110,6 +110,16 @@ class Engine:
         ticket.settle()
         return ticket.done
 
+    async def room(self, size: int) -> None:
+        """Wait until the queue would take a batch. A sender who pipelines must be slowed rather than refused.
+
+        Their next message could otherwise overtake the refused one, which would then be late and never alarm.
+        """
+        if self._is_full(size):
+            self.metrics.slowed.inc()
+        while self._is_full(size) and not self.closing:  # noqa: ASYNC110
+            await asyncio.sleep(_ROUND_SECONDS)
+
     async def ingest(self, name: str, batch: Sequence[Any]) -> Document:
         """`submit`, and wait for the receipt."""
         return await (await self.submit(name, batch))
@@ -208,6 +218,9 @@ class Engine:
                     break
         return turns
 
+    def _is_full(self, size: int) -> bool:
+        return self.queued >= self.settings.max_queued_samples * (2 if size <= _SMALL_BATCH else 1)
+
     def _check_room(self, name: str, size: int) -> None:
         settings = self.settings
         if self.closing:
@@ -218,7 +231,7 @@ class Engine:
         if ward and not ward.writable and self.backlog + self.queued + size > settings.max_backlog_samples:
             self.metrics.refusals.labels("backlog").inc()
             raise Refusal(503, f"the store is away and the backlog of {settings.max_backlog_samples} samples is full")
-        if self.queued >= settings.max_queued_samples * (2 if size <= _SMALL_BATCH else 1):
+        if self._is_full(size):
             self.metrics.refusals.labels("queue").inc()
             raise Refusal(503, f"the service is overloaded, with {self.queued} samples waiting; send these again")
 

@@ -3,7 +3,7 @@ from urllib.parse import quote
 
 import pytest
 
-from tests.services import HEALTHY, START, receive, samples
+from tests.services import HEALTHY, START, ThreadService, receive, samples
 
 
 def receipt(accepted=0, duplicate=0, late=0):
@@ -93,6 +93,14 @@ def test_a_socket_answers_pipelined_messages_in_order_and_outlives_bad_ones(ward
         ("error", None, "body"), ("error", None, "body"), ("error", "x", "samples"), ("error", None, "body"),
     ]  # fmt: skip
     assert replies[34]["accepted"] == 1
+
+
+def test_a_full_queue_slows_a_socket_so_that_nothing_overtakes(store):
+    with ThreadService(store.url, max_queued_samples=1) as service, service.ward("icu").socket("/ingest") as gateway:
+        for start in range(START - 3000, START, 600):
+            gateway.send(json.dumps({"samples": samples(600, start)}))
+        assert [receive(gateway).get("accepted") for _ in range(5)] == [600] * 5
+        assert "quietward_slowed_total 0.0" not in service.http.get("/metrics").text
 
 
 @pytest.mark.parametrize("name", ["a/b", "{x}:%41 é", "=1+1"])
