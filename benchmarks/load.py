@@ -46,7 +46,7 @@ def store_a_day(service, directory, rows):
     start = time.time() - DAY
     for first in range(0, DAY, 2000):
         seconds = range(first, min(first + 2000, DAY))
-        samples = (b'{"patient":"p","time":%.3f,"values":%s}' % (start + s * 1.0, rows[s % len(rows)]) for s in seconds)
+        samples = (b'{"patient":"p","time":%.3f,"values":%s}' % (start + s, rows[s % len(rows)]) for s in seconds)
         service.http.post("/v1/wards/archive/samples", content=b"[%s]" % b",".join(samples)).raise_for_status()
     with redis.Redis.from_url((directory / "store.url").read_text()) as store:
         eventually(lambda: store.strlen("qw:{archive}:recent:p") < 200_000)
@@ -69,10 +69,8 @@ async def measure(service, hospital, options):
     await asyncio.wait([running], timeout=WARM_UP)
 
     began, sent = time.time(), hospital.tally.sent
-    before = (
-        [cpu(each) for each in (process, store, this)],
-        await asyncio.to_thread(metric, service, "kernel_seconds_total"),
-    )
+    before = [cpu(each) for each in (process, store, this)]
+    kernels_before = await asyncio.to_thread(metric, service, "kernel_seconds_total")
     memory, reads = [], []
     while not running.done():
         memory.append(process.memory_info().rss)
@@ -81,8 +79,8 @@ async def measure(service, hospital, options):
         await asyncio.wait([running], timeout=3)
     await running
     elapsed, tally = time.time() - began, hospital.tally
-    used = [cpu(each) - then for each, then in zip((process, store, this), before[0], strict=True)]
-    kernels = metric(service, "kernel_seconds_total") - before[1]
+    used = [cpu(each) - then for each, then in zip((process, store, this), before, strict=True)]
+    kernels = metric(service, "kernel_seconds_total") - kernels_before
 
     print(f"{tally.durable:,} of {tally.sent:,} samples durable; {tally.signals:,} sent on to displays")
     for name, delays in (("durable receipt", tally.receipts), ("alarm", tally.alarms)):
