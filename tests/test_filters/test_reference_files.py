@@ -55,4 +55,4 @@ def test_aotrm_ls_is_close_to_robfilter():
 @pytest.mark.parametrize(("online", "column"), [(True, "RM_online"), (False, "RM_centred")])
 def test_rm_equals_robfilter(online, column):
     result = filters.create("rm", width=21, online=online).run(read("input")["ABP_S"])
-    assert_allclose(result.level, read("robfilter_rm")[column], rtol=0, atol=1e-8)
+    assert_allclose(result.level, read("robfilter_regression")[column], rtol=0, atol=1e-8)
