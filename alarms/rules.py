@@ -40,7 +40,7 @@ class Rules:
     def judge(self, row: Row, readings: Sequence[Reading], gap: int, levels: Sequence[float]) -> None:
         """Fill in a row's estimates and apply the rules. `gap` is how far it moved its blocks' clocks."""
         time = row.time
-        if gap and time > self.newest:
+        if time > self.newest:
             self.elapsed += min(time - self.newest, gap)
             self.newest = time
         now = Moment(time, self.elapsed, row.received)

@@ -19,6 +19,7 @@ from service.access.protocols import bounded_protocols
 from service.api.app import create_app
 from service.engine.core import Engine
 from service.errors import UsageError
+from service.hl7.access import check_gateways
 from service.runtime import Companion
 from service.settings import Settings
 from service.store.embedded import EmbeddedStore
@@ -38,6 +39,7 @@ def run(
     """Serve until SIGINT or SIGTERM. `announce` is given the address. With companions, one process serves."""
     configure_log(settings)
     check_tls(settings)
+    check_gateways(settings)
     _allow_many_sockets()
     if settings.wait_replicas and not settings.redis_url:
         raise UsageError("setting wait_replicas: the embedded store has no replicas; give --redis-url")

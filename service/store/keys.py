@@ -10,7 +10,11 @@ qw:{WARD}:tally:WRITER                 a process's count of commits, which shows
 qw:{WARD}:active                       alarms to show, by id
 qw:{WARD}:events, signals, audit       streams
 qw:{WARD}:alarms, monitor              logs by id, each with the indexes :time, :patient and :stored
-qw:{/}:format, wards                   the site's own
+qw:{WARD}:bed:BED, left:PATIENT        who HL7 has put in a bed, and who has left
+qw:{WARD}:unmapped, unmapped:counts    codes that reached no variable
+qw:{WARD}:failing                      destinations that are not taking alarms
+qw:{WARD}:watched                      set while a display wants signals
+qw:{/}:format, wards, tokens, destinations     the site's own
 """
 
 from functools import lru_cache

@@ -13,6 +13,7 @@ def receipt(accepted=0, duplicate=0, late=0):
 def test_one_sample_with_aliases_and_an_offset(ward):
     sample = {"patient": "p1", "time": "2026-03-01T10:30:00.25+01:00", "values": {"art.s": 118, "%SpO2": None}}
     assert ward.send(sample) == receipt(1)
+    assert ward.get("/patients/p1")["last_sample_at"] == "2026-03-01T09:30:00.250Z"
     assert ward.get("/patients/p1/history") == {
         "time": ["2026-03-01T09:30:00.250Z"],
         "variables": {"SpO2": {"raw": [None], "filtered": [None]}, "ABP_S": {"raw": [118], "filtered": [None]}},
