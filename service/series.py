@@ -33,20 +33,19 @@ class Series:
         )
 
     @classmethod
-    def joined(cls, parts: Sequence["Series"], variables: Collection[str] | None = None) -> "Series":
-        """The parts end to end, with these variables or with all."""
-        names = dict.fromkeys(name for part in parts for name in part.raw) if variables is None else variables
-        ends = np.cumsum([len(part.time) for part in parts]).tolist()
-
-        def join(tables: Iterable[Columns]) -> Columns:
-            columns = {name: np.full(ends[-1], nan) for name in names}
-            for table, start, end in zip(tables, [0, *ends], ends, strict=False):
-                for name in table.keys() & columns.keys():
-                    columns[name][start:end] = table[name]
-            return columns
-
-        time = np.concatenate([part.time for part in parts])
-        return cls(time, join(part.raw for part in parts), join(part.filtered for part in parts))
+    def joined(cls, parts: Iterable["Series"], rows: int, variables: Collection[str]) -> "Series":
+        """The parts end to end. They have `rows` rows in all, and are taken one at a time."""
+        # One block, as the system then provides it in huge pages: faulting in small ones took a third of a read.
+        time, cells = np.empty(rows, np.int64), np.empty((2, len(variables), rows))
+        end = 0
+        for part in parts:
+            start, end = end, end + len(part.time)
+            time[start:end] = part.time
+            for table, columns in zip(cells, (part.raw, part.filtered), strict=True):
+                for column, name in zip(table, variables, strict=True):
+                    column[start:end] = columns.get(name, nan)
+        raw, filtered = (dict(zip(variables, table, strict=True)) for table in cells)
+        return cls(time, raw, filtered)
 
     def between(self, first: int, last: int) -> "Series":
         """Of a series in order, the rows from `first` to `last`, both included."""
@@ -76,7 +75,8 @@ class Series:
         merged = Series(time, raw, filtered)
         if not rivals:
             return merged
-        both = Series.joined([merged, Series.of_rows(_rival_rows(rivals))])
+        extra = Series.of_rows(_rival_rows(rivals))
+        both = Series.joined([merged, extra], len(time) + len(extra.time), raw)
         return both._take(np.argsort(both.time, kind="stable"))
 
     def thinned(self, max_points: int) -> "Series":

@@ -7,6 +7,7 @@ bits of the floats. The body is zlib of one bit a cell for missing, then the zig
 """
 
 import zlib
+from typing import NamedTuple
 
 import msgpack
 import numpy as np
@@ -40,25 +41,48 @@ def pack(series: Series) -> bytes:
     return chunk
 
 
+class Packed(NamedTuple):
+    """A chunk with only its header read."""
+
+    rows: int
+    variables: list[str]
+    scales: list[int]
+    firsts: list[int]
+    planes: int
+    body: bytes
+
+    @classmethod
+    def of(cls, chunk: bytes) -> "Packed":
+        version, *fields = msgpack.unpackb(chunk)
+        if version != _VERSION:
+            raise ValueError(f"expected a chunk of version {_VERSION}, not {version}")
+        return cls(*fields)
+
+    def unpack(self) -> Series:
+        shape, size = (len(self.scales), self.rows), len(self.scales) * self.rows
+        start = (size + 7) // 8
+        body = np.frombuffer(zlib.decompress(self.body, bufsize=start + self.planes * size + 1), np.uint8)
+
+        width = next(width for width in (2, 4, 8) if width >= self.planes)
+        zigzag = np.zeros(size, f"<u{width}")
+        for plane in range(self.planes):
+            zigzag.view(np.uint8)[plane::width] = body[start + plane * size : start + (plane + 1) * size]
+        numbers = ((zigzag >> 1) ^ -(zigzag & 1)).view(f"i{width}").reshape(shape).astype(np.int64)
+        numbers[:, 0] = self.firsts
+        numbers.cumsum(axis=1, out=numbers)
+
+        cells = numbers.astype(np.float64)
+        for column, scale in enumerate(self.scales):
+            if scale == 0:
+                cells[column] = numbers[column].view(np.float64)
+            elif scale > 1:
+                cells[column] /= scale
+        if body[:start].any():
+            cells[np.unpackbits(body[:start], count=size).view(bool).reshape(shape)] = np.nan
+        halves = cells[1:].reshape(2, len(self.variables), self.rows)
+        raw, filtered = (dict(zip(self.variables, half, strict=True)) for half in halves)
+        return Series(numbers[0], raw, filtered)
+
+
 def unpack(chunk: bytes) -> Series:
-    version, *fields = msgpack.unpackb(chunk)
-    if version != _VERSION:
-        raise ValueError(f"expected a chunk of version {_VERSION}, not {version}")
-    rows, variables, scales, firsts, planes, compressed = fields
-    shape, size = (len(scales), rows), len(scales) * rows
-    body = np.frombuffer(zlib.decompress(compressed), np.uint8)
-    start = (size + 7) // 8
-
-    zigzag = np.zeros(size, "<u8")
-    for plane in range(planes):
-        zigzag.view(np.uint8)[plane::8] = body[start + plane * size : start + (plane + 1) * size]
-    steps = ((zigzag >> 1) ^ -(zigzag & 1)).view(np.int64).reshape(shape)
-    steps[:, 0] = firsts
-    numbers = steps.cumsum(axis=1)
-
-    divisors = np.array(scales)
-    cells = numbers / np.maximum(divisors, 1)[:, None]
-    cells[divisors == 0] = numbers[divisors == 0].view(np.float64)
-    cells[np.unpackbits(body[:start], count=size).view(bool).reshape(shape)] = np.nan
-    raw, filtered = cells[1 : 1 + len(variables)], cells[1 + len(variables) :]
-    return Series(numbers[0], dict(zip(variables, raw, strict=True)), dict(zip(variables, filtered, strict=True)))
+    return Packed.of(chunk).unpack()

@@ -4,6 +4,7 @@ import asyncio
 import bisect
 import hashlib
 from collections.abc import Collection, Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -117,4 +118,8 @@ async def _fetch(store: Store, ward: str, patient: str, index: list[_Chunk]) -> 
 
 
 def _assemble(packed: list[bytes], tail: Series, variables: Collection[str] | None) -> Series:
-    return Series.joined([*map(chunks.unpack, packed), tail], variables).in_order()
+    opened = [chunks.Packed.of(chunk) for chunk in packed]
+    if variables is None:
+        variables = dict.fromkeys(chain(*(chunk.variables for chunk in opened), tail.raw))
+    rows = sum(chunk.rows for chunk in opened) + len(tail.time)
+    return Series.joined(chain((chunk.unpack() for chunk in opened), [tail]), rows, variables).in_order()
