@@ -2,18 +2,22 @@
 
 import { SLOT, SLOTS } from "../core/bed.js";
 import { colourOf, variable } from "../core/catalogue.js";
-import { now } from "../core/clock.js";
+import { now, SECOND } from "../core/clock.js";
 import { blankCanvas, h } from "../core/dom.js";
 
 // The least height of the scale, in the variable's margins, so that noise does not look like a trend.
 const LEAST_SPAN = 7;
 
+let made = 0;
+
 export class Sparkline {
   element = h("canvas.sparkline", { "aria-hidden": "true" });
   #drawn = null;
+  // Sparklines move on in different seconds, as a frame that drew them all would hold up an alarm.
+  #lag = (made++ * SECOND) % SLOT;
 
   update(bed, name, size) {
-    const last = Math.floor(now() / SLOT);
+    const last = Math.floor((now() - this.#lag) / SLOT);
     const signal = bed.signals.get(name);
     const key = `${last} ${bed.backfills} ${size} ${Boolean(signal)}`;
     if (key === this.#drawn) return;
