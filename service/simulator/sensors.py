@@ -46,7 +46,7 @@ class Sensors:
             "ABP_S": true["ABP_S"] + noise.pressure * (0.9 * pressure + 0.4 * swing),
             "ABP_M": true["ABP_M"] + noise.pressure * 0.7 * pressure,
             "ABP_D": true["ABP_D"] + noise.pressure * (0.6 * pressure - 0.2 * swing),
-            "RESP": true["RESP"] + noise.breathing * breathing,
+            "RESP": max(true["RESP"] + noise.breathing * breathing, 0),
         }
 
 

@@ -39,6 +39,7 @@ export class Charts {
   #lanes = new Keyed(h("div.lane-list", {}, this.#axis), (parameter) => new Lane(parameter));
   #cursor = h("div.cursor", { hidden: true });
   #tip = h("div.tip", { hidden: true });
+  #pointer = null;
   #pressed = null;
   #drawn = null;
 
@@ -87,6 +88,8 @@ export class Charts {
       }).draw();
     }
     drawTimeAxis(this.#axis, scene.from, scene.to);
+    // The data under a resting pointer moves on, or has only now arrived.
+    if (this.#pointer) this.#point(this.#pointer);
   }
 
   /** Where a pointer is, kept within the plots: in pixels of this element, and in time. */
@@ -105,6 +108,7 @@ export class Charts {
   }
 
   #point(event) {
+    this.#pointer = event;
     const { x, time, inside, late } = this.#locate(event);
     const start = this.#pressed?.x ?? x;
     for (const each of [this.#cursor, this.#tip]) show(each, inside || this.#pressed);
@@ -136,7 +140,7 @@ export class Charts {
   }
 
   #leave() {
-    this.#pressed = null;
+    this.#pointer = this.#pressed = null;
     for (const each of [this.#cursor, this.#tip]) show(each, false);
   }
 
