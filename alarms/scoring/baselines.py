@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from alarms.profiles import OTHER_BLOCKS, FilterChoice, Profile
-from alarms.scoring.sides import VALIDATION, Flags, Floats, Integers, Ringing, Side, runs
+from alarms.scoring.columns import Column, Integers
+from alarms.scoring.sides import VALIDATION, Ringing, Side, runs
 
 _DELAY = 15
 _HYSTERESIS_MARGINS = 0.5
@@ -14,24 +15,25 @@ _CLEAR = 20
 
 def monitor(side: Side) -> Ringing:
     """Rings at the fourth reading in a row beyond the limit, and ends at the first inside."""
-    return _latch(side, _completed(side.beyond, VALIDATION), _completed(side.inside, 1))
+    return _latch(side, _completed(side.beyond, VALIDATION), side.inside.starts)
 
 
 def delay(side: Side) -> Ringing:
     """The monitor with a validation time of 15 s."""
-    return _latch(side, _completed(side.beyond, _readings(side, _DELAY)), _completed(side.inside, 1))
+    return _latch(side, _completed(side.beyond, _readings(side, _DELAY)), side.inside.starts)
 
 
 def delay_with_hysteresis(side: Side) -> Ringing:
     """As `delay`, but ends only after 20 s in a row half a margin inside the limit."""
-    clear = side.depth(side.raw) <= -_HYSTERESIS_MARGINS
+    clear = runs(depth <= -_HYSTERESIS_MARGINS for depth in side.depths())
     return _latch(side, _completed(side.beyond, _readings(side, _DELAY)), _completed(clear, _readings(side, _CLEAR)))
 
 
-def bare_comparison(side: Side, estimates: Floats) -> Ringing:
+def bare_comparison(side: Side, estimates: Column) -> Ringing:
     """On while the estimate is beyond the limit, as in a profile with no confirmation. Estimates are by row."""
-    depth = side.depth(estimates[side.rows])
-    return _latch(side, _completed(depth > 0, 1), _completed(depth <= 0, 1))
+    beyond = runs(depth > 0 for depth in side.depths(estimates))
+    inside = runs(depth <= 0 for depth in side.depths(estimates))
+    return _latch(side, beyond.starts, inside.starts)
 
 
 MONITOR = "monitor"
@@ -48,9 +50,8 @@ def _readings(side: Side, seconds: int) -> int:
     return -(-seconds // side.seconds_apart)
 
 
-def _completed(flags: Flags, length: int) -> Integers:
-    """Where a run of flags reaches this length."""
-    found = runs(flags)
+def _completed(found: Ringing, length: int) -> Integers:
+    """Where a run reaches this length."""
     return found.starts[found.ends - found.starts >= length] + length - 1
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from alarms.alarm import Condition
 from alarms.scoring.baselines import monitor
-from alarms.scoring.sides import VALIDATION, Floats, Ringing, Side, runs
+from alarms.scoring.columns import Column, pick
+from alarms.scoring.sides import VALIDATION, Ringing, Side, runs
 
 # Borowski, Siebig, Wrede and Imhoff 2011, sections 4 and 5.1, in seconds.
 _DETECTION = {"HR": 30, "ABP_S": 60, "ABP_M": 60, "SpO2": 60}
@@ -111,7 +112,7 @@ def annotated(side: Side, ours: Ringing, labels: Iterable[Label], off: Sequence[
     tally = Tally(alarms=len(ours.starts))
     for time in true:
         on = first_on(time, detection)
-        tally.catches.append(Catch(side.position(time), None if on is None else (int(side.times[on]) - time) / 1000))
+        tally.catches.append(Catch(side.position(time), None if on is None else (side.times[on] - time) / 1000))
     for time in false:
         if any(other - suppression <= time <= other + detection for other in true):
             tally.excluded += 1
@@ -119,7 +120,7 @@ def annotated(side: Side, ours: Ringing, labels: Iterable[Label], off: Sequence[
             tally.nuisances += 1
             tally.suppressed += first_on(time, suppression) is None
     labelled = np.array(true + false)
-    for time in side.times[ours.starts[ours.starts < len(side.times)]].tolist():
+    for time in pick(side.times, ours.starts[ours.starts < len(side.times)]).tolist():
         if any(start <= time <= end for start, end in off):
             tally.while_off += 1
         else:
@@ -133,7 +134,7 @@ def _relevant(side: Side, label: Label) -> bool:
         return label.verdict is Verdict.TRUE
     seconds = label.seconds
     if seconds is None:
-        at, violations = side.position(label.time), runs(side.beyond)
+        at, violations = side.position(label.time), side.beyond
         # A monitor may log its alarm just after the readings have come back.
         near = (violations.starts <= at + 1) & (violations.ends >= at - 1)
         seconds = int((violations.ends - violations.starts)[near].max(initial=0)) * side.seconds_apart
@@ -158,7 +159,7 @@ def hindsight(side: Side) -> tuple[list[int], list[int]]:
 def hindsight_labels(side: Side) -> list[Label]:
     """Labels for the paper's measure where nobody gave any: sustained alarms as true, transient ones as false."""
     return [
-        Label(int(side.times[at]), side.variable, side.condition, verdict)
+        Label(side.times[at], side.variable, side.condition, verdict)
         for positions, verdict in zip(hindsight(side), (Verdict.TRUE, Verdict.FALSE), strict=True)
         for at in positions
     ]
@@ -181,9 +182,9 @@ def rule_labelled(side: Side, ours: Ringing) -> Tally:
     return tally
 
 
-def known_truth(side: Side, ours: Ringing, truth: Floats) -> Tally:
+def known_truth(side: Side, ours: Ringing, truth: Column) -> Tally:
     """True events caught while they last or in their first minute, and alarms with no true violation within one."""
-    violations = runs(side.depth(truth[side.rows]) > 0)
+    violations = runs(depth > 0 for depth in side.depths(truth))
     spans: Sequence[tuple[int, int]] = list(zip(violations.starts.tolist(), violations.ends.tolist(), strict=True))
     return Tally(
         catches=[
@@ -202,4 +203,4 @@ def _catch(side: Side, ours: Ringing, first: int, last: int, timed: bool = True)
 
 
 def _beyond(side: Side, first: int, count: int) -> int:
-    return int(side.beyond[max(first, 0) : max(first + count, 0)].sum())
+    return side.beyond.count(first, first + count)

@@ -12,7 +12,8 @@ from alarms.blocks import Batch, Row, Values
 from alarms.catalogue import STANDARD, Catalogue
 from alarms.patient import Patient
 from alarms.profiles import Profile, Site
-from alarms.scoring.sides import SCORED, Floats, LimitChange, Ringing, Side, Trace
+from alarms.scoring.columns import Column, Scratch
+from alarms.scoring.sides import SCORED, LimitChange, Ringing, Side, Trace
 
 _BATCH_ROWS = 2000
 LIMIT_KINDS = ("scored", "pulse", "heart_rate_0", "other_variables")
@@ -23,7 +24,7 @@ class Outcome:
     """A profile's alarms in their final state, and its estimates of the scored variables for each row."""
 
     alarms: Sequence[Alarm]
-    filtered: Mapping[str, Floats]
+    filtered: Mapping[str, Column]
 
     def ringing(self, side: Side) -> Ringing:
         """The alarms on one side. The pulse's count as the heart rate's, for which it stands in."""
@@ -58,11 +59,12 @@ def run(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDA
         raise ValueError("profiles that run together must have the same filters")
     sites = (Site(catalogue, {each.name: replace(each, limits=trace.limits)}, each.name) for each in profiles)
     patients = [Patient(trace.name, site) for site in sites]
-    filtered = {name: np.empty(len(trace.times)) for name in SCORED if name in trace.values}
+    filtered = {name: Scratch(trace.buffer()) for name in SCORED if name in trace.values}
+    finals: list[dict[str, Alarm]] = [{} for _ in patients]
     for start, end, changes in _stretches(trace):
         samples = _samples(trace, start, end)
         levels: list[float] | None = None
-        for patient in patients:
+        for patient, final in zip(patients, finals, strict=True):
             for change in changes:
                 patient.set_limits({change.variable: asdict(change.limits)})
             rows, batch = [Row(time, time, values) for time, values in samples], Batch()
@@ -72,19 +74,20 @@ def run(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDA
                 levels = batch.levels
             batch.levels = levels
             patient.judge(plan, batch)
+            final.update((event.alarm.id, event.alarm) for event in patient.take_events())
+            patient.take_monitor_alarms()
         for name, estimates in filtered.items():
-            estimates[start:end] = [row.filtered.get(name, np.nan) for row in rows]
-    finals = ({event.alarm.id: event.alarm for event in patient.take_events()} for patient in patients)
+            estimates.extend([row.filtered.get(name, np.nan) for row in rows])
     return [Outcome(list(final.values()), filtered) for final in finals]
 
 
-def estimate(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDARD) -> list[dict[str, Floats]]:
+def estimate(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDARD) -> list[dict[str, Scratch]]:
     """Each profile's estimates at the valid readings of the scored variables, with the time rules applied only once.
 
     For comparing many filters, this is several times as quick as `run`.
     """
     patient, names = Patient(trace.name, Site(catalogue)), [name for name in SCORED if name in trace.values]
-    estimates = [{name: np.full(len(trace.times), np.nan) for name in names} for _ in profiles]
+    estimates = [{name: Scratch(trace.buffer()) for name in names} for _ in profiles]
     own = [
         {block: each.filter_for(block).create(len(members)) for block, members in catalogue.blocks.items()}
         for each in profiles
@@ -93,7 +96,7 @@ def estimate(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = S
         batch = Batch()
         plan = patient.plan([Row(time, time, values) for time, values in _samples(trace, start, end)], batch)
         places: dict[str, dict[int, int]] = {name: {} for name in names}
-        for row, (_, readings, _, _) in enumerate(plan, start):
+        for row, (_, readings, _, _) in enumerate(plan):
             for track, value, place in readings:
                 if track.name in places and value is not None and track.lowest <= value <= track.highest:
                     places[track.name][row] = place
@@ -104,15 +107,19 @@ def estimate(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = S
             batch.run()
             levels = np.array(batch.levels)
             for name, found in places.items():
-                columns[name][list(found)] = levels[list(found.values())]
+                column = np.full(end - start, np.nan)
+                column[list(found)] = levels[list(found.values())]
+                columns[name].extend(column)
     return estimates
 
 
 def _stretches(trace: Trace) -> Iterator[tuple[int, int, list[LimitChange]]]:
     """The rows in batches, each with the changes of limits that come before it."""
     changes: dict[int, list[LimitChange]] = {}
-    for change in trace.changes:
-        changes.setdefault(int(np.searchsorted(trace.clock, change.time)), []).append(change)
+    times = np.array([change.time for change in trace.changes], np.int64)
+    rows = sum((np.searchsorted(clock, times) for _, clock in trace.blocks()), np.zeros_like(times))
+    for row, change in zip(rows.tolist(), trace.changes, strict=True):
+        changes.setdefault(row, []).append(change)
     for start, end in pairwise(sorted({*range(0, len(trace.times), _BATCH_ROWS), *changes, len(trace.times)})):
         yield start, end, changes.get(start, [])
 

@@ -1,21 +1,20 @@
-"""What is scored: a recording as arrays, and each limit of each variable on its own."""
+"""What is scored: a recording as columns, and each limit of each variable on its own."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from io import BytesIO
+from itertools import chain
+from typing import IO, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from alarms.alarm import Condition
 from alarms.cadence import STEP_MS
 from alarms.catalogue import STANDARD
 from alarms.limits import OFF, Limits
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from alarms.scoring.columns import Column, Flags, Floats, Integers, Part, Scratch, median_step, pick, spans
 
 # The variables of the 2011 paper, and their valid readings. A heart rate of 0 is not judged: it is mostly a loose lead.
 SCORED: Mapping[str, tuple[float, float]] = {"HR": (1, 350), "ABP_S": (10, 350), "ABP_M": (10, 350), "SpO2": (1, 100)}
@@ -36,99 +35,128 @@ class Trace:
     """One recording. `times` are Unix milliseconds, and each variable has a value or NaN for each of them.
 
     `changes` are in order of time. `unsent` marks the rows that did not speak of a variable at all.
-    `truth` is the true signal, where it is known.
+    `truth` is the true signal, where it is known. `buffer` makes room for a working column.
     """
 
     name: str
-    times: Integers
-    values: Mapping[str, Floats]
+    times: Column
+    values: Mapping[str, Column]
     limits: Mapping[str, Limits]
     changes: Sequence[LimitChange] = ()
-    unsent: Mapping[str, Flags] = field(default_factory=dict)
-    truth: Mapping[str, Floats] = field(default_factory=dict)
+    unsent: Mapping[str, Column] = field(default_factory=dict)
+    truth: Mapping[str, Column] = field(default_factory=dict)
+    buffer: Callable[[], IO[bytes]] = BytesIO
 
     @cached_property
-    def clock(self) -> Integers:
-        """The times, held still where they step back."""
-        return np.maximum.accumulate(self.times)
+    def start(self) -> int:
+        return int(self.times[:1][0])
+
+    @cached_property
+    def end(self) -> int:
+        return max(int(clock[-1]) for _, clock in self.blocks())
 
     @property
     def days(self) -> float:
-        return float(self.clock[-1] - self.clock[0] + STEP_MS) / 86_400_000
+        return (self.end - self.start + STEP_MS) / 86_400_000
+
+    def blocks(self) -> Iterator[tuple[slice, Integers]]:
+        """Each block of rows with its clock: the times, held still where they step back."""
+        latest = self.start
+        for span in spans(self.times):
+            clock = np.maximum(np.maximum.accumulate(self.times[span]), latest)
+            latest = int(clock[-1])
+            yield span, clock
+
+    def readings(self, variable: str, span: slice) -> Floats:
+        """A scored variable's values, with NaN for the invalid ones."""
+        values, (lowest, highest) = self.values[variable][span], SCORED[variable]
+        return np.where((values >= lowest) & (values <= highest), values, np.nan)
 
     def sides(self) -> Iterator["Side"]:
-        return (side for variable in SCORED if variable in self.values for side in self._sides(variable))
+        return (side for variable in SCORED if variable in self.values for side in self.sides_of(variable))
 
     def part(self, name: str, rows: slice) -> "Trace":
-        def cut(columns: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-            return {variable: column[rows] for variable, column in columns.items()}
+        kept = range(len(self.times))[rows]
 
-        columns = {"values": cut(self.values), "unsent": cut(self.unsent), "truth": cut(self.truth)}
-        return Trace(name, self.times[rows], limits=self.limits, changes=self.changes, **columns)
+        def cut(columns: Mapping[str, Column]) -> dict[str, Column]:
+            return {variable: Part(column, kept) for variable, column in columns.items()}
 
-    def _sides(self, variable: str) -> Iterator["Side"]:
-        rows = np.flatnonzero(~np.isnan(self.values[variable]))
-        if len(rows) < 2:
+        values, unsent, truth = cut(self.values), cut(self.unsent), cut(self.truth)
+        return replace(self, name=name, times=Part(self.times, kept), values=values, unsent=unsent, truth=truth)
+
+    def sides_of(self, variable: str) -> Iterator["Side"]:
+        column = self.values[variable]
+        step = median_step(span.start + np.flatnonzero(~np.isnan(column[span])) for span in spans(column))
+        if step is None:
             return
-        # An empty cell is a lost reading, unless the variable is simply sent less often than the others.
-        if np.median(np.diff(rows)) == 1:
-            rows = np.arange(len(self.times))
-        times, raw = self.clock[rows], self.values[variable][rows]
-        lowest, highest = SCORED[variable]
-        raw[(raw < lowest) | (raw > highest)] = np.nan
-        steps = [LimitChange(int(times[0]), variable, self.limits.get(variable, OFF))]
-        steps += [change for change in self.changes if change.variable == variable]
+        rows, times, raw = Scratch(self.buffer(), np.int64), Scratch(self.buffer(), np.int64), Scratch(self.buffer())
+        for span, clock in self.blocks():
+            # An empty cell is a lost reading, unless the variable is simply sent less often than the others.
+            kept = np.flatnonzero(~np.isnan(column[span]) | (step == 1))
+            rows.extend(span.start + kept)
+            times.extend(clock[kept])
+            raw.extend(self.readings(variable, span)[kept])
+        changes = [change for change in self.changes if change.variable == variable]
+        changed = np.array([0, *(bisect_left(times, change.time) for change in changes)])
+        settings = [self.limits.get(variable, OFF), *(change.limits for change in changes)]
         for condition in (Condition.LOW, Condition.HIGH):
-            limit = np.empty(len(rows))
-            for time, _, limits in steps:
-                value = getattr(limits, condition.value)
-                limit[np.searchsorted(times, time) :] = np.nan if value is None else value
-            if not np.isnan(limit).all():
-                yield Side(variable, condition, rows, times, raw, limit)
+            limits = np.array([getattr(each, condition.value) for each in settings], np.float64)
+            in_force = np.diff(changed, append=len(rows)) > 0
+            if not np.isnan(limits[in_force]).all():
+                yield Side(variable, condition, rows, times, raw, changed[in_force], limits[in_force])
 
 
 @dataclass(frozen=True)
 class Side:
-    """One limit of one variable. Positions count its readings, which are `rows` of the trace; invalid ones are NaN."""
+    """One limit of one variable. Positions count its readings, which are `rows` of the trace; invalid ones are NaN.
+
+    Each of `limits` holds from its position in `changed`, and is NaN for off.
+    """
 
     variable: str
     condition: Condition
-    rows: Integers
-    times: Integers
-    raw: Floats
-    limit: Floats
+    rows: Scratch
+    times: Scratch
+    raw: Scratch
+    changed: Integers
+    limits: Floats
 
-    def depth(self, values: Floats) -> Floats:
-        """How far beyond the limit each value is, in margins; -inf while the limit is off."""
+    def limit(self, span: slice) -> Floats:
+        positions = np.arange(*span.indices(len(self.raw)))
+        return self.limits[np.searchsorted(self.changed, positions, "right") - 1]
+
+    def depths(self, by_row: Column | None = None) -> Iterator[Floats]:
+        """How far beyond the limit the readings are, or a column of the trace: in margins, and -inf while it is off."""
         sign = 1 if self.condition is Condition.HIGH else -1
-        depth = sign * (values - self.limit) / STANDARD[self.variable].margin
-        return np.where(np.isnan(self.limit), -np.inf, depth)
+        for span in spans(self.raw):
+            values, limit = self.raw[span] if by_row is None else pick(by_row, self.rows[span]), self.limit(span)
+            yield np.where(np.isnan(limit), -np.inf, sign * (values - limit) / STANDARD[self.variable].margin)
 
     @cached_property
-    def valid(self) -> Flags:
-        return ~np.isnan(self.raw)
+    def valid(self) -> "Ringing":
+        return runs(~np.isnan(self.raw[span]) for span in spans(self.raw))
 
     @cached_property
-    def beyond(self) -> Flags:
-        return self.depth(self.raw) > 0
+    def beyond(self) -> "Ringing":
+        return runs(depth > 0 for depth in self.depths())
 
     @cached_property
-    def inside(self) -> Flags:
-        return self.depth(self.raw) <= 0
+    def inside(self) -> "Ringing":
+        return runs(depth <= 0 for depth in self.depths())
 
     @cached_property
     def seconds_apart(self) -> int:
         """The steps from one reading to the next, so 1 for a 1.024 s feed."""
-        return max(1, round(float(np.median(np.diff(self.times))) / STEP_MS))
+        return max(1, round((median_step(self.times[span] for span in spans(self.times)) or 0) / STEP_MS))
 
     def position(self, time: int) -> int:
         """The first reading at or after a time."""
-        return int(np.searchsorted(self.times, time))
+        return bisect_left(self.times, time)
 
 
 @dataclass(frozen=True, slots=True)
 class Ringing:
-    """A side's alarms: each is on from a position in `starts` until before the one in `ends`."""
+    """A side's alarms, or other runs of its readings: each from a position in `starts` until before its end."""
 
     starts: Integers
     ends: Integers
@@ -146,19 +174,30 @@ class Ringing:
     def raised(self, first: int, last: int) -> bool:
         return bool(((self.starts >= first) & (self.starts <= last)).any())
 
+    def count(self, start: int, end: int) -> int:
+        """How many positions from `start` until before `end` are in a run. The runs must not overlap."""
+        near = slice(np.searchsorted(self.ends, start), np.searchsorted(self.starts, end))
+        return int((np.minimum(self.ends[near], end) - np.maximum(self.starts[near], start)).sum())
+
     def readings(self, side: Side) -> int:
         """How many valid readings are spent in alarm."""
-        on = np.zeros(len(side.raw), np.bool_)
-        for start, end in zip(self.starts, self.ends, strict=True):
-            on[start:end] = True
-        return int((on & side.valid).sum())
+        total = counted = 0
+        for start, end in zip(self.starts.tolist(), self.ends.tolist(), strict=True):
+            # An alarm of the pulse can overlap one of the heart rate.
+            if end > counted:
+                total, counted = total + side.valid.count(max(start, counted), end), end
+        return total
 
 
-def runs(flags: Flags) -> Ringing:
+def runs(blocks: Iterable[Flags]) -> Ringing:
     """The unbroken stretches of true flags.
 
-    >>> runs(np.array([0, 1, 1, 0, 1], bool))
+    >>> runs([np.array([0, 1], bool), np.array([1, 0, 1], bool)])
     Ringing(starts=array([1, 4]), ends=array([3, 5]))
     """
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    found, at, last = [], 0, np.False_
+    for flags in chain(blocks, [np.array([False])]):
+        found.append(at + np.flatnonzero(np.diff(flags, prepend=last)))
+        at, last = at + len(flags), flags[-1]
+    edges = np.concatenate(found)
     return Ringing(edges[::2], edges[1::2])

@@ -75,6 +75,7 @@ def evaluate(
     from service import settings
     from service.evaluation import cases, choice, evaluation, notes, terminal
     from service.evaluation.document import document
+    from service.evaluation.spool import spool_folder
     from service.offline.outputs import STANDARD_OUTPUT, outputs
 
     paths, held = _distinct([*(files or ()), *(hold_out or ())]), {path.resolve() for path in hold_out or ()}
@@ -96,8 +97,11 @@ def evaluate(
     inputs = [*paths.values(), *filter(None, (config, labels, limits, alarms_off))]
     tuned = (write_config or _TUNED) if least else None
     # Opened before the work, so that a bad path does not cost it.
-    with outputs({"--json": json, "--html": html, "--write-config": tuned}, inputs) as written:
-        traces = [_read(name, path, site.catalogue, studied[0].limits, reading) for name, path in paths.items()]
+    with (
+        outputs({"--json": json, "--html": html, "--write-config": tuned}, inputs) as written,
+        spool_folder() as folder,
+    ):
+        traces = [_read(name, path, site.catalogue, studied[0].limits, reading, folder) for name, path in paths.items()]
         recordings = notes.annotate(
             traces, notes.Notes(labels, limits, alarms_off, reading.time_zone), site.catalogue, _warn
         )
@@ -108,7 +112,7 @@ def evaluate(
             split = choice.split(recordings, [name for name, path in paths.items() if path.resolve() in held])
             tuning = evaluation.tune(studied[0], site, split, least, run)
             written["--write-config"].write(tuning.config.encode())
-        simulated = cases.simulated(hours, seed, studied[0].limits) if hours > 0 else []
+        simulated = cases.simulated(hours, seed, studied[0].limits, folder) if hours > 0 else []
         done = evaluation.evaluate(recordings, simulated, studied, html is not None if sweep is None else sweep, run)
         whole = document(done, tuning)
         terminal.print_tables(whole, Console(stderr=STANDARD_OUTPUT in (json, html, tuned)))
@@ -146,11 +150,11 @@ def _distinct(paths: Sequence[Path]) -> dict[str, Path]:
 
 
 def _read(
-    name: str, path: Path, catalogue: "Catalogue", limits: Mapping[str, "Limits"], options: "ReadOptions"
+    name: str, path: Path, catalogue: "Catalogue", limits: Mapping[str, "Limits"], options: "ReadOptions", folder: Path
 ) -> "Trace":
     from service.evaluation.cases import gather
 
     with closing(open_recording(path, catalogue, options)) as recording, progress_bar(recording) as advance:
-        trace = gather(name, recording.variables, recording, limits, advance)
+        trace = gather(name, recording.variables, recording, limits, folder, advance)
     print_notes(recording)
     return trace

@@ -54,7 +54,7 @@ def evaluate(
     rivals = [profile for profile in (baselines.RUNNING_MEDIAN, BOROWSKI_2011) if profile.name not in names]
     cases = [*recordings, *simulated]
     jobs = [Job(case, [profile], studied=True) for profile in studied for case in cases]
-    # In thirds, which bounds memory and keeps several cores busy on one recording.
+    # In thirds, which keeps several cores busy on one recording.
     jobs += [Job(case, list(SWEEP.values())[third::3]) for third in range(3) for case in recordings if sweep]
     jobs += [Job(case, rivals) for case in cases]
     jobs += [Job(case) for case in cases]

@@ -47,7 +47,7 @@ def annotate(traces: Sequence[Trace], notes: Notes, catalogue: Catalogue, warn: 
             unscored.add(quoted(line["variable"]))
             return
         time = _time(line["time"], trace, notes.zone)
-        if not trace.clock[0] - _SLACK_MS <= time <= trace.clock[-1] + _SLACK_MS:
+        if not trace.start - _SLACK_MS <= time <= trace.end + _SLACK_MS:
             raise ValueError(f"time {quoted(line['time'])} is outside {trace.name}")
         condition, verdict = _word(line, "condition", ["low", "high"]), _word(line, "label", list(Verdict))
         seconds = _number(line["seconds"]) if line.get("seconds") else None
@@ -162,11 +162,10 @@ def _number(cell: str) -> float:
 
 
 def _time(cell: str, trace: Trace, zone: str | None) -> int:
-    first = int(trace.times[0])
-    dated = first >= _UNIX_SECONDS * 1000
+    dated = trace.start >= _UNIX_SECONDS * 1000
     if numbers.is_number(cell):
         seconds = _number(cell)
-        return round(seconds * 1000) + (first if dated and seconds < _UNIX_SECONDS else 0)
+        return round(seconds * 1000) + (trace.start if dated and seconds < _UNIX_SECONDS else 0)
     try:
         moment = datetime.fromisoformat(cell)
     except ValueError:

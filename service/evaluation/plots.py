@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from alarms.scoring.baselines import MONITOR
-from alarms.scoring.sides import SCORED, Floats, Trace
+from alarms.scoring.columns import Floats, pick
+from alarms.scoring.sides import Trace
 from service.documents import Document
 from service.evaluation.study import Excerpt, Measure, Score
 
@@ -103,33 +104,35 @@ def timeline(trace: Trace, ours: Sequence[Score], monitor: Sequence[Score]) -> b
     variables = list(dict.fromkeys(score.variable for score in monitor))
     figure, panels = _grid(len(variables), 1, 0.7 + 1.15 * len(variables), sharex=True)
     unit, per_unit = ("hours", 3_600_000) if trace.days > 0.125 else ("minutes", 60_000)
-    elapsed = (trace.clock - trace.clock[0]) / per_unit
+    length = (trace.end - trace.start) / per_unit
     for axes, variable in zip(panels, variables, strict=True):
-        values, (lowest, highest) = trace.values[variable], SCORED[variable]
-        values = np.where((values >= lowest) & (values <= highest), values, np.nan)
-        axes.fill_between(*_envelope(elapsed, values), color=_GREY, lw=0.6, label="readings")
-        for side in (side for side in trace.sides() if side.variable == variable):
-            steps = np.flatnonzero(np.diff(np.nan_to_num(side.limit), prepend=np.inf, append=np.inf))
-            at, limit = elapsed[side.rows.take(steps, mode="clip")], side.limit.take(steps, mode="clip")
+        axes.fill_between(*_envelope(trace, variable, per_unit), color=_GREY, lw=0.6, label="readings")
+        for side in trace.sides_of(variable):
+            at = (pick(side.times, np.append(side.changed, len(side.times))) - trace.start) / per_unit
+            limit = np.append(side.limits, side.limits[-1])
             axes.step(at, limit, "--", where="post", color=_LIMIT, lw=0.8, label="limit")
         bottom, top = axes.get_ylim()
-        axes.set(ylabel=variable, ylim=(bottom, top + (top - bottom) * 0.35), xlim=(0, elapsed[-1] or 1))
+        axes.set(ylabel=variable, ylim=(bottom, top + (top - bottom) * 0.35), xlim=(0, length or 1))
         axes.set_yticks([tick for tick in axes.get_yticks() if bottom <= tick <= top])
         for scores, height, colour in ((monitor, 0.94, _INK), (ours, 0.81, _OURS)):
             starts = np.concatenate([score.ringing.starts for score in scores if score.variable == variable])
             look: Any = {"color": colour, "ms": 7, "transform": axes.get_xaxis_transform(), "label": scores[0].system}
-            axes.plot((starts - trace.clock[0]) / per_unit, np.full(len(starts), height), "|", **look)
+            axes.plot((starts - trace.start) / per_unit, np.full(len(starts), height), "|", **look)
     panels[-1].set_xlabel(unit)
     _legend(figure, panels)
     return _svg(figure)
 
 
-def _envelope(times: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+def _envelope(trace: Trace, variable: str, per_unit: int) -> tuple[Floats, Floats, Floats]:
     """Each bucket's time and extremes. One with no reading is NaN, so that gaps show."""
-    edges = np.linspace(0, times[-1], min(_BUCKETS, len(times) // 2 + 1), endpoint=False)
-    starts = np.searchsorted(times, edges)
-    empty = np.diff(starts, append=len(times)) == 0
-    lows, highs = (np.where(empty, np.nan, extreme.reduceat(values, starts)) for extreme in (np.fmin, np.fmax))
+    count = min(_BUCKETS, len(trace.times) // 2 + 1)
+    edges = np.linspace(0, (trace.end - trace.start) / per_unit, count, endpoint=False)
+    lows, highs = np.full((2, count), np.nan)
+    for span, clock in trace.blocks():
+        buckets = np.searchsorted(edges, (clock - trace.start) / per_unit, "right") - 1
+        values = trace.readings(variable, span)
+        np.fmin.at(lows, buckets, values)
+        np.fmax.at(highs, buckets, values)
     return edges, lows, highs
 
 

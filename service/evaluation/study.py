@@ -12,8 +12,9 @@ import numpy as np
 
 from alarms import Catalogue, Condition, Profile
 from alarms.scoring import baselines, measures, pipeline
+from alarms.scoring.columns import Column, Floats, pick
 from alarms.scoring.measures import Catch, Tally
-from alarms.scoring.sides import SCORED, Floats, Ringing, Side, Trace
+from alarms.scoring.sides import SCORED, Ringing, Side, Trace
 from service.evaluation.cases import Case
 
 # Below this many rows in all, starting other processes costs more than it saves.
@@ -145,7 +146,7 @@ def _scored_blocks(trace: Trace, catalogue: Catalogue) -> Trace:
     return replace(trace, values=values, unsent={name: rows for name, rows in trace.unsent.items() if name in values})
 
 
-def _compared(estimates: Mapping[str, Floats], side: Side) -> Ringing:
+def _compared(estimates: Mapping[str, Column], side: Side) -> Ringing:
     return baselines.bare_comparison(side, estimates[side.variable])
 
 
@@ -161,7 +162,7 @@ def _tallies(case: Case, side: Side, ours: Ringing) -> dict[Measure, Tally]:
 
 def _timed(side: Side, ours: Ringing) -> Ringing:
     """The same alarms, from time to time instead of from position to position."""
-    return Ringing(side.times.take(ours.starts, mode="clip"), side.times.take(ours.ends, mode="clip"))
+    return Ringing(pick(side.times, ours.starts), pick(side.times, ours.ends))
 
 
 def _worst(tally: Tally) -> list[Catch]:
@@ -169,16 +170,16 @@ def _worst(tally: Tally) -> list[Catch]:
     return [catch for catch in tally.catches if catch.delay is None] + slow[-_DRAWN:]
 
 
-def _excerpt(score: Score, case: Case, side: Side, filtered: Floats, catch: Catch) -> Excerpt:
+def _excerpt(score: Score, case: Case, side: Side, filtered: Column, catch: Catch) -> Excerpt:
     shown = slice(max(catch.position - _BEFORE, 0), catch.position + _AFTER)
-    time, rows = int(side.times.take(catch.position, mode="clip")), side.rows[shown]
-    lines = {"raw": side.raw[shown].copy(), "filtered": filtered[rows], "limit": side.limit[shown].copy()}
+    time, rows = side.times[min(catch.position, len(side.times) - 1)], side.rows[shown]
+    lines = {"raw": side.raw[shown], "filtered": pick(filtered, rows), "limit": side.limit(shown)}
     if case.trace.truth:
-        lines["true"] = case.trace.truth[side.variable][rows]
+        lines["true"] = pick(case.trace.truth[side.variable], rows)
     seconds = (side.times[shown] - time) / 1000
     spans = (np.stack([score.ringing.starts, score.ringing.ends], axis=1) - time) / 1000
     alarms = [(start, end) for start, end in spans.tolist() if end >= seconds[0] and start <= seconds[-1]]
-    at = (time - int(case.trace.clock[0])) / 1000
+    at = (time - case.trace.start) / 1000
     where = (score.system, score.measure, score.recording, side.variable, side.condition)
     return Excerpt(*where, at, catch.delay, seconds, lines, alarms)
 

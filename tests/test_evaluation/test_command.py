@@ -4,6 +4,7 @@ import re
 import pytest
 from typer.testing import CliRunner
 
+from alarms.scoring import columns
 from service import settings
 from service.cli import app
 from service.errors import UsageError
@@ -52,6 +53,16 @@ def test_the_table_and_the_json_have_every_system():
 def test_several_processes_give_the_same(monkeypatch):
     monkeypatch.setattr(study, "_PARALLEL_ROWS", 0)
     assert evaluate("a.csv", "--jobs", "2") == evaluate("a.csv", "--jobs", "1")
+
+
+def test_the_size_of_a_block_changes_nothing(monkeypatch):
+    # The heart rate comes in every third row, and time steps back across a block's edge.
+    rows = (f"{at - 3 * (at == 210)},{value},{'' if at % 3 else 225 - value}" for at, value in enumerate(SATURATION))
+    limits = write("limits.csv", "time,variable,low,high", "600,SpO2,off,", "800,SpO2,90,", "300,HR,,135")
+    arguments = (write("c.csv", "time,SpO2,HR", *rows), "--limits", limits)
+    whole = evaluate(*arguments)
+    monkeypatch.setattr(columns, "BLOCK", 7)
+    assert evaluate(*arguments) == whole
 
 
 def test_the_report_stands_alone_and_draws_a_missed_event(folder):

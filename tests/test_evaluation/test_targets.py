@@ -17,9 +17,9 @@ def scored(measure, chosen):
     return [study.total(results.select(measure, system)) for system in ("default", "15 s delay, hysteresis")]
 
 
-def test_a_real_recording_that_lives_at_its_limits():
+def test_a_real_recording_that_lives_at_its_limits(tmp_path):
     recording = read(shared_file("recordings/mimicdb_252.csv.gz"), STANDARD)
-    trace = cases.gather("252", recording.variables, recording, DEFAULT_LIMITS)
+    trace = cases.gather("252", recording.variables, recording, DEFAULT_LIMITS, tmp_path)
     ours, delay = scored(Measure.RULE_LABELLED, [cases.Case(trace)])
     assert (ours.monitor_alarms, len(ours.catches), ours.nuisances) == (308, 157, 38)
     assert (delay.alarms, delay.delay(50)) == (99, 11)
@@ -31,8 +31,8 @@ def test_a_real_recording_that_lives_at_its_limits():
     assert ours.readings / ours.monitor_readings == pytest.approx(1.32, abs=0.03)
 
 
-def test_noisy_patients_get_fewer_false_alarms_sooner_than_from_a_delay():
-    noisy = [case for case in cases.simulated(8, 0, DEFAULT_LIMITS) if case.noise != "calm"]
+def test_noisy_patients_get_fewer_false_alarms_sooner_than_from_a_delay(tmp_path):
+    noisy = [case for case in cases.simulated(8, 0, DEFAULT_LIMITS, tmp_path) if case.noise != "calm"]
     ours, delay = scored(Measure.KNOWN_TRUTH, noisy)
     assert ours.caught == len(ours.catches) > 50
     assert ours.false_alarms < delay.false_alarms
