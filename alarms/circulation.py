@@ -82,9 +82,7 @@ class Circulation:
         if any(each.lowest <= value <= each.highest for each, value in readings):
             self.flat_since = None
             if self.flat_last is not None and time - self.flat_last >= _STEADY_MS:
-                self.flat_last = None
-                for name in ARTERIAL:
-                    self._board.clear(name, Condition.DISCONNECT, time)
+                self._end_disconnect(time)
             return False
         flat = track.raw is not None and _OPEN_LINE_MMHG < track.raw < track.lowest
         # A line that never had a pressure is not in use.
@@ -106,10 +104,14 @@ class Circulation:
     def retire(self, track: Track, now: int) -> None:
         if track.name == "HR":
             self.zero_since = self.zero_last = None
+            self._board.clear("HR", Condition.SENSOR_FAULT, now)
         elif track.name in ARTERIAL:
-            self.flat_since = self.flat_last = None
-        self._board.clear(track.name, Condition.SENSOR_FAULT, now)
-        self._board.clear(track.name, Condition.DISCONNECT, now)
+            self._end_disconnect(now)
+
+    def _end_disconnect(self, time: int) -> None:
+        self.flat_since = self.flat_last = None
+        for name in ARTERIAL:
+            self._board.clear(name, Condition.DISCONNECT, time)
 
     def _mend(self, zero_last: int, time: int) -> None:
         fault = self._board.ongoing("HR", Condition.SENSOR_FAULT)

@@ -103,7 +103,8 @@ class Rules:
         if track.block:
             self.standby = False
             self.silence.hear(track, now)
-        if track.name == "HR" and rule and not self.circulation.heart_rate(track, time, value):
+        # A profile without the rule for zeros still has to end a fault that another profile raised.
+        if track.name == "HR" and (rule or value > 0) and not self.circulation.heart_rate(track, time, value):
             return
         if track.name in ARTERIAL:
             self.circulation.pressure(track, time)

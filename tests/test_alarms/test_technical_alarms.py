@@ -149,3 +149,16 @@ def test_a_line_taken_out_can_be_retired():
     line = settled().play(30, **OPEN_LINE)
     line.patient.stand_by(line.now, OPEN_LINE)
     assert line.play(120, **OPEN_LINE).changes() == ["raised", "cleared"]
+
+
+def test_a_sensor_fault_ends_after_a_change_to_a_profile_without_that_rule():
+    line = settled().play(20, HR=0)
+    line.patient.set_profile("borowski-2011")
+    assert line.play(15).changes() == ["raised", "cleared"]
+
+
+@pytest.mark.parametrize("name", OPEN_LINE)
+def test_a_disconnect_ends_whichever_of_its_pressures_is_put_on_standby(name):
+    line = settled().play(20, **OPEN_LINE)
+    line.patient.stand_by(line.now, [name])
+    assert line.play(30).changes() == ["raised", "cleared"]
