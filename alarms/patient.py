@@ -5,14 +5,14 @@ from dataclasses import astuple
 from typing import Any
 
 from alarms import planning
-from alarms.alarm import Condition, Event, MonitorAlarm
+from alarms.alarm import Event, MonitorAlarm
 from alarms.blocks import NEVER, Batch, Block, Row
 from alarms.board import Board
 from alarms.limits import OFF, Limits
 from alarms.planning import Plan as Plan
 from alarms.profiles import Profile, Site
 from alarms.rules import Rules
-from alarms.track import Track
+from alarms.track import Moment, Track
 from alarms.trend import Trends
 
 STATE_VERSION = 1
@@ -115,23 +115,21 @@ class Patient:
 
     def stand_by(self, now: int, variables: Iterable[str] | None = None) -> None:
         """Plan a disconnection, of these variables or of all: their alarms end, and none rings until they return."""
-        names = None if variables is None else {self.site.catalogue.require(label).name for label in variables}
-        for track in self.tracks.values():
-            if names is None or track.name in names:
-                self.rules.retire(track, now)
-                self.trends.retire(track.name, now)
-        if names is None:
-            self.rules.standby = True
-            self.rules.lag.behind = {}
-            self.board.clear(None, Condition.DATA_DELAYED, now)
+        names = self.tracks if variables is None else {self.site.catalogue.require(label).name for label in variables}
+        tracks = [track for track in self.tracks.values() if track.name in names]
+        if variables is None:
+            self.rules.stand_by(now)
+        else:
+            self.rules.retire(tracks, now)
+        for track in tracks:
+            self.trends.retire(track.name, now)
 
     def end_standby(self, now: int) -> None:
         """Expect data again, of each variable that there has been."""
-        if self.rules.standby:
-            self.rules.standby = False
-            for track in self.tracks.values():
-                if track.block and track.valid != NEVER:
-                    self.rules.silence.expect(track, now, self.rules.elapsed)
+        self.rules.standby, self.rules.awaited = False, []
+        for track in self.tracks.values():
+            if track.block and track.valid != NEVER:
+                self.rules.silence.expect(track, Moment(now, self.rules.elapsed, now))
 
     def discharge(self, by: str, now: int) -> None:
         """End every alarm, the latched ones too."""

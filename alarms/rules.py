@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from math import nan
 from typing import Any
 
-from alarms.alarm import Priority
+from alarms.alarm import Condition, Priority
 from alarms.blocks import NEVER, Row
 from alarms.board import Board
-from alarms.cadence import PROMPT_MS
+from alarms.cadence import PROMPT_MS, SILENCE_MS
 from alarms.circulation import ARTERIAL, Circulation
 from alarms.lag import DELAYED_MS, Lag
 from alarms.profiles import Profile
@@ -23,8 +23,8 @@ class Rules:
     """`elapsed` counts the milliseconds that the patient's data has covered, whatever its senders' clocks say."""
 
     __slots__ = (
-        "board", "circulation", "elapsed", "lag", "newest", "profile", "pulse_stands_in", "silence", "standby",
-        "tracks",
+        "awaited", "board", "circulation", "elapsed", "lag", "newest", "profile", "pulse_stands_in", "silence",
+        "standby", "standby_at", "tracks",
     )  # fmt: skip
 
     def __init__(self, tracks: dict[str, Track], board: Board, profile: Profile) -> None:
@@ -34,6 +34,9 @@ class Rules:
         self.lag = Lag(board)
         self.pulse_stands_in = True
         self.standby = False
+        # When the standby began, and the variables that were expected until then.
+        self.standby_at = 0
+        self.awaited: list[str] = []
         self.newest = NEVER
         self.elapsed = 0
 
@@ -80,13 +83,36 @@ class Rules:
             if blocks and not self.standby:
                 self.lag.observe(blocks, time, row.received)
 
-    def retire(self, track: Track, now: int) -> None:
-        """End a variable's alarms, and expect no more of it until it has a valid reading again."""
-        for watch in track.watches:
-            watch.end(now, self.board)
-        self.silence.retire(track, now)
-        self.circulation.retire(track, now)
-        track.quiet = False
+    def retire(self, tracks: Sequence[Track], now: int) -> None:
+        """End these variables' alarms, and expect no more of their sensors until they have valid readings again."""
+        for track in tracks:
+            for watch in track.watches:
+                watch.end(now, self.board)
+            self.circulation.retire(track, now)
+        sensors = {track.sensor for track in tracks}
+        for track in self.tracks.values():
+            if track.sensor in sensors:
+                self.silence.retire(track, now)
+                if track.name in self.awaited:
+                    self.awaited.remove(track.name)
+
+    def stand_by(self, now: int) -> None:
+        """Retire everything, noting what to expect when data returns."""
+        awaited = [track.name for track in self.tracks.values() if track.heard or track.name in self.awaited]
+        self.retire(list(self.tracks.values()), now)
+        self.standby_at = self.standby_at if self.standby else now
+        self.standby, self.awaited = True, awaited
+        self.lag.behind = {}
+        self.board.clear(None, Condition.DATA_DELAYED, now)
+
+    def _resume(self, now: Moment) -> None:
+        """Data has ended a standby. A sensor that nobody reconnects must not go unnoticed."""
+        # Data that never stopped shows that only some sensors were meant, and those stay off.
+        if now.received - self.standby_at >= SILENCE_MS:
+            for track in self.tracks.values():
+                if track.name in self.awaited:
+                    self.silence.expect(track, now)
+        self.standby, self.awaited = False, []
 
     @staticmethod
     def _record(track: Track, value: float | None, time: int) -> None:
@@ -101,7 +127,8 @@ class Rules:
     def _valid(self, track: Track, level: float, now: Moment, row: Row) -> None:
         time, value, rule = now.time, track.good or 0.0, self.profile.confirmation
         if track.block:
-            self.standby = False
+            if self.standby:
+                self._resume(now)
             self.silence.hear(track, now)
         # A profile without the rule for zeros still has to end a fault that another profile raised.
         if track.name == "HR" and (rule or value > 0) and not self.circulation.heart_rate(track, time, value):
@@ -135,10 +162,13 @@ class Rules:
 
     def save(self) -> dict[str, Any]:
         parts = {"silence": self.silence.save(), "circulation": self.circulation.save(), "lag": self.lag.save()}
+        if self.standby:
+            parts["awaited"] = [self.standby_at, list(self.awaited)]
         return {"standby": self.standby, "newest": self.newest, "elapsed": self.elapsed, **parts}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.standby, self.newest, self.elapsed = state["standby"], state["newest"], state["elapsed"]
+        self.standby_at, self.awaited = state.get("awaited", (0, []))
         self.silence.restore(state["silence"])
         self.circulation.restore(state["circulation"])
         self.lag.restore(state["lag"])

@@ -69,13 +69,14 @@ class Silence:
             self._end(loss, now)
             self._restored_at[track.sensor] = loss.back_since
 
-    def expect(self, track: Track, now: int, elapsed: int) -> None:
-        """Start waiting for a variable that was not expected."""
-        track.heard, self.check_at = Moment(now, elapsed, now), 0
+    def expect(self, track: Track, now: Moment) -> None:
+        """Start waiting for a variable, unless it is expected already."""
+        if track.heard is None:
+            track.heard, self.check_at = now, 0
 
     def retire(self, track: Track, now: int) -> None:
         """Expect no more of a variable until it returns."""
-        track.heard = None
+        track.heard, track.quiet = None, False
         if loss := self.lost(track.name):
             loss.members.remove(track.name)
             if loss.lead == track.name or not loss.members:

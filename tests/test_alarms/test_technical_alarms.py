@@ -1,5 +1,6 @@
 import pytest
 
+from alarms import Patient
 from tests.test_alarms.timeline import ABSENT, HEALTHY, Timeline, pressure, settled
 
 NO_OXIMETER = {"SpO2": 0, "PULSE": 0}
@@ -162,3 +163,43 @@ def test_a_disconnect_ends_whichever_of_its_pressures_is_put_on_standby(name):
     line = settled().play(20, **OPEN_LINE)
     line.patient.stand_by(line.now, [name])
     assert line.play(30).changes() == ["raised", "cleared"]
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+@pytest.mark.parametrize("missing", [0, None, ABSENT])
+def test_a_sensor_that_does_not_return_from_standby_rings(missing, restarted):
+    line = settled()
+    line.patient.stand_by(line.now)
+    if restarted:
+        state, line.patient = line.patient.save(), Patient("p1")
+        line.patient.restore(state)
+    line.wait(600).mark().play(60, SpO2=missing, PULSE=missing)
+    assert line.kinds() == [("SpO2", "no_signal", "medium")]
+    assert line.seconds(line.alarms()[0].raised_at) == 15
+
+
+@pytest.mark.parametrize("standbys", [(OPEN_LINE, None), (None, OPEN_LINE), (None, OPEN_LINE, None)])
+def test_a_line_taken_out_is_not_awaited_after_a_standby(standbys):
+    line = settled()
+    for variables in standbys:
+        line.patient.stand_by(line.now, variables)
+    assert line.wait(600).play(60, **OPEN_LINE).events == []
+
+
+def test_a_standby_while_the_rest_goes_on_retires_what_has_stopped():
+    line = settled().play(20, **NO_OXIMETER)
+    line.patient.stand_by(line.now)
+    assert line.play(60, **NO_OXIMETER).changes() == ["raised", "cleared"]
+
+
+def test_standby_of_one_variable_covers_the_loss_of_its_sensor():
+    line = settled().play(20, **NO_OXIMETER)
+    line.patient.stand_by(line.now, ["SpO2"])
+    assert line.play(60, **NO_OXIMETER).changes() == ["raised", "cleared"]
+
+
+def test_standby_of_one_sensor_can_be_ended_by_hand():
+    line = settled()
+    line.patient.stand_by(line.now, NO_OXIMETER)
+    line.play(60, **NO_OXIMETER).patient.end_standby(line.now)
+    assert line.play(20, **NO_OXIMETER).kinds() == [("SpO2", "no_signal", "medium")]
