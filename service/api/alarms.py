@@ -15,6 +15,7 @@ from service.store import records
 router = APIRouter(tags=["alarms"])
 
 _END = 10**15 - 2
+_Patient = Annotated[schemas.Identifier | None, Query()]
 
 
 @dataclass
@@ -22,9 +23,11 @@ class _LogQuery:
     engine: TheEngine
     ward: WardName
     span: Span
-    patient: Annotated[schemas.Identifier | None, Query()] = None
+    patient: _Patient = None
     limit: Annotated[int, Query(ge=1, le=5000)] = 1000
-    page: Annotated[str | None, Query(max_length=2000, description="`next` of the page before.")] = None
+    page: Annotated[
+        str | None, Query(max_length=2000, pattern=r"^([0-9]+:|$)", description="`next` of the page before.")
+    ] = None
 
     async def answer(self, log: records.Log) -> Response:
         first, last = self.span[0] or 0, _END if self.span[1] is None else self.span[1]
@@ -34,9 +37,10 @@ class _LogQuery:
 
 
 @router.get("/alarms", response_model=schemas.Alarms)
-async def active_alarms(engine: TheEngine, ward: WardName) -> Response:
+async def active_alarms(engine: TheEngine, ward: WardName, patient: _Patient = None) -> Response:
     """The alarms to show, most urgent first."""
-    return json_response({"alarms": await queries.alarms(engine, ward)})
+    alarms = await queries.alarms(engine, ward)
+    return json_response({"alarms": [alarm for alarm in alarms if patient in (None, alarm["patient"])]})
 
 
 @router.get("/alarms/log", response_model=schemas.AlarmPage)

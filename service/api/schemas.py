@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, AliasChoices, BaseModel, ConfigDict, Field
 
 from alarms import Condition, Priority, Source
 from alarms.board import MAX_PAUSE_SECONDS
@@ -100,7 +100,11 @@ class MonitorAlarmPage(BaseModel):
 
 class Acknowledgement(BaseModel):
     model_config = _example({"by": "nurse station 2"})
-    by: Identifier | None = Field(None, description="Who acknowledges. It is added to the token's name.")
+    by: Identifier | None = Field(
+        None,
+        validation_alias=AliasChoices("by", "acknowledged_by"),
+        description="Who acknowledges. It is added to the token's name.",
+    )
 
 
 class Limits(Request):

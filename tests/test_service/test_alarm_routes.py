@@ -145,3 +145,16 @@ def test_the_site_routes(service):
     assert service.http.get("/healthz").status_code == service.http.get("/readyz").status_code == 200
     assert "quietward_commit_seconds" in service.http.get("/metrics").text
     assert "/v1/wards/{ward}/samples" in service.http.get("/openapi.json").json()["paths"]
+
+
+def test_one_patients_alarm_is_found_and_acknowledged_by_the_alarms_own_field_names(ward):
+    for patient in ("p1", "p2"):
+        ward.play(12, patient, SpO2=70)
+    (alarm,) = ward.get("/alarms", patient="p2")["alarms"]
+    answer = ward.request("POST", f"/alarms/{alarm['id']}/acknowledge", {"acknowledged_by": "station 2"}).json()
+    assert (answer["patient"], answer["acknowledged_by"]) == ("p2", "station 2")
+
+
+def test_a_page_number_is_refused_rather_than_answered_with_the_first_page(ward):
+    answer = ward.request("GET", "/alarms/log", page=2)
+    assert (answer.status_code, answer.json()["field"]) == (422, "page")
