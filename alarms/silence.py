@@ -12,7 +12,7 @@ from typing import Any
 from alarms.alarm import Condition, Priority
 from alarms.blocks import NEVER
 from alarms.board import Board
-from alarms.cadence import SILENCE_MS, hold_ms
+from alarms.cadence import SILENCE_MS, STEP_MS, hold_ms
 from alarms.track import Moment, Track
 
 # Senders split a sample over messages, so what stops together is not heard last at the same instant.
@@ -91,9 +91,12 @@ class Silence:
 
     def _check(self, silent_for: Callable[[Moment], int], server_time: int | None) -> None:
         expected = [(track, heard, silent_for(heard)) for track, heard in self._expected()]
-        if all(silent < track.cadence.silence for track, _, silent in expected):
+        overdue = [track.cadence for track, _, silent in expected if silent >= track.cadence.silence]
+        if not overdue:
             return
-        everything = all(silent >= SILENCE_MS - _TOGETHER_MS for _, _, silent in expected)
+        # A slower variable was last heard up to its interval before the rest of a feed that has stopped.
+        shortest = min(SILENCE_MS - _TOGETHER_MS, *(each.silence - each.interval - STEP_MS for each in overdue))
+        everything = all(silent >= shortest for _, _, silent in expected)
         stopped = [
             (track, heard)
             for track, heard, silent in expected

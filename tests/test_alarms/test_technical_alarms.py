@@ -203,3 +203,11 @@ def test_standby_of_one_sensor_can_be_ended_by_hand():
     line.patient.stand_by(line.now, NO_OXIMETER)
     line.play(60, **NO_OXIMETER).patient.end_standby(line.now)
     assert line.play(20, **NO_OXIMETER).kinds() == [("SpO2", "no_signal", "medium")]
+
+
+@pytest.mark.parametrize("every", [3, 5, 6, 8, 10, 30])
+def test_a_lost_feed_is_one_alarm_whenever_its_slower_variable_was_last_sent(every):
+    for since in range(every):
+        line = Timeline().play(3 * every + since + 1, TEMP=lambda t: ABSENT if t % every else 37)
+        line.events.clear()
+        assert line.wait(100).kinds() == [(None, "no_signal", "medium")]
