@@ -57,5 +57,5 @@ class Cadence:
             self.interval = sorted(self.gaps)[len(self.gaps) // 3]
 
     def due(self, lasted: int, bound: int) -> bool:
-        """Whether this may be the last reading before `bound` has passed."""
-        return lasted + self.interval * 6 // 5 >= bound
+        """Whether this may be the last reading before `bound` has passed, allowing for jitter."""
+        return lasted + self.interval + max(self.interval // 5, PROMPT_MS - STEP_MS) >= bound

@@ -169,3 +169,11 @@ def test_the_papers_profile_follows_the_filtered_value_alone():
     beyond = [row.time for row in line.rows if row.filtered.get("SpO2", 100) < 90]
     assert (alarm.priority, alarm.raised_at, alarm.cleared_at) == ("medium", beyond[0], beyond[-1] + 1000)
     assert line.seconds(alarm.raised_at) == 59
+
+
+def test_jitter_does_not_carry_an_extreme_alarm_past_ten_seconds():
+    line = settled()
+    for gap in [0.96] * 9 + [1.45, 1]:
+        line.send({**line.base, "HR": 30})
+        line.wait(gap)
+    assert line.seconds(line.alarms()[0].raised_at) <= 10
