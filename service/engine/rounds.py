@@ -62,6 +62,9 @@ class Round:
             if ward.readable:
                 count, stored = await commits.load(engine.store, ward.name, [turn.patient for turn in turns])
             wanted = self._within_bounds(turns, stored, count)
+            returning = [turn for turn, each in wanted if each.discharged and not each.version and turn.samples]
+            for turn in returning:
+                turn.skip_resent(await self._held(turn, {row.time for row, _, _ in turn.samples}))
             patients = [(turn.patient, each) for turn, each in wanted]
             beds = await loading.restore(engine.store, ward.name, patients, site, engine.run_kernels, self.now)
         except StoreAway as error:
@@ -119,17 +122,19 @@ class Round:
                 await asyncio.sleep(0)
 
     async def _sort_out_old(self, turn: Turn) -> None:
-        held = {}
+        turn.sort_out_old(await self._held(turn, turn.old_times))
+
+    async def _held(self, turn: Turn, instants: set[int]) -> history.Held:
         try:
             if turn.ward.readable:
-                held = await history.held(self.engine.store, turn.ward.name, turn.patient, turn.old_times)
+                return await history.held(self.engine.store, turn.ward.name, turn.patient, instants)
         except StoreAway as error:
             turn.ward.lose_store(error, self.engine.clock())
         except Exception as error:
             # Damaged history must not cost the live samples. The old ones count as late.
             log.error("ward %r: a patient's history cannot be read: %r", turn.ward.name, type(error))
             self.engine.metrics.faults.inc()
-        turn.sort_out_old(held)
+        return {}
 
     async def _commit(self, ward: Ward, turns: list[Turn]) -> None:
         engine, results = self.engine, None

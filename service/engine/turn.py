@@ -48,10 +48,20 @@ class Turn:
     def old_times(self) -> set[int]:
         return {row.time for row, _, _ in self.samples if row.old}
 
+    def skip_resent(self, held: Held) -> None:
+        """Empty the first rows, as far as history has them, so that resending does not undo a discharge."""
+        for row, _, _ in self.samples:
+            known = held.get(row.time)
+            if known is None or any(
+                value is not None and (name, value) not in known for name, value in row.raw.items()
+            ):
+                return
+            row.raw = {}
+
     def prepare(self, batch: Batch) -> None:
         bed, command = self.bed, self.command
         if self.samples:
-            bed.admitted = True
+            bed.admitted = bed.admitted or any(row.raw for row, _, _ in self.samples)
             self.plan = bed.patient.plan([sample[0] for sample in self.samples], batch)
         elif command:
             try:

@@ -62,6 +62,7 @@ class Stored(NamedTuple):
     version: bytes = b""
     state: bytes = b""
     journal: bytes = b""
+    discharged: bool = False
 
 
 def log_position(time: int, entry_id: str = "") -> str:

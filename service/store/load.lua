@@ -1,4 +1,5 @@
--- The number of patients in the ward, then the version, checkpoint and journal of each patient in ARGV.
+-- The number of patients in the ward, then for each patient in ARGV: version, checkpoint, journal, and whether they
+-- were discharged lately.
 local ward = KEYS[1]
 local reply = {redis.call('HLEN', ward .. 'census')}
 for _, patient in ipairs(ARGV) do
@@ -6,6 +7,7 @@ for _, patient in ipairs(ARGV) do
     redis.call('HGET', ward .. 'versions', patient) or '',
     redis.call('HGET', ward .. 'states', patient) or '',
     redis.call('GET', ward .. 'journal:' .. patient) or '',
+    redis.call('EXISTS', ward .. 'discharged:' .. patient),
   }
 end
 return reply

@@ -1,7 +1,7 @@
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from tests.services import eventually, receive
+from tests.services import eventually, receive, samples
 
 
 def kinds(alarms):
@@ -110,6 +110,16 @@ def test_discharge_ends_alarms_and_state_and_keeps_history(ward):
     ward.play(1)
     assert ward.get("/patients/p1")["bed"] is None
     assert ward.get("/patients/p1/history")["variables"]["SpO2"]["filtered"][-2:] == [70, None]
+
+
+def test_resending_does_not_undo_a_discharge(ward):
+    batch = samples(20, ward.service.clock.seconds - 20, SpO2=70)
+    ward.send(batch)
+    ward.request("DELETE", "/patients/p1")
+    assert ward.send(batch)["duplicate"] == 20
+    assert (ward.alarms(), ward.get("/patients")["patients"]) == ([], [])
+    receipt = ward.send(batch[-2:] + samples(1, ward.service.clock.seconds))
+    assert (receipt["duplicate"], receipt["accepted"], ward.get("/patients/p1")["id"]) == (2, 1, "p1")
 
 
 def test_the_logs_are_paged_and_filtered(ward):
