@@ -83,6 +83,7 @@ async def measure(service, hospital, options):
     kernels = metric(service, "kernel_seconds_total") - kernels_before
 
     print(f"{tally.durable:,} of {tally.sent:,} samples durable; {tally.signals:,} sent on to displays")
+    print(f"messages made to wait for room: {metric(service, 'slowed_total'):,.0f}")
     for name, delays in (("durable receipt", tally.receipts), ("alarm", tally.alarms)):
         print(f"sample to {name}: {spread([delay for due, delay in delays if due >= began])}")
     print(f"  receipts during the warm-up: {spread([delay for due, delay in tally.receipts if due < began])}")
