@@ -76,6 +76,8 @@ def serve(settings: Settings, url: str, listener: socket.socket, companions: Seq
         ws_max_size=settings.max_body_bytes,
         # Compression would cost each socket more memory than its bed.
         ws_per_message_deflate=False,
+        # The pong of a gateway that is being slowed waits behind its samples.
+        ws_ping_timeout=120,
         timeout_graceful_shutdown=5,
         server_header=False,
         ssl_certfile=settings.tls_cert,
