@@ -65,8 +65,8 @@ async def measure(service, hospital, options):
     process, this = psutil.Process(service.process.pid), psutil.Process()
     (store,) = (child for child in process.children() if "valkey" in child.name())
     empty = process.memory_info().rss
-    running = asyncio.create_task(hospital.run(WARM_UP + options.seconds))
-    await asyncio.wait([running], timeout=WARM_UP)
+    running = asyncio.create_task(hospital.run(options.warm_up + options.seconds))
+    await asyncio.wait([running], timeout=options.warm_up)
 
     began, sent = time.time(), hospital.tally.sent
     before = [cpu(each) for each in (process, store, this)]
@@ -114,7 +114,8 @@ def main():
     parser.add_argument("recording", nargs="?", type=Path, help="with HR, PULSE, SpO2 and ABP; else simulated")
     parser.add_argument("--beds", type=int, default=500)
     parser.add_argument("--per-socket", type=int, default=WARD_BEDS, choices=[1, 2, 5, 10, 25, 50])
-    parser.add_argument("--seconds", type=int, default=60, help=f"measured, after {WARM_UP} s of warm-up")
+    parser.add_argument("--seconds", type=int, default=60, help="measured, after the warm-up")
+    parser.add_argument("--warm-up", type=int, default=WARM_UP, help="seconds")
     parser.add_argument("--displays", type=int, default=10, help="wards with a subscriber to signals too")
     parser.add_argument("--history", action="store_true", help="read a day of one patient every 3 s")
     parser.add_argument("--recovery", action="store_true", help="at the end, kill the service and start it again")

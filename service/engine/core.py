@@ -52,6 +52,7 @@ class Engine:
         self._waiting: deque[tuple[Ward, str]] = deque()
         self._wake = asyncio.Event()
         self._round = asyncio.Lock()
+        self._lines = {small: asyncio.Lock() for small in (True, False)}
         self._round_began: float | None = None
         self._kernels = ThreadPoolExecutor(1, "kernels")
         metrics.patients.set_function(lambda: sum(len(ward.beds) for ward in self.wards.values()))
@@ -115,10 +116,13 @@ class Engine:
 
         Their next message could otherwise overtake the refused one, which would then be late and never alarm.
         """
-        if self._is_full(size):
+        line = self._lines[size <= _SMALL_BATCH]
+        if self._is_full(size) or line.locked():
             self.metrics.slowed.inc()
-        while self._is_full(size) and not self.closing:  # noqa: ASYNC110
-            await asyncio.sleep(_ROUND_SECONDS)
+            # In turn, or the same senders would always get the room and others none.
+            async with line:
+                while self._is_full(size) and not self.closing:  # noqa: ASYNC110
+                    await asyncio.sleep(_ROUND_SECONDS)
 
     async def ingest(self, name: str, batch: Sequence[Any]) -> Document:
         """`submit`, and wait for the receipt."""
