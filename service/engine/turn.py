@@ -51,10 +51,7 @@ class Turn:
     def skip_resent(self, held: Held) -> None:
         """Empty the first rows, as far as history has them, so that resending does not undo a discharge."""
         for row, _, _ in self.samples:
-            known = held.get(row.time)
-            if known is None or any(
-                value is not None and (name, value) not in known for name, value in row.raw.items()
-            ):
+            if _not_held(row.raw, row.time, held):
                 return
             row.raw = {}
 
@@ -87,11 +84,8 @@ class Turn:
         unstored = b"".join([*(write.rows for write in bed.writes), *bed.rows])
         history.note(held, journal.decode(unstored))
         for index, (row, _, _) in enumerate(self.samples):
-            if row.old:
-                known = held.get(row.time)
-                late = {n: v for n, v in row.old.items() if known is None or (v is not None and (n, v) not in known)}
-                if late:
-                    self.late[index] = late
+            if row.old and (late := _not_held(row.old, row.time, held)):
+                self.late[index] = late
             held.setdefault(row.time, set()).update(row.raw.items(), (row.old or {}).items())
 
     def record(self) -> None:
@@ -142,3 +136,9 @@ class Turn:
             if alarm.cleared_at is not None:
                 metrics.monitor_alarms.inc()
                 metrics.spared.inc(alarm.spared)
+
+
+def _not_held(values: Values, time: int, held: Held) -> Values:
+    """The values that history lacks. Any row at that time stands for a null."""
+    known = held.get(time)
+    return {n: v for n, v in values.items() if known is None or (v is not None and (n, v) not in known)}
