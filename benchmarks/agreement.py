@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import filters
-from filters.compiling import Floats
+from filters.kernels.compiling import Floats
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
 WIDTHS = {"regression": 21, "hybrid": 21, "weighted": 21, "double_window": 31, "extended": 31}

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import filters
-from filters.compiling import Floats
+from filters.kernels.compiling import Floats
 
 WIDTH = 31
 ONLINE = ("mean", "median", "rm", "wrm", "extended_rm", "aorm")

@@ -18,7 +18,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.load import cpu, spread
 from service import simulator
 from tests.services import HEALTHY, ProcessService
-from tests.test_dashboard.browser import launch
+from tests.test_service.test_web.test_dashboard.browser import launch
 
 # The last bed's raw heart rate goes round this many values, and once a round its cuff reading rings.
 ROUND = 10

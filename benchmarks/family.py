@@ -15,8 +15,8 @@ import numpy as np
 
 import filters
 from benchmarks.kernels import REPEATS, complete_stretches, cpu_seconds, has_robfilter
-from filters.compiling import Floats
-from filters.hybrid import SUBFILTERS
+from filters.family.hybrid import SUBFILTERS
+from filters.kernels.compiling import Floats
 
 NESTED = ("mtm", "trm", "mrm", "dwmtm", "dwtrm", "dwmrm", "dwrm")
 ADAPTIVE = ("aorm", "aotrm_ls")

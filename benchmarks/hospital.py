@@ -9,7 +9,8 @@ import orjson
 from websockets.asyncio.client import connect
 
 from alarms import STANDARD
-from service import recordings, simulator, times
+from service import recordings, simulator
+from service.wire import times
 
 VARIABLES = ("HR", "PULSE", "SpO2", "ABP_S", "ABP_M", "ABP_D")
 WARD_BEDS = 50

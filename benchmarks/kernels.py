@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 import filters
-from filters.compiling import Floats
+from filters.kernels.compiling import Floats
 from tests.test_filters import plain
 
 HEART, ARTERIAL, OXYGEN = ["HR", "PULSE"], ["ABP_S", "ABP_M", "ABP_D"], ["SpO2"]

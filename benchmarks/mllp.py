@@ -15,9 +15,9 @@ import psutil
 from alarms import STANDARD
 from benchmarks.load import cpu, metric, spread
 from service import recordings
-from service.hl7 import encoding, mllp
+from service.wire.hl7 import encoding, mllp
 from tests.services import ProcessService, free_port
-from tests.test_hl7.both_ways import outcomes, shifted
+from tests.test_service.test_gateways.test_hl7.both_ways import outcomes, shifted
 
 
 def same(service, port, rows):

@@ -22,7 +22,7 @@ from statistics import median
 import numpy as np
 
 from alarms import STANDARD, Batch, Patient, Row
-from service.cli import app
+from service.commands.cli import app
 from service.recordings import Sample, read
 
 DAY_MS = 86_400_000

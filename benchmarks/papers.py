@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import filters
-from filters.compiling import Floats
+from filters.kernels.compiling import Floats
 
 TABLE_1 = {"ls": (1, 1), "l1": (7, 10), "lms": (10, 15), "lts": (10, 15), "rm": (10, 15), "dr": (">= 6", ">= 10")}
 COMPARED = ("lms", "lts", "rm", "dr")

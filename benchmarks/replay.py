@@ -17,7 +17,7 @@ from typing import Any
 
 import httpx
 
-from service import times
+from service.wire import times
 from tests.services import ROOT, ProcessService, free_port, quietward
 
 START = "2020-01-01T00:00:00Z"

@@ -1,13 +1,13 @@
 """Robust filters for time series: numbers in, numbers out."""
 
-from filters.adaptive import AdaptiveRm, AdaptiveTrmLs, TrmLs
+from filters.adaptive.critical import hypergeometric, simulated
+from filters.adaptive.online import AdaptiveRm, AdaptiveTrmLs, TrmLs
 from filters.base import Estimate, Filter, advance
-from filters.critical import hypergeometric, simulated
 from filters.estimators import Ogk, ogk, qn, repeated_median
+from filters.family.regression import RepeatedMedian
 from filters.registry import Description, create, describe, names
-from filters.regression import RepeatedMedian
-from filters.segmentation import TUNINGS, Tuning, segment
-from filters.segments import Segment, Segments
+from filters.segmentation.segmenter import TUNINGS, Tuning, segment
+from filters.segmentation.segments import Segment, Segments
 
 __all__ = [
     "TUNINGS",

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from filters import checkpoint
-from filters.compiling import Floats, Integers
-from filters.stepping import Method, Plan
+from filters.kernels.compiling import Floats, Integers
+from filters.kernels.stepping import Method, Plan
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,8 +21,8 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.compiling import Floats, entry
-from filters.stepping import STEPS, Plan
+from filters.kernels.compiling import Floats, entry
+from filters.kernels.stepping import STEPS, Plan
 
 _MAGIC, _VERSION = b"QWF", 1
 _HEADER = struct.Struct("<3sB8sBI")

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from filters import covariance, rm, scale
-from filters.compiling import Floats, entry
-from filters.stepping import LARGEST, PADDING
+from filters.kernels import covariance, rm, scale
+from filters.kernels.compiling import Floats, entry
+from filters.kernels.stepping import LARGEST, PADDING
 
 
 class Ogk(NamedTuple):

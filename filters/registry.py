@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
-from filters import nested, regression, transformed, weighted
-from filters.adaptive import AdaptiveRm, AdaptiveTrmLs, TrmLs
-from filters.adaptive_centred import adaptive_centred
+from filters.adaptive.centred import adaptive_centred
+from filters.adaptive.online import AdaptiveRm, AdaptiveTrmLs, TrmLs
 from filters.base import Filter
-from filters.extended import extended
-from filters.hybrid import hybrid
+from filters.family import nested, regression, transformed, weighted
+from filters.family.extended import extended
+from filters.family.hybrid import hybrid
 from filters.parameters import delay_of, whole
-from filters.segmentation import segmentation
+from filters.segmentation.segmenter import segmentation
 
 
 @dataclass(frozen=True, slots=True)

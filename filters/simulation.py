@@ -1,12 +1,12 @@
-"""Generates the table of critical values: `python -m filters.simulation > filters/critical_values.txt`."""
+"""Generates the table of critical values: `python -m filters.simulation > filters/adaptive/critical_values.txt`."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from filters.compiling import Integers
 from filters.estimators import repeated_median
-from filters.rm import ZERO
+from filters.kernels.compiling import Integers
+from filters.kernels.rm import ZERO
 
 SEED, RUNS, NARROWEST, WIDEST = 2009, 20_000, 5, 300
 

@@ -4,10 +4,10 @@ from functools import lru_cache
 from numbers import Real
 from typing import NamedTuple
 
-from filters.compiling import Floats, kernel
-from filters.order import count_present
+from filters.kernels.compiling import Floats, kernel
+from filters.kernels.order import count_present
+from filters.kernels.stepping import Method, Plan
 from filters.parameters import MAX_VARIABLES, MAX_WIDTH, delay_of, whole
-from filters.stepping import Method, Plan
 
 # The first settings of each. A filter's own begin at OWN.
 DELAY, MIN_PRESENT, OWN = range(3)

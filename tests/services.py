@@ -14,8 +14,8 @@ import httpx
 import uvicorn
 from websockets.sync.client import connect
 
-from service.api.app import create_app
 from service.settings import Settings
+from service.web.app import create_app
 
 ROOT = Path(__file__).parents[1]
 START = 1_772_359_200

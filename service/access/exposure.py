@@ -8,9 +8,9 @@ import socket
 from functools import lru_cache
 
 from service.access import tokens
-from service.errors import UsageError
 from service.settings import Settings
 from service.store.connection import Store, StoreAway
+from service.wire.errors import UsageError
 
 log = logging.getLogger(__name__)
 

@@ -11,10 +11,10 @@ from enum import StrEnum
 
 import orjson
 
-from service import times
-from service.errors import UsageError
 from service.store import keys
 from service.store.connection import Store, StoreAway
+from service.wire import times
+from service.wire.errors import UsageError
 
 RECORDS = keys.SITE + "tokens"
 # A stream that replicas wait on. Its entries say only that the records have changed.

@@ -15,9 +15,9 @@ import orjson
 from websockets.asyncio.client import ClientConnection
 from websockets.frames import CloseCode
 
-from service.backoff import Backoff
 from service.client.buffer import Buffer, Message, Rejection
 from service.client.connection import LOST, Address, ClientError, Unreachable, describe, either
+from service.wire.backoff import Backoff
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from urllib.parse import quote
 
 import orjson
 
-from service.backoff import Backoff
 from service.client.connection import LOST, Address, describe
+from service.wire.backoff import Backoff
 
 
 class Subscriber:

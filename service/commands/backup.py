@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from service.commands.options import Config, DataDir
-from service.errors import UsageError
+from service.wire.errors import UsageError
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A snapshot in Redis's RDB format.")]
 

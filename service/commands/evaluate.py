@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from service.commands.options import Config
-from service.commands.reading import open_recording, print_notes, printable, progress_bar, with_read_options
-from service.errors import UsageError
+from service.commands.reading import open_recording, progress_bar, with_read_options
+from service.offline.console import print_notes, printable
+from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
     from alarms import Catalogue, Limits
@@ -73,9 +74,9 @@ def evaluate(
     from rich.console import Console
 
     from service import settings
-    from service.evaluation import cases, choice, evaluation, notes, terminal
-    from service.evaluation.document import document
-    from service.evaluation.spool import spool_folder
+    from service.offline.evaluation import cases, choice, evaluation, notes, terminal
+    from service.offline.evaluation.document import document
+    from service.offline.evaluation.spool import spool_folder
     from service.offline.outputs import STANDARD_OUTPUT, outputs
 
     paths, held = _distinct([*(files or ()), *(hold_out or ())]), {path.resolve() for path in hold_out or ()}
@@ -119,7 +120,7 @@ def evaluate(
         if json:
             written["--json"].write(json_text.dumps(whole, indent=1, allow_nan=False).encode() + b"\n")
         if html:
-            from service.evaluation.report import report
+            from service.offline.evaluation.report import report
 
             written["--html"].write(report(done, whole).encode(errors="replace"))
     for path in filter(None, (json, html, tuned)):
@@ -152,7 +153,7 @@ def _distinct(paths: Sequence[Path]) -> dict[str, Path]:
 def _read(
     name: str, path: Path, catalogue: "Catalogue", limits: Mapping[str, "Limits"], options: "ReadOptions", folder: Path
 ) -> "Trace":
-    from service.evaluation.cases import gather
+    from service.offline.evaluation.cases import gather
 
     with closing(open_recording(path, catalogue, options)) as recording, progress_bar(recording) as advance:
         trace = gather(name, recording.variables, recording, limits, folder, advance)

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from service.commands.options import Config
-from service.commands.reading import open_recording, print_notes, progress_bar, with_read_options
-from service.errors import UsageError
+from service.commands.reading import open_recording, progress_bar, with_read_options
+from service.offline.console import print_notes
+from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
     from alarms import Catalogue
@@ -50,9 +51,9 @@ def filter_recording(
 ) -> None:
     """Filter a recording, and raise the alarms that the service would have."""
     from service import settings
-    from service.offline.job import Job
+    from service.offline.filtering.job import Job
+    from service.offline.filtering.overlay import parse_method
     from service.offline.outputs import STANDARD_OUTPUT, outputs
-    from service.offline.overlay import parse_method
 
     methods = list({each.label: each for each in map(parse_method, method or ())}.values())
     for each in methods:
@@ -65,7 +66,7 @@ def filter_recording(
     site = settings.load(config, profile=profile).site
     kind = "png"
     if plot:
-        from service.offline.plot import plot_format
+        from service.offline.filtering.plot import plot_format
 
         kind = plot_format(plot)
     paths = {"--output": output or STANDARD_OUTPUT, "--alarms": alarms, "--plot": plot}

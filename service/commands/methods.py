@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.errors import UsageError
+from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
     from filters import Description

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from service.errors import UsageError
+from service.offline.console import print_notes
+from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
     from alarms import Catalogue
@@ -85,18 +86,6 @@ def open_recording(path: Path, catalogue: "Catalogue", options: "ReadOptions") -
         recording.notes.insert(0, f"ignored: {', '.join(recording.ignored)} (--column LABEL=VARIABLE reads one)")
     print_notes(recording)
     return recording
-
-
-def print_notes(recording: "Recording") -> None:
-    """Print the notes not yet printed. Call this after a pass too, as a pass can add some."""
-    for note in recording.notes:
-        print(f"{recording.path.name}: {printable(note)}", file=sys.stderr)
-    recording.notes.clear()
-
-
-def printable(text: str) -> str:
-    """Text from a file, with nothing in it that a terminal would obey."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 @contextmanager

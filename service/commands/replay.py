@@ -8,7 +8,7 @@ import typer
 
 from service.commands.options import Config
 from service.commands.reading import open_recording, with_read_options
-from service.errors import UsageError
+from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
     from service.recordings import ReadOptions
@@ -30,8 +30,9 @@ def replay(
 
     Times keep their spacing, and are moved so that the replay ends at the present. With --start they stay as given.
     """
-    from service import samples, settings
-    from service.replay import player, senders
+    from service import settings
+    from service.offline.replay import player, senders
+    from service.wire import samples
 
     if not speed >= 0:
         raise UsageError(f"--speed takes a number from 0 up, not {speed:g}")

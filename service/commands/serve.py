@@ -25,7 +25,8 @@ def serve(
     ] = None,
 ) -> None:
     """Run the service."""
-    from service import server, settings
+    from service import settings
+    from service.process import server
 
     server.run(
         settings.load(

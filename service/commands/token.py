@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from service.commands.options import Config, DataDir, RedisUrl
-from service.errors import UsageError
+from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
     from service.store.connection import Store
@@ -32,7 +32,7 @@ def create(
 ) -> None:
     """Make a token and print it, this once. From the first one on, every caller needs a token."""
     from service.access import tokens
-    from service.samples import check_identifier
+    from service.wire.samples import check_identifier
 
     try:
         kind = tokens.Role(role.lower())

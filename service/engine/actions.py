@@ -7,12 +7,12 @@ from typing import Any
 import orjson
 
 from alarms import Patient
-from service import times
-from service.documents import Document, alarm_document, limits_document, patient_document
 from service.engine.core import Engine
 from service.engine.jobs import Command, Result
-from service.errors import Refusal
 from service.store import records
+from service.wire import times
+from service.wire.documents import Document, alarm_document, limits_document, patient_document
+from service.wire.errors import Refusal
 
 
 @dataclass(frozen=True, slots=True)

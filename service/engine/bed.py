@@ -10,10 +10,10 @@ from functools import partial
 import orjson
 
 from alarms import Alarm, Change, Event, Patient, Priority, Row, Site
-from service.documents import patient_document
 from service.engine.jobs import Command, Job
 from service.store import commits, journal, keys
 from service.store.commits import StoredEvent, Write
+from service.wire.documents import patient_document
 
 # Recovery replays up to this many rows a patient.
 CHECKPOINT_ROWS = 30

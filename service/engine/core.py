@@ -1,27 +1,21 @@
 """The engine: a queue for each patient, served in rounds."""
 
 import asyncio
-from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from time import monotonic, thread_time
+from time import monotonic
 from typing import Any
 
-from alarms import Batch, Site
-from service import samples, times
-from service.documents import Document
-from service.engine import loading
-from service.engine.bed import Bed
+from alarms import Site
 from service.engine.jobs import Command, Job, Result, Sample, Ticket, is_answered
+from service.engine.queues import Queues
 from service.engine.rounds import Round
 from service.engine.turn import Turn
-from service.engine.ward import Ward
-from service.errors import Refusal
-from service.metrics import Metrics
 from service.settings import Settings
-from service.store import records
 from service.store.connection import Store
+from service.wire import samples, times
+from service.wire.documents import Document
+from service.wire.errors import Refusal
+from service.wire.metrics import Metrics
 
 # A round's rows are shared among its patients, so one who is catching up delays the others by a round at most.
 _ROUND_ROWS = 500
@@ -34,8 +28,8 @@ _SMALL_BATCH = 500
 _STALLED_SECONDS = 20
 
 
-class Engine:
-    """`queued` counts the samples and commands waiting, and `backlog` those answered but not stored.
+class Engine(Queues):
+    """The way in for samples and commands, and the loop that serves them in rounds.
 
     Once it is `closing`, it finishes what it has and refuses further samples.
     """
@@ -43,18 +37,11 @@ class Engine:
     def __init__(
         self, settings: Settings, store: Store, metrics: Metrics, clock: Callable[[], int] = times.now
     ) -> None:
-        self.settings, self.store, self.metrics, self.clock = settings, store, metrics, clock
-        self.wards: dict[str, Ward] = {}
-        self.registered: set[str] = set()
-        self.unpacked: dict[tuple[str, str], None] = {}
-        self.queued = self.backlog = 0
+        super().__init__(settings, store, metrics, clock)
         self.ready = self.closing = False
-        self._waiting: deque[tuple[Ward, str]] = deque()
-        self._wake = asyncio.Event()
         self._round = asyncio.Lock()
         self._lines = {small: asyncio.Lock() for small in (True, False)}
         self._round_began: float | None = None
-        self._kernels = ThreadPoolExecutor(1, "kernels")
         metrics.patients.set_function(lambda: sum(len(ward.beds) for ward in self.wards.values()))
         metrics.wards_away.set_function(lambda: sum(ward.away for ward in self.wards.values()))
         metrics.ready.set_function(lambda: self.ready and not self.stalled)
@@ -73,18 +60,6 @@ class Engine:
     @property
     def stalled(self) -> bool:
         return self._round_began is not None and monotonic() - self._round_began > _STALLED_SECONDS
-
-    def ward(self, name: str) -> Ward:
-        if name not in self.wards:
-            if len(self.wards) >= self.settings.max_wards and name not in self.registered:
-                raise Refusal(409, f"the site has its most wards, {self.settings.max_wards}", "ward")
-            self.wards[name] = Ward(name, self.store, self.metrics)
-        return self.wards[name]
-
-    async def register(self, ward: Ward) -> None:
-        """List a ward in the store, so that every replica watches its deadlines."""
-        await records.register(self.store, ward.name)
-        self.registered.add(ward.name)
 
     async def submit(self, name: str, batch: Sequence[Any]) -> "asyncio.Future[Document]":
         """Queue samples in their wire form, in order. The future has the receipt, once they are committed."""
@@ -141,39 +116,10 @@ class Engine:
             self.queued += 1
         return await command.done
 
-    def enqueue(self, ward: Ward, patient: str, jobs: Sequence[Job], *, first: bool = False) -> None:
-        """Give a patient a turn, even with no jobs."""
-        queue = ward.queues.get(patient)
-        if queue is None:
-            queue = ward.queues[patient] = deque()
-            self._waiting.append((ward, patient))
-            self._wake.set()
-        if first:
-            queue.extendleft(reversed(jobs))
-        else:
-            queue.extend(jobs)
-        self.queued += len(jobs)
-
-    def evict(self, ward: Ward, bed: Bed, jobs: Sequence[Job]) -> None:
-        """Forget a patient's state, and do their backlog and then these jobs again on the stored one."""
-        del ward.beds[bed.patient.id]
-        self.backlog -= bed.backlog
-        if again := [*bed.redo(), *jobs]:
-            self.enqueue(ward, bed.patient.id, again, first=True)
-
-    def report_loss(self, ward: Ward, detail: str) -> None:
-        """Ring `state_lost` for a whole ward."""
-        report = partial(loading.report_loss, detail=detail, now=self.clock())
-        self.enqueue(ward, "", [Command(report, admits=True)])
-
     async def between_rounds(self) -> None:
         """Return at a moment when no patient is being worked on. It lasts until the caller next awaits."""
         async with self._round:
             pass
-
-    async def run_kernels(self, batch: Batch) -> None:
-        if batch.filters:
-            await asyncio.get_running_loop().run_in_executor(self._kernels, self._timed, batch)
 
     async def run(self) -> None:
         """Compile the filters in use, and then serve until cancelled."""
@@ -249,11 +195,6 @@ class Engine:
         for name, counter in self._outcomes.items():
             if count := receipt[name]:
                 counter.inc(len(count) if name == "rejected" else count)
-
-    def _timed(self, batch: Batch) -> None:
-        began = thread_time()
-        batch.run()
-        self.metrics.kernel_seconds.inc(thread_time() - began)
 
 
 def compile_kernels(site: Site) -> None:

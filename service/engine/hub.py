@@ -12,12 +12,12 @@ from typing import Any, Literal
 import msgpack
 import orjson
 
-from service import times
-from service.documents import Document
-from service.metrics import Metrics
 from service.store import journal, keys, records
 from service.store.commits import StoredEvent
 from service.store.connection import Store, StoreAway
+from service.wire import times
+from service.wire.documents import Document
+from service.wire.metrics import Metrics
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from alarms import Patient, Row
-from service.documents import Document
+from service.wire.documents import Document
 
 
 class Ticket:

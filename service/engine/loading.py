@@ -6,11 +6,11 @@ from collections.abc import Awaitable, Callable, Sequence
 
 from alarms import Batch, Condition, Patient, Priority, Row, Site
 from alarms.patient import Plan
-from service.documents import alarm_of
 from service.engine.bed import Bed, new_patient
 from service.store import commits, journal, records
 from service.store.commits import Stored
 from service.store.connection import Store
+from service.wire.documents import alarm_of
 
 log = logging.getLogger(__name__)
 

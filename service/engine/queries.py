@@ -4,12 +4,12 @@ import contextlib
 import re
 
 from alarms import Priority
-from service.documents import Document
 from service.engine.core import Engine
 from service.engine.ward import Ward
-from service.errors import Refusal
 from service.store import records
 from service.store.connection import StoreAway
+from service.wire.documents import Document
+from service.wire.errors import Refusal
 
 NO_SUCH_PATIENT = "there is no such patient in this ward"
 

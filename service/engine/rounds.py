@@ -4,24 +4,21 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Iterable
 from time import monotonic
-from typing import TYPE_CHECKING
 
 import orjson
 
 from alarms import Batch, Change, Event, Patient
-from service.documents import patient_document
 from service.engine import loading
 from service.engine.bed import Bed, new_patient
 from service.engine.jobs import Command, fail
+from service.engine.queues import Queues
 from service.engine.turn import Turn
 from service.engine.ward import Ward
-from service.errors import Refusal
 from service.store import commits, history
 from service.store.commits import Outcome, Stored
 from service.store.connection import StoreAway
-
-if TYPE_CHECKING:
-    from service.engine.core import Engine
+from service.wire.documents import patient_document
+from service.wire.errors import Refusal
 
 log = logging.getLogger(__name__)
 
@@ -31,9 +28,9 @@ _BUG_REMINDER_MS = 300_000
 
 
 class Round:
-    """`turns` has those that are still to be answered."""
+    """One pass over the patients who are waiting. `turns` has those that are still to be answered."""
 
-    def __init__(self, engine: "Engine", turns: list[Turn]) -> None:
+    def __init__(self, engine: Queues, turns: list[Turn]) -> None:
         self.engine, self.turns, self.now = engine, turns, engine.clock()
 
     async def run(self) -> None:

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import orjson
 
 from alarms import Change, Priority
-from service import times
-from service.documents import Document
 from service.engine import queries
 from service.engine.core import Engine
 from service.engine.hub import Notice, Stream
 from service.engine.ward import Ward
-from service.errors import Refusal
 from service.store import records
 from service.store.connection import StoreAway
+from service.wire import times
+from service.wire.documents import Document
+from service.wire.errors import Refusal
 
 HEARTBEAT_SECONDS = 2
 # Cursors are times by the store's clock, which may differ from ours.

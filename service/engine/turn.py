@@ -9,12 +9,12 @@ from alarms.patient import Plan
 from service.engine.bed import Bed, new_patient
 from service.engine.jobs import Command, Job, Result, Sample, fail
 from service.engine.ward import Ward
-from service.errors import Refusal
-from service.metrics import Metrics
 from service.store import commits, history, journal
 from service.store.commits import StoredEvent
 from service.store.connection import StoreAway
 from service.store.history import Held
+from service.wire.errors import Refusal
+from service.wire.metrics import Metrics
 
 
 class Turn:

@@ -5,14 +5,14 @@ from collections import deque
 
 from alarms import Condition, Priority
 from alarms.board import Board
-from service.documents import Document, alarm_document, patient_document
 from service.engine.bed import Bed
 from service.engine.hub import Hub
 from service.engine.jobs import Job
-from service.metrics import Metrics
 from service.store import commits
 from service.store.commits import StoredEvent
 from service.store.connection import Store, StoreRefuses
+from service.wire.documents import Document, alarm_document, patient_document
+from service.wire.metrics import Metrics
 
 log = logging.getLogger(__name__)
 

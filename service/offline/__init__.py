@@ -1,1 +1,1 @@
-"""Filtering a recording without the service, into a table, a list of alarms and a plot."""
+"""The commands that work on recordings: `filter`, `evaluate` and `replay`."""

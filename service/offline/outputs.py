@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, cast
 
-from service.errors import UsageError
+from service.wire.errors import UsageError
 
 STANDARD_OUTPUT = Path("-")
 

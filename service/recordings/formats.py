@@ -1,28 +1,14 @@
 """Telling a file's format by its first bytes, as names often lie."""
 
-import bz2
-import gzip
-import lzma
-import os
-import shutil
-import sys
-import tempfile
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any
 
 from service.recordings.options import ReadOptions
+from service.recordings.source import Source
 from service.recordings.table import Fault, Table
 from service.recordings.text import text_tables
 
-_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF": "a PDF document",
@@ -36,45 +22,6 @@ _UNSUPPORTED = {
     b'{"': "JSON",
     b'[{"': "JSON",
 }
-
-
-class Source:
-    """A file's bytes, decompressed, as often as they are wanted. `path` "-" is standard input."""
-
-    def __init__(self, path: Path, cleanup: ExitStack) -> None:
-        self.path = path
-        self.member: str | None = None
-        self._file: IO[bytes] | None = None
-        if path.is_dir():
-            raise Fault("this is a directory; name a file in it")
-        if str(path) == "-" or not path.is_file():
-            # A pipe can be read only once.
-            with ExitStack() as stack:
-                pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
-                self.path = Path(cleanup.enter_context(tempfile.TemporaryDirectory())) / "piped"
-                with self.path.open("wb") as copy:
-                    shutil.copyfileobj(pipe, copy)
-        self._size = self.path.stat().st_size
-
-    @contextmanager
-    def open(self) -> Iterator[IO[bytes]]:
-        with ExitStack() as stack:
-            file: IO[bytes] = stack.enter_context(self.path.open("rb"))
-            self._file = file
-            magic = os.pread(file.fileno(), 8, 0)
-            try:
-                if self.member:
-                    file = stack.enter_context(stack.enter_context(zipfile.ZipFile(file)).open(self.member))
-                for mark, opener in _COMPRESSIONS.items():
-                    if magic.startswith(mark):
-                        file = stack.enter_context(opener(file))
-                yield file
-            except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile) as error:
-                raise Fault(f"the compressed data is damaged or cut short ({error})") from None
-
-    def progress(self) -> float:
-        file = self._file
-        return 1.0 if file is None or file.closed else os.lseek(file.fileno(), 0, os.SEEK_CUR) / max(self._size, 1)
 
 
 def tables(path: Path, options: ReadOptions, cleanup: ExitStack) -> list[Table]:

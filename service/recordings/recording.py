@@ -9,7 +9,6 @@ from pathlib import Path
 from statistics import median
 
 from alarms import Catalogue, Values
-from service.errors import UsageError
 from service.recordings import formats, labels, numbers
 from service.recordings.body import Body
 from service.recordings.clock import Clock
@@ -21,6 +20,7 @@ from service.recordings.ordering import Sample, by_time, gathered
 from service.recordings.physionet import counter_beside
 from service.recordings.table import Cells, Fault, quoted
 from service.recordings.wall import Ambiguous
+from service.wire.errors import UsageError
 
 # Monitors' clocks are corrected by a few seconds. More is worth telling.
 _STEP_BACK_MS = 10_000

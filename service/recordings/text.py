@@ -6,13 +6,11 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
 from service.recordings.options import ReadOptions
+from service.recordings.source import Source
 from service.recordings.table import Fault, Rows, Table
-
-if TYPE_CHECKING:
-    from service.recordings.formats import Source
 
 # UTF-32's little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -38,7 +36,7 @@ codecs.register_error("windows-1252", _as_windows_1252)
 
 
 class TextTable(Table):
-    def __init__(self, source: "Source", encoding: str, errors: str, separator: str) -> None:
+    def __init__(self, source: Source, encoding: str, errors: str, separator: str) -> None:
         super().__init__()
         self._source, self._encoding, self._errors, self._separator = source, encoding, errors, separator
         self.doubtful = separator in (" ", _ALIGNED)
@@ -96,7 +94,7 @@ def _cleaned(text: str) -> str:
     return text.replace("\ufeff", "").replace("\x1a", "").strip("\0")
 
 
-def text_tables(source: "Source", head: bytes, options: ReadOptions) -> list[Table]:
+def text_tables(source: Source, head: bytes, options: ReadOptions) -> list[Table]:
     """A table for each separator that the text might have."""
     encoding, errors = _encoding(head, options.encoding)
     text = head.decode(encoding, "ignore").lstrip("\ufeff")

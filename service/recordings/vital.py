@@ -2,12 +2,10 @@
 
 import heapq
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from service.recordings.source import Source
 from service.recordings.table import Fault, Rows, Table
-
-if TYPE_CHECKING:
-    from service.recordings.formats import Source
 
 _NUMERIC = 2
 
@@ -17,7 +15,7 @@ class VitalTable(Table):
 
     row_word = "value"
 
-    def __init__(self, source: "Source") -> None:
+    def __init__(self, source: Source) -> None:
         super().__init__()
         try:
             import vitaldb

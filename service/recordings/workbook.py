@@ -5,16 +5,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime, time, timedelta
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from xml.etree.ElementTree import iterparse
 
 import openpyxl
 from openpyxl.worksheet._reader import DATA_TAG, ROW_TAG, WorkSheetParser
 
+from service.recordings.source import Source
 from service.recordings.table import Fault, Rows, Table
-
-if TYPE_CHECKING:
-    from service.recordings.formats import Source
 
 
 class Sheet(Table):
@@ -57,7 +55,7 @@ class Sheet(Table):
         return self._number / max(self._length, self._number, 1)
 
 
-def sheets(source: "Source", wanted: str | None, cleanup: ExitStack) -> list[Table]:
+def sheets(source: Source, wanted: str | None, cleanup: ExitStack) -> list[Table]:
     """The visible sheets, or the one wanted."""
     file = cleanup.enter_context(source.open())
     with _faults():

@@ -9,9 +9,9 @@ from typing import Any
 
 import redis
 
-from service.errors import UsageError
 from service.store import keys
 from service.store.embedded import EmbeddedStore, reach
+from service.wire.errors import UsageError
 
 _LOG_FOLDER = "appendonlydir"
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import msgpack
 import numpy as np
 
-from service.series import Series
+from service.wire.series import Series
 
 _VERSION = 1
 _SCALES = (1000, 10, 1)

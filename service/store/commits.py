@@ -9,10 +9,10 @@ import msgpack
 import orjson
 
 from alarms import Event, MonitorAlarm
-from service import times
-from service.documents import alarm_document, monitor_alarm_document
 from service.store import keys
 from service.store.connection import Script, Store
+from service.wire import times
+from service.wire.documents import alarm_document, monitor_alarm_document
 
 _COMMIT, _LOAD, _DUE = Script("commit"), Script("load"), Script("due")
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service import times
-from service.errors import Refusal
-from service.series import Series
 from service.store import chunks, journal, keys
 from service.store.connection import Script, Store
-from service.store.journal import StoredRow
+from service.wire import times
+from service.wire.errors import Refusal
+from service.wire.rows import StoredRow
+from service.wire.series import Series
 
 # Twice what a bed at 1 Hz has in the default retention.
 MAX_ROWS = 520_000

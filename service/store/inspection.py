@@ -4,9 +4,9 @@ import contextlib
 import logging
 from typing import Any
 
-from service.errors import UsageError
 from service.settings import Settings
 from service.store.connection import Store, StoreAway, StoreRefuses, WrongStore
+from service.wire.errors import UsageError
 
 log = logging.getLogger(__name__)
 

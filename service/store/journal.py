@@ -5,22 +5,13 @@ gives the same state.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import msgpack
 
 from alarms import Row, Values
+from service.wire.rows import StoredRow
 
 _pack = msgpack.Packer().pack
-
-
-class StoredRow(NamedTuple):
-    time: int
-    received: int
-    raw: Values
-    filtered: dict[str, float]
-    late: Values | None
-    pending: list[str]
 
 
 def encode(row: Row, late: Values | None) -> bytes:

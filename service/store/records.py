@@ -4,9 +4,9 @@ from typing import Literal
 
 import orjson
 
-from service.documents import Document
 from service.store import commits, keys
 from service.store.connection import Script, Store
+from service.wire.documents import Document
 
 _SNAPSHOT, _EXPIRE = Script("snapshot"), Script("expire")
 

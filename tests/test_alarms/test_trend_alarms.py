@@ -2,8 +2,8 @@ import msgpack
 import pytest
 
 from alarms import Patient
-from service.errors import UsageError
-from service.site import build_site
+from service.settings.site import build_site
+from service.wire.errors import UsageError
 from tests.test_alarms.timeline import settled
 
 

@@ -5,8 +5,8 @@ import pytest
 import redis
 
 from service.commands.backup import backup, restore
-from service.errors import UsageError
 from service.store.embedded import EmbeddedStore
+from service.wire.errors import UsageError
 from tests.services import ThreadService
 
 

@@ -10,8 +10,8 @@ import yaml
 from prometheus_client import generate_latest
 
 from service import settings
-from service.destinations.courier import DeliveryMetrics
-from service.metrics import Metrics
+from service.delivery.courier import DeliveryMetrics
+from service.wire.metrics import Metrics
 from tests.services import ROOT
 
 DEPLOY = ROOT / "deploy"

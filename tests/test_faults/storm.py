@@ -17,7 +17,8 @@ from dataclasses import dataclass
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
-from service import simulator, times
+from service import simulator
+from service.wire import times
 from tests.services import ThreadService, eventually
 from tests.test_faults.processes import Service
 from tests.test_faults.proxy import Proxy

@@ -5,11 +5,11 @@ import subprocess
 
 import pytest
 
-from service import server as serving
-from service.errors import UsageError
+from service.process import server as serving
 from service.settings import Settings
 from service.store import addresses, keys
 from service.store.inspection import inspect
+from service.wire.errors import UsageError
 from tests.services import ROOT, free_port, quietward
 from tests.test_faults.stores import PASSWORD, QUOTED, TLS_SERVER, Certificates, Server
 

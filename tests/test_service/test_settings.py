@@ -1,7 +1,7 @@
 import pytest
 
 from service import settings
-from service.errors import UsageError
+from service.wire.errors import UsageError
 
 
 def load(tmp_path, text, **flags):

@@ -1,0 +1,1 @@
+"""The filters whose window adapts to the signal: aoRM, TRM-LS and aoTRM-LS."""

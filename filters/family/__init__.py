@@ -1,0 +1,1 @@
+"""The robust regression filters of fixed width."""

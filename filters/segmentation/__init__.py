@@ -1,0 +1,1 @@
+"""Segmentation of a series into straight lines."""

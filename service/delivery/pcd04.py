@@ -1,0 +1,120 @@
+"""Alarm events as IHE PCD-04 (ORU^R40) over MLLP."""
+
+import asyncio
+
+from alarms import Catalogue, Priority
+from service.delivery.notice import Blame, Failure, Notice
+from service.settings.delivery import Destination
+from service.wire import times
+from service.wire.documents import Document
+from service.wire.hl7 import encoding
+from service.wire.hl7.encoding import APPLICATION, escape, number, segment, timestamp
+from service.wire.hl7.link import Link
+from service.wire.wording import alarm_text
+
+_PROFILE = "IHE_PCD_ACM_001^IHE PCD^1.3.6.1.4.1.19376.1.6.1.4.1^ISO"
+_ALARM = "196616^MDC_EVT_ALARM^MDC"
+_LIMITS = {"low": "196670^MDC_EVT_LO^MDC", "high": "196648^MDC_EVT_HI^MDC"}
+_TECHNICAL = {"disconnect": "196630^MDC_EVT_DISCONN^MDC"}
+_INOPERABLE = "196660^MDC_EVT_INOP^MDC"
+_SOURCE = "68480^MDC_ATTR_ALERT_SOURCE^MDC"
+_FACETS = (
+    "68481^MDC_ATTR_EVENT_PHASE^MDC",
+    "68482^MDC_ATTR_ALARM_STATE^MDC",
+    "68483^MDC_ATTR_ALARM_INACTIVATION_STATE^MDC",
+    "68484^MDC_ATTR_ALARM_PRIORITY^MDC",
+    "68485^MDC_ATTR_ALERT_TYPE^MDC",
+)
+# HL7 has AR and CE stand both for a receiver that is unwell and for a message that it will never take.
+_BLAMES = {"AE": Blame.MESSAGE, "CR": Blame.MESSAGE, "AR": Blame.EITHER, "CE": Blame.EITHER}
+
+
+def message(notice: Notice, catalogue: Catalogue, least: Priority, now: int) -> bytes:
+    """`least` is the lowest priority that the receiver hears of."""
+    alarm, phase = notice.alarm, _phase(notice, least)
+    # The first message's order number names the alert. Later ones have their own, and point back to it.
+    order = f"{alarm['id'] if phase == 'start' else notice.id}^{APPLICATION}"
+    parent = "" if phase == "start" else f"^{alarm['id']}&{APPLICATION}"
+    priority, kind = f"P{alarm['priority'][0].upper()}", "SP" if alarm["condition"] in _LIMITS else "ST"
+    event, source = _event_and_source(alarm, catalogue)
+    flags = [alarm["condition"][0].upper()] * (kind == "SP") + [priority, kind]
+    states = (phase, _state(alarm), _inactivation(alarm), priority, kind)
+    rows = [
+        {**event, 8: "~".join(flags), 14: timestamp(_event_time(notice))},
+        source,
+        *({2: "ST", 3: facet, 5: state} for facet, state in zip(_FACETS, states, strict=True)),
+    ]
+    return encoding.join(
+        encoding.msh("ORU^R40^ORU_R40", notice.id, now, _PROFILE),
+        *([encoding.pid(alarm["patient"])] if alarm["patient"] else []),
+        encoding.pv1(notice.ward, alarm["bed"]),
+        segment("OBR", {1: 1, 2: order, 3: order, 4: _ALARM, 7: timestamp(now), 29: parent}),
+        *(segment("OBX", {1: n, 4: f"1.0.0.1.{n}", 11: "R", **row}) for n, row in enumerate(rows, 1)),
+    )
+
+
+def _event_and_source(alarm: Document, catalogue: Catalogue) -> tuple[dict[int, str], dict[int, str]]:
+    variable, text = catalogue.variables.get(alarm["variable"]), escape(alarm_text(alarm, catalogue))
+    name = escape(alarm["variable"] or APPLICATION)
+    metric = encoding.metric(variable) if variable else f"{name}^{name}^L"
+    if alarm["condition"] not in _LIMITS:
+        # The code is general, so the ninth component, the original text, says what is wrong.
+        code = _TECHNICAL.get(alarm["condition"], _INOPERABLE)
+        return {2: "CWE", 3: _ALARM, 5: f"{code}^^^^^^{text}"}, {2: "CWE", 3: _SOURCE, 5: metric}
+    source = {2: "NM", 3: metric, 6: encoding.unit(variable) if variable else ""}
+    source.update({11: "X"} if alarm["value"] is None else {5: number(round(alarm["value"], 2))})
+    if alarm["limit"] is not None:
+        # OBX-7 is the range that is normal.
+        source[7] = f"{'>' if alarm['condition'] == 'low' else '<'}{number(alarm['limit'])}"
+    return {2: "ST", 3: _LIMITS[alarm["condition"]], 5: text}, source
+
+
+def _phase(notice: Notice, least: Priority) -> str:
+    alarm = notice.alarm
+    if notice.change == "escalated":
+        return "start" if alarm["priority"] == least else "escalate"
+    if not alarm["shown"]:
+        return "end" if notice.change == "cleared" else "reset"
+    return "start" if notice.change == "raised" else "update"
+
+
+def _state(alarm: Document) -> str:
+    if alarm["cleared_at"] is None:
+        return "active"
+    return "latched" if alarm["shown"] else "inactive"
+
+
+def _inactivation(alarm: Document) -> str:
+    states = {"audio-paused": alarm["paused_until"], "alert-acknowledged": alarm["acknowledged_by"]}
+    return "~".join(state for state, holds in states.items() if holds) or "enabled"
+
+
+def _event_time(notice: Notice) -> int:
+    """The alarm's own time for this change, or else the store's."""
+    own = notice.alarm.get(f"{notice.change}_at")
+    return times.parse(own) if own else notice.time
+
+
+class AlertReporter:
+    """The wards take turns on one connection, as many receivers accept no more."""
+
+    def __init__(self, destination: Destination, catalogue: Catalogue) -> None:
+        self._destination, self._catalogue = destination, catalogue
+        self._link, self._turn = Link(destination.url.get_secret_value(), destination.trust()), asyncio.Lock()
+
+    async def deliver(self, notice: Notice) -> None:
+        seconds = self._destination.timeout_seconds
+        try:
+            async with asyncio.timeout(seconds) as allowed, self._turn:
+                allowed.reschedule(asyncio.get_running_loop().time() + seconds)
+                text = message(notice, self._catalogue, self._destination.min_priority, times.now())
+                ack = await self._link.exchange(text, notice.id)
+        except OSError as error:
+            raise Failure.of(error) from None
+        if ack.code in _BLAMES:
+            raise Failure(f"it answers {ack.code}", _BLAMES[ack.code])
+        if not ack.accepted:
+            raise Failure("it answers with an unknown code")
+
+    async def close(self) -> None:
+        self._link.close()

@@ -1,0 +1,82 @@
+"""The state that the engine shares with its rounds."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from time import thread_time
+
+from alarms import Batch
+from service.engine import loading
+from service.engine.bed import Bed
+from service.engine.jobs import Command, Job
+from service.engine.ward import Ward
+from service.settings import Settings
+from service.store import records
+from service.store.connection import Store
+from service.wire.errors import Refusal
+from service.wire.metrics import Metrics
+
+
+class Queues:
+    """The wards that a replica holds, the work that waits for their patients, and the means to do it.
+
+    `queued` counts the samples and commands waiting, and `backlog` those answered but not stored.
+    """
+
+    def __init__(self, settings: Settings, store: Store, metrics: Metrics, clock: Callable[[], int]) -> None:
+        self.settings, self.store, self.metrics, self.clock = settings, store, metrics, clock
+        self.wards: dict[str, Ward] = {}
+        self.registered: set[str] = set()
+        self.unpacked: dict[tuple[str, str], None] = {}
+        self.queued = self.backlog = 0
+        self._waiting: deque[tuple[Ward, str]] = deque()
+        self._wake = asyncio.Event()
+        self._kernels = ThreadPoolExecutor(1, "kernels")
+
+    def ward(self, name: str) -> Ward:
+        if name not in self.wards:
+            if len(self.wards) >= self.settings.max_wards and name not in self.registered:
+                raise Refusal(409, f"the site has its most wards, {self.settings.max_wards}", "ward")
+            self.wards[name] = Ward(name, self.store, self.metrics)
+        return self.wards[name]
+
+    async def register(self, ward: Ward) -> None:
+        """List a ward in the store, so that every replica watches its deadlines."""
+        await records.register(self.store, ward.name)
+        self.registered.add(ward.name)
+
+    def enqueue(self, ward: Ward, patient: str, jobs: Sequence[Job], *, first: bool = False) -> None:
+        """Give a patient a turn, even with no jobs."""
+        queue = ward.queues.get(patient)
+        if queue is None:
+            queue = ward.queues[patient] = deque()
+            self._waiting.append((ward, patient))
+            self._wake.set()
+        if first:
+            queue.extendleft(reversed(jobs))
+        else:
+            queue.extend(jobs)
+        self.queued += len(jobs)
+
+    def evict(self, ward: Ward, bed: Bed, jobs: Sequence[Job]) -> None:
+        """Forget a patient's state, and do their backlog and then these jobs again on the stored one."""
+        del ward.beds[bed.patient.id]
+        self.backlog -= bed.backlog
+        if again := [*bed.redo(), *jobs]:
+            self.enqueue(ward, bed.patient.id, again, first=True)
+
+    def report_loss(self, ward: Ward, detail: str) -> None:
+        """Ring `state_lost` for a whole ward."""
+        report = partial(loading.report_loss, detail=detail, now=self.clock())
+        self.enqueue(ward, "", [Command(report, admits=True)])
+
+    async def run_kernels(self, batch: Batch) -> None:
+        if batch.filters:
+            await asyncio.get_running_loop().run_in_executor(self._kernels, self._timed, batch)
+
+    def _timed(self, batch: Batch) -> None:
+        began = thread_time()
+        batch.run()
+        self.metrics.kernel_seconds.inc(thread_time() - began)

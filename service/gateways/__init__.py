@@ -1,0 +1,1 @@
+"""The protocols that bedside devices speak, turned into samples."""

@@ -1,0 +1,147 @@
+"""Searching a patient's history for Observations, a page at a time."""
+
+import asyncio
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from service.engine.core import Engine
+from service.gateways.fhir import resources
+from service.gateways.fhir.resources import Kind
+from service.store import history
+from service.wire import times
+from service.wire.documents import Document
+from service.wire.errors import Refusal
+from service.wire.samples import check_identifier
+from service.wire.series import Series
+
+CURSOR = "_cursor"
+_END = 2**62
+_USUAL_COUNT, _MOST_COUNT = 100, 1000
+# A page is first looked for this near its start, so that paging through days does not read them again each time.
+_NEAR_MS = 3_600_000
+_DATE = re.compile(r"(eq|ge|gt|le|lt|sa|eb)?(\d{4})(?:-(\d\d)(?:-(\d\d)(T\d\d:\d\d(:\d\d(\.\d+)?)?.*)?)?)?")
+
+# A time, and how many Observations of that time have been served.
+Position = tuple[int, int]
+
+
+@dataclass(slots=True)
+class Query:
+    """`first` and `last` are included. `cursor` is where the page starts."""
+
+    kinds: list[Kind]
+    patient: str = ""
+    first: int = 0
+    last: int = _END
+    count: int = _USUAL_COUNT
+    newest_first: bool = False
+    cursor: Position | None = None
+
+
+def parse(parameters: Sequence[tuple[str, str]], kinds: list[Kind]) -> Query:
+    """A parameter that is not understood is refused, as ignoring it would answer another question."""
+    query = Query(kinds)
+    for name, value in parameters:
+        try:
+            if value:
+                _apply(query, name, value)
+        except ValueError as error:
+            raise Refusal(400, str(error), name[:40]) from None
+    if not query.patient:
+        raise Refusal(400, "expected the patient whose history to search", "patient")
+    return query
+
+
+async def page(engine: Engine, ward: str, query: Query) -> tuple[list[Document], Position | None]:
+    """The Observations, and where the next page starts if there is one."""
+    first, last = query.first, query.last
+    if query.cursor:
+        first, last = (first, min(last, query.cursor[0])) if query.newest_first else (max(first, query.cursor[0]), last)
+    near = (max(first, last - _NEAR_MS), last) if query.newest_first else (first, min(last, first + _NEAR_MS))
+    names = [variable.name for kind in query.kinds for variable in kind.members]
+    found: list[tuple[Position, Document]] = []
+    for span in dict.fromkeys([near, (first, last)]) if names and first <= last else ():
+        try:
+            series = await history.read(engine.store, ward, query.patient, *span, names)
+        except Refusal as refusal:
+            if refusal.status == 404:
+                break
+            raise Refusal(400, refusal.detail, "date") from None
+        found = await asyncio.to_thread(list, itertools.islice(_walk(series, ward, query), query.count + 1))
+        if len(found) > query.count:
+            return [resource for _, resource in found[:-1]], found[-1][0]
+    return [resource for _, resource in found], None
+
+
+def _walk(series: Series, ward: str, query: Query) -> Iterator[tuple[Position, Document]]:
+    rows = np.flatnonzero(np.any([~np.isnan(column) for column in series.raw.values()], axis=0))
+    for time, same in itertools.groupby(rows[::-1] if query.newest_first else rows, lambda row: int(series.time[row])):
+        served = 0
+        for rival, row in enumerate(sorted(same)):
+            raw, filtered = (
+                {name: float(column[row]) for name, column in table.items() if not np.isnan(column[row])}
+                for table in (series.raw, series.filtered)
+            )
+            for kind in (each for each in query.kinds if any(variable.name in raw for variable in each.members)):
+                if not (query.cursor and time == query.cursor[0] and served < query.cursor[1]):
+                    yield (time, served), resources.observation(ward, query.patient, time, kind, raw, filtered, rival)
+                served += 1
+
+
+def _apply(query: Query, name: str, value: str) -> None:
+    if name in ("patient", "subject", "subject:Patient"):
+        query.patient = check_identifier(value.removeprefix("Patient/"))
+    elif name in ("patient.identifier", "patient:identifier", "subject:identifier"):
+        query.patient = check_identifier(value.split("|", 1)[-1])
+    elif name in ("code", "combo-code"):
+        tokens = [token.rpartition("|") for token in value.split(",")[:100] if token]
+        query.kinds = [k for k in query.kinds if any(k.has_code(s if bar else None, c) for s, bar, c in tokens)]
+    elif name == "category":
+        if "vital-signs" not in (token.rpartition("|")[2] for token in value.split(",")):
+            query.kinds = []
+    elif name == "date":
+        first, last = _span(value)
+        query.first, query.last = max(query.first, first), min(query.last, last)
+    elif name == "_count":
+        if not re.fullmatch(r"[1-9][0-9]{0,8}", value):
+            raise ValueError("expected a whole number above 0")
+        query.count = min(int(value), _MOST_COUNT)
+    elif name == "_sort":
+        if value not in ("date", "-date"):
+            raise ValueError("expected date or -date")
+        query.newest_first = value == "-date"
+    elif name == CURSOR:
+        if not (cursor := re.fullmatch(r"([0-9]{1,15})-([0-9]{1,9})", value)):
+            raise ValueError("expected the value from a page's next link")
+        query.cursor = int(cursor[1]), int(cursor[2])
+    elif name not in ("_format", "_pretty"):
+        raise ValueError("not supported; the parameters are patient, date, code, category, _count and _sort")
+
+
+def _span(text: str) -> tuple[int, int]:
+    """A date stands for the whole of its year, month, day, minute or second. One with no time of day is in UTC.
+
+    >>> _span("1970-01-02"), _span("gt1970-01-01T00:00:07Z")[0]
+    ((86400000, 172799999), 8000)
+    """
+    match = _DATE.fullmatch(text)
+    if match is None:
+        raise ValueError("expected a date such as ge2026-03-01T10:00:00Z, with eq, ge, gt, le or lt")
+    prefix, year, month, day, clock, seconds, fraction = match.groups()
+    if clock:
+        start = times.parse(text.removeprefix(prefix or ""))
+        end = start + (10 ** max(4 - len(fraction), 0) if fraction else 1000 if seconds else 60_000)
+    else:
+        date = datetime(int(year), int(month or 1), int(day or 1), tzinfo=UTC)
+        try:
+            after = date + timedelta(1) if day else (date + timedelta(31 if month else 366)).replace(day=1)
+        except OverflowError:
+            after = datetime.max.replace(tzinfo=UTC)
+        start, end = (round(each.timestamp() * 1000) for each in (date, after))
+    spans = {"ge": (start, _END), "le": (0, end - 1), "gt": (end, _END), "lt": (0, start - 1)}
+    return spans.get({"sa": "gt", "eb": "lt"}.get(prefix, prefix), (start, end - 1))

@@ -1,0 +1,93 @@
+"""HL7 times as Unix milliseconds."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from typing import NamedTuple
+
+from service.wire.samples import MAX_AHEAD_MS
+
+# Mindray writes milliseconds with no point before them.
+_TIME = re.compile(
+    r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(?:(\d\d)(?:\.?(\d{1,9}))?)?\s*(Z|[+-]\d\d(?::?[0-5]\d)?)?", re.ASCII
+)
+_LIVE_MS = 120_000
+_MINUTE_MS = 60_000
+
+
+class Stamp(NamedTuple):
+    """A time in the hour that repeats when clocks go back has two `instants`, and any other one."""
+
+    instants: tuple[int, ...]
+    has_seconds: bool
+
+
+def offset_of(text: str) -> tzinfo | None:
+    """The offset that a time states, if it does."""
+    match = _TIME.fullmatch(text)
+    if match is None or match[8] is None:
+        return None
+    digits = match[8][1:].replace(":", "").ljust(4, "0")
+    offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
+    return timezone(-offset if match[8][0] == "-" else offset) if offset < timedelta(days=1) else None
+
+
+@lru_cache(maxsize=256)
+def read(text: str, zone: tzinfo = UTC) -> Stamp | None:
+    """None unless this is a date and a time of day.
+
+    >>> read("20260301180000024+0800").instants, read("20260301"), read("00000000000000")
+    ((1772359200024,), None, None)
+    """
+    match = _TIME.fullmatch(text)
+    if match is None or (match[8] and offset_of(text) is None):
+        return None
+    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
+    try:
+        # A leap second is the first of the next minute.
+        moment = datetime(year, month, day, hour, minute, second - (second == 60), tzinfo=offset_of(text) or zone)
+        first, other = (round(moment.replace(fold=fold).timestamp()) + (second == 60) for fold in (0, 1))
+    except (ValueError, OverflowError):
+        return None
+    fraction = round(float(f"0.{match[7] or 0}") * 1000)
+    # In the hour that is skipped, `other` is the earlier. A clock that shows such a time has not been put forward.
+    seconds = (first, other) if other > first else (first,)
+    return Stamp(tuple(each * 1000 + fraction for each in seconds), match[6] is not None)
+
+
+@dataclass(slots=True)
+class Clock:
+    """A sender's clock, for one message. `previous` is the latest time that its last message had."""
+
+    zone: tzinfo
+    arrival: int
+    previous: int | None = None
+
+    def time(self, texts: Sequence[str], *, episodic: bool = False) -> int:
+        """The first of these that is a time, or else the arrival.
+
+        A time with no seconds would make duplicates of a minute's samples, so it gives way to a finer one close by.
+        """
+        minute = None
+        for text in texts:
+            if text and (stamp := read(text, self.zone)):
+                instant = self._pick(stamp.instants)
+                if stamp.has_seconds or episodic:
+                    return self._refine(minute, instant)
+                minute = instant if minute is None else minute
+        return self._refine(minute, self.arrival)
+
+    @staticmethod
+    def _refine(minute: int | None, instant: int) -> int:
+        return instant if minute is None or -_MINUTE_MS < instant - minute < 2 * _MINUTE_MS else minute
+
+    def _pick(self, instants: tuple[int, ...]) -> int:
+        early, late = instants[0], instants[-1]
+        if late - self.arrival > MAX_AHEAD_MS:
+            return early
+        if self.arrival - late < _LIVE_MS or self.previous is None:
+            return late
+        # A backlog goes through the hour twice, in order.
+        return late if late - self.previous <= MAX_AHEAD_MS else early

@@ -1,0 +1,92 @@
+"""The cases to score: recordings with a site's notes on them, and simulated patients."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
+
+import numpy as np
+
+from alarms import Limits, Values
+from alarms.cadence import STEP_MS
+from alarms.scoring.measures import Label
+from alarms.scoring.sides import SCORED, Trace
+from service.offline.evaluation.spool import Spooled
+from service.simulator import CALM, FIBRILLATION, SHIVERING, SimulatedPatient
+from service.wire.errors import UsageError
+
+_GATHERED_ROWS = 2048
+_SIMULATED_HOURS = 4
+# Sicker than a demo's patients, for enough events to count.
+_CRISIS_INTERVAL = 900
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    """`labels` is None unless the site gave some. `noise` names the kind of a simulated patient."""
+
+    trace: Trace
+    labels: Sequence[Label] | None = None
+    alarms_off: Sequence[tuple[int, int]] = ()
+    noise: str | None = None
+
+    def part(self, name: str, rows: slice) -> "Case":
+        trace = self.trace.part(f"{self.trace.name}, {name}", rows)
+        labels = self.labels and [label for label in self.labels if trace.start <= label.time <= trace.end]
+        return Case(trace, labels, self.alarms_off)
+
+
+def gather(
+    name: str,
+    variables: Iterable[str],
+    samples: Iterable[tuple[int, Values]],
+    limits: Mapping[str, Limits],
+    folder: Path,
+    progress: Callable[[], None] = lambda: None,
+) -> Trace:
+    """Samples as columns in the folder, at 9 bytes a value."""
+    times, samples = Spooled(folder, np.int64), iter(samples)
+    values = {variable: Spooled(folder) for variable in variables}
+    unsent = {variable: Spooled(folder, np.bool_) for variable in values}
+    while block := list(islice(samples, _GATHERED_ROWS)):
+        progress()
+        times.extend([time for time, _ in block])
+        for variable, column in values.items():
+            column.extend([sample.get(variable) for _, sample in block])
+            unsent[variable].extend([variable not in sample for _, sample in block])
+    return Trace(name, times, values, limits, unsent=unsent, buffer=partial(_working_file, folder))
+
+
+def _working_file(folder: Path) -> IO[bytes]:
+    return TemporaryFile(dir=folder)
+
+
+def check_scorable(cases: Iterable[Case], warn: Callable[[str], None]) -> None:
+    for trace in (case.trace for case in cases):
+        apart = {side.variable: side.seconds_apart for side in trace.sides() if len(side.valid.starts)}
+        if not apart:
+            raise UsageError(
+                f"{trace.name} has nothing to score: that takes readings and a limit of {', '.join(SCORED)}"
+            )
+        for variable, seconds in apart.items():
+            if seconds > 1:
+                warn(f"{trace.name}: {variable} comes every {seconds} s, so the rule labels' 60 readings are no minute")
+
+
+def simulated(hours: float, seed: int, limits: Mapping[str, Limits], folder: Path) -> list[Case]:
+    """So many hours of each kind of noise, shared among patients of a few hours each."""
+    cases, count = [], -int(-hours // _SIMULATED_HOURS)
+    for noise in (CALM, FIBRILLATION, SHIVERING):
+        for number in range(1, count + 1):
+            patient = SimulatedPatient(f"{noise.name} {number}", "", seed, noise, _CRISIS_INTERVAL)
+            truths, samples = zip(*islice(patient.with_truth(), max(round(hours * 3600 / count), 2)), strict=True)
+            timed = ((i * STEP_MS, each) for i, each in enumerate(samples))
+            truth = {variable: Spooled(folder) for variable in SCORED}
+            for variable, column in truth.items():
+                column.extend([true[variable] for true in truths])
+            seen = gather(patient.id, samples[0], timed, limits, folder)
+            cases.append(Case(replace(seen, truth=truth), noise=noise.name))
+    return cases

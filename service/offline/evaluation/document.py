@@ -1,0 +1,160 @@
+"""An evaluation's figures as one JSON object, which the tables are made from. Shares are from 0 to 1, or null."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+
+from alarms.scoring.measures import Tally, share
+from alarms.scoring.pipeline import LIMIT_KINDS
+from alarms.scoring.sides import SCORED
+from service.offline.evaluation import choice
+from service.offline.evaluation.cases import Case
+from service.offline.evaluation.evaluation import SWEEP, Evaluation, Tuning
+from service.offline.evaluation.study import Excerpt, Measure, Score, total, worst_events
+from service.wire.documents import Document
+
+
+def document(evaluation: Evaluation, tuning: Tuning | None) -> Document:
+    recordings, results = evaluation.recordings, evaluation.results
+    limits = evaluation.studied[0].limits
+    whole: Document = {
+        "profiles": [profile.name for profile in evaluation.studied],
+        "limits": {name: asdict(limits[name]) for name in SCORED if name in limits},
+        "recordings": [{"name": case.trace.name, "hours": case.trace.days * 24} for case in recordings],
+    }
+    if recordings:
+        whole["labels"] = "rule" if recordings[0].labels is None else "site"
+        for measure, figures in ((Measure.RULE_LABELLED, _rule_labelled), (Measure.ANNOTATED, _annotated)):
+            whole[measure] = {
+                system: _broken_down(results.select(measure, system), figures) for system in evaluation.systems
+            }
+        whole["per_bed_day"] = {name: _kinds(evaluation, name) for name in whole["profiles"]}
+    if evaluation.swept:
+        whole["sweep"] = {
+            width: _broken_down(results.select(Measure.ANNOTATED, profile.name), _annotated)
+            for width, profile in SWEEP.items()
+        }
+    if evaluation.simulated:
+        whole[Measure.KNOWN_TRUTH] = {system: _by_noise(evaluation, system) for system in evaluation.systems}
+    whole["events"] = {
+        name: {measure: _events(*worst_events(results, name, measure)) for measure in shown_measures(evaluation)}
+        for name in whole["profiles"]
+    }
+    if tuning:
+        whole["choice"] = _choice(tuning)
+    return whole
+
+
+def shown_measures(evaluation: Evaluation) -> list[Measure]:
+    """The measures whose events are listed and drawn."""
+    present = {
+        Measure.ANNOTATED: any(case.labels is not None for case in evaluation.recordings),
+        Measure.RULE_LABELLED: evaluation.recordings,
+        Measure.KNOWN_TRUTH: evaluation.simulated,
+    }
+    return [measure for measure, there in present.items() if there]
+
+
+def _broken_down(scores: Sequence[Score], figures: Callable[[Tally], Document]) -> Document:
+    variables = [name for name in SCORED if any(score.variable == name for score in scores)]
+    recordings = dict.fromkeys(score.recording for score in scores)
+    return {
+        **figures(total(scores)),
+        "by_variable": {name: figures(total(s for s in scores if s.variable == name)) for name in variables},
+        "by_recording": {name: figures(total(s for s in scores if s.recording == name)) for name in recordings},
+    }
+
+
+def _delays(tally: Tally) -> Document:
+    return {"delay_median": tally.delay(50), "delay_p95": tally.delay(95)}
+
+
+def _rule_labelled(tally: Tally) -> Document:
+    return {
+        "alarms": share(tally.alarms, tally.monitor_alarms),
+        "caught": tally.sensitivity,
+        "suppressed": tally.reduction,
+        **_delays(tally),
+        "time": share(tally.readings, tally.monitor_readings),
+        "counts": {
+            "alarms": tally.alarms,
+            "monitor_alarms": tally.monitor_alarms,
+            "sustained": len(tally.catches),
+            "caught": tally.caught,
+            "timed": sum(catch.timed for catch in tally.catches),
+            "transient": tally.nuisances,
+            "suppressed": tally.suppressed,
+        },
+    }
+
+
+def _annotated(tally: Tally) -> Document:
+    return {
+        "se": tally.sensitivity,
+        "farr": tally.reduction,
+        **_delays(tally),
+        "counts": {
+            "true": len(tally.catches),
+            "detected": tally.caught,
+            "false": tally.nuisances,
+            "suppressed": tally.suppressed,
+            "excluded": tally.excluded,
+            "unlabelled": tally.unlabelled,
+            "while_off": tally.while_off,
+        },
+    }
+
+
+def _by_noise(evaluation: Evaluation, system: str) -> Document:
+    def figures(cases: Sequence[Case]) -> Document:
+        names, days = {case.trace.name for case in cases}, sum(case.trace.days for case in cases)
+        scores = evaluation.results.select(Measure.KNOWN_TRUTH, system)
+        tally = total(score for score in scores if score.recording in names)
+        return {
+            "hours": days * 24,
+            "caught": tally.sensitivity,
+            **_delays(tally),
+            "false_per_bed_day": tally.false_alarms / days,
+            "counts": {"events": len(tally.catches), "caught": tally.caught, "false": tally.false_alarms},
+        }
+
+    cases = evaluation.simulated
+    kinds = dict.fromkeys(case.noise for case in cases)
+    return {**figures(cases), "by_noise": {kind: figures([c for c in cases if c.noise == kind]) for kind in kinds}}
+
+
+def _kinds(evaluation: Evaluation, profile: str) -> Document:
+    def rates(cases: Sequence[Case]) -> Document:
+        days = sum(case.trace.days for case in cases)
+        counts = sum((evaluation.results.kinds[profile, case.trace.name] for case in cases), Counter[str]())
+        technical = {kind: count / days for kind, count in sorted(counts.items()) if kind not in LIMIT_KINDS}
+        limit = {kind: counts[kind] / days for kind in LIMIT_KINDS}
+        return {"limit": limit, "technical": technical, "technical_total": sum(technical.values())}
+
+    cases = evaluation.recordings
+    return {**rates(cases), "by_recording": {case.trace.name: rates([case]) for case in cases}}
+
+
+def _events(missed: Sequence[Excerpt], slowest: Sequence[Excerpt]) -> Document:
+    shown = ("recording", "variable", "condition", "at", "delay")
+    return {
+        name: [{field: getattr(excerpt, field) for field in shown} for excerpt in excerpts]
+        for name, excerpts in (("missed", missed), ("slowest", slowest))
+    }
+
+
+def _choice(tuning: Tuning) -> Document:
+    def figures(names: Sequence[str]) -> Document:
+        scores = {system: tuning.results.select(Measure.ANNOTATED, system) for system in (choice.BASE, choice.NAME)}
+        return {
+            system: _broken_down([score for score in found if score.recording in names], _annotated)
+            for system, found in scores.items()
+        }
+
+    return {
+        "least_sensitivity": tuning.least,
+        "base": tuning.base,
+        "config": tuning.config,
+        "chosen_on": {"recordings": tuning.chosen_on, "scores": figures(tuning.chosen_on)},
+        "held_out": {"recordings": tuning.held_out, "scores": figures(tuning.held_out)},
+    }

@@ -1,0 +1,72 @@
+"""One evaluation: which systems run on which cases."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from alarms import Profile, Site
+from alarms.profiles import BOROWSKI_2011, OTHER_BLOCKS, adaptive
+from alarms.scoring import baselines
+from service.offline.evaluation import choice
+from service.offline.evaluation.cases import Case
+from service.offline.evaluation.study import Job, Results
+from service.wire.errors import UsageError
+
+# The paper's section 5.2: test and range sizes are half of each, and the widest window is 300.
+SWEEP: Mapping[int, Profile] = {
+    width: Profile(f"min_width {width}", {OTHER_BLOCKS: adaptive(width, 300, width // 2)}, confirmation=None)
+    for width in range(10, 100, 10)
+}
+
+# Runs jobs, under a title for the progress bar.
+Runner = Callable[[str, list[Job]], Results]
+
+
+@dataclass(frozen=True, slots=True)
+class Evaluation:
+    """`studied` are the profiles asked for, and `systems` the names of the baselines and then those."""
+
+    recordings: Sequence[Case]
+    simulated: Sequence[Case]
+    studied: Sequence[Profile]
+    systems: Sequence[str]
+    results: Results
+    swept: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    """A chosen profile. `results` has it and its base on both sets of cases."""
+
+    least: float
+    base: str
+    chosen_on: Sequence[str]
+    held_out: Sequence[str]
+    config: str
+    results: Results
+
+
+def evaluate(
+    recordings: Sequence[Case], simulated: Sequence[Case], studied: Sequence[Profile], sweep: bool, run: Runner
+) -> Evaluation:
+    names = [profile.name for profile in studied]
+    for name in set(names) & set(baselines.RULES):
+        raise UsageError(f"a baseline is called {name}: give the profile another name")
+    rivals = [profile for profile in (baselines.RUNNING_MEDIAN, BOROWSKI_2011) if profile.name not in names]
+    cases = [*recordings, *simulated]
+    jobs = [Job(case, [profile], studied=True) for profile in studied for case in cases]
+    # In thirds, which keeps several cores busy on one recording.
+    jobs += [Job(case, list(SWEEP.values())[third::3]) for third in range(3) for case in recordings if sweep]
+    jobs += [Job(case, rivals) for case in cases]
+    jobs += [Job(case) for case in cases]
+    systems = [*baselines.RULES, *(profile.name for profile in rivals), *names]
+    return Evaluation(recordings, simulated, studied, systems, run("Scoring", jobs), sweep and bool(recordings))
+
+
+def tune(base: Profile, site: Site, split: tuple[list[Case], list[Case]], least: float, run: Runner) -> Tuning:
+    training, held_out = split
+    chosen = choice.choose(base, training, least, site.catalogue, lambda jobs: run("Choosing", jobs))
+    config = choice.config_file(chosen, base, least)
+    both = [replace(base, name=choice.BASE), chosen]
+    results = run("Checking", [Job(case, [profile]) for profile in both for case in (*training, *held_out)])
+    chosen_on, left_out = ([case.trace.name for case in cases] for cases in split)
+    return Tuning(least, base.name, chosen_on, left_out, config, results)

@@ -1,0 +1,191 @@
+"""Alarm systems run on cases, on several cores, and their scores."""
+
+import multiprocessing
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from functools import partial
+
+import numpy as np
+
+from alarms import Catalogue, Condition, Profile
+from alarms.scoring import baselines, measures, pipeline
+from alarms.scoring.columns import Column, Floats, pick
+from alarms.scoring.measures import Catch, Tally
+from alarms.scoring.sides import SCORED, Ringing, Side, Trace
+from service.offline.evaluation.cases import Case
+
+# Below this many rows in all, starting other processes costs more than it saves.
+_PARALLEL_ROWS = 300_000
+_DRAWN = 6
+_BEFORE, _AFTER = 90, 150
+
+
+class Measure(StrEnum):
+    ANNOTATED = "annotated"
+    RULE_LABELLED = "rule_labelled"
+    KNOWN_TRUTH = "known_truth"
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    """One system on one side of one case, by one measure."""
+
+    system: str
+    measure: Measure
+    recording: str
+    noise: str | None
+    variable: str
+    tally: Tally
+    ringing: Ringing
+
+
+@dataclass(frozen=True, slots=True)
+class Excerpt:
+    """An event that was missed or slow to ring. `at` is seconds into the recording, and `seconds` count from there."""
+
+    system: str
+    measure: Measure
+    recording: str
+    variable: str
+    condition: Condition
+    at: float
+    delay: float | None
+    seconds: Floats
+    lines: Mapping[str, Floats]
+    alarms: Sequence[tuple[float, float]]
+
+
+@dataclass(slots=True)
+class Results:
+    """`kinds` counts the alarms of each profile that is under study, by profile and recording."""
+
+    scores: list[Score] = field(default_factory=list)
+    kinds: dict[tuple[str, str], Counter[str]] = field(default_factory=dict)
+    excerpts: list[Excerpt] = field(default_factory=list)
+
+    def select(self, measure: Measure, system: str) -> list[Score]:
+        return [score for score in self.scores if score.measure is measure and score.system == system]
+
+
+def total(scores: Iterable[Score]) -> Tally:
+    return Tally.total(score.tally for score in scores)
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """Profiles on one case, or with none, the baselines that need no filter.
+
+    The profiles have the same filters, or else none has confirmation. One that is `studied` gets all the variables,
+    and has its worst events kept. Others get only the blocks that are scored, which is quicker.
+    """
+
+    case: Case
+    profiles: Sequence[Profile] = ()
+    studied: bool = False
+
+
+def run(jobs: Sequence[Job], catalogue: Catalogue, processes: int, progress: Callable[[float], None]) -> Results:
+    results, done = Results(), 0
+    sizes = [len(job.case.trace.times) * len(job.profiles) for job in jobs]
+    parts = _map(jobs, catalogue, processes if sum(sizes) >= _PARALLEL_ROWS else 1)
+    for size, part in zip(sizes, parts, strict=True):
+        results.scores += part.scores
+        results.kinds |= part.kinds
+        results.excerpts += part.excerpts
+        done += size
+        progress(done / max(sum(sizes), 1))
+    return results
+
+
+def _map(jobs: Sequence[Job], catalogue: Catalogue, processes: int) -> Iterator[Results]:
+    if processes == 1:
+        yield from (_score(job, catalogue) for job in jobs)
+        return
+    # Not forked, as the progress bar has a thread.
+    pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"))
+    try:
+        yield from pool.map(_score, jobs, [catalogue] * len(jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _score(job: Job, catalogue: Catalogue) -> Results:
+    results, case = Results(), job.case
+    trace = case.trace if job.studied else _scored_blocks(case.trace, catalogue)
+    names = [profile.name for profile in job.profiles]
+    rules: Mapping[str, Callable[[Side], Ringing]]
+    if not job.profiles:
+        rules = baselines.RULES
+    elif job.studied or job.profiles[0].confirmation:
+        outcomes = dict(zip(names, pipeline.run(trace, job.profiles, catalogue), strict=True))
+        rules = {system: outcome.ringing for system, outcome in outcomes.items()}
+        results.kinds = {(system, trace.name): outcome.kinds() for system, outcome in outcomes.items() if job.studied}
+    else:
+        estimates = pipeline.estimate(trace, job.profiles, catalogue)
+        rules = {name: partial(_compared, each) for name, each in zip(names, estimates, strict=True)}
+    for side in trace.sides():
+        for system, rule in rules.items():
+            ours = rule(side)
+            tallies = _tallies(case, side, ours)
+            for measure, tally in tallies.items():
+                score = Score(system, measure, trace.name, case.noise, side.variable, tally, _timed(side, ours))
+                results.scores.append(score)
+                # Rule labels would show the same events twice.
+                if job.studied and (measure is not Measure.ANNOTATED or case.labels is not None):
+                    filtered = outcomes[system].filtered[side.variable]
+                    results.excerpts += [_excerpt(score, case, side, filtered, each) for each in _worst(tally)]
+    return results
+
+
+def _scored_blocks(trace: Trace, catalogue: Catalogue) -> Trace:
+    blocks = {catalogue[variable].block for variable in SCORED}
+    values = {name: column for name, column in trace.values.items() if catalogue[name].block in blocks}
+    return replace(trace, values=values, unsent={name: rows for name, rows in trace.unsent.items() if name in values})
+
+
+def _compared(estimates: Mapping[str, Column], side: Side) -> Ringing:
+    return baselines.bare_comparison(side, estimates[side.variable])
+
+
+def _tallies(case: Case, side: Side, ours: Ringing) -> dict[Measure, Tally]:
+    if case.trace.truth:
+        return {Measure.KNOWN_TRUTH: measures.known_truth(side, ours, case.trace.truth[side.variable])}
+    labels = measures.hindsight_labels(side) if case.labels is None else case.labels
+    return {
+        Measure.RULE_LABELLED: measures.rule_labelled(side, ours),
+        Measure.ANNOTATED: measures.annotated(side, ours, labels, case.alarms_off),
+    }
+
+
+def _timed(side: Side, ours: Ringing) -> Ringing:
+    """The same alarms, from time to time instead of from position to position."""
+    return Ringing(pick(side.times, ours.starts), pick(side.times, ours.ends))
+
+
+def _worst(tally: Tally) -> list[Catch]:
+    slow = sorted((catch for catch in tally.catches if catch.timed and catch.delay), key=lambda each: each.delay or 0)
+    return [catch for catch in tally.catches if catch.delay is None] + slow[-_DRAWN:]
+
+
+def _excerpt(score: Score, case: Case, side: Side, filtered: Column, catch: Catch) -> Excerpt:
+    shown = slice(max(catch.position - _BEFORE, 0), catch.position + _AFTER)
+    time, rows = side.times[min(catch.position, len(side.times) - 1)], side.rows[shown]
+    lines = {"raw": side.raw[shown], "filtered": pick(filtered, rows), "limit": side.limit(shown)}
+    if case.trace.truth:
+        lines["true"] = pick(case.trace.truth[side.variable], rows)
+    seconds = (side.times[shown] - time) / 1000
+    spans = (np.stack([score.ringing.starts, score.ringing.ends], axis=1) - time) / 1000
+    alarms = [(start, end) for start, end in spans.tolist() if end >= seconds[0] and start <= seconds[-1]]
+    at = (time - case.trace.start) / 1000
+    where = (score.system, score.measure, score.recording, side.variable, side.condition)
+    return Excerpt(*where, at, catch.delay, seconds, lines, alarms)
+
+
+def worst_events(results: Results, system: str, measure: Measure) -> tuple[list[Excerpt], list[Excerpt]]:
+    """All the events that a profile missed, and the few that it was slowest to catch."""
+    excerpts = [each for each in results.excerpts if each.system == system and each.measure is measure]
+    slowest = sorted((each for each in excerpts if each.delay is not None), key=lambda each: -(each.delay or 0))
+    return [each for each in excerpts if each.delay is None], slowest[:_DRAWN]

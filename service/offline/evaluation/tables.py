@@ -1,0 +1,189 @@
+"""The figures as tables, for the terminal and the report alike."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from alarms.scoring.baselines import MONITOR
+from service.offline.evaluation import choice
+from service.offline.evaluation.study import Measure
+from service.wire.documents import Document
+
+CAVEAT = "Rule labels say how long a violation lasted, not whether it mattered. They are no clinical validation."
+_NONE = "-"
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """The first `labels` columns hold names. Rows with one of the `marked` names there stand out."""
+
+    title: str
+    note: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    marked: Sequence[str] = ()
+    labels: int = 1
+
+    def stands_out(self, row: Sequence[str]) -> bool:
+        return any(cell in self.marked for cell in row[: self.labels])
+
+
+def percent(value: float | None) -> str:
+    """Only all is 100%.
+
+    >>> percent(1), percent(0.9999), percent(0.5), percent(None)
+    ('100%', '99.9%', '50.0%', '-')
+    """
+    if value is None:
+        return _NONE
+    return "100%" if value == 1 else f"{value if value > 1 else min(value, 0.999):.1%}"
+
+
+def _number(value: float | None, digits: int = 0) -> str:
+    return _NONE if value is None else f"{value:.{digits}f}"
+
+
+def _alarms(figures: Document) -> str:
+    return f"{figures['counts']['alarms']} to 0" if figures["alarms"] is None else percent(figures["alarms"])
+
+
+def _delay(figures: Document) -> str:
+    return _NONE if figures["delay_median"] is None else f"{figures['delay_median']:.0f} / {figures['delay_p95']:.0f} s"
+
+
+Columns = Mapping[str, Callable[[Document], str]]
+_RULE_LABELLED: Columns = {
+    "alarms": _alarms,
+    "caught": lambda figures: percent(figures["caught"]),
+    "suppressed": lambda figures: percent(figures["suppressed"]),
+    "delay": _delay,
+    "time": lambda figures: _number(figures["time"], 2),
+}
+_COUNTED: Columns = {"monitor": lambda figures: str(figures["counts"]["monitor_alarms"]), **_RULE_LABELLED}
+_ANNOTATED: Columns = {
+    "SE": lambda figures: percent(figures["se"]),
+    "FARR": lambda figures: percent(figures["farr"]),
+    "delay": _delay,
+}
+_LABELS: Columns = {
+    "true": lambda figures: str(figures["counts"]["true"]),
+    "false": lambda figures: str(figures["counts"]["false"]),
+    **_ANNOTATED,
+}
+_BESIDE_LABELS: Columns = {
+    "unlabelled": lambda figures: str(figures["counts"]["unlabelled"]),
+    "while off": lambda figures: str(figures["counts"]["while_off"]),
+}
+_KNOWN_TRUTH: Columns = {
+    "caught": lambda figures: percent(figures["caught"]),
+    "delay": _delay,
+    "false a day": lambda figures: _number(figures["false_per_bed_day"], 1),
+}
+
+
+def _table(title: str, note: str, columns: Columns, rows: Mapping[str, Document], marked: Sequence[str] = ()) -> Table:
+    cells = [[name, *(cell(figures) for cell in columns.values())] for name, figures in rows.items()]
+    return Table(title, note, ["", *columns], cells, marked)
+
+
+def _breakdowns(whole: Document, measure: Measure, columns: Columns) -> Iterator[Table]:
+    for name in whole["profiles"]:
+        for part in ("variable", "recording"):
+            if len(rows := whole[measure][name][f"by_{part}"]) > 1:
+                yield _table(f"{name}, by {part}", "", columns, rows)
+
+
+def rule_labelled(whole: Document) -> Iterator[Table]:
+    systems = whole[Measure.RULE_LABELLED]
+    counts, hours = systems[MONITOR]["counts"], sum(each["hours"] for each in whole["recordings"])
+    note = (
+        f"{hours:.1f} h, {counts['monitor_alarms']} monitor alarms: {counts['sustained']} sustained, "
+        f"{counts['transient']} transient. Alarms and time in alarm are against the monitor's. Delay is median / p95 "
+        f"from the monitor's alarm, over {counts['timed']} fresh onsets. {CAVEAT}"
+    )
+    yield _table("Recordings, rule-labelled", note, _RULE_LABELLED, systems, whole["profiles"])
+    yield from _breakdowns(whole, Measure.RULE_LABELLED, _COUNTED)
+
+
+def per_bed_day(whole: Document) -> Iterator[Table]:
+    names = {
+        "scored": "limit: HR, ABP_S, ABP_M, SpO2",
+        "heart_rate_0": "limit: HR 0 with no pulse",
+        "pulse": "limit: PULSE",
+        "other_variables": "limit: other variables",
+    }
+    rates = list(whole["per_bed_day"].values())
+    rows = [[text, *(_number(each["limit"][kind], 1) for each in rates)] for kind, text in names.items()]
+    for kind in sorted({kind for each in rates for kind in each["technical"]}):
+        rows.append([f"technical: {kind}", *(_number(each["technical"].get(kind, 0), 1) for each in rates)])
+    rows.append(["technical: all", *(_number(each["technical_total"], 1) for each in rates)])
+    days = sum(each["hours"] for each in whole["recordings"]) / 24
+    theirs = whole[Measure.RULE_LABELLED][MONITOR]["counts"]["alarms"] / days
+    note = f"The first three rows are the alarms scored above, of which the monitor has {theirs:.1f}."
+    yield Table("Alarms per bed-day", note, ["", *whole["profiles"]], rows, ["technical: all"])
+
+
+def annotated(whole: Document) -> Iterator[Table]:
+    systems, by_site = whole[Measure.ANNOTATED], whole["labels"] == "site"
+    counts = systems[MONITOR]["counts"]
+    note = (
+        f"{counts['true']} true and {counts['false']} false alarms; {counts['excluded']} more false ones overlap a "
+        "true one and are excluded. SE is sensitivity, and FARR the false alarm reduction rate. "
+    )
+    if by_site:
+        note += "Unlabelled alarms have no labelled one within a minute, though the monitor's alarms were on."
+    else:
+        note += "With no --labels, sustained alarms stand in for true ones and transient for false."
+    title = f"The paper's measure, on {'annotated alarms' if by_site else 'rule labels'}"
+    yield _table(title, note, {**_ANNOTATED, **(_BESIDE_LABELS if by_site else {})}, systems, whole["profiles"])
+    if by_site:
+        yield from _breakdowns(whole, Measure.ANNOTATED, _LABELS)
+
+
+def sweep(whole: Document) -> Iterator[Table]:
+    widths = {width: figures["by_variable"] for width, figures in whole["sweep"].items()}
+    rows = [
+        [str(width), *(f"{percent(each['se'])} / {percent(each['farr'])}" for each in variables.values())]
+        for width, variables in widths.items()
+    ]
+    note = "SE / FARR of aoTRM-LS alone, with no alarm rules, as in the paper."
+    yield Table("The filter's least width", note, ["min_width", *next(iter(widths.values()))], rows)
+
+
+def known_truth(whole: Document) -> Iterator[Table]:
+    systems, rows = whole[Measure.KNOWN_TRUTH], []
+    for noise in systems[MONITOR]["by_noise"]:
+        for index, (system, figures) in enumerate(systems.items()):
+            cells = (cell(figures["by_noise"][noise]) for cell in _KNOWN_TRUTH.values())
+            rows.append(["" if index else noise, system, *cells])
+    note = (
+        f"{systems[MONITOR]['hours']:.0f} simulated hours, {systems[MONITOR]['counts']['events']} events. "
+        "Delay is median / p95 from the true crossing."
+    )
+    yield Table("Known truth", note, ["patients", "", *_KNOWN_TRUTH], rows, whole["profiles"], labels=2)
+
+
+def chosen(whole: Document) -> Iterator[Table]:
+    found = whole["choice"]
+    least = found["least_sensitivity"]
+    for part, title in (("chosen_on", "where it was chosen"), ("held_out", "left out of the choice")):
+        scores = found[part]["scores"]
+        tuned = scores[choice.NAME]["by_variable"]
+        rows = {f"{found['base']} (base)": scores[choice.BASE], choice.NAME: scores[choice.NAME]}
+        rows |= {f"{choice.NAME}: {variable}": figures for variable, figures in tuned.items()}
+        note = f"On {'; '.join(found[part]['recordings'])}."
+        if short := [name for name, figures in tuned.items() if figures["se"] is not None and figures["se"] < least]:
+            note += f" It falls short of {percent(least)} here on {', '.join(short)}."
+        elif scores[choice.NAME]["se"] is None:
+            note += " There is no true alarm here, so this says nothing of its sensitivity."
+        yield _table(f"The chosen profile, {title}", note, _LABELS, rows, [choice.NAME])
+
+
+# Each key of the document that has tables, in the order shown.
+SECTIONS: Mapping[str, Callable[[Document], Iterator[Table]]] = {
+    Measure.RULE_LABELLED: rule_labelled,
+    "per_bed_day": per_bed_day,
+    Measure.ANNOTATED: annotated,
+    "sweep": sweep,
+    Measure.KNOWN_TRUTH: known_truth,
+    "choice": chosen,
+}

@@ -1,0 +1,1 @@
+"""Filtering a recording without the service, into a table, a list of alarms and a plot."""

@@ -1,0 +1,127 @@
+"""One run of `quietward filter`, from an open recording to its outputs."""
+
+import gc
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import orjson
+
+from alarms import Condition, Patient, Site, Values
+from service.offline.filtering.chunk import CsvWriter
+from service.offline.filtering.overlay import Method, Overlay
+from service.offline.filtering.pipeline import Run
+from service.recordings import Recording
+from service.wire.documents import alarm_document
+
+
+class Job:
+    """The alarm pipeline, or with `methods` those filters alone, on these variables of a recording."""
+
+    def __init__(self, recording: Recording, variables: Sequence[str], site: Site, methods: Sequence[Method]) -> None:
+        self._recording, self._variables, self._site, self._methods = recording, variables, site, methods
+        self._patient = Patient(_patient_id(recording.path), site)
+        self._run = Run(self._patient, variables)
+        self._overlay = Overlay(methods, variables, site.catalogue, recording.interval) if methods else None
+        self._rows, self._first, self._last = 0, 2**62, -(2**62)
+
+    def write(
+        self,
+        table: IO[bytes],
+        alarms: IO[bytes] | None = None,
+        picture: tuple[IO[bytes], str] | None = None,
+        advance: Callable[[], None] = lambda: None,
+    ) -> None:
+        recording, variables = self._recording, self._variables
+        writer = CsvWriter(table, variables, [method.label for method in self._methods], recording.dated)
+        plot = None
+        if picture:
+            from service.offline.filtering.plot import Plot
+
+            plot = Plot(variables, [method.text for method in self._methods], self._site.catalogue, recording.absolute)
+        samples = iter(recording)
+        if len(variables) < len(recording.variables):
+            samples = ((time, {name: values[name] for name in variables if name in values}) for time, values in samples)
+        if self._methods and not recording.split:
+            # A row is a step, and so an empty cell is a missing value, for which a filter may have an estimate.
+            blank: Values = dict.fromkeys(variables)
+            samples = ((time, blank | values) for time, values in samples)
+        with _tuned_interpreter():
+            for chunk in (self._overlay or self._run).chunks(samples):
+                writer.write(chunk)
+                if plot:
+                    plot.add(chunk)
+                self._rows += len(chunk.times)
+                self._first, self._last = min(self._first, min(chunk.times)), max(self._last, max(chunk.times))
+                advance()
+        raised = sorted(self._run.alarms.values(), key=lambda alarm: alarm.raised_at)
+        if alarms:
+            alarms.writelines(orjson.dumps(alarm_document(alarm)) + b"\n" for alarm in raised)
+        if plot and picture:
+            titles = (recording.path.name, self._headline())
+            limits = {} if self._methods else self._patient.limits
+            plot.save(*picture, titles, limits, raised, list(self._run.monitor_alarms.values()))
+
+    def summary(self) -> list[str]:
+        lines = [self._headline()]
+        ours, technical, theirs = self._counts()
+        if ours or theirs:
+            lines.append(f"  {'':10}{'Quietward':>10}{'monitor':>10}")
+            lines += [f"  {n:10}{ours[n]:10,}{theirs[n]:10,}" for n in self._variables if ours[n] or theirs[n]]
+        if technical:
+            lines.append(f"technical alarms: {', '.join(f'{n:,} {kind}' for kind, n in technical.most_common())}")
+        if old := (self._overlay or self._run).old:
+            lines.append(f"values no newer than those before them, kept as raw and not filtered: {old:,}")
+        if self._overlay and (impossible := self._overlay.impossible):
+            lines.append(
+                f"outside the vital sign's range, and so missing to the filters: "
+                f"{', '.join(f'{n:,} of {name}' for name, n in impossible.items())} "
+                "(--column LABEL=NEW_NAME reads a column as plain numbers)"
+            )
+        return lines
+
+    def _counts(self) -> tuple[Counter[str | None], Counter[str], Counter[str]]:
+        alarms, limit = self._run.alarms.values(), (Condition.LOW, Condition.HIGH)
+        return (
+            Counter(alarm.variable for alarm in alarms if alarm.condition in limit),
+            Counter(alarm.condition.value for alarm in alarms if alarm.condition not in limit),
+            Counter(alarm.variable for alarm in self._run.monitor_alarms.values()),
+        )
+
+    def _headline(self) -> str:
+        size = _plural(self._rows, "sample")
+        if self._methods:
+            return f"{size}, {_plural(len(self._variables), 'variable')}, {_plural(len(self._methods), 'method')}"
+        seconds = (self._last - self._first) / 1000
+        span = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+        span = f"{seconds / 3600:.1f} h" if seconds >= 7200 else span
+        ours, _, theirs = self._counts()
+        return (
+            f"{size} over {span}, profile {self._patient.profile.name}: {_plural(ours.total(), 'limit alarm')}, "
+            f"against {theirs.total():,} on a conventional monitor"
+        )
+
+
+def _plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _patient_id(path: Path) -> str:
+    return "stdin" if str(path) == "-" else path.name.partition(".")[0].encode(errors="replace").decode() or "patient"
+
+
+@contextmanager
+def _tuned_interpreter() -> Iterator[None]:
+    thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
+    # Rows hold no cycles, and the search for some among them would cost as much as all the rules.
+    gc.set_threshold(500_000)
+    # Between batches the kernels' thread needs the GIL several times, and by default waits 5 ms for each.
+    sys.setswitchinterval(0.0005)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+        sys.setswitchinterval(interval)

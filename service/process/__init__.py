@@ -1,0 +1,1 @@
+"""The service as a process: its socket, its store and its workers."""

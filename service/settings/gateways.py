@@ -1,0 +1,60 @@
+"""The settings of the gateways: `mllp_*` and `[codes]`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, IPvAnyNetwork
+from pydantic_settings import NoDecode
+
+from service.wire.hl7.mllp import MAX_FRAME_BYTES
+from service.wire.samples import check_identifier
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"expected a time zone such as Europe/Berlin, not {name!r}") from None
+    return name
+
+
+def _listed(value: object) -> object:
+    """An environment variable may be a JSON array, or have only commas."""
+    if isinstance(value, str):
+        return [item for each in value.split(",") if (item := each.strip('[]" '))]
+    return value
+
+
+Name = Annotated[str, AfterValidator(check_identifier)]
+Zone = Annotated[str, AfterValidator(_zone)]
+Networks = Annotated[list[IPvAnyNetwork], NoDecode, BeforeValidator(_listed)]
+
+
+class Sender(BaseModel):
+    """One `[mllp_senders.NAME]` table: what differs for the gateway with that address or MSH-3."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    zone: Zone | None = None
+    ward: Name | None = None
+    bed: Name | None = None
+    adopt_limits: bool | None = None
+
+
+class GatewaySettings(BaseModel):
+    """How monitors' own protocols are read."""
+
+    mllp_port: int | None = Field(None, ge=0, le=65535)
+    mllp_ward: Name | None = None
+    mllp_host: str | None = None
+    mllp_allow: Networks = Field(default_factory=list)
+    mllp_client_ca: Path | None = None
+    mllp_zone: Zone | None = None
+    mllp_ack: Literal["AA", "CA"] = "AA"
+    mllp_adopt_limits: bool = False
+    mllp_max_frame_bytes: int = Field(MAX_FRAME_BYTES, ge=1024)
+    mllp_max_connections: int = Field(2_000, ge=1)
+    mllp_wards: dict[str, Name] = Field(default_factory=dict)
+    mllp_senders: dict[str, Sender] = Field(default_factory=dict)
+    codes: dict[str, str] = Field(default_factory=dict)

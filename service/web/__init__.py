@@ -1,0 +1,1 @@
+"""The HTTP and WebSocket side: the guards, the routes and the dashboard."""

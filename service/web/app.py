@@ -1,0 +1,88 @@
+"""The application: its routes, and what runs for its lifetime."""
+
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Any
+
+from fastapi import FastAPI
+
+from service.delivery.dispatch import delivering
+from service.engine.runtime import Companion, running_engine
+from service.gateways.fhir.intake import Intake
+from service.gateways.hl7.access import check_gateways
+from service.gateways.hl7.listener import listening
+from service.settings import Settings
+from service.web import problems
+from service.web.dashboard import files as dashboard
+from service.web.guards.gate import Doorkeeper, Gate
+from service.web.guards.keyring import running_keyring
+from service.web.guards.privacy import protect_log
+from service.web.openapi import DocumentedApp
+from service.web.routes import (
+    alarms,
+    audit,
+    events,
+    fhir,
+    history,
+    hl7,
+    ingest,
+    patients,
+    report,
+    session,
+    site,
+    streams,
+    trends,
+)
+from service.wire import times
+
+_DESCRIPTION = """Vital signs in, filtered alarms out.
+
+The WebSockets, under `/v1/wards/{ward}`, are `/ingest`, `/alarms/stream` and `/signals/stream`.
+"""
+
+
+def create_app(
+    settings: Settings, store_url: str, companions: Sequence[Companion] = (), clock: Callable[[], int] = times.now
+) -> FastAPI:
+    check_gateways(settings)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
+        protect_log()
+        async with running_engine(settings, store_url, clock) as engine, AsyncExitStack() as stack:
+            doorkeeper = Doorkeeper(await stack.enter_async_context(running_keyring(engine.store)), settings)
+            for companion in (delivering, listening, *companions):
+                await stack.enter_async_context(companion(engine))
+            yield {"doorkeeper": doorkeeper, "engine": engine, "fhir": Intake(engine)}
+
+    app = DocumentedApp(
+        title="Quietward",
+        version="1",
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        responses=problems.DOCUMENTED,
+        redoc_url=None,
+        swagger_ui_oauth2_redirect_url=None,
+        redirect_slashes=False,
+    )
+    ward_routes = [
+        ingest,
+        streams,
+        events,
+        alarms,
+        audit,
+        patients,
+        history,
+        report,
+        trends,
+        fhir,
+        hl7,
+    ]
+    for module in ward_routes:
+        app.include_router(module.router, prefix="/v1/wards/{ward}")
+    app.include_router(session.router)
+    app.include_router(site.router)
+    app.include_router(dashboard.router)
+    problems.install(app)
+    app.add_middleware(Gate, settings=settings)
+    return app

@@ -1,0 +1,61 @@
+"""Which roles may make a request. It goes by method and path, so a new route is covered before it is written."""
+
+import re
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from service.access.tokens import Role, Token
+from service.wire.errors import Refusal
+
+# The method of a WebSocket's handshake.
+SOCKET = "WS"
+
+ADMINS = (Role.ADMIN,)
+SENDERS = (Role.GATEWAY, *ADMINS)
+CLINICIANS = (Role.CLINICIAN, *ADMINS)
+READERS = (Role.VIEWER, *CLINICIANS)
+EVERY_ROLE = tuple(Role)
+
+# "METHOD path" within a ward. The first match counts, and whatever has none is for admins.
+_WARD_RULES = [
+    (re.compile(pattern, re.DOTALL), roles)
+    for pattern, roles in (
+        (r"POST (samples|fhir(/.*)?)|WS ingest", SENDERS),
+        (r"GET fhir/metadata", EVERY_ROLE),
+        (r"GET audit(/.*)?", CLINICIANS),
+        (r"GET hl7(/.*)?", ADMINS),
+        (r"GET .*|WS (alarms|signals)/stream", READERS),
+        (r"(POST|PUT|DELETE) (alarms|patients)/.*", CLINICIANS),
+    )
+]
+_SITE_RULES = {"GET /v1/wards": READERS, "GET /v1/catalogue": EVERY_ROLE, "GET /v1/session": EVERY_ROLE}
+SESSION_PATH = "/v1/session"
+# None of these may ever hold patient data.
+_PUBLIC = re.compile(
+    rf"GET /(|static/.*|favicon\.ico|healthz|readyz|metrics|docs|openapi\.json)|(POST|DELETE) {SESSION_PATH}"
+)
+
+
+class Need(NamedTuple):
+    """With `roles` of None, no token is needed."""
+
+    roles: tuple[Role, ...] | None
+    ward: str | None = None
+
+    def check(self, token: Token) -> None:
+        if self.roles and token.role not in self.roles:
+            raise Refusal(403, f"this needs the role {' or '.join(self.roles)}, and the token's is {token.role}")
+        if self.ward is not None and not token.covers(self.ward):
+            raise Refusal(403, "the token does not cover this ward", "ward")
+
+
+def need_of(method: str, path: str) -> Need:
+    """`path` is as the router will see it."""
+    method = "GET" if method == "HEAD" else method
+    if path.startswith("/v1/wards/"):
+        ward, _, rest = path.removeprefix("/v1/wards/").partition("/")
+        request = f"{method} {rest}"
+        return Need(next((roles for rule, roles in _WARD_RULES if rule.fullmatch(request)), ADMINS), unquote(ward))
+    if roles := _SITE_RULES.get(f"{method} {path}"):
+        return Need(roles)
+    return Need(None if _PUBLIC.fullmatch(f"{method} {path}") else ADMINS)

@@ -1,0 +1,68 @@
+"""Active alarms, their logs, and acknowledging."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Path, Query, Response
+
+from service.access.tokens import ANONYMOUS
+from service.engine import queries
+from service.store import records
+from service.web import schemas
+from service.web.problems import NOT_DURABLE, json_response, result_response
+from service.web.routes.requests import Caller, Span, Staff, TheEngine, WardName
+
+router = APIRouter(tags=["alarms"])
+
+_END = 10**15 - 2
+_Patient = Annotated[schemas.Identifier | None, Query()]
+
+
+@dataclass
+class _LogQuery:
+    engine: TheEngine
+    ward: WardName
+    span: Span
+    patient: _Patient = None
+    limit: Annotated[int, Query(ge=1, le=5000)] = 1000
+    page: Annotated[
+        str | None, Query(max_length=2000, pattern=r"^([0-9]+:|$)", description="`next` of the page before.")
+    ] = None
+
+    async def answer(self, log: records.Log) -> Response:
+        first, last = self.span[0] or 0, _END if self.span[1] is None else self.span[1]
+        store = self.engine.store
+        alarms, older = await records.log_page(store, self.ward, log, self.patient, first, last, self.page, self.limit)
+        return json_response({"alarms": alarms, "next": older})
+
+
+@router.get("/alarms", response_model=schemas.Alarms)
+async def active_alarms(engine: TheEngine, ward: WardName, patient: _Patient = None) -> Response:
+    """The alarms to show, most urgent first."""
+    alarms = await queries.alarms(engine, ward)
+    return json_response({"alarms": [alarm for alarm in alarms if patient in (None, alarm["patient"])]})
+
+
+@router.get("/alarms/log", response_model=schemas.AlarmPage)
+async def alarm_log(query: Annotated[_LogQuery, Depends()]) -> Response:
+    """Past and present alarms by the time that they were raised, newest first."""
+    return await query.answer("alarms")
+
+
+@router.get("/alarms/monitor", response_model=schemas.MonitorAlarmPage)
+async def monitor_log(query: Annotated[_LogQuery, Depends()]) -> Response:
+    """What a conventional monitor would have rung, newest first."""
+    return await query.answer("monitor")
+
+
+@router.post("/alarms/{id}/acknowledge", response_model=schemas.Alarm, responses=NOT_DURABLE)
+async def acknowledge(
+    staff: Staff,
+    caller: Caller,
+    alarm_id: Annotated[str, Path(alias="id", max_length=64)],
+    body: schemas.Acknowledgement | None = None,
+) -> Response:
+    """Silence one episode, until it escalates or the profile's reminder is due."""
+    if body and body.by:
+        staff = replace(staff, by=body.by if caller is ANONYMOUS else f"{caller.name} ({body.by})")
+    return result_response(await staff.acknowledge(alarm_id))

@@ -1,0 +1,116 @@
+"""Each ward is a FHIR R4 server. Its refusals are OperationOutcomes."""
+
+from collections.abc import Callable, Coroutine
+from typing import Any
+from urllib.parse import quote, urlencode
+
+import orjson
+from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
+
+from service.gateways.fhir import resources, search
+from service.gateways.fhir.intake import Intake, outcome
+from service.store.connection import StoreAway
+from service.web import problems
+from service.web.routes.requests import TheEngine, WardName
+from service.wire import samples
+from service.wire.documents import Document
+from service.wire.errors import Refusal
+
+_MEDIA_TYPE = "application/fhir+json"
+_ISSUE_TYPES = {409: "conflict", 413: "too-costly", 415: "not-supported", 500: "exception", 503: "transient"}
+
+_EXAMPLE = {
+    "resourceType": "Observation",
+    "status": "final",
+    "code": {"coding": [{"system": "http://loinc.org", "code": "8867-4"}]},
+    "subject": {"reference": "Patient/p1"},
+    "effectiveDateTime": "2026-03-01T10:00:00Z",
+    "valueQuantity": {"value": 72, "system": "http://unitsofmeasure.org", "code": "/min"},
+}
+_BODY = {
+    "requestBody": {"required": True, "content": {_MEDIA_TYPE: {"schema": {"type": "object"}, "example": _EXAMPLE}}}
+}
+_PARAMETERS = [
+    {"name": name, "in": "query", "required": name == "patient", "schema": {"type": "string"}, "example": example}
+    for name, example in {"patient": "p1", "date": "ge2026-03-01", "code": "8867-4", "_count": "100"}.items()
+]
+
+
+class FhirResponse(Response):
+    media_type = _MEDIA_TYPE
+
+    def render(self, content: Document) -> bytes:
+        return orjson.dumps(content)
+
+
+class _FhirRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handler = super().get_route_handler()
+
+        async def handle(request: Request) -> Response:
+            try:
+                return await handler(request)
+            except (Refusal, StoreAway) as error:
+                problem = problems.problem(error)
+                issue = ("error", _ISSUE_TYPES.get(problem["status"], "invalid"), problem["detail"])
+                headers = {"Retry-After": "1"} if problem["status"] == 503 else None
+                return FhirResponse(outcome([issue]), problem["status"], headers)
+
+        return handle
+
+
+router = APIRouter(prefix="/fhir", tags=["gateways"], route_class=_FhirRoute, default_response_class=FhirResponse)
+
+
+@router.post("", openapi_extra=_BODY)
+@router.post("/", include_in_schema=False)
+@router.post("/Bundle", include_in_schema=False)
+@router.post("/Observation", openapi_extra=_BODY)
+async def post_fhir(request: Request, ward: WardName) -> Response:
+    """An Observation, or a Bundle of them. The answer follows the commit, and resending is always safe."""
+    if "xml" in request.headers.get("content-type", ""):
+        raise Refusal(415, f"expected {_MEDIA_TYPE}", "Content-Type")
+    intake: Intake = request.state.fhir
+    status, answer = await intake.take(ward, _parse(await request.body()))
+    return FhirResponse(answer, status)
+
+
+@router.get("/Observation", openapi_extra={"parameters": _PARAMETERS})
+async def search_observations(request: Request, engine: TheEngine, ward: WardName) -> Response:
+    """A patient's history as a searchset, oldest first unless `_sort=-date`. Follow its `next` link for more."""
+    given = request.query_params.multi_items()
+    query = search.parse(given, resources.kinds(engine.settings.site.catalogue))
+    found, following = await search.page(engine, ward, query)
+    address = f"{_base(request, ward)}/Observation?"
+    links = [{"relation": "self", "url": address + urlencode(given)}]
+    if following:
+        onward = [*(each for each in given if each[0] != search.CURSOR), (search.CURSOR, "{}-{}".format(*following))]
+        links.append({"relation": "next", "url": address + urlencode(onward)})
+    bundle: Document = {"resourceType": "Bundle", "type": "searchset", "link": links}
+    if not (following or query.cursor):
+        bundle["total"] = len(found)
+    if found:
+        bundle["entry"] = [
+            {"fullUrl": f"urn:uuid:{each['id']}", "resource": each, "search": {"mode": "match"}} for each in found
+        ]
+    return FhirResponse(bundle)
+
+
+@router.get("/metadata")
+async def capability_statement(request: Request, engine: TheEngine, ward: WardName) -> Response:
+    return FhirResponse(resources.capabilities(_base(request, ward), engine.clock()))
+
+
+def _parse(body: bytes) -> Any:
+    try:
+        return samples.parse_json(body)
+    except Refusal:
+        if body.isascii():
+            raise
+    # A name in the wrong encoding must not cost the vitals.
+    return samples.parse_json(body.decode("latin-1"))
+
+
+def _base(request: Request, ward: str) -> str:
+    return f"{str(request.base_url).rstrip('/')}/v1/wards/{quote(ward, safe='')}/fhir"

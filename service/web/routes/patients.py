@@ -1,0 +1,73 @@
+"""The census, and what staff set for a patient."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Response
+
+from service.engine import queries
+from service.web import schemas
+from service.web.problems import NOT_DURABLE, json_response, result_response
+from service.web.routes.requests import PatientId, Staff, TheEngine, WardName
+
+router = APIRouter(prefix="/patients", tags=["patients"])
+
+_LIMITS = {"ABP_S": {"low": 90, "high": 160, "extreme_low": 70}}
+
+
+@router.get("", response_model=schemas.Patients)
+async def census(engine: TheEngine, ward: WardName) -> Response:
+    """The ward's patients, in the order of their beds."""
+    return json_response({"patients": await queries.patients(engine, ward)})
+
+
+@router.get("/{patient}", response_model=schemas.Patient)
+async def get_patient(engine: TheEngine, ward: WardName, patient: PatientId) -> Response:
+    return json_response(await queries.patient(engine, ward, patient))
+
+
+@router.put("/{patient}", response_model=schemas.Patient, responses=NOT_DURABLE)
+async def put_patient(staff: Staff, patient: PatientId, change: schemas.PatientChange) -> Response:
+    """Set the bed's label or the profile. A patient who has sent nothing yet is admitted."""
+    return result_response(await staff.update(patient, change.model_dump(exclude_unset=True)))
+
+
+@router.delete("/{patient}", response_model=schemas.Patient, responses=NOT_DURABLE)
+async def discharge(staff: Staff, patient: PatientId) -> Response:
+    """End the patient's alarms and forget their state and limits. History stays until retention ends."""
+    return result_response(await staff.discharge(patient))
+
+
+@router.get("/{patient}/limits", response_model=dict[str, schemas.Limits])
+async def get_limits(engine: TheEngine, ward: WardName, patient: PatientId) -> Response:
+    return json_response((await queries.patient(engine, ward, patient))["limits"])
+
+
+@router.put("/{patient}/limits", response_model=dict[str, schemas.Limits], responses=NOT_DURABLE)
+async def put_limits(
+    staff: Staff, patient: PatientId, limits: Annotated[dict[str, schemas.Limits | None], Body(examples=[_LIMITS])]
+) -> Response:
+    """Change the limits named, from the next sample on. Null turns a limit off, or all of a variable's."""
+    changes = {name: None if each is None else each.model_dump(exclude_unset=True) for name, each in limits.items()}
+    return result_response(await staff.set_limits(patient, changes))
+
+
+@router.post("/{patient}/pause", response_model=schemas.Patient, responses=NOT_DURABLE)
+async def pause(staff: Staff, patient: PatientId, body: schemas.Pause | None = None) -> Response:
+    """Pause sound. An alarm that reaches high priority meanwhile still sounds."""
+    return result_response(await staff.pause(patient, (body or schemas.Pause.model_validate({})).seconds))
+
+
+@router.delete("/{patient}/pause", response_model=schemas.Patient, responses=NOT_DURABLE)
+async def resume(staff: Staff, patient: PatientId) -> Response:
+    return result_response(await staff.resume(patient))
+
+
+@router.post("/{patient}/standby", response_model=schemas.Patient, responses=NOT_DURABLE)
+async def stand_by(staff: Staff, patient: PatientId, body: schemas.Standby | None = None) -> Response:
+    """A planned disconnection: alarms end, and silence raises none. It ends with the next valid reading."""
+    return result_response(await staff.stand_by(patient, body.variables if body else None))
+
+
+@router.delete("/{patient}/standby", response_model=schemas.Patient, responses=NOT_DURABLE)
+async def end_standby(staff: Staff, patient: PatientId) -> Response:
+    return result_response(await staff.end_standby(patient))

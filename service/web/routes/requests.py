@@ -1,0 +1,72 @@
+"""What routes take from a request."""
+
+from typing import Annotated
+from urllib.parse import unquote
+
+from fastapi import Depends, Path, Query
+from starlette.requests import HTTPConnection
+
+from service.access.tokens import Token
+from service.engine.actions import Actions
+from service.engine.core import Engine
+from service.wire import times
+from service.wire.errors import Refusal
+from service.wire.samples import check_identifier
+
+
+def identifier(text: str, field: str) -> str:
+    try:
+        return check_identifier(text)
+    except ValueError as error:
+        raise Refusal(422, str(error), field) from None
+
+
+# These are coroutines only because FastAPI would run plain functions in a thread.
+async def _engine(connection: HTTPConnection) -> Engine:
+    engine: Engine = connection.state.engine
+    return engine
+
+
+async def _ward(ward: Annotated[str, Path(examples=["icu"])]) -> str:
+    return identifier(unquote(ward), "ward")
+
+
+async def _patient(patient: Annotated[str, Path(examples=["p1"])]) -> str:
+    return identifier(unquote(patient), "patient")
+
+
+_TIME = "RFC 3339 with an offset, or Unix seconds; included."
+
+
+async def _span(
+    first: Annotated[str | None, Query(alias="from", description=_TIME, examples=["2026-03-01T10:00:00Z"])] = None,
+    last: Annotated[str | None, Query(alias="to", description=_TIME, examples=["2026-03-01T11:00:00Z"])] = None,
+) -> tuple[int | None, int | None]:
+    start, end = _time(first, "from"), _time(last, "to")
+    if start is not None and end is not None and start > end:
+        raise Refusal(422, "expected a time that is not after `to`", "from")
+    return start, end
+
+
+def _time(text: str | None, field: str) -> int | None:
+    try:
+        return times.parse(text) if text else None
+    except ValueError as error:
+        raise Refusal(422, str(error), field) from None
+
+
+async def _caller(connection: HTTPConnection) -> Token:
+    caller: Token = connection.state.caller
+    return caller
+
+
+async def _actions(engine: "TheEngine", ward: "WardName", caller: "Caller") -> Actions:
+    return Actions(engine, ward, caller.name)
+
+
+TheEngine = Annotated[Engine, Depends(_engine)]
+WardName = Annotated[str, Depends(_ward)]
+PatientId = Annotated[str, Depends(_patient)]
+Span = Annotated[tuple[int | None, int | None], Depends(_span)]
+Caller = Annotated[Token, Depends(_caller)]
+Staff = Annotated[Actions, Depends(_actions)]

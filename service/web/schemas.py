@@ -1,0 +1,190 @@
+"""The shapes of requests and answers, for validation and for the OpenAPI document."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, AliasChoices, BaseModel, ConfigDict, Field
+
+from alarms import Condition, Priority, Source
+from alarms.board import MAX_PAUSE_SECONDS
+from service.access.tokens import Role
+from service.wire.samples import MAX_IDENTIFIER, check_identifier
+
+Identifier = Annotated[str, Field(min_length=1, max_length=MAX_IDENTIFIER), AfterValidator(check_identifier)]
+Time = Annotated[str, Field(examples=["2026-03-01T10:00:00Z"])]
+
+SAMPLE = {"patient": "p1", "time": "2026-03-01T10:00:00Z", "values": {"HR": 72, "ABP_S": 118, "SpO2": None}}
+
+
+def _example(example: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [example]})
+
+
+class Request(BaseModel):
+    """A misspelt field must not pass for a change."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Problem(BaseModel):
+    model_config = _example(
+        {"title": "Unprocessable Content", "status": 422, "detail": "from: expected an offset", "field": "from"}
+    )
+    title: str
+    status: int
+    detail: str
+    field: str | None = None
+
+
+class Sample(BaseModel):
+    model_config = _example(SAMPLE)
+    patient: Identifier
+    time: str | float = Field(description="RFC 3339 with an offset, or Unix seconds.")
+    values: dict[str, float | None] = Field(description="By variable name or alias; null for no reading.")
+
+
+class Rejection(BaseModel):
+    index: int
+    reason: str
+
+
+class Receipt(BaseModel):
+    model_config = _example({"accepted": 1, "duplicate": 0, "late": 0, "rejected": [], "durable": True})
+    accepted: int
+    duplicate: int
+    late: int
+    rejected: list[Rejection] = Field(description="A sample with a bad value is listed, and its other values count.")
+    durable: bool
+
+
+class Alarm(BaseModel):
+    id: str = Field(examples=["5f0c1d9e7a3b42c8d611"])
+    patient: str | None = Field(examples=["p1"], description="Null for an alarm of the ward itself.")
+    bed: str | None = Field(examples=["Bed 4"])
+    variable: str | None = Field(examples=["SpO2"], description="Null for a whole feed.")
+    condition: Condition
+    priority: Priority
+    source: Source
+    value: float | None = Field(examples=[86])
+    limit: float | None = Field(examples=[90])
+    detail: str | None
+    onset_at: Time
+    raised_at: Time
+    cleared_at: Time | None
+    acknowledged_by: str | None
+    acknowledged_at: Time | None
+    paused_until: Time | None
+    shown: bool = Field(description="Whether it belongs on a display: ongoing, or high priority and unacknowledged.")
+
+
+class Alarms(BaseModel):
+    alarms: list[Alarm]
+
+
+class AlarmPage(Alarms):
+    next: str | None = Field(description="Give this as `page` for older ones.")
+
+
+class MonitorAlarm(BaseModel):
+    patient: str
+    variable: str
+    condition: Condition
+    raised_at: Time
+    cleared_at: Time | None
+    spared: bool = Field(description="Whether none of our alarms was on meanwhile.")
+
+
+class MonitorAlarmPage(BaseModel):
+    alarms: list[MonitorAlarm]
+    next: str | None
+
+
+class Acknowledgement(BaseModel):
+    model_config = _example({"by": "nurse station 2"})
+    by: Identifier | None = Field(
+        None,
+        validation_alias=AliasChoices("by", "acknowledged_by"),
+        description="Who acknowledges. It is added to the token's name.",
+    )
+
+
+class Limits(Request):
+    """A limit that is left out stays as it is; null turns it off."""
+
+    model_config = _example({"low": 90, "high": 160, "extreme_low": 70})
+    low: float | None = None
+    high: float | None = None
+    extreme_low: float | None = None
+    extreme_high: float | None = None
+
+
+class Patient(BaseModel):
+    id: str = Field(examples=["p1"])
+    patient: str = Field(examples=["p1"], description="The same as `id`.")
+    bed: str | None = Field(examples=["Bed 4"])
+    profile: str = Field(examples=["default"])
+    standby: bool
+    paused_until: Time | None
+    variables: list[str] = Field(examples=[["HR", "SpO2"]])
+    limits: dict[str, Limits]
+    last_sample_at: Time | None = None
+
+
+class Patients(BaseModel):
+    patients: list[Patient]
+
+
+class PatientChange(Request):
+    model_config = _example({"bed": "Bed 4", "profile": "default"})
+    bed: Identifier | None = None
+    profile: Identifier | None = None
+
+
+class Pause(Request):
+    model_config = _example({"seconds": 120})
+    seconds: float = Field(120, gt=0, le=MAX_PAUSE_SECONDS)
+
+
+class Standby(Request):
+    model_config = _example({"variables": ["ABP_S", "ABP_M", "ABP_D"]})
+    variables: list[Identifier] | None = Field(None, min_length=1, max_length=256, description="By default, all.")
+
+
+class Signal(BaseModel):
+    raw: list[float | None]
+    filtered: list[float | None]
+
+
+class History(BaseModel):
+    model_config = _example(
+        {"time": ["2026-03-01T10:00:00Z"], "variables": {"HR": {"raw": [72], "filtered": [71.804]}}}
+    )
+    time: list[str]
+    variables: dict[str, Signal]
+
+
+class SignIn(Request):
+    token: str = Field(min_length=1, max_length=256)
+
+
+class Session(BaseModel):
+    model_config = _example({"name": "station 2", "role": "clinician", "wards": ["icu"], "open": False})
+    name: str
+    role: Role
+    wards: list[str] | None = Field(description="Null for every ward.")
+    open: bool = Field(description="Whether the service has no tokens, and lets in anyone on its own machine.")
+
+
+class AuditEntry(BaseModel):
+    """Further fields depend on the action: `alarm`, `seconds`, `variables`, or `before` and `after`."""
+
+    model_config = ConfigDict(extra="allow")
+    id: str
+    time: Time
+    by: str = Field(examples=["station 2"])
+    action: str = Field(examples=["acknowledge", "pause", "limits", "discharge"])
+    patient: str | None
+
+
+class AuditPage(BaseModel):
+    entries: list[AuditEntry]
+    next: str | None = Field(description="Give this as `page` for older ones.")

@@ -1,0 +1,71 @@
+"""Alarms, limits and patients as the JSON objects that clients see."""
+
+from dataclasses import fields
+from typing import Any
+
+from alarms import Alarm, Condition, MonitorAlarm, Patient, Priority, Source
+from service.wire import times
+
+Document = dict[str, Any]
+
+
+def alarm_document(alarm: Alarm, bed: str | None = None) -> Document:
+    return {
+        "id": alarm.id,
+        "patient": alarm.patient,
+        "bed": bed,
+        "variable": alarm.variable,
+        "condition": alarm.condition.value,
+        "priority": alarm.priority.value,
+        "source": alarm.source.value,
+        "value": alarm.value,
+        "limit": alarm.limit,
+        "detail": alarm.detail,
+        "onset_at": times.text(alarm.onset_at),
+        "raised_at": times.text(alarm.raised_at),
+        "cleared_at": times.optional_text(alarm.cleared_at),
+        "acknowledged_by": alarm.acknowledged_by,
+        "acknowledged_at": times.optional_text(alarm.acknowledged_at),
+        "paused_until": times.optional_text(alarm.paused_until),
+        "shown": alarm.shown,
+    }
+
+
+def alarm_of(document: Document) -> Alarm:
+    """The inverse of `alarm_document`."""
+    given = {field.name: document[field.name] for field in fields(Alarm)}
+    given.update({name: times.parse(given[name]) for name in given if name.endswith(("_at", "_until")) and given[name]})
+    kinds = {"condition": Condition, "priority": Priority, "source": Source}
+    given.update({name: kind(given[name]) for name, kind in kinds.items()})
+    return Alarm(**given)
+
+
+def monitor_alarm_document(patient: str, alarm: MonitorAlarm) -> Document:
+    return {
+        "patient": patient,
+        "variable": alarm.variable,
+        "condition": alarm.condition.value,
+        "raised_at": times.text(alarm.raised_at),
+        "cleared_at": times.optional_text(alarm.cleared_at),
+        "spared": alarm.spared,
+    }
+
+
+def limits_document(patient: Patient) -> Document:
+    return {
+        name: {"low": each.low, "high": each.high, "extreme_low": each.extreme_low, "extreme_high": each.extreme_high}
+        for name, each in patient.limits.items()
+    }
+
+
+def patient_document(patient: Patient) -> Document:
+    return {
+        "id": patient.id,
+        "patient": patient.id,
+        "bed": patient.bed,
+        "profile": patient.profile.name,
+        "standby": patient.rules.standby,
+        "paused_until": times.optional_text(patient.board.paused_until),
+        "variables": list(patient.tracks),
+        "limits": limits_document(patient),
+    }

@@ -1,0 +1,83 @@
+"""Samples as gateways send them, checked one value at a time."""
+
+import json
+from typing import Any
+
+import orjson
+
+from alarms import Catalogue, Row, Values
+from service.wire import times
+from service.wire.errors import Refusal
+
+MAX_IDENTIFIER = 128
+MAX_VALUES = 256
+# One sample further ahead would make all that follow it late.
+MAX_AHEAD_MS = 300_000
+_LARGEST = 1e100
+_REASONS = 5
+
+
+def parse_json(body: bytes | str) -> Any:
+    try:
+        return orjson.loads(body)
+    except orjson.JSONDecodeError as error:
+        cause = str(error)
+    try:
+        # Many senders write NaN, or begin with a byte order mark. That should not cost their other values.
+        return json.loads(body)
+    except (ValueError, RecursionError):
+        raise Refusal(400, f"expected JSON: {cause}", "body") from None
+
+
+def check_identifier(identifier: object) -> str:
+    """A ward, patient, bed or person: any short, printable text. Raises ValueError."""
+    if not isinstance(identifier, str) or not identifier.strip():
+        raise ValueError("expected text that is not blank")
+    if len(identifier) > MAX_IDENTIFIER:
+        raise ValueError(f"expected at most {MAX_IDENTIFIER} characters, not {len(identifier)}")
+    if not identifier.isprintable():
+        raise ValueError("expected printable characters only")
+    if identifier in (".", ".."):
+        raise ValueError("dots alone cannot be part of a URL")
+    return identifier
+
+
+def parse_sample(sample: Any, catalogue: Catalogue, now: int) -> tuple[str, Row | None, str | None]:
+    """The patient, the row if any value was usable, and what was wrong if anything was."""
+    if not isinstance(sample, dict):
+        return "", None, "sample: expected an object with patient, time and values"
+    field = "patient"
+    try:
+        patient = check_identifier(sample.get("patient"))
+        field = "time"
+        time = times.parse(sample.get("time"))
+        if time - now > MAX_AHEAD_MS:
+            raise ValueError(f"{(time - now) // 1000} s ahead of the server, and at most {MAX_AHEAD_MS // 1000} may be")
+        field, given = "values", sample.get("values")
+        if not isinstance(given, dict) or not 0 < len(given) <= MAX_VALUES:
+            raise ValueError(f"expected an object of 1 to {MAX_VALUES} variables and their numbers")
+    except ValueError as error:
+        return "", None, f"{field}: {error}"
+
+    values: Values = {}
+    faults: list[str] = []
+    known = catalogue.variables
+    for label, value in given.items():
+        variable = known.get(label) or catalogue.find(label[:MAX_IDENTIFIER])
+        kind = type(value)
+        if variable is None:
+            cause = "unknown variable"
+        elif variable.name in values:
+            cause = f"{variable.name} is given twice"
+        elif (kind is int or kind is float) and -_LARGEST < value < _LARGEST:
+            values[variable.name] = float(value)
+            continue
+        elif value is None:
+            values[variable.name] = None
+            continue
+        else:
+            cause = "expected a finite number or null"
+        faults.append(f"values.{label[:40].encode(errors='replace').decode()}: {cause}")
+    if len(faults) > _REASONS:
+        faults[_REASONS:] = [f"and {len(faults) - _REASONS} more"]
+    return patient, Row(time, now, values) if values else None, "; ".join(faults) or None

@@ -1,0 +1,196 @@
+"""Codes, units, validity, times and sources, with no service."""
+
+from datetime import UTC
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from alarms import STANDARD
+from service.gateways.codes import Codes
+from service.gateways.hl7.clock import Clock
+from service.gateways.hl7.observations import read_rows
+from service.gateways.hl7.subjects import groups
+from service.gateways.sources import Feed
+from service.wire.hl7 import encoding, message
+from tests.services import START
+from tests.test_service.test_gateways.test_hl7.feeds import HR, SPO2, TEMP, obx, oru, stamp
+
+CODES = Codes(STANDARD)
+NOW = START * 1000
+
+
+def findings(text):
+    parsed = message.parse(text if isinstance(text, bytes) else text.encode())
+    return read_rows(next(groups(parsed)).rows, parsed.header.text(7), CODES, Clock(UTC, NOW))
+
+
+def values(*rows):
+    return {each.variable.name: each.value for each in findings(oru("icu", rows=rows)).readings}
+
+
+@pytest.mark.parametrize(
+    ("code", "name"),
+    [
+        ("150033^MDC_PRESS_BLD_ART_SYS^MDC", "ABP_S"),
+        ("150302^MDC_PRESS_CUFF_DIA^MDC", "NIBP_D"),
+        ("147842", "HR"),
+        ("0002-4A1D^PAPs^MDIL", "PAP_S"),
+        ("0002-4822^Pulse^MDIL", "PULSE"),
+        ("8867-4^Heart rate^LN", "HR"),
+        ("8480-6^Systolic blood pressure^LN", "NIBP_S"),
+        ("8480-6^Systolic^LN^150045^PAP^MDC", "PAP_S"),
+        ("8867-4^Heart rate^LN^149530^Pulse^MDC", "PULSE"),
+        ("76215-3^Arterial^LN^150021^Cuff^MDC", "NIBP_S"),
+        ("364^MNDRY_BLD_PULS_RATE_ART_ABP^99MNDRY", "PULSE"),
+        ("501^ART-Mean", "ABP_M"),
+        ("502^ART-Dia", "ABP_D"),
+        ("170^Sys", "NIBP_S"),
+        ("IABP_SBP^Bx50/ART1_SBP", "ABP_S"),
+        ("^%SpO2", "SpO2"),
+        ("150017^PAPs^MDC", "PAP_S"),
+        ("150017^MDC_PRESS_BLD_SYS^MDC", None),
+        ("150019^MAP^MDC", None),
+        ("147842^ST segment^99ACME", None),
+        ("149546^Pulse^MDC", None),
+        ("8867-4^Heart rate^LN^149546^Cuff pulse^MDC", None),
+        ("161^Sys", None),
+    ],
+)
+def test_codes(code, name):
+    assert values(obx(code, 40)) == ({name: 40} if name else {})
+
+
+def test_a_generic_pressure_goes_by_its_site():
+    assert values(obx("150017^^MDC", 30, site="81040000^Pulmonary artery^SCT")) == {"PAP_S": 30}
+
+
+@pytest.mark.parametrize(
+    ("code", "value", "unit", "expected"),
+    [
+        (TEMP, "98.6", "266560^MDC_DIM_FAHR^MDC", 37),
+        (TEMP, "98.6", "0004-1140^F^MDIL", 37),
+        (TEMP, "98.6", "[degF]^^UCUM", 37),
+        (TEMP, "98.6", "17^°F^99ACME", 37),
+        (TEMP, "36,8", "°C", 36.8),
+        ("150037^^MDC", "16", "kPa", 120.01),
+        ("150087^^MDC", "-2", "cm[H2O]", -1.471),
+        ("151708^^MDC", "5", "262688^MDC_DIM_PERCENT^MDC", 38),
+        (HR, "+072.", "{beat}/min", 72),
+        (HR, "0", "262656^MDC_DIM_DIMLESS^MDC", 0),
+    ],
+)
+def test_units(code, value, unit, expected):
+    assert list(values(obx(code, value, unit)).values()) == [expected]
+
+
+@pytest.mark.parametrize(("code", "unit"), [("PR", "ms"), ("MAP", "cmH2O"), (HR, "mmHg")])
+def test_a_unit_of_another_kind_costs_its_own_row_and_is_named(code, unit):
+    found = findings(oru("icu", rows=[obx(code, 12, unit), obx(SPO2, 97)]))
+    assert [each.variable.name for each in found.readings] == ["SpO2"]
+    assert (found.unmapped[0].unit, found.faults[0][:5]) == (unit, "OBX-6")
+
+
+def test_every_way_of_writing_no_valid_value():
+    texts = ["", '""', "(75)", "-", "--", "---", "-?-", "?75", "***", "NaN", "-100", "-100.00", "8388607", "8388606"]
+    texts += ["-8388608", "2047", "2046", "2050", "-32767", "-32768", "-327.67", "1e999"]
+    rows = [obx(HR, text) for text in texts] + [obx(HR, 75, status="X")]
+    rows += [obx(HR, 75, flags=flags) for flags in ("INV", "NAV", "QUES", "CAL", "NI", "OFF", "H~ques")]
+    found = findings(oru("icu", rows=rows))
+    assert ([each.value for each in found.readings], found.faults) == ([None] * len(rows), [])
+    assert values(obx(TEMP, -100, "[degF]")) == {"TEMP": None}
+
+
+def test_demo_rows_device_rows_and_waveforms_are_nothing():
+    rows = [obx(HR, 75, flags="DEMO"), obx(HR, 75, flags="TEST"), obx("69965^MDS^MDC", "", kind="", status="X")]
+    rows += [obx(HR, "1^2^3" * 5000, kind="NA"), "OBR|2|||69121^MDC_OBS_WAVE_CTS^MDC", obx(HR, 250)]
+    found = findings(oru("icu", rows=rows))
+    assert (found.readings, found.unmapped, found.faults) == ([], [], [])
+
+
+def test_a_reading_beyond_the_scale_is_the_scales_end():
+    rows = obx(HR, 300, flags=">"), obx(SPO2, "<^30", kind="SN"), obx("RR", ">120", kind="ST")
+    assert values(*rows) == {"HR": 300, "SpO2": 30, "RESP": 120}
+
+
+def test_limits_in_each_form():
+    rows = [obx("CVP", 5, limits=text) for text in ("4-12", "4^12", ">4", "<12", "-5--1", "high", "")]
+    found = [each.limits for each in findings(oru("icu", rows=rows)).readings]
+    assert found == [(4, 12), (4, 12), (4, None), (None, 12), (-5, -1), (None, None), (None, None)]
+
+
+def test_what_is_written_is_read_back_exactly():
+    sent = {variable.name: 20 + index / 7 for index, variable in enumerate(STANDARD)} | {"HR": None, "CVP": 1e-7}
+    found = findings(encoding.oru("icu", "p1", NOW + 24, sent, STANDARD, "1"))
+    assert {(each.variable.name, each.value, each.time) for each in found.readings} == {
+        (*item, NOW + 24) for item in sent.items()
+    }
+
+
+def test_other_separators_line_ends_and_a_byte_order_mark():
+    text = oru("icu", rows=[obx(HR, 72)]).translate(str.maketrans("|^", "#$")).replace("\r", "\r\n")
+    assert [each.value for each in findings(b"\xef\xbb\xbf" + text.encode()).readings] == [72]
+
+
+@pytest.mark.parametrize(
+    ("texts", "expected"),
+    [
+        (["20260301095950+0000", "20260301095951+0000"], -10_000),
+        (["", "20260301175950.5980+0800"], -9_402),
+        (["", "", "20260301045950250-0500"], -9_750),
+        (["20260301152950+05:30"], -10_000),
+        (["20260301095950"], -10_000),
+        (["00000000000000", "20260301", "20261301095950", "20260301095950+9900", "20260301095950Z"], -10_000),
+        (["", "", ""], 0),
+        (["202603010959", "20260301095950"], -10_000),
+        (["202603010959"], 0),
+        (["202603010900", "20260301095950"], -3_600_000),
+    ],
+)
+def test_times(texts, expected):
+    assert Clock(UTC, NOW).time(texts) - NOW == expected
+
+
+@pytest.mark.parametrize("behind", [1, 600, 86_400])
+def test_the_hour_that_repeats_is_gone_through_twice(behind):
+    berlin, change, previous = ZoneInfo("Europe/Berlin"), 1_792_890_000, None
+    assert stamp(change, berlin) == stamp(change - 3600, berlin)
+    for seconds in range(change - 4000, change + 4000, 20):
+        previous = Clock(berlin, (seconds + behind) * 1000, previous).time([stamp(seconds, berlin, "")])
+        assert previous == seconds * 1000
+
+
+def selected(name, messages):
+    """What one feed makes of a message a second."""
+    feed, found = Feed(), []
+    for second, rows in enumerate(messages):
+        readings = feed.without_repeats(feed.choose("p1", findings(oru("icu", at=START + second, rows=rows)).readings))
+        found += [each.value for each in readings if each.variable.name == name]
+    return found
+
+
+def test_the_preferred_source_wins_in_any_order():
+    line, oximeter = obx("149522^^MDC", 70), obx("149530^^MDC", 80)
+    assert selected("PULSE", [[line, oximeter], [oximeter, line], [line], [line, oximeter]]) == [80, 80, 80]
+    skin, core = obx(TEMP, 33, sub="1.2.2"), obx(TEMP, 37, sub="1.2.1")
+    assert selected("TEMP", [[skin, core], [core, skin], [skin], [skin, core]]) == [37, 37, 37]
+
+
+def test_another_source_stands_in_and_is_not_dropped_at_each_flicker():
+    good, bad, other = obx("151578^^MDC", 12), obx("151578^^MDC", "--"), obx("151594^^MDC", 20)
+    messages = [[good, other]] + [[bad, other]] * 7 + [[good, other], [bad, other]] * 29 + [[good, other]] * 2
+    assert selected("RESP", messages) == [12] + [None] * 5 + [20] * 60 + [12] * 2
+    assert selected("RESP", [[bad, other]] * 2) == [20, 20]
+
+
+def test_a_lone_source_may_be_numbered_afresh():
+    assert selected("HR", [[obx(HR, 70 + i, sub=f"1.0.0.{i}")] for i in range(3)]) == [70, 71, 72]
+
+
+@pytest.mark.parametrize("stamped", [True, False])
+def test_a_cuff_reading_that_every_message_repeats_counts_once(stamped):
+    def cuff(systolic, at):
+        time = stamp(at) if stamped else ""
+        return [obx(HR, 70), obx("NBPs", systolic, time=time), obx("NBPd", 60, time=time)]
+
+    messages = [cuff(110, START)] * 100 + [cuff(95, START + 100)] * 5
+    assert (selected("NIBP_S", messages), selected("NIBP_D", messages)) == ([110, 95], [60, 60])
