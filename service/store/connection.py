@@ -37,7 +37,7 @@ class Script:
     """A Lua file of this package. Its one key is a ward's prefix."""
 
     def __init__(self, name: str) -> None:
-        self.source = files("service.store").joinpath(f"{name}.lua").read_text("utf-8")
+        self.source = files("service.store").joinpath(f"scripts/{name}.lua").read_text("utf-8")
         self.digest = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest()
 
 

@@ -117,9 +117,7 @@ def test_workers_share_tls_a_store_and_metrics_and_are_restarted_and_end_with_th
 
 
 def test_a_failure_of_the_engine_ends_the_process_with_a_failure(tmp_path):
-    broken = (
-        "from service.engine import core; core.compile_kernels = None; import service.__main__"
-    )
+    broken = "from service.engine import core; core.compile_kernels = None; import service.__main__"
     command = [sys.executable, "-c", broken, "serve", "--port", "0", "--data-dir", tmp_path]
     ended = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)
     assert (ended.returncode, "has failed, so it stops" in ended.stderr) == (1, True)

@@ -1,6 +1,6 @@
 """Stores that released versions wrote. Never regenerate one: when a format changes, add the next.
 
-python -m tests.test_service.test_stored_formats tests/data/store-N
+python -m tests.test_service.test_store.test_stored_formats tests/data/store-N
 """
 
 import json
