@@ -16,6 +16,14 @@ class Condition(StrEnum):
     STORE_UNAVAILABLE = "store_unavailable"
     STATE_LOST = "state_lost"
     DESTINATION_DOWN = "destination_down"
+    FROZEN = "frozen"
+    UNJUDGED = "unjudged"
+    UNMAPPED = "unmapped"
+    LIMITS_RESET = "limits_reset"
+    ADULT_LIMITS = "adult_limits"
+    IDENTITY_CLASH = "identity_clash"
+    DEVICE_ALARM = "device_alarm"
+    NOBODY_LISTENING = "nobody_listening"
 
 
 class Priority(StrEnum):
@@ -31,6 +39,7 @@ class Priority(StrEnum):
 class Source(StrEnum):
     FILTERED = "filtered"
     RAW = "raw"
+    DEVICE = "device"
 
 
 class Change(StrEnum):
@@ -46,7 +55,11 @@ class Change(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
-    """One episode of one condition. `patient` is None for the ward's own, `variable` for a whole feed's."""
+    """One episode of one condition. `patient` is None for the ward's own, `variable` for a whole feed's.
+
+    `soundings` counts the times that it has been raised or escalated, and `sounded_at` is the last of them by the
+    server's clock.
+    """
 
     id: str
     patient: str | None
@@ -63,6 +76,8 @@ class Alarm:
     acknowledged_at: int | None = None
     paused_until: int | None = None
     detail: str | None = None
+    soundings: int = 1
+    sounded_at: int | None = None
 
     @property
     def shown(self) -> bool:

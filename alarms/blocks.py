@@ -32,6 +32,15 @@ class Row:
     old: Values | None = None
     revised: tuple[tuple[int, str, float], ...] = ()
     pending: tuple[str, ...] = ()
+    source: str | None = None
+    interval: int | None = None
+    shift: int = 0
+    refused: bool = False
+
+    @property
+    def at(self) -> int:
+        """Its place on the patient's timeline."""
+        return self.time + self.shift
 
 
 class Batch:

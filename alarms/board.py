@@ -47,6 +47,7 @@ class Board:
         value: float | None = None,
         limit: float | None = None,
         detail: str | None = None,
+        until: int | None = None,
     ) -> None:
         """Raise an alarm, or escalate the one that there is."""
         alarm = self.ongoing(variable, condition)
@@ -57,10 +58,11 @@ class Board:
             pause = None if priority is Priority.HIGH else self.paused_until
             alarm = Alarm(alarm_id, self.patient, variable, condition, priority, source, value, limit, onset, at)
             self._ongoing[variable, condition] = alarm_id
-            self._change(Change.RAISED, alarm, paused_until=pause, detail=detail)
+            self._change(Change.RAISED, alarm, paused_until=pause, detail=detail, sounded_at=at)
         elif priority.rank > alarm.priority.rank:
             audible = {"acknowledged_by": None, "acknowledged_at": None, "paused_until": None}
             cause = {"priority": priority, "source": source, "value": value, "limit": limit, "detail": detail}
+            cause |= {"soundings": alarm.soundings + 1, "sounded_at": at}
             self._change(Change.ESCALATED, alarm, **cause, **audible)
         elif detail is not None and detail != alarm.detail:
             self._change(Change.UPDATED, alarm, detail=detail)
@@ -77,10 +79,10 @@ class Board:
         for variable, condition in list(self._ongoing):
             self.clear(variable, condition, at)
 
-    def acknowledge(self, alarm_id: str, by: str, now: int) -> Alarm:
+    def acknowledge(self, alarm_id: str, by: str, now: int, seen: int | None = None) -> Alarm:
         """Silence one episode. Raises KeyError if it is not on the board."""
         alarm = self.alarms[alarm_id]
-        if alarm.acknowledged_by is not None:
+        if alarm.acknowledged_by is not None or (seen is not None and seen < alarm.soundings):
             return alarm
         return self._change(Change.ACKNOWLEDGED, alarm, acknowledged_by=by, acknowledged_at=now)
 

@@ -1,7 +1,7 @@
 """One patient's pipeline: samples in; estimates and alarms out."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple
+from dataclasses import asdict, astuple
 from typing import Any
 
 from alarms import planning
@@ -52,6 +52,26 @@ class Patient:
     def limits(self) -> dict[str, Limits]:
         """The limits in force, for the variables that have or had any."""
         return {**self.profile.limits, **self.overrides}
+
+    @property
+    def newest(self) -> int:
+        return self.rules.newest
+
+    @property
+    def standby(self) -> bool:
+        return self.rules.standby
+
+    @property
+    def standbys(self) -> dict[str, int]:
+        return {}
+
+    @property
+    def clocks(self) -> dict[str, int]:
+        return {}
+
+    @property
+    def staff_limits(self) -> dict[str, dict[str, float | None]]:
+        return {name: asdict(limits) for name, limits in self.overrides.items()}
 
     def feed(self, rows: Sequence[Row]) -> None:
         batch = Batch()
@@ -113,7 +133,7 @@ class Patient:
         self.trends.set_limits(self.profile.trends, self.rules.newest)
         self._apply_limits()
 
-    def stand_by(self, now: int, variables: Iterable[str] | None = None) -> None:
+    def stand_by(self, now: int, variables: Iterable[str] | None = None, seconds: float | None = None) -> None:
         """Plan a disconnection, of these variables or of all: their alarms end, and none rings until they return."""
         names = self.tracks if variables is None else {self.site.catalogue.require(label).name for label in variables}
         tracks = [track for track in self.tracks.values() if track.name in names]

@@ -69,6 +69,12 @@ class Profile:
     limits: Mapping[str, Limits] = field(default_factory=lambda: DEFAULT_LIMITS)
     reminder_seconds: float = 300
     trends: Mapping[str, TrendLimits] = field(default_factory=dict)
+    ages: tuple[float, float] | None = None
+
+    @property
+    def guaranteed(self) -> bool:
+        """Whether the guarantees of `docs/safety.md` hold."""
+        return self.confirmation is not None
 
     def __post_init__(self) -> None:
         if not 1 <= self.reminder_seconds <= 3600:

@@ -33,7 +33,7 @@ def alarm_document(alarm: Alarm, bed: str | None = None) -> Document:
 
 def alarm_of(document: Document) -> Alarm:
     """The inverse of `alarm_document`."""
-    given = {field.name: document[field.name] for field in fields(Alarm)}
+    given = {field.name: document[field.name] for field in fields(Alarm) if field.name in document}
     given.update({name: times.parse(given[name]) for name in given if name.endswith(("_at", "_until")) and given[name]})
     kinds = {"condition": Condition, "priority": Priority, "source": Source}
     given.update({name: kind(given[name]) for name, kind in kinds.items()})
