@@ -31,7 +31,7 @@ async def restore(
     running = []
     for start in range(0, len(stored), _SLICE):
         batch = Batch()
-        for patient_id, (version, state, rows, _) in stored[start : start + _SLICE]:
+        for patient_id, (version, state, rows, *_) in stored[start : start + _SLICE]:
             patient, replayed, changed = new_patient(patient_id, site), [], False
             if version:
                 try:

@@ -3,6 +3,7 @@
 import difflib
 import os
 import tomllib
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -54,12 +55,17 @@ class Settings(GatewaySettings, DeliverySettings, BaseSettings):
     max_subscribers: int = Field(2_000, ge=1)
 
     profile: str = "default"
+    ward_profiles: dict[str, str] = Field(default_factory=dict)
     profiles: dict[str, dict[str, Any]] = Field(default_factory=dict)
     variables: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @cached_property
     def site(self) -> Site:
         return build_site(self.variables, self.profiles, self.profile)
+
+    def site_of(self, ward: str) -> Site:
+        """The site as one ward sees it, with that ward's default profile."""
+        return replace(self.site, default_profile=self.ward_profiles.get(ward, self.profile))
 
 
 def load(config: Path | None = None, **flags: Any) -> Settings:
@@ -75,7 +81,11 @@ def load(config: Path | None = None, **flags: Any) -> Settings:
         # Without the values, as some are secrets.
         faults = (f"setting {'.'.join(map(str, fault['loc']))}: {_cause(fault)}" for fault in error.errors())
         raise UsageError("; ".join(faults)) from None
-    _ = settings.site
+    profiles = settings.site.profiles
+    for ward, name in settings.ward_profiles.items():
+        if name not in profiles:
+            known = ", ".join(profiles)
+            raise UsageError(f"setting ward_profiles.{ward}: unknown profile {name!r}; the profiles are {known}")
     return settings
 
 

@@ -37,7 +37,8 @@ class StoredEvent(NamedTuple):
 class Write(NamedTuple):
     """What `commit.lua` applies atomically. The version of a patient who is not in the ward is empty.
 
-    With no `expected` version, only the logs are written. An empty `deadline` removes it.
+    With no `expected` version, only the logs are written. An empty `deadline` removes it. Each of `former_limits`
+    is when some limits ended, and their document. Each of `monitored` is a Unix hour, and milliseconds of data in it.
     """
 
     patient: str
@@ -50,6 +51,8 @@ class Write(NamedTuple):
     events: Sequence[StoredEvent] = ()
     monitor: Sequence[tuple[str, str, bytes]] = ()
     audit: Sequence[bytes] = ()
+    former_limits: Sequence[tuple[int, bytes]] = ()
+    monitored: Sequence[tuple[int, int]] = ()
 
 
 class Outcome(IntEnum):
@@ -63,6 +66,7 @@ class Stored(NamedTuple):
     state: bytes = b""
     journal: bytes = b""
     discharged: bool = False
+    census: bytes = b""
 
 
 def log_position(time: int, entry_id: str = "") -> str:

@@ -13,7 +13,8 @@ from service.settings import Settings
 from service.store import addresses, keys
 from service.store.tally import Tally
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+READABLE_FORMATS = (b"1", b"2")
 # More at once would only open connections.
 _CONCURRENT_CALLS = 32
 # A backlog's commit has longer, or one that is too large for the timeout could never succeed.
@@ -82,16 +83,23 @@ class Store:
         reply = await self._bounded(self.client.xread(streams, count=500, block=round(seconds * 1000) or 1), seconds)
         return reply or []
 
-    async def check_format(self) -> None:
-        """Mark a new store, and refuse one that a later release has written."""
+    async def check_format(self, *, upgrade: bool = True) -> None:
+        """Refuse a store that a later release has written, and mark any other so that earlier releases refuse it.
+
+        Without `upgrade`, a store of an earlier format keeps its mark, for a caller who will write no patient.
+        """
         found = await self.call("GET", keys.FORMAT)
         if found is None:
             await self.call("SETNX", keys.FORMAT, FORMAT_VERSION)
-        elif found != b"%d" % FORMAT_VERSION:
+        elif found not in READABLE_FORMATS:
             self.checked, later = False, found[:20].decode(errors="replace")
             raise WrongStore(
-                f"the store has format {later}, and this release reads {FORMAT_VERSION}: upgrade Quietward"
+                f"the store has format {later}, and this release reads up to {FORMAT_VERSION}: upgrade Quietward"
             )
+        elif int(found) < FORMAT_VERSION:
+            if not upgrade:
+                return
+            await self.call("SET", keys.FORMAT, FORMAT_VERSION)
         self.checked = True
 
     async def _limited(self, *command: Any, **options: Any) -> Any:

@@ -17,11 +17,11 @@ async def inspect(url: str, settings: Settings) -> None:
     try:
         if settings.redis_url:
             if store.cluster:
-                await store.check_format()  # and so learn its nodes
+                await store.check_format(upgrade=False)  # and so learn its nodes
             nodes = [{"target_nodes": node} for node in store.client.get_primaries()] if store.cluster else [{}]
             for risk in sorted({risk for node in nodes for risk in await _risks(store, node)}):
                 log.warning("THE STORE MAY LOSE DATA THAT HAS A DURABLE RECEIPT: %s", risk)
-        await store.check_format()
+        await store.check_format(upgrade=False)
     except WrongStore as error:
         raise UsageError(str(error)) from None
     except StoreAway:

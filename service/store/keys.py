@@ -5,6 +5,8 @@ qw:{WARD}:deadlines                    when each patient needs the server's cloc
 qw:{WARD}:journal:PATIENT              rows since the checkpoint
 qw:{WARD}:recent:PATIENT               older rows, not packed yet
 qw:{WARD}:chunks:PATIENT               the index of chunk:PATIENT:NAME, packed history
+qw:{WARD}:limits:PATIENT               limits that held before, by when they ended
+qw:{WARD}:monitored:HOUR               milliseconds of data in that hour, by patient
 qw:{WARD}:discharged:PATIENT           tells a discharge from a loss, for a day
 qw:{WARD}:tally:WRITER                 a process's count of commits, which shows when some were lost
 qw:{WARD}:active                       alarms to show, by id

@@ -20,6 +20,19 @@ local function log(name, patient, id, position, document)
   redis.call('ZADD', key .. ':stored', now, patient .. ' ' .. position)
 end
 
+local function keep_limits(patient, ended, document)
+  local key = ward .. 'limits:' .. patient
+  redis.call('ZADD', key, ended, document)
+  redis.call('ZREMRANGEBYSCORE', key, '-inf', now - history_ms)
+  redis.call('PEXPIRE', key, history_ms)
+end
+
+local function count_monitored(patient, hour, ms)
+  local key = ward .. 'monitored:' .. hour
+  redis.call('HINCRBY', key, patient, ms)
+  redis.call('PEXPIRE', key, ARGV[4])
+end
+
 local function close_journal(patient, rows)
   local journal, recent = ward .. 'journal:' .. patient, ward .. 'recent:' .. patient
   rows = (redis.call('GETDEL', journal) or '') .. rows
@@ -53,7 +66,8 @@ end
 
 local results, signals = {count}, {}
 for _, write in ipairs(cmsgpack.unpack(ARGV[1])) do
-  local patient, expected, version, rows, state, census, deadline, events, monitor, audit = unpack(write)
+  local patient, expected, version, rows, state, census, deadline, events, monitor, audit, former_limits, monitored =
+    unpack(write)
   local stored = expected and (redis.call('HGET', ward .. 'versions', patient) or '')
   local outcome, unpacked, applies = DONE, 0, stored == expected
   if not applies then
@@ -78,6 +92,8 @@ for _, write in ipairs(cmsgpack.unpack(ARGV[1])) do
     end
     for _, alarm in ipairs(monitor) do log('monitor', patient, unpack(alarm)) end
     for _, entry in ipairs(audit) do redis.call('XADD', ward .. 'audit', '*', 'entry', entry) end
+    for _, entry in ipairs(former_limits) do keep_limits(patient, unpack(entry)) end
+    for _, entry in ipairs(monitored) do count_monitored(patient, unpack(entry)) end
   end
   results[#results + 1] = outcome
   results[#results + 1] = unpacked
