@@ -40,6 +40,7 @@ class Sender(BaseModel):
     ward: Name | None = None
     bed: Name | None = None
     adopt_limits: bool | None = None
+    interval: float | None = Field(None, ge=0.1, le=86_400)
 
 
 class GatewaySettings(BaseModel):
@@ -49,8 +50,10 @@ class GatewaySettings(BaseModel):
     mllp_ward: Name | None = None
     mllp_host: str | None = None
     mllp_allow: Networks = Field(default_factory=list)
+    mllp_proxies: Networks = Field(default_factory=list)
     mllp_client_ca: Path | None = None
     mllp_zone: Zone | None = None
+    mllp_interval: float | None = Field(None, ge=0.1, le=86_400)
     mllp_ack: Literal["AA", "CA"] = "AA"
     mllp_adopt_limits: bool = False
     mllp_max_frame_bytes: int = Field(MAX_FRAME_BYTES, ge=1024)
@@ -58,3 +61,9 @@ class GatewaySettings(BaseModel):
     mllp_wards: dict[str, Name] = Field(default_factory=dict)
     mllp_senders: dict[str, Sender] = Field(default_factory=dict)
     codes: dict[str, str] = Field(default_factory=dict)
+
+    @property
+    def named_wards(self) -> set[str]:
+        """The wards that these settings send patients to."""
+        senders = (sender.ward for sender in self.mllp_senders.values())
+        return {ward for ward in (self.mllp_ward, *self.mllp_wards.values(), *senders) if ward}

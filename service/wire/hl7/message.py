@@ -1,55 +1,62 @@
-"""A message's bytes as segments whose fields can be read without a check at every step. python-hl7 does the parsing."""
+"""A message's bytes as segments whose fields can be read without a check at every step.
+
+Only segments and fields are split at once. A field's parts are found when they are asked for, as most never are.
+"""
 
 import codecs
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
 
-import hl7
-
+MOST_SEGMENTS = 10_000
 # Only these are parsed, so that nothing in any other can cost the vitals.
 _WANTED = frozenset(["PID", "PV1", "EVN", "OBR", "OBX", "MSA", "ERR"])
-_HEADER = re.compile(r"MSH([^\w\s])([^\w\s]{1,5}?)\1", re.ASCII)
-# Far beyond any field that is read. A waveform's thousands of components are not worth splitting.
+_HEADER = re.compile(rb"MSH([^\w\s])([^\w\s]{1,5}?)\1")
+_NEXT_MESSAGE = re.compile(rb"[\r\n](?=MSH[^\w\s])")
+# Far beyond any field that is read. A waveform's thousands of components are not worth keeping.
 _LONGEST_FIELD = 512
-_MOST_FIELDS = 50
+_FEWEST_FIELDS, _MOST_FIELDS = 26, 50
+_PADDING = [""] * _FEWEST_FIELDS
 _CHARACTER_SETS = {"GB 18030-2000": "gb18030", "BIG-5": "big5", "KS X 1001": "euc_kr"}
 
 
-@dataclass(frozen=True, slots=True)
 class Segment:
-    """Positions count from 1, as in the standard. What is absent, or is the null `""`, reads as empty text."""
+    """One line of a message. Positions count from 1, as in the standard.
 
-    name: str
-    _fields: Any = ()
-    _separators: str = "|^~\\&"
+    What is absent, or is the null `""`, reads as empty text. `fields` has each field as it was sent, by its number,
+    and at least 26 of them. `separators` are MSH-1 and MSH-2.
+    """
+
+    __slots__ = ("fields", "name", "separators")
+
+    def __init__(self, name: str, fields: list[str] = _PADDING, separators: str = "|^~\\&") -> None:
+        self.name, self.fields, self.separators = name, fields, separators
 
     def text(self, field: int, component: int = 1, subcomponent: int = 1, repetition: int = 1) -> str:
-        if field >= len(self._fields):
+        text = self.fields[field] if field < len(self.fields) else ""
+        if not text:
             return ""
-        node = self._fields[field]
-        for position in (repetition, component, subcomponent):
-            if isinstance(node, str):
-                node = node if position == 1 else ""
-            else:
-                node = node[position - 1] if position <= len(node) else ""
-        text: str = node.strip()
-        if self._separators[3] in text:
+        _, components, repetitions, escape, subcomponents = self.separators
+        for separator, position in ((repetitions, repetition), (components, component), (subcomponents, subcomponent)):
+            parts = text.split(separator, position)
+            text = parts[position - 1] if position <= len(parts) else ""
+        text = text.strip()
+        if escape in text:
             return self._unescape(text)
         return "" if text == '""' else text
 
     def repeated(self, field: int, component: int = 1) -> list[str]:
         """One component of each repetition."""
-        count = len(self._fields[field]) if field < len(self._fields) else 0
+        text = self.fields[field] if field < len(self.fields) else ""
+        count = text.count(self.separators[2]) + 1 if text else 0
         return [self.text(field, component, 1, repetition + 1) for repetition in range(count)]
 
     def components(self, field: int, count: int) -> list[str]:
         return [self.text(field, component + 1) for component in range(count)]
 
     def _unescape(self, text: str) -> str:
-        # The library's own repeats a character as often as the sender says, and logs the fields that it cannot read.
-        plain, mark = dict(zip("FSRET", self._separators, strict=True)), re.escape(self._separators[3])
+        """Escapes that format text, such as line breaks, are left as they are."""
+        plain, mark = dict(zip("FSRET", self.separators, strict=True)), re.escape(self.separators[3])
 
         def replace(match: re.Match[str]) -> str:
             return plain.get(match[1]) or _decode(bytes.fromhex(match[1][1:]), "")
@@ -57,8 +64,10 @@ class Segment:
         return re.sub(f"{mark}([FSRET]|X(?:[0-9A-Fa-f]{{2}})+){mark}", replace, text)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Message:
+    """The MSH segment, and those of the other segments that are ever read."""
+
     header: Segment
     segments: list[Segment]
 
@@ -69,7 +78,8 @@ class Message:
 
 def split(frame: bytes) -> list[bytes]:
     """The messages of a frame. There should be one, but a gateway of several beds may put one for each."""
-    return re.split(rb"[\r\n](?=MSH[^\w\s])", frame.strip())
+    frame = frame.strip()
+    return _NEXT_MESSAGE.split(frame) if frame.find(b"MSH", 1) > 0 else [frame]
 
 
 def parse(frame: bytes) -> Message:
@@ -78,38 +88,50 @@ def parse(frame: bytes) -> Message:
     >>> parse(b"MSH|^~\\&|MONITOR\rPID|||7^^^A~8||M\xfcller").first("PID").repeated(3)
     ['7', '8']
     """
-    first, *others = frame.removeprefix(codecs.BOM_UTF8).strip().splitlines() or [b""]
-    start = _HEADER.match(first.decode("latin-1"))
+    frame = frame.removeprefix(codecs.BOM_UTF8).strip()
+    start = _HEADER.match(frame)
     if start is None:
         raise ValueError("expected an HL7 v2 message, which begins with MSH and its separators")
-    separators = (start[1] + start[2] + "^~\\&"[len(start[2]) :])[:5]
+    separators = _separators(start[1] + start[2])
+    bar = separators[0]
+    first, *others = _lines(frame[start.end() :], bar)
+    if len(others) >= MOST_SEGMENTS:
+        raise ValueError(f"expected at most {MOST_SEGMENTS} segments in a message")
+    segments = []
+    for line in others:
+        fields = _fields(line, bar)
+        name = fields[0].lstrip()
+        if name in _WANTED:
+            segments.append(Segment(name, fields, separators))
+        elif name == "MSH":
+            raise ValueError("expected one message in a frame, and this has a second MSH")
+    return Message(Segment("MSH", ["MSH", bar, separators[1:], *_fields(first, bar)], separators), segments)
+
+
+@lru_cache(maxsize=16)
+def _separators(declared: bytes) -> str:
+    """The five separators. A sender that declares fewer has the usual ones for the rest."""
+    separators = (declared.decode("latin-1") + "|^~\\&"[len(declared) :])[:5]
     if len(set(separators)) < 5 or not (separators.isascii() and separators.isprintable()):
         raise ValueError("MSH-2: expected separators that differ, such as ^~\\&")
-    bar = separators[0]
-    declared = [*first.split(bar.encode(), 18)[17:18], b""][0].decode("latin-1")
-    rest = _decode(first[start.end() :], declared)
-    lines = [f"MSH{separators}{bar}{_bounded(rest, bar)}", *_lines(others, declared, bar)]
-    header, *segments = (
-        Segment(line[:3], list(fields), separators)
-        for line, fields in zip(lines, hl7.parse("\r".join([*lines, f"ZZZ{bar}"])), strict=False)
-    )
-    return Message(header, segments)
+    return separators
 
 
-def _lines(lines: list[bytes], declared: str, bar: str) -> Iterator[str]:
-    for line in lines:
-        line = line.lstrip()
-        name = line[:3].decode("latin-1")
-        if line[3:4] not in (b"", bar.encode()):
-            continue
-        if name == "MSH":
-            raise ValueError("expected one message in a frame, and this has a second MSH")
-        if name in _WANTED:
-            yield f"{name}{bar}{_bounded(_decode(line[4:], declared), bar)}"
+def _lines(rest: bytes, bar: str) -> list[str]:
+    """The segments as text, from MSH-3 on."""
+    if rest.isascii():
+        return rest.decode().replace("\r\n", "\r").replace("\n", "\r").split("\r")
+    lines = rest.splitlines()
+    declared = [*lines[0].split(bar.encode(), 16)[15:16], b""][0].decode("latin-1")
+    return [_decode(line, declared) for line in lines]
 
 
-def _bounded(fields: str, bar: str) -> str:
-    return bar.join(field[:_LONGEST_FIELD] for field in fields.split(bar, _MOST_FIELDS)[:_MOST_FIELDS])
+def _fields(line: str, bar: str) -> list[str]:
+    fields = line.split(bar, _MOST_FIELDS)
+    if len(line) > _LONGEST_FIELD:
+        fields = [field[:_LONGEST_FIELD] for field in fields]
+    fields += _PADDING[len(fields) :]
+    return fields
 
 
 def _decode(line: bytes, declared: str) -> str:
