@@ -42,10 +42,7 @@ class Address:
 
     def connect(self, timeout: float) -> list[Any]:
         """The client, and then whatever else must be closed with it. The caller bounds each call by `timeout`."""
-        common = {"protocol": 2, **self.tls}
-        # One retry replaces a pooled connection that has died. Every write here is safe to repeat.
-        data: dict[str, Any] = {**common, **self.login, "retry": Retry(NoBackoff(), 1)}
-        data.update(max_connections=_MAX_CONNECTIONS, socket_timeout=None, db=self.db)
+        data = self._options()
         if self.topology == "cluster":
             # The client looks for a slot's new node only after a timeout of its own.
             data.update(socket_timeout=timeout * 0.8, socket_connect_timeout=timeout * 0.8)
@@ -54,11 +51,20 @@ class Address:
         if self.topology == "sentinel":
             # Short, so that there is time to ask the next one.
             patience = {"socket_timeout": timeout / 3, "socket_connect_timeout": timeout / 3}
-            sentinel = Sentinel(self.nodes, sentinel_kwargs={**common, **self.sentinel_login, **patience})
+            sentinel = Sentinel(
+                self.nodes, sentinel_kwargs={"protocol": 2, **self.tls, **self.sentinel_login, **patience}
+            )
             return [sentinel.master_for(self.name, **data), *sentinel.sentinels]
-        if self.nodes:
-            return [Redis(host=self.nodes[0][0], port=self.nodes[0][1], **data)]
-        return [Redis(unix_socket_path=self.name, **data)]
+        return [self.connect_to(*self.nodes[0]) if self.nodes else Redis(unix_socket_path=self.name, **data)]
+
+    def connect_to(self, host: str, port: int) -> Any:
+        """A client of one server, which follows no redirection."""
+        return Redis(host=host, port=port, **self._options())
+
+    def _options(self) -> dict[str, Any]:
+        # One retry replaces a pooled connection that has died. Every write here is safe to repeat.
+        pool = {"retry": Retry(NoBackoff(), 1), "max_connections": _MAX_CONNECTIONS, "socket_timeout": None}
+        return {"protocol": 2, "db": self.db, **self.tls, **self.login, **pool}
 
 
 def parse(url: str) -> Address:

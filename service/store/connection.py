@@ -5,6 +5,7 @@ import contextlib
 import hashlib
 from collections.abc import Awaitable, Callable
 from importlib.resources import files
+from time import monotonic
 from typing import Any
 
 from redis import exceptions
@@ -19,6 +20,9 @@ READABLE_FORMATS = (b"1", b"2")
 _CONCURRENT_CALLS = 32
 # A backlog's commit has longer, or one that is too large for the timeout could never succeed.
 _BYTES_A_SECOND = 4_000_000
+# How often a store at one address may be asked whether it is still the primary, or be connected to afresh.
+_RENEWAL_SECONDS = 1
+_LONGEST_READ_SECONDS = 5
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 
 
@@ -35,7 +39,7 @@ class WrongStore(StoreAway):
 
 
 class Script:
-    """A Lua file of this package. Its one key is a ward's prefix."""
+    """A Lua file of this package, which works on the keys of one ward. `KEYS[1]` is that ward's prefix."""
 
     def __init__(self, name: str) -> None:
         self.source = files("service.store").joinpath(f"scripts/{name}.lua").read_text("utf-8")
@@ -43,6 +47,8 @@ class Script:
 
 
 class Store:
+    """Runs single commands and scripts, each of which must be safe to repeat."""
+
     def __init__(self, url: str, settings: Settings) -> None:
         self.settings = settings
         self.history_ms = round(settings.history_hours * 3_600_000)
@@ -52,34 +58,44 @@ class Store:
         self.address = addresses.parse(url)
         self.cluster = self.address.topology == "cluster"
         self._clients = self.address.connect(settings.store_timeout_seconds)
-        self.client: Any = self._clients[0]
+        self._nodes: dict[tuple[str, int], Any] = {}
+        self._retiring: set[asyncio.Task[None]] = set()
+        self._renewed_at = self._probed_at = monotonic()
         self._calls = asyncio.Semaphore(_CONCURRENT_CALLS)
 
+    @property
+    def client(self) -> Any:
+        return self._clients[0]
+
     async def close(self) -> None:
-        for client in self._clients:
-            with contextlib.suppress(StoreAway):
-                await self._bounded(client.aclose())
+        for task in self._retiring:
+            task.cancel()
+        await asyncio.gather(*self._retiring, return_exceptions=True)
+        await self._close([*self._clients, *self._nodes.values()])
 
     async def call(self, *command: Any, **options: Any) -> Any:
         """Run one command, and give its reply as redis-py parses it."""
         return await self._bounded(self._limited(*command, **options))
 
     async def run(self, script: Script, ward: str, *arguments: Any) -> Any:
-        return await self._bounded(self._evaluate(self._limited, script, keys.prefix(ward), arguments))
+        return await self._bounded(self._evaluate(self._limited, script, ward, arguments))
 
     async def commit(self, script: Script, ward: str, payload: bytes, *arguments: Any) -> Any:
         """As `run`, for a write on which a durable receipt rests."""
         if not self.checked:
             await self.check_format()
         send = self._replicated if self.settings.wait_replicas else self._limited
-        call = self._evaluate(send, script, keys.prefix(ward), (payload, *arguments))
+        call = self._evaluate(send, script, ward, (payload, *arguments))
         return await self._bounded(call, len(payload) / _BYTES_A_SECOND)
 
     async def wait_for(self, streams: dict[str, Any], seconds: float) -> list[Any]:
         """XREAD: for each of a ward's streams with entries after its given id, its key and those entries."""
+        seconds = min(seconds, _LONGEST_READ_SECONDS)
         if self.cluster:
             # Within that client's own timeout.
             seconds = min(seconds, self.settings.store_timeout_seconds / 3)
+        elif not self.address.topology:
+            await self._probe()
         reply = await self._bounded(self.client.xread(streams, count=500, block=round(seconds * 1000) or 1), seconds)
         return reply or []
 
@@ -109,16 +125,11 @@ class Store:
     async def _replicated(self, verb: str, script: str, count: int, key: str, *arguments: Any) -> Any:
         """Run a script and then WAIT, which speaks only for the writes of its own connection."""
         wanted = self.settings.wait_replicas
-        wait = ("WAIT", wanted, round(self.settings.store_timeout_seconds * 500) or 1)
         async with self._calls:
-            node = {}
-            if self.cluster:
-                # An ordinary command first, since only those follow a slot that has moved.
-                await self.client.execute_command("EXISTS", key)
-                node = {"target_nodes": self.client.get_node_from_key(key)}
-            pipeline = self.client.pipeline(transaction=False)
-            pipeline.execute_command(verb, script, count, key, *arguments, **node)
-            pipeline.execute_command(*wait, **node)
+            client = await self._node_of(key) if self.cluster else self.client
+            pipeline = client.pipeline(transaction=False)
+            pipeline.execute_command(verb, script, count, key, *arguments)
+            pipeline.execute_command("WAIT", wanted, round(self.settings.store_timeout_seconds * 500) or 1)
             # Raised by redis-py, an error would quote the command, and so the patients in it.
             reply, confirmed = await pipeline.execute(raise_on_error=False)
         for answer in (reply, confirmed):
@@ -128,22 +139,68 @@ class Store:
             raise StoreRefuses(f"{confirmed} of the store's replicas confirmed a write, and wait_replicas is {wanted}")
         return reply
 
+    async def _node_of(self, key: str) -> Any:
+        """A client of a key's node alone. The cluster's own would follow a redirection, and leave WAIT behind."""
+        # An ordinary command first, so that the cluster's client learns of a slot that has moved.
+        await self.client.execute_command("EXISTS", key)
+        node = self.client.get_node_from_key(key)
+        if (node.host, node.port) not in self._nodes:
+            self._nodes[node.host, node.port] = self.address.connect_to(node.host, node.port)
+        return self._nodes[node.host, node.port]
+
     @staticmethod
-    async def _evaluate(send: Callable[..., Awaitable[Any]], script: Script, key: str, arguments: Any) -> Any:
+    async def _evaluate(send: Callable[..., Awaitable[Any]], script: Script, ward: str, arguments: Any) -> Any:
+        declared = keys.declared(ward)
         try:
-            return await send("EVALSHA", script.digest, 1, key, *arguments)
+            return await send("EVALSHA", script.digest, len(declared), *declared, *arguments)
         except exceptions.NoScriptError:
-            return await send("EVAL", script.source, 1, key, *arguments)
+            return await send("EVAL", script.source, len(declared), *declared, *arguments)
 
     async def _bounded(self, call: Awaitable[Any], longer: float = 0) -> Any:
-        seconds = self.settings.store_timeout_seconds
+        seconds, client = self.settings.store_timeout_seconds, self.client
         try:
             async with asyncio.timeout(seconds + longer):
                 return await call
         except TimeoutError:
-            raise StoreAway(f"no answer within {seconds:g} s") from None
+            failure = StoreAway(f"no answer within {seconds:g} s")
         except _FAILURES as error:
-            raise self._explain(error) from None
+            failure = self._explain(error)
+        if client is self.client:
+            self._renew()
+        raise failure
+
+    async def _probe(self) -> None:
+        """Try a write that changes nothing. A process that only reads would otherwise stay on an old primary."""
+        if monotonic() - self._probed_at >= _RENEWAL_SECONDS:
+            self._probed_at = monotonic()
+            with contextlib.suppress(StoreRefuses):
+                await self.call("DEL", keys.SITE)
+
+    def _renew(self) -> None:
+        """Leave the pooled connections after a failure, since the address may lead to another server by now.
+
+        The clients for Sentinel and Cluster find a new primary themselves.
+        """
+        if self.address.topology or monotonic() - self._renewed_at < _RENEWAL_SECONDS:
+            return
+        old, self._clients = self._clients, self.address.connect(self.settings.store_timeout_seconds)
+        self._renewed_at = monotonic()
+        task = asyncio.create_task(self._retire(old))
+        self._retiring.add(task)
+        task.add_done_callback(self._retiring.discard)
+
+    async def _retire(self, clients: list[Any]) -> None:
+        """Close clients once the calls that they have begun have had their time."""
+        try:
+            await asyncio.sleep(2 * self.settings.store_timeout_seconds + _LONGEST_READ_SECONDS)
+        finally:
+            await self._close(clients)
+
+    async def _close(self, clients: list[Any]) -> None:
+        for client in clients:
+            with contextlib.suppress(*_FAILURES):
+                async with asyncio.timeout(self.settings.store_timeout_seconds):
+                    await client.aclose()
 
     def _explain(self, error: BaseException) -> StoreAway:
         # The cluster and Sentinel clients wrap the cause, or only quote it.
@@ -159,6 +216,9 @@ class Store:
             return WrongStore("the store is no cluster; use redis:// in redis_url")
         if isinstance(error, exceptions.MovedError) and not self.cluster:
             return WrongStore("the store is a cluster; use redis+cluster:// in redis_url")
+        # The cluster's client says the second when it has been sent back and forth too often.
+        if isinstance(error, exceptions.AskError | exceptions.TryAgainError) or "TTL exhausted" in causes:
+            return StoreAway("the ward's slot is being moved; if no resharding runs, use `redis-cli --cluster fix`")
         if isinstance(error, exceptions.NoPermissionError):
             return WrongStore("the store's user needs every key that begins with qw:, and scripting")
         refuses = isinstance(error, exceptions.ResponseError) and not isinstance(error, exceptions.ClusterError)

@@ -39,3 +39,12 @@ def unescape(escaped: bytes) -> str:
 @lru_cache(maxsize=4096)
 def prefix(ward: str) -> str:
     return f"qw:{{{escape(ward)}}}:"
+
+
+def declared(ward: str) -> tuple[str, str]:
+    """The keys that every script of a ward declares: its prefix and one more, neither of which ever exists.
+
+    While a slot is moving, its old node sends on a command whose keys it lacks, and its new node refuses one that
+    names several keys that it lacks. So a script runs only on a node that has the whole ward.
+    """
+    return prefix(ward), prefix(ward) + "whole"

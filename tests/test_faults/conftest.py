@@ -1,6 +1,6 @@
 import pytest
 
-from tests.test_faults.stores import TLS_SERVER, Certificates, Server
+from tests.test_faults.stores import REDIS, Certificates, Server
 
 
 @pytest.fixture
@@ -18,4 +18,4 @@ def tls(tmp_path_factory):
 @pytest.fixture
 def store_tls(tls):
     """Certificates for a store, where one that speaks TLS is installed."""
-    return tls if TLS_SERVER else None
+    return tls if REDIS else None

@@ -6,10 +6,13 @@ import threading
 
 
 class Proxy:
-    """A context that passes on whatever comes to `port`. `cuts` counts those made."""
+    """A context that passes on whatever comes to `port`. `cuts` counts those made.
+
+    A change of `target` affects new connections only, as a change of a name's address does.
+    """
 
     def __init__(self, target):
-        self._target, self._listener = target, socket.create_server(("127.0.0.1", 0))
+        self.target, self._listener = target, socket.create_server(("127.0.0.1", 0))
         self.port, self.cuts = self._listener.getsockname()[1], 0
         self._up = True
         self._armed, self._lock, self._sockets = None, threading.Lock(), {self._listener}
@@ -38,7 +41,7 @@ class Proxy:
             while True:
                 near, far = self._listener.accept()[0], socket.socket()
                 self._sockets |= {near, far}
-                if not self._up or far.connect_ex(("127.0.0.1", self._target)):
+                if not self._up or far.connect_ex(("127.0.0.1", self.target)):
                     self._close(near, far)
                     continue
                 for route in ((near, far, "up"), (far, near, "down")):

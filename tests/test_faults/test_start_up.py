@@ -10,8 +10,8 @@ from service.settings import Settings
 from service.store import addresses, keys
 from service.store.inspection import inspect
 from service.wire.errors import UsageError
-from tests.services import ROOT, free_port, quietward
-from tests.test_faults.stores import PASSWORD, QUOTED, TLS_SERVER, Certificates, Server
+from tests.services import ROOT, ThreadService, free_port, quietward
+from tests.test_faults.stores import PASSWORD, QUOTED, REDIS, Certificates, Server
 
 
 def look_at(url):
@@ -47,7 +47,7 @@ def test_a_url_of_the_wrong_kind_stops_start_up(server, tmp_path):
         assert "password" in refusal(f"redis+sentinel://127.0.0.1:{sentinel.port}/quietward?sentinel_password=Xq7")
 
 
-@pytest.mark.skipif(not TLS_SERVER, reason="a redis-server with TLS is not installed")
+@pytest.mark.skipif(not REDIS, reason="a redis-server with TLS is not installed")
 def test_a_store_whose_certificate_is_not_trusted_stops_start_up(tmp_path, tls):
     with Server(tmp_path / "server", tls=tls) as server:
         look_at(server.url)
@@ -71,6 +71,28 @@ def test_a_store_that_may_lose_data_is_warned_of(server, caplog, setting, value)
     (record,) = caplog.records
     assert "MAY LOSE DATA" in record.message
     assert setting in record.message
+
+
+@pytest.mark.parametrize(
+    ("denied", "unknown"),
+    [
+        (["-info"], None),
+        (["-config"], "appendfsync always"),
+        (["-info", "-config"], "appendonly yes, appendfsync always, maxmemory-policy noeviction"),
+    ],
+)
+def test_a_store_that_hides_its_settings_is_warned_of(server, caplog, denied, unknown):
+    server.client.execute_command("ACL SETUSER", "default", *denied)
+    look_at(server.url)
+    assert [each.message.rpartition("whether it has ")[2] for each in caplog.records] == [unknown] * bool(unknown)
+
+
+def test_only_a_service_marks_a_store_of_the_first_format_as_the_second(server):
+    server.client.set(keys.FORMAT, 1)
+    look_at(server.url)
+    assert server.client.get(keys.FORMAT) == b"1"
+    with ThreadService(server.url):
+        assert server.client.get(keys.FORMAT) == b"2"
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,10 @@ def test_with_wait_a_write_that_no_replica_has_is_not_durable(server, tmp_path, 
 
 def test_a_cluster_shards_by_ward_and_the_loss_of_a_node_touches_only_its_wards(tmp_path, store_tls):
     names = (f"ward{number}" for number in itertools.count())
-    with stores.cluster(tmp_path, store_tls) as (url, nodes), ThreadService(url, store_timeout_seconds=2) as service:
+    with (
+        stores.cluster(tmp_path, tls=store_tls) as (url, nodes),
+        ThreadService(url, store_timeout_seconds=2) as service,
+    ):
         wards = [service.ward(next(n for n in names if key_slot(n.encode()) // 5462 == node)) for node in range(3)]
         with ThreadService(url, service.clock, wait_replicas=1) as careful:
             began = service.clock.seconds

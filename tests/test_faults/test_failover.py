@@ -1,0 +1,69 @@
+"""A primary that is replaced behind one address, as managed Redis and virtual addresses do it."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.services import ThreadService, eventually, receive
+from tests.test_faults import stores
+from tests.test_faults.proxy import Proxy
+from tests.test_faults.stores import Server
+from tests.test_faults.wards import conditions, hear, stored
+
+
+@pytest.fixture
+def replica(server, tmp_path):
+    with Server(tmp_path / "replica", f"replicaof 127.0.0.1 {server.port}") as running:
+        eventually(lambda: stores.has_caught_up(running))
+        yield running
+
+
+@pytest.fixture
+def address(server):
+    with Proxy(server.port) as proxy:
+        proxy.url = server.url.replace(str(server.port), str(proxy.port))
+        yield proxy
+
+
+def test_writes_leave_an_old_primary_that_has_become_read_only(server, replica, address):
+    with ThreadService(address.url) as service:
+        ward = service.ward("icu")
+        ward.play(20)
+        stores.hand_over(server, replica)
+        assert ward.play(20, SpO2=70)["durable"] is False
+        # Many calls at once, so that every pooled connection is open, and to the old primary.
+        with ThreadPoolExecutor(12) as pool:
+            server.client.client_pause(500)
+            list(pool.map(lambda number: service.ward(f"other{number}").get("/patients"), range(12)))
+        address.target = replica.port
+        eventually(service.ready)
+        assert all(ward.play(1, SpO2=70)["durable"] for _ in range(20))
+        assert (stored(ward), conditions(ward)) == (60, [("p1", "low")])
+
+
+def test_a_service_that_only_has_subscribers_leaves_an_old_primary_that_hears_nothing(server, replica, address):
+    with ThreadService(address.url) as listening, ThreadService(replica.url, listening.clock) as sending:
+        with listening.ward("icu").socket("/alarms/stream") as stream:
+            receive(stream, "snapshot")
+        stores.hand_over(server, replica)
+        server.client.config_set("masterauth", "wrong")
+        replica.client.client_kill_filter(_type="replica")
+        eventually(lambda: listening.ready() and not stores.has_caught_up(server))
+        with listening.ward("icu").socket("/alarms/stream") as stream:
+            receive(stream, "snapshot")
+            address.target = replica.port
+            eventually(lambda: sending.ward("icu").play(20, SpO2=70)["durable"])
+            hear(stream, "raised", "low")
+
+
+def test_writes_leave_an_old_primary_that_answers_nothing(server, replica, address):
+    with ThreadService(address.url, store_timeout_seconds=1) as service:
+        ward = service.ward("icu")
+        eventually(lambda: ward.play(1)["durable"] and service.ready())
+        before = stored(ward)
+        stores.hand_over(server, replica)
+        with server.frozen():
+            address.target = replica.port
+            ward.play(10)
+            eventually(service.ready)
+            assert stored(ward) == before + 10
