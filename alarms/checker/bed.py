@@ -1,0 +1,131 @@
+"""What the checker knows of a bed: its streams, its limits, what staff have done, and the alarms that are on."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+
+from alarms.alarm import Alarm, Condition
+from alarms.catalogue import Catalogue
+from alarms.checker.streams import SECOND, Reading, Stream
+from alarms.limits import Limits
+
+Fields = dict[str, float | None]
+NO_LIMITS: Fields = asdict(Limits())
+# The least difference between systole and diastole that counts as a pulse, and the most that a faulty line shows.
+PULSATILE, DAMPED = 10, 20
+
+
+@dataclass(slots=True)
+class Standby:
+    """A standby of one sensor that staff asked for. From `over`, the return of its readings has ended it."""
+
+    set_at: int
+    expires: int
+    whole_bed: bool
+    over: int | None = None
+
+
+class Bed:
+    def __init__(self, limits: Mapping[str, Limits], catalogue: Catalogue) -> None:
+        self.catalogue, self.profile_limits = catalogue, limits
+        self.streams: dict[str, dict[str | None, Stream]] = {}
+        self.staff_limits: dict[str, Fields] = {}
+        self.limits_set_at: dict[str, int] = {}
+        self.limits: dict[str, Fields] = {}
+        self.standbys: dict[str, Standby] = {}
+        self.standbys_shown: Mapping[str, int] = {}
+        # When each sensor was last on standby. The key "" stands for the whole bed.
+        self.resumed_at: dict[str, int] = {}
+        self.paused_until = 0
+        self.admitted_at: int | None = None
+        self.troubled_at: int | None = None
+        self.alarms: dict[str, Alarm] = {}
+        # Each alarm that is on, as it was when it last sounded, and the time of that.
+        self.soundings: dict[str, tuple[Alarm, int]] = {}
+        self.work_out_limits()
+
+    def all_streams(self) -> Iterator[Stream]:
+        for streams in self.streams.values():
+            yield from streams.values()
+
+    def sensor(self, name: str) -> str:
+        return self.catalogue[name].sensor or name
+
+    def on_standby(self, name: str) -> bool:
+        return "" in self.standbys_shown or self.sensor(name) in self.standbys_shown
+
+    def work_out_limits(self) -> None:
+        """Lay the staff's fields over the profile. An extreme limit is never inside the ordinary one."""
+        self.limits = {}
+        for name in {*self.profile_limits, *self.staff_limits}:
+            fields = asdict(self.profile_limits.get(name, Limits())) | self.staff_limits.get(name, {})
+            for side, outer in (("low", min), ("high", max)):
+                ordinary, extreme = fields[side], fields[f"extreme_{side}"]
+                if ordinary is not None and extreme is not None:
+                    fields[f"extreme_{side}"] = outer(ordinary, extreme)
+            self.limits[name] = fields
+
+    def fresh(self, name: str, now: int) -> list[float]:
+        """The variable's present value from each source that has one."""
+        return [value for each in self.streams.get(name, {}).values() if (value := each.fresh(now)) is not None]
+
+    def pulse_pressure(self, now: int) -> float:
+        systolic, diastolic = self.fresh("ABP_S", now), self.fresh("ABP_D", now)
+        return max(systolic) - min(diastolic) if systolic and diastolic else 0
+
+    def heart_rate_absent(self, now: int) -> bool:
+        streams = self.streams.get("HR", {}).values()
+        return not any(each.last and each.last.value and now < each.missed_by() for each in streams)
+
+    def beyond(self, name: str, value: float, now: int) -> tuple[Condition | None, bool]:
+        """The limit that a value is beyond, if any, and whether it is beyond the extreme one."""
+        limits = self.limits.get(name, NO_LIMITS)
+        if name == "PULSE" and self.heart_rate_absent(now):
+            heart = self.limits.get("HR", NO_LIMITS)
+            limits = limits | {
+                field: heart[field]
+                for side in ("low", "high")
+                if limits[side] is None and limits[f"extreme_{side}"] is None
+                for field in (side, f"extreme_{side}")
+            }
+        if (limit := limits["extreme_low"]) is not None and value < limit:
+            return Condition.LOW, True
+        if (limit := limits["extreme_high"]) is not None and value > limit:
+            return Condition.HIGH, True
+        if (limit := limits["low"]) is not None and value < limit:
+            return Condition.LOW, False
+        if (limit := limits["high"]) is not None and value > limit:
+            return Condition.HIGH, False
+        return None, False
+
+    def grade(self, name: str, reading: Reading) -> None:
+        """Fill in how bad a new reading is, and what the other sensors say of it."""
+        value, now = reading.value, reading.arrival
+        if value is None:
+            return
+        reading.side, reading.extreme = self.beyond(name, value, now)
+        if name == "HR" and value == 0:
+            reading.doubted = bool(self.fresh("PULSE", now)) or self.pulse_pressure(now) >= PULSATILE
+            if not reading.doubted:
+                reading.side, reading.extreme = Condition.LOW, True
+        elif name == "HR" and reading.side is Condition.LOW:
+            reading.doubted = any(pulse > value + 10 for pulse in self.fresh("PULSE", now))
+        elif name.startswith("ABP") and reading.side:
+            reading.pulsatile = self.pulse_pressure(now) >= PULSATILE
+            reading.doubted = bool(self.fresh("PULSE", now)) and self.pulse_pressure(now) < DAMPED
+        elif name == "RESP" and value == 0:
+            reading.doubted = any(not self.beyond("SpO2", each, now)[0] for each in self.fresh("SpO2", now))
+
+    def regrade(self, name: str, now: int) -> None:
+        """After a change of limits, a past reading counts only as far as it is beyond both the old and the new."""
+        for stream in self.streams.get(name, {}).values():
+            for reading in stream.readings:
+                if reading.side and reading.value is not None and (name, reading.value) != ("HR", 0):
+                    side, extreme = self.beyond(name, reading.value, now)
+                    reading.extreme &= extreme and side is reading.side
+                    reading.side = side if side is reading.side else None
+
+    def late(self, stream: Stream, now: int) -> bool:
+        """Whether a stream has fallen behind the pace that it had."""
+        if stream.last is None or stream.cuff or not stream.arrival_gaps or min(stream.arrival_gaps) > 65 * SECOND:
+            return False
+        return now - stream.last.arrival > 1.5 * min(stream.arrival_gaps) + 5 * SECOND

@@ -1,0 +1,142 @@
+"""The guarantees that forbid something: each function yields a guarantee's number and a sentence for what it finds."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from itertools import pairwise
+
+from alarms.alarm import Alarm, Change, Condition, Event, Priority
+from alarms.checker.bed import NO_LIMITS, Bed
+from alarms.checker.deterioration import in_all, within
+from alarms.checker.streams import MEMORY, MINUTE, SECOND, SLOWEST, Stream
+from alarms.checker.vigilance import still_feeds
+from alarms.limits import Limits
+
+Findings = Iterator[tuple[int, str]]
+_LIMIT = (Condition.LOW, Condition.HIGH)
+_TECHNICAL = (
+    Condition.NO_SIGNAL, Condition.SENSOR_FAULT, Condition.DISCONNECT, Condition.DATA_DELAYED, Condition.FROZEN,
+    Condition.UNJUDGED,
+)  # fmt: skip
+
+
+def one_alarm(bed: Bed, event: Event, now: int) -> Findings:
+    """3: a pattern is one alarm for as long as it lasts, so it does not clear between one dip and the next."""
+    alarm = event.alarm
+    if event.change is Change.CLEARED and alarm.condition in _LIMIT and alarm.variable != "PULSE":
+        for stream in _streams(bed, alarm):
+            if stream.readings and not stream.cuff and stream.fresh(now) is not None:
+                recent = within(stream, 5 * MINUTE)
+                beyond = [each for each in recent if each.side is alarm.condition and not each.doubted]
+                rests = [later.at - earlier.at for later, earlier in pairwise(beyond)]
+                rests = [rest for rest in rests if rest > 2 * max(recent[0].lasts, SECOND)]
+                if in_all(beyond) >= MINUTE and len(rests) > 1 and recent[0].at - beyond[0].at < min(rests):
+                    yield 3, f"The alarm on {alarm.variable} cleared in the middle of a pattern."
+
+
+def heard(bed: Bed, event: Event, now: int) -> Findings:
+    """4: an alarm sounds unacknowledged and with the present value. A pause holds it back, unless it is high."""
+    alarm = event.alarm
+    if event.change not in (Change.RAISED, Change.ESCALATED):
+        return
+    if alarm.acknowledged_by is not None:
+        yield 4, f"The alarm on {alarm.variable} sounded already acknowledged."
+    if alarm.paused_until is not None and (alarm.priority is Priority.HIGH or bed.paused_until < now):
+        yield 4, f"The {alarm.priority} alarm on {alarm.variable} sounded paused."
+    streams = _streams(bed, alarm)
+    if alarm.condition in _LIMIT and all(map(_settled, streams)):
+        present = {each.last_valid.value for each in streams if each.last_valid}
+        present |= {reading.value for each in streams for reading in each.readings if reading.arrival == now}
+        if alarm.value not in present:
+            yield 4, f"The alarm on {alarm.variable} sounded with {alarm.value}, which was not its present value."
+
+
+def not_cleared_by_loss(bed: Bed, event: Event, now: int) -> Findings:
+    """5: a lost signal clears no alarm."""
+    alarm = event.alarm
+    if event.change is not Change.CLEARED or alarm.condition not in _LIMIT or alarm.variable is None:
+        return
+    names = ("PULSE", "HR") if alarm.variable in ("PULSE", "HR") else (alarm.variable,)
+    streams = [each for name in names for each in bed.streams.get(name, {}).values()]
+    valid = any(each.last_valid and each.last_valid.arrival == now for each in streams)
+    if not valid and all(map(_settled, streams)) and not bed.on_standby(alarm.variable):
+        yield 5, f"The alarm on {alarm.variable} cleared with no valid reading."
+
+
+def well(bed: Bed, event: Event, now: int) -> Findings:
+    """9: a patient is quiet whose live readings have, for 10 minutes, been on time, valid and inside their limits."""
+    alarm = event.alarm
+    if event.change not in (Change.RAISED, Change.ESCALATED) or alarm.condition not in (*_LIMIT, *_TECHNICAL):
+        return
+    streams = [each for each in bed.all_streams() if each.last and each.last_valid]
+    troubled = bed.troubled_at is not None and now - bed.troubled_at <= MEMORY
+    if troubled or not streams or any(bed.late(each, now) for each in streams):
+        return
+    arrivals = [(each, each.last.arrival, each.last.stamp) for each in streams if each.last and not each.cuff]
+    excused = {
+        Condition.NO_SIGNAL: any(not any(each.name == name for each in streams) for name in bed.staff_limits)
+        or all(now - arrival > SLOWEST for _, arrival, _ in arrivals)
+        or any(each.regular and now - arrival > SLOWEST for each, arrival, _ in arrivals),
+        Condition.DATA_DELAYED: all(arrival - stamp > 25 * SECOND for _, arrival, stamp in arrivals),
+        Condition.FROZEN: any(still_feeds(bed, now, 4 * MINUTE)),
+    }
+    pace_unknown = any(not each.arrival_gaps and now - arrival <= SLOWEST for each, arrival, _ in arrivals)
+    if not excused.get(alarm.condition) and not (pace_unknown and alarm.priority is Priority.LOW):
+        yield 9, f"A well patient had a {alarm.priority} `{alarm.condition}` alarm on {alarm.variable or 'the feed'}."
+
+
+def no_false_asystole(bed: Bed, event: Event, now: int) -> Findings:
+    """9: HR 0 is no asystole while another sensor shows a circulation, whatever that sensor's clock says."""
+    alarm = event.alarm
+    if event.change is Change.RAISED and (alarm.variable, alarm.condition, alarm.value) == ("HR", Condition.LOW, 0):
+        low = [each for stream in _streams(bed, alarm) for each in stream.readings if each.side]
+        witnesses = [each for each in bed.all_streams() if each.name in ("PULSE", "ABP_S", "ABP_D")]
+        prompt = all(
+            each.interval <= 2 * SECOND and _settled(each) and not bed.on_standby(each.name) for each in witnesses
+        )
+        if low and prompt and all(each.value == 0 and each.doubted for each in low):
+            yield 9, "HR 0 rang as asystole while another sensor showed a circulation."
+
+
+def standby_shown(bed: Bed, now: int) -> Findings:
+    """7: a standby is shown, lasts through a disconnection 2 minutes later, and ends on a return or at its expiry."""
+    for sensor, standby in bed.standbys.items():
+        if sensor not in bed.standbys_shown and standby.over is None and now < standby.expires:
+            streams = [each for each in bed.all_streams() if sensor in ("", bed.sensor(each.name))]
+            if now == standby.set_at or not any(_worked_since(each, standby.set_at) for each in streams):
+                yield 7, f"The standby of {sensor or 'the bed'} was not on show."
+    for sensor in bed.standbys_shown:
+        asked = bed.standbys.get(sensor)
+        if asked is None or now > asked.expires:
+            yield 7, f"{sensor or 'The bed'} was on a standby that had expired, or that nobody had set."
+        elif asked.over is not None and now >= asked.over:
+            yield 7, f"{sensor or 'The bed'} stayed on standby though its readings had returned."
+
+
+def limits_kept(bed: Bed, in_force: Mapping[str, Limits]) -> Findings:
+    """8: no limit is looser than the staff's fields laid over the profile."""
+    for name, limits in bed.limits.items():
+        shown = asdict(in_force[name]) if name in in_force else NO_LIMITS
+        for field, limit in limits.items():
+            actual, sign = shown[field], 1 if field.endswith("low") else -1
+            if limit is not None and (actual is None or sign * actual < sign * limit):
+                yield 8, f"{name} {field} was {actual}, where the profile and staff had made it {limit:g}."
+
+
+def _streams(bed: Bed, alarm: Alarm) -> list[Stream]:
+    return list(bed.streams.get(alarm.variable or "", {}).values())
+
+
+def _settled(stream: Stream) -> bool:
+    """Whether the pipeline and the checker must agree on which of its readings are live."""
+    last = stream.last.arrival if stream.last else 0
+    doubts = (stream.stepped_at, stream.unheard.arrival if stream.unheard else None)
+    return stream.strays is None and all(at is None or last - at > MINUTE for at in doubts)
+
+
+def _worked_since(stream: Stream, set_at: int) -> bool:
+    """Whether it may have ended a standby: by readings past the 2 minutes, or by any that came after a break."""
+    last = stream.last
+    if not _settled(stream) or (last and last.arrival >= set_at + 2 * MINUTE):
+        return True
+    pairs = pairwise(each for each in stream.readings if each.arrival >= set_at)
+    return not stream.regular or any(b.after_gap or (a.value is None and b.value is not None) for a, b in pairs)

@@ -1,0 +1,155 @@
+"""One source's readings of one variable: which of them are live, and how long each stands for."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from alarms.alarm import Condition
+from alarms.catalogue import Variable
+
+SECOND, MINUTE = 1000, 60_000
+# Twice the longest window of any guarantee.
+MEMORY = 10 * MINUTE
+STEP_COST = 15 * SECOND
+# The slowest feed that must be missed when it stops. Anything rarer may have been entered by hand.
+SLOWEST = 65 * SECOND
+_JITTER = 2 * SECOND
+
+
+@dataclass(slots=True)
+class Reading:
+    """A live reading. `value` is None if it is not valid, and `at` is its time with the clock's steps taken out.
+
+    `side` is the limit that it is beyond. It is `doubted` if another sensor gave fresh evidence against it.
+    """
+
+    stamp: int
+    at: int
+    arrival: int
+    value: float | None
+    lasts: int
+    after_gap: bool
+    side: Condition | None = None
+    extreme: bool = False
+    doubted: bool = False
+    pulsatile: bool = False
+
+
+@dataclass(slots=True)
+class Strays:
+    """Readings in a row whose stamps do not follow the live ones: a resend, a clock's step, or a second sender."""
+
+    first_stamp: int
+    first_arrival: int
+    stamp: int
+    arrival: int
+
+    @property
+    def lasted(self) -> int:
+        return self.arrival - self.first_arrival
+
+    @property
+    def hurried(self) -> bool:
+        """Whether their stamps run much faster than time, as a backfill's do."""
+        return self.stamp - self.first_stamp > 1.5 * self.lasted
+
+
+class Stream:
+    """Where the guarantees leave room, as they do for jitter, the doubt goes in favour of the pipeline."""
+
+    def __init__(self, variable: Variable, source: str | None) -> None:
+        self.variable, self.name, self.source = variable, variable.name, source
+        self.cuff = variable.block is None
+        self.readings: deque[Reading] = deque()
+        self.last: Reading | None = None
+        self.last_valid: Reading | None = None
+        self.stamp_gaps: deque[int] = deque(maxlen=5)
+        self.arrival_gaps: deque[int] = deque(maxlen=5)
+        # Since the last live reading, and since the last pause in them.
+        self.strays: Strays | None = None
+        self.unheard: Strays | None = None
+        self.stepped_at: int | None = None
+        self.changed_at = 0
+        self.blank_since: int | None = None
+        self.blank_due: int | None = None
+
+    @property
+    def interval(self) -> int:
+        """The longest recent time between deliveries."""
+        return max(self.arrival_gaps) if len(self.arrival_gaps) > 1 else MINUTE
+
+    @property
+    def regular(self) -> bool:
+        """Whether it has shown a pace, so that its silence means something."""
+        return not self.cuff and len(self.stamp_gaps) > 1 and min(self.stamp_gaps) <= SLOWEST
+
+    def fresh(self, now: int) -> float | None:
+        """The last reading's value, unless the next is overdue."""
+        if self.last is None or now - self.last.arrival > 1.5 * max(self.arrival_gaps, default=SECOND) + SECOND // 2:
+            return None
+        return self.last.value
+
+    def missed_by(self) -> int:
+        """When its loss must be on show, if no valid reading comes first."""
+        assert self.last_valid is not None
+        silent = self.last_valid.arrival + max(15 * SECOND + self.interval, self.interval * 5 // 2)
+        return silent if self.blank_due is None else min(silent, self.blank_due)
+
+    def take(self, stamp: int, arrival: int, value: float | None) -> Reading | None:
+        """Enter a reading, and return it if it is live."""
+        last = self.last
+        if self._follows(stamp, arrival):
+            gap = 0 if last is None else stamp - last.stamp
+            if last is not None:
+                self.stamp_gaps.append(gap)
+        elif self._carries_on(stamp, arrival, value):
+            gap = 0 if last is None else arrival - last.arrival
+            self.stepped_at, self.unheard = arrival, None
+        else:
+            return None
+        if last is not None and arrival > last.arrival:
+            self.arrival_gaps.append(arrival - last.arrival)
+        # A cuff's one reading is all that there will be, so it stands for as long as any guarantee waits.
+        lasts = MINUTE if self.cuff else min(self.stamp_gaps) if len(self.stamp_gaps) > 1 else 0
+        after_gap = self.cuff or self.strays is not None or gap > 1.5 * max(lasts, SECOND)
+        reading = Reading(stamp, (last.at if last else 0) + gap, arrival, value, lasts, after_gap)
+        self._keep(reading)
+        return reading
+
+    def _follows(self, stamp: int, arrival: int) -> bool:
+        """Whether the stamp is later than the last, and has not leapt into the future."""
+        if self.last is None:
+            return stamp <= arrival + 5 * MINUTE
+        gap = stamp - self.last.stamp
+        if gap <= 0 or stamp <= arrival + _JITTER:
+            return gap > 0
+        return gap <= arrival - self.last.arrival + _JITTER + max(self.stamp_gaps, default=0)
+
+    def _carries_on(self, stamp: int, arrival: int, value: float | None) -> bool:
+        """Note a stray reading. Returns whether strays alone have now kept time for as long as a step may cost."""
+        if self.last is None or stamp > self.last.stamp:
+            self.stepped_at = arrival
+        repeat = any(each.stamp == stamp and each.value == value for each in reversed(self.readings))
+        if not repeat:
+            if self.unheard is None or arrival - self.unheard.arrival > max(5 * SECOND, 2 * self.interval):
+                self.unheard = Strays(stamp, arrival, stamp, arrival)
+            self.unheard.stamp, self.unheard.arrival = stamp, arrival
+        if self.strays is None or stamp <= self.strays.stamp:
+            self.strays = Strays(stamp, arrival, stamp, arrival)
+        self.strays.stamp, self.strays.arrival = stamp, arrival
+        return self.strays.lasted >= STEP_COST and not self.strays.hurried
+
+    def _keep(self, reading: Reading) -> None:
+        if self.last is None or reading.value != self.last.value or reading.after_gap:
+            self.changed_at = reading.arrival
+        if reading.value is not None:
+            self.last_valid, self.blank_since, self.blank_due = reading, None, None
+        elif self.blank_due is None:
+            if self.blank_since is None:
+                self.blank_since = reading.at
+            left = self.blank_since + 15 * SECOND - reading.at
+            if left <= reading.lasts:
+                self.blank_due = reading.arrival + max(left, 0)
+        self.last, self.strays = reading, None
+        self.readings.append(reading)
+        while self.readings[0].at < reading.at - MEMORY:
+            self.readings.popleft()

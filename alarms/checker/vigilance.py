@@ -1,0 +1,128 @@
+"""Guarantees 5 to 7: the technical alarms that time alone makes due, whether or not a reading comes."""
+
+from collections.abc import Iterator
+
+from alarms.alarm import Condition, Priority
+from alarms.checker.bed import Bed
+from alarms.checker.demands import Demand
+from alarms.checker.streams import MINUTE, SECOND, STEP_COST, Stream
+
+_LOST = (Condition.NO_SIGNAL, Condition.DISCONNECT)
+_INVASIVE = ("ABP", "PAP", "CVP")
+
+
+def lost(bed: Bed, now: int) -> Iterator[Demand]:
+    """5: a lost signal is shown within 15 s, at a priority that depends on what it last said."""
+    live = [name for name in bed.streams if _monitored(bed, name)]
+    due = {name: by for name in live if (by := _missed_by(bed, name, now)) is not None}
+    for name, by in due.items():
+        stream = max(_worked(bed, name), key=lambda each: each.missed_by())
+        last, sensor = stream.last_valid, bed.sensor(name)
+        assert last is not None
+        priority, why = Priority.LOW, ""
+        ten = [each for each in stream.readings if each.at <= last.at][-10:]
+        if ten and last.side and sum(each.extreme and not each.doubted for each in ten) >= 3 and not last.doubted:
+            priority, why = Priority.HIGH, " after extreme readings"
+        elif len(due) == len(live) and not bed.standbys_shown and all(_silent(bed, each, now) for each in live):
+            priority, why, by = Priority.MEDIUM, " with the whole feed", max(due.values())
+        elif ten and last.side and not any(_explains(bed, name, alarm_id) for alarm_id in bed.alarms):
+            priority, why = Priority.MEDIUM, " while beyond its limit"
+        elif now >= (minute := max(by + 45 * SECOND, last.arrival + stream.interval + MINUTE)):
+            priority, why, by = Priority.MEDIUM, " for 60 s", minute
+        variables = (None, *(each.name for each in bed.catalogue if bed.sensor(each.name) == sensor))
+        yield Demand(5, by, f"{name} was lost{why}", variables, _LOST, priority)
+
+
+def fault_sounds(bed: Bed, now: int) -> Iterator[Demand]:
+    """2: a sensor fault that stands in for a limit alarm sounds after 60 s."""
+    for alarm in bed.alarms.values():
+        if alarm.condition is Condition.SENSOR_FAULT and alarm.variable:
+            for stream in bed.streams.get(alarm.variable, {}).values():
+                last = stream.last
+                minute = [each for each in stream.readings if last and each.at >= last.at - MINUTE - last.lasts]
+                began = minute and minute[0].arrival > bed.soundings[alarm.id][1]
+                if began and last and all(each.side and each.doubted for each in minute):
+                    reason = f"A fault stood in for the alarm on {alarm.variable} for 60 s"
+                    yield Demand(2, now, reason, (alarm.variable,), (alarm.condition,), Priority.MEDIUM)
+
+
+def unjudged(bed: Bed, now: int) -> Iterator[Demand]:
+    """6: a sender whose readings cannot be judged rings a technical alarm within 60 s."""
+    for stream in bed.all_streams():
+        strays = stream.unheard
+        if strays and strays.lasted >= MINUTE and not strays.hurried and now - strays.arrival <= SECOND:
+            if bed.on_standby(stream.name):
+                continue
+            reason = f"For 60 s, readings of {stream.name} came with stamps that could not be judged"
+            variables = (None, *bed.catalogue.variables)
+            yield Demand(6, now, reason, variables, (Condition.UNJUDGED, Condition.NO_SIGNAL), Priority.LOW)
+
+
+def watched(bed: Bed, now: int) -> Iterator[Demand]:
+    """7: a patient who sends nothing, and a variable with staff's limits that is never valid, show after 5 minutes."""
+    if not bed.streams and bed.admitted_at is not None and not bed.standbys_shown:
+        due = max(bed.admitted_at, bed.resumed_at.get("", 0)) + 5 * MINUTE
+        yield Demand(7, due, "The patient sent nothing for 5 minutes", (None,), _LOST, Priority.LOW)
+    for name, set_at in bed.limits_set_at.items():
+        limited = any(limit is not None for limit in bed.staff_limits[name].values())
+        if limited and bed.catalogue[name].block and not _worked(bed, name) and not bed.on_standby(name):
+            due = max(set_at, bed.resumed_at.get(bed.sensor(name), 0)) + 5 * MINUTE
+            variables = (None, *(each.name for each in bed.catalogue if bed.sensor(each.name) == bed.sensor(name)))
+            yield Demand(
+                7, due, f"{name} had limits and no valid reading for 5 minutes", variables, _LOST, Priority.LOW
+            )
+
+
+def frozen(bed: Bed, now: int) -> Iterator[Demand]:
+    """7: a feed of three or more variables, all frozen for 5 minutes, rings."""
+    for streams in still_feeds(bed, now, 5 * MINUTE + SECOND):
+        invasive = any(each.name.startswith(_INVASIVE) for each in streams)
+        priority, variables = Priority.MEDIUM if invasive else Priority.LOW, (None, *(each.name for each in streams))
+        yield Demand(7, now, "A feed was frozen for 5 minutes", variables, (Condition.FROZEN,), priority)
+
+
+def still_feeds(bed: Bed, now: int, duration: int) -> Iterator[list[Stream]]:
+    """The streams of each source that has sent three or more variables, with no change, for this long."""
+    feeds: dict[str | None, list[Stream]] = {}
+    for stream in bed.all_streams():
+        if not stream.cuff:
+            feeds.setdefault(stream.source, []).append(stream)
+    for streams in feeds.values():
+        if all(each.last and each.last.arrival - each.changed_at >= duration for each in streams):
+            # A channel that is not in use may be sent as 0 or -1 for ever.
+            in_use = [each for each in streams if (each.fresh(now) or 0) > 0 and not bed.on_standby(each.name)]
+            if len(in_use) >= 3:
+                yield in_use
+
+
+def _worked(bed: Bed, name: str) -> list[Stream]:
+    return [each for each in bed.streams.get(name, {}).values() if each.last_valid]
+
+
+def _monitored(bed: Bed, name: str) -> bool:
+    return any(each.last_valid and each.regular for each in bed.streams[name].values()) and not bed.on_standby(name)
+
+
+def _missed_by(bed: Bed, name: str, now: int) -> int | None:
+    """When the variable's loss had to be on show, if that time has come. It is lost only when all its sources are."""
+    due = 0
+    for stream in _worked(bed, name):
+        if (missed := stream.missed_by()) > now:
+            return None
+        due = max(due, missed)
+        if stream.strays and stream.strays.stamp > stream.strays.first_stamp and not stream.strays.hurried:
+            due = max(due, stream.strays.first_arrival + STEP_COST + stream.interval)
+        if (resumed := bed.resumed_at.get(bed.sensor(name))) is not None:
+            due = max(due, resumed + 15 * SECOND + stream.interval * 5 // 2)
+    return due if due <= now else None
+
+
+def _silent(bed: Bed, name: str, now: int) -> bool:
+    return all(each.fresh(now) is None for each in bed.streams[name].values())
+
+
+def _explains(bed: Bed, name: str, alarm_id: str) -> bool:
+    """Whether this alarm already tells staff of the variable's last value."""
+    alarm = bed.alarms[alarm_id]
+    same = alarm.variable == name or {alarm.variable, name} == {"HR", "PULSE"}
+    return same and alarm.condition in (Condition.LOW, Condition.HIGH, Condition.SENSOR_FAULT)
