@@ -4,6 +4,8 @@ STEP_MS = 1000
 # Up to here a gap is one step, with jitter.
 PROMPT_MS = 1499
 SILENCE_MS = 15_000
+# A feed that runs this far behind makes its alarms late.
+DELAYED_MS = 30_000
 
 _REMEMBERED = 5
 # One long gap at the start is more likely an outage than a cadence.
