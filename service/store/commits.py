@@ -38,7 +38,7 @@ class Write(NamedTuple):
     """What `commit.lua` applies atomically. The version of a patient who is not in the ward is empty.
 
     With no `expected` version, only the logs are written. An empty `deadline` removes it. Each of `former_limits`
-    is when some limits ended, and their document. Each of `monitored` is a Unix hour, and milliseconds of data in it.
+    is when some limits ended, and their document. Each of `counts` is a Unix hour, a field, and what to add to it.
     """
 
     patient: str
@@ -52,7 +52,7 @@ class Write(NamedTuple):
     monitor: Sequence[tuple[str, str, bytes]] = ()
     audit: Sequence[bytes] = ()
     former_limits: Sequence[tuple[int, bytes]] = ()
-    monitored: Sequence[tuple[int, int]] = ()
+    counts: Sequence[tuple[int, str, int]] = ()
 
 
 class Outcome(IntEnum):

@@ -6,7 +6,7 @@ qw:{WARD}:journal:PATIENT              rows since the checkpoint
 qw:{WARD}:recent:PATIENT               older rows, not packed yet
 qw:{WARD}:chunks:PATIENT               the index of chunk:PATIENT:NAME, packed history
 qw:{WARD}:limits:PATIENT               limits that held before, by when they ended
-qw:{WARD}:monitored:HOUR               milliseconds of data in that hour, by patient
+qw:{WARD}:hour:HOUR                    each patient's monitored time and soundings in that hour
 qw:{WARD}:discharged:PATIENT           tells a discharge from a loss, for a day
 qw:{WARD}:tally:WRITER                 a process's count of commits, which shows when some were lost
 qw:{WARD}:active                       alarms to show, by id
@@ -15,8 +15,13 @@ qw:{WARD}:alarms, monitor              logs by id, each with the indexes :time, 
 qw:{WARD}:bed:BED, left:PATIENT        who HL7 has put in a bed, and who has left
 qw:{WARD}:unmapped, unmapped:counts    codes that reached no variable
 qw:{WARD}:failing                      destinations that are not taking alarms
+qw:{WARD}:outbox:NAME                  what a destination has yet to hear, with :1 :2 :3 :state :paged and :pages
+qw:{WARD}:escalation                   assignments, policy and open calls; the stream :changes says that they changed
+qw:{WARD}:calls, phones, heard         ended calls; phones that are online; when somebody last listened
 qw:{WARD}:watched                      set while a display wants signals
 qw:{/}:format, wards, tokens, destinations     the site's own
+qw:{/}:sessions, sessions:ended, join:HASH     browsers' sessions, and codes for phones
+qw:{/}:calling, unheard                        wards that use escalation; wards that nobody listens to
 """
 
 from functools import lru_cache

@@ -27,9 +27,9 @@ local function keep_limits(patient, ended, document)
   redis.call('PEXPIRE', key, history_ms)
 end
 
-local function count_monitored(patient, hour, ms)
-  local key = ward .. 'monitored:' .. hour
-  redis.call('HINCRBY', key, patient, ms)
+local function add_to_hour(hour, field, amount)
+  local key = ward .. 'hour:' .. hour
+  redis.call('HINCRBY', key, field, amount)
   redis.call('PEXPIRE', key, ARGV[4])
 end
 
@@ -66,7 +66,7 @@ end
 
 local results, signals = {count}, {}
 for _, write in ipairs(cmsgpack.unpack(ARGV[1])) do
-  local patient, expected, version, rows, state, census, deadline, events, monitor, audit, former_limits, monitored =
+  local patient, expected, version, rows, state, census, deadline, events, monitor, audit, former_limits, counts =
     unpack(write)
   local stored = expected and (redis.call('HGET', ward .. 'versions', patient) or '')
   local outcome, unpacked, applies = DONE, 0, stored == expected
@@ -93,7 +93,7 @@ for _, write in ipairs(cmsgpack.unpack(ARGV[1])) do
     for _, alarm in ipairs(monitor) do log('monitor', patient, unpack(alarm)) end
     for _, entry in ipairs(audit) do redis.call('XADD', ward .. 'audit', '*', 'entry', entry) end
     for _, entry in ipairs(former_limits) do keep_limits(patient, unpack(entry)) end
-    for _, entry in ipairs(monitored) do count_monitored(patient, unpack(entry)) end
+    for _, entry in ipairs(counts) do add_to_hour(unpack(entry)) end
   end
   results[#results + 1] = outcome
   results[#results + 1] = unpacked
