@@ -1,7 +1,7 @@
 """The true signal: a baseline, slow drift, and real events."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from random import Random
 
@@ -15,6 +15,21 @@ _KINDS: Mapping[str, tuple[str, tuple[float, float], Mapping[str, float]]] = {
     "tachycardia": ("HR", (124, 165), {"ABP_S": -8, "RESP": 3}),
     "bradycardia": ("HR", (36, 47), {"ABP_S": -10}),
 }
+# Real events that another sensor can make look like a fault. They happen only where a patient's script has them.
+# Each gives the vitals that it leads to, from its level. A pulse that is not named follows the heart.
+EMERGENCIES: Mapping[str, Callable[[float], Vitals]] = {
+    "arrest": lambda pressure: {"HR": 0, "PULSE": 0, "RESP": 0, **_line(pressure, 0)},
+    "pulseless_activity": lambda pressure: {"PULSE": 0, "RESP": 0, **_line(pressure, 0)},
+    "shock": lambda systolic: {"HR": 115, **_line(systolic, 10)},
+    "paced_shock": lambda systolic: _line(systolic, 10),
+    "pulse_deficit": lambda rate: {"HR": rate, "PULSE": 80},
+    "heart_block": lambda rate: {"HR": rate},
+}
+
+
+def _line(systolic: float, pulse_pressure: float) -> Vitals:
+    diastolic = systolic - pulse_pressure
+    return {"ABP_S": systolic, "ABP_M": diastolic + pulse_pressure / 3, "ABP_D": diastolic}
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,12 +56,23 @@ class Crisis:
         return self.start + self.onset + self.plateau + self.recovery
 
     def apply(self, second: int, vitals: Vitals, baseline: Mapping[str, float]) -> None:
-        progress = min((second - self.start) / self.onset, (self.end - second) / self.recovery, 1)
-        share = (1 - math.cos(math.pi * progress)) / 2
-        variable, _, others = _KINDS[self.kind]
+        """Move the vitals as an ordinary crisis does. The mean and the diastolic pressure then follow the systolic."""
+        share, (variable, _, others) = self._share(second), _KINDS[self.kind]
         vitals[variable] += share * (self.level - baseline[variable])
         for name, change in others.items():
             vitals[name] += share * change
+
+    def apply_emergency(self, second: int, vitals: Vitals) -> None:
+        """Move the vitals as one of `EMERGENCIES` does, and add the rate of the beats that reach the finger."""
+        share, targets = self._share(second), EMERGENCIES[self.kind](self.level)
+        vitals["PULSE"] = vitals["HR"]
+        for name, target in {"PULSE": targets.get("HR", vitals["HR"]), **targets}.items():
+            # A heart stops from one beat to the next, while the pressure takes seconds to drain away.
+            vitals[name] = 0 if target == 0 else vitals[name] + share * (target - vitals[name])
+
+    def _share(self, second: int) -> float:
+        progress = min((second - self.start) / self.onset, (self.end - second) / self.recovery, 1)
+        return (1 - math.cos(math.pi * progress)) / 2
 
 
 class Wander:
@@ -87,9 +113,12 @@ def true_signal(random: Random, crises: Iterator[Crisis], faster: float = 0) -> 
         }
         while second >= crisis.end:
             crisis = next(crises)
-        if second > crisis.start:
+        begun, emergency = second > crisis.start, crisis.kind in EMERGENCIES
+        if begun and not emergency:
             crisis.apply(second, vitals, baseline)
         vitals["ABP_D"] = vitals["ABP_S"] * diastolic
         vitals["ABP_M"] = (vitals["ABP_S"] + 2 * vitals["ABP_D"]) / 3
+        if begun and emergency:
+            crisis.apply_emergency(second, vitals)
         yield vitals
         second += 1

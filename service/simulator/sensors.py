@@ -1,5 +1,6 @@
 """What a monitor makes of the true signal: noise, rounding and artefacts."""
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from random import Random
@@ -8,6 +9,9 @@ from alarms import Values
 from service.simulator.physiology import Vitals, Wander
 
 _LINE = ("ABP_S", "ABP_M", "ABP_D")
+# An oximeter averages, so after a sudden change it shows the old pulse for about this many seconds.
+_OXIMETER_LAG = 6
+_USUAL_PULSE_PRESSURE = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,23 +34,34 @@ SHIVERING = Noise("shivering", heart=5, pressure=6, saturation=1.8, breathing=2.
 
 
 class Sensors:
+    """One patient's sensors, which are read once a second."""
+
     def __init__(self, random: Random, noise: Noise) -> None:
         self._random, self._noise = random, noise
         self._errors = [Wander(random, noise.memory) for _ in range(6)]
+        self._pulses: deque[float] = deque(maxlen=_OXIMETER_LAG + 1)
 
     def read(self, true: Vitals) -> Vitals:
         noise, random = self._noise, self._random
         heart, pulse, pressure, swing, saturation, breathing = (
             error() * (4 if noise.wild and random.random() < noise.wild else 1) for error in self._errors
         )
+        self._pulses.append(true.get("PULSE", true["HR"]))
+        beats = true["HR"]
+        # Only an emergency gives the pulse apart from the heart rate.
+        if "PULSE" in true:
+            beats = self._pulses[0]
+            strength = (true["ABP_S"] - true["ABP_D"]) / _USUAL_PULSE_PRESSURE
+            pressure, swing = pressure * strength, swing * strength
+        # With no beats or breaths to count, a monitor sends 0.
         return {
-            "HR": true["HR"] + noise.heart * heart,
-            "PULSE": true["HR"] + noise.heart * (0.6 * heart + 0.8 * pulse),
-            "SpO2": min(true["SpO2"] + noise.saturation * saturation, 100),
+            "HR": true["HR"] and true["HR"] + noise.heart * heart,
+            "PULSE": beats and beats + noise.heart * (0.6 * heart + 0.8 * pulse),
+            "SpO2": beats and min(true["SpO2"] + noise.saturation * saturation, 100),
             "ABP_S": true["ABP_S"] + noise.pressure * (0.9 * pressure + 0.4 * swing),
             "ABP_M": true["ABP_M"] + noise.pressure * 0.7 * pressure,
             "ABP_D": true["ABP_D"] + noise.pressure * (0.6 * pressure - 0.2 * swing),
-            "RESP": max(true["RESP"] + noise.breathing * breathing, 0),
+            "RESP": true["RESP"] and max(true["RESP"] + noise.breathing * breathing, 0),
         }
 
 
@@ -62,6 +77,8 @@ _ARTEFACTS: Mapping[str, tuple[float, int, int]] = {
     "probe_off": (1.5, 3, 60),
     "feed_dropout": (1, 2, 10),
 }
+# These last a minute or more, and happen only where a patient's script has them.
+_SCRIPTED_ONLY = ("sampling", "overdamping")
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +109,14 @@ class Artefact:
             case "damping":
                 loss = share * (0.15 + 0.2 * self.size)
                 return {name: read[name] * (1 - loss * part) for name, part in zip(_LINE, (1, 0.7, 0.3), strict=True)}
+            case "overdamping":
+                # A clot or a bubble flattens the trace around its mean.
+                loss = share * (0.85 + 0.15 * self.size)
+                return {name: read[name] + loss * (read["ABP_M"] - read[name]) for name in _LINE}
+            case "sampling":
+                # With the tap shut the monitor finds no beats, and the mean creeps towards the flush bag's pressure.
+                creep = (1 + 3 * self.size) * (second - self.start)
+                return {"ABP_S": None, "ABP_M": min(read["ABP_M"] + creep, 300), "ABP_D": None}
             case "zeroing":
                 return dict.fromkeys(_LINE, random.uniform(-2, 2))
             case "hand_motion":
@@ -105,4 +130,4 @@ class Artefact:
                 return {"SpO2": None, "PULSE": None}
             case "feed_dropout":
                 return dict.fromkeys(read)
-        raise ValueError(f"unknown artefact {self.kind!r}; there are {', '.join(_ARTEFACTS)}")
+        raise ValueError(f"unknown artefact {self.kind!r}; there are {', '.join([*_ARTEFACTS, *_SCRIPTED_ONLY])}")
