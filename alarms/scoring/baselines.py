@@ -1,16 +1,19 @@
 """The simple alarm systems that a profile has to beat."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from alarms.alarm import Condition, Priority
 from alarms.profiles import OTHER_BLOCKS, FilterChoice, Profile
-from alarms.scoring.columns import Column, Integers
+from alarms.scoring.calls import Sounding
+from alarms.scoring.columns import Integers, pick, spans
 from alarms.scoring.sides import VALIDATION, Ringing, Side, runs
 
 _DELAY = 15
 _HYSTERESIS_MARGINS = 0.5
 _CLEAR = 20
+_LOST_MS = 15_000
 
 
 def monitor(side: Side) -> Ringing:
@@ -29,13 +32,6 @@ def delay_with_hysteresis(side: Side) -> Ringing:
     return _latch(side, _completed(side.beyond, _readings(side, _DELAY)), _completed(clear, _readings(side, _CLEAR)))
 
 
-def bare_comparison(side: Side, estimates: Column) -> Ringing:
-    """On while the estimate is beyond the limit, as in a profile with no confirmation. Estimates are by row."""
-    beyond = runs(depth > 0 for depth in side.depths(estimates))
-    inside = runs(depth <= 0 for depth in side.depths(estimates))
-    return _latch(side, beyond.starts, inside.starts)
-
-
 MONITOR = "monitor"
 RULES: Mapping[str, Callable[[Side], Ringing]] = {
     MONITOR: monitor,
@@ -44,6 +40,23 @@ RULES: Mapping[str, Callable[[Side], Ringing]] = {
 }
 # It follows a step after 15 s, like the delays.
 RUNNING_MEDIAN = Profile("running median", {OTHER_BLOCKS: FilterChoice("median", {"width": 31})}, confirmation=None)
+
+
+def soundings(rule: Callable[[Side], Ringing], sides: Sequence[Side]) -> Iterator[Sounding]:
+    """When a baseline sounds on a trace's `watched_sides`: at each of its alarms, and 15 s into each loss."""
+    for side in sides:
+        for at in pick(side.times, rule(side).starts).tolist():
+            yield Sounding(at, Priority.MEDIUM, side.variable, side.condition)
+    for variable, side in {side.variable: side for side in sides}.items():
+        yield from (Sounding(at, Priority.MEDIUM, variable, Condition.NO_SIGNAL) for at in _losses(side))
+
+
+def _losses(side: Side) -> Iterator[int]:
+    """The times at which a gap between two readings has become a loss. A slow feed's own interval is no part of it."""
+    lost_after = _LOST_MS + (side.seconds_apart - 1) * 1000
+    for span in spans(side.times):
+        times = side.times[span.start : span.stop + 1]
+        yield from (times[:-1][np.diff(times) >= lost_after] + lost_after).tolist()
 
 
 def _readings(side: Side, seconds: int) -> int:

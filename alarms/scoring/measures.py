@@ -1,4 +1,4 @@
-"""The three measures. Each scores one side's alarms into a tally, and tallies add up."""
+"""The measures of limit alarms. Each scores one side's alarms into a tally, and tallies add up."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
@@ -52,6 +52,7 @@ class Tally:
     """Counts, of which each measure fills in its own. A nuisance is a monitor alarm that should not have rung."""
 
     catches: list[Catch] = field(default_factory=list)
+    caught_as_faults: int = 0
     nuisances: int = 0
     suppressed: int = 0
     excluded: int = 0
@@ -165,8 +166,11 @@ def hindsight_labels(side: Side) -> list[Label]:
     ]
 
 
-def rule_labelled(side: Side, ours: Ringing) -> Tally:
-    """Sustained alarms caught and transient ones suppressed, with the alarms and the time that this took."""
+def rule_labelled(side: Side, ours: Ringing, faults: Ringing | None = None) -> Tally:
+    """Sustained alarms caught and transient ones suppressed, with the alarms and the time that this took.
+
+    These labels cannot tell a long artefact from a real event, so one of the sensor's `faults` is a catch too.
+    """
     theirs, (sustained, transient) = monitor(side), hindsight(side)
     tally = Tally(
         nuisances=len(transient),
@@ -178,7 +182,11 @@ def rule_labelled(side: Side, ours: Ringing) -> Tally:
     )
     for at in sustained:
         fresh = _beyond(side, at - VALIDATION + 1 - 2 * _MINUTE, 2 * _MINUTE) <= _FRESH_BEFORE
-        tally.catches.append(_catch(side, ours, at, at + _MINUTE, fresh))
+        catch = _catch(side, ours, at, at + _MINUTE, fresh)
+        if catch.delay is None and faults:
+            catch = _catch(side, faults, at, at + _MINUTE, fresh)
+            tally.caught_as_faults += catch.delay is not None
+        tally.catches.append(catch)
     return tally
 
 

@@ -12,6 +12,7 @@ from alarms.blocks import Batch, Row, Values
 from alarms.catalogue import STANDARD, Catalogue
 from alarms.patient import Patient
 from alarms.profiles import Profile, Site
+from alarms.scoring.calls import Sounding, calls, soundings
 from alarms.scoring.columns import Column, Scratch
 from alarms.scoring.sides import SCORED, LimitChange, Ringing, Side, Trace
 
@@ -21,17 +22,28 @@ LIMIT_KINDS = ("scored", "pulse", "heart_rate_0", "other_variables")
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """A profile's alarms in their final state, and its estimates of the scored variables for each row."""
+    """What a profile made of a recording.
+
+    `alarms` are in their final state, and `filtered` has the estimates of the scored variables for each row.
+    """
 
     alarms: Sequence[Alarm]
+    calls: Sequence[Sounding]
     filtered: Mapping[str, Column]
 
     def ringing(self, side: Side) -> Ringing:
         """The alarms on one side. The pulse's count as the heart rate's, for which it stands in."""
-        names = ("HR", "PULSE") if side.variable == "HR" else (side.variable,)
+        return self._on(side, ("HR", "PULSE") if side.variable == "HR" else (side.variable,), side.condition)
+
+    def faults(self, side: Side) -> Ringing:
+        """The faults of the sensor that measures a side's variable."""
+        sensor = STANDARD[side.variable].sensor
+        return self._on(side, [each.name for each in STANDARD if each.sensor == sensor], Condition.SENSOR_FAULT)
+
+    def _on(self, side: Side, variables: Sequence[str], condition: Condition) -> Ringing:
         spans = []
         for alarm in self.alarms:
-            if alarm.variable in names and alarm.condition is side.condition:
+            if alarm.variable in variables and alarm.condition is condition:
                 start = side.position(alarm.raised_at)
                 end = len(side.raw) if alarm.cleared_at is None else side.position(alarm.cleared_at)
                 spans.append((start, max(end, start + 1)))
@@ -61,10 +73,11 @@ def run(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDA
     patients = [Patient(trace.name, site) for site in sites]
     filtered = {name: Scratch(trace.buffer()) for name in SCORED if name in trace.values}
     finals: list[dict[str, Alarm]] = [{} for _ in patients]
+    sounded: list[list[Sounding]] = [[] for _ in patients]
     for start, end, changes in _stretches(trace):
         samples = _samples(trace, start, end)
         levels: list[float] | None = None
-        for patient, final in zip(patients, finals, strict=True):
+        for patient, final, heard in zip(patients, finals, sounded, strict=True):
             for change in changes:
                 patient.set_limits({change.variable: asdict(change.limits)})
             rows, batch = [Row(time, time, values) for time, values in samples], Batch()
@@ -74,43 +87,13 @@ def run(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDA
                 levels = batch.levels
             batch.levels = levels
             patient.judge(plan, batch)
-            final.update((event.alarm.id, event.alarm) for event in patient.take_events())
+            events = patient.take_events()
+            final.update((event.alarm.id, event.alarm) for event in events)
+            heard += soundings(events)
             patient.take_monitor_alarms()
         for name, estimates in filtered.items():
             estimates.extend([row.filtered.get(name, np.nan) for row in rows])
-    return [Outcome(list(final.values()), filtered) for final in finals]
-
-
-def estimate(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDARD) -> list[dict[str, Scratch]]:
-    """Each profile's estimates at the valid readings of the scored variables, with the time rules applied only once.
-
-    For comparing many filters, this is several times as quick as `run`.
-    """
-    patient, names = Patient(trace.name, Site(catalogue)), [name for name in SCORED if name in trace.values]
-    estimates = [{name: Scratch(trace.buffer()) for name in names} for _ in profiles]
-    own = [
-        {block: each.filter_for(block).create(len(members)) for block, members in catalogue.blocks.items()}
-        for each in profiles
-    ]
-    for start, end, _ in _stretches(trace):
-        batch = Batch()
-        plan = patient.plan([Row(time, time, values) for time, values in _samples(trace, start, end)], batch)
-        places: dict[str, dict[int, int]] = {name: {} for name in names}
-        for row, (_, readings, _, _) in enumerate(plan):
-            for track, value, place in readings:
-                if track.name in places and value is not None and track.lowest <= value <= track.highest:
-                    places[track.name][row] = place
-        named = {block.filter: block.name for block in patient.blocks.values()}
-        blocks = [named[each] for each in batch.filters]
-        for block_filters, columns in zip(own, estimates, strict=True):
-            batch.filters = [block_filters[block] for block in blocks]
-            batch.run()
-            levels = np.array(batch.levels)
-            for name, found in places.items():
-                column = np.full(end - start, np.nan)
-                column[list(found)] = levels[list(found.values())]
-                columns[name].extend(column)
-    return estimates
+    return [Outcome(list(final.values()), calls(heard), filtered) for final, heard in zip(finals, sounded, strict=True)]
 
 
 def _stretches(trace: Trace) -> Iterator[tuple[int, int, list[LimitChange]]]:

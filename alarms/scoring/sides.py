@@ -18,6 +18,8 @@ from alarms.scoring.columns import Column, Flags, Floats, Integers, Part, Scratc
 
 # The variables of the 2011 paper, and their valid readings. A heart rate of 0 is not judged: it is mostly a loose lead.
 SCORED: Mapping[str, tuple[float, float]] = {"HR": (1, 350), "ABP_S": (10, 350), "ABP_M": (10, 350), "SpO2": (1, 100)}
+# The variables on which the baselines call staff.
+WATCHED: Mapping[str, tuple[float, float]] = {**SCORED, "RESP": STANDARD["RESP"].range}
 # The monitor's validation time, in readings.
 VALIDATION = 4
 
@@ -68,12 +70,16 @@ class Trace:
             yield span, clock
 
     def readings(self, variable: str, span: slice) -> Floats:
-        """A scored variable's values, with NaN for the invalid ones."""
-        values, (lowest, highest) = self.values[variable][span], SCORED[variable]
+        """A watched variable's values, with NaN for the invalid ones."""
+        values, (lowest, highest) = self.values[variable][span], WATCHED[variable]
         return np.where((values >= lowest) & (values <= highest), values, np.nan)
 
     def sides(self) -> Iterator["Side"]:
         return (side for variable in SCORED if variable in self.values for side in self.sides_of(variable))
+
+    def watched_sides(self) -> Iterator["Side"]:
+        """The sides of all the watched variables, with the invalid readings left out."""
+        return (side for name in WATCHED if name in self.values for side in self.sides_of(name, valid_only=True))
 
     def part(self, name: str, rows: slice) -> "Trace":
         kept = range(len(self.times))[rows]
@@ -84,7 +90,7 @@ class Trace:
         values, unsent, truth = cut(self.values), cut(self.unsent), cut(self.truth)
         return replace(self, name=name, times=Part(self.times, kept), values=values, unsent=unsent, truth=truth)
 
-    def sides_of(self, variable: str) -> Iterator["Side"]:
+    def sides_of(self, variable: str, valid_only: bool = False) -> Iterator["Side"]:
         column = self.values[variable]
         step = median_step(span.start + np.flatnonzero(~np.isnan(column[span])) for span in spans(column))
         if step is None:
@@ -92,10 +98,11 @@ class Trace:
         rows, times, raw = Scratch(self.buffer(), np.int64), Scratch(self.buffer(), np.int64), Scratch(self.buffer())
         for span, clock in self.blocks():
             # An empty cell is a lost reading, unless the variable is simply sent less often than the others.
-            kept = np.flatnonzero(~np.isnan(column[span]) | (step == 1))
+            readings = self.readings(variable, span)
+            kept = np.flatnonzero(~np.isnan(readings) if valid_only else ~np.isnan(column[span]) | (step == 1))
             rows.extend(span.start + kept)
             times.extend(clock[kept])
-            raw.extend(self.readings(variable, span)[kept])
+            raw.extend(readings[kept])
         changes = [change for change in self.changes if change.variable == variable]
         changed = np.array([0, *(bisect_left(times, change.time) for change in changes)])
         settings = [self.limits.get(variable, OFF), *(change.limits for change in changes)]

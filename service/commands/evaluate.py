@@ -52,6 +52,10 @@ def evaluate(
     ] = 12,
     seed: Annotated[int, typer.Option(help="The seed of the simulated patients.")] = 0,
     jobs: Annotated[int | None, typer.Option(min=1, help="Processes to use.", show_default="a core each")] = None,
+    experts: Annotated[
+        tuple[Path, Path] | None,
+        typer.Option(metavar="LABELS RATES", help="Alarms judged by experts: their verdicts, and HR and PULSE."),
+    ] = None,
     labels: Annotated[Path | None, _file("Alarms judged: time, variable, condition, label.", _NOTES)] = None,
     limits: Annotated[Path | None, _file("Limits over time: time, variable, low, high.", _NOTES)] = None,
     alarms_off: Annotated[Path | None, _file("When the monitor's alarms were off: start, end.", _NOTES)] = None,
@@ -74,7 +78,7 @@ def evaluate(
     from rich.console import Console
 
     from service import settings
-    from service.offline.evaluation import cases, choice, evaluation, notes, terminal
+    from service.offline.evaluation import cases, challenge, choice, evaluation, notes, terminal
     from service.offline.evaluation.document import document
     from service.offline.evaluation.spool import spool_folder
     from service.offline.outputs import STANDARD_OUTPUT, outputs
@@ -83,7 +87,7 @@ def evaluate(
     least = None if min_sensitivity is None else _share(min_sensitivity)
     if least is None and (write_config or hold_out):
         raise UsageError(f"{'--write-config' if write_config else '--hold-out'} goes with --min-sensitivity")
-    if not paths and (labels or limits or alarms_off or least or sweep or not hours > 0):
+    if not paths and (labels or limits or alarms_off or least or sweep or not (hours > 0 or experts)):
         raise UsageError("name at least one recording")
     if held and len(held) == len(paths):
         raise UsageError("--hold-out leaves no recording to choose on")
@@ -95,7 +99,7 @@ def evaluate(
     if any(each.limits != studied[0].limits for each in studied):
         _warn(f"all profiles are scored under the limits of {studied[0].name}, so that they have the same events")
 
-    inputs = [*paths.values(), *filter(None, (config, labels, limits, alarms_off))]
+    inputs = [*paths.values(), *(experts or ()), *filter(None, (config, labels, limits, alarms_off))]
     tuned = (write_config or _TUNED) if least else None
     # Opened before the work, so that a bad path does not cost it.
     with (
@@ -107,6 +111,7 @@ def evaluate(
             traces, notes.Notes(labels, limits, alarms_off, reading.time_zone), site.catalogue, _warn
         )
         cases.check_scorable(recordings, _warn)
+        judged = challenge.judged_cases(*experts, folder, _warn) if experts else []
         run = partial(terminal.run_with_progress, site.catalogue, jobs or min(os.cpu_count() or 1, _MOST_PROCESSES))
         tuning = None
         if least:
@@ -114,7 +119,8 @@ def evaluate(
             tuning = evaluation.tune(studied[0], site, split, least, run)
             written["--write-config"].write(tuning.config.encode())
         simulated = cases.simulated(hours, seed, studied[0].limits, folder) if hours > 0 else []
-        done = evaluation.evaluate(recordings, simulated, studied, html is not None if sweep is None else sweep, run)
+        swept = html is not None if sweep is None else sweep
+        done = evaluation.evaluate(recordings, simulated, judged, studied, swept, run)
         whole = document(done, tuning)
         terminal.print_tables(whole, Console(stderr=STANDARD_OUTPUT in (json, html, tuned)))
         if json:

@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from alarms import Condition, Limits
+from alarms import Condition, Limits, Priority
 from alarms.limits import DEFAULT_LIMITS
 from alarms.profiles import BOROWSKI_2011, DEFAULT
 from alarms.scoring import baselines, measures, pipeline
+from alarms.scoring.calls import Sounding, calls
 from alarms.scoring.measures import Label, Tally, Verdict
 from alarms.scoring.sides import LimitChange, Ringing, Trace
 
@@ -68,6 +69,34 @@ def test_rule_labelled_figures():
     assert [(catch.delay, catch.timed) for catch in tally.catches] == [(12, True), (None, False)]
     assert (tally.alarms, tally.monitor_alarms, tally.sensitivity, tally.reduction) == (3, 4, 0.5, 0.5)
     assert (tally.readings, tally.monitor_readings, tally.delay(50)) == (58, 108, 12)
+
+
+def test_a_sensor_fault_catches_what_no_limit_alarm_did_and_is_counted_apart():
+    side = saturation((97, 200), (85, 50), (97, 200), (85, 50), (97, 200), (85, 50), (97, 100))
+    tally = measures.rule_labelled(side, Ringing.of([(220, 250)]), Ringing.of([(205, 220), (460, 500)]))
+    assert ([catch.delay for catch in tally.catches], tally.caught_as_faults, tally.alarms) == ([17, 7, None], 1, 1)
+
+
+def test_a_low_priority_is_no_call_and_hides_none():
+    priorities = {30: Priority.HIGH, 0: Priority.LOW, 5: Priority.MEDIUM, 20: Priority.HIGH}
+    sounded = [Sounding(second * 1000, priority, "HR", Condition.LOW) for second, priority in priorities.items()]
+    assert [call.at for call in calls(sounded)] == [5000, 30_000]
+
+
+def test_the_monitor_sounds_for_its_alarms_and_its_losses():
+    recording = trace(
+        SpO2=[(97, 100), (0, 13), (97, 87), (NAN, 40), (97, 60)], RESP=[(15, 50), (0, 2), (NAN, 3), (0, 5), (15, 240)]
+    )
+    sounded = baselines.soundings(baselines.monitor, list(recording.watched_sides()))
+    assert [(each.at, each.variable, each.condition) for each in sounded] == [
+        (56_000, "RESP", Condition.LOW),
+        (214_000, "SpO2", Condition.NO_SIGNAL),
+    ]
+
+
+def test_a_slow_feed_is_no_loss_to_the_monitor():
+    sides = list(trace(every=60, SpO2=[(97, 10), (0, 2), (97, 10)]).watched_sides())
+    assert [each.at for each in baselines.soundings(baselines.monitor, sides)] == [(9 * 60 + 74) * 1000]
 
 
 def test_the_papers_measure():
@@ -140,15 +169,6 @@ def rough():
         column[(start := random.integers(rows)) : start + 40] = 0
     times = np.cumsum(random.choice([1024, 300, -2000, 40_000], rows, p=[0.98, 0.01, 0.005, 0.005]))
     return Trace("rough", times, values, DEFAULT_LIMITS)
-
-
-def test_the_quick_comparison_equals_the_pipeline(rough):
-    profiles = [BOROWSKI_2011, baselines.RUNNING_MEDIAN]
-    for profile, estimates in zip(profiles, pipeline.estimate(rough, profiles), strict=True):
-        (outcome,) = pipeline.run(rough, [profile])
-        assert len(outcome.alarms) > 20
-        for side in rough.sides():
-            assert spans(baselines.bare_comparison(side, estimates[side.variable])) == spans(outcome.ringing(side))
 
 
 def test_profiles_that_share_a_filter_ring_as_they_do_alone(rough):

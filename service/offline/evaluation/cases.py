@@ -12,6 +12,7 @@ import numpy as np
 
 from alarms import Limits, Values
 from alarms.cadence import STEP_MS
+from alarms.scoring.experts import Judgement
 from alarms.scoring.measures import Label
 from alarms.scoring.sides import SCORED, Trace
 from service.offline.evaluation.spool import Spooled
@@ -26,12 +27,17 @@ _CRISIS_INTERVAL = 900
 
 @dataclass(frozen=True, slots=True)
 class Case:
-    """`labels` is None unless the site gave some. `noise` names the kind of a simulated patient."""
+    """One patient's readings, with what is known of them.
+
+    `labels` is None unless the site gave some. `noise` names the kind of a simulated patient, and `judgement` is the
+    experts' on a record of theirs.
+    """
 
     trace: Trace
     labels: Sequence[Label] | None = None
     alarms_off: Sequence[tuple[int, int]] = ()
     noise: str | None = None
+    judgement: Judgement | None = None
 
     def part(self, name: str, rows: slice) -> "Case":
         trace = self.trace.part(f"{self.trace.name}, {name}", rows)

@@ -8,6 +8,7 @@ from alarms import Catalogue, Profile
 from alarms.profiles import BUILT_IN, adaptive
 from alarms.scoring.measures import Tally, Verdict, hindsight
 from alarms.scoring.sides import SCORED
+from service.offline.cautions import cautions
 from service.offline.evaluation.cases import Case
 from service.offline.evaluation.study import Job, Measure, Results, Score, total
 from service.wire.errors import UsageError
@@ -89,6 +90,7 @@ def _merit(tally: Tally) -> tuple[int, int, float]:
 
 def config_file(profile: Profile, base: Profile, least: float) -> str:
     lines = [f"# Chosen by quietward evaluate for a sensitivity of at least {least * 100:g}% on each variable."]
+    lines += [f"# {caution}" for caution in cautions(profile)]
     if BUILT_IN.get(base.name) != base:
         lines.append("# Add this to the config file that defines its base.")
     own = f"re{NAME}" if base.name == NAME else NAME

@@ -4,9 +4,12 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 
+from alarms import Condition
+from alarms.scoring.experts import ALARMS
 from alarms.scoring.measures import Tally, share
 from alarms.scoring.pipeline import LIMIT_KINDS
 from alarms.scoring.sides import SCORED
+from service.offline.cautions import cautions
 from service.offline.evaluation import choice
 from service.offline.evaluation.cases import Case
 from service.offline.evaluation.evaluation import SWEEP, Evaluation, Tuning
@@ -19,16 +22,20 @@ def document(evaluation: Evaluation, tuning: Tuning | None) -> Document:
     limits = evaluation.studied[0].limits
     whole: Document = {
         "profiles": [profile.name for profile in evaluation.studied],
+        "cautions": [text for profile in evaluation.studied for text in cautions(profile)],
         "limits": {name: asdict(limits[name]) for name in SCORED if name in limits},
         "recordings": [{"name": case.trace.name, "hours": case.trace.days * 24} for case in recordings],
     }
     if recordings:
+        whole["calls"] = {system: _calls(evaluation, system) for system in evaluation.systems}
         whole["labels"] = "rule" if recordings[0].labels is None else "site"
         for measure, figures in ((Measure.RULE_LABELLED, _rule_labelled), (Measure.ANNOTATED, _annotated)):
             whole[measure] = {
                 system: _broken_down(results.select(measure, system), figures) for system in evaluation.systems
             }
         whole["per_bed_day"] = {name: _kinds(evaluation, name) for name in whole["profiles"]}
+    if evaluation.judged:
+        whole["experts"] = {system: _experts(evaluation, system) for system in evaluation.systems}
     if evaluation.swept:
         whole["sweep"] = {
             width: _broken_down(results.select(Measure.ANNOTATED, profile.name), _annotated)
@@ -53,6 +60,45 @@ def shown_measures(evaluation: Evaluation) -> list[Measure]:
         Measure.KNOWN_TRUTH: evaluation.simulated,
     }
     return [measure for measure, there in present.items() if there]
+
+
+def _calls(evaluation: Evaluation, system: str) -> Document:
+    def figures(cases: Sequence[Case]) -> Document:
+        days = sum(case.trace.days for case in cases)
+        calls = [call for case in cases for call in evaluation.results.calls[system, case.trace.name]]
+        on_limits = sum(call.condition in (Condition.LOW, Condition.HIGH) for call in calls)
+        kinds = Counter(f"{call.variable or 'whole feed'} {call.condition}" for call in calls)
+        return {
+            "count": len(calls),
+            "per_bed_day": len(calls) / days,
+            "limit_per_bed_day": on_limits / days,
+            "other_per_bed_day": (len(calls) - on_limits) / days,
+            "by_kind": {kind: {"count": count, "per_bed_day": count / days} for kind, count in kinds.most_common()},
+        }
+
+    cases = evaluation.recordings
+    return {**figures(cases), "by_recording": {case.trace.name: figures([case]) for case in cases}}
+
+
+def _experts(evaluation: Evaluation, system: str) -> Document:
+    judged = {case.trace.name: case.judgement for case in evaluation.judged if case.judgement}
+    rang = {name for name in judged if evaluation.results.rang[system, name]}
+    true = {name for name, judgement in judged.items() if judgement.true}
+
+    def counts(names: set[str]) -> Document:
+        return {
+            "true": len(names & true),
+            "true_rang": len(names & true & rang),
+            "false": len(names - true),
+            "false_rang": len((names - true) & rang),
+        }
+
+    return {
+        **counts(set(judged)),
+        "by_alarm": {alarm: counts({name for name in judged if judged[name].alarm == alarm}) for alarm in ALARMS},
+        "true_and_silent": sorted(true - rang),
+        "false_and_rang": sorted(rang - true),
+    }
 
 
 def _broken_down(scores: Sequence[Score], figures: Callable[[Tally], Document]) -> Document:
@@ -81,6 +127,7 @@ def _rule_labelled(tally: Tally) -> Document:
             "monitor_alarms": tally.monitor_alarms,
             "sustained": len(tally.catches),
             "caught": tally.caught,
+            "caught_as_faults": tally.caught_as_faults,
             "timed": sum(catch.timed for catch in tally.catches),
             "transient": tally.nuisances,
             "suppressed": tally.suppressed,

@@ -23,10 +23,14 @@ Runner = Callable[[str, list[Job]], Results]
 
 @dataclass(frozen=True, slots=True)
 class Evaluation:
-    """`studied` are the profiles asked for, and `systems` the names of the baselines and then those."""
+    """The cases of one evaluation, and the results on them.
+
+    `studied` are the profiles asked for, and `systems` the names of the baselines and then those.
+    """
 
     recordings: Sequence[Case]
     simulated: Sequence[Case]
+    judged: Sequence[Case]
     studied: Sequence[Profile]
     systems: Sequence[str]
     results: Results
@@ -46,20 +50,25 @@ class Tuning:
 
 
 def evaluate(
-    recordings: Sequence[Case], simulated: Sequence[Case], studied: Sequence[Profile], sweep: bool, run: Runner
+    recordings: Sequence[Case],
+    simulated: Sequence[Case],
+    judged: Sequence[Case],
+    studied: Sequence[Profile],
+    sweep: bool,
+    run: Runner,
 ) -> Evaluation:
     names = [profile.name for profile in studied]
     for name in set(names) & set(baselines.RULES):
         raise UsageError(f"a baseline is called {name}: give the profile another name")
     rivals = [profile for profile in (baselines.RUNNING_MEDIAN, BOROWSKI_2011) if profile.name not in names]
-    cases = [*recordings, *simulated]
-    jobs = [Job(case, [profile], studied=True) for profile in studied for case in cases]
-    # In thirds, which keeps several cores busy on one recording.
-    jobs += [Job(case, list(SWEEP.values())[third::3]) for third in range(3) for case in recordings if sweep]
-    jobs += [Job(case, rivals) for case in cases]
-    jobs += [Job(case) for case in cases]
+    cases = [*recordings, *simulated, *judged]
+    jobs = [Job(case, [profile], whole=True, studied=True) for profile in studied for case in cases]
+    jobs += [Job(case, [profile]) for profile in SWEEP.values() for case in recordings if sweep]
+    for profiles in (*([rival] for rival in rivals), []):
+        jobs += [Job(case, profiles, whole=True) for case in recordings]
+        jobs += [Job(case, profiles) for case in (*simulated, *judged)]
     systems = [*baselines.RULES, *(profile.name for profile in rivals), *names]
-    return Evaluation(recordings, simulated, studied, systems, run("Scoring", jobs), sweep and bool(recordings))
+    return Evaluation(recordings, simulated, judged, studied, systems, run("Scoring", jobs), sweep and bool(recordings))
 
 
 def tune(base: Profile, site: Site, split: tuple[list[Case], list[Case]], least: float, run: Runner) -> Tuning:

@@ -1,8 +1,6 @@
 """A site's notes on its recordings: labelled alarms, limits over time, and the periods with alarms off."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from pathlib import Path
@@ -12,16 +10,15 @@ from alarms.limits import OFF
 from alarms.scoring.measures import Label, Verdict
 from alarms.scoring.sides import SCORED, LimitChange, Trace
 from service.offline.evaluation.cases import Case
-from service.recordings import ReadOptions, dates, formats, numbers
-from service.recordings.table import Fault, quoted
+from service.offline.evaluation.sheets import Line, lines, number, word
+from service.recordings import dates, numbers
+from service.recordings.table import quoted
 from service.wire.errors import UsageError
 
 _LIMITS = [field.name for field in fields(Limits)]
 # Numbers from here on are Unix seconds (2001 and later), and no count from a recording's start.
 _UNIX_SECONDS = 1e9
 _SLACK_MS = 60_000
-
-Line = Mapping[str, str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,12 +46,12 @@ def annotate(traces: Sequence[Trace], notes: Notes, catalogue: Catalogue, warn: 
         time = _time(line["time"], trace, notes.zone)
         if not trace.start - _SLACK_MS <= time <= trace.end + _SLACK_MS:
             raise ValueError(f"time {quoted(line['time'])} is outside {trace.name}")
-        condition, verdict = _word(line, "condition", ["low", "high"]), _word(line, "label", list(Verdict))
-        seconds = _number(line["seconds"]) if line.get("seconds") else None
+        condition, verdict = word(line, "condition", ["low", "high"]), word(line, "label", list(Verdict))
+        seconds = number(line["seconds"]) if line.get("seconds") else None
         labels[trace.name].append(Label(time, variable.name, Condition(condition), Verdict(verdict), seconds))
 
     def setting(trace: Trace, line: Line, where: str) -> None:
-        given = {n: None if line[n].casefold() == "off" else _number(line[n]) for n in _LIMITS if line.get(n)}
+        given = {n: None if line[n].casefold() == "off" else number(line[n]) for n in _LIMITS if line.get(n)}
         if not given:
             raise ValueError(f"expected a number or off under one of {', '.join(_LIMITS)}")
         variable = catalogue.require(line["variable"])
@@ -110,7 +107,7 @@ def _read(
         return
     named = {name.casefold(): trace for trace in traces for name in (trace.name.partition(".")[0], trace.name)}
     others = set()
-    for where, line in _lines(path, [*needed, "recording"] if len(traces) > 1 else needed):
+    for where, line in lines(path, [*needed, "recording"] if len(traces) > 1 else needed):
         try:
             name = line.get("recording", traces[0].name)
             if not name:
@@ -125,46 +122,10 @@ def _read(
         warn(f"{path}: left out, as no such recording was given: {', '.join(sorted(others))}")
 
 
-def _lines(path: Path, needed: Sequence[str]) -> Iterator[tuple[str, Line]]:
-    """The rows below the first that names all the needed columns."""
-    try:
-        with ExitStack() as cleanup:
-            for table in formats.tables(path, ReadOptions(), cleanup):
-                header: list[str] = []
-                for number, cells in table.rows():
-                    cells = [cell.strip().lstrip("\ufeff") for cell in cells]
-                    if not header:
-                        names = [re.sub(r"[\s-]+", "_", cell.casefold()) for cell in cells]
-                        header = names if set(needed) <= set(names) else []
-                    elif any(cells):
-                        where = f"{path}, {table.row_word} {number}"
-                        if any(cells[len(header) :]):
-                            raise UsageError(f"{where}: more cells than the header has")
-                        yield where, dict.fromkeys(header, "") | dict(zip(header, cells, strict=False))
-                if header:
-                    return
-    except (Fault, OSError, UnicodeError) as error:
-        raise UsageError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
-    raise UsageError(f"{path}: expected a header with the columns {', '.join(needed)}")
-
-
-def _word(line: Line, column: str, words: Sequence[str]) -> str:
-    if line[column].casefold() not in words:
-        raise ValueError(f"{column} must be one of {', '.join(words)}, not {quoted(line[column])}")
-    return line[column].casefold()
-
-
-def _number(cell: str) -> float:
-    try:
-        return numbers.number(cell, None)
-    except ValueError as error:
-        raise ValueError(f"{quoted(cell)} {error}") from None
-
-
 def _time(cell: str, trace: Trace, zone: str | None) -> int:
     dated = trace.start >= _UNIX_SECONDS * 1000
     if numbers.is_number(cell):
-        seconds = _number(cell)
+        seconds = number(cell)
         return round(seconds * 1000) + (trace.start if dated and seconds < _UNIX_SECONDS else 0)
     try:
         moment = datetime.fromisoformat(cell)

@@ -29,12 +29,13 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #22272e; max-width: 1000px; 
 h1 { margin: 0; } h2 { margin: 2.6rem 0 .3rem; padding-top: 1rem; border-top: 1px solid #d8dce2; font-size: 1.25rem; }
 h3 { margin: 1.6rem 0 .3rem; font-size: 1rem; } p { color: #59616d; margin: .3rem 0 .8rem; max-width: 52rem; }
 .cards { display: flex; flex-wrap: wrap; gap: .8rem; margin: 1rem 0; }
-.cards div { flex: 1 1 10rem; background: #eef5fa; border-radius: 8px; padding: .8rem 1rem; color: #59616d; }
+.cards div { flex: 1 1 15rem; background: #eef5fa; border-radius: 8px; padding: .8rem 1rem; color: #59616d; }
 .cards b { display: block; font-size: 1.8rem; color: #005c91; }
 .scroll { overflow-x: auto; } table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 td, th { padding: .28rem .7rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #eceef1; }
 th { color: #59616d; font-weight: 600; border-color: #aab1bb; } .name { text-align: left; }
 .marked { background: #eef5fa; font-weight: 600; } img { width: 100%; margin-top: .6rem; break-inside: avoid; }
+.caution { background: #fff4d6; color: #5c4400; font-weight: 600; padding: .6rem 1rem; border-radius: 8px; }
 pre { background: #f4f5f7; padding: 1rem; border-radius: 8px; overflow-x: auto; }
 </style></head><body><h1>Quietward evaluation</h1>"""
 
@@ -51,17 +52,26 @@ def _summary(whole: Document) -> Iterator[str]:
         for variable, each in whole["limits"].items()
     )
     yield _text("p", f"What the profile {name} would have rung. Limits, unless a limits file changed them: {limits}.")
+    yield from (_text("p", caution, "caution") for caution in whole["cautions"])
+    cards = "".join(f"<div><b>{value}</b>{text}</div>" for value, text in _cards(whole, name))
+    yield f"<div class=cards>{cards}</div>"
     if whole["recordings"]:
+        yield _text("p", CAVEAT)
+
+
+def _cards(whole: Document, name: str) -> Iterator[tuple[str, str]]:
+    if whole["recordings"]:
+        ours, theirs = (whole["calls"][system]["per_bed_day"] for system in (name, MONITOR))
+        yield f"{ours:.0f}", f"calls a bed-day, where the monitor makes {theirs:.0f}"
         figures = whole[Measure.RULE_LABELLED][name]
         counts, delay = figures["counts"], figures["delay_median"]
-        cards = {
-            f"alarms, where the monitor rang {counts['monitor_alarms']}": str(counts["alarms"]),
-            f"of {counts['sustained']} sustained alarms caught": percent(figures["caught"]),
-            f"of {counts['transient']} transient alarms suppressed": percent(figures["suppressed"]),
-            "median delay after the monitor": "-" if delay is None else f"{delay:.0f} s",
-        }
-        yield f"<div class=cards>{''.join(f'<div><b>{value}</b>{text}</div>' for text, value in cards.items())}</div>"
-        yield _text("p", CAVEAT)
+        yield percent(figures["caught"]), f"of {counts['sustained']} sustained alarms caught"
+        yield percent(figures["suppressed"]), f"of {counts['transient']} transient alarms suppressed"
+        yield "-" if delay is None else f"{delay:.0f} s", "median delay after the monitor"
+    if "experts" in whole:
+        judged = whole["experts"][name]
+        false = f"{judged['false_rang']} of {judged['false']} false"
+        yield f"{judged['true_rang']} of {judged['true']}", f"alarms that experts found true ring, and {false}"
 
 
 def _sections(evaluation: Evaluation, whole: Document) -> Iterator[str]:
@@ -70,7 +80,7 @@ def _sections(evaluation: Evaluation, whole: Document) -> Iterator[str]:
             yield from _table(table, "h3" if index else "h2")
         if key == Measure.RULE_LABELLED:
             for part in ("variable", "recording"):
-                title = f"Alarms by {part}"
+                title = f"Limit alarms by {part}"
                 yield _text("h3", title)
                 yield _image(plots.alarm_counts(whole[key], f"by_{part}", whole["profiles"]), title)
         elif key == "sweep":

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from functools import partial
 
 import numpy as np
 
 from alarms import Catalogue, Condition, Profile
-from alarms.scoring import baselines, measures, pipeline
+from alarms.scoring import baselines, experts, measures, pipeline
+from alarms.scoring.calls import Sounding, calls
 from alarms.scoring.columns import Column, Floats, pick
 from alarms.scoring.measures import Catch, Tally
 from alarms.scoring.sides import SCORED, Ringing, Side, Trace
@@ -60,11 +60,23 @@ class Excerpt:
 
 @dataclass(slots=True)
 class Results:
-    """`kinds` counts the alarms of each profile that is under study, by profile and recording."""
+    """What the jobs found. The mappings are by system and case.
+
+    `kinds` counts a profile's alarms, and `rang` says whether a system rang for an alarm that experts judged.
+    """
 
     scores: list[Score] = field(default_factory=list)
     kinds: dict[tuple[str, str], Counter[str]] = field(default_factory=dict)
+    calls: dict[tuple[str, str], Sequence[Sounding]] = field(default_factory=dict)
+    rang: dict[tuple[str, str], bool] = field(default_factory=dict)
     excerpts: list[Excerpt] = field(default_factory=list)
+
+    def add(self, other: "Results") -> None:
+        self.scores += other.scores
+        self.kinds |= other.kinds
+        self.calls |= other.calls
+        self.rang |= other.rang
+        self.excerpts += other.excerpts
 
     def select(self, measure: Measure, system: str) -> list[Score]:
         return [score for score in self.scores if score.measure is measure and score.system == system]
@@ -78,12 +90,13 @@ def total(scores: Iterable[Score]) -> Tally:
 class Job:
     """Profiles on one case, or with none, the baselines that need no filter.
 
-    The profiles have the same filters, or else none has confirmation. One that is `studied` gets all the variables,
-    and has its worst events kept. Others get only the blocks that are scored, which is quicker.
+    The profiles have the same filters. A `whole` job runs every variable and counts the calls; others run only the
+    blocks that are scored, which is quicker. A profile that is `studied` also has its worst events kept.
     """
 
     case: Case
     profiles: Sequence[Profile] = ()
+    whole: bool = False
     studied: bool = False
 
 
@@ -92,9 +105,7 @@ def run(jobs: Sequence[Job], catalogue: Catalogue, processes: int, progress: Cal
     sizes = [len(job.case.trace.times) * len(job.profiles) for job in jobs]
     parts = _map(jobs, catalogue, processes if sum(sizes) >= _PARALLEL_ROWS else 1)
     for size, part in zip(sizes, parts, strict=True):
-        results.scores += part.scores
-        results.kinds |= part.kinds
-        results.excerpts += part.excerpts
+        results.add(part)
         done += size
         progress(done / max(sum(sizes), 1))
     return results
@@ -113,30 +124,42 @@ def _map(jobs: Sequence[Job], catalogue: Catalogue, processes: int) -> Iterator[
 
 
 def _score(job: Job, catalogue: Catalogue) -> Results:
-    results, case = Results(), job.case
-    trace = case.trace if job.studied else _scored_blocks(case.trace, catalogue)
-    names = [profile.name for profile in job.profiles]
-    rules: Mapping[str, Callable[[Side], Ringing]]
-    if not job.profiles:
-        rules = baselines.RULES
-    elif job.studied or job.profiles[0].confirmation:
-        outcomes = dict(zip(names, pipeline.run(trace, job.profiles, catalogue), strict=True))
-        rules = {system: outcome.ringing for system, outcome in outcomes.items()}
-        results.kinds = {(system, trace.name): outcome.kinds() for system, outcome in outcomes.items() if job.studied}
-    else:
-        estimates = pipeline.estimate(trace, job.profiles, catalogue)
-        rules = {name: partial(_compared, each) for name, each in zip(names, estimates, strict=True)}
+    return _score_profiles(job, catalogue) if job.profiles else _score_baselines(job)
+
+
+def _score_baselines(job: Job) -> Results:
+    results, case, trace = Results(), job.case, job.case.trace
+    if case.judgement:
+        for system, rule in baselines.RULES.items():
+            results.rang[system, trace.name] = experts.baseline_rings(rule, trace, case.judgement.alarm)
+        return results
     for side in trace.sides():
-        for system, rule in rules.items():
-            ours = rule(side)
-            tallies = _tallies(case, side, ours)
-            for measure, tally in tallies.items():
-                score = Score(system, measure, trace.name, case.noise, side.variable, tally, _timed(side, ours))
+        for system, rule in baselines.RULES.items():
+            results.scores += _scores(system, case, side, rule(side))
+    if job.whole:
+        watched = list(trace.watched_sides())
+        for system, rule in baselines.RULES.items():
+            results.calls[system, trace.name] = calls(baselines.soundings(rule, watched))
+    return results
+
+
+def _score_profiles(job: Job, catalogue: Catalogue) -> Results:
+    results, case = Results(), job.case
+    trace = case.trace if job.whole else _scored_blocks(case.trace, catalogue)
+    sides = [] if case.judgement else list(trace.sides())
+    for profile, outcome in zip(job.profiles, pipeline.run(trace, job.profiles, catalogue), strict=True):
+        key = profile.name, trace.name
+        if case.judgement:
+            results.rang[key] = experts.profile_rings(outcome, case.judgement.alarm)
+        elif job.whole:
+            results.kinds[key], results.calls[key] = outcome.kinds(), outcome.calls
+        for side in sides:
+            for score in _scores(profile.name, case, side, outcome.ringing(side), outcome.faults(side)):
                 results.scores.append(score)
                 # Rule labels would show the same events twice.
-                if job.studied and (measure is not Measure.ANNOTATED or case.labels is not None):
-                    filtered = outcomes[system].filtered[side.variable]
-                    results.excerpts += [_excerpt(score, case, side, filtered, each) for each in _worst(tally)]
+                if job.studied and (score.measure is not Measure.ANNOTATED or case.labels is not None):
+                    filtered = outcome.filtered[side.variable]
+                    results.excerpts += [_excerpt(score, case, side, filtered, each) for each in _worst(score.tally)]
     return results
 
 
@@ -146,18 +169,19 @@ def _scored_blocks(trace: Trace, catalogue: Catalogue) -> Trace:
     return replace(trace, values=values, unsent={name: rows for name, rows in trace.unsent.items() if name in values})
 
 
-def _compared(estimates: Mapping[str, Column], side: Side) -> Ringing:
-    return baselines.bare_comparison(side, estimates[side.variable])
-
-
-def _tallies(case: Case, side: Side, ours: Ringing) -> dict[Measure, Tally]:
+def _scores(system: str, case: Case, side: Side, ours: Ringing, faults: Ringing | None = None) -> list[Score]:
     if case.trace.truth:
-        return {Measure.KNOWN_TRUTH: measures.known_truth(side, ours, case.trace.truth[side.variable])}
-    labels = measures.hindsight_labels(side) if case.labels is None else case.labels
-    return {
-        Measure.RULE_LABELLED: measures.rule_labelled(side, ours),
-        Measure.ANNOTATED: measures.annotated(side, ours, labels, case.alarms_off),
-    }
+        tallies = {Measure.KNOWN_TRUTH: measures.known_truth(side, ours, case.trace.truth[side.variable])}
+    else:
+        labels = measures.hindsight_labels(side) if case.labels is None else case.labels
+        tallies = {
+            Measure.RULE_LABELLED: measures.rule_labelled(side, ours, faults),
+            Measure.ANNOTATED: measures.annotated(side, ours, labels, case.alarms_off),
+        }
+    return [
+        Score(system, measure, case.trace.name, case.noise, side.variable, tally, _timed(side, ours))
+        for measure, tally in tallies.items()
+    ]
 
 
 def _timed(side: Side, ours: Ringing) -> Ringing:

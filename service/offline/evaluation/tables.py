@@ -58,6 +58,17 @@ _RULE_LABELLED: Columns = {
     "delay": _delay,
     "time": lambda figures: _number(figures["time"], 2),
 }
+_FAULTS: Columns = {"as faults": lambda figures: str(figures["counts"]["caught_as_faults"])}
+_CALLS: Columns = {
+    "calls": lambda figures: str(figures["count"]),
+    "a bed-day": lambda figures: _number(figures["per_bed_day"], 1),
+    "for limits": lambda figures: _number(figures["limit_per_bed_day"], 1),
+    "for the rest": lambda figures: _number(figures["other_per_bed_day"], 1),
+}
+_EXPERTS: Columns = {
+    "true alarms rung": lambda figures: f"{figures['true_rang']} of {figures['true']}",
+    "false alarms rung": lambda figures: f"{figures['false_rang']} of {figures['false']}",
+}
 _COUNTED: Columns = {"monitor": lambda figures: str(figures["counts"]["monitor_alarms"]), **_RULE_LABELLED}
 _ANNOTATED: Columns = {
     "SE": lambda figures: percent(figures["se"]),
@@ -92,15 +103,48 @@ def _breakdowns(whole: Document, measure: Measure, columns: Columns) -> Iterator
                 yield _table(f"{name}, by {part}", "", columns, rows)
 
 
+def calls(whole: Document) -> Iterator[Table]:
+    systems, profiles = whole["calls"], whole["profiles"]
+    note = (
+        "A call is any alarm, technical ones too, raised or escalated at medium or high priority more than 15 s after "
+        "the last call. Nobody acknowledges. The monitor and the delays call for their alarms on HR, ABP_S, ABP_M, "
+        "SpO2 and RESP, and for each loss of 15 s."
+    )
+    yield _table("Calls", note, _CALLS, systems, profiles)
+    shown = [MONITOR, *profiles]
+    for part, note in (("kind", "A call is counted under the alarm that began it."), ("recording", "")):
+        parts = [systems[name][f"by_{part}"] for name in shown]
+        names = dict.fromkeys(name for each in (*parts[1:], parts[0]) for name in each)
+        rows = [[name, *(_rate(each.get(name)) for each in parts)] for name in names]
+        if len(rows) > (part == "recording"):
+            yield Table(f"Calls a bed-day, by {part}", note, ["", *shown], rows)
+
+
+def _rate(figures: Document | None) -> str:
+    return _NONE if figures is None else _number(figures["per_bed_day"], 1)
+
+
+def experts(whole: Document) -> Iterator[Table]:
+    systems = whole["experts"]
+    note = (
+        "An alarm is rung if one of HR or PULSE, on its side, is on at some time from 10 s before it. "
+        "The limits and extreme limits of HR are 40 and 140."
+    )
+    yield _table("Alarms judged by experts", note, _EXPERTS, systems, whole["profiles"])
+    for name in whole["profiles"]:
+        yield _table(f"{name}, by alarm", "", _EXPERTS, systems[name]["by_alarm"])
+
+
 def rule_labelled(whole: Document) -> Iterator[Table]:
     systems = whole[Measure.RULE_LABELLED]
     counts, hours = systems[MONITOR]["counts"], sum(each["hours"] for each in whole["recordings"])
     note = (
         f"{hours:.1f} h, {counts['monitor_alarms']} monitor alarms: {counts['sustained']} sustained, "
         f"{counts['transient']} transient. Alarms and time in alarm are against the monitor's. Delay is median / p95 "
-        f"from the monitor's alarm, over {counts['timed']} fresh onsets. {CAVEAT}"
+        f"from the monitor's alarm, over {counts['timed']} fresh onsets. Some may be caught as faults, by a fault "
+        f"of the sensor in place of a limit alarm. {CAVEAT}"
     )
-    yield _table("Recordings, rule-labelled", note, _RULE_LABELLED, systems, whole["profiles"])
+    yield _table("Recordings, rule-labelled", note, {**_RULE_LABELLED, **_FAULTS}, systems, whole["profiles"])
     yield from _breakdowns(whole, Measure.RULE_LABELLED, _COUNTED)
 
 
@@ -133,6 +177,7 @@ def annotated(whole: Document) -> Iterator[Table]:
         note += "Unlabelled alarms have no labelled one within a minute, though the monitor's alarms were on."
     else:
         note += "With no --labels, sustained alarms stand in for true ones and transient for false."
+    note += " A sensor fault does not detect a true alarm here."
     title = f"The paper's measure, on {'annotated alarms' if by_site else 'rule labels'}"
     yield _table(title, note, {**_ANNOTATED, **(_BESIDE_LABELS if by_site else {})}, systems, whole["profiles"])
     if by_site:
@@ -180,6 +225,8 @@ def chosen(whole: Document) -> Iterator[Table]:
 
 # Each key of the document that has tables, in the order shown.
 SECTIONS: Mapping[str, Callable[[Document], Iterator[Table]]] = {
+    "calls": calls,
+    "experts": experts,
     Measure.RULE_LABELLED: rule_labelled,
     "per_bed_day": per_bed_day,
     Measure.ANNOTATED: annotated,

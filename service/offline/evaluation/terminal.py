@@ -23,6 +23,8 @@ def print_tables(whole: Document, console: Console) -> None:
         console.print(Text(table.title, "bold underline"))
         console.print(grid)
         console.print(Text(printable(table.note) + "\n" * bool(table.note), "dim"), width=min(console.width, 100))
+    for caution in whole["cautions"]:
+        console.print(Text(printable(caution), "bold yellow"))
 
 
 def run_with_progress(catalogue: Catalogue, processes: int, title: str, jobs: list[study.Job]) -> study.Results:

@@ -11,6 +11,7 @@ from typing import IO
 import orjson
 
 from alarms import Condition, Patient, Site, Values
+from service.offline.cautions import cautions
 from service.offline.filtering.chunk import CsvWriter
 from service.offline.filtering.overlay import Method, Overlay
 from service.offline.filtering.pipeline import Run
@@ -26,6 +27,7 @@ class Job:
         self._patient = Patient(_patient_id(recording.path), site)
         self._run = Run(self._patient, variables)
         self._overlay = Overlay(methods, variables, site.catalogue, recording.interval) if methods else None
+        self._cautions = [] if methods else cautions(self._patient.profile)
         self._rows, self._first, self._last = 0, 2**62, -(2**62)
 
     def write(
@@ -61,12 +63,12 @@ class Job:
         if alarms:
             alarms.writelines(orjson.dumps(alarm_document(alarm)) + b"\n" for alarm in raised)
         if plot and picture:
-            titles = (recording.path.name, self._headline())
+            titles = (recording.path.name, self._headline(), " ".join(self._cautions))
             limits = {} if self._methods else self._patient.limits
             plot.save(*picture, titles, limits, raised, list(self._run.monitor_alarms.values()))
 
     def summary(self) -> list[str]:
-        lines = [self._headline()]
+        lines = [self._headline(), *self._cautions]
         ours, technical, theirs = self._counts()
         if ours or theirs:
             lines.append(f"  {'':10}{'Quietward':>10}{'monitor':>10}")

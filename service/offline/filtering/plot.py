@@ -69,7 +69,7 @@ class Plot:
         self,
         file: IO[bytes],
         kind: str,
-        titles: tuple[str, str],
+        titles: tuple[str, str, str],
         limits: Mapping[str, Limits],
         alarms: Sequence[Alarm],
         monitor: Sequence[MonitorAlarm],
@@ -95,6 +95,7 @@ class Plot:
                     self._draw_time(each, labelled=place == len(panels) - 1 and each is axes[-1])
             figure.text(0.065, 1 - 0.32 / height, titles[0][:48], size=14, weight="bold")
             figure.text(0.065, 1 - 0.56 / height, titles[1], size=10, color=_FAINT)
+            figure.text(0.065, 1 - 0.78 / height, titles[2], size=10, weight="bold")
             corner = (0.945, 1 - 0.1 / height)
             across = 4 if self._methods else 7
             figure.legend(handles=self._legend(), loc="upper right", bbox_to_anchor=corner, ncols=across, frameon=False)

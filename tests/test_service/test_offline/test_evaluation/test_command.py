@@ -1,14 +1,12 @@
-import json
 import re
 
 import pytest
-from typer.testing import CliRunner
 
 from alarms.scoring import columns
 from service import settings
-from service.commands.cli import app
 from service.offline.evaluation import study
 from service.wire.errors import UsageError
+from tests.test_service.test_offline.test_evaluation.runs import evaluate, write
 
 # A desaturation from 200 s, dips from 500 s and 700 s, and a slighter desaturation from 900 s.
 SATURATION = (
@@ -24,30 +22,34 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def write(name, *lines, encoding="utf-8"):
-    with open(name, "w", encoding=encoding) as file:  # noqa: PTH123
-        file.write("\n".join(lines) + "\n")
-    return name
-
-
-def evaluate(*arguments, hours=0):
-    result = CliRunner().invoke(
-        app, ["evaluate", "--hours", str(hours), "--json", "-", *arguments], catch_exceptions=False
-    )
-    assert result.exit_code == 0, result.output
-    return json.loads(result.stdout), result.stderr
-
-
 def test_the_table_and_the_json_have_every_system():
     figures, terminal = evaluate("a.csv", "b.csv")
     systems = ["monitor", "15 s delay", "15 s delay, hysteresis", "running median", "borowski-2011", "default"]
     assert list(figures["rule_labelled"]) == list(figures["annotated"]) == systems
     assert figures["rule_labelled"]["default"]["counts"] == {
-        "alarms": 6, "monitor_alarms": 8, "sustained": 4, "caught": 4, "timed": 4, "transient": 2, "suppressed": 2,
+        "alarms": 6, "monitor_alarms": 8, "sustained": 4, "caught": 4, "caught_as_faults": 0, "timed": 4,
+        "transient": 2, "suppressed": 2,
     }  # fmt: skip
     assert figures["rule_labelled"]["15 s delay"]["by_recording"]["b.csv"]["delay_median"] == 11
     assert re.search(r"default +75.0% +100% +100%", terminal)
     assert "no clinical validation" in " ".join(terminal.split())
+
+
+def test_calls_come_first_and_are_broken_down():
+    figures, terminal = evaluate("a.csv", "b.csv")
+    ours, days = figures["calls"]["default"], 2 * len(SATURATION) / 86_400
+    assert list(figures["calls"]) == list(figures["rule_labelled"])
+    assert (figures["calls"]["monitor"]["count"], ours["by_recording"]["a.csv"]["count"]) == (8, 3)
+    assert ours["by_kind"] == {"SpO2 low": {"count": 6, "per_bed_day": pytest.approx(6 / days)}}
+    assert terminal.startswith("Calls")
+
+
+def test_a_profile_without_the_guarantees_is_marked_wherever_it_appears(folder):
+    arguments = ("--profile", "borowski-2011", "--min-sensitivity", "0.5", "--html", "report.html", "--no-sweep")
+    figures, terminal = evaluate("a.csv", *arguments)
+    written = [(folder / name).read_text() for name in ("report.html", "quietward-tuned.toml")]
+    assert all("has no guarantees" in text for text in (*figures["cautions"], terminal, *written))
+    assert evaluate("a.csv")[0]["cautions"] == []
 
 
 def test_several_processes_give_the_same(monkeypatch):

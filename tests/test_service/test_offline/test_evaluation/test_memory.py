@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from alarms import STANDARD
 from alarms.limits import DEFAULT_LIMITS
 from alarms.profiles import DEFAULT
-from alarms.scoring import baselines, columns, pipeline
+from alarms.scoring import columns, pipeline
 from alarms.scoring.sides import Ringing, Trace, runs
 from service.offline.evaluation import cases, study
 from service.offline.evaluation.spool import spool_folder
@@ -59,7 +59,7 @@ def test_ten_times_the_rows_take_no_more_memory(tmp_path, monkeypatch):
         tracemalloc.start()
         try:
             case = cases.Case(cases.gather("t", ["SpO2"], samples, DEFAULT_LIMITS, tmp_path))
-            jobs = [Job(case, [DEFAULT], studied=True), Job(case, [baselines.RUNNING_MEDIAN]), Job(case)]
+            jobs = [Job(case, [DEFAULT], whole=True, studied=True), Job(case, whole=True)]
             results = study.run(jobs, STANDARD, 1, lambda _: None)
             assert {score.tally.caught for score in results.scores} == {1}
             return tracemalloc.get_traced_memory()[1]
