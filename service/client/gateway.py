@@ -22,6 +22,7 @@ from service.wire.backoff import Backoff
 log = logging.getLogger(__name__)
 
 Time = float | str | datetime
+Values = Mapping[str, float | None]
 
 _MESSAGE_SAMPLES = 1000
 _UNANSWERED_MESSAGES = 8
@@ -42,12 +43,16 @@ class Undelivered(ClientError):
 
 @dataclass(slots=True)
 class Totals:
-    """The sums of all receipts. A sample that had to be sent again may count as a duplicate too."""
+    """The sums of all receipts. A sample that had to be sent again may count as a duplicate too.
+
+    `unjudged` counts the samples with any value that came too late to alarm.
+    """
 
     accepted: int = 0
     duplicate: int = 0
     late: int = 0
     rejected: int = 0
+    unjudged: int = 0
 
 
 def _log_rejection(rejection: Rejection) -> None:
@@ -123,17 +128,25 @@ class Gateway:
                 self._task.cancel()
                 await asyncio.gather(self._task, return_exceptions=True)
 
-    async def send(self, patient: str, time: Time, values: Mapping[str, float | None]) -> None:
-        """Buffer a sample, waiting while the buffer is full. `time` is Unix seconds, RFC 3339 or an aware datetime."""
-        await self._until(lambda: self.buffered < self._max_buffered)
-        self.send_nowait(patient, time, values)
+    async def send(
+        self, patient: str, time: Time, values: Values, *, source: str | None = None, interval: float | None = None
+    ) -> None:
+        """Buffer a sample, waiting while the buffer is full. `time` is Unix seconds, RFC 3339 or an aware datetime.
 
-    def send_nowait(self, patient: str, time: Time, values: Mapping[str, float | None]) -> None:
+        `source` names the device, where several feed one patient. `interval` is the seconds between its samples.
+        """
+        await self._until(lambda: self.buffered < self._max_buffered)
+        self.send_nowait(patient, time, values, source=source, interval=interval)
+
+    def send_nowait(
+        self, patient: str, time: Time, values: Values, *, source: str | None = None, interval: float | None = None
+    ) -> None:
         """As `send`, but a full buffer raises `BufferFull`."""
         self._check()
         if self.buffered >= self._max_buffered:
             raise BufferFull(f"{self.buffered} samples await receipts: {self.trouble or 'they come too fast'}")
-        sample = {"patient": patient, "time": time, "values": dict(values)}
+        sample: dict[str, Any] = {"patient": patient, "time": time, "values": dict(values)}
+        sample |= {name: given for name, given in (("source", source), ("interval", interval)) if given is not None}
         self._buffer.add(patient, orjson.dumps(sample, option=orjson.OPT_SERIALIZE_NUMPY))
         self._work.set()
 
@@ -207,6 +220,7 @@ class Gateway:
         self.totals.accepted += receipt["accepted"]
         self.totals.duplicate += receipt["duplicate"]
         self.totals.late += receipt["late"]
+        self.totals.unjudged += len(receipt.get("unjudged", ()))
         self._backoff.reset()
         self._most = min(self._most * 2, self._ceiling)
         self._report(None if receipt["durable"] else "the service's store is away")

@@ -9,9 +9,10 @@ import orjson
 from alarms import Patient
 from service.engine.core import Engine
 from service.engine.jobs import Command, Result
+from service.engine.patient import WardPatient
 from service.store import records
 from service.wire import times
-from service.wire.documents import Document, alarm_document, limits_document, patient_document
+from service.wire.documents import Document, alarm_document, limits_document
 from service.wire.errors import Refusal
 
 
@@ -23,41 +24,54 @@ class Actions:
     ward: str
     by: str
 
-    async def acknowledge(self, alarm_id: str) -> Result:
+    async def acknowledge(self, alarm_id: str, seen: int | None = None) -> Result:
+        """Acknowledge an alarm, unless it has sounded again since the sender saw it with `seen` soundings."""
         now, ward = self.engine.clock(), self.engine.ward(self.ward)
+        entry = self._audit("acknowledge", None, {"alarm": alarm_id})
         if alarm_id in ward.board.alarms:
             alarm = ward.board.acknowledge(alarm_id, self.by, now)
-            ward.audit.append(orjson.dumps(self._audit("acknowledge", None, {"alarm": alarm_id})))
+            ward.audit.append(orjson.dumps(entry))
             ward.announce()
-            return Result(alarm_document(alarm), False)
+            return Result({**alarm_document(alarm), "overtaken": False}, False)
         held = (alarm for alarm in ward.held_alarms() if alarm["id"] == alarm_id) if ward.away else iter(())
         found = next(held, None) or await records.alarm(self.engine.store, self.ward, alarm_id)
         if found is None:
             raise Refusal(404, "there is no such alarm in this ward", "id")
+        ended = {**found, "overtaken": False}
+        if not found["shown"]:
+            return Result(ended, True)
 
-        def acknowledge(patient: Patient) -> Document:
+        def acknowledge(patient: WardPatient) -> Document:
+            entry.pop("overtaken", None)
             # It may have just cleared, which is no fault of the person who pressed the button.
             if alarm_id not in patient.board.alarms:
-                return found
-            return alarm_document(patient.board.acknowledge(alarm_id, self.by, now), patient.bed)
+                return ended
+            alarm = patient.acknowledge(alarm_id, self.by, now, seen)
+            if overtaken := alarm.acknowledged_by is None:
+                entry["overtaken"] = True
+            return {**alarm_document(alarm, patient.bed), "overtaken": overtaken}
 
-        if not found["shown"]:
-            return Result(found, True)
-        return await self._do("acknowledge", found["patient"] or "", "id", acknowledge, {"alarm": alarm_id})
+        entry["patient"] = found["patient"]
+        return await self.engine.command(self.ward, found["patient"] or "", Command(acknowledge, entry, at=now))
 
     async def update(self, patient_id: str, changes: Mapping[str, str | None]) -> Result:
         """Set `bed` or `profile`, admitting the patient if need be."""
+        now = self.engine.clock()
 
-        def update(patient: Patient) -> None:
+        def update(patient: WardPatient) -> None:
             if "profile" in changes:
                 patient.set_profile(changes["profile"] or patient.site.default_profile)
+                patient.end_reset(now)
             patient.bed = changes.get("bed", patient.bed)
 
         return await self._do("update", patient_id, "profile", update, dict(changes), admits=True, watch=_labels)
 
     async def set_limits(self, patient_id: str, changes: Mapping[str, Mapping[str, float | None] | None]) -> Result:
-        def set_limits(patient: Patient) -> Document:
+        now = self.engine.clock()
+
+        def set_limits(patient: WardPatient) -> Document:
             patient.set_limits(changes)
+            patient.end_reset(now)
             return limits_document(patient)
 
         detail = {"limits": changes}
@@ -72,9 +86,11 @@ class Actions:
     async def resume(self, patient_id: str) -> Result:
         return await self._do("resume", patient_id, None, lambda patient: patient.board.resume(), {})
 
-    async def stand_by(self, patient_id: str, variables: Sequence[str] | None = None) -> Result:
-        now, detail = self.engine.clock(), {"variables": variables}
-        return await self._do("standby", patient_id, "variables", lambda p: p.stand_by(now, variables), detail)
+    async def stand_by(
+        self, patient_id: str, variables: Sequence[str] | None = None, seconds: float | None = None
+    ) -> Result:
+        now, detail = self.engine.clock(), {"variables": variables, "seconds": seconds}
+        return await self._do("standby", patient_id, "variables", lambda p: p.stand_by(now, variables, seconds), detail)
 
     async def end_standby(self, patient_id: str) -> Result:
         now = self.engine.clock()
@@ -89,7 +105,7 @@ class Actions:
         action: str,
         patient_id: str,
         field: str | None,
-        change: Callable[[Patient], Document | None],
+        change: Callable[[WardPatient], Document | None],
         detail: Document,
         *,
         admits: bool = False,
@@ -101,7 +117,7 @@ class Actions:
         """
         entry = self._audit(action, patient_id or None, detail)
 
-        def apply(patient: Patient) -> Any:
+        def apply(patient: WardPatient) -> Any:
             before = watch(patient) if watch else {}
             try:
                 result = change(patient)
@@ -112,9 +128,9 @@ class Actions:
                 changed = [name for name in before | after if before.get(name) != after.get(name)]
                 entry["before"] = {name: before.get(name) for name in changed}
                 entry["after"] = {name: after.get(name) for name in changed}
-            return patient_document(patient) if result is None else result
+            return patient.document() if result is None else result
 
-        command = Command(apply, entry, admits, action == "discharge")
+        command = Command(apply, entry, admits, action == "discharge", at=self.engine.clock())
         # Samples that were sent before these must not undo them.
         in_order = action in ("standby", "discharge")
         return await self.engine.command(self.ward, patient_id, command, in_order=in_order)

@@ -1,91 +1,123 @@
-"""A patient in memory, and what of them the store does not have yet."""
+"""A patient in memory, and the changes to them that the store does not have yet."""
 
 import itertools
 import os
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Literal, NamedTuple
 
 import orjson
 
-from alarms import Alarm, Change, Event, Patient, Priority, Row, Site
+from alarms import Alarm, Change, Event, Patient, Priority, Row
 from service.engine.jobs import Command, Job
-from service.store import commits, journal, keys
+from service.engine.patient import WardPatient
+from service.store import commits, hours, journal, keys
 from service.store.commits import StoredEvent, Write
-from service.wire.documents import patient_document
+from service.store.history import Held
 
 # Recovery replays up to this many rows a patient.
 CHECKPOINT_ROWS = 30
-# The stored deadline is renewed this long before it would wake a patient who needs no waking.
-_RENEW_MS = 7_000
-_LONGEST_UNRENEWED_MS = 15_000
+# A stored deadline that has become too early is renewed this long before it would wake a patient for nothing.
+_RENEW_MS = 4_000
+# How long the state of a sender who is not admitted is kept after their last sample.
+_CANDIDATE_MS = 900_000
+# A longer gap between samples does not count as monitored time.
+_LONGEST_GAP_MS = 330_000
+# Monitored time is stored with checkpoints, and a slow feed gets one for this much of it.
+_UNSTORED_MS = 60_000
 
 _PROCESS = os.urandom(6).hex().encode()
 _commit_numbers = itertools.count()
 
+new_patient = WardPatient
 
-def new_patient(patient_id: str, site: Site) -> Patient:
-    """The patient "" stands for the ward itself, and holds the alarms that are no patient's."""
-    patient = Patient(patient_id, site)
-    patient.board.patient = patient_id or None
-    return patient
+
+class Logs(NamedTuple):
+    """The entries that a write adds to the ward's logs. These are the last fields of `Write`."""
+
+    events: list[StoredEvent]
+    monitor: list[tuple[str, str, bytes]]
+    audit: list[bytes]
+    former_limits: list[tuple[int, bytes]]
+    counts: list[hours.Count]
 
 
 class Bed:
-    """`version` is that of the last write sealed.
+    """One patient's state, and what is on its way to the store.
 
-    Changes collect in `rows`, `events`, `monitor` and `audit` until `seal` makes them one of `writes`, which are
-    sent until the store answers. `answered` has the inputs behind them whose senders already have their answer:
-    should another replica have written meanwhile, they are done again on its state.
+    A patient who is `admitted` is in the ward's census. A `candidate` is not: all their samples were refused for
+    their clock, and their state is stored only so that the alarm core can see whether that clock runs steadily.
+
+    Changes collect in `rows` and `logs` until `seal` makes them one of `writes`, which are sent until the store
+    answers. `version` is that of the last write sealed. `answered` has the inputs behind those writes whose senders
+    already have their answer: should another replica have written meanwhile, they are done again on its state.
+    `held` remembers some of what history has, since many monitors repeat an old reading in every message.
     """
 
     __slots__ = (
-        "_deadline", "_listed", "_rows_to_checkpoint", "admitted", "answered", "audit", "commanded", "events", "key",
-        "monitor", "patient", "rows", "used", "version", "writes",
+        "_listed", "_monitored", "_newest", "_rows_to_checkpoint", "admitted", "answered", "assumed", "candidate",
+        "commanded", "deadline", "held", "key", "logs", "patient", "rows", "used", "version", "writes",
     )  # fmt: skip
 
-    def __init__(self, patient: Patient, version: bytes, now: int, journal_rows: int = 0) -> None:
+    def __init__(self, patient: WardPatient, version: bytes, now: int, *, admitted: bool = False) -> None:
         self.patient, self.version, self.used = patient, version, now
         self.key = keys.escape(patient.id)
-        self.admitted = bool(version)
+        self.admitted, self.candidate = admitted, bool(version) and not admitted
+        # Whether the patient began afresh because the store was away, and may have other limits there.
+        self.assumed = False
         self.commanded = False
         self.rows: list[bytes] = []
-        self.events: list[StoredEvent] = []
-        self.monitor: list[tuple[str, str, bytes]] = []
-        self.audit: list[bytes] = []
+        self.logs: Logs | None = None
         self.writes: list[Write] = []
         self.answered: list[bytes | Command] = []
-        self._rows_to_checkpoint = CHECKPOINT_ROWS - journal_rows
-        self._deadline: int | None = 0
+        self.held: Held = {}
+        # The deadline that the store has; 0 until this replica has written one.
+        self.deadline: int | None = 0
+        self._rows_to_checkpoint = CHECKPOINT_ROWS
         self._listed: object = None
+        self._newest = patient.newest
+        self._monitored: dict[int, int] = {}
+
+    def log(self) -> Logs:
+        self.logs = self.logs or Logs([], [], [], [], [])
+        return self.logs
+
+    def count(self, rows: Sequence[Row]) -> None:
+        """Note rows that have been judged since the checkpoint, whether just now or in a replay."""
+        self._rows_to_checkpoint -= len(rows)
+        for row in rows:
+            if row.raw and (gap := row.at - self._newest) > 0:
+                self._newest += gap
+                if gap <= _LONGEST_GAP_MS:
+                    hour = self._newest // hours.HOUR_MS
+                    self._monitored[hour] = self._monitored.get(hour, 0) + gap
 
     def seal(self, now: int) -> None:
         """Add a write of all changes so far. With none, it only checks that this state is the store's."""
-        patient, expected = self.patient, self.version
-        self._rows_to_checkpoint -= len(self.rows)
+        expected = self.version
         # Replay repeats rows alone, so anything else must be in the checkpoint.
-        eventful = self.commanded or bool(self.events) or not expected
-        state = census = deadline = None
-        if not self.admitted:
-            self.version = b""
+        eventful = self.commanded or not expected or bool(self.logs and self.logs.events)
+        state: bytes | Literal[False] = False
+        census = deadline = state
+        if not (self.admitted or self.candidate):
+            self.version, self.deadline, self._listed = b"", 0, None
+            self._log_monitored()
         elif eventful or self.rows:
-            self.version = b"%d:%s%x" % (max(patient.rules.newest, 0), _PROCESS, next(_commit_numbers))
-            listed = (len(patient.tracks), patient.rules.standby, patient.board.paused_until)
-            if self.commanded or not expected or listed != self._listed:
-                self._listed, census = listed, orjson.dumps(patient_document(patient)) if patient.id else None
-            if eventful or not _RENEW_MS < (self._deadline or 0) - now <= _LONGEST_UNRENEWED_MS:
-                self._deadline = patient.deadline()
-                deadline = b"" if self._deadline is None else b"%d" % self._deadline
+            self.version = b"%d:%s%x" % (max(self.patient.newest, 0), _PROCESS, next(_commit_numbers))
+            census, deadline = self._changed_census(), self._changed_deadline(now)
             # With no deadline nothing would come to close the journal, which does not expire.
-            if eventful or self._rows_to_checkpoint <= 0 or self._deadline is None:
-                state = commits.encode_state(patient.save())
-                # At random, so that beds that began together do not all checkpoint together.
-                self._rows_to_checkpoint = random.randint(CHECKPOINT_ROWS * 2 // 3, CHECKPOINT_ROWS)
-        parts = (state or False, census or False, False if deadline is None else deadline)
-        logs = (self.events, self.monitor, self.audit)
-        self.writes.append(Write(self.key, expected, self.version, b"".join(self.rows), *parts, *logs))  # type: ignore[arg-type]
-        self.rows, self.events, self.monitor, self.audit, self.commanded = [], [], [], [], False
+            overdue = self._rows_to_checkpoint <= 0 or sum(self._monitored.values()) >= _UNSTORED_MS
+            if eventful or overdue or self.deadline is None:
+                state = self._checkpoint()
+        logs = self.logs or ()
+        self.writes.append(Write(self.key, expected, self.version, b"".join(self.rows), state, census, deadline, *logs))
+        self.rows, self.logs, self.commanded = [], None, False
+
+    def due(self) -> int | None:
+        """When the patient next needs the server's clock."""
+        return self.used + _CANDIDATE_MS if self.candidate else self.patient.deadline()
 
     @property
     def backlog(self) -> int:
@@ -96,18 +128,45 @@ class Bed:
         for answered in self.answered:
             if isinstance(answered, Command):
                 yield answered
-                continue
-            for row in journal.decode(answered):
-                if row.raw or row.late:
-                    yield Row(row.time, row.received, {**row.raw, **(row.late or {})}), None, 0
+            else:
+                yield from ((row, None, 0) for row in journal.samples(answered))
         if latched := self._unstored_latched():
             yield Command(partial(_keep_latched, latched))
 
+    def _changed_census(self) -> bytes | Literal[False]:
+        patient = self.patient
+        if not (self.admitted and patient.id):
+            return False
+        listed = (len(patient.tracks), patient.standbys, patient.clocks, patient.recurring())
+        if listed == self._listed and not self.commanded:
+            return False
+        self._listed = listed
+        return orjson.dumps(patient.document())
+
+    def _changed_deadline(self, now: int) -> bytes | Literal[False]:
+        """The stored deadline may be early, which costs a needless tick. It must never be late."""
+        stored, due = self.deadline, self.due()
+        if stored == due or (stored and due and now + _RENEW_MS < stored < due):
+            return False
+        self.deadline = due
+        return b"" if due is None else b"%d" % due
+
+    def _checkpoint(self) -> bytes:
+        # At random, so that beds that began together do not all checkpoint together.
+        self._rows_to_checkpoint = random.randint(CHECKPOINT_ROWS * 2 // 3, CHECKPOINT_ROWS)
+        self._log_monitored()
+        return commits.encode_state(self.patient.save())
+
+    def _log_monitored(self) -> None:
+        for hour, milliseconds in self._monitored.items():
+            self.log().counts.append(hours.monitored(self.patient.id, hour, milliseconds))
+        self._monitored = {}
+
     def _unstored_latched(self) -> list[Alarm]:
         """High priorities that only this memory knows of, and that nobody has acknowledged."""
-        if not (self.answered and (self.writes[0].expected if self.writes else self.version)):
-            return []  # a patient who was never loaded was judged on default limits
-        events = [*(event for write in self.writes for event in write.events), *self.events]
+        if self.assumed or not self.answered:
+            return []  # what default limits rang need not be this patient's alarm
+        events = [*(event for write in self.writes for event in write.events), *(self.logs.events if self.logs else ())]
         shown = (self.patient.board.alarms.get(each) for each in dict.fromkeys(event.id for event in events))
         return [alarm for alarm in shown if alarm and alarm.priority is Priority.HIGH and not alarm.acknowledged_by]
 
@@ -118,7 +177,7 @@ def _keep_latched(alarms: list[Alarm], patient: Patient) -> None:
     for alarm in alarms:
         kind = (alarm.variable, alarm.condition, alarm.priority)
         if not any((each.variable, each.condition, each.priority) == kind for each in board.alarms.values()):
-            ended = replace(alarm, cleared_at=alarm.cleared_at or max(patient.rules.newest, alarm.raised_at))
+            ended = replace(alarm, cleared_at=alarm.cleared_at or max(patient.newest, alarm.raised_at))
             if ended.id not in board.alarms:
                 board.adopt(ended)
                 board.events.append(Event(Change.CLEARED, ended))

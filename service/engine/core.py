@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from time import monotonic
 from typing import Any
 
-from alarms import Site
+from alarms import Row, Site
 from service.engine.jobs import Command, Job, Result, Sample, Ticket, is_answered
 from service.engine.queues import Queues
 from service.engine.rounds import Round
@@ -64,7 +64,7 @@ class Engine(Queues):
     async def submit(self, name: str, batch: Sequence[Any]) -> "asyncio.Future[Document]":
         """Queue samples in their wire form, in order. The future has the receipt, once they are committed."""
         self._check_room(name, len(batch))
-        ticket, now, began = Ticket(), self.clock(), monotonic()
+        ticket, now = Ticket(), self.clock()
         catalogue = self.settings.site.catalogue
         patients: dict[str, list[Job]] = {}
         row = None
@@ -76,13 +76,30 @@ class Engine(Queues):
                 patients.setdefault(patient, []).append((row, ticket, index))
             if index % _PARSE_SLICE == _PARSE_SLICE - 1:
                 await asyncio.sleep(0)
+        return self._queue(name, patients, ticket, row)
+
+    async def submit_rows(self, name: str, rows: Sequence[tuple[str, Row]]) -> "asyncio.Future[Document]":
+        """As `submit`, for a gateway that has checked its own rows. Each comes with its patient's id.
+
+        A row needs at least one value, named as in the catalogue. Its `received` is set here.
+        """
+        self._check_room(name, len(rows))
+        ticket, now = Ticket(), self.clock()
+        patients: dict[str, list[Job]] = {}
+        for index, (patient, row) in enumerate(rows):
+            row.received = now
+            patients.setdefault(patient, []).append((row, ticket, index))
+        return self._queue(name, patients, ticket, rows[-1][1] if rows else None)
+
+    def _queue(
+        self, name: str, patients: dict[str, list[Job]], ticket: Ticket, last: Row | None
+    ) -> "asyncio.Future[Document]":
         if patients:
             ward = self.ward(name)
             for patient, jobs in patients.items():
                 ticket.open += len(jobs)
                 self.enqueue(ward, patient, jobs)
-        lag = None if row is None else (now - row.time) / 1000
-        ticket.done.add_done_callback(lambda done: self._observe(done, began, lag))
+        ticket.done.add_done_callback(lambda _: self._observe(ticket, last))
         ticket.settle()
         return ticket.done
 
@@ -185,13 +202,13 @@ class Engine(Queues):
             self.metrics.refusals.labels("queue").inc()
             raise Refusal(503, f"the service is overloaded, with {self.queued} samples waiting; send these again")
 
-    def _observe(self, done: "asyncio.Future[Document]", began: float, lag: float | None) -> None:
-        if done.cancelled() or done.exception():
+    def _observe(self, ticket: Ticket, last: Row | None) -> None:
+        if ticket.done.cancelled() or ticket.done.exception():
             return
-        receipt, seconds = done.result(), monotonic() - began
+        receipt, seconds = ticket.done.result(), monotonic() - ticket.began
         self.metrics.receipt_seconds.observe(seconds)
-        if lag is not None:
-            self.metrics.lag_seconds.observe(lag + seconds)
+        if last is not None and not last.refused:
+            self.metrics.lag_seconds.observe((last.received - last.at) / 1000 + seconds)
         for name, counter in self._outcomes.items():
             if count := receipt[name]:
                 counter.inc(len(count) if name == "rejected" else count)

@@ -76,6 +76,11 @@ class Hub:
     def subscribers(self) -> int:
         return sum(map(len, self._inboxes.values()))
 
+    @property
+    def listeners(self) -> int:
+        """The number of open alarm streams."""
+        return len(self._inboxes["events"])
+
     @contextmanager
     def subscribe(self, stream: Stream) -> Iterator[Inbox]:
         """An inbox whose first item is RESYNCHRONISE. Nothing that happens after such a notice is left out."""

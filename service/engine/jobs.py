@@ -3,34 +3,58 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from time import monotonic
 from typing import Any
 
-from alarms import Patient, Row
+from alarms import Row
+from service.engine.patient import WardPatient
 from service.wire.documents import Document
 
 
 class Ticket:
     """A batch of samples, until each has been dealt with. `done` then has the receipt."""
 
-    __slots__ = ("accepted", "done", "duplicate", "durable", "late", "open", "rejected")
+    __slots__ = ("accepted", "began", "clocks", "done", "duplicate", "durable", "late", "open", "rejected", "unjudged")
 
     def __init__(self) -> None:
         self.accepted = self.duplicate = self.late = self.open = 0
         self.rejected: dict[int, str] = {}
-        self.durable = True
+        self.unjudged: dict[int, list[str]] = {}
+        # The shift of each moved clock, by patient and source.
+        self.clocks: dict[tuple[str, str | None], int] = {}
+        self.durable, self.began = True, monotonic()
         self.done: asyncio.Future[Document] = asyncio.get_running_loop().create_future()
 
     def settle(self) -> None:
         """Give the receipt, if no sample is open."""
-        if not self.open and not self.done.done():
-            rejected = [{"index": index, "reason": reason} for index, reason in sorted(self.rejected.items())]
-            counts = {"accepted": self.accepted, "duplicate": self.duplicate, "late": self.late}
-            self.done.set_result({**counts, "rejected": rejected, "durable": self.durable})
+        if self.open or self.done.done():
+            return
+        receipt: Document = {
+            "accepted": self.accepted,
+            "duplicate": self.duplicate,
+            "late": self.late,
+            "rejected": [{"index": index, "reason": reason} for index, reason in sorted(self.rejected.items())],
+            "durable": self.durable,
+        }
+        if self.unjudged:
+            receipt["unjudged"] = [{"index": at, "variables": names} for at, names in sorted(self.unjudged.items())]
+        if self.clocks:
+            receipt["clocks"] = [
+                {"patient": patient, "source": source, "shift_seconds": shift / 1000}
+                for (patient, source), shift in self.clocks.items()
+            ]
+        self.done.set_result(receipt)
 
     def reject(self, index: int, reason: str) -> None:
         self.rejected[index] = reason
+        self.close(durable=True)
+
+    def close(self, *, durable: bool) -> None:
+        """Note that one more sample has been dealt with."""
+        self.durable &= durable
         self.open -= 1
-        self.settle()
+        if not self.open:
+            self.settle()
 
 
 # A row, its ticket unless it has had its receipt, and its index in the batch.
@@ -42,14 +66,17 @@ class Command:
     """A change to one patient.
 
     `apply` may run again on a reloaded patient, so it holds its own times. To refuse, it raises `Refusal` before
-    changing anything. `audit` is logged with the change.
+    changing anything. `audit` is logged with the change, which was asked for at `at`. A command that `ticks` is the
+    server's clock reaching the patient's deadline.
     """
 
-    apply: Callable[[Patient], Any]
+    apply: Callable[[WardPatient], Any]
     audit: Document | None = None
     admits: bool = False
     discharges: bool = False
     done: "asyncio.Future[Result] | None" = field(default=None, repr=False)
+    at: int | None = None
+    ticks: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,14 +3,19 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import orjson
 
 from alarms import Batch, Condition, Patient, Priority, Row, Site
 from alarms.patient import Plan
-from service.engine.bed import Bed, new_patient
-from service.store import commits, journal, records
+from service.engine.bed import Bed
+from service.engine.patient import WardPatient
+from service.store import commits, former_limits, journal, records
 from service.store.commits import Stored
 from service.store.connection import Store
-from service.wire.documents import alarm_of
+from service.wire.documents import Document, alarm_of, limits_document
 
 log = logging.getLogger(__name__)
 
@@ -26,31 +31,29 @@ async def restore(
     run: Callable[[Batch], Awaitable[None]],
     now: int,
 ) -> list[Bed]:
+    """A bed for each of these patients. One whose state cannot be read is salvaged, and rings."""
     beds: list[Bed] = []
-    replays: list[tuple[int, Plan, Batch]] = []
+    replays: list[tuple[int, list[Row], Plan, Batch]] = []
     running = []
     for start in range(0, len(stored), _SLICE):
         batch = Batch()
-        for patient_id, (version, state, rows, *_) in stored[start : start + _SLICE]:
-            patient, replayed, changed = new_patient(patient_id, site), [], False
-            if version:
-                try:
-                    changed = _restore(patient, state)
-                    replayed = _rows(rows, site)
-                    replays.append((len(beds), patient.plan(replayed, batch), batch))
-                except Exception as error:
-                    patient, changed = await _salvage(store, ward, patient_id, site, now, error), True
-            beds.append(Bed(patient, version, now, len(replayed)))
-            beds[-1].commanded = changed
+        for patient_id, record in stored[start : start + _SLICE]:
+            try:
+                bed, rows = _open(patient_id, record, site, now), _rows(record.journal, site)
+                replays.append((len(beds), rows, bed.patient.plan(rows, batch), batch))
+            except Exception as error:
+                bed = await _salvage(store, ward, patient_id, record, site, now, error)
+            beds.append(bed)
         running.append(asyncio.ensure_future(run(batch)))
         await asyncio.sleep(0)
     await asyncio.gather(*running)
-    for number, (index, plan, batch) in enumerate(replays, 1):
+    for number, (index, rows, plan, batch) in enumerate(replays, 1):
         bed = beds[index]
         try:
             bed.patient.judge(plan, batch)
+            bed.count(rows)
         except Exception as error:
-            bed.patient, bed.commanded = await _salvage(store, ward, bed.patient.id, site, now, error), True
+            beds[index] = await _salvage(store, ward, *stored[index], site, now, error)
         # These are in the log already. Any alarm event is new, as each is followed by a checkpoint.
         bed.patient.take_monitor_alarms()
         if number % _SLICE == 0:
@@ -64,37 +67,88 @@ def report_loss(patient: Patient, detail: str, now: int) -> None:
     patient.board.clear(None, Condition.STATE_LOST, now)
 
 
-def _restore(patient: Patient, checkpoint: bytes) -> bool:
-    differences = patient.restore(commits.decode_state(checkpoint))
+def _bed(patient: WardPatient, record: Stored, now: int) -> Bed:
+    # The ward's own patient is in no census.
+    return Bed(patient, record.version, now, admitted=bool(record.version) and bool(record.census or not patient.id))
+
+
+def _open(patient_id: str, record: Stored, site: Site, now: int) -> Bed:
+    """A bed as its checkpoint has it, under today's configuration."""
+    patient = WardPatient(patient_id, site)
+    if not record.version:
+        return _bed(patient, record, now)
+    state = commits.decode_state(record.state)
+    differences = patient.restore(state)
     for difference in differences:
         log.warning("the configuration has changed since a patient was saved: %s", difference)
-    return bool(differences)
+    bed = _bed(patient, record, now)
+    bed.commanded = bool(differences)
+    if listed := _listed(record):
+        if listed["profile"] not in site.profiles:
+            patient.report_reset(f"the profile {listed['profile']} is gone, and {patient.profile.name} stands in", now)
+        if (listed["profile"], listed["limits"]) != (patient.profile.name, limits_document(patient)):
+            former = {**patient.limits_record(now), "profile": listed["profile"], "limits": listed["limits"]}
+            bed.log().former_limits.append(former_limits.entry(former))
+            bed.commanded = True
+    return bed
+
+
+def _listed(record: Stored) -> Document | None:
+    """The patient's entry in the census, if it can be read."""
+    with suppress(ValueError):
+        listed: Document = orjson.loads(record.census)
+        return listed
+    return None
 
 
 def _rows(rows: bytes, site: Site) -> list[Row]:
     known = site.catalogue.variables
     return [
-        Row(row.time, row.received, {name: value for name, value in row.raw.items() if name in known})
-        for row in journal.decode(rows)
-        if row.raw
+        row if row.raw.keys() <= known.keys() else replace(row, raw={n: v for n, v in row.raw.items() if n in known})
+        for row in journal.samples(rows)
     ]
 
 
-async def _salvage(store: Store, ward: str, patient_id: str, site: Site, now: int, error: Exception) -> Patient:
+async def _salvage(
+    store: Store, ward: str, patient_id: str, record: Stored, site: Site, now: int, error: Exception
+) -> Bed:
     """A new patient with what the census and the active alarms remember."""
     log.error("ward %r: a patient's state cannot be read, and starts afresh: %r", ward, type(error))
-    patient = new_patient(patient_id, site)
-    if listed := await records.patient(store, ward, patient_id):
-        patient.bed = listed["bed"]
-        if listed["profile"] in site.profiles:
-            patient.set_profile(listed["profile"])
-        patient.set_limits({name: each for name, each in listed["limits"].items() if name in site.catalogue.variables})
+    patient = WardPatient(patient_id, site)
+    bed = _bed(patient, record, now)
+    bed.commanded = True
+    if bed.candidate:
+        return bed
     for document in (await records.snapshot(store, ward))[1]:
         if document["patient"] == (patient_id or None):
             alarm = alarm_of(document)
             patient.board.adopt(alarm)
             # A limit alarm is ended by readings. The rules would never end a technical one that they did not raise.
-            if alarm.condition not in (Condition.LOW, Condition.HIGH):
+            if alarm.condition not in (Condition.LOW, Condition.HIGH, Condition.LIMITS_RESET):
                 patient.board.clear(alarm.variable, alarm.condition, now)
+    if patient_id and not _salvage_limits(patient, _listed(record)):
+        patient.report_reset("the saved limits could not all be restored; check them", now)
     report_loss(patient, "the saved state could not be read; filters warm up again", now)
-    return patient
+    patient.tick(now)
+    return bed
+
+
+def _salvage_limits(patient: Patient, listed: Document | None) -> bool:
+    """Give a patient the bed, profile and limits of their census entry. Returns whether all of that could be done."""
+    if listed is None:
+        return False
+    patient.bed, whole = listed["bed"], listed["profile"] in patient.site.profiles
+    if whole:
+        patient.set_profile(listed["profile"])
+    if "staff_limits" in listed:
+        changes = listed["staff_limits"]
+    else:
+        # An entry of the store's first format has only the limits in force.
+        base = limits_document(patient)
+        changes = {name: each for name, each in listed["limits"].items() if each != base.get(name)}
+    for name, fields in changes.items():
+        try:
+            patient.set_limits({name: fields})
+        except ValueError:
+            whole = False
+    return whole

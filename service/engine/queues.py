@@ -11,7 +11,7 @@ from alarms import Batch
 from service.engine import loading
 from service.engine.bed import Bed
 from service.engine.jobs import Command, Job
-from service.engine.ward import Ward
+from service.engine.ward import Listener, Ward
 from service.settings import Settings
 from service.store import records
 from service.store.connection import Store
@@ -22,7 +22,8 @@ from service.wire.metrics import Metrics
 class Queues:
     """The wards that a replica holds, the work that waits for their patients, and the means to do it.
 
-    `queued` counts the samples and commands waiting, and `backlog` those answered but not stored.
+    `queued` counts the samples and commands waiting, and `backlog` those answered but not stored. Each of
+    `on_unstored` is called with the ward and every alarm event that this process makes while the store is away.
     """
 
     def __init__(self, settings: Settings, store: Store, metrics: Metrics, clock: Callable[[], int]) -> None:
@@ -30,6 +31,7 @@ class Queues:
         self.wards: dict[str, Ward] = {}
         self.registered: set[str] = set()
         self.unpacked: dict[tuple[str, str], None] = {}
+        self.on_unstored: list[Listener] = []
         self.queued = self.backlog = 0
         self._waiting: deque[tuple[Ward, str]] = deque()
         self._wake = asyncio.Event()
@@ -39,7 +41,7 @@ class Queues:
         if name not in self.wards:
             if len(self.wards) >= self.settings.max_wards and name not in self.registered:
                 raise Refusal(409, f"the site has its most wards, {self.settings.max_wards}", "ward")
-            self.wards[name] = Ward(name, self.store, self.metrics)
+            self.wards[name] = Ward(name, self.settings.site_of(name), self.store, self.metrics, self.on_unstored)
         return self.wards[name]
 
     async def register(self, ward: Ward) -> None:

@@ -9,15 +9,16 @@ import orjson
 
 from alarms import Batch, Change, Event, Patient
 from service.engine import loading
-from service.engine.bed import Bed, new_patient
+from service.engine.bed import Bed
 from service.engine.jobs import Command, fail
+from service.engine.patient import WardPatient
 from service.engine.queues import Queues
 from service.engine.turn import Turn
 from service.engine.ward import Ward
-from service.store import commits, history
+from service.store import commits, former_limits, history
 from service.store.commits import Outcome, Stored
 from service.store.connection import StoreAway
-from service.wire.documents import patient_document
+from service.wire.documents import Document
 from service.wire.errors import Refusal
 
 log = logging.getLogger(__name__)
@@ -37,8 +38,8 @@ class Round:
         try:
             await self._load()
             await self._filter()
-            if old := [turn for turn in self.turns if turn.old_times]:
-                await _all(map(self._sort_out_old, old))
+            if doubts := [(turn, times) for turn in self.turns if (times := turn.times_to_look_up())]:
+                await _all(self._sort_out_unjudged(turn, times) for turn, times in doubts)
         except Exception:
             self._abandon(list(self.turns))
         await asyncio.gather(*(self._commit(ward, turns) for ward, turns in _by_ward(self.turns).items()))
@@ -53,21 +54,25 @@ class Round:
                 turn.bed.used = self.now
 
     async def _load_ward(self, ward: Ward, turns: list[Turn]) -> None:
-        engine, site = self.engine, self.engine.settings.site
+        engine, site = self.engine, ward.site
         count, stored = len(ward.beds), [Stored()] * len(turns)
+        discharges: dict[str, Document | None] = {}
         try:
             if ward.readable:
                 count, stored = await commits.load(engine.store, ward.name, [turn.patient for turn in turns])
             wanted = self._within_bounds(turns, stored, count)
-            returning = [turn for turn, each in wanted if each.discharged and not each.version and turn.samples]
-            for turn in returning:
-                turn.skip_resent(await self._held(turn, {row.time for row, _, _ in turn.samples}))
+            returning = [turn for turn, each in wanted if each.discharged and not each.version and turn.admits]
+            discharges = {turn.patient: await self._after_discharge(turn) for turn in returning}
             patients = [(turn.patient, each) for turn, each in wanted]
             beds = await loading.restore(engine.store, ward.name, patients, site, engine.run_kernels, self.now)
         except StoreAway as error:
-            # Alarms on default limits are better than none. The first commit finds out whether they were right.
             ward.lose_store(error, engine.clock())
-            beds = [Bed(new_patient(turn.patient, site), b"", self.now) for turn in turns if turn in self.turns]
+            beds = [Bed(WardPatient(turn.patient, site), b"", self.now) for turn in turns if turn in self.turns]
+        for bed in beds:
+            # Alarms on default limits are better than none. The first commit finds out whether they were right.
+            bed.assumed = not (bed.version or ward.readable)
+            if record := discharges.get(bed.patient.id):
+                bed.patient.follow_discharge(record)
         ward.beds.update((bed.patient.id, bed) for bed in beds)
         if ward.away and any(bed.patient.board.alarms for bed in beds):
             ward.hub.review()
@@ -77,11 +82,20 @@ class Round:
         except StoreAway as error:
             ward.lose_store(error, engine.clock())
 
+    async def _after_discharge(self, turn: Turn) -> Document | None:
+        """Skip the samples that are only resent, and return the limits that the patient's discharge ended."""
+        record = await former_limits.last(self.engine.store, turn.ward.name, turn.patient)
+        if turn.samples:
+            shifts = {0, *(record["shifts"] if record else ())}
+            times = {row.time + shift for row, _, _ in turn.samples for shift in shifts}
+            turn.skip_resent(await self._held(turn, times), shifts)
+        return record
+
     def _within_bounds(self, turns: list[Turn], stored: list[Stored], count: int) -> list[tuple[Turn, Stored]]:
         settings, wanted = self.engine.settings, []
         held = sum(len(ward.beds) for ward in self.engine.wards.values())
         for turn, each in zip(turns, stored, strict=True):
-            new = not each.version and turn.patient != "" and turn.admits
+            new = not each.census and turn.patient != "" and turn.admits
             count, held = count + new, held + 1
             if new and count > settings.max_ward_patients:
                 self._refuse(turn, f"the ward has its most patients, {settings.max_ward_patients}; discharge some")
@@ -103,7 +117,7 @@ class Round:
         batch = Batch()
         for turn in list(self.turns):
             try:
-                turn.prepare(batch)
+                turn.prepare(batch, self.now)
             except Exception:
                 self._abandon([turn])
         await self.engine.run_kernels(batch)
@@ -118,8 +132,8 @@ class Round:
                 judged = 0
                 await asyncio.sleep(0)
 
-    async def _sort_out_old(self, turn: Turn) -> None:
-        turn.sort_out_old(await self._held(turn, turn.old_times))
+    async def _sort_out_unjudged(self, turn: Turn, times: set[int]) -> None:
+        turn.sort_out_unjudged(await self._held(turn, times))
 
     async def _held(self, turn: Turn, instants: set[int]) -> history.Held:
         try:
@@ -137,9 +151,10 @@ class Round:
         engine, results = self.engine, None
         for turn in list(turns):
             try:
-                turn.record()
+                turn.record(self.now)
                 if ward.writable:
                     turn.bed.seal(self.now)
+                    ward.expect(turn.bed.deadline)
             except Exception:
                 turns.remove(turn)
                 self._abandon([turn])
@@ -166,16 +181,18 @@ class Round:
             else:
                 engine.backlog -= len(bed.answered)
                 bed.answered, bed.writes = [], []
+                if bed.assumed:
+                    self._confirm_new(ward, bed)
                 if outcome == Outcome.DONE_AFTER_LOSS and bed.admitted:
                     self._rewrite(ward, turn.patient)
                 if unpacked >= history.PACK_BYTES:
                     engine.unpacked[ward.name, turn.patient] = None
-            if not (bed.admitted or bed.answered):
+            if not (bed.admitted or bed.candidate or bed.answered):
                 del ward.beds[turn.patient]
             turn.answer(outcome is not None, engine.metrics)
             kept.append(turn)
         if ward.away:
-            ward.hub.publish_locally(event for turn in kept for event in turn.events)
+            ward.publish([event for turn in kept for event in turn.events])
             ward.hub.publish_signals((t.patient, b"".join(t.rows), _listing(t)) for t in kept if t.patient)
 
     async def _write(self, ward: Ward, beds: list[Bed]) -> list[tuple[int | None, int]]:
@@ -190,6 +207,11 @@ class Round:
             own, results = results[: len(bed.writes)], results[len(bed.writes) :]
             last.append(max(own) if own[-1][0] else own[-1])
         return last
+
+    def _confirm_new(self, ward: Ward, bed: Bed) -> None:
+        """The store had no record of a patient who was met while it was away, so the default limits were right."""
+        bed.assumed, now = False, self.now
+        self.engine.enqueue(ward, bed.patient.id, [Command(lambda patient: patient.end_reset(now))], first=True)
 
     def _rewrite(self, ward: Ward, patient_id: str) -> None:
         """The store has lost a patient whom this replica still holds."""
@@ -236,5 +258,5 @@ def _by_ward(turns: Iterable[Turn]) -> dict[Ward, list[Turn]]:
 def _listing(turn: Turn) -> bytes | None:
     """The census entry for displays, when the store cannot say whether it changed."""
     if not turn.bed.admitted:
-        return b""
-    return orjson.dumps(patient_document(turn.bed.patient)) if turn.command or len(turn.bed.answered) <= 1 else None
+        return None if turn.bed.candidate else b""
+    return orjson.dumps(turn.bed.patient.document()) if turn.command or len(turn.bed.answered) <= 1 else None

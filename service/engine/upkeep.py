@@ -103,7 +103,8 @@ class Upkeep:
                 self._tick_from_memory(ward, engine.clock())
             elif name in self.store.tally.lost:
                 self._report_loss(ward)
-            if name in self._sweeping or monotonic() < self._next_sweep.get(name, 0):
+            due = not ward.away and ward.next_deadline is not None and ward.next_deadline <= engine.clock()
+            if name in self._sweeping or not (due or monotonic() >= self._next_sweep.get(name, 0)):
                 continue
             used = ward.beds or ward.hub.subscribers or ward.away or engine.busy or name in engine.registered
             if used or name not in self._next_sweep:
@@ -132,13 +133,15 @@ class Upkeep:
                     await self._recover(ward, self.engine.clock())
                 pause = 0
                 return
+            ward.next_deadline = None
             patients, later = await commits.due(self.store, ward.name, now)
+            ward.expect(later)
             grace = monotonic() < self._grace_until.get(ward.name, 0)
             for patient in patients:
                 if patient in ward.beds or not grace:
                     self._tick(ward, patient, now)
             if not patients:
-                pause = _SWEEP_SECONDS if later is None else min(_SWEEP_SECONDS, (later - now) / 1000)
+                pause = _SWEEP_SECONDS
         except StoreAway as error:
             ward.lose_store(error, self.engine.clock())
         finally:
@@ -157,11 +160,11 @@ class Upkeep:
             done = asyncio.get_running_loop().create_future()
             done.add_done_callback(finish)
             # Behind the patient's waiting samples, which arrived before it.
-            self.engine.enqueue(ward, patient, [Command(lambda each: each.tick(now), done=done)])
+            self.engine.enqueue(ward, patient, [Command(lambda each: each.tick(now), done=done, ticks=True)])
 
     def _tick_from_memory(self, ward: Ward, now: int) -> None:
         for patient, bed in ward.beds.items():
-            if (deadline := bed.patient.deadline()) is not None and deadline <= now:
+            if (deadline := bed.due()) is not None and deadline <= now:
                 self._tick(ward, patient, now)
         ward.board.tick(now, _REMINDER_MS)
         ward.announce()

@@ -2,8 +2,9 @@
 
 import logging
 from collections import deque
+from collections.abc import Callable, Sequence
 
-from alarms import Condition, Priority
+from alarms import Condition, Priority, Site
 from alarms.board import Board
 from service.engine.bed import Bed
 from service.engine.hub import Hub
@@ -11,26 +12,30 @@ from service.engine.jobs import Job
 from service.store import commits
 from service.store.commits import StoredEvent
 from service.store.connection import Store, StoreRefuses
-from service.wire.documents import Document, alarm_document, patient_document
+from service.wire.documents import Document, alarm_document
 from service.wire.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
+Listener = Callable[[str, StoredEvent], None]
+
 
 class Ward:
-    """The store is away from `away_since` until the whole backlog is written, which begins once it is `writable`.
+    """The beds, queues and subscribers of one ward. `site` has the ward's own default profile.
 
-    While it is away, subscribers hear from this replica's memory. `board` has the alarm that says so, and `events`
-    its changes, for the log. A store that is only full is still `readable`.
+    The store is away from `away_since` until the whole backlog is written, which begins once it is `writable`. A store
+    that is only full is still `readable`. While it is away, subscribers hear from this replica's memory: `board` has
+    the alarm that says so, and `events` its changes, for the log.
     """
 
-    def __init__(self, name: str, store: Store, metrics: Metrics) -> None:
-        self.name, self._metrics = name, metrics
+    def __init__(self, name: str, site: Site, store: Store, metrics: Metrics, listeners: list[Listener]) -> None:
+        self.name, self.site, self._metrics, self._listeners = name, site, metrics, listeners
         self.beds: dict[str, Bed] = {}
         self.queues: dict[str, deque[Job]] = {}
         self.away_since: int | None = None
         self.writable = self.readable = True
-        self.bug_rung_at = 0
+        self.bug_rung_at = self.polled_at = 0
+        self.next_deadline: int | None = None
         self.board = Board(None)
         self.events: list[StoredEvent] = []
         self.audit: list[bytes] = []
@@ -57,7 +62,19 @@ class Ward:
         """Publish the changes on the ward's own board."""
         events, self.board.events = [StoredEvent.of(event, None) for event in self.board.events], []
         self.events += events
+        self.publish(events)
+
+    def publish(self, events: Sequence[StoredEvent]) -> None:
+        """Pass on events that the store, being away, will not."""
         self.hub.publish_locally(events)
+        for event in events:
+            for listener in self._listeners:
+                listener(self.name, event)
+
+    def expect(self, deadline: int | None) -> None:
+        """Note a deadline that is in the store, so that the ward is swept when it comes."""
+        if deadline and (self.next_deadline is None or deadline < self.next_deadline):
+            self.next_deadline = deadline
 
     def held_alarms(self) -> list[Document]:
         own = [alarm_document(alarm) for alarm in self.board.alarms.values()]
@@ -66,7 +83,7 @@ class Ward:
 
     def held_patients(self) -> list[Document]:
         return [
-            {**patient_document(bed.patient), "last_sample_at": commits.newest_sample(b"%d" % bed.patient.rules.newest)}
+            {**bed.patient.document(), "last_sample_at": commits.newest_sample(b"%d" % bed.patient.newest)}
             for bed in self.beds.values()
             if bed.admitted and bed.patient.id
         ]

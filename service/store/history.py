@@ -96,12 +96,16 @@ async def pack(store: Store, ward: str, patient: str) -> bool:
     key = keys.escape(patient)
     recent = await store.call("GETRANGE", f"{keys.prefix(ward)}recent:{key}", 0, 4 * PACK_BYTES)
     rows, length = journal.head(recent, _CHUNK_ROWS)
-    if not rows:
+    if not length:
         return False
-    series = Series.of_rows(rows).in_order()
     digest = hashlib.sha1(recent[:length], usedforsecurity=False).hexdigest()
-    entry = _Chunk(times.now(), int(series.time[0]), int(series.time[-1]), len(series.time), int(digest[:6], 16))
-    arguments = (key, length, digest, entry.name, entry.last, chunks.pack(series), store.history_ms)
+    # A stretch of nothing but duplicates and refused samples leaves an empty chunk.
+    entry, chunk = _Chunk(times.now(), 0, 0, 0, int(digest[:6], 16)), b""
+    if rows:
+        series = Series.of_rows(rows).in_order()
+        entry = entry._replace(first=int(series.time[0]), last=int(series.time[-1]), rows=len(series.time))
+        chunk = chunks.pack(series)
+    arguments = (key, length, digest, entry.name, entry.last, chunk, store.history_ms)
     left: int = await store.run(_PACK, ward, *arguments)
     return left >= PACK_BYTES
 
@@ -114,7 +118,7 @@ async def _outline(store: Store, ward: str, patient: str, since: int) -> tuple[l
 async def _fetch(store: Store, ward: str, patient: str, index: list[_Chunk]) -> list[bytes]:
     start = f"{keys.prefix(ward)}chunk:{keys.escape(patient)}:"
     packed = await store.call("MGET", *(start + chunk.name for chunk in index)) if index else []
-    return [chunk for chunk in packed if chunk is not None]  # the others have expired
+    return [chunk for chunk in packed if chunk]  # the others are empty, or have expired
 
 
 def _assemble(packed: list[bytes], tail: Series, variables: Collection[str] | None) -> Series:

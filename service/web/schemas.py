@@ -7,7 +7,7 @@ from pydantic import AfterValidator, AliasChoices, BaseModel, ConfigDict, Field
 from alarms import Condition, Priority, Source
 from alarms.board import MAX_PAUSE_SECONDS
 from service.access.tokens import Role
-from service.wire.samples import MAX_IDENTIFIER, check_identifier
+from service.wire.samples import MAX_IDENTIFIER, MAX_INTERVAL_SECONDS, MIN_INTERVAL_SECONDS, check_identifier
 
 Identifier = Annotated[str, Field(min_length=1, max_length=MAX_IDENTIFIER), AfterValidator(check_identifier)]
 Time = Annotated[str, Field(examples=["2026-03-01T10:00:00Z"])]
@@ -40,11 +40,26 @@ class Sample(BaseModel):
     patient: Identifier
     time: str | float = Field(description="RFC 3339 with an offset, or Unix seconds.")
     values: dict[str, float | None] = Field(description="By variable name or alias; null for no reading.")
+    source: Identifier | None = Field(None, description="The device, where several feed one patient.")
+    interval: float | None = Field(
+        None, ge=MIN_INTERVAL_SECONDS, le=MAX_INTERVAL_SECONDS, description="The seconds between the sender's samples."
+    )
 
 
 class Rejection(BaseModel):
     index: int
     reason: str
+
+
+class Unjudged(BaseModel):
+    index: int
+    variables: list[str]
+
+
+class MovedClock(BaseModel):
+    patient: str
+    source: str | None
+    shift_seconds: float = Field(description="What was added to the sender's times.")
 
 
 class Receipt(BaseModel):
@@ -54,6 +69,8 @@ class Receipt(BaseModel):
     late: int
     rejected: list[Rejection] = Field(description="A sample with a bad value is listed, and its other values count.")
     durable: bool
+    unjudged: list[Unjudged] = Field([], description="Values kept in history, but too late to alarm. Absent if none.")
+    clocks: list[MovedClock] = Field([], description="Senders whose times were moved to their arrival. Absent if none.")
 
 
 class Alarm(BaseModel):
@@ -69,11 +86,17 @@ class Alarm(BaseModel):
     detail: str | None
     onset_at: Time
     raised_at: Time
+    soundings: int = Field(description="How many times it has been raised or escalated.")
+    sounded_at: Time
     cleared_at: Time | None
     acknowledged_by: str | None
     acknowledged_at: Time | None
     paused_until: Time | None
     shown: bool = Field(description="Whether it belongs on a display: ongoing, or high priority and unacknowledged.")
+
+
+class AcknowledgedAlarm(Alarm):
+    overtaken: bool = Field(description="Whether it has sounded again since the sender saw it, and so still sounds.")
 
 
 class Alarms(BaseModel):
@@ -105,6 +128,7 @@ class Acknowledgement(BaseModel):
         validation_alias=AliasChoices("by", "acknowledged_by"),
         description="Who acknowledges. It is added to the token's name.",
     )
+    soundings: int | None = Field(None, ge=1, description="The alarm's `soundings`, as the sender saw it.")
 
 
 class Limits(Request):
@@ -117,15 +141,30 @@ class Limits(Request):
     extreme_high: float | None = None
 
 
+class RecurringLimit(BaseModel):
+    variable: str = Field(examples=["SpO2"])
+    condition: Condition
+    limit: float | None = Field(examples=[90])
+    calls: int = Field(examples=[5])
+    since: Time
+
+
 class Patient(BaseModel):
     id: str = Field(examples=["p1"])
     patient: str = Field(examples=["p1"], description="The same as `id`.")
     bed: str | None = Field(examples=["Bed 4"])
     profile: str = Field(examples=["default"])
-    standby: bool
+    guaranteed: bool = Field(description="Whether the profile keeps the alarm guarantees.")
+    evaluated: bool = Field(description="False for the profiles by age, which no recording has tested.")
+    standby: bool = Field(description="Whether the whole bed is on standby.")
+    standby_until: Time | None
+    standbys: dict[str, Time] = Field(description="Each sensor on standby, and when that expires.")
     paused_until: Time | None
+    clocks: dict[str, float] = Field(description="The seconds added to the times of each sender whose clock is off.")
     variables: list[str] = Field(examples=[["HR", "SpO2"]])
     limits: dict[str, Limits]
+    staff_limits: dict[str, Limits] = Field(description="Only the fields that staff have set.")
+    recurring: list[RecurringLimit] = Field(description="The limits that keep calling.")
     last_sample_at: Time | None = None
 
 
@@ -147,6 +186,7 @@ class Pause(Request):
 class Standby(Request):
     model_config = _example({"variables": ["ABP_S", "ABP_M", "ABP_D"]})
     variables: list[Identifier] | None = Field(None, min_length=1, max_length=256, description="By default, all.")
+    seconds: float | None = Field(None, gt=0, le=86_400, description="When it expires: by default after 2 hours.")
 
 
 class Signal(BaseModel):

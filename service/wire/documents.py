@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from alarms import Alarm, Condition, MonitorAlarm, Patient, Priority, Source
+from alarms import Alarm, Condition, MonitorAlarm, Patient, Priority, Profile, Source
 from service.wire import times
 
 Document = dict[str, Any]
@@ -23,6 +23,8 @@ def alarm_document(alarm: Alarm, bed: str | None = None) -> Document:
         "detail": alarm.detail,
         "onset_at": times.text(alarm.onset_at),
         "raised_at": times.text(alarm.raised_at),
+        "soundings": alarm.soundings,
+        "sounded_at": times.text(alarm.raised_at if alarm.sounded_at is None else alarm.sounded_at),
         "cleared_at": times.optional_text(alarm.cleared_at),
         "acknowledged_by": alarm.acknowledged_by,
         "acknowledged_at": times.optional_text(alarm.acknowledged_at),
@@ -51,21 +53,35 @@ def monitor_alarm_document(patient: str, alarm: MonitorAlarm) -> Document:
     }
 
 
-def limits_document(patient: Patient) -> Document:
+def limits_document(holder: Patient | Profile) -> Document:
     return {
         name: {"low": each.low, "high": each.high, "extreme_low": each.extreme_low, "extreme_high": each.extreme_high}
-        for name, each in patient.limits.items()
+        for name, each in holder.limits.items()
     }
 
 
+def profile_document(profile: Profile) -> Document:
+    return {**_standing(profile), "ages": profile.ages, "limits": limits_document(profile)}
+
+
 def patient_document(patient: Patient) -> Document:
+    standbys = patient.standbys
     return {
         "id": patient.id,
         "patient": patient.id,
         "bed": patient.bed,
         "profile": patient.profile.name,
-        "standby": patient.rules.standby,
+        **_standing(patient.profile),
+        "standby": patient.standby,
+        "standby_until": times.optional_text(standbys.get("")),
+        "standbys": {sensor: times.text(until) for sensor, until in standbys.items() if sensor},
         "paused_until": times.optional_text(patient.board.paused_until),
+        "clocks": {source: shift / 1000 for source, shift in patient.clocks.items()},
         "variables": list(patient.tracks),
         "limits": limits_document(patient),
+        "staff_limits": patient.staff_limits,
     }
+
+
+def _standing(profile: Profile) -> Document:
+    return {"guaranteed": profile.guaranteed, "evaluated": profile.ages is None}

@@ -11,10 +11,12 @@ from service.wire.errors import Refusal
 
 MAX_IDENTIFIER = 128
 MAX_VALUES = 256
-# One sample further ahead would make all that follow it late.
+# The alarm core refuses a sample that is further ahead, until its sender has shown a steady clock.
 MAX_AHEAD_MS = 300_000
+MIN_INTERVAL_SECONDS, MAX_INTERVAL_SECONDS = 0.1, 86_400
 _LARGEST = 1e100
 _REASONS = 5
+_REQUIRED_FIELDS = 3
 
 
 def parse_json(body: bytes | str) -> Any:
@@ -51,8 +53,6 @@ def parse_sample(sample: Any, catalogue: Catalogue, now: int) -> tuple[str, Row 
         patient = check_identifier(sample.get("patient"))
         field = "time"
         time = times.parse(sample.get("time"))
-        if time - now > MAX_AHEAD_MS:
-            raise ValueError(f"{(time - now) // 1000} s ahead of the server, and at most {MAX_AHEAD_MS // 1000} may be")
         field, given = "values", sample.get("values")
         if not isinstance(given, dict) or not 0 < len(given) <= MAX_VALUES:
             raise ValueError(f"expected an object of 1 to {MAX_VALUES} variables and their numbers")
@@ -80,4 +80,29 @@ def parse_sample(sample: Any, catalogue: Catalogue, now: int) -> tuple[str, Row 
         faults.append(f"values.{label[:40].encode(errors='replace').decode()}: {cause}")
     if len(faults) > _REASONS:
         faults[_REASONS:] = [f"and {len(faults) - _REASONS} more"]
-    return patient, Row(time, now, values) if values else None, "; ".join(faults) or None
+    row = Row(time, now, values)
+    if len(sample) > _REQUIRED_FIELDS:
+        faults += _read_sender(sample, row)
+    return patient, row if values else None, "; ".join(faults) or None
+
+
+def _read_sender(sample: dict[str, Any], row: Row) -> list[str]:
+    """Give a row its `source` and `interval`, and return their faults. A bad one must not cost the readings."""
+    faults = []
+    if (source := sample.get("source")) is not None:
+        try:
+            row.source = check_identifier(source)
+        except ValueError as error:
+            faults.append(f"source: {error}")
+    if (seconds := sample.get("interval")) is not None:
+        if type(seconds) in (int, float) and MIN_INTERVAL_SECONDS <= seconds <= MAX_INTERVAL_SECONDS:
+            row.interval = round(seconds * 1000)
+        else:
+            faults.append(f"interval: expected seconds, from {MIN_INTERVAL_SECONDS} to {MAX_INTERVAL_SECONDS}")
+    return faults
+
+
+def too_far_ahead(row: Row) -> str:
+    """The reason that a receipt gives for a row whose clock the alarm core has refused."""
+    seconds = (row.at - row.received) // 1000
+    return f"time: {seconds} s ahead of the server, and at most {MAX_AHEAD_MS // 1000} may be"

@@ -5,9 +5,12 @@ from service.wire.documents import Document
 
 
 def alarm_text(alarm: Document, catalogue: Catalogue, *, reading: bool = True) -> str:
-    """Such as "SpO2 low: 86.5 % (limit 90)". The reading is the one that raised or escalated it."""
+    """Such as "SpO2 low: 86.5 % (limit 90); 6 dips under 90 in 5 min". The reading is that of its last sounding."""
     text = " ".join(filter(None, (alarm["variable"], alarm["condition"].replace("_", " "))))
     variable = catalogue.variables.get(alarm["variable"])
-    if reading and variable and alarm["value"] is not None and alarm["limit"] is not None:
-        return f"{text}: {round(alarm['value'], 1):g} {variable.unit} (limit {alarm['limit']:g})"
-    return f"{text}: {alarm['detail']}" if reading and alarm["detail"] else text
+    if not reading:
+        return text
+    facts = [alarm["detail"]] if alarm["detail"] else []
+    if variable and alarm["value"] is not None and alarm["limit"] is not None:
+        facts.insert(0, f"{round(alarm['value'], 1):g} {variable.unit} (limit {alarm['limit']:g})")
+    return f"{text}: {'; '.join(facts)}" if facts else text

@@ -40,6 +40,8 @@ class _LogQuery:
 async def active_alarms(engine: TheEngine, ward: WardName, patient: _Patient = None) -> Response:
     """The alarms to show, most urgent first."""
     alarms = await queries.alarms(engine, ward)
+    if held := engine.wards.get(ward):
+        held.polled_at = engine.clock()
     return json_response({"alarms": [alarm for alarm in alarms if patient in (None, alarm["patient"])]})
 
 
@@ -55,14 +57,14 @@ async def monitor_log(query: Annotated[_LogQuery, Depends()]) -> Response:
     return await query.answer("monitor")
 
 
-@router.post("/alarms/{id}/acknowledge", response_model=schemas.Alarm, responses=NOT_DURABLE)
+@router.post("/alarms/{id}/acknowledge", response_model=schemas.AcknowledgedAlarm, responses=NOT_DURABLE)
 async def acknowledge(
     staff: Staff,
     caller: Caller,
     alarm_id: Annotated[str, Path(alias="id", max_length=64)],
     body: schemas.Acknowledgement | None = None,
 ) -> Response:
-    """Silence one episode, until it escalates or the profile's reminder is due."""
+    """Silence one episode, until it sounds again or the profile's reminder is due."""
     if body and body.by:
         staff = replace(staff, by=body.by if caller is ANONYMOUS else f"{caller.name} ({body.by})")
-    return result_response(await staff.acknowledge(alarm_id))
+    return result_response(await staff.acknowledge(alarm_id, body.soundings if body else None))

@@ -64,8 +64,9 @@ async def resume(staff: Staff, patient: PatientId) -> Response:
 
 @router.post("/{patient}/standby", response_model=schemas.Patient, responses=NOT_DURABLE)
 async def stand_by(staff: Staff, patient: PatientId, body: schemas.Standby | None = None) -> Response:
-    """A planned disconnection: alarms end, and silence raises none. It ends with the next valid reading."""
-    return result_response(await staff.stand_by(patient, body.variables if body else None))
+    """A planned disconnection: alarms end, and silence raises none. It lasts until data returns or it expires."""
+    body = body or schemas.Standby.model_validate({})
+    return result_response(await staff.stand_by(patient, body.variables, body.seconds))
 
 
 @router.delete("/{patient}/standby", response_model=schemas.Patient, responses=NOT_DURABLE)

@@ -8,6 +8,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from service.engine import queries
 from service.web.problems import json_response
 from service.web.routes.requests import Caller, TheEngine
+from service.wire.documents import profile_document
 from service.wire.errors import Refusal
 
 router = APIRouter(tags=["site"])
@@ -20,10 +21,20 @@ async def wards(engine: TheEngine, caller: Caller) -> Response:
 
 
 @router.get("/v1/catalogue")
-async def catalogue(engine: TheEngine) -> Response:
-    """The variables, in display order, and the names of the profiles."""
+async def catalogue(engine: TheEngine, caller: Caller) -> Response:
+    """The variables in display order, the profiles, and which of them a new patient gets."""
     site = engine.settings.site
-    return json_response({"variables": [asdict(each) for each in site.catalogue], "profiles": list(site.profiles)})
+    return json_response(
+        {
+            "variables": [asdict(each) for each in site.catalogue],
+            "profiles": list(site.profiles),
+            "profile_details": {name: profile_document(each) for name, each in site.profiles.items()},
+            "default_profile": site.default_profile,
+            "ward_profiles": {
+                ward: name for ward, name in engine.settings.ward_profiles.items() if caller.covers(ward)
+            },
+        }
+    )
 
 
 @router.get("/healthz")
