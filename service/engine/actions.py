@@ -6,10 +6,11 @@ from typing import Any
 
 import orjson
 
-from alarms import Patient
+from alarms import Change, Patient
 from service.engine.core import Engine
 from service.engine.jobs import Command, Result
 from service.engine.patient import WardPatient
+from service.engine.ward import Ward
 from service.store import records
 from service.wire import times
 from service.wire.documents import Document, alarm_document, limits_document
@@ -26,20 +27,27 @@ class Actions:
 
     async def acknowledge(self, alarm_id: str, seen: int | None = None) -> Result:
         """Acknowledge an alarm, unless it has sounded again since the sender saw it with `seen` soundings."""
-        now, ward = self.engine.clock(), self.engine.ward(self.ward)
-        entry = self._audit("acknowledge", None, {"alarm": alarm_id})
+        ward = self.engine.ward(self.ward)
         if alarm_id in ward.board.alarms:
-            alarm = ward.board.acknowledge(alarm_id, self.by, now)
-            ward.audit.append(orjson.dumps(entry))
+            alarm = ward.board.acknowledge(alarm_id, self.by, self.engine.clock())
+            ward.audit.append(orjson.dumps(self._audit("acknowledge", None, {"alarm": alarm_id})))
             ward.announce()
             return Result({**alarm_document(alarm), "overtaken": False}, False)
-        held = (alarm for alarm in ward.held_alarms() if alarm["id"] == alarm_id) if ward.away else iter(())
-        found = next(held, None) or await records.alarm(self.engine.store, self.ward, alarm_id)
+        relayed = self._acknowledge_relayed(ward, alarm_id, seen)
+        found = next((alarm for alarm in ward.own_alarms() if alarm["id"] == alarm_id), None) if ward.away else None
+        if relayed and not found:
+            return Result(relayed, False)
+        found = found or await records.alarm(self.engine.store, self.ward, alarm_id)
         if found is None:
             raise Refusal(404, "there is no such alarm in this ward", "id")
-        ended = {**found, "overtaken": False}
+        return await self.acknowledge_here(found, seen)
+
+    async def acknowledge_here(self, found: Document, seen: int | None) -> Result:
+        """Acknowledge an alarm that is in the store or in this process's memory."""
+        alarm_id, now, ended = found["id"], self.engine.clock(), {**found, "overtaken": False}
         if not found["shown"]:
             return Result(ended, True)
+        entry = self._audit("acknowledge", found["patient"], {"alarm": alarm_id})
 
         def acknowledge(patient: WardPatient) -> Document:
             entry.pop("overtaken", None)
@@ -51,7 +59,6 @@ class Actions:
                 entry["overtaken"] = True
             return {**alarm_document(alarm, patient.bed), "overtaken": overtaken}
 
-        entry["patient"] = found["patient"]
         return await self.engine.command(self.ward, found["patient"] or "", Command(acknowledge, entry, at=now))
 
     async def update(self, patient_id: str, changes: Mapping[str, str | None]) -> Result:
@@ -99,6 +106,22 @@ class Actions:
     async def discharge(self, patient_id: str) -> Result:
         now = self.engine.clock()
         return await self._do("discharge", patient_id, None, lambda patient: patient.discharge(self.by, now), {})
+
+    def _acknowledge_relayed(self, ward: Ward, alarm_id: str, seen: int | None) -> Document | None:
+        """Tell the other workers that hold an alarm, and change the copy here, since such a worker may be dead."""
+        answer = None
+        for alarms in (each.alarms for each in ward.relayed.values() if alarm_id in each.alarms):
+            alarm = alarms[alarm_id]
+            overtaken = seen is not None and seen < alarm["soundings"] and not alarm["acknowledged_by"]
+            if not (overtaken or alarm["acknowledged_by"]):
+                done = {"acknowledged_by": self.by, "acknowledged_at": times.text(self.engine.clock())}
+                alarm = {**alarm, **done, "shown": alarm["cleared_at"] is None}
+                ward.hear(alarms, Change.ACKNOWLEDGED, alarm)
+            answer = {**alarm, "overtaken": overtaken}
+        if answer:
+            seen = seen or answer["soundings"]
+            self.engine.tell_siblings({"ward": self.ward, "acknowledge": alarm_id, "by": self.by, "seen": seen})
+        return answer
 
     async def _do(
         self,

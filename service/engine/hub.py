@@ -64,25 +64,22 @@ class Inbox:
 
 
 class Hub:
+    """The subscribers of one ward in this process. `listeners` counts those who sound its alarms."""
+
     def __init__(self, ward: str, store: Store, metrics: Metrics) -> None:
         self._ward, self._store, self._metrics = ward, store, metrics
         self._inboxes: dict[Stream, set[Inbox]] = {"events": set(), "signals": set()}
         self._tails: dict[Stream, asyncio.Task[None]] = {}
         self._following: set[Stream] = set()
-        self.local = False
+        self.local, self.listeners = False, 0
         self.failure: StoreAway | None = None
 
     @property
     def subscribers(self) -> int:
         return sum(map(len, self._inboxes.values()))
 
-    @property
-    def listeners(self) -> int:
-        """The number of open alarm streams."""
-        return len(self._inboxes["events"])
-
     @contextmanager
-    def subscribe(self, stream: Stream) -> Iterator[Inbox]:
+    def subscribe(self, stream: Stream, *, listens: bool = False) -> Iterator[Inbox]:
         """An inbox whose first item is RESYNCHRONISE. Nothing that happens after such a notice is left out."""
         inbox, gauge = Inbox(MAX_WAITING[stream]), self._metrics.subscribers.labels(stream)
         if self.local or stream in self._following:
@@ -90,10 +87,12 @@ class Hub:
         self._inboxes[stream].add(inbox)
         self._start_tails()
         gauge.inc()
+        self.listeners += listens
         try:
             yield inbox
         finally:
             gauge.dec()
+            self.listeners -= listens
             self._inboxes[stream].discard(inbox)
             if inbox.overflowed:
                 self._metrics.dropped.inc()

@@ -15,6 +15,7 @@ from service.engine.ward import Listener, Ward
 from service.settings import Settings
 from service.store import records
 from service.store.connection import Store
+from service.wire.documents import Document
 from service.wire.errors import Refusal
 from service.wire.metrics import Metrics
 
@@ -32,6 +33,7 @@ class Queues:
         self.registered: set[str] = set()
         self.unpacked: dict[tuple[str, str], None] = {}
         self.on_unstored: list[Listener] = []
+        self.tell_siblings: Callable[[Document], None] = lambda message: None
         self.queued = self.backlog = 0
         self._waiting: deque[tuple[Ward, str]] = deque()
         self._wake = asyncio.Event()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from alarms import Change, Priority
+from alarms import Change
 from service.engine import queries
 from service.engine.core import Engine
 from service.engine.hub import Notice, Stream
@@ -41,11 +41,11 @@ def check_cursor(cursor: str | None, field: str = "after") -> str | None:
 
 
 class _Subscription:
-    """Where one subscriber stands: their cursor, and the priority of each alarm that they show."""
+    """Where one subscriber stands: their cursor, and the soundings of each alarm that they show."""
 
     def __init__(self, engine: Engine, ward: Ward, cursor: str | None) -> None:
         self.engine, self.ward, self.cursor = engine, ward, cursor
-        self.shown: dict[str, str] = {}
+        self.shown: dict[str, int] = {}
         # Sent while the store was away, and not worth repeating once it has them.
         self.sent_locally: set[tuple[str, bytes]] = set()
 
@@ -59,7 +59,7 @@ class _Subscription:
             self.cursor = max(cursor, self.cursor or "0", key=_order)
         if not repeat:
             document = orjson.loads(alarm)
-            self.shown[document["id"]] = document["priority"]
+            self.shown[document["id"]] = document.get("soundings", 1)
             if not document["shown"]:
                 del self.shown[document["id"]]
             yield _message("alarm", self.cursor, event=change, alarm=document)
@@ -67,9 +67,9 @@ class _Subscription:
     def unheard(self) -> Iterator[Outgoing]:
         """Alarms in memory that the store did not get to pass on."""
         for alarm in self.ward.held_alarms():
-            priority = self.shown.get(alarm["id"])
-            if priority is None or Priority(priority).rank < Priority(alarm["priority"]).rank:
-                yield from self.event(None, "raised" if priority is None else "escalated", orjson.dumps(alarm))
+            heard = self.shown.get(alarm["id"], 0)
+            if heard < alarm["soundings"]:
+                yield from self.event(None, Change.ESCALATED if heard else Change.RAISED, orjson.dumps(alarm))
 
     async def resynchronise(self) -> AsyncIterator[Outgoing]:
         ward, store = self.ward, self.engine.store
@@ -87,14 +87,19 @@ class _Subscription:
             ward.lose_store(error, self.engine.clock())
         if ward.away_since is not None:
             self.cursor, alarms = self.cursor or f"{max(ward.away_since - _CLOCK_MARGIN_MS, 0)}-0", ward.held_alarms()
-        self.shown = {alarm["id"]: alarm["priority"] for alarm in alarms}
+        self.shown = {alarm["id"]: alarm.get("soundings", 1) for alarm in alarms}
         yield _message("snapshot", self.cursor, alarms=queries.by_urgency(alarms))
 
 
-async def alarm_messages(engine: Engine, name: str, after: str | None) -> AsyncGenerator[Outgoing]:
-    """The events after a cursor, a snapshot, and then events and heartbeats; and the same after each outage."""
+async def alarm_messages(
+    engine: Engine, name: str, after: str | None, silent: bool = False
+) -> AsyncGenerator[Outgoing]:
+    """The events after a cursor, a snapshot, and then events and heartbeats; and the same after each outage.
+
+    A `silent` subscriber only shows alarms, and so does not count as somebody listening to the ward.
+    """
     subscription = _Subscription(engine, engine.ward(name), after)
-    async with aclosing(_items(engine, subscription.ward, "events")) as items:
+    async with aclosing(_items(engine, subscription.ward, "events", listens=not silent)) as items:
         async for item in items:
             if item is None:
                 yield _heartbeat(engine)
@@ -108,7 +113,7 @@ async def alarm_messages(engine: Engine, name: str, after: str | None) -> AsyncG
 
 async def signal_messages(engine: Engine, name: str) -> AsyncGenerator[Outgoing]:
     """The census, and then samples, changes to the census and heartbeats."""
-    async with aclosing(_items(engine, engine.ward(name), "signals")) as items:
+    async with aclosing(_items(engine, engine.ward(name), "signals", listens=False)) as items:
         async for item in items:
             if item is None:
                 yield _heartbeat(engine)
@@ -118,11 +123,11 @@ async def signal_messages(engine: Engine, name: str) -> AsyncGenerator[Outgoing]
                 yield Outgoing("signals", None, item)
 
 
-async def _items(engine: Engine, ward: Ward, stream: Stream) -> AsyncGenerator[Any]:
+async def _items(engine: Engine, ward: Ward, stream: Stream, *, listens: bool) -> AsyncGenerator[Any]:
     """An inbox's items from its first RESYNCHRONISE on, and None when a heartbeat is due."""
     if sum(each.hub.subscribers for each in engine.wards.values()) >= engine.settings.max_subscribers:
         raise Refusal(503, f"this replica has its most subscribers, {engine.settings.max_subscribers}")
-    with ward.hub.subscribe(stream) as inbox:
+    with ward.hub.subscribe(stream, listens=listens) as inbox:
         while not inbox.items or inbox.items.popleft() is not Notice.RESYNCHRONISE:
             if inbox.overflowed:
                 raise TooSlow

@@ -3,6 +3,9 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import orjson
 
 from alarms import Condition, Priority, Site
 from alarms.board import Board
@@ -20,12 +23,19 @@ log = logging.getLogger(__name__)
 Listener = Callable[[str, StoredEvent], None]
 
 
+class Relayed(NamedTuple):
+    """The alarms that another worker holds, by id, and when it last said so by the monotonic clock."""
+
+    alarms: dict[str, Document]
+    heard_at: float
+
+
 class Ward:
     """The beds, queues and subscribers of one ward. `site` has the ward's own default profile.
 
     The store is away from `away_since` until the whole backlog is written, which begins once it is `writable`. A store
     that is only full is still `readable`. While it is away, subscribers hear from this replica's memory: `board` has
-    the alarm that says so, and `events` its changes, for the log.
+    the alarm that says so, `events` its changes, for the log, and `relayed` what the other workers hold.
     """
 
     def __init__(self, name: str, site: Site, store: Store, metrics: Metrics, listeners: list[Listener]) -> None:
@@ -39,6 +49,7 @@ class Ward:
         self.board = Board(None)
         self.events: list[StoredEvent] = []
         self.audit: list[bytes] = []
+        self.relayed: dict[str, Relayed] = {}
         self.hub = Hub(name, store, metrics)
 
     @property
@@ -76,7 +87,20 @@ class Ward:
         if deadline and (self.next_deadline is None or deadline < self.next_deadline):
             self.next_deadline = deadline
 
+    def hear(self, relayed: dict[str, Document], change: str, alarm: Document) -> None:
+        """Apply an event to another worker's alarms, and pass it on to subscribers."""
+        relayed[alarm["id"]] = alarm
+        if not alarm["shown"]:
+            del relayed[alarm["id"]]
+        self.hub.publish_locally([StoredEvent(change, alarm["id"], "", orjson.dumps(alarm), alarm["shown"])])
+
     def held_alarms(self) -> list[Document]:
+        """The alarms of every worker. Where two have the same one, that which has sounded more often stands."""
+        relayed = [alarm for each in self.relayed.values() for alarm in each.alarms.values()]
+        alarms = sorted([*relayed, *self.own_alarms()], key=lambda alarm: alarm["soundings"])
+        return list({alarm["id"]: alarm for alarm in alarms}.values())
+
+    def own_alarms(self) -> list[Document]:
         own = [alarm_document(alarm) for alarm in self.board.alarms.values()]
         patients = (bed.patient for bed in self.beds.values())
         return own + [alarm_document(alarm, each.bed) for each in patients for alarm in each.board.alarms.values()]

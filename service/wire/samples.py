@@ -67,7 +67,7 @@ def parse_sample(sample: Any, catalogue: Catalogue, now: int) -> tuple[str, Row 
         kind = type(value)
         if variable is None:
             cause = "unknown variable"
-        elif variable.name in values:
+        elif label != variable.name and (variable.name in values or variable.name in given):
             cause = f"{variable.name} is given twice"
         elif (kind is int or kind is float) and -_LARGEST < value < _LARGEST:
             values[variable.name] = float(value)

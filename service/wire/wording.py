@@ -1,13 +1,26 @@
 """An alarm in words, for a terminal or a pager."""
 
-from alarms import Catalogue
+from alarms import Catalogue, Condition
 from service.wire.documents import Document
+
+# The `variable` of these may be a key of the service's own, which means nothing to a nurse.
+_WORDS = {
+    Condition.FROZEN: "readings frozen",
+    Condition.UNJUDGED: "readings not being judged",
+    Condition.UNMAPPED: "readings not understood",
+    Condition.LIMITS_RESET: "limits were reset",
+    Condition.ADULT_LIMITS: "child on adult limits",
+    Condition.IDENTITY_CLASH: "patient identity in doubt",
+    Condition.DEVICE_ALARM: "monitor alarm",
+    Condition.NOBODY_LISTENING: "nobody is listening to this ward",
+}
 
 
 def alarm_text(alarm: Document, catalogue: Catalogue, *, reading: bool = True) -> str:
     """Such as "SpO2 low: 86.5 % (limit 90); 6 dips under 90 in 5 min". The reading is that of its last sounding."""
-    text = " ".join(filter(None, (alarm["variable"], alarm["condition"].replace("_", " "))))
-    variable = catalogue.variables.get(alarm["variable"])
+    variable, words = catalogue.variables.get(alarm["variable"]), _WORDS.get(alarm["condition"])
+    subject = alarm["variable"] if variable or not words else None
+    text = " ".join(filter(None, (subject, words or alarm["condition"].replace("_", " "))))
     if not reading:
         return text
     facts = [alarm["detail"]] if alarm["detail"] else []

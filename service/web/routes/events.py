@@ -30,11 +30,12 @@ async def alarm_events(
     ward: WardName,
     after: Annotated[str | None, Query(description="A cursor, to be sent first what has happened since.")] = None,
     last_event_id: Annotated[str | None, Header(description="As `after`, and it takes precedence.")] = None,
+    silent: Annotated[bool, Query(description="Whether the subscriber makes no sound, and so is no listener.")] = False,
 ) -> Response:
     """The messages of the alarm socket, without end. An event's `data` is the message, and its `id` the cursor."""
     # A browser that reconnects asks for its first URL again, so the header is the newer.
     cursor = streams.check_cursor(last_event_id, "Last-Event-ID") or streams.check_cursor(after)
-    return _EventStream(engine, streams.alarm_messages(engine, ward, cursor))
+    return _EventStream(engine, streams.alarm_messages(engine, ward, cursor, silent))
 
 
 class _EventStream(Response):

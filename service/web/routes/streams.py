@@ -20,8 +20,10 @@ _SEND_SECONDS = 30
 
 
 @router.websocket("/alarms/stream")
-async def alarm_stream(socket: WebSocket, engine: TheEngine, ward: WardName, after: str | None = None) -> None:
-    await _serve(socket, streams.alarm_messages(engine, ward, streams.check_cursor(after)))
+async def alarm_stream(
+    socket: WebSocket, engine: TheEngine, ward: WardName, after: str | None = None, silent: bool = False
+) -> None:
+    await _serve(socket, streams.alarm_messages(engine, ward, streams.check_cursor(after), silent))
 
 
 @router.websocket("/signals/stream")
