@@ -43,16 +43,12 @@ class Undelivered(ClientError):
 
 @dataclass(slots=True)
 class Totals:
-    """The sums of all receipts. A sample that had to be sent again may count as a duplicate too.
-
-    `unjudged` counts the samples with any value that came too late to alarm.
-    """
+    """The sums of all receipts. A sample that had to be sent again may count as a duplicate too."""
 
     accepted: int = 0
     duplicate: int = 0
     late: int = 0
     rejected: int = 0
-    unjudged: int = 0
 
 
 def _log_rejection(rejection: Rejection) -> None:
@@ -67,7 +63,8 @@ class Gateway:
 
     It keeps up to `max_buffered` samples, and drops none. Leaving waits `close_seconds` for their receipts, and then
     raises `Undelivered`. With `must_connect`, entering raises `Unreachable` unless the service answers at once.
-    `trouble` says what is holding samples up, if anything is.
+    `trouble` says what is holding samples up, if anything is. `unjudged` counts the samples with any value that came
+    too late to alarm.
     """
 
     def __init__(
@@ -85,7 +82,7 @@ class Gateway:
     ) -> None:
         if max_buffered < 1:
             raise ValueError(f"max_buffered must be at least 1, not {max_buffered}")
-        self.totals = Totals()
+        self.totals, self.unjudged = Totals(), 0
         self.trouble: str | None = None
         self._address, self._max_buffered = Address(url, ward, token, ssl), max_buffered
         self._on_rejection, self._must_connect = on_rejection, must_connect
@@ -220,7 +217,7 @@ class Gateway:
         self.totals.accepted += receipt["accepted"]
         self.totals.duplicate += receipt["duplicate"]
         self.totals.late += receipt["late"]
-        self.totals.unjudged += len(receipt.get("unjudged", ()))
+        self.unjudged += len(receipt.get("unjudged", ()))
         self._backoff.reset()
         self._most = min(self._most * 2, self._ceiling)
         self._report(None if receipt["durable"] else "the service's store is away")

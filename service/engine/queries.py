@@ -6,8 +6,9 @@ import re
 from alarms import Priority
 from service.engine.core import Engine
 from service.engine.ward import Ward
-from service.store import records
+from service.store import former_limits, records
 from service.store.connection import StoreAway
+from service.wire import times
 from service.wire.documents import Document
 from service.wire.errors import Refusal
 
@@ -44,6 +45,26 @@ async def patient(engine: Engine, name: str, patient_id: str) -> Document:
         if held["id"] == patient_id:
             return held
     raise StoreAway("this replica does not hold the patient")
+
+
+async def limit_periods(
+    engine: Engine, name: str, patient_id: str, first: int | None, last: int | None
+) -> list[Document]:
+    """The stretches of time from `first` to `last` in which a patient's limits stayed the same."""
+    # The present ones first: should they change between the two reads, the old are then given twice and not lost.
+    present = await records.patient(engine.store, name, patient_id)
+    held = await former_limits.since(engine.store, name, patient_id, first or 0)
+    if present:
+        held.append({**present, "until": None})
+    elif not (held or await former_limits.last(engine.store, name, patient_id)):
+        raise Refusal(404, NO_SUCH_PATIENT, "patient")
+    periods, began = [], None
+    for each in held:
+        if began is None or last is None or began <= last:
+            span = {"from": times.optional_text(began), "to": times.optional_text(each["until"])}
+            periods.append({**span, "profile": each["profile"], "limits": each["limits"]})
+        began = each["until"]
+    return periods
 
 
 async def alarms(engine: Engine, name: str) -> list[Document]:

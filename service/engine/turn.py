@@ -5,17 +5,17 @@ from typing import Any
 
 import orjson
 
-from alarms import Batch, Change, Event, Priority, Row, Values
+from alarms import Batch, Change, Event, Row, Values
 from alarms.patient import Plan
+from alarms.scoring.calls import soundings
 from service.engine.bed import Bed
 from service.engine.jobs import Command, Job, Result, Sample, Ticket, fail
 from service.engine.patient import WardPatient
 from service.engine.ward import Ward
-from service.store import commits, former_limits, history, journal
+from service.store import commits, former_limits, history, hours, journal
 from service.store.commits import StoredEvent
 from service.store.connection import StoreAway
 from service.store.history import Held
-from service.store.hours import Sounding
 from service.wire.documents import limits_document
 from service.wire.errors import Refusal
 from service.wire.metrics import Metrics
@@ -189,11 +189,11 @@ class Turn:
         self.events = [StoredEvent.of(event, patient.bed) for event in events]
         logs.events.extend(self.events)
         patient.note_events(events)
-        for event in events:
-            alarm = event.alarm
-            if patient.id and event.change in (Change.RAISED, Change.ESCALATED) and alarm.priority is not Priority.LOW:
-                time = alarm.raised_at if event.change is Change.RAISED else alarm.sounded_at or alarm.raised_at
-                logs.counts.append(Sounding(time, patient.id, alarm.variable).entry())
+        for event in events if patient.id else ():
+            for sounding in soundings([event]):
+                # Like the logs, reports place an alarm by its samples' time, which in a backlog is not the server's.
+                at = event.alarm.raised_at if event.change is Change.RAISED else sounding.at
+                logs.counts.append(hours.sounded(patient.id, sounding._replace(at=at)))
 
     def _enter(self, ticket: Ticket, index: int, row: Row, unheld: Values | None) -> None:
         """Enter what became of a sample in its receipt."""

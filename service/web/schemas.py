@@ -141,6 +141,31 @@ class Limits(Request):
     extreme_high: float | None = None
 
 
+class LimitsPeriod(BaseModel):
+    first: Time | None = Field(alias="from", description="Null if they held from before the span.")
+    to: Time | None = Field(description="Null if they still hold.")
+    profile: str
+    limits: dict[str, Limits]
+
+
+class LimitsHistory(BaseModel):
+    periods: list[LimitsPeriod]
+
+
+class LimitCalls(BaseModel):
+    model_config = _example({"calls": 7, "variables": {"SpO2": 6, "HR": 1}})
+    calls: int
+    variables: dict[str, int]
+
+
+class Preview(BaseModel):
+    first: Time | None = Field(alias="from")
+    to: Time | None
+    hours: float = Field(description="The length of the history that was used.")
+    current: LimitCalls
+    proposed: LimitCalls
+
+
 class RecurringLimit(BaseModel):
     variable: str = Field(examples=["SpO2"])
     condition: Condition

@@ -2,16 +2,18 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Response
+from fastapi import APIRouter, Body, Query, Response
 
 from service.engine import queries
+from service.engine.preview import MAX_HOURS, Changes, preview
 from service.web import schemas
 from service.web.problems import NOT_DURABLE, json_response, result_response
-from service.web.routes.requests import PatientId, Staff, TheEngine, WardName
+from service.web.routes.requests import PatientId, Span, Staff, TheEngine, WardName
 
 router = APIRouter(prefix="/patients", tags=["patients"])
 
-_LIMITS = {"ABP_S": {"low": 90, "high": 160, "extreme_low": 70}}
+_EXAMPLE = {"ABP_S": {"low": 90, "high": 160, "extreme_low": 70}}
+_Limits = Annotated[dict[str, schemas.Limits | None], Body(examples=[_EXAMPLE])]
 
 
 @router.get("", response_model=schemas.Patients)
@@ -43,12 +45,27 @@ async def get_limits(engine: TheEngine, ward: WardName, patient: PatientId) -> R
 
 
 @router.put("/{patient}/limits", response_model=dict[str, schemas.Limits], responses=NOT_DURABLE)
-async def put_limits(
-    staff: Staff, patient: PatientId, limits: Annotated[dict[str, schemas.Limits | None], Body(examples=[_LIMITS])]
-) -> Response:
+async def put_limits(staff: Staff, patient: PatientId, limits: _Limits) -> Response:
     """Change the limits named, from the next sample on. Null turns a limit off, or all of a variable's."""
-    changes = {name: None if each is None else each.model_dump(exclude_unset=True) for name, each in limits.items()}
-    return result_response(await staff.set_limits(patient, changes))
+    return result_response(await staff.set_limits(patient, _changes(limits)))
+
+
+@router.post("/{patient}/limits/preview", response_model=schemas.Preview)
+async def preview_limits(
+    engine: TheEngine,
+    ward: WardName,
+    patient: PatientId,
+    limits: _Limits,
+    hours: Annotated[float, Query(gt=0, le=MAX_HOURS)] = 4,
+) -> Response:
+    """How often the last hours of data would have called with these changes to the limits. It changes nothing."""
+    return json_response(await preview(engine, ward, patient, _changes(limits), hours))
+
+
+@router.get("/{patient}/limits/history", response_model=schemas.LimitsHistory)
+async def limits_history(engine: TheEngine, ward: WardName, patient: PatientId, span: Span) -> Response:
+    """The limits that held over time, oldest first, as far back as history is kept."""
+    return json_response({"periods": await queries.limit_periods(engine, ward, patient, *span)})
 
 
 @router.post("/{patient}/pause", response_model=schemas.Patient, responses=NOT_DURABLE)
@@ -72,3 +89,7 @@ async def stand_by(staff: Staff, patient: PatientId, body: schemas.Standby | Non
 @router.delete("/{patient}/standby", response_model=schemas.Patient, responses=NOT_DURABLE)
 async def end_standby(staff: Staff, patient: PatientId) -> Response:
     return result_response(await staff.end_standby(patient))
+
+
+def _changes(limits: _Limits) -> Changes:
+    return {name: None if each is None else each.model_dump(exclude_unset=True) for name, each in limits.items()}

@@ -9,6 +9,7 @@ from starlette.requests import HTTPConnection
 from service.access.tokens import Token
 from service.engine.actions import Actions
 from service.engine.core import Engine
+from service.gateways.identity.wards import ward_named
 from service.wire import times
 from service.wire.errors import Refusal
 from service.wire.samples import check_identifier
@@ -27,8 +28,8 @@ async def _engine(connection: HTTPConnection) -> Engine:
     return engine
 
 
-async def _ward(ward: Annotated[str, Path(examples=["icu"])]) -> str:
-    return identifier(unquote(ward), "ward")
+async def _ward(engine: "TheEngine", ward: Annotated[str, Path(examples=["icu"])]) -> str:
+    return await ward_named(engine, identifier(unquote(ward), "ward"))
 
 
 async def _patient(patient: Annotated[str, Path(examples=["p1"])]) -> str:

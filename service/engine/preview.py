@@ -1,0 +1,89 @@
+"""How often a patient's recent history would have called with other limits."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from alarms import Condition, Patient, Row, Site
+from alarms.scoring.calls import calls, soundings
+from service.engine import queries
+from service.engine.core import Engine
+from service.store import history
+from service.wire import times
+from service.wire.documents import Document
+from service.wire.errors import Refusal
+from service.wire.series import Series
+
+MAX_HOURS = 12
+# Twelve hours at 1 Hz. Of a faster feed, the latest rows are used.
+_MAX_ROWS = 43_200
+_MAX_WAITING = 4
+# The rules hold the GIL, so the thread gives it up after each few rows, and live samples wait for no more than these.
+_SLICE_ROWS = 40
+_REST_SECONDS = 0.001
+
+Changes = Mapping[str, Mapping[str, float | None] | None]
+
+_thread = ThreadPoolExecutor(1, "preview")
+_waiting: set[object] = set()
+
+
+async def preview(engine: Engine, ward: str, patient_id: str, changes: Changes, hours: float) -> Document:
+    """Count the limit calls of the last hours of data, with the limits in force and with these changes to them."""
+    site, listed = engine.settings.site, await queries.patient(engine, ward, patient_id)
+    try:
+        current, proposed = _like(listed, site), _like(listed, site)
+        proposed.set_limits(changes)
+    except ValueError as error:
+        raise Refusal(422, str(error), "limits") from None
+    if len(_waiting) >= _MAX_WAITING:
+        raise Refusal(429, "other previews are being worked out; try again")
+    _waiting.add(proposed)
+    try:
+        series = await history.read(engine.store, ward, patient_id, span_ms=round(hours * 3_600_000))
+        if len(series.time) > _MAX_ROWS:
+            series = series.between(int(series.time[-_MAX_ROWS]), int(series.time[-1]))
+        run = asyncio.get_running_loop().run_in_executor
+        before = await run(_thread, _count, current, series)
+        after = before if proposed.limits == current.limits else await run(_thread, _count, proposed, series)
+    finally:
+        _waiting.discard(proposed)
+    first, last = (int(series.time[0]), int(series.time[-1])) if len(series.time) else (None, None)
+    return {
+        "from": times.optional_text(first),
+        "to": times.optional_text(last),
+        "hours": round(((last or 0) - (first or 0)) / 3_600_000, 2),
+        "current": before,
+        "proposed": after,
+    }
+
+
+def _like(listed: Document, site: Site) -> Patient:
+    """A new patient with the profile and limits of a census entry."""
+    patient = Patient(listed["id"], site, listed["profile"] if listed["profile"] in site.profiles else None)
+    limits = listed.get("staff_limits", listed["limits"])
+    patient.set_limits({name: each for name, each in limits.items() if name in site.catalogue.variables})
+    return patient
+
+
+def _count(patient: Patient, series: Series) -> Document:
+    for rows in _slices(series, patient.site):
+        patient.feed(rows)
+        time.sleep(_REST_SECONDS)
+    sounded = [each for each in soundings(patient.take_events()) if each.condition in (Condition.LOW, Condition.HIGH)]
+    found = calls(sounded)
+    return {"calls": len(found), "variables": Counter(each.variable for each in found)}
+
+
+def _slices(series: Series, site: Site) -> Iterator[list[Row]]:
+    """History as the rows of a feed with no delay."""
+    names = [name for name in series.raw if name in site.catalogue.variables]
+    for start in range(0, len(series.time) if names else 0, _SLICE_ROWS):
+        part = slice(start, start + _SLICE_ROWS)
+        table = np.column_stack([series.raw[name][part] for name in names]).tolist()
+        readings = ({name: value for name, value in zip(names, row, strict=True) if value == value} for row in table)
+        yield [Row(at, at, raw) for at, raw in zip(series.time[part].tolist(), readings, strict=True) if raw]
