@@ -137,7 +137,7 @@ class Bed:
         patient = self.patient
         if not (self.admitted and patient.id):
             return False
-        listed = (len(patient.tracks), patient.standbys, patient.clocks, patient.recurring())
+        listed = (len(patient.tracks), patient.standby, patient.standbys, patient.clocks, patient.recurring())
         if listed == self._listed and not self.commanded:
             return False
         self._listed = listed

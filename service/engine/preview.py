@@ -65,7 +65,7 @@ async def preview(engine: Engine, ward: str, patient_id: str, changes: Changes, 
 def _like(listed: Document, site: Site) -> Patient:
     """A new patient with the profile and limits of a census entry."""
     patient = Patient(listed["id"], site, listed["profile"] if listed["profile"] in site.profiles else None)
-    limits = listed.get("staff_limits", listed["limits"])
+    limits = listed["staff_limits" if "staff_limits" in listed else "limits"]
     patient.set_limits({name: each for name, each in limits.items() if name in site.catalogue.variables})
     return patient
 
