@@ -13,7 +13,7 @@ from service.engine.patient import WardPatient
 from service.engine.ward import Ward
 from service.store import records
 from service.wire import times
-from service.wire.documents import Document, alarm_document, limits_document
+from service.wire.documents import Document, alarm_document, limits_document, with_soundings
 from service.wire.errors import Refusal
 
 
@@ -44,7 +44,7 @@ class Actions:
 
     async def acknowledge_here(self, found: Document, seen: int | None) -> Result:
         """Acknowledge an alarm that is in the store or in this process's memory."""
-        alarm_id, now, ended = found["id"], self.engine.clock(), {**found, "overtaken": False}
+        alarm_id, now, ended = found["id"], self.engine.clock(), {**with_soundings(found), "overtaken": False}
         if not found["shown"]:
             return Result(ended, True)
         entry = self._audit("acknowledge", found["patient"], {"alarm": alarm_id})

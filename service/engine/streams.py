@@ -16,7 +16,7 @@ from service.engine.ward import Ward
 from service.store import records
 from service.store.connection import StoreAway
 from service.wire import times
-from service.wire.documents import Document
+from service.wire.documents import Document, with_soundings
 from service.wire.errors import Refusal
 
 HEARTBEAT_SECONDS = 2
@@ -58,8 +58,8 @@ class _Subscription:
             repeat = _order(cursor) <= _order(self.cursor or "0") or (change, alarm) in self.sent_locally
             self.cursor = max(cursor, self.cursor or "0", key=_order)
         if not repeat:
-            document = orjson.loads(alarm)
-            self.shown[document["id"]] = document.get("soundings", 1)
+            document = with_soundings(orjson.loads(alarm))
+            self.shown[document["id"]] = document["soundings"]
             if not document["shown"]:
                 del self.shown[document["id"]]
             yield _message("alarm", self.cursor, event=change, alarm=document)
@@ -87,8 +87,9 @@ class _Subscription:
             ward.lose_store(error, self.engine.clock())
         if ward.away_since is not None:
             self.cursor, alarms = self.cursor or f"{max(ward.away_since - _CLOCK_MARGIN_MS, 0)}-0", ward.held_alarms()
-        self.shown = {alarm["id"]: alarm.get("soundings", 1) for alarm in alarms}
-        yield _message("snapshot", self.cursor, alarms=queries.by_urgency(alarms))
+        alarms = queries.by_urgency(alarms)
+        self.shown = {alarm["id"]: alarm["soundings"] for alarm in alarms}
+        yield _message("snapshot", self.cursor, alarms=alarms)
 
 
 async def alarm_messages(

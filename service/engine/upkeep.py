@@ -11,7 +11,7 @@ from alarms import Condition
 from service.engine.core import Engine
 from service.engine.jobs import Command, Result, is_answered
 from service.engine.ward import Ward
-from service.store import commits, history, records
+from service.store import commits, history, keys, records
 from service.store.commits import Write
 from service.store.connection import StoreAway, StoreRefuses
 
@@ -35,6 +35,7 @@ class Upkeep:
         self.engine, self.store = engine, engine.store
         self._ticking: set[tuple[str, str]] = set()
         self._sweeping: set[str] = set()
+        self._adopted: set[str] = set()
         self._next_sweep: dict[str, float] = {}
         self._grace_until: dict[str, float] = {}
         self._probes = asyncio.Semaphore(_CONCURRENT_PROBES)
@@ -121,6 +122,7 @@ class Upkeep:
             else:
                 del engine.wards[name], self._next_sweep[name]
                 self._grace_until.pop(name, None)
+                self._adopted.discard(name)
 
     def _report_loss(self, ward: Ward) -> None:
         self.store.tally.lost.discard(ward.name)
@@ -140,6 +142,8 @@ class Upkeep:
                     await self._recover(ward, self.engine.clock())
                 pause = 0
                 return
+            if ward.name not in self._adopted:
+                await self._adopt(ward, now)
             ward.next_deadline = None
             patients, later = await commits.due(self.store, ward.name, now)
             ward.expect(later)
@@ -154,6 +158,14 @@ class Upkeep:
         finally:
             self._next_sweep[ward.name] = monotonic() + pause
             self._sweeping.discard(ward.name)
+
+    async def _adopt(self, ward: Ward, now: int) -> None:
+        """Tick the patients who have no deadline, once, as the release that stored them may have set none for them."""
+        prefix = keys.prefix(ward.name)
+        stored = await self.store.call("HKEYS", prefix + "census")
+        for patient in set(stored) - set(await self.store.call("ZRANGE", prefix + "deadlines", 0, -1)):
+            self._tick(ward, keys.unescape(patient), now)
+        self._adopted.add(ward.name)
 
     def _tick(self, ward: Ward, patient: str, now: int) -> None:
         key = (ward.name, patient)

@@ -33,6 +33,11 @@ def alarm_document(alarm: Alarm, bed: str | None = None) -> Document:
     }
 
 
+def with_soundings(stored: Document) -> Document:
+    """An alarm as it is given out. One that was stored in the first format is taken to have sounded once."""
+    return stored if "soundings" in stored else {**stored, "soundings": 1, "sounded_at": stored["raised_at"]}
+
+
 def alarm_of(document: Document) -> Alarm:
     """The inverse of `alarm_document`."""
     given = {field.name: document[field.name] for field in fields(Alarm) if field.name in document}

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
 
-from alarms.lag import DELAYED_MS
+from alarms.cadence import DELAYED_MS
 from service.client import ClientError
 from service.offline.console import print_notes, printable
 from service.offline.replay.schedule import Schedule

@@ -11,6 +11,7 @@ from service.store import records
 from service.web import schemas
 from service.web.problems import NOT_DURABLE, json_response, result_response
 from service.web.routes.requests import Caller, Span, Staff, TheEngine, WardName
+from service.wire.documents import with_soundings
 
 router = APIRouter(tags=["alarms"])
 
@@ -33,7 +34,7 @@ class _LogQuery:
         first, last = self.span[0] or 0, _END if self.span[1] is None else self.span[1]
         store = self.engine.store
         alarms, older = await records.log_page(store, self.ward, log, self.patient, first, last, self.page, self.limit)
-        return json_response({"alarms": alarms, "next": older})
+        return json_response({"alarms": [*map(with_soundings, alarms)] if log == "alarms" else alarms, "next": older})
 
 
 @router.get("/alarms", response_model=schemas.Alarms)
