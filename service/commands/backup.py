@@ -5,33 +5,41 @@ from typing import Annotated
 
 import typer
 
-from service.commands.options import Config, DataDir
+from service.commands.options import Config, DataDir, RedisUrl
 from service.wire.errors import UsageError
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A snapshot in Redis's RDB format.")]
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A snapshot in the RDB format.")]
 
 
-def backup(file: File, data_dir: DataDir = None, config: Config = None) -> None:
-    """Copy the embedded store to a file, even while the service runs."""
+def backup(file: File, data_dir: DataDir = None, config: Config = None, redis_url: RedisUrl = None) -> None:
+    """Copy the store to a file. The service may be running if the store is the embedded one."""
     from service.store import backups
 
-    backups.back_up(_directory(data_dir, config), file)
+    store = _chosen(data_dir, config, redis_url)
+    if isinstance(store, Path):
+        backups.back_up(store, file)
+    else:
+        backups.back_up_external(store, file)
     print(f"Wrote {file}: {file.stat().st_size:,} bytes. It holds patient data.")
 
 
-def restore(file: File, data_dir: DataDir = None, config: Config = None) -> None:
-    """Make a new data directory from a backup."""
+def restore(file: File, data_dir: DataDir = None, config: Config = None, redis_url: RedisUrl = None) -> None:
+    """Put a backup into a new data directory, or into an empty Redis or Valkey."""
     from service.store import backups
 
-    directory = _directory(data_dir, config)
-    wards = backups.restore(file, directory)
-    print(f"Restored {wards} {'ward' if wards == 1 else 'wards'} into {directory}.")
+    store = _chosen(data_dir, config, redis_url)
+    if isinstance(store, Path):
+        wards, place = backups.restore(file, store), str(store)
+    else:
+        wards, place = backups.restore_external(file, store), "the store at redis_url"
+    print(f"Restored {wards} {'ward' if wards == 1 else 'wards'} into {place}.")
 
 
-def _directory(data_dir: Path | None, config: Path | None) -> Path:
+def _chosen(data_dir: Path | None, config: Path | None, redis_url: str | None) -> Path | str:
+    """The embedded store's directory, or an external store's URL. A flag wins over the settings."""
     from service import settings
 
-    given = settings.load(config, data_dir=data_dir)
-    if given.redis_url and data_dir is None:
-        raise UsageError("redis_url names an external store: copy that with `redis-cli --rdb FILE`, or give --data-dir")
-    return given.data_dir
+    if data_dir and redis_url:
+        raise UsageError("give either --data-dir or --redis-url, as each names a store")
+    given = settings.load(config, redis_url=redis_url)
+    return data_dir or given.redis_url or given.data_dir

@@ -1,6 +1,8 @@
 """The `quietward` command."""
 
 import sys
+from importlib import metadata
+from typing import Annotated
 
 import typer
 
@@ -22,19 +24,30 @@ app = typer.Typer(
 app.command()(demo)
 app.command()(serve.serve)
 app.add_typer(token.app, name="token")
-
-
-@app.callback()
-def _commands() -> None:
-    """Keeps a lone command a subcommand."""
-
-
 app.command()(replay)
 app.command("filter")(filter_recording)
 app.command()(evaluate)
 app.command()(methods)
 app.command()(backup.backup)
 app.command()(backup.restore)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        try:
+            print(f"quietward {metadata.version('quietward')}")
+        except metadata.PackageNotFoundError:
+            raise UsageError("this checkout is not installed, and so has no version; see pyproject.toml") from None
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def main() -> None:

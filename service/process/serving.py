@@ -7,12 +7,15 @@ import signal
 import socket
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
+from operator import attrgetter
 from time import monotonic
+from typing import Any
 
 import uvicorn
 
 from service.engine.core import Engine
 from service.engine.runtime import Companion
+from service.process import heartbeat
 from service.settings import Settings
 from service.web.app import create_app
 from service.web.guards.protocols import bounded_protocols
@@ -22,6 +25,9 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _FINISH_SECONDS = 10
 # From the last commit until its receipts and events have been written to their sockets.
 _FLUSH_SECONDS = 0.2
+# What our protocols use of Uvicorn's, which no release of it promises to keep.
+_HTTP_INTERNALS = ("connections", "cycle", "loop", "on_body", "on_headers_complete", "transport")
+_SOCKET_INTERNALS = ("conn.fail", "conn.reader.buffer", "frames", "handle_parser_exception", "queue.empty", "receive")
 
 
 def serve(settings: Settings, url: str, listener: socket.socket, companions: Sequence[Companion]) -> None:
@@ -32,8 +38,9 @@ def serve(settings: Settings, url: str, listener: socket.socket, companions: Seq
         engines.append(engine)
         return nullcontext()
 
+    watchdog = [heartbeat.watched] if settings.watchdog_seconds else []
     config = uvicorn.Config(
-        create_app(settings, url, [meet, *companions]),
+        create_app(settings, url, [meet, *watchdog, *companions]),
         # Paths name patients, so they stay out of the log.
         access_log=False,
         log_config=None,
@@ -65,6 +72,18 @@ class _DrainingServer(uvicorn.Server):
     def __init__(self, config: uvicorn.Config, engines: list[Engine]) -> None:
         super().__init__(config)
         self._engines = engines
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        """Refuse to start on a Uvicorn whose insides have changed, rather than fail each connection."""
+        given = {"config": self.config, "server_state": self.server_state, "app_state": {}}
+        classes: tuple[Any, Any] = self.config.http_protocol_class, self.config.ws_protocol_class
+        try:
+            attrgetter(*_HTTP_INTERNALS)(classes[0](**given))
+            attrgetter(*_SOCKET_INTERNALS)(classes[1](**given))
+        except (AttributeError, TypeError) as error:
+            cause = f"Uvicorn {uvicorn.__version__} is not supported ({error})"
+            raise UsageError(f"{cause}; install the versions in requirements.lock") from None
+        await super().startup(sockets)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         for server in self.servers:

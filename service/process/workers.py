@@ -18,6 +18,7 @@ from pathlib import Path
 
 from service.engine import runtime
 from service.engine.core import Engine
+from service.engine.siblings import relaying
 from service.process import serving
 from service.settings import Settings
 from service.wire.errors import UsageError
@@ -98,7 +99,8 @@ def work() -> None:
     try:
         with serving.signals_end_quietly(), socket.socket(fileno=descriptor) as listener:
             threading.Thread(target=_stop_with_parent, name="parent", daemon=True).start()
-            serving.serve(settings, url, listener, [partial(_sharing_metrics, metrics)])
+            companions = [partial(_sharing_metrics, metrics), partial(relaying, metrics.with_suffix(".sock"))]
+            serving.serve(settings, url, listener, companions)
     except UsageError as error:
         log.error("%s", error)
         sys.exit(_CANNOT_START)

@@ -31,6 +31,7 @@ class Settings(GatewaySettings, DeliverySettings, BaseSettings):
     tls_cert: Path | None = None
     tls_key: Path | None = None
     workers: int = Field(1, ge=1, le=256)
+    watchdog_seconds: int = Field(30, ge=0)
 
     data_dir: Path = Path("quietward-data")
     redis_url: str | None = None

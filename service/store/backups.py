@@ -1,5 +1,9 @@
-"""A copy of the embedded store in one file, and a data directory made from one."""
+"""Backups: a copy of the store in one file, and a new store made from one.
 
+The file is the embedded Valkey's snapshot. An external store is copied to or from a Valkey started for the purpose.
+"""
+
+import asyncio
 import os
 import shutil
 import tempfile
@@ -9,11 +13,15 @@ from typing import Any
 
 import redis
 
-from service.store import keys
+from service.settings import Settings
+from service.store import copying, keys
+from service.store.connection import Store, StoreAway
 from service.store.embedded import EmbeddedStore, reach
 from service.wire.errors import UsageError
 
 _LOG_FOLDER = "appendonlydir"
+# A ward's whole log is read in one call.
+_PATIENCE_SECONDS = 120
 
 
 def back_up(directory: Path, target: Path) -> None:
@@ -37,6 +45,34 @@ def back_up(directory: Path, target: Path) -> None:
         raise UsageError(f"cannot write {target}: {error.strerror}") from None
     except redis.RedisError as error:
         raise UsageError(f"the store did not make a copy: {error}") from None
+
+
+def back_up_external(url: str, target: Path) -> None:
+    """Write an external store, which must be at rest, to the same kind of file."""
+    with tempfile.TemporaryDirectory(prefix="quietward-") as folder, EmbeddedStore(Path(folder)) as between:
+        asyncio.run(_copy(url, between.url))
+        back_up(between.directory, target)
+
+
+def restore_external(source: Path, url: str) -> int:
+    """Put a backup into an empty external store, of any topology. Returns its number of wards."""
+    with tempfile.TemporaryDirectory(prefix="quietward-") as folder:
+        wards = restore(source, Path(folder))
+        with EmbeddedStore(Path(folder)) as between:
+            asyncio.run(_copy(between.url, url))
+    return wards
+
+
+async def _copy(source_url: str, target_url: str) -> None:
+    settings = Settings(store_timeout_seconds=_PATIENCE_SECONDS)
+    source, target = Store(source_url, settings), Store(target_url, settings)
+    try:
+        await copying.copy(source, target)
+    except StoreAway as error:
+        raise UsageError(f"the store was not copied: {error}") from None
+    finally:
+        await source.close()
+        await target.close()
 
 
 def _save(client: Any, directory: Path) -> None:

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import hashlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from importlib.resources import files
 from time import monotonic
 from typing import Any
@@ -16,10 +16,13 @@ from service.store.tally import Tally
 
 FORMAT_VERSION = 2
 READABLE_FORMATS = (b"1", b"2")
+# In place of the format, from the start of a restore until its end.
+RESTORING = b"restoring"
 # More at once would only open connections.
 _CONCURRENT_CALLS = 32
 # A backlog's commit has longer, or one that is too large for the timeout could never succeed.
 _BYTES_A_SECOND = 4_000_000
+_COMMANDS_A_SECOND = 1000
 # How often a store at one address may be asked whether it is still the primary, or be connected to afresh.
 _RENEWAL_SECONDS = 1
 _LONGEST_READ_SECONDS = 5
@@ -77,6 +80,22 @@ class Store:
         """Run one command, and give its reply as redis-py parses it."""
         return await self._bounded(self._limited(*command, **options))
 
+    async def call_all(self, commands: Sequence[Sequence[Any]]) -> None:
+        """Run commands in order but not atomically, which suits only a store that no service is using."""
+        pipeline = self.client.pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        await self._bounded(_replies(pipeline), len(commands) / _COMMANDS_A_SECOND)
+
+    async def all_keys(self) -> set[bytes]:
+        """Every key of Quietward's, on every node."""
+
+        async def scan() -> set[bytes]:
+            return {key async for key in self.client.scan_iter(match="qw:*", count=1000)}
+
+        found: set[bytes] = await self._bounded(scan())
+        return found
+
     async def run(self, script: Script, ward: str, *arguments: Any) -> Any:
         return await self._bounded(self._evaluate(self._limited, script, ward, arguments))
 
@@ -107,6 +126,9 @@ class Store:
         found = await self.call("GET", keys.FORMAT)
         if found is None:
             await self.call("SETNX", keys.FORMAT, FORMAT_VERSION)
+        elif found == RESTORING:
+            self.checked = False
+            raise WrongStore("the store holds an unfinished restore; run `quietward restore` again")
         elif found not in READABLE_FORMATS:
             self.checked, later = False, found[:20].decode(errors="replace")
             raise WrongStore(
@@ -130,11 +152,7 @@ class Store:
             pipeline = client.pipeline(transaction=False)
             pipeline.execute_command(verb, script, count, key, *arguments)
             pipeline.execute_command("WAIT", wanted, round(self.settings.store_timeout_seconds * 500) or 1)
-            # Raised by redis-py, an error would quote the command, and so the patients in it.
-            reply, confirmed = await pipeline.execute(raise_on_error=False)
-        for answer in (reply, confirmed):
-            if isinstance(answer, Exception):
-                raise answer
+            reply, confirmed = await _replies(pipeline)
         if confirmed < wanted:
             raise StoreRefuses(f"{confirmed} of the store's replicas confirmed a write, and wait_replicas is {wanted}")
         return reply
@@ -223,3 +241,12 @@ class Store:
             return WrongStore("the store's user needs every key that begins with qw:, and scripting")
         refuses = isinstance(error, exceptions.ResponseError) and not isinstance(error, exceptions.ClusterError)
         return StoreRefuses(text) if refuses else StoreAway(text)
+
+
+async def _replies(pipeline: Any) -> list[Any]:
+    # Raised by redis-py, an error would quote the command, and so the patients in it.
+    replies: list[Any] = await pipeline.execute(raise_on_error=False)
+    for reply in replies:
+        if isinstance(reply, Exception):
+            raise reply
+    return replies

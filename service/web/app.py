@@ -12,7 +12,7 @@ from service.gateways.fhir.intake import Intake
 from service.gateways.hl7.access import check_gateways
 from service.gateways.hl7.listener import listening
 from service.settings import Settings
-from service.web import problems
+from service.web import docs, problems
 from service.web.dashboard import files as dashboard
 from service.web.guards.gate import Doorkeeper, Gate
 from service.web.guards.keyring import running_keyring
@@ -61,8 +61,8 @@ def create_app(
         description=_DESCRIPTION,
         lifespan=lifespan,
         responses=problems.DOCUMENTED,
+        docs_url=None,
         redoc_url=None,
-        swagger_ui_oauth2_redirect_url=None,
         redirect_slashes=False,
     )
     ward_routes = [
@@ -82,6 +82,7 @@ def create_app(
         app.include_router(module.router, prefix="/v1/wards/{ward}")
     app.include_router(session.router)
     app.include_router(site.router)
+    app.include_router(docs.router)
     app.include_router(dashboard.router)
     problems.install(app)
     app.add_middleware(Gate, settings=settings)

@@ -1,3 +1,5 @@
+import asyncio
+import contextlib
 import shutil
 import stat
 
@@ -5,9 +7,14 @@ import pytest
 import redis
 
 from service.commands.backup import backup, restore
+from service.settings import Settings
+from service.store import copying, history
 from service.store.embedded import EmbeddedStore
+from service.store.inspection import inspect
 from service.wire.errors import UsageError
-from tests.services import ThreadService
+from tests.services import ROOT, ThreadService
+from tests.test_faults import stores
+from tests.test_faults.stores import Server
 
 
 def everything(ward):
@@ -57,3 +64,110 @@ def test_a_copy_of_a_live_directory_leaves_the_original_running(store, tmp_path)
     shutil.copytree(store.directory, tmp_path / "copy")
     with EmbeddedStore(tmp_path / "copy"), redis.Redis.from_url(store.url) as client:
         assert client.ping()
+
+
+@contextlib.contextmanager
+def external(kind, directory):
+    """The URL of an empty Redis, as the system packages it."""
+    if kind == "cluster":
+        with stores.cluster(directory, 2, replicated=False, program=stores.REDIS) as (url, _):
+            yield url
+    else:
+        with Server(directory, program=stores.REDIS) as server:
+            yield server.url
+
+
+@stores.needs_redis
+@pytest.mark.parametrize("kind", ["server", pytest.param("cluster", marks=pytest.mark.slow)])
+def test_a_ward_moves_to_redis_and_back_and_carries_on_as_if_it_had_stayed(store, tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(history, "PACK_BYTES", 2000)
+    there, back = tmp_path / "there.rdb", tmp_path / "back.rdb"
+    with ThreadService(store.url) as service:
+        ward = service.ward("icu")
+        ward.request("PUT", "/patients/p1/limits", {"HR": {"high": 70}})
+        ward.play(100)
+        backup(there, store.directory)
+        taken_at = service.clock.seconds
+        ward.play(40, HR=60)
+        ward.play(20, HR=60, SpO2=70)
+        expected = everything(ward)
+    service.clock.seconds = taken_at
+    with external(kind, tmp_path / "redis") as url:
+        restore(there, redis_url=url)
+        with ThreadService(url, service.clock) as service:
+            service.ward("icu").play(40, HR=60)
+        backup(back, redis_url=url)
+    restore(back, tmp_path / "home")
+    with EmbeddedStore(tmp_path / "home") as home, ThreadService(home.url, service.clock) as service:
+        service.ward("icu").play(20, HR=60, SpO2=70)
+        assert everything(service.ward("icu")) == expected
+
+
+def contents(client):
+    def stream(key):
+        groups = {each["name"]: each["last-delivered-id"] for each in client.xinfo_groups(key)}
+        pending = [client.xpending(key, name) for name in groups]
+        return client.xrange(key), client.xinfo_stream(key)["last-generated-id"], groups, pending
+
+    readers = {
+        b"string": client.get,
+        b"hash": client.hgetall,
+        b"set": client.smembers,
+        b"list": lambda key: client.lrange(key, 0, -1),
+        b"zset": lambda key: client.zrange(key, 0, -1, withscores=True),
+        b"stream": stream,
+    }
+    return {key: (readers[client.type(key)](key), client.pexpiretime(key)) for key in client.keys("*")}
+
+
+@pytest.fixture
+def varied(store, tmp_path):
+    """A backup with every type of key, and what it holds."""
+    with redis.Redis.from_url(store.url, protocol=2) as client:
+        client.set("qw:{/}:format", 1)
+        client.set("qw:{a}:bytes", bytes(range(256)), ex=3600)
+        client.hset("qw:{a}:hash", mapping=dict(enumerate(range(1200))))
+        client.sadd("qw:{a}:set", "x", "y")
+        client.rpush("qw:{a}:list", 2, 1, 2)
+        client.zadd("qw:{a}:sorted", {"x": 0.1, "y": 1772359200001, "z": float("inf")})
+        client.xgroup_create("qw:{a}:empty", "new", 0, mkstream=True)
+        ids = [client.xadd("qw:{a}:stream", {"n": number}) for number in range(4)]
+        client.xgroup_create("qw:{a}:stream", "pager", ids[0])
+        client.xreadgroup("pager", "replica", {"qw:{a}:stream": ">"}, 1)
+        client.xdel("qw:{a}:stream", ids[-1])
+        backup(tmp_path / "varied.rdb", store.directory)
+        return tmp_path / "varied.rdb", contents(client)
+
+
+@stores.needs_redis
+def test_a_restore_that_was_cut_short_starts_no_service_and_can_be_run_again(varied, tmp_path):
+    file, expected = varied
+    with Server(tmp_path / "redis", program=stores.REDIS) as server:
+        server.client.execute_command("ACL SETUSER default -zadd")
+        with pytest.raises(UsageError, match="not copied"):
+            restore(file, redis_url=server.url)
+        with pytest.raises(UsageError, match="unfinished restore"):
+            asyncio.run(inspect(server.url, Settings()))
+        server.client.execute_command("ACL SETUSER default +zadd")
+        restore(file, redis_url=server.url)
+        assert contents(server.client) == expected
+        with pytest.raises(UsageError, match="already"):
+            restore(file, redis_url=server.url)
+        assert contents(server.client) == expected
+
+
+def test_an_external_store_that_is_in_use_is_not_backed_up(tmp_path, monkeypatch):
+    with Server(tmp_path / "server") as server:
+        with pytest.raises(UsageError, match="no data"):
+            backup(tmp_path / "backup.rdb", redis_url=server.url)
+        restore(ROOT / "tests" / "data" / "store-1.rdb", redis_url=server.url)
+        (versions, *_), commands = server.client.keys("*:versions"), copying._commands
+
+        def meanwhile(store, key):
+            server.client.hset(versions, "new", "1:token")
+            return commands(store, key)
+
+        monkeypatch.setattr(copying, "_commands", meanwhile)
+        with pytest.raises(UsageError, match="stop every replica"):
+            backup(tmp_path / "backup.rdb", redis_url=server.url)
+    assert not (tmp_path / "backup.rdb").exists()
