@@ -1,6 +1,6 @@
 """Tokens, and how the store holds them.
 
-A browser's cookie is the hash of a token, and the store has the hash of that: neither gives the one before it.
+The store has a token's digest, which is the hash of its hash. An earlier release used the first hash as the cookie.
 A revoked token keeps its record, so that a site that once had tokens never looks like one that has none.
 """
 
@@ -17,7 +17,7 @@ from service.wire import times
 from service.wire.errors import UsageError
 
 RECORDS = keys.SITE + "tokens"
-# A stream that replicas wait on. Its entries say only that the records have changed.
+# A stream that replicas wait on. Its entries say only that tokens or sessions have changed.
 CHANGES = RECORDS + ":changes"
 _PREFIX = "qw_"
 
@@ -25,6 +25,7 @@ _PREFIX = "qw_"
 class Role(StrEnum):
     GATEWAY = "gateway"
     VIEWER = "viewer"
+    RESPONDER = "responder"
     CLINICIAN = "clinician"
     ADMIN = "admin"
 
@@ -41,7 +42,11 @@ class Token:
     revoked_at: str | None = None
 
     def covers(self, ward: str) -> bool:
-        return self.wards is None or ward in self.wards
+        return self.wards is None or ward.casefold() in map(str.casefold, self.wards)
+
+    def signing_for(self, person: str) -> str:
+        """How the audit log names a person who acts with this token."""
+        return f"{self.name} ({person})" if self.digest else person
 
 
 # Whoever calls a service that has no tokens.
@@ -78,6 +83,11 @@ async def read(store: Store) -> list[Token]:
 async def write(store: Store, token: Token) -> None:
     # Only a revocation replaces a record, so that nothing can undo one.
     await store.call("HSET" if token.revoked_at else "HSETNX", RECORDS, token.digest, orjson.dumps(token))
+    await announce(store)
+
+
+async def announce(store: Store) -> None:
+    """Have every replica read the tokens and sessions again."""
     await store.call("XADD", CHANGES, "MAXLEN", 1, "*", "changed", 1)
 
 

@@ -24,7 +24,7 @@ Name = Annotated[str, typer.Argument(metavar="NAME", help="Whose it is, as the a
 @app.command()
 def create(
     name: Name,
-    role: Annotated[str, typer.Option(help="gateway, viewer, clinician or admin.")],
+    role: Annotated[str, typer.Option(help="gateway, viewer, responder, clinician or admin.")],
     ward: Annotated[list[str] | None, typer.Option(help="A ward that it covers; repeat.", show_default="all")] = None,
     data_dir: DataDir = None,
     redis_url: RedisUrl = None,
@@ -78,7 +78,7 @@ def list_tokens(
 
 @app.command()
 def revoke(name: Name, data_dir: DataDir = None, redis_url: RedisUrl = None, config: Config = None) -> None:
-    """End a token, and close its sockets and streams on every replica."""
+    """End a token and its browsers' sessions, and close their sockets and streams on every replica."""
     from service.access import tokens
 
     _on_store(lambda store: tokens.revoke(store, name), config, data_dir, redis_url)
@@ -101,7 +101,7 @@ def _on_store(
     async def run(url: str) -> T:
         store = Store(url, given)
         try:
-            await store.check_format()
+            await store.check_format(upgrade=False)
             return await work(store)
         except StoreAway as error:
             raise UsageError(f"the store cannot be used: {error}") from None

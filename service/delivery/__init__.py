@@ -1,1 +1,1 @@
-"""Alarms out to other systems: signed webhooks, and IHE PCD-04 over MLLP."""
+"""Alarms out to people and to other systems, and the alarm for a ward where they reach nobody."""

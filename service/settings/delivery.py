@@ -1,4 +1,4 @@
-"""The config file's `[[destinations]]`."""
+"""The config file's `[[destinations]]`, and the settings of stations and phones."""
 
 import base64
 import ssl
@@ -16,7 +16,7 @@ _KEY_BYTES = 24
 
 
 class Destination(BaseModel):
-    """The URL is a secret too, as many a webhook's holds a key."""
+    """A system that alarms are sent to. Its URL is a secret too, as many a webhook's holds a key."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
 
@@ -39,7 +39,7 @@ class Destination(BaseModel):
         return _key(self.secret) if self.secret else b""
 
     def covers(self, ward: str) -> bool:
-        return self.wards is None or ward in self.wards
+        return self.wards is None or ward.casefold() in map(str.casefold, self.wards)
 
     def trust(self) -> ssl.SSLContext:
         return ssl.create_default_context(cafile=self.ca_file)
@@ -94,6 +94,9 @@ Destinations = Annotated[list[Destination], AfterValidator(_distinct)]
 
 
 class DeliverySettings(BaseModel):
-    """Where alarms are sent."""
+    """Where alarms are sent, how long a ward may have no listener, and how long a browser stays signed in."""
 
     destinations: Destinations = Field(default_factory=list)
+    listen_grace_seconds: float = Field(120, ge=1)
+    session_days: float = Field(30, gt=0, le=400)
+    phone_hours: float = Field(14, gt=0, le=400 * 24)

@@ -5,70 +5,30 @@ import re
 from contextlib import AsyncExitStack, suppress
 from urllib.parse import unquote
 
-from starlette.requests import cookie_parser
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.access import tokens
-from service.access.tokens import ANONYMOUS, Token
+from service.access.tokens import Token
 from service.settings import Settings
 from service.web.guards import origins, policy
 from service.web.guards.bodies import Bodies
-from service.web.guards.keyring import Keyring
+from service.web.guards.doorkeeper import COOKIE, Doorkeeper, address_of
 from service.web.guards.origins import Headers
 from service.web.guards.policy import Need
 from service.web.guards.rates import Rate
 from service.web.problems import problem_response
 from service.wire.errors import Refusal
 
-COOKIE = "quietward"
+__all__ = ["COOKIE", "MAX_HEADER_BYTES", "Doorkeeper", "Gate"]
+
 MAX_HEADER_BYTES = 65_536
 _POLICY_VIOLATION = 1008
 _BURST_SECONDS = 10
-_WRONG_TOKENS_PER_SECOND, _WRONG_TOKENS_AT_ONCE = 1, 100
 _MAX_URL_BYTES = 8192
 _PRIVATE = [(b"cache-control", b"no-store"), (b"x-content-type-options", b"nosniff")]
 # Each of these may unpack days of a bed, tens of megabytes, so they take turns.
-_LONG_READ = re.compile(r"/v1/wards/[^/]+/(patients/[^/]+/(history|segments|trend)|report|fhir/Observation.*)")
+_LONG_READ = re.compile(r"/v1/wards/[^/]+/(patients/[^/]+/(history|segments|trend)|(calls/)?report|fhir/Observation.*)")
 _LONG_READS_AT_ONCE = 8
-_ENDED = "the token is revoked, or one is needed now"
-
-
-class Doorkeeper:
-    """Says who is calling."""
-
-    def __init__(self, keyring: Keyring, settings: Settings) -> None:
-        self.keyring, self._settings = keyring, settings
-        self._wrong = Rate(_WRONG_TOKENS_PER_SECOND, _WRONG_TOKENS_AT_ONCE)
-
-    async def identify(self, scope: Scope, headers: Headers) -> Token:
-        scheme, _, secret = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
-        if scheme.lower() == "bearer":
-            return await self.holder(tokens.cookie_of(secret.strip()), scope, headers)
-        cookie = cookie_parser(headers[b"cookie"].decode("latin-1")).get(COOKIE) if b"cookie" in headers else None
-        if cookie:
-            origins.check_origin(headers, self._settings.allowed_origins)
-        return await self.holder(cookie, scope, headers)
-
-    async def holder(self, cookie: str | None, scope: Scope, headers: Headers) -> Token:
-        """The token behind a cookie. A right one is never held up by wrong ones, as a proxy gives all one address."""
-        keyring, token, tolerated = self.keyring, None, True
-        if cookie:
-            token = keyring.known(digest := tokens.digest_of(cookie))
-            if token is None and (tolerated := self._wrong.allows(_address(scope))):
-                token = await keyring.look_up(digest)
-        if token and not token.revoked_at:
-            return token
-        if keyring.open:
-            origins.check_local(scope, headers, self._settings)
-            origins.check_origin(headers, self._settings.allowed_origins)
-            return ANONYMOUS
-        if not keyring.loaded:
-            raise Refusal(503, "the store is away, and the tokens have not been read from it yet; try again")
-        if not tolerated:
-            raise Refusal(429, "too many unknown tokens from this address", "token")
-        if cookie:
-            raise Refusal(401, "it has been revoked" if token else "there is no such token", "token")
-        raise Refusal(401, "expected the header `Authorization: Bearer TOKEN`, or the cookie of /v1/session", "token")
+_ENDED = "the token is revoked, the session has ended, or a token is needed now"
 
 
 class Gate:
@@ -108,13 +68,13 @@ class Gate:
         if need.roles is None:
             if doorkeeper.keyring.open:
                 origins.check_local(scope, headers, self._settings)
-            if scope["path"] == policy.SESSION_PATH:
+            if scope["path"].startswith(policy.SESSION_PATH):
                 origins.check_origin(headers, self._settings.allowed_origins)
             return None
         caller = await doorkeeper.identify(scope, headers)
         need.check(caller)
         # Samples are slowed by the engine's queue instead, so that a gateway catches up as fast as can be.
-        if need.roles is not policy.SENDERS and not self._requests.allows((caller.digest, _address(scope))):
+        if need.roles is not policy.SENDERS and not self._requests.allows((caller.digest, address_of(scope))):
             raise Refusal(429, f"expected at most {self._settings.max_requests_per_second} requests a second")
         return caller
 
@@ -128,7 +88,7 @@ class Gate:
             self._sockets -= 1
 
     async def _serve_leased(self, caller: Token, scope: Scope, receive: Receive, send: Send) -> None:
-        """Serve for as long as the token is in force."""
+        """Serve for as long as the token and the session are in force."""
         leases, begun = scope["state"]["doorkeeper"].keyring.leases, False
         turn = AsyncExitStack()
 
@@ -174,7 +134,3 @@ def _keep_segments(scope: Scope) -> None:
     if b"%" in (raw_path := scope.get("raw_path") or b""):
         segments = map(unquote, raw_path.decode("latin-1").split("/"))
         scope["path"] = "/".join(s.replace("%", "%25").replace("/", "%2F").replace("\n", "%0A") for s in segments)
-
-
-def _address(scope: Scope) -> str:
-    return str(scope["client"][0])[:64] if scope.get("client") else ""

@@ -1,15 +1,18 @@
-"""A replica's copy of the tokens, and the connections that rest on each."""
+"""A replica's copy of the tokens and sessions, and the connections that rest on each."""
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
+from time import monotonic
 
 from service.access import tokens
 from service.access.exposure import listens_on_loopback
+from service.access.sessions import Session, SessionBook, Visitor
 from service.access.tokens import ANONYMOUS, Token
 from service.engine.runtime import essential
 from service.store.connection import Store, StoreAway
+from service.wire import times
 
 log = logging.getLogger(__name__)
 
@@ -17,19 +20,23 @@ log = logging.getLogger(__name__)
 _RELOAD_SECONDS = 2
 _RETRY_SECONDS = 0.2
 _LOOKUP_SECONDS = 1
+# After an outage, the time that other replicas get to write the sessions that began during it.
+_CATCH_UP_SECONDS = 10
 
 
 class Keyring:
-    """It only ever learns: a token stays known, and a revoked one revoked, whatever becomes of the store.
+    """The tokens in memory. A token stays known, and a revoked one revoked, whatever becomes of the store.
 
-    `leases` has each open stream's timeout, which is set off when its token ends.
+    `leases` has each open stream's timeout, which is set off when its token or session ends.
     """
 
-    def __init__(self, store: Store, may_be_open: bool) -> None:
+    def __init__(self, store: Store, may_be_open: bool, clock: Callable[[], int]) -> None:
         self._store, self._may_be_open = store, may_be_open
         self._tokens: dict[str, Token] = {}
         self._records: set[bytes] = set()
         self._following = False
+        self._in_doubt_until = 0.0
+        self.sessions = SessionBook(store, clock)
         self.loaded = False
         self.leases: dict[asyncio.Timeout, Token] = {}
 
@@ -40,6 +47,38 @@ class Keyring:
     def known(self, digest: str) -> Token | None:
         return self._tokens.get(digest)
 
+    def sponsor(self, digest: str) -> Token | None:
+        """The token that a session or an invitation rests on. With none, it lasts while the service is open."""
+        return self.known(digest) if digest else ANONYMOUS if self.open else None
+
+    def session(self, cookie: str) -> Session | None:
+        """A cookie's session, if that is in force."""
+        digest = tokens.digest_of(cookie)
+        if not self.sessions.knows(digest) and (token := self.known(digest)):
+            self.sessions.adopt(digest, token)
+        return self.sessions.use(digest)
+
+    async def look_up_session(self, cookie: str) -> None:
+        """Find a session that has just begun on another replica: in the store, or in an outage by its signature."""
+        digest = tokens.digest_of(cookie)
+        try:
+            if self._following:
+                async with asyncio.timeout(_LOOKUP_SECONDS):
+                    await self.sessions.look_up(digest)
+        except (StoreAway, TimeoutError):
+            self._doubt()
+        in_doubt = monotonic() < self._in_doubt_until and not self.sessions.knows(digest)
+        if in_doubt and (token := self.sessions.signer(cookie, self._tokens.values())):
+            self.sessions.adopt(digest, token)
+
+    async def save_sessions(self) -> None:
+        """Act on a change to the sessions. If the store does not take it now, `follow` writes it later."""
+        self._end_leases()
+        if self._following:
+            with suppress(StoreAway, TimeoutError):
+                async with asyncio.timeout(_LOOKUP_SECONDS):
+                    await self.sessions.save()
+
     async def look_up(self, digest: str) -> Token | None:
         """Ask the store, for a token that was made a moment ago."""
         if self._following:
@@ -49,7 +88,9 @@ class Keyring:
                         self._learn(tokens.decode(record))
         return self.known(digest)
 
-    async def reload(self) -> None:
+    async def reload(self, *, sessions: bool = True) -> None:
+        if sessions:
+            await self.sessions.reload()
         records = set(await self._store.call("HVALS", tokens.RECORDS))
         if records != self._records:
             stored = {token.digest: token for token in map(tokens.decode, records)}
@@ -64,24 +105,43 @@ class Keyring:
         self.loaded = self._following = True
 
     async def follow(self) -> None:
+        seen, failing = None, not self.loaded
         while True:
             try:
-                latest = await self._store.call("XREVRANGE", tokens.CHANGES, "+", "-", "COUNT", 1)
-                await self.reload()
-                await self._store.wait_for({tokens.CHANGES: latest[0][0] if latest else "0-0"}, _RELOAD_SECONDS)
+                changes = await self._store.call("XREVRANGE", tokens.CHANGES, "+", "-", "COUNT", 1)
+                latest = changes[0][0] if changes else "0-0"
+                # Sessions may be thousands, so they are read only when something has changed.
+                await self.reload(sessions=latest != seen)
+                seen = latest
+                self._end_leases()
+                await self.sessions.save()
+                await self._store.wait_for({tokens.CHANGES: latest}, _RELOAD_SECONDS)
             except StoreAway as error:
-                if self._following:
-                    log.error("tokens cannot be read, and those known stay in force: %s", error)
-                self._following = False
+                if not failing:
+                    log.error("tokens and sessions cannot be read or saved, and those known stay in force: %s", error)
+                self._following, failing, seen = False, True, None
+                self._doubt()
+                self._end_leases()
                 await asyncio.sleep(_RETRY_SECONDS)
+            else:
+                failing = False
+
+    def _doubt(self) -> None:
+        self._in_doubt_until = monotonic() + _CATCH_UP_SECONDS
 
     def _learn(self, token: Token) -> None:
         if _is_news(token, self._tokens.get(token.digest)):
             self._tokens[token.digest] = token
-            for lease, holder in list(self.leases.items()):
-                if holder is ANONYMOUS or (token.revoked_at and holder.digest == token.digest):
-                    del self.leases[lease]
-                    lease.reschedule(0)
+            self._end_leases()
+
+    def _end_leases(self) -> None:
+        """Close the streams whose token or session has ended. For a session, an open stream counts as use."""
+        for lease, holder in list(self.leases.items()):
+            token = self.sponsor(holder.digest)
+            over = isinstance(holder, Visitor) and not self.sessions.use(holder.session.digest)
+            if token is None or token.revoked_at or over:
+                del self.leases[lease]
+                lease.reschedule(0)
 
 
 def _is_news(token: Token, held: Token | None) -> bool:
@@ -89,9 +149,9 @@ def _is_news(token: Token, held: Token | None) -> bool:
 
 
 @asynccontextmanager
-async def running_keyring(store: Store) -> AsyncIterator[Keyring]:
+async def running_keyring(store: Store, clock: Callable[[], int] = times.now) -> AsyncIterator[Keyring]:
     settings = store.settings
-    keyring = Keyring(store, not settings.require_token and listens_on_loopback(settings))
+    keyring = Keyring(store, not settings.require_token and listens_on_loopback(settings), clock)
     if store.checked:
         with suppress(StoreAway):
             await keyring.reload()

@@ -13,31 +13,40 @@ SOCKET = "WS"
 ADMINS = (Role.ADMIN,)
 SENDERS = (Role.GATEWAY, *ADMINS)
 CLINICIANS = (Role.CLINICIAN, *ADMINS)
-READERS = (Role.VIEWER, *CLINICIANS)
+RESPONDERS = (Role.RESPONDER, *CLINICIANS)
+READERS = (Role.VIEWER, *RESPONDERS)
 EVERY_ROLE = tuple(Role)
 
 # "METHOD path" within a ward. The first match counts, and whatever has none is for admins.
 _WARD_RULES = [
     (re.compile(pattern, re.DOTALL), roles)
     for pattern, roles in (
-        (r"POST (samples|fhir(/.*)?)|WS ingest", SENDERS),
+        (r"POST fhir/Observation/_search", READERS),
+        (r"POST (samples|device-alarms|vscapture|fhir(/.*)?)|WS ingest", SENDERS),
         (r"GET fhir/metadata", EVERY_ROLE),
         (r"GET audit(/.*)?", CLINICIANS),
         (r"GET hl7(/.*)?", ADMINS),
-        (r"GET .*|WS (alarms|signals)/stream", READERS),
-        (r"(POST|PUT|DELETE) (alarms|patients)/.*", CLINICIANS),
+        (r"GET .*|WS (alarms|signals|calls)/stream", READERS),
+        (r"POST (alarms/[^/]+/acknowledge|calls/[^/]+/(accept|decline))", RESPONDERS),
+        (r"(POST|PUT|DELETE) ((alarms|patients|phones)/.*|assignments(/.*)?)", CLINICIANS),
     )
 ]
-_SITE_RULES = {"GET /v1/wards": READERS, "GET /v1/catalogue": EVERY_ROLE, "GET /v1/session": EVERY_ROLE}
+_SITE_RULES = {
+    "GET /v1/wards": READERS,
+    "GET /v1/unheard": READERS,
+    "GET /v1/catalogue": EVERY_ROLE,
+    "GET /v1/session": EVERY_ROLE,
+}
 SESSION_PATH = "/v1/session"
 # None of these may ever hold patient data.
 _PUBLIC = re.compile(
-    rf"GET /(|static/.*|favicon\.ico|healthz|readyz|metrics|docs|openapi\.json)|(POST|DELETE) {SESSION_PATH}"
+    r"GET /(|static/.*|favicon\.ico|healthz|readyz|metrics|docs|openapi\.json)"
+    rf"|(POST|DELETE) {SESSION_PATH}|POST {SESSION_PATH}/join"
 )
 
 
 class Need(NamedTuple):
-    """With `roles` of None, no token is needed."""
+    """The roles that may make a request, and the ward that their token must cover. With None, no token is needed."""
 
     roles: tuple[Role, ...] | None
     ward: str | None = None

@@ -15,9 +15,9 @@ from service.web.guards.policy import need_of
 from tests.services import samples
 from tests.test_service.test_web.test_guards.conftest import bearer
 
-ROLES = {"gateway", "viewer", "clinician", "admin"}
+ROLES = {"gateway", "viewer", "responder", "clinician", "admin"}
 # None of these may ever hold patient data.
-PUBLIC = r"GET /(|healthz|readyz|metrics|docs|static/.*|favicon.ico|openapi.json)|(POST|DELETE) /v1/session"
+PUBLIC = r"GET /(|healthz|readyz|metrics|docs|static/.*|favicon.ico|openapi.json)|(POST|DELETE) /v1/session(/join)?"
 
 
 def routes():
@@ -34,10 +34,16 @@ def allowed(method, path):
     """The roles, as the manual states them."""
     if path in ("/v1/session", "/v1/catalogue") or path.endswith("/fhir/metadata"):
         return ROLES
-    if "/hl7/" in path:
+    if "/hl7/" in path or path.startswith(("/v1/sessions", "/v1/senders")):
         return {"admin"}
-    if path.endswith(("/samples", "/ingest")) or (method == "POST" and "/fhir" in path):
+    if path.endswith("/escalation") and method != "GET":
+        return {"admin"}
+    if path.endswith("/_search"):
+        return ROLES - {"gateway"}
+    if path.endswith("/ingest") or (method == "POST" and re.search("/(samples|fhir|device-alarms|vscapture)", path)):
         return {"gateway", "admin"}
+    if path.endswith(("/acknowledge", "/accept", "/decline")):
+        return {"responder", "clinician", "admin"}
     if path.endswith("/audit") or method not in ("GET", "WS"):
         return {"clinician", "admin"}
     return ROLES - {"gateway"}
@@ -62,7 +68,7 @@ def status(client, method, path, secret=None):
 
 
 def test_every_route_and_socket_needs_its_role_and_ward(locked, stranger):
-    elsewhere, here = locked.keys.make("admin", ("icu2", "ICU")), locked.keys.make("admin", ("a", "icu"))
+    elsewhere, here = locked.keys.make("admin", ("icu2", "ic")), locked.keys.make("admin", ("a", "ICU"))
     guarded = [(method, path) for method, path in routes() if not re.fullmatch(PUBLIC, f"{method} {path}")]
     assert {("WS", "/v1/wards/{ward}/ingest"), ("GET", "/v1/wards/{ward}/audit")} < set(guarded)
     for method, template in guarded:

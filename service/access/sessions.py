@@ -1,0 +1,218 @@
+"""Browsers' sessions: a station's, which lasts while it is used, and a phone's, which lasts a shift.
+
+A session's cookie is random, and the store has only its hash. An earlier release's cookie was the hash of the token
+itself. That one is a session too, shared by all who hold it, whose digest is the token's.
+"""
+
+import hmac
+import secrets
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import orjson
+
+from service.access import tokens
+from service.access.tokens import Role, Token
+from service.store import keys
+from service.store.connection import Store, StoreAway
+from service.wire import times
+from service.wire.documents import Document
+
+_RECORDS = keys.SITE + "sessions"
+# By digest, until when it must be remembered that a session has ended.
+_ENDED = _RECORDS + ":ended"
+_DAY_MS = 86_400_000
+_NEVER = 2**53
+_MOST_A_TOKEN = 1000
+# For how long after a sign-in its signature alone is trusted, if the store cannot be asked.
+_SIGNATURE_MS = _DAY_MS // 2
+
+
+@dataclass(frozen=True, slots=True)
+class Session:
+    """`token` is the digest of the token that it rests on, which is empty while the service has none.
+
+    A phone has a `person` and a `ward`. An `exchanged` session was given for an earlier release's cookie.
+    """
+
+    digest: str
+    token: str
+    created_at: int
+    expires_at: int
+    person: str | None = None
+    ward: str | None = None
+    exchanged: bool = False
+
+    @property
+    def id(self) -> str:
+        return self.digest[:16]
+
+    @property
+    def kept_until(self) -> int:
+        # An earlier release's cookie would be taken for a new one if it were forgotten.
+        return _NEVER if self.digest == self.token else self.expires_at + _DAY_MS
+
+    def document(self, token: Token) -> Document:
+        dates = {"created_at": times.text(self.created_at), "expires_at": times.text(self.expires_at)}
+        return {"id": self.id, "token": token.name, "person": self.person, "ward": self.ward, **dates}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Visitor(Token):
+    """A caller who came with a cookie. A station has its token's rights, and a phone a responder's in one ward."""
+
+    session: Session
+
+    @classmethod
+    def of(cls, session: Session, token: Token) -> "Visitor":
+        if session.person and session.ward:
+            return cls(
+                token.digest, token.signing_for(session.person), Role.RESPONDER, (session.ward,), session=session
+            )
+        return cls(token.digest, token.name, token.role, token.wards, session=session)
+
+
+def person_of(caller: Token) -> str | None:
+    """Whose phone a caller is, if it is a phone that has joined."""
+    return caller.session.person if isinstance(caller, Visitor) else None
+
+
+class SessionBook:
+    """A replica's copy of the sessions, which works while the store is away and writes back what the store lacks.
+
+    Copies never disagree for long, as an end outweighs any record and a later expiry an earlier one.
+    """
+
+    def __init__(self, store: Store, clock: Callable[[], int]) -> None:
+        self._store, self._clock = store, clock
+        self._idle_ms = round(store.settings.session_days * _DAY_MS)
+        self._phone_ms = round(store.settings.phone_hours * 3_600_000)
+        self._sessions: dict[str, Session] = {}
+        self._ended: dict[str, int] = {}
+        self._unsaved: set[str] = set()
+
+    def knows(self, digest: str) -> bool:
+        return digest in self._sessions or digest in self._ended
+
+    def in_force(self) -> list[Session]:
+        return [session for session in self._sessions.values() if session.expires_at > self._clock()]
+
+    def use(self, digest: str) -> Session | None:
+        """The session with this digest, if it is in force. Using a station's puts off its expiry."""
+        session, now = self._sessions.get(digest), self._clock()
+        if session is None or session.expires_at <= now:
+            return None
+        # Not at every request, since each renewal is written.
+        if not session.person and session.expires_at - now < self._idle_ms * 0.99:
+            session = self._add(replace(session, expires_at=now + self._idle_ms))
+        return session
+
+    def open_station(self, token: Token, *, exchanged: bool = False) -> tuple[str, Session]:
+        """A new cookie and its session. The cookie is signed, for the replicas that an outage keeps from the record."""
+        terms = f"{secrets.token_urlsafe(32)}.{self._clock()}"
+        cookie = f"{terms}.{_signature(token, terms)}"
+        return cookie, self.adopt(tokens.digest_of(cookie), token, exchanged=exchanged)
+
+    def open_phone(self, token: Token, ward: str, person: str) -> tuple[str, Session]:
+        cookie, now = secrets.token_urlsafe(32), self._clock()
+        return cookie, self._open(
+            Session(tokens.digest_of(cookie), token.digest, now, now + self._phone_ms, person, ward)
+        )
+
+    def adopt(self, digest: str, token: Token, *, exchanged: bool = False) -> Session:
+        """Begin a station's session, for a cookie that is known to come from this token."""
+        now = self._clock()
+        return self._open(Session(digest, token.digest, now, now + self._idle_ms, exchanged=exchanged))
+
+    def signer(self, cookie: str, candidates: Iterable[Token]) -> Token | None:
+        """The token for which a station's cookie was signed, if that was lately."""
+        terms, _, signature = cookie.rpartition(".")
+        for token in candidates:
+            if hmac.compare_digest(signature.encode(errors="replace"), _signature(token, terms).encode()):
+                return token if self._clock() - int(terms.rpartition(".")[2]) < _SIGNATURE_MS else None
+        return None
+
+    def end(self, session: Session) -> None:
+        # Another replica may have renewed it a moment ago.
+        self._ended[session.digest] = max(session.kept_until, self._clock() + self._idle_ms + _DAY_MS)
+        self._sessions.pop(session.digest, None)
+        self._unsaved.add(session.digest)
+
+    def sign_out(self, session: Session) -> None:
+        """End a session, and the earlier release's cookie that it was given for, which may have been copied."""
+        self.end(session)
+        if session.exchanged:
+            self.end(replace(session, digest=session.token))
+
+    async def look_up(self, digest: str) -> None:
+        """Ask the store, for a session that began a moment ago."""
+        if record := await self._store.call("HGET", _RECORDS, digest):
+            self._learn(_decode(record))
+
+    async def save(self) -> None:
+        """Write what has changed here, and tell the other replicas."""
+        if not self._unsaved:
+            return
+        for digest in list(self._unsaved):
+            self._unsaved.discard(digest)
+            try:
+                if digest in self._ended:
+                    await self._store.call("HSET", _ENDED, digest, self._ended[digest])
+                    await self._store.call("HDEL", _RECORDS, digest)
+                elif digest in self._sessions:
+                    await self._store.call("HSET", _RECORDS, digest, orjson.dumps(self._sessions[digest]))
+            except BaseException:
+                self._unsaved.add(digest)
+                raise
+        await tokens.announce(self._store)
+
+    async def reload(self) -> None:
+        """Learn what the store has, note what it lacks, and forget what is long over."""
+        store = self._store
+        stored = {session.digest: session for session in map(_decode, await store.call("HVALS", _RECORDS))}
+        ended = {digest.decode(): int(until) for digest, until in (await store.call("HGETALL", _ENDED)).items()}
+        self._ended |= ended
+        for session in stored.values():
+            self._learn(session)
+        now = self._clock()
+        self._sessions = {
+            digest: each
+            for digest, each in self._sessions.items()
+            if each.kept_until > now and digest not in self._ended
+        }
+        self._ended = {digest: until for digest, until in self._ended.items() if until > now}
+        self._unsaved |= {digest for digest, session in self._sessions.items() if session != stored.get(digest)}
+        self._unsaved |= self._ended.keys() - ended.keys()
+        # A store that is full can still say who may come in.
+        with suppress(StoreAway):
+            for key, over in ((_RECORDS, stored.keys() - self._sessions), (_ENDED, ended.keys() - self._ended)):
+                if over:
+                    await store.call("HDEL", key, *over)
+
+    def _open(self, session: Session) -> Session:
+        siblings = [each for each in self.in_force() if each.token == session.token]
+        if len(siblings) >= _MOST_A_TOKEN:
+            self.end(min(siblings, key=lambda each: each.expires_at))
+        return self._add(session)
+
+    def _add(self, session: Session) -> Session:
+        self._sessions[session.digest] = session
+        self._unsaved.add(session.digest)
+        return session
+
+    def _learn(self, session: Session) -> None:
+        held = self._sessions.get(session.digest)
+        if session.digest not in self._ended and (held is None or session.expires_at >= held.expires_at):
+            self._sessions[session.digest] = session
+
+
+def _signature(token: Token, terms: str) -> str:
+    return hmac.new(token.digest.encode(), terms.encode(errors="replace"), "sha256").hexdigest()
+
+
+def _decode(record: bytes) -> Session:
+    try:
+        return Session(**orjson.loads(record))
+    except (ValueError, TypeError):
+        raise StoreAway(f"{_RECORDS} holds a record that this release cannot read") from None

@@ -1,0 +1,197 @@
+"""The rules of escalation. They do no I/O, and time is an argument.
+
+`advance` compares the calls that are open with the ward as it is now. It needs no record of what happened in between,
+so any replica can run it at any time, and running it twice changes nothing.
+
+1. An alarm that is shown, unacknowledged and not paused is in a call, if a step has its priority.
+2. A call rings for everyone in the steps that it has reached, but for those who have declined or are offline.
+3. It moves to the next step when the time is up, or at once if nobody in the present step has it.
+4. When the last step's time is up, or nobody has it at all, it is unanswered. It is then repeated three times.
+5. When an alarm sounds again, all who were called are called again. That never delays the next step, or an alarm that
+   kept worsening would stay with the first person for ever.
+6. It ends when it has no alarm left: accepted if one was acknowledged, or else paused or withdrawn.
+"""
+
+from collections.abc import Mapping, Sequence, Set
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from alarms import Catalogue
+from service.delivery.escalation.calls import Call, grouped, rank, soundings
+from service.delivery.escalation.roster import Recipient, Roster, Step
+from service.wire import times
+from service.wire.documents import Document
+
+REPEATS = 3
+# The author of audit entries that no person made.
+SERVICE = "escalation"
+
+
+@dataclass(frozen=True, slots=True)
+class Scene:
+    """A ward at one instant.
+
+    `alarms` has those that are shown, and those of open calls that no longer are. `phones` and `destinations` name the
+    people and systems that can be reached.
+    """
+
+    roster: Roster
+    alarms: Sequence[Document]
+    phones: Set[str]
+    destinations: Set[str]
+    catalogue: Catalogue
+
+
+class Page(NamedTuple):
+    """An order to send a call's alarm to a destination."""
+
+    destination: str
+    alarm: str
+    call: str
+
+
+@dataclass(slots=True)
+class Progress:
+    """The calls that are open now, by group, and what happened on the way."""
+
+    calls: dict[str, Call] = field(default_factory=dict)
+    ended: list[Call] = field(default_factory=list)
+    audit: list[Document] = field(default_factory=list)
+    pages: list[Page] = field(default_factory=list)
+
+
+def advance(calls: Mapping[str, Call], scene: Scene, now: int, decline: tuple[str, str] | None = None) -> Progress:
+    """Bring a ward's calls up to date. `decline` is the id of a call, and who declines it."""
+    progress, priorities = Progress(), {priority for step in scene.roster.steps for priority in step.seconds}
+    audible = (alarm for alarm in scene.alarms if _is_audible(alarm) and alarm["priority"] in priorities)
+    groups = grouped(audible, scene.catalogue)
+    for group in sorted(calls.keys() - groups.keys()):
+        _Chain(deepcopy(calls[group]), scene, now, progress).end()
+    for group, alarms in groups.items():
+        if group not in calls and scene.roster.empty and not scene.phones:
+            continue  # the ward does not use escalation
+        call = progress.calls[group] = deepcopy(calls[group]) if group in calls else Call.open(alarms, now)
+        chain = _Chain(call, scene, now, progress)
+        if decline and decline[0] == call.id:
+            chain.decline(decline[1])
+        chain.follow(alarms)
+    return progress
+
+
+def _is_audible(alarm: Document) -> bool:
+    return bool(alarm["shown"]) and alarm["acknowledged_by"] is None and alarm["paused_until"] is None
+
+
+def _sounds_again(before: list[Document], after: list[Document]) -> bool:
+    """Whether an alarm has sounded again, or a new one is more urgent than those that were still on."""
+    counts = {alarm["id"]: soundings(alarm) for alarm in before}
+    loudest = max((rank(alarm) for alarm in before if alarm["cleared_at"] is None), default=-1)
+    return any(
+        soundings(alarm) > counts[alarm["id"]] if alarm["id"] in counts else rank(alarm) > loudest for alarm in after
+    )
+
+
+class _Chain:
+    """Changes one call, and records what it did in `progress`."""
+
+    def __init__(self, call: Call, scene: Scene, now: int, progress: Progress) -> None:
+        self._call, self._scene, self._now, self._progress = call, scene, now, progress
+
+    def decline(self, name: str) -> None:
+        call = self._call
+        if name not in call.declined:
+            call.declined.append(name)
+            call.ever_declined = sorted({*call.ever_declined, name})
+            self._note("declined", by=name)
+
+    def follow(self, alarms: list[Document]) -> None:
+        call, now = self._call, self._now
+        again, call.alarms = _sounds_again(call.alarms, alarms), alarms
+        priority = call.lead["priority"]
+        steps = {index: step for index, step in enumerate(self._scene.roster.steps) if priority in step.seconds}
+
+        def deadline() -> int:
+            present = next((steps[index] for index in steps if index >= call.step), steps[max(steps)])
+            return now + round(present.seconds[priority] * 1000)
+
+        if again:
+            self._ring_again()
+            call.repeats, call.next_at = 0, min(call.next_at or deadline(), deadline())
+        overdue = call.next_at is not None and now >= call.next_at
+        while later := [index for index in steps if index > call.step]:
+            if call.step in steps and self._has_it(steps[call.step]) and not overdue:
+                break
+            call.escalated = call.step >= 0
+            call.step, overdue = later[0], False
+            call.next_at = deadline()
+        if overdue:
+            call.next_at = None
+            if call.repeats < REPEATS:
+                self._ring_again()
+                call.repeats, call.next_at = call.repeats + 1, deadline()
+        reached = {index: step for index, step in steps.items() if index <= call.step}
+        self._ring(reached)
+        if not call.unanswered and (overdue or not any(map(self._has_it, reached.values()))):
+            call.unanswered = True
+            self._note("unanswered")
+
+    def end(self) -> None:
+        call, ids = self._call, {alarm["id"] for alarm in self._call.alarms}
+        alarms = [alarm for alarm in self._scene.alarms if alarm["id"] in ids]
+        call.ringing, call.next_at, call.ended_at = [], None, self._now
+        if answer := next((alarm for alarm in alarms if alarm["acknowledged_by"]), None):
+            by = answer["acknowledged_by"]
+            # A shared token's acknowledgement reads "ICU station (Ana)".
+            call.answered_by = next((name for name in call.called if by.endswith(f" ({name})")), by)
+            call.outcome, call.ended_at = "accepted", max(times.parse(answer["acknowledged_at"]), call.started_at)
+            self._note("accepted", by=by, seconds=call.seconds)
+        else:
+            call.outcome = (
+                "paused" if any(alarm["shown"] and alarm["paused_until"] for alarm in alarms) else "withdrawn"
+            )
+            self._note("withdrawn")
+        self._progress.ended.append(call)
+
+    def _has_it(self, step: Step) -> bool:
+        """Whether anyone in a step can be reached, and has not declined."""
+        scene, call = self._scene, self._call
+        if step.to is Recipient.DESTINATION:
+            return step.name in scene.destinations and step.name not in call.declined
+        return bool((scene.roster.people(step, call.lead, scene.phones) & scene.phones) - set(call.declined))
+
+    def _ring_again(self) -> None:
+        call = self._call
+        call.rings += 1
+        call.ringing, call.declined, call.paged = [], [], {}
+
+    def _ring(self, steps: Mapping[int, Step]) -> None:
+        """Call everyone in these steps who does not have the call yet."""
+        scene, call = self._scene, self._call
+        people: dict[str, int] = {}
+        for index, step in steps.items():
+            if step.to is Recipient.DESTINATION and step.name:
+                self._page(step.name, index)
+            for name in sorted(scene.roster.people(step, call.lead, scene.phones) - set(call.declined)):
+                people.setdefault(name, index)
+        for name, index in people.items():
+            if name in scene.phones and name not in call.ringing:
+                self._note("called", to=name, step=index)
+            elif name not in scene.phones and name not in call.skipped:
+                self._note("skipped", to=name, step=index)
+        call.ringing, call.skipped = sorted(people.keys() & scene.phones), sorted(people.keys() - scene.phones)
+        call.called = sorted({*call.called, *call.ringing, *call.paged})
+        call.ever_skipped = sorted({*call.ever_skipped, *call.skipped})
+
+    def _page(self, name: str, index: int) -> None:
+        """Page a destination with one of the call's alarms, and with another if that one ends first."""
+        call = self._call
+        if name not in call.declined and all(alarm["id"] != call.paged.get(name) for alarm in call.alarms):
+            call.paged[name] = call.lead["id"]
+            self._progress.pages.append(Page(name, call.lead["id"], call.id))
+            self._note("called", to=name, step=index)
+
+    def _note(self, action: str, by: str = SERVICE, **detail: Any) -> None:
+        call = self._call
+        about = {"patient": call.lead["patient"], "bed": call.lead["bed"], "call": call.id, "alarm": call.lead["id"]}
+        self._progress.audit.append({"time": times.text(self._now), "by": by, "action": action, **about, **detail})

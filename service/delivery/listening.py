@@ -1,0 +1,108 @@
+"""The alarm for a ward that has patients, and no station, phone, destination or polling program listening.
+
+Each replica tells the store when it has a listener, so the ward is heard if any has. The times are real ones, and not
+the engine's, since they are about connections.
+"""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from time import monotonic
+
+from prometheus_client import Gauge
+
+from alarms import Condition, Patient, Priority
+from service.engine.core import Engine
+from service.engine.jobs import Command
+from service.engine.ward import Ward
+from service.store import keys
+from service.store.connection import Script, Store, StoreAway
+from service.wire import times
+from service.wire.documents import Document
+from service.wire.errors import Refusal
+
+log = logging.getLogger(__name__)
+
+_HEARD = Script("delivery/heard")
+# By ward, since when nobody has listened.
+_UNHEARD = keys.SITE + "unheard"
+# Several checks fit in the grace period, so that one that is late raises no alarm.
+_CHECKS_IN_GRACE = 8
+_DETAIL = "no station, phone, destination or program is receiving this ward's alarms"
+
+
+@dataclass(slots=True)
+class _Watch:
+    """This replica's watch on a ward: when it began, when its next check is due, and the last poll that it counted."""
+
+    since: float
+    due: float = 0
+    polled_at: int = 0
+
+
+class Listening:
+    """`unheard` has the wards that nobody listens to, and since when."""
+
+    def __init__(self, engine: Engine, has_phone: Callable[[str], bool]) -> None:
+        self._engine, self._has_phone = engine, has_phone
+        self._watches: dict[str, _Watch] = {}
+        self.unheard: dict[str, int] = {}
+        text = "Wards that have patients, and nobody listening to their alarms."
+        Gauge("quietward_unheard_wards", text, registry=engine.metrics.registry).set_function(lambda: len(self.unheard))
+
+    def documents(self) -> list[Document]:
+        return [{"ward": ward, "since": times.text(since)} for ward, since in sorted(self.unheard.items())]
+
+    async def run(self) -> None:
+        engine = self._engine
+        while True:
+            with suppress(StoreAway):
+                self.unheard = await _unheard(engine.store)
+            for ward in [ward for name, ward in engine.wards.items() if name in engine.registered]:
+                try:
+                    await self._watch(ward)
+                except (StoreAway, Refusal):
+                    self._watches.pop(ward.name, None)
+            await asyncio.sleep(min(1, engine.settings.listen_grace_seconds / _CHECKS_IN_GRACE))
+
+    async def _watch(self, ward: Ward) -> None:
+        if ward.away:
+            raise StoreAway("listeners on other replicas cannot be known")
+        engine, name, grace = self._engine, ward.name, self._engine.settings.listen_grace_seconds
+        watch = self._watches.setdefault(name, _Watch(monotonic()))
+        heard = bool(ward.hub.listeners or ward.polled_at != watch.polled_at or self._has_phone(name))
+        if monotonic() < watch.due and not (heard and name in self.unheard):
+            return
+        watch.due, watch.polled_at = monotonic() + grace / _CHECKS_IN_GRACE, ward.polled_at
+        destinations = [each.name for each in engine.settings.destinations if each.covers(name)]
+        silent_ms = await engine.store.run(_HEARD, name, int(heard), *destinations)
+        if silent_ms < grace * 1000:
+            if name in self.unheard:
+                await self._clear(name)
+        # Listeners need as long to come back after a restart or an outage.
+        elif monotonic() - watch.since >= grace:
+            await self._ring(name, silent_ms)
+
+    async def _ring(self, ward: str, silent_ms: int) -> None:
+        now = self._engine.clock()
+
+        def ring(own: Patient) -> None:
+            if not own.board.ongoing(None, Condition.NOBODY_LISTENING):
+                own.board.ring(None, Condition.NOBODY_LISTENING, Priority.MEDIUM, now - silent_ms, now, detail=_DETAIL)
+
+        # The mark comes first, so that there is never an alarm that nobody knows to clear.
+        if await self._engine.store.call("HSETNX", _UNHEARD, ward, now - silent_ms):
+            log.error("ward %r has patients, and nobody is listening to its alarms", ward)
+        await self._engine.command(ward, "", Command(ring, admits=True))
+
+    async def _clear(self, ward: str) -> None:
+        now = self._engine.clock()
+        command = Command(lambda own: own.board.clear(None, Condition.NOBODY_LISTENING, now), admits=True)
+        if (await self._engine.command(ward, "", command)).durable:
+            await self._engine.store.call("HDEL", _UNHEARD, ward)
+
+
+async def _unheard(store: Store) -> dict[str, int]:
+    return {ward.decode(): int(since) for ward, since in (await store.call("HGETALL", _UNHEARD)).items()}

@@ -1,0 +1,109 @@
+"""Finding out who is calling, from a token, a cookie or a phone's code."""
+
+import ipaddress
+import re
+
+from starlette.requests import cookie_parser
+from starlette.types import Scope
+
+from service.access import tokens
+from service.access.sessions import Visitor
+from service.access.tokens import ANONYMOUS, Role, Token
+from service.settings import Settings
+from service.web.guards import origins
+from service.web.guards.keyring import Keyring
+from service.web.guards.origins import Headers
+from service.web.guards.rates import Rate
+from service.wire.errors import Refusal
+
+COOKIE = "quietward"
+_GUESSES_PER_SECOND, _GUESSES_AT_ONCE = 1, 100
+_TOO_MANY = "too many unknown tokens or codes from this address"
+_NO_TOKEN = "expected the header `Authorization: Bearer TOKEN`, or the cookie of /v1/session"
+# VSCapture can send no token, so it is let in by its address.
+_VSCAPTURE_PATH = re.compile(r"/v1/wards/[^/]+/vscapture")
+_VSCAPTURE = Token("", "VSCapture", Role.GATEWAY)
+
+
+class Doorkeeper:
+    """Says who is calling. A known token or cookie is never held up by wrong ones, as a proxy gives all one address."""
+
+    def __init__(self, keyring: Keyring, settings: Settings) -> None:
+        self.keyring, self._settings = keyring, settings
+        self._guesses = Rate(_GUESSES_PER_SECOND, _GUESSES_AT_ONCE)
+
+    async def identify(self, scope: Scope, headers: Headers) -> Token:
+        scheme, _, secret = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
+        if scheme.lower() == "bearer":
+            return await self.holder(secret, scope, headers)
+        if scope.get("method") == "POST" and _VSCAPTURE_PATH.fullmatch(scope["path"]):
+            return self._vscapture(scope, headers)
+        if cookie := cookie_in(headers):
+            origins.check_origin(headers, self._settings.allowed_origins)
+            return await self.visitor(cookie, scope, headers)
+        return self._stranger(scope, headers, Refusal(401, _NO_TOKEN, "token"))
+
+    async def holder(self, secret: str, scope: Scope, headers: Headers) -> Token:
+        """The token with this secret."""
+        digest = tokens.digest_of(tokens.cookie_of(secret.strip()))
+        if self.keyring.known(digest) is None and not self._guesses.allows(address_of(scope)):
+            return self._stranger(scope, headers, Refusal(429, _TOO_MANY, "token"))
+        token = self.keyring.known(digest) or await self.keyring.look_up(digest)
+        if token and not token.revoked_at:
+            return token
+        cause = "it has been revoked" if token else "there is no such token"
+        return self._stranger(scope, headers, Refusal(401, cause, "token"))
+
+    async def visitor(self, cookie: str, scope: Scope, headers: Headers) -> Token:
+        """The caller whose session has this cookie."""
+        keyring = self.keyring
+        if not (keyring.session(cookie) or keyring.sessions.knows(tokens.digest_of(cookie))):
+            if not self._guesses.allows(address_of(scope)):
+                return self._stranger(scope, headers, Refusal(429, _TOO_MANY, "token"))
+            await keyring.look_up_session(cookie)
+        if session := keyring.session(cookie):
+            token = keyring.sponsor(session.token) or await keyring.look_up(session.token)
+            if token is ANONYMOUS:
+                origins.check_local(scope, headers, self._settings)
+            if token and not token.revoked_at:
+                return Visitor.of(session, token)
+        cause = "it has been revoked" if session else "the session has ended; sign in again"
+        return self._stranger(scope, headers, Refusal(401, cause, "token"))
+
+    def allow_guess(self, scope: Scope) -> None:
+        """Count an attempt at a phone's code, and refuse an address that makes too many."""
+        if not self._guesses.allows(address_of(scope)):
+            raise Refusal(429, _TOO_MANY, "code")
+
+    def _stranger(self, scope: Scope, headers: Headers, refusal: Refusal) -> Token:
+        """A caller with nothing valid to show is let in only while the service has no tokens."""
+        if self.keyring.open:
+            origins.check_local(scope, headers, self._settings)
+            origins.check_origin(headers, self._settings.allowed_origins)
+            return ANONYMOUS
+        if not self.keyring.loaded:
+            raise Refusal(503, "the store is away, and the tokens have not been read from it yet; try again")
+        raise refusal
+
+    def _vscapture(self, scope: Scope, headers: Headers) -> Token:
+        if not (networks := self._settings.vscapture_allow):
+            advice = "expected a token, or the sender's address in the setting vscapture_allow"
+            return self._stranger(scope, headers, Refusal(401, advice, "token"))
+        if b"origin" in headers:
+            raise Refusal(403, "vscapture_allow lets in programs, and not web pages", "Origin")
+        try:
+            address = ipaddress.ip_address(address_of(scope))
+        except ValueError:
+            raise Refusal(403, "the sender has no address to compare with vscapture_allow") from None
+        address = getattr(address, "ipv4_mapped", None) or address
+        if not any(address in network for network in networks):
+            raise Refusal(403, f"the address {address} is not in vscapture_allow")
+        return _VSCAPTURE
+
+
+def cookie_in(headers: Headers) -> str | None:
+    return cookie_parser(headers[b"cookie"].decode("latin-1")).get(COOKIE) if b"cookie" in headers else None
+
+
+def address_of(scope: Scope) -> str:
+    return str(scope["client"][0])[:64] if scope.get("client") else ""

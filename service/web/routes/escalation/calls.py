@@ -1,0 +1,83 @@
+"""Open calls, answering them, and the log and report of those that have ended."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Response
+
+from service.access.sessions import person_of
+from service.delivery.escalation.ledger import ended_calls
+from service.delivery.escalation.report import CallReport
+from service.web import schemas
+from service.web.problems import NOT_DURABLE, json_response, result_response
+from service.web.routes.escalation import models
+from service.web.routes.escalation.boards import Board, TheExchange
+from service.web.routes.requests import Caller, Span, TheEngine, WardName
+from service.wire import times
+from service.wire.errors import Refusal
+
+router = APIRouter(prefix="/calls")
+site_router = APIRouter(prefix="/v1", tags=["escalation"])
+
+_END = 10**15 - 2
+_DAY_MS, _MAX_DAYS = 86_400_000, 31
+# Decoded at a time, as the event loop waits meanwhile.
+_PAGE = 500
+_CallId = Annotated[str, Path(alias="id", max_length=64)]
+
+
+@router.get("", response_model=models.Calls)
+async def open_calls(board: Board) -> Response:
+    """The calls that nobody has accepted yet, most urgent first."""
+    await board.update()
+    return json_response({"calls": board.open_calls()})
+
+
+@router.post("/{id}/accept", response_model=schemas.Alarms, responses=NOT_DURABLE)
+async def accept(board: Board, caller: Caller, call_id: _CallId, body: models.Accept | None = None) -> Response:
+    """Acknowledge a call's alarms, which stops its chain."""
+    by = caller.signing_for(body.by) if body and body.by and not person_of(caller) else caller.name
+    return result_response(await board.accept(call_id, by, body.seen if body else None))
+
+
+@router.post("/{id}/decline", response_model=models.Call)
+async def decline(board: Board, caller: Caller, call_id: _CallId, body: models.Decline | None = None) -> Response:
+    """Pass a call on at once, unless another in the same step still has it."""
+    name = person_of(caller) or (body.by if body else None) or caller.name
+    return json_response(await board.decline(call_id, name))
+
+
+@router.get("/log", response_model=models.CallPage)
+async def call_log(
+    engine: TheEngine,
+    ward: WardName,
+    span: Span,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 200,
+    page: Annotated[str | None, Query(max_length=64, description="`next` of the page before.")] = None,
+) -> Response:
+    """The calls that have ended, by the time that they began, newest first."""
+    calls, older = await ended_calls(
+        engine.store, ward, span[0] or 0, _END if span[1] is None else span[1], page, limit
+    )
+    return json_response({"calls": calls, "next": older})
+
+
+@router.get("/report", response_model=models.CallReport)
+async def call_report(engine: TheEngine, ward: WardName, span: Span) -> Response:
+    """Who was called, who answered and how fast: by default in the last 24 hours, and at most in 31 days."""
+    last = max(engine.clock(), span[0] or 0) if span[1] is None else span[1]
+    first = max(last - _DAY_MS, 0) if span[0] is None else span[0]
+    if last - first > _MAX_DAYS * _DAY_MS:
+        raise Refusal(422, f"expected a span of at most {_MAX_DAYS} days", "from")
+    report, page = CallReport(), None
+    while True:
+        calls, page = await ended_calls(engine.store, ward, first, last, page, _PAGE)
+        for call in calls:
+            report.add(call)
+        if page is None:
+            return json_response({"from": times.text(first), "to": times.text(last), **report.document()})
+
+
+@site_router.get("/unheard", response_model=models.Unheard)
+async def unheard(exchange: TheExchange) -> Response:
+    """The wards that have patients and nobody listening, whichever wards the token covers."""
+    return json_response({"wards": exchange.listening.documents()})

@@ -1,0 +1,105 @@
+"""Phones: who is online, the codes by which they join, and the socket on which they are called."""
+
+import os
+from typing import Annotated
+from urllib.parse import quote, unquote
+
+import orjson
+import segno
+from fastapi import APIRouter, Path, Query, Request, Response, WebSocket
+
+from service.access import invitations
+from service.access.sessions import person_of
+from service.delivery.escalation.ledger import audit
+from service.delivery.escalation.stream import call_messages, phones_document
+from service.web.guards import policy
+from service.web.guards.keyring import Keyring
+from service.web.problems import json_response
+from service.web.routes.escalation import models
+from service.web.routes.escalation.boards import Board, TheExchange
+from service.web.routes.requests import Caller, TheEngine, WardName
+from service.web.routes.streams import until_closed
+from service.wire import times
+from service.wire.errors import Refusal
+
+router = APIRouter()
+
+_LONGEST_MESSAGE = 200
+
+
+@router.get("/phones", response_model=models.Phones)
+async def phones(board: Board) -> Response:
+    """Everyone who is assigned, named in the policy or connected, and whether their phone is online."""
+    await board.update()
+    return json_response({"phones": phones_document(board)})
+
+
+@router.post("/phones/codes", status_code=201, response_model=models.Code)
+async def invite(
+    request: Request, engine: TheEngine, ward: WardName, caller: Caller, body: models.Invite | None = None
+) -> Response:
+    """Make a code with which one phone can join in the next 2 minutes."""
+    name, page = (body.name, body.page) if body else (None, None)
+    invitation = invitations.Invitation(caller.digest, ward, name, engine.clock() + invitations.LIFE_MS)
+    await audit(engine, ward, caller.name, "invite", {"name": name})
+    code = await invitations.create(engine.store, invitation)
+    # A fragment is not sent to servers, so the code stays out of a proxy's log.
+    url = f"{(page or str(request.base_url)).partition('#')[0]}#ward={quote(ward, safe='')}&join={code}"
+    qr = ["".join(map(str, row)) for row in segno.make_qr(url).matrix]
+    document = {"code": code, "url": url, "qr": qr, "expires_at": times.text(invitation.expires_at), "name": name}
+    return json_response(document, 201)
+
+
+@router.delete("/phones/{name}", status_code=204)
+async def dismiss(
+    request: Request, engine: TheEngine, ward: WardName, caller: Caller, name: Annotated[str, Path(examples=["Ana"])]
+) -> Response:
+    """Sign out the phones that have joined this ward as one person's."""
+    keyring: Keyring = request.state.doorkeeper.keyring
+    name = unquote(name)
+    await keyring.sessions.reload()
+    if not (sessions := [each for each in keyring.sessions.in_force() if (each.ward, each.person) == (ward, name)]):
+        raise Refusal(404, "no phone has joined under this name", "name")
+    await audit(engine, ward, caller.name, "dismiss", {"name": name})
+    for session in sessions:
+        keyring.sessions.end(session)
+    await keyring.save_sessions()
+    return Response(status_code=204)
+
+
+@router.websocket("/calls/stream")
+async def call_stream(
+    socket: WebSocket,
+    board: Board,
+    exchange: TheExchange,
+    caller: Caller,
+    name: Annotated[models.Person | None, Query()] = None,
+) -> None:
+    if name:
+        # A phone that could not accept would only hold its calls up.
+        policy.Need(policy.RESPONDERS).check(caller)
+    person, connection = person_of(caller) or name, os.urandom(8).hex()
+
+    async def write() -> None:
+        async for text in call_messages(board, exchange.listening):
+            await socket.send_text(text)
+
+    async def read() -> None:
+        while (message := await socket.receive())["type"] == "websocket.receive":
+            if person and (kind := _kind(message.get("text") or "")) in ("alive", "away"):
+                await board.mark_phone(person, connection, online=kind == "alive")
+
+    await socket.accept()
+    try:
+        await until_closed(write(), read())
+    finally:
+        if person:
+            await board.mark_phone(person, connection, online=False)
+
+
+def _kind(text: str) -> object:
+    """The type of a phone's message, or None if it has none."""
+    try:
+        return orjson.loads(text[:_LONGEST_MESSAGE])["type"]
+    except (ValueError, TypeError, KeyError):
+        return None
