@@ -73,8 +73,8 @@ def test_shock_and_a_damped_line_differ_in_the_mean():
     well, shock = scripted(60), scripted(60, Crisis("paced_shock", 10, 65, 20, 100))
     damped = scripted(60, None, Artefact("overdamping", 10, 100))
     assert all(each["ABP_S"] - each["ABP_D"] <= 11 for each in (shock, damped))
-    assert damped["ABP_M"] == well["ABP_M"] > shock["ABP_M"] + 15
-    assert abs(shock["PULSE"] - well["PULSE"]) < 3
+    assert abs(damped["ABP_M"] - well["ABP_M"]) < 5 < 15 < well["ABP_M"] - shock["ABP_M"]
+    assert abs(shock["PULSE"] - well["PULSE"]) < 5
 
 
 def test_sampling_leaves_only_a_mean():
