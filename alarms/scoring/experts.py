@@ -26,8 +26,9 @@ FROM_MS = 290_000
 
 
 class Judgement(NamedTuple):
-    """Which of `ALARMS` a record holds, and whether the experts found it true."""
+    """A record, which of `ALARMS` it holds, and whether the experts found that true."""
 
+    record: str
     alarm: str
     true: bool
 

@@ -10,6 +10,7 @@ import numpy as np
 from alarms.alarm import Alarm, Condition
 from alarms.blocks import Batch, Row, Values
 from alarms.catalogue import STANDARD, Catalogue
+from alarms.checker import Broken, Checker
 from alarms.patient import Patient
 from alarms.profiles import Profile, Site
 from alarms.scoring.calls import Sounding, calls, soundings
@@ -25,10 +26,12 @@ class Outcome:
     """What a profile made of a recording.
 
     `alarms` are in their final state, and `filtered` has the estimates of the scored variables for each row.
+    `broken` lists the guarantees that were broken, and is None if they were not checked.
     """
 
     alarms: Sequence[Alarm]
     calls: Sequence[Sounding]
+    broken: Sequence[Broken] | None
     filtered: Mapping[str, Column]
 
     def ringing(self, side: Side) -> Ringing:
@@ -65,35 +68,63 @@ def _kind(alarm: Alarm) -> str:
     return scored if alarm.variable in SCORED else others
 
 
-def run(trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDARD) -> list[Outcome]:
-    """The outcome of each profile, all under the trace's limits. They must have the same filters, which run once."""
+class _Bed:
+    """One profile's patient, with what has come of them so far."""
+
+    def __init__(self, name: str, profile: Profile, catalogue: Catalogue, check: bool) -> None:
+        self.patient = Patient(name, Site(catalogue, {profile.name: profile}, profile.name))
+        self._checker = Checker(profile.limits, catalogue) if check and profile.guaranteed else None
+        self._alarms: dict[str, Alarm] = {}
+        self._soundings: list[Sounding] = []
+
+    def set_limits(self, change: LimitChange) -> None:
+        limits = {change.variable: asdict(change.limits)}
+        self.patient.set_limits(limits)
+        if self._checker:
+            self._checker.set_limits(limits)
+
+    def take_events(self, samples: Sequence[tuple[int, Values]]) -> None:
+        """Note what the patient made of these samples."""
+        events = self.patient.take_events()
+        self.patient.take_monitor_alarms()
+        self._alarms.update((event.alarm.id, event.alarm) for event in events)
+        self._soundings += soundings(events)
+        if self._checker:
+            self._checker.replay(samples, events)
+
+    def outcome(self, filtered: Mapping[str, Column]) -> Outcome:
+        broken = self._checker.broken if self._checker else None
+        return Outcome(list(self._alarms.values()), calls(self._soundings), broken, filtered)
+
+
+def run(
+    trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDARD, check: bool = False
+) -> list[Outcome]:
+    """The outcome of each profile, all under the trace's limits. They must have the same filters, which run once.
+
+    With `check`, those that have the guarantees are held to them, which takes several times as long.
+    """
     if any(profile.filters != profiles[0].filters for profile in profiles):
         raise ValueError("profiles that run together must have the same filters")
-    sites = (Site(catalogue, {each.name: replace(each, limits=trace.limits)}, each.name) for each in profiles)
-    patients = [Patient(trace.name, site) for site in sites]
+    beds = [_Bed(trace.name, replace(each, limits=trace.limits), catalogue, check) for each in profiles]
     filtered = {name: Scratch(trace.buffer()) for name in SCORED if name in trace.values}
-    finals: list[dict[str, Alarm]] = [{} for _ in patients]
-    sounded: list[list[Sounding]] = [[] for _ in patients]
     for start, end, changes in _stretches(trace):
         samples = _samples(trace, start, end)
         levels: list[float] | None = None
-        for patient, final, heard in zip(patients, finals, sounded, strict=True):
+        for bed in beds:
             for change in changes:
-                patient.set_limits({change.variable: asdict(change.limits)})
-            rows, batch = [Row(time, time, values) for time, values in samples], Batch()
-            plan = patient.plan(rows, batch)
+                bed.set_limits(change)
+            rows, batch = [Row(time, time, dict(values)) for time, values in samples], Batch()
+            plan = bed.patient.plan(rows, batch)
             if levels is None:
                 batch.run()
                 levels = batch.levels
             batch.levels = levels
-            patient.judge(plan, batch)
-            events = patient.take_events()
-            final.update((event.alarm.id, event.alarm) for event in events)
-            heard += soundings(events)
-            patient.take_monitor_alarms()
+            bed.patient.judge(plan, batch)
+            bed.take_events(samples)
         for name, estimates in filtered.items():
             estimates.extend([row.filtered.get(name, np.nan) for row in rows])
-    return [Outcome(list(final.values()), calls(heard), filtered) for final, heard in zip(finals, sounded, strict=True)]
+    return [bed.outcome(filtered) for bed in beds]
 
 
 def _stretches(trace: Trace) -> Iterator[tuple[int, int, list[LimitChange]]]:

@@ -22,7 +22,7 @@ def judged_cases(labels: Path, rates: Path, folder: Path, warn: Callable[[str], 
         samples = records.get(name, [])
         if not any(time >= experts.FROM_MS for time, _ in samples):
             raise UsageError(f"{rates} has no row of record {quoted(name)} from 290 s on; its alarm should be at 300 s")
-        cases.append(Case(gather(name, _RATES, samples, experts.LIMITS, folder), judgement=judgement))
+        cases.append(Case(gather(f"record {name}", _RATES, samples, experts.LIMITS, folder), judgement=judgement))
     if unjudged := records.keys() - judgements.keys():
         warn(f"{rates}: records left out for want of a verdict: {len(unjudged)}")
     return cases
@@ -40,7 +40,7 @@ def _judgements(path: Path, warn: Callable[[str], None]) -> dict[str, Judgement]
         except ValueError as error:
             raise UsageError(f"{where}: {error}") from None
         if alarm in experts.ALARMS:
-            found[name] = Judgement(alarm, true)
+            found[name] = Judgement(name, alarm, true)
         else:
             others.add(quoted(line["alarm"]))
     if not found:

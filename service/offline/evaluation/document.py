@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 
-from alarms import Condition
+from alarms import Condition, Profile
 from alarms.scoring.experts import ALARMS
 from alarms.scoring.measures import Tally, share
 from alarms.scoring.pipeline import LIMIT_KINDS
@@ -26,6 +26,7 @@ def document(evaluation: Evaluation, tuning: Tuning | None) -> Document:
         "limits": {name: asdict(limits[name]) for name in SCORED if name in limits},
         "recordings": [{"name": case.trace.name, "hours": case.trace.days * 24} for case in recordings],
     }
+    whole["guarantees"] = {profile.name: _guarantees(evaluation, profile) for profile in evaluation.studied}
     if recordings:
         whole["calls"] = {system: _calls(evaluation, system) for system in evaluation.systems}
         whole["labels"] = "rule" if recordings[0].labels is None else "site"
@@ -62,6 +63,28 @@ def shown_measures(evaluation: Evaluation) -> list[Measure]:
     return [measure for measure, there in present.items() if there]
 
 
+def _guarantees(evaluation: Evaluation, profile: Profile) -> Document | None:
+    """The guarantees that a profile broke, or None if it has none. `at` is seconds into the case."""
+    if not profile.guaranteed:
+        return None
+    groups = {"recordings": evaluation.recordings, "simulated": evaluation.simulated, "experts": evaluation.judged}
+    traces = {group: [case.trace for case in cases] for group, cases in groups.items() if cases}
+    found = [
+        {
+            "among": group,
+            "recording": trace.name,
+            "guarantee": each.guarantee,
+            "at": (each.at - trace.start) / 1000,
+            "sentence": each.sentence,
+        }
+        for group in traces
+        for trace in traces[group]
+        for each in evaluation.results.broken[profile.name, trace.name]
+    ]
+    counts = Counter(each["among"] for each in found)
+    return {"broken": len(found), "among": {group: counts[group] for group in traces}, "findings": found}
+
+
 def _calls(evaluation: Evaluation, system: str) -> Document:
     def figures(cases: Sequence[Case]) -> Document:
         days = sum(case.trace.days for case in cases)
@@ -96,8 +119,8 @@ def _experts(evaluation: Evaluation, system: str) -> Document:
     return {
         **counts(set(judged)),
         "by_alarm": {alarm: counts({name for name in judged if judged[name].alarm == alarm}) for alarm in ALARMS},
-        "true_and_silent": sorted(true - rang),
-        "false_and_rang": sorted(rang - true),
+        "true_and_silent": sorted(judged[name].record for name in true - rang),
+        "false_and_rang": sorted(judged[name].record for name in rang - true),
     }
 
 

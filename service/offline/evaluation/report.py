@@ -34,6 +34,7 @@ h3 { margin: 1.6rem 0 .3rem; font-size: 1rem; } p { color: #59616d; margin: .3re
 .scroll { overflow-x: auto; } table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 td, th { padding: .28rem .7rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #eceef1; }
 th { color: #59616d; font-weight: 600; border-color: #aab1bb; } .name { text-align: left; }
+td.name:last-child { white-space: normal; }
 .marked { background: #eef5fa; font-weight: 600; } img { width: 100%; margin-top: .6rem; break-inside: avoid; }
 .caution { background: #fff4d6; color: #5c4400; font-weight: 600; padding: .6rem 1rem; border-radius: 8px; }
 pre { background: #f4f5f7; padding: 1rem; border-radius: 8px; overflow-x: auto; }
@@ -63,6 +64,9 @@ def _cards(whole: Document, name: str) -> Iterator[tuple[str, str]]:
     if whole["recordings"]:
         ours, theirs = (whole["calls"][system]["per_bed_day"] for system in (name, MONITOR))
         yield f"{ours:.0f}", f"calls a bed-day, where the monitor makes {theirs:.0f}"
+    if checked := whole["guarantees"][name]:
+        yield str(checked["broken"]), "guarantees broken"
+    if whole["recordings"]:
         figures = whole[Measure.RULE_LABELLED][name]
         counts, delay = figures["counts"], figures["delay_median"]
         yield percent(figures["caught"]), f"of {counts['sustained']} sustained alarms caught"

@@ -10,6 +10,7 @@ from enum import StrEnum
 import numpy as np
 
 from alarms import Catalogue, Condition, Profile
+from alarms.checker import Broken
 from alarms.scoring import baselines, experts, measures, pipeline
 from alarms.scoring.calls import Sounding, calls
 from alarms.scoring.columns import Column, Floats, pick
@@ -68,6 +69,7 @@ class Results:
     scores: list[Score] = field(default_factory=list)
     kinds: dict[tuple[str, str], Counter[str]] = field(default_factory=dict)
     calls: dict[tuple[str, str], Sequence[Sounding]] = field(default_factory=dict)
+    broken: dict[tuple[str, str], Sequence[Broken]] = field(default_factory=dict)
     rang: dict[tuple[str, str], bool] = field(default_factory=dict)
     excerpts: list[Excerpt] = field(default_factory=list)
 
@@ -75,6 +77,7 @@ class Results:
         self.scores += other.scores
         self.kinds |= other.kinds
         self.calls |= other.calls
+        self.broken |= other.broken
         self.rang |= other.rang
         self.excerpts += other.excerpts
 
@@ -91,7 +94,8 @@ class Job:
     """Profiles on one case, or with none, the baselines that need no filter.
 
     The profiles have the same filters. A `whole` job runs every variable and counts the calls; others run only the
-    blocks that are scored, which is quicker. A profile that is `studied` also has its worst events kept.
+    blocks that are scored, which is quicker. A `studied` profile is held to the guarantees, and its worst events
+    are kept.
     """
 
     case: Case
@@ -147,8 +151,11 @@ def _score_profiles(job: Job, catalogue: Catalogue) -> Results:
     results, case = Results(), job.case
     trace = case.trace if job.whole else _scored_blocks(case.trace, catalogue)
     sides = [] if case.judgement else list(trace.sides())
-    for profile, outcome in zip(job.profiles, pipeline.run(trace, job.profiles, catalogue), strict=True):
+    outcomes = pipeline.run(trace, job.profiles, catalogue, check=job.studied)
+    for profile, outcome in zip(job.profiles, outcomes, strict=True):
         key = profile.name, trace.name
+        if outcome.broken is not None:
+            results.broken[key] = outcome.broken
         if case.judgement:
             results.rang[key] = experts.profile_rings(outcome, case.judgement.alarm)
         elif job.whole:

@@ -10,6 +10,7 @@ from service.wire.documents import Document
 
 CAVEAT = "Rule labels say how long a violation lasted, not whether it mattered. They are no clinical validation."
 _NONE = "-"
+_MOST_FINDINGS = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,8 +63,8 @@ _FAULTS: Columns = {"as faults": lambda figures: str(figures["counts"]["caught_a
 _CALLS: Columns = {
     "calls": lambda figures: str(figures["count"]),
     "a bed-day": lambda figures: _number(figures["per_bed_day"], 1),
-    "for limits": lambda figures: _number(figures["limit_per_bed_day"], 1),
-    "for the rest": lambda figures: _number(figures["other_per_bed_day"], 1),
+    "limits": lambda figures: _number(figures["limit_per_bed_day"], 1),
+    "others": lambda figures: _number(figures["other_per_bed_day"], 1),
 }
 _EXPERTS: Columns = {
     "true alarms rung": lambda figures: f"{figures['true_rang']} of {figures['true']}",
@@ -107,10 +108,14 @@ def calls(whole: Document) -> Iterator[Table]:
     systems, profiles = whole["calls"], whole["profiles"]
     note = (
         "A call is any alarm, technical ones too, raised or escalated at medium or high priority more than 15 s after "
-        "the last call. Nobody acknowledges. The monitor and the delays call for their alarms on HR, ABP_S, ABP_M, "
+        "the last call. Nobody acknowledges. Limits and others divide the calls a bed-day. "
+        "The monitor and the delays call for their alarms on HR, ABP_S, ABP_M, "
         "SpO2 and RESP, and for each loss of 15 s."
     )
-    yield _table("Calls", note, _CALLS, systems, profiles)
+    broken = {name: each["among"]["recordings"] for name, each in whole["guarantees"].items() if each}
+    columns = {**_CALLS, "guarantees broken": lambda figures: str(figures["broken"])}
+    beside = {name: {**figures, "broken": broken.get(name, "has none")} for name, figures in systems.items()}
+    yield _table("Calls", note, columns, beside, profiles)
     shown = [MONITOR, *profiles]
     for part, note in (("kind", "A call is counted under the alarm that began it."), ("recording", "")):
         parts = [systems[name][f"by_{part}"] for name in shown]
@@ -122,6 +127,23 @@ def calls(whole: Document) -> Iterator[Table]:
 
 def _rate(figures: Document | None) -> str:
     return _NONE if figures is None else _number(figures["per_bed_day"], 1)
+
+
+def guarantees(whole: Document) -> Iterator[Table]:
+    checked = {name: figures for name, figures in whole["guarantees"].items() if figures}
+    if not checked:
+        return
+    rows = [[name, *map(str, figures["among"].values())] for name, figures in checked.items()]
+    note = "Counted from the raw readings, by a checker that shares no code with the rules. Each count must be 0."
+    yield Table("Guarantees broken", note, ["", *next(iter(checked.values()))["among"]], rows, list(checked))
+    for name, figures in checked.items():
+        rows = [
+            [each["recording"], f"{each['at']:.0f} s", str(each["guarantee"]), each["sentence"]]
+            for each in figures["findings"][:_MOST_FINDINGS]
+        ]
+        if rows:
+            note = "The JSON output lists them all." * (figures["broken"] > len(rows))
+            yield Table(f"Where {name} broke them", note, ["", "at", "guarantee", ""], rows, labels=4)
 
 
 def experts(whole: Document) -> Iterator[Table]:
@@ -226,6 +248,7 @@ def chosen(whole: Document) -> Iterator[Table]:
 # Each key of the document that has tables, in the order shown.
 SECTIONS: Mapping[str, Callable[[Document], Iterator[Table]]] = {
     "calls": calls,
+    "guarantees": guarantees,
     "experts": experts,
     Measure.RULE_LABELLED: rule_labelled,
     "per_bed_day": per_bed_day,

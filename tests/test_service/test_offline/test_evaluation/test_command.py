@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from alarms import Patient
 from alarms.scoring import columns
 from service import settings
 from service.offline.evaluation import study
@@ -44,12 +45,21 @@ def test_calls_come_first_and_are_broken_down():
     assert terminal.startswith("Calls")
 
 
+def test_a_broken_guarantee_is_counted_and_named(monkeypatch):
+    assert evaluate("a.csv")[0]["guarantees"]["default"] == {"broken": 0, "among": {"recordings": 0}, "findings": []}
+    monkeypatch.setattr(Patient, "take_events", lambda _: [])
+    figures, terminal = evaluate("a.csv")
+    first = figures["guarantees"]["default"]["findings"][0]
+    assert (first["recording"], first["guarantee"], first["at"]) == ("a.csv", 2, 245)
+    assert "Where default broke them" in terminal
+
+
 def test_a_profile_without_the_guarantees_is_marked_wherever_it_appears(folder):
     arguments = ("--profile", "borowski-2011", "--min-sensitivity", "0.5", "--html", "report.html", "--no-sweep")
     figures, terminal = evaluate("a.csv", *arguments)
     written = [(folder / name).read_text() for name in ("report.html", "quietward-tuned.toml")]
     assert all("has no guarantees" in text for text in (*figures["cautions"], terminal, *written))
-    assert evaluate("a.csv")[0]["cautions"] == []
+    assert figures["guarantees"] == {"borowski-2011": None}
 
 
 def test_several_processes_give_the_same(monkeypatch):
