@@ -1,4 +1,4 @@
-# Two replicas behind nginx, on a persistent Redis. docs/operations.md has the first steps.
+# Two replicas behind HAProxy, on a persistent Redis. docs/operations.md has the first steps.
 name: quietward
 
 x-common: &common
@@ -15,14 +15,16 @@ x-replica: &replica
   environment:
     QUIETWARD_REDIS_URL: "redis://:${REDIS_PASSWORD:?set it in .env, from openssl rand -hex 32}@redis:6379"
     QUIETWARD_CONFIG: /etc/quietward/quietward.toml
-    # Only nginx reaches a replica, and it names the client, whose address the rate limits go by.
-    FORWARDED_ALLOW_IPS: "*"
+    # The proxy alone is believed when it names a client, whose address mllp_allow and the rate limits go by.
+    FORWARDED_ALLOW_IPS: &proxy "${FRONT_NETWORK:-172.29.213}.2"
+    QUIETWARD_MLLP_PROXIES: *proxy
   volumes:
     - ./deploy/quietward.toml:/etc/quietward/quietward.toml:ro
   networks: [front, store]
   depends_on:
     redis:
       condition: service_healthy
+  # A replica that freezes is killed by its watchdog and so restarted. As process 1, it could not be killed.
   init: true
   cap_drop: [ALL]
   stop_grace_period: 45s
@@ -52,18 +54,20 @@ services:
 
   proxy:
     <<: *common
-    image: nginx:stable-alpine
-    ports: ["${HTTPS_PORT:-443}:8443"]
+    image: haproxy:2.6-alpine
+    # To read the key. HAProxy then gives up root itself.
+    user: root
+    ports: ["${HTTPS_PORT:-443}:8443", "${MLLP_PORT:-127.0.0.1:2575}:2575"]
     volumes:
-      - ./deploy/nginx.conf:/etc/nginx/nginx.conf:ro
-    secrets: [tls_cert, tls_key]
-    networks: [front]
-    # nginx looks the replicas up when it starts, so it starts again with them.
-    depends_on:
-      replica-1: &healthy
-        condition: service_healthy
-        restart: true
-      replica-2: *healthy
+      - ./deploy/haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro
+    secrets:
+      - {source: tls_cert, target: tls.pem}
+      - {source: tls_key, target: tls.pem.key}
+    networks:
+      front:
+        ipv4_address: *proxy
+    # Streams never end by themselves, so the image's gentler signal would only wait.
+    stop_signal: SIGTERM
     ulimits:
       nofile: 65536
     healthcheck:
@@ -73,6 +77,11 @@ services:
 
 networks:
   front:
+    ipam:
+      config:
+        - subnet: "${FRONT_NETWORK:-172.29.213}.0/24"
+          ip_range: "${FRONT_NETWORK:-172.29.213}.128/25"
+          gateway: "${FRONT_NETWORK:-172.29.213}.1"
   store:
     internal: true
 

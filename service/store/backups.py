@@ -64,7 +64,7 @@ def restore_external(source: Path, url: str) -> int:
 
 
 async def _copy(source_url: str, target_url: str) -> None:
-    settings = Settings(store_timeout_seconds=_PATIENCE_SECONDS)
+    settings = Settings.model_construct(store_timeout_seconds=_PATIENCE_SECONDS)
     source, target = Store(source_url, settings), Store(target_url, settings)
     try:
         await copying.copy(source, target)

@@ -1,138 +1,165 @@
-"""The compose file's stack without Docker: the same nginx and Redis configuration, with only places changed."""
+"""Two replicas behind the shipped HAProxy, on the shipped Redis."""
 
 import contextlib
+import io
 import json
 import os
-import shutil
-import ssl
+import signal
+import socket
 import subprocess
 import time
+from types import SimpleNamespace
 
-import httpx
 import pytest
 import redis
+from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
 from service.access.tokens import Role
-from service.commands import token
+from service.commands import backup, token
 from tests.services import ROOT, eventually, free_port, receive, samples
+from tests.test_deploy.stack import PASSWORD, HAProxy, needs_stack, redis_server
 from tests.test_faults.processes import Service
 from tests.test_faults.stores import Certificates
-from tests.test_faults.wards import hear, total
+from tests.test_faults.wards import hear, metric, total
+from tests.test_service.test_gateways.test_hl7.feeds import frame, oru
 
-NGINX = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
-pytestmark = pytest.mark.skipif(
-    not (NGINX and shutil.which("redis-server")), reason="Debian's nginx and redis-server are not both installed"
-)
-PASSWORD = "3f9c1d7e"
+pytestmark = [needs_stack, pytest.mark.slow]
+MONITOR, STRANGER = "127.0.0.5", "127.0.0.6"
 
 
-def placed(name, directory, places):
-    text = (ROOT / "deploy" / name).read_text()
-    for old, new in places.items():
-        assert old in text
-        text = text.replace(old, str(new))
-    (directory / name).write_text(text)
-    return directory / name
+class Site(SimpleNamespace):
+    """What a client sees of the stack."""
+
+    def send(self, ward, batch):
+        return self.proxy.http.post(f"/v1/wards/{ward}/samples", json=batch, headers=self.bearer)
+
+    def socket(self, path):
+        host = self.proxy.host
+        options = {"ssl": self.proxy.trust, "origin": f"https://{host}", "additional_headers": self.bearer}
+        return connect(f"wss://{host}/v1/wards/{path}", proxy=None, **options)
+
+    def monitor(self, address=MONITOR):
+        return socket.create_connection(("127.0.0.1", self.proxy.mllp_port), 60, (address, 0))
+
+    def serving(self, ward):
+        """The replica to which the proxy sends this ward now."""
+        with self.socket(f"{ward}/signals/stream"):
+            (found,) = eventually(lambda: [each for each in self.replicas if self._signals(each)])
+        eventually(lambda: not self._signals(found))
+        return found
+
+    def wait_for_both(self):
+        eventually(lambda: self.proxy.http.get("/healthz").is_success)
+        eventually(lambda: len({self.serving(f"ward{number}") for number in range(12)}) == 2)
+
+    @staticmethod
+    def _signals(replica):
+        return any(value for labels, value in metric(replica, "quietward_subscribers") if labels["stream"] == "signals")
 
 
-@contextlib.contextmanager
-def running(command, answers, errors):
-    def started():
-        assert process.poll() is None
-        with contextlib.suppress(errors):
-            return answers()
-
-    with subprocess.Popen(command) as process:
-        try:
-            eventually(started)
-            yield
-        finally:
-            process.terminate()
-
-
-@contextlib.contextmanager
-def redis_server(directory):
-    port = free_port()
-    configuration = placed("redis.conf", directory, {"port 6379": f"port {port}\nbind 127.0.0.1", "/data": directory})
-    url = f"redis://:{PASSWORD}@127.0.0.1:{port}"
-    command = ["redis-server", configuration, "--requirepass", PASSWORD]
-    with redis.Redis.from_url(url) as client, running(command, client.ping, redis.RedisError):
-        yield url, port
-
-
-@contextlib.contextmanager
-def nginx(directory, tls, replicas):
-    port, health = free_port(), free_port()
-    folders = "".join(
-        f"{kind}_temp_path {directory}/{kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-    )
-    places = {
-        "/run/nginx.pid": directory / "nginx.pid",
-        "/run/secrets/tls_cert": tls.certificate,
-        "/run/secrets/tls_key": tls.key,
-        "/dev/stdout": directory / "access.log",
-        "error_log stderr": f"error_log {directory}/error.log",
-        "\nhttp {": f"\nhttp {{ {folders}",
-        "listen 8443": f"listen 127.0.0.1:{port}",
-        ":8080": f":{health}",
-        **{f"replica-{number}:8000": f"127.0.0.1:{each.port}" for number, each in enumerate(replicas, 1)},
-    }
-    command = [NGINX, "-e", "stderr", "-c", placed("nginx.conf", directory, places), "-g", "daemon off;"]
-    with running(
-        command, lambda: httpx.get(f"http://127.0.0.1:{health}/healthz", trust_env=False).is_success, httpx.HTTPError
-    ):
-        yield f"127.0.0.1:{port}"
-
-
-def test_two_replicas_behind_nginx_on_redis(tmp_path, capsys):
-    tls, now = Certificates(tmp_path), int(time.time())
-    trust = ssl.create_default_context(cafile=tls.ca)
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("stack")
     with contextlib.ExitStack() as stack:
-        url, port = stack.enter_context(redis_server(tmp_path))
-        token.create("operator", Role.ADMIN, redis_url=url)
-        secret = capsys.readouterr().out.strip()
-        bearer = {"Authorization": f"Bearer {secret}"}
-        settings = {"redis_url": url, "config": ROOT / "deploy" / "quietward.toml", "log": tmp_path / "service.log"}
-        replicas = [stack.enter_context(Service(**settings)) for _ in range(2)]
-        host = stack.enter_context(nginx(tmp_path, tls, replicas))
-        http = stack.enter_context(httpx.Client(base_url=f"https://{host}", verify=trust, trust_env=False, timeout=60))
+        url, port = stack.enter_context(redis_server(directory))
+        with contextlib.redirect_stdout(io.StringIO()) as output:
+            token.create("operator", Role.ADMIN, redis_url=url)
+        secret, mllp_ports = output.getvalue().strip(), [free_port(), free_port()]
+        settings = {"redis_url": url, "config": ROOT / "deploy" / "quietward.toml", "log": directory / "service.log"}
+        settings |= {"mllp_allow": MONITOR, "mllp_proxies": "127.0.0.1", "watchdog_seconds": 15}
+        replicas = [stack.enter_context(Service(mllp_port=each, **settings)) for each in mllp_ports]
+        ports = [(replica.port, mllp) for replica, mllp in zip(replicas, mllp_ports, strict=True)]
+        proxy = stack.enter_context(HAProxy(directory, Certificates(directory), ports))
+        site = Site(proxy=proxy, replicas=replicas, ports=ports, redis_port=port, secret=secret)
+        site.bearer = {"Authorization": f"Bearer {secret}"}
+        site.wait_for_both()
+        yield site
 
-        def send(ward, batch):
-            return http.post(f"/v1/wards/{ward}/samples", json=batch, headers=bearer).raise_for_status().json()
 
-        def subscribe(query=""):
-            address = f"wss://{host}/v1/wards/icu/alarms/stream{query}"
-            return connect(address, ssl=trust, origin=f"https://{host}", additional_headers=bearer, proxy=None)
+def acknowledged(monitor, ward):
+    """Whether a reading sent on this connection is accepted."""
+    with contextlib.suppress(ConnectionError):
+        monitor.sendall(frame(oru(f"{ward}^^1", at=int(time.time()))))
+        return b"MSA|AA" in monitor.recv(4096)
+    return False
 
-        assert http.get("/v1/wards/icu/patients/Jane-Doe").status_code == 401
-        assert http.get("/metrics").status_code == 404
 
-        with subscribe() as stream:
+def test_a_ward_keeps_to_one_replica_and_the_logs_name_no_patient_or_secret(site):
+    http = site.proxy.http
+    assert http.get("/v1/wards/icu/patients/Jane-Doe").status_code == 401
+    assert http.get("/metrics").status_code == 404
+    home = site.serving("icu")
+    before = total(home, "quietward_samples_total")
+    for second in range(10):
+        site.send("icu", samples(1, int(time.time()) - 20 + second, f"p{second}")).raise_for_status()
+    assert total(home, "quietward_samples_total") == before + 10
+    eventually(lambda: " 401 " in site.proxy.log.read_text())
+    logs = site.proxy.log.read_text() + home.log.read_text()
+    assert not any(text in logs for text in ("Jane", site.secret, PASSWORD, "MAY LOSE"))
+
+
+def test_hl7_is_taken_only_from_the_allowed_address_though_all_comes_from_the_proxy(site):
+    with site.monitor() as monitor, site.monitor(STRANGER) as stranger, site.monitor(STRANGER) as impostor:
+        assert acknowledged(monitor, "hl7")
+        assert not acknowledged(stranger, "hl7")
+        impostor.sendall(f"PROXY TCP4 {MONITOR} 127.0.0.1 1 2\r\n".encode())
+        assert not acknowledged(impostor, "hl7")
+
+
+def test_a_killed_replica_costs_no_request(site):
+    now, home = int(time.time()), site.serving("killed")
+    with site.socket("killed/alarms/stream") as stream:
+        cursor = receive(stream, "snapshot")["cursor"]
+        site.send("killed", samples(10, now - 25)).raise_for_status()
+        home.kill()
+    assert site.send("killed", samples(15, now - 15, SpO2=70)).json()["durable"]
+    with site.socket(f"killed/alarms/stream?after={cursor}") as stream:
+        hear(stream, "raised", "low")
+    home.start()
+    site.wait_for_both()
+
+
+def test_the_clients_of_a_frozen_replica_are_sent_to_the_other_and_it_is_killed(site):
+    with site.monitor() as monitor:
+        eventually(lambda: acknowledged(monitor, "hl7"))
+        (home,) = eventually(lambda: [each for each in site.replicas if total(each, "quietward_mllp_connections")])
+        ward = next(name for name in map("frozen{}".format, range(100)) if site.serving(name) is home)
+        with site.socket(f"{ward}/alarms/stream") as stream, site.socket(f"{ward}/ingest") as gateway:
             cursor = receive(stream, "snapshot")["cursor"]
-            for second in range(10):
-                send("icu", samples(1, now - 25 + second))
-            # All of a ward goes to one replica.
-            (home,) = (each for each in replicas if total(each, "quietward_samples_total"))
-            assert total(home, "quietward_subscribers") == 1
-            for number in range(24):
-                send(f"ward{number}", samples(1, now))
-            assert all(total(each, "quietward_samples_total") for each in replicas)
-            home.kill()
-        assert send("icu", samples(15, now - 15, SpO2=70))["durable"]
-        with subscribe(f"?after={cursor}") as stream:
-            hear(stream, "raised", "low")
-        with connect(f"wss://{host}/v1/wards/icu/ingest", ssl=trust, additional_headers=bearer, proxy=None) as gateway:
-            gateway.send(json.dumps({"id": 1, "samples": samples(1, now)}))
-            assert receive(gateway)["durable"]
+            home.process.send_signal(signal.SIGSTOP)
+            for connection in (stream, gateway):
+                with pytest.raises(ConnectionClosed):
+                    receive(connection)
+        assert not acknowledged(monitor, "hl7")
+    # So it was the proxy that closed them.
+    assert home.process.poll() is None
+    with site.socket(f"{ward}/alarms/stream?after={cursor}") as stream, site.socket(f"{ward}/ingest") as gateway:
+        gateway.send(json.dumps({"id": 1, "samples": samples(20, int(time.time()) - 20, SpO2=70)}))
+        assert receive(gateway)["durable"]
+        hear(stream, "raised", "low")
+    with site.monitor() as monitor:
+        assert acknowledged(monitor, "hl7")
+    assert home.process.wait(120) == -signal.SIGKILL
+    home.start()
+    site.wait_for_both()
 
-        copy = tmp_path / "copy"
-        copy.mkdir()
-        command = ["redis-cli", "-p", str(port), "--rdb", copy / "appendonly.aof"]
-        subprocess.run(command, env={**os.environ, "REDISCLI_AUTH": PASSWORD}, check=True, capture_output=True)
 
-    with redis_server(copy) as (url, _), redis.Redis.from_url(url) as client:
-        assert client.hexists("qw:{icu}:states", "p1")
-    logs = "".join((tmp_path / f"{name}.log").read_text() for name in ("access", "error", "service"))
-    assert " 401 " in logs
-    assert not any(text in logs for text in ("Jane", secret, PASSWORD, "MAY LOSE"))
+def test_the_proxy_starts_with_no_replica_and_finds_one_later_and_event_source_keeps_trying(site, tmp_path):
+    with HAProxy(tmp_path, Certificates(tmp_path), site.ports, known=()) as proxy:
+        assert proxy.http.get("/healthz").status_code == 503
+        answer = proxy.http.get("/v1/wards/icu/alarms/events", headers={"Accept": "text/event-stream"})
+        assert (answer.status_code, answer.headers["Content-Type"]) == (200, "text/event-stream")
+        proxy.names.known.add("replica-2")
+        eventually(lambda: proxy.http.get("/healthz").is_success)
+
+
+def test_a_live_snapshot_of_redis_restores_into_redis_and_into_the_embedded_store(site, tmp_path, capsys):
+    site.send("icu", samples(1, int(time.time()), "copied")).raise_for_status()
+    command = ["redis-cli", "-p", str(site.redis_port), "--rdb", tmp_path / "ward.rdb"]
+    subprocess.run(command, env={**os.environ, "REDISCLI_AUTH": PASSWORD}, check=True, capture_output=True)
+    with redis_server(tmp_path) as (url, _), redis.Redis.from_url(url) as client:
+        backup.restore(tmp_path / "ward.rdb", redis_url=url)
+        assert client.hexists("qw:{icu}:states", "copied")
+    backup.restore(tmp_path / "ward.rdb", tmp_path / "data")
+    assert capsys.readouterr().out.count("Restored") == 2
