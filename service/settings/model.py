@@ -15,12 +15,13 @@ from alarms import Site
 from service.settings.delivery import DeliverySettings
 from service.settings.gateways import GatewaySettings
 from service.settings.site import build_site
+from service.settings.vscapture import VsCaptureSettings
 from service.wire.errors import UsageError
 
 _PREFIX = "QUIETWARD_"
 
 
-class Settings(GatewaySettings, DeliverySettings, BaseSettings):
+class Settings(GatewaySettings, VsCaptureSettings, DeliverySettings, BaseSettings):
     """Every setting of the service."""
 
     model_config = SettingsConfigDict(env_prefix=_PREFIX, extra="forbid", env_ignore_empty=True, allow_inf_nan=False)

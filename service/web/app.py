@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from service.delivery.dispatch import delivering
+from service.delivery.escalation.exchange import calling
 from service.engine.runtime import Companion, running_engine
 from service.gateways.fhir.intake import Intake
 from service.gateways.hl7.access import check_gateways
@@ -14,13 +15,15 @@ from service.gateways.hl7.listener import listening
 from service.settings import Settings
 from service.web import docs, problems
 from service.web.dashboard import files as dashboard
-from service.web.guards.gate import Doorkeeper, Gate
+from service.web.guards.doorkeeper import Doorkeeper
+from service.web.guards.gate import Gate
 from service.web.guards.keyring import running_keyring
 from service.web.guards.privacy import protect_log
 from service.web.openapi import DocumentedApp
 from service.web.routes import (
     alarms,
     audit,
+    escalation,
     events,
     fhir,
     history,
@@ -37,7 +40,7 @@ from service.wire import times
 
 _DESCRIPTION = """Vital signs in, filtered alarms out.
 
-The WebSockets, under `/v1/wards/{ward}`, are `/ingest`, `/alarms/stream` and `/signals/stream`.
+The WebSockets, under `/v1/wards/{ward}`, are `/ingest`, `/alarms/stream`, `/signals/stream` and `/calls/stream`.
 """
 
 
@@ -50,10 +53,11 @@ def create_app(
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
         protect_log()
         async with running_engine(settings, store_url, clock) as engine, AsyncExitStack() as stack:
-            doorkeeper = Doorkeeper(await stack.enter_async_context(running_keyring(engine.store)), settings)
+            doorkeeper = Doorkeeper(await stack.enter_async_context(running_keyring(engine.store, clock)), settings)
+            exchange = await stack.enter_async_context(calling(engine))
             for companion in (delivering, listening, *companions):
                 await stack.enter_async_context(companion(engine))
-            yield {"doorkeeper": doorkeeper, "engine": engine, "fhir": Intake(engine)}
+            yield {"doorkeeper": doorkeeper, "engine": engine, "exchange": exchange, "fhir": Intake(engine)}
 
     app = DocumentedApp(
         title="Quietward",
@@ -71,6 +75,7 @@ def create_app(
         events,
         alarms,
         audit,
+        escalation,
         patients,
         history,
         report,
@@ -83,6 +88,7 @@ def create_app(
     app.include_router(session.router)
     app.include_router(site.router)
     app.include_router(docs.router)
+    app.include_router(escalation.site_router)
     app.include_router(dashboard.router)
     problems.install(app)
     app.add_middleware(Gate, settings=settings)

@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from service.web.guards import policy
-from service.web.guards.gate import COOKIE
+from service.web.guards.doorkeeper import COOKIE
 
 _SCHEMES = {
     "token": {"type": "http", "scheme": "bearer", "description": "From `quietward token create`."},
