@@ -1,11 +1,11 @@
 """What the checker knows of a bed: its streams, its limits, what staff have done, and the alarms that are on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
 from alarms.alarm import Alarm, Condition
 from alarms.catalogue import Catalogue
-from alarms.checker.streams import SECOND, Reading, Stream
+from alarms.checker.streams import Reading, Stream
 from alarms.limits import Limits
 
 Fields = dict[str, float | None]
@@ -28,6 +28,7 @@ class Bed:
     def __init__(self, limits: Mapping[str, Limits], catalogue: Catalogue) -> None:
         self.catalogue, self.profile_limits = catalogue, limits
         self.streams: dict[str, dict[str | None, Stream]] = {}
+        self.all_streams: list[Stream] = []
         self.staff_limits: dict[str, Fields] = {}
         self.limits_set_at: dict[str, int] = {}
         self.limits: dict[str, Fields] = {}
@@ -43,15 +44,18 @@ class Bed:
         self.soundings: dict[str, tuple[Alarm, int]] = {}
         self.work_out_limits()
 
-    def all_streams(self) -> Iterator[Stream]:
-        for streams in self.streams.values():
-            yield from streams.values()
+    def stream(self, name: str, source: str | None) -> Stream:
+        if name not in self.streams or source not in self.streams[name]:
+            self.all_streams.append(Stream(self.catalogue[name], source))
+            self.streams.setdefault(name, {})[source] = self.all_streams[-1]
+        return self.streams[name][source]
 
     def sensor(self, name: str) -> str:
         return self.catalogue[name].sensor or name
 
     def on_standby(self, name: str) -> bool:
-        return "" in self.standbys_shown or self.sensor(name) in self.standbys_shown
+        shown = self.standbys_shown
+        return bool(shown) and ("" in shown or self.sensor(name) in shown)
 
     def work_out_limits(self) -> None:
         """Lay the staff's fields over the profile. An extreme limit is never inside the ordinary one."""
@@ -123,9 +127,3 @@ class Bed:
                     side, extreme = self.beyond(name, reading.value, now)
                     reading.extreme &= extreme and side is reading.side
                     reading.side = side if side is reading.side else None
-
-    def late(self, stream: Stream, now: int) -> bool:
-        """Whether a stream has fallen behind the pace that it had."""
-        if stream.last is None or stream.cuff or not stream.arrival_gaps or min(stream.arrival_gaps) > 65 * SECOND:
-            return False
-        return now - stream.last.arrival > 1.5 * min(stream.arrival_gaps) + 5 * SECOND

@@ -48,7 +48,7 @@ class Checker:
     Call `observe` for each delivery and each tick. For what staff do, call its own method and then `observe`.
 
     >>> checker = Checker({"SpO2": Limits(low=90, extreme_low=80)})
-    >>> checker.replay([(t, {"SpO2": 75}) for t in range(0, 30_000, 1000)], events=[])
+    >>> checker.replay([(t, Sample(t, {"SpO2": 75})) for t in range(0, 30_000, 1000)], events=[])
     >>> print(checker.broken[0])
     Guarantee 1, at 10.0 s: SpO2 was beyond its extreme limit for 10 s, with no `low` alarm of high priority or more.
     """
@@ -61,21 +61,20 @@ class Checker:
         self._found_at: dict[tuple[int, str], int] = {}
         self._staff_acted = False
 
-    def replay(self, samples: Iterable[tuple[int, Values]], events: Sequence[Event]) -> None:
-        """Check a stretch of a recording, whose samples arrive at their own times, with the events that it caused."""
+    def replay(self, arrivals: Iterable[tuple[int, Sample]], events: Sequence[Event]) -> None:
+        """Check a stretch of a recording, given each sample with its arrival, and the events that they caused."""
         timed, clock, done = [], self._now or 0, 0
         for event in events:
             clock = max(clock, _time_of(event))
             timed.append((clock, event))
-        for time, values in samples:
-            now = time if self._now is None else max(time, self._now)
+        for now, sample in arrivals:
             while done < len(timed) and timed[done][0] < now:
                 self.observe(timed[done][0], events=[timed[done][1]])
                 done += 1
             first = done
             while done < len(timed) and timed[done][0] == now:
                 done += 1
-            self.observe(now, [Sample(time, values)], events[first:done])
+            self.observe(now, [sample], events[first:done])
         for at, event in timed[done:]:
             self.observe(at, events=[event])
 
@@ -173,11 +172,10 @@ class Checker:
                 value = None
             if value is None and variable.block is None:
                 continue
-            streams = bed.streams.setdefault(name, {})
-            stream = streams.get(sample.source) or streams.setdefault(sample.source, Stream(variable, sample.source))
+            stream = bed.stream(name, sample.source)
             if bed.standbys:
                 self._note_return(stream, sample.time, value, now)
-            late = bed.late(stream, now)
+            late = stream.late(now)
             if reading := stream.take(sample.time, now, value):
                 live.append((stream, reading))
             second_sender = stream.unheard and stream.unheard.lasted > STEP_COST and not stream.unheard.hurried
@@ -202,7 +200,7 @@ class Checker:
         if stream.cuff or stream.last is None or stamp <= stream.last.stamp:
             return
         silent = all(each.last is None or now > each.last.arrival + 15 * SECOND + 3 * each.interval
-                     for each in bed.all_streams() if not each.cuff)  # fmt: skip
+                     for each in bed.all_streams if not each.cuff)  # fmt: skip
         for name, standby in bed.standbys.items():
             working = name in ("", sensor) and value is not None and now > standby.set_at + 2 * MINUTE
             if standby.over is None and (working or (silent and standby.whole_bed)):
@@ -216,7 +214,7 @@ class Checker:
         self._report(conduct.standby_shown(bed, now), now)
         bed.standbys = {sensor: standby for sensor, standby in bed.standbys.items() if sensor in standbys}
         if self._staff_acted:
-            for stream in bed.all_streams():
+            for stream in bed.all_streams:
                 if bed.on_standby(stream.name):
                     for reading in stream.readings:
                         reading.side, reading.extreme = None, False

@@ -67,9 +67,9 @@ def well(bed: Bed, event: Event, now: int) -> Findings:
     alarm = event.alarm
     if event.change not in (Change.RAISED, Change.ESCALATED) or alarm.condition not in (*_LIMIT, *_TECHNICAL):
         return
-    streams = [each for each in bed.all_streams() if each.last and each.last_valid]
+    streams = [each for each in bed.all_streams if each.last and each.last_valid]
     troubled = bed.troubled_at is not None and now - bed.troubled_at <= MEMORY
-    if troubled or not streams or any(bed.late(each, now) for each in streams):
+    if troubled or not streams or any(each.late(now) for each in streams):
         return
     arrivals = [(each, each.last.arrival, each.last.stamp) for each in streams if each.last and not each.cuff]
     excused = {
@@ -89,7 +89,7 @@ def no_false_asystole(bed: Bed, event: Event, now: int) -> Findings:
     alarm = event.alarm
     if event.change is Change.RAISED and (alarm.variable, alarm.condition, alarm.value) == ("HR", Condition.LOW, 0):
         low = [each for stream in _streams(bed, alarm) for each in stream.readings if each.side]
-        witnesses = [each for each in bed.all_streams() if each.name in ("PULSE", "ABP_S", "ABP_D")]
+        witnesses = [each for each in bed.all_streams if each.name in ("PULSE", "ABP_S", "ABP_D")]
         prompt = all(
             each.interval <= 2 * SECOND and _settled(each) and not bed.on_standby(each.name) for each in witnesses
         )
@@ -101,7 +101,7 @@ def standby_shown(bed: Bed, now: int) -> Findings:
     """7: a standby is shown, lasts through a disconnection 2 minutes later, and ends on a return or at its expiry."""
     for sensor, standby in bed.standbys.items():
         if sensor not in bed.standbys_shown and standby.over is None and now < standby.expires:
-            streams = [each for each in bed.all_streams() if sensor in ("", bed.sensor(each.name))]
+            streams = [each for each in bed.all_streams if sensor in ("", bed.sensor(each.name))]
             if now == standby.set_at or not any(_worked_since(each, standby.set_at) for each in streams):
                 yield 7, f"The standby of {sensor or 'the bed'} was not on show."
     for sensor in bed.standbys_shown:

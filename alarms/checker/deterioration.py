@@ -3,9 +3,10 @@
 Each function looks back over the stream's readings, and keeps no state.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import takewhile
+from itertools import islice, takewhile
 
 from alarms.alarm import Condition, Priority
 from alarms.checker.bed import Bed
@@ -37,7 +38,8 @@ def repeats(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
     if stream.cuff:
         return
     beyond = [each for each in within(stream, 5 * MINUTE) if each.side is last.side]
-    extremes = [each for each in within(stream, 2 * MINUTE) if each.side is last.side and each.extreme and last.extreme]
+    recent = within(stream, 2 * MINUTE) if last.extreme else []
+    extremes = [each for each in recent if each.side is last.side and each.extreme]
     for readings, seconds, what, priority in (
         (beyond, 60, "beyond its limit for 60 s in all within 5 minutes", Priority.MEDIUM),
         (extremes, 15, "beyond its extreme limit for 15 s in all within 2 minutes", Priority.HIGH),
@@ -68,7 +70,7 @@ def worse(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
 def judged(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
     """6: guarantees 1 and 2 hold for a sender whose clock has stepped, or is off, or who is one of several."""
     stepped = stream.stepped_at is not None and last.arrival - stream.stepped_at < 5 * MINUTE
-    others = (each.last for each in bed.all_streams() if each.last and not each.cuff)
+    others = (each.last for each in bed.all_streams if each.last and not each.cuff)
     clocks_differ = any(each.arrival - each.stamp != last.arrival - last.stamp for each in others)
     if stepped or clocks_differ or len(bed.streams[stream.name]) > 1:
         for demand in (*extreme(bed, stream, last), *bounded(bed, stream, last)):
@@ -78,7 +80,8 @@ def judged(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
 def within(stream: Stream, window: int) -> list[Reading]:
     """The readings that lie wholly in a window that ends with the newest. That one comes first."""
     last = stream.readings[-1]
-    return list(takewhile(lambda each: last.at + last.lasts - each.at <= window, reversed(stream.readings)))
+    start = bisect_left(stream.readings, last.at + last.lasts - window, key=lambda each: each.at)
+    return list(islice(reversed(stream.readings), len(stream.readings) - start))
 
 
 def in_all(readings: list[Reading]) -> int:

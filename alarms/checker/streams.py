@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from math import inf
 
 from alarms.alarm import Condition
 from alarms.catalogue import Variable
@@ -64,6 +65,9 @@ class Stream:
         self.last_valid: Reading | None = None
         self.stamp_gaps: deque[int] = deque(maxlen=5)
         self.arrival_gaps: deque[int] = deque(maxlen=5)
+        # The longest recent time between deliveries, and the silence after which it is no longer keeping its pace.
+        self.interval = MINUTE
+        self.patience: float = inf
         # Since the last live reading, and since the last pause in them.
         self.strays: Strays | None = None
         self.unheard: Strays | None = None
@@ -71,11 +75,6 @@ class Stream:
         self.changed_at = 0
         self.blank_since: int | None = None
         self.blank_due: int | None = None
-
-    @property
-    def interval(self) -> int:
-        """The longest recent time between deliveries."""
-        return max(self.arrival_gaps) if len(self.arrival_gaps) > 1 else MINUTE
 
     @property
     def regular(self) -> bool:
@@ -87,6 +86,9 @@ class Stream:
         if self.last is None or now - self.last.arrival > 1.5 * max(self.arrival_gaps, default=SECOND) + SECOND // 2:
             return None
         return self.last.value
+
+    def late(self, now: int) -> bool:
+        return self.last is not None and now - self.last.arrival > self.patience
 
     def missed_by(self) -> int:
         """When its loss must be on show, if no valid reading comes first."""
@@ -107,13 +109,19 @@ class Stream:
         else:
             return None
         if last is not None and arrival > last.arrival:
-            self.arrival_gaps.append(arrival - last.arrival)
+            self._note_delivery(arrival - last.arrival)
         # A cuff's one reading is all that there will be, so it stands for as long as any guarantee waits.
         lasts = MINUTE if self.cuff else min(self.stamp_gaps) if len(self.stamp_gaps) > 1 else 0
         after_gap = self.cuff or self.strays is not None or gap > 1.5 * max(lasts, SECOND)
         reading = Reading(stamp, (last.at if last else 0) + gap, arrival, value, lasts, after_gap)
         self._keep(reading)
         return reading
+
+    def _note_delivery(self, gap: int) -> None:
+        gaps = self.arrival_gaps
+        gaps.append(gap)
+        self.interval = max(gaps) if len(gaps) > 1 else MINUTE
+        self.patience = inf if self.cuff or (shortest := min(gaps)) > SLOWEST else 1.5 * shortest + 5 * SECOND
 
     def _follows(self, stamp: int, arrival: int) -> bool:
         """Whether the stamp is later than the last, and has not leapt into the future."""

@@ -13,6 +13,8 @@ _INVASIVE = ("ABP", "PAP", "CVP")
 
 def lost(bed: Bed, now: int) -> Iterator[Demand]:
     """5: a lost signal is shown within 15 s, at a priority that depends on what it last said."""
+    if not any(each.last_valid and _in_doubt(each, now) for each in bed.all_streams):
+        return
     live = [name for name in bed.streams if _monitored(bed, name)]
     due = {name: by for name in live if (by := _missed_by(bed, name, now)) is not None}
     for name, by in due.items():
@@ -48,7 +50,7 @@ def fault_sounds(bed: Bed, now: int) -> Iterator[Demand]:
 
 def unjudged(bed: Bed, now: int) -> Iterator[Demand]:
     """6: a sender whose readings cannot be judged rings a technical alarm within 60 s."""
-    for stream in bed.all_streams():
+    for stream in bed.all_streams:
         strays = stream.unheard
         if strays and strays.lasted >= MINUTE and not strays.hurried and now - strays.arrival <= SECOND:
             if bed.on_standby(stream.name):
@@ -75,6 +77,8 @@ def watched(bed: Bed, now: int) -> Iterator[Demand]:
 
 def frozen(bed: Bed, now: int) -> Iterator[Demand]:
     """7: a feed of three or more variables, all frozen for 5 minutes, rings."""
+    if all(now - each.changed_at < 5 * MINUTE for each in bed.all_streams):
+        return
     for streams in still_feeds(bed, now, 5 * MINUTE + SECOND):
         invasive = any(each.name.startswith(_INVASIVE) for each in streams)
         priority, variables = Priority.MEDIUM if invasive else Priority.LOW, (None, *(each.name for each in streams))
@@ -84,7 +88,7 @@ def frozen(bed: Bed, now: int) -> Iterator[Demand]:
 def still_feeds(bed: Bed, now: int, duration: int) -> Iterator[list[Stream]]:
     """The streams of each source that has sent three or more variables, with no change, for this long."""
     feeds: dict[str | None, list[Stream]] = {}
-    for stream in bed.all_streams():
+    for stream in bed.all_streams:
         if not stream.cuff:
             feeds.setdefault(stream.source, []).append(stream)
     for streams in feeds.values():
@@ -93,6 +97,11 @@ def still_feeds(bed: Bed, now: int, duration: int) -> Iterator[list[Stream]]:
             in_use = [each for each in streams if (each.fresh(now) or 0) > 0 and not bed.on_standby(each.name)]
             if len(in_use) >= 3:
                 yield in_use
+
+
+def _in_doubt(stream: Stream, now: int) -> bool:
+    last = stream.last
+    return last is None or last.value is None or now - last.arrival > 15 * SECOND
 
 
 def _worked(bed: Bed, name: str) -> list[Stream]:

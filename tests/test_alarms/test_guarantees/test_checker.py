@@ -20,10 +20,10 @@ def event(change, at, variable, condition, priority, value=None, **fields):
 
 
 def broken(stretches, *events, every=1):
-    """The numbers of the guarantees that these events break. A stretch is (seconds, values), or None for silence."""
+    """The numbers of the guarantees that these events break. A stretch is (seconds, values)."""
     checker, samples, time = Checker(DEFAULT_LIMITS), [], 0
     for seconds, values in stretches:
-        samples += [(at * 1000, values) for at in range(time, time + seconds, every) if values is not None]
+        samples += [(at * 1000, Sample(at * 1000, values)) for at in range(time, time + seconds, every)]
         time += seconds
     checker.replay(samples, [event(*fields) for fields in events])
     checker.observe(time * 1000)
