@@ -1,6 +1,8 @@
 """Serving the dashboard's files, under a policy that lets a page run nothing else and reach no other host."""
 
+import base64
 import hashlib
+import re
 from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
@@ -9,9 +11,19 @@ from service.wire.errors import Refusal
 
 router = APIRouter(include_in_schema=False)
 
+_ROOT = Path(__file__).with_name("static")
+
+
+def _inline_script_digest() -> str:
+    """The hash by which the policy allows the page's one inline script."""
+    (script,) = re.findall(rb"<script>(.*?)</script>", (_ROOT / "index.html").read_bytes(), re.DOTALL)
+    # A browser hashes the script with its line ends made uniform.
+    return base64.b64encode(hashlib.sha256(script.replace(b"\r\n", b"\n")).digest()).decode()
+
+
 _POLICY = (
     "default-src 'none'",
-    "script-src 'self'",
+    f"script-src 'self' 'sha256-{_inline_script_digest()}'",
     "style-src 'self'",
     "img-src 'self'",
     "connect-src 'self'",
@@ -33,7 +45,6 @@ _HEADERS = {
 # Not from the system's table, which on some machines has a type for .js that browsers refuse.
 _MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
-_ROOT = Path(__file__).with_name("static")
 _FILES = {
     path.relative_to(_ROOT).as_posix(): (path.read_bytes(), _MEDIA_TYPES[path.suffix])
     for path in _ROOT.rglob("*")

@@ -6,18 +6,20 @@ import { App } from "./shell/app.js";
 import { Header } from "./shell/header.js";
 import { Notices } from "./shell/notices.js";
 import { Sound } from "./shell/sound.js";
+import { StaffNotices } from "./shell/staff-notices.js";
 import { toasts } from "./shell/toasts.js";
 import { keepAwake, onTick } from "./shell/wakefulness.js";
 
-const app = new App(refresh);
+const app = new App(refresh, () => sound.running);
 const sound = new Sound(refresh);
 const [header, notices, bar] = [new Header(app, sound), new Notices(app, sound), new AlarmBar(app)];
+const staffNotices = new StaffNotices(app);
 const footer = h("footer", {}, "Quietward is a secondary alarm display and not a certified medical device.");
 let [frame, beat] = [0, 0];
 
 // Sound does not wait for a frame, as a hidden tab is given none.
 function refresh() {
-  sound.follow(app.calls());
+  sound.follow(app.sounds());
   document.title = app.title();
   frame ||= requestAnimationFrame(draw);
 }
@@ -26,14 +28,22 @@ function draw() {
   frame = 0;
   document.body.classList.toggle("faulty", app.fault() !== null);
   // Notices first: should another part fail to draw, they are what says so.
-  for (const part of [notices, bar, header, app.view]) part?.draw();
+  for (const part of [notices, bar, staffNotices, header, app.view]) part?.draw();
 }
 
 addEventListener("error", () => app.crash());
 addEventListener("unhandledrejection", () => app.crash());
 addEventListener("resize", refresh);
 
-document.body.replaceChildren(header.element, notices.element, bar.element, app.element, footer, toasts);
+document.body.replaceChildren(
+  header.element,
+  notices.element,
+  bar.element,
+  staffNotices.element,
+  app.element,
+  footer,
+  toasts,
+);
 onTick(() => {
   // Alarms flash by this, all together. A CSS animation would have the browser work at every frame.
   document.body.dataset.beat = beat++ % 6;
@@ -42,3 +52,4 @@ onTick(() => {
 });
 keepAwake();
 app.tick();
+document.documentElement.dataset.started = "";

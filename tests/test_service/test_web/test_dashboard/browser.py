@@ -1,4 +1,4 @@
-"""Real Chromium, and a page in it as a nurse station."""
+"""Real Chromium, and a page in it as a nurse station or a phone."""
 
 import re
 import shutil
@@ -18,7 +18,7 @@ _FLAGS = [
     "--autoplay-policy=document-user-activation-required",
 ]
 
-# Counts the pulses in whatever reaches the speaker, and lets a test move the machine's clock.
+# Counts the pulses in whatever reaches the speaker, notes vibrations, and lets a test move the machine's clock.
 _PROBES = """
 window.sounding = new Map();
 window.played = [];
@@ -42,11 +42,15 @@ Object.assign(AudioBufferSourceNode.prototype, {
     start.call(this);
   },
 });
+window.vibrations = [];
+navigator.vibrate = (pattern) => vibrations.push(pattern);
 window.skew = 0;
 const wall = Date.now;
 Date.now = () => wall() + skew;
 """
 
+DESK = {"width": 1280, "height": 800}
+PHONE = {"width": 390, "height": 760}
 PULSES = {"low": 1, "medium": 3, "fault": 4, "high": 10}
 
 
@@ -64,7 +68,7 @@ class Screen:
         page.on("pageerror", lambda error: self.errors.append(error.message))
         page.on("console", lambda message: "Security Policy" in message.text and self.errors.append(message.text))
         self.lines, self.fault = page.locator(".alarm-bar .line"), page.locator(".notice.fault")
-        self.dialog = page.get_by_role("dialog")
+        self.dialog, self.calls = page.get_by_role("dialog"), page.locator(".call")
 
     def open(self, service, **place):
         self.page.goto(f"{service.url}/#{urlencode(place)}")
@@ -99,6 +103,21 @@ class Screen:
                 await new Promise((resolve) => setTimeout(resolve, 20));
               }}
             }}"""
+        )
+
+    def clipped(self, selector):
+        """The text of each of these elements that is cut short, or that spills out of its box."""
+        spills = "each => each.checkVisibility() && each.scrollWidth > each.clientWidth + 1 && each.clientWidth > 0"
+        return self.page.locator(selector).evaluate_all(f"all => all.filter({spills}).map(each => each.textContent)")
+
+    def lock(self, locked):
+        """Tell the page what a phone tells it on being locked or unlocked."""
+        self.page.evaluate(
+            """(value) => {
+              Object.defineProperty(document, "hidden", { value, configurable: true });
+              document.dispatchEvent(new Event("visibilitychange"));
+            }""",
+            locked,
         )
 
     def skip(self, seconds):

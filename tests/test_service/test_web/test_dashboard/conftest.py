@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from service.engine import streams
-from tests.test_service.test_web.test_dashboard.browser import Screen, launch
+from tests.test_service.test_web.test_dashboard.browser import DESK, PHONE, Screen, launch
 
 
 # No wider a scope: while Playwright runs, this thread has an event loop, which would break other tests.
@@ -19,19 +19,20 @@ def chromium():
 
 @pytest.fixture
 def new_screen(chromium, monkeypatch):
-    """Makes pages in a browser profile of the test's own. None may have thrown, or broken its security policy."""
+    """Makes pages, each in a browser profile of its own. None may have thrown, or broken its security policy."""
     # Heartbeats are how a page learns that the fake clock has moved.
     monkeypatch.setattr(streams, "HEARTBEAT_SECONDS", 0.1)
     screens = []
-    # A zone with a half hour, and a browser whose date is far from the fake clock's.
-    context = chromium.new_context(viewport={"width": 1280, "height": 800}, timezone_id="Asia/Kolkata")
 
-    def make():
-        screens.append(Screen(context.new_page()))
+    def make(phone=False):
+        device = {"viewport": PHONE, "is_mobile": True, "has_touch": True} if phone else {"viewport": DESK}
+        # A zone with a half hour, and a browser whose date is far from the fake clock's.
+        screens.append(Screen(chromium.new_page(timezone_id="Asia/Kolkata", **device)))
         return screens[-1]
 
     yield make
-    context.close()
+    for screen in screens:
+        screen.page.context.close()
     assert [error for screen in screens for error in screen.errors] == []
 
 

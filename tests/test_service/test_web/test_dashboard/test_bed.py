@@ -1,6 +1,8 @@
 """A bed's view, and the report."""
 
 import csv
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 from playwright.sync_api import expect
@@ -55,8 +57,13 @@ def test_a_bed_says_what_rang_and_what_was_spared(service, ward, screen):
     screen.press("72 h")
     expect(entries).to_have_count(3)
 
-    screen.page.get_by_role("link", name="Report").click()
-    expect(screen.page.locator(".stat strong")).to_have_text(["3", "1", "2", "67% fewer"])
+    with screen.page.expect_response(f"**/{ward.name}/report?*") as report:
+        screen.page.get_by_role("link", name="Report").click()
+    # One call and the monitor's two, in the time that the report says the bed was watched.
+    days = report.value.json()["bed_days"]
+    rates = [f"{round(calls / days):,}" for calls in (1, 2)]
+    expect(screen.page.locator(".stat strong")).to_have_text([*rates, "50% fewer", "2"])
+    expect(screen.page.locator(".stat").first).to_contain_text("Calls a bed-day")
     search, log = screen.page.get_by_label("Search the log"), screen.page.locator(".log tbody tr")
     search.fill("abp")
     expect(log).to_have_count(0)
@@ -112,9 +119,14 @@ def test_a_label_holding_html_stays_text_and_the_controls_act(service, ward, scr
 
     screen.press("Standby")
     screen.page.get_by_label("What is disconnected").select_option("Only SpO₂ and Pulse")
+    screen.page.get_by_label("For at most").select_option("30 minutes")
     screen.press("Start standby")
     expect(screen.lines).to_have_count(0)
     assert not ward.get(path)["standby"]
+    expiry = datetime.fromtimestamp(service.clock.seconds + 1800, ZoneInfo("Asia/Kolkata"))
+    expect(screen.page.locator(".bed-summary")).to_contain_text(f"SpO₂ and Pulse on standby until {expiry:%H:%M}")
+    screen.press("End standby")
+    expect(screen.page.locator(".bed-summary .note")).to_have_count(0)
 
     screen.press("Discharge")
     screen.dialog.get_by_role("button", name="Discharge").click()

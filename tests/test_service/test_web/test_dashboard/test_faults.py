@@ -4,12 +4,15 @@ import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.services import ProcessService, ThreadService, eventually, samples
+from tests.test_service.test_web.test_dashboard.proxy import Proxy
 from tests.test_service.test_web.test_guards.conftest import Keys
 
 
+@pytest.mark.slow
 def test_the_service_is_killed_and_restarted_under_the_open_page(store, screen):
     with ProcessService("--redis-url", store.url) as service:
         ward = service.ward("icu")
@@ -35,6 +38,54 @@ def test_the_service_is_killed_and_restarted_under_the_open_page(store, screen):
         ward.send(samples(15, int(time.time()) - 14, "p2", SpO2=70))
         expect(screen.lines.first).to_contain_text("Bed 2 SpO₂ low")
         screen.hears("high")
+
+
+@pytest.mark.slow
+def test_the_page_recovers_from_a_502_and_from_a_frozen_replica(service, ward, screen):
+    ward.play(5)
+    with Proxy(service.port) as proxy:
+        proxy.refused = b"/static/core/link.js"
+        screen.open(proxy, ward=ward.name)
+        expect(screen.page.get_by_text("Quietward is starting")).to_be_visible()
+        proxy.refused = None
+        expect(screen.tile()).to_be_visible()
+        screen.allow_sound()
+
+        proxy.refused = b"HTTP/1.1"
+        proxy.drop()
+        expect(screen.fault).to_contain_text("No connection")
+        ward.play(60, SpO2=85)
+        proxy.refused = None
+        expect(screen.fault).to_be_hidden()
+        screen.hears("medium")
+
+        proxy.freeze()
+        expect(screen.fault).to_contain_text("No connection")
+        ward.play(15, SpO2=70)
+        proxy.replace()
+        expect(screen.fault).to_be_hidden()
+        screen.hears("high")
+
+
+def test_a_stream_that_talks_but_sends_no_heartbeat_is_given_up(service, ward, screen):
+    sockets = []
+
+    def relay(socket):
+        sockets.append(socket)
+        socket.connect_to_server().on_message(
+            lambda text: (socket is sockets[0] and "heartbeat" in text) or socket.send(text)
+        )
+
+    ward.play(5)
+    screen.page.route_web_socket("**/signals/stream", relay)
+    screen.open(service, ward=ward.name)
+    expect(screen.tile()).to_be_visible()
+    for rate in (73, 74, 75):
+        screen.skip(2.5)
+        ward.play(1, HR=rate)
+        expect(screen.readout("HR")).to_contain_text(f"raw {rate}")
+    eventually(lambda: screen.page.evaluate("true") and len(sockets) > 1, 5)
+    expect(screen.fault).to_be_hidden()
 
 
 def test_an_open_socket_with_no_heartbeat_is_loud_and_its_pause_expires(service, ward, screen):

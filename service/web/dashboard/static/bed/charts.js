@@ -77,9 +77,16 @@ export class Charts {
       each.names.every((name) => isEpisodic(name) || !Object.values(limits[name] ?? {}).some(Boolean));
     this.#lanes.update(parameters(names).map((each) => ({ ...each, bed, minor: minor(each) })));
 
-    const scene = { traces: record.traces, grain: record.grain, limits, from: span.from, to: span.to };
+    const scene = {
+      traces: record.traces,
+      grain: record.grain,
+      periods: record.periods(),
+      from: span.from,
+      to: span.to,
+    };
     for (const { canvas, parameter } of this.#lanes.parts.values()) {
-      const own = (alarm) => alarm.variable === null || parameter.names.includes(alarm.variable);
+      const own = (alarm) =>
+        alarm.variable === null || alarm.source === "device" || parameter.names.includes(alarm.variable);
       new Plot(canvas, {
         ...scene,
         names: parameter.names,

@@ -1,9 +1,10 @@
-// Editing a patient's limits: checked as they are typed, and confirmed as a list of changes.
+// Editing a patient's limits: checked as they are typed, tried on the last hours, and confirmed as a list of changes.
 
-import { inOrder, shortName, variable } from "../core/catalogue.js";
+import { inOrder, profile, shortName, variable } from "../core/catalogue.js";
 import { h, setAttribute, setText, show } from "../core/dom.js";
 import { openDialog } from "../shell/dialog.js";
 import { change } from "../shell/toasts.js";
+import { Preview } from "./preview.js";
 
 const KINDS = { extreme_low: "extreme low", low: "low", high: "high", extreme_high: "extreme high" };
 const worded = (limit) => (limit === null ? "off" : String(limit));
@@ -34,25 +35,36 @@ function faultIn(fields) {
   return null;
 }
 
-function limitField(name, kind, before) {
-  const label = `${shortName(name)} ${KINDS[kind]}`;
-  const input = h("input", {
-    inputmode: "decimal",
-    placeholder: "off",
-    "aria-label": label,
-    value: before,
-    autocomplete: "off",
-  });
-  return {
-    name,
-    kind,
-    label,
-    input,
-    before,
-    get value() {
-      return parse(input.value);
-    },
-  };
+/** One limit of one variable. `unasked` is what it will be if it is not sent. */
+class Field {
+  #typed = false;
+
+  constructor(patient, name, kind) {
+    const before = patient.limits[name]?.[kind] ?? null;
+    // What staff or the profile asked for. An extreme limit in force may have made way for an ordinary one.
+    const asked = { [kind]: before, ...profile(patient.profile).limits[name], ...patient.staff_limits[name] }[kind];
+    Object.assign(this, { name, kind, before, asked, unasked: before, label: `${shortName(name)} ${KINDS[kind]}` });
+    this.input = h("input", {
+      inputmode: "decimal",
+      placeholder: "off",
+      "aria-label": this.label,
+      value: before,
+      autocomplete: "off",
+      oninput: () => (this.#typed = true),
+    });
+  }
+
+  get value() {
+    return parse(this.input.value);
+  }
+
+  /** As in the service, an extreme limit makes way for its ordinary one, and comes back with it. */
+  follow(ordinary, outer) {
+    if (ordinary.value === ordinary.before) this.unasked = this.before;
+    else if (this.asked === null || !Number.isFinite(ordinary.value)) this.unasked = this.asked;
+    else this.unasked = outer(this.asked, ordinary.value);
+    if (!this.#typed) this.input.value = this.unasked ?? "";
+  }
 }
 
 export function editLimits(station, bed) {
@@ -61,9 +73,9 @@ export function editLimits(station, bed) {
     ...bed.names,
     ...Object.keys(limits).filter((name) => Object.values(limits[name]).some(Boolean)),
   ]);
-  const rows = names.map((name) =>
-    Object.keys(KINDS).map((kind) => limitField(name, kind, limits[name]?.[kind] ?? null)),
-  );
+  const rows = names.map((name) => Object.keys(KINDS).map((kind) => new Field(bed.patient, name, kind)));
+  const path = station.path("patients", bed.key, "limits");
+  const preview = new Preview(`${path}/preview`);
   const row = (fields) => {
     const { name } = fields[0];
     const heading = h("th", { scope: "row" }, h("b", {}, shortName(name)), ` ${variable(name).unit}`);
@@ -92,17 +104,24 @@ export function editLimits(station, bed) {
   const dialog = openDialog({
     title: `Limits for ${bed.label}`,
     body: [editor, review],
+    foot: preview.element,
+    closed: () => preview.close(),
     confirm: "Review changes",
     submit,
   });
 
   function check() {
+    for (const [extremeLow, low, high, extremeHigh] of rows) {
+      extremeLow.follow(low, Math.min);
+      extremeHigh.follow(high, Math.max);
+    }
     const faults = rows.map(faultIn).filter(Boolean);
     for (const field of rows.flat()) {
       setAttribute(field.input, "aria-invalid", faults.some((fault) => fault.field === field) && "true");
       field.input.classList.toggle("changed", field.value !== field.before);
     }
     setText(dialog.error, faults[0]?.text ?? "");
+    preview.ask(faults.length ? {} : changes());
     return faults[0];
   }
 
@@ -116,7 +135,7 @@ export function editLimits(station, bed) {
   }
 
   async function submit() {
-    if (!review.hidden) return change("PUT", station.path("patients", bed.key, "limits"), changes());
+    if (!review.hidden) return change("PUT", path, changes());
     const fault = check();
     if (fault) fault.field.input.focus();
     else if (!changed().length) setText(dialog.error, "Nothing has been changed.");
@@ -130,10 +149,12 @@ export function editLimits(station, bed) {
     return turnTo(true);
   }
 
-  // Only what was changed, so that a colleague's change to another limit meanwhile stands.
+  // Only what was typed, so that a colleague's change to another limit stands, and the rest still follows the profile.
   function changes() {
     const body = {};
-    for (const { name, kind, value } of changed()) body[name] = { ...body[name], [kind]: value };
+    for (const { name, kind, value, unasked } of rows.flat()) {
+      if (value !== unasked) body[name] = { ...body[name], [kind]: value };
+    }
     return body;
   }
 }

@@ -5,8 +5,6 @@ import { SECOND } from "../core/clock.js";
 import { blankCanvas } from "../core/dom.js";
 import { timeTicks, valueTicks } from "./axes.js";
 
-export const LEFT = 68;
-export const RIGHT = 62;
 const TOP = 8;
 const STRIP = 9;
 const LINE = 11;
@@ -17,6 +15,15 @@ const style = getComputedStyle(document.documentElement);
 const ink = (name) => style.getPropertyValue(`--${name}`);
 const font = (size, weight = 400) => `${weight} ${size}px ${style.fontFamily}`;
 
+/** Fonts differ from one machine to the next, so the margins are measured. */
+function widthOf(text) {
+  const context = Object.assign(document.createElement("canvas").getContext("2d"), { font: font(11, 600) });
+  return Math.ceil(context.measureText(text).width);
+}
+
+export const LEFT = widthOf("38.5") + 12;
+export const RIGHT = Math.max(widthOf("100.5 mean"), widthOf("Quietward")) + 8;
+
 /** The parts of a pressure share a lane, so each has a tint, which its limits have too. */
 function tint(name) {
   const mixed = { M: "35%, white", D: "65%, black" }[parameterOf(name) === name ? "" : name.at(-1)];
@@ -24,7 +31,7 @@ function tint(name) {
 }
 
 /** The scale holds the estimates and the ordinary limits, and makes only so much room for raw spikes. */
-function valueRange({ names, traces, limits, from, to }) {
+function valueRange({ names, traces, periods, from, to }) {
   const [core, raws] = [[], []];
   for (const name of names) {
     const { time = [], raw, filtered } = traces.get(name) ?? {};
@@ -33,7 +40,7 @@ function valueRange({ names, traces, limits, from, to }) {
       raws.push(raw[i]);
       if (isValid(name, raw[i])) core.push(filtered[i] ?? raw[i]);
     });
-    core.push(limits[name]?.low, limits[name]?.high);
+    for (const { limits } of periods) core.push(limits[name]?.low, limits[name]?.high);
   }
   const extent = (values) => values.reduce(([a, b], v) => [Math.min(a, v), Math.max(b, v)], [Infinity, -Infinity]);
   let [low, high] = extent(core.filter((value) => value != null));
@@ -55,13 +62,13 @@ function reach(time, grain) {
 }
 
 export class Plot {
-  /** `scene` is { names, traces, grain, limits, from, to, ours, monitor }. */
+  /** `scene` is { names, traces, grain, periods, from, to, ours, monitor }. With no `ours` there are no strips. */
   constructor(canvas, scene) {
     const { clientWidth: width, clientHeight: height } = canvas;
     Object.assign(this, scene, {
       context: blankCanvas(canvas, width, height),
       right: width - RIGHT,
-      bottom: height - FOOT,
+      bottom: height - (scene.ours ? FOOT : TOP),
     });
     [this.low, this.high] = valueRange(scene);
   }
@@ -78,8 +85,9 @@ export class Plot {
     const { context } = this;
     context.textBaseline = "middle";
     this.#grid();
-    this.#strips();
-    this.#limits();
+    if (this.ours) this.#strips();
+    for (const period of this.periods) this.#limitLines(period);
+    if (this.periods.length) this.#limitLabels(this.periods.at(-1));
     context.beginPath();
     context.rect(LEFT, TOP, this.right - LEFT, this.bottom - TOP);
     context.save();
@@ -120,7 +128,7 @@ export class Plot {
       ["Monitor", lower],
     ]) {
       this.#box(ink("raised"), 1, LEFT, y, this.right - LEFT, STRIP);
-      this.#text(label, LEFT - 8, y + STRIP / 2, ink("soft"), "right");
+      this.#text(label, this.right + 6, y + STRIP / 2, ink("soft"), "left");
     }
     const paint = ({ start, end }, colour, y, shade) => {
       const [left, right] = [Math.max(this.x(start), LEFT), Math.min(this.x(end), this.right)];
@@ -136,28 +144,44 @@ export class Plot {
     }
   }
 
-  #limits() {
-    const { context } = this;
+  /** The limits of a period that lie within the scale, highest first. */
+  #visible({ limits }) {
     const names = this.bottom - TOP < 5 * LINE ? this.names.slice(0, 1) : this.names;
-    const all = names.flatMap((name) => Object.entries(this.limits[name] ?? {}).map((limit) => [name, ...limit]));
-    const visible = all.filter(([, , value]) => value !== null && value >= this.low && value <= this.high);
-    let above = -Infinity;
-    for (const [name, kind, value] of visible.sort((a, b) => b[2] - a[2])) {
-      const [y, extreme] = [Math.round(this.y(value)) + 0.5, kind.startsWith("extreme")];
+    return names
+      .flatMap((name) => Object.entries(limits[name] ?? {}).map(([kind, value]) => ({ name, kind, value })))
+      .filter(({ value }) => value !== null && value >= this.low && value <= this.high)
+      .map((limit) => ({
+        ...limit,
+        y: Math.round(this.y(limit.value)) + 0.5,
+        extreme: limit.kind.startsWith("extreme"),
+      }))
+      .sort((a, b) => b.value - a.value);
+  }
+
+  #limitLines(period) {
+    const { context } = this;
+    context.save();
+    for (const { name, y, extreme } of this.#visible(period)) {
       Object.assign(context, { strokeStyle: tint(name), lineWidth: 1, globalAlpha: 0.7 });
       context.setLineDash(extreme ? [1, 3] : [7, 5]);
       context.beginPath();
-      context.moveTo(LEFT, y);
-      context.lineTo(this.right, y);
+      context.moveTo(this.x(period.from), y);
+      context.lineTo(this.x(period.to), y);
       context.stroke();
-      context.globalAlpha = 1;
+    }
+    context.restore();
+  }
+
+  #limitLabels(period) {
+    const visible = this.#visible(period);
+    let above = -Infinity;
+    for (const { name, value, y, extreme } of visible) {
       // A crowded label moves down; an extreme limit's gives way instead.
-      if (extreme && visible.some((other) => other[2] !== value && Math.abs(this.y(other[2]) - y) < LINE)) continue;
+      if (extreme && visible.some((other) => other.value !== value && Math.abs(other.y - y) < LINE)) continue;
       above = Math.max(y, above + LINE);
       const part = this.names.length > 1 ? shortName(name).split(" ")[1] : "";
       this.#text(`${value} ${part}`, this.right + 6, above, tint(name), "left", extreme ? 400 : 600);
     }
-    context.setLineDash([]);
   }
 
   #line(name, column, strokeStyle, lineWidth) {

@@ -1,4 +1,4 @@
-// What is known of one bed in the span on show: its history, its alarms, and the conventional monitor's.
+// What is known of one bed in the span on show: its history, its limits, its alarms, and the conventional monitor's.
 
 import { between, get, refusal } from "../core/api.js";
 import { Chore, HOUR, MINUTE, SECOND } from "../core/clock.js";
@@ -25,6 +25,7 @@ export class Record {
   grain = 0;
   alarms = [];
   monitor = [];
+  #periods = [];
   loading = { history: true, logs: true };
   problems = { history: null, logs: null };
   version = 0;
@@ -55,6 +56,7 @@ export class Record {
   hear(message) {
     if (message.type === "census" || message.type === "snapshot") this.reload();
     if (message.type === "alarm" && message.alarm.patient === this.patient) this.#logs.hurry();
+    if (message.type === "patient" && message.patient.id === this.patient) this.#logs.hurry();
     if (message.type !== "signals" || !this.span.live) return;
     for (const sample of message.samples.filter((each) => each.patient === this.patient)) {
       this.#meanwhile?.push(sample);
@@ -110,8 +112,16 @@ export class Record {
   }
 
   async #fetchLogs() {
-    const [alarms, monitor] = await Promise.all(["log", "monitor"].map((log) => this.#fetchLog(log)));
-    return () => Object.assign(this, { alarms, monitor });
+    const path = this.station.path("patients", this.patient, "limits", "history");
+    const [{ periods }, alarms, monitor] = await Promise.all([
+      get(path, between(this.span.from, this.span.to + 5 * SECOND)),
+      this.#fetchLog("log"),
+      this.#fetchLog("monitor"),
+    ]);
+    return () => {
+      Object.assign(this, { alarms, monitor });
+      this.#periods = periods;
+    };
   }
 
   async #fetchLog(log) {
@@ -127,6 +137,17 @@ export class Record {
     } while (page);
     const earlier = await get(path, { patient, to: new Date(Date.parse(from) - 1).toISOString(), limit: EARLIER });
     return [...found, ...earlier.alarms].map(episode);
+  }
+
+  /** The limits that held in the span, oldest first: { from, to, limits }, cut to the span. */
+  periods() {
+    const { span } = this;
+    const cut = ({ from, to, limits }) => ({
+      from: from ? Math.max(Date.parse(from), span.from) : span.from,
+      to: to ? Math.min(Date.parse(to), span.to) : span.to,
+      limits,
+    });
+    return this.#periods.map(cut).filter(({ from, to }) => from <= to);
   }
 
   /** Our alarms and the monitor's that touch the span. What is on show now is taken from the stream. */

@@ -1,28 +1,28 @@
 // One bed: why each alarm rang or did not, and what staff can do about it.
 
-import { captionOf, MARK } from "../core/alarms.js";
 import { between, request } from "../core/api.js";
 import { HOUR, MINUTE } from "../core/clock.js";
-import { download, h, legend, segmented, setAttribute, setText, show } from "../core/dom.js";
+import { download, h, legend, segmented, setAttribute, setText } from "../core/dom.js";
 import { countdown, moment } from "../core/format.js";
 import { button, icon, iconButton } from "../core/icons.js";
 import { href } from "../core/routes.js";
-import { signal } from "../shell/alarm-bar.js";
+import { joined } from "../core/wording.js";
 import { attempt } from "../shell/toasts.js";
 import { statusOf } from "../ward/tile.js";
 import { Charts } from "./charts.js";
 import { Controls } from "./controls.js";
+import { DeviceLog } from "./device-log.js";
 import { Episodes } from "./episodes.js";
 import { Record } from "./record.js";
 import { Span } from "./span.js";
+import { Summary } from "./summary.js";
 
 const LENGTHS = [...[5, 15].map((n) => [n * MINUTE, `${n} min`]), ...[1, 6, 24, 72].map((n) => [n * HOUR, `${n} h`])];
-const LEGEND = { filtered: "Filtered", raw: "Raw", limit: "Limits, as they are now", rang: "Rang", spared: "Spared" };
+const LEGEND = { filtered: "Filtered", raw: "Raw", limit: "Limits at the time", rang: "Rang", spared: "Spared" };
 
 export class BedView {
   #title = h("h1", { tabindex: -1 });
   #subtitle = h("span.soft");
-  #alarm = h("span.bed-alarm.signal", {}, h("span.mark"), h("span"));
   #status = h("strong.bed-status");
   #range = h("span.range");
   #lengths = segmented("Span", LENGTHS, (length) => this.span.set(length, this.span.to));
@@ -39,8 +39,15 @@ export class BedView {
     this.record = new Record(this.station, patient, this.span, app.changed);
     if (at) this.span.set(this.span.length, at + this.span.length / 2);
     this.station.listener = (message) => this.record.hear(message);
-    this.parts = [new Controls(app), new Charts(this.span, this.record), new Episodes(this.span, this.record)];
-    const [controls, charts, episodes] = this.parts.map((part) => part.element);
+    this.parts = [
+      new Controls(app),
+      new Summary(this.station.calls),
+      new Charts(this.span, this.record),
+      new Episodes(this.span, this.record),
+    ];
+    const [controls, summary, charts, episodes] = this.parts.map((part) => part.element);
+    this.deviceLog = new DeviceLog(this.station, patient);
+    episodes.append(this.deviceLog.element);
     const back = h(
       "a.button.square",
       { href: href({ ward: this.station.ward }), "aria-label": "Back to the ward" },
@@ -52,13 +59,12 @@ export class BedView {
       back,
       this.#title,
       this.#subtitle,
-      this.#alarm,
       this.#status,
       h("span.spacer"),
       controls,
     );
     const onkeydown = (event) => event.key === "Escape" && back.click();
-    this.element = h("div.bed", { onkeydown }, head, this.#toolbar(), charts, episodes);
+    this.element = h("div.bed", { onkeydown }, head, summary, this.#toolbar(), charts, episodes);
   }
 
   #toolbar() {
@@ -84,6 +90,7 @@ export class BedView {
 
   tick() {
     this.record.tick();
+    this.deviceLog.tick();
   }
 
   close() {
@@ -92,16 +99,12 @@ export class BedView {
 
   draw() {
     const bed = this.station.beds.get(this.patient);
-    const line = bed?.headline;
     const absent = this.station.signalLink.synchronised ? "Not being monitored" : "";
     const paused = bed?.pauseLeft && `Sound paused ${countdown(bed.pauseLeft)}`;
     setText(this.#title, bed?.label ?? this.patient);
-    setText(this.#subtitle, bed?.patient.bed ? this.patient : "");
+    const { nurse, backup } = this.station.calls.assignmentOf(bed?.label) ?? {};
+    setText(this.#subtitle, joined(bed?.patient.bed && this.patient, nurse, backup && `backup ${backup}`));
     setText(this.#status, bed ? [statusOf(bed), paused].filter(Boolean).join(" · ") : absent);
-    show(this.#alarm, line);
-    signal(this.#alarm, line);
-    setText(this.#alarm.firstChild, line ? MARK[line.priority] : "");
-    setText(this.#alarm.lastChild, line ? captionOf(line) : "");
     this.#drawSpan();
     for (const part of this.parts) part.draw(bed);
   }

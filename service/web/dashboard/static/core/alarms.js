@@ -1,49 +1,16 @@
-// What alarms are called, which belong on one line, and which come first.
+// Which alarms belong on one line, which come first, and which ask for sound.
 
-import { figure, inOrder, isEpisodic, parameterOf, shortName, variable } from "./catalogue.js";
+import { inOrder, isEpisodic, parameterOf, shortName, variable } from "./catalogue.js";
 import { now } from "./clock.js";
-import { sentence } from "./format.js";
+import { preferences } from "./preferences.js";
+import { isLimit, readingOf, titleOf } from "./wording.js";
 
-export const RANK = { low: 1, medium: 2, high: 3 };
-export const MARK = { low: "*", medium: "**", high: "***" };
+const RANK = { low: 1, medium: 2, high: 3 };
 
-const WORDING = {
-  disconnect: "line disconnected",
-  store_unavailable: "data not being saved",
-  state_lost: "saved state lost",
-  destination_down: "alarm forwarding down",
-};
-
-export const isLimit = (alarm) => alarm.condition === "low" || alarm.condition === "high";
 export const isPaused = (alarm) => alarm.paused_until !== null && Date.parse(alarm.paused_until) > now();
-export const isAudible = (alarm) => alarm.acknowledged_by === null && !isPaused(alarm);
 
-/** Such as "SpO₂ low". A condition that is not known here is called by its own name. */
-export function titleOf(alarm, name = alarm.variable) {
-  const condition = WORDING[alarm.condition] ?? alarm.condition.replaceAll("_", " ");
-  if (!name) return sentence(condition);
-  const whole = ["disconnect", "no_signal"].includes(alarm.condition);
-  return `${shortName(whole ? parameterOf(name) : name)} ${condition}`;
-}
-
-/** The reading that raised it, against its limit, or else what the service says of it. */
-export function causeOf(alarm) {
-  const { variable: name, value, limit } = alarm;
-  if (isLimit(alarm) && value !== null && limit !== null) {
-    // Rounded, a reading just beyond its limit would seem equal to it.
-    const text = Number(figure(name, value)) === limit ? value.toFixed(1) : figure(name, value);
-    return `${text} ${alarm.condition === "low" ? "<" : ">"} ${limit}`;
-  }
-  if (alarm.condition === "data_delayed" && value !== null) return `${value} s behind`;
-  if (alarm.condition === "no_signal" && alarm.detail) {
-    return [...new Set(alarm.detail.split(", ").map(parameterOf))].map(shortName).join(", ");
-  }
-  return alarm.detail ?? "";
-}
-
-/** Without tokens, the service calls everyone anonymous. */
-export function acknowledgement({ acknowledged_by: by }) {
-  return by === "anonymous" ? "acknowledged" : `acknowledged by ${by}`;
+export function isAudible(alarm) {
+  return alarm.acknowledged_by === null && !isPaused(alarm) && (alarm.priority !== "low" || preferences.soundLow);
 }
 
 function byUrgency(a, b) {
@@ -77,16 +44,22 @@ export function captionOf({ acknowledged, title, ended }) {
   return `${acknowledged ? "✓ " : ""}${title}${ended ? " (ended)" : ""}`;
 }
 
+/** The reading of a line's first alarm: the bed's present one, or failing that the one with which it last sounded. */
+export function presentReading({ lead, part, ended }, bed) {
+  const reading = readingOf(lead, ended ? null : bed?.present(lead.variable));
+  return part && reading ? `${part} ${reading}` : reading;
+}
+
 function describe({ lead, alarms }) {
   const names = inOrder(alarms.filter((each) => each.condition === lead.condition).map((each) => each.variable ?? ""));
   const whole = names.length > 1 && new Set(names.map(parameterOf)).size === 1;
   const covered = (alarm) => whole && alarm.condition === lead.condition;
   const titles = alarms.map((alarm) => (covered(alarm) ? titleOf(alarm, parameterOf(names[0])) : titleOf(alarm)));
-  const part = whole && isLimit(lead) ? `${shortName(lead.variable).split(" ")[1]} ` : "";
   return {
     priority: lead.priority,
     title: [...new Set(titles)].join(", "),
-    cause: part + causeOf(lead),
+    // "ABP low" does not say which of its parts the reading is of.
+    part: whole && isLimit(lead) ? shortName(lead.variable).split(" ")[1] : "",
     acknowledged: alarms.every((alarm) => alarm.acknowledged_by !== null),
     ended: lead.cleared_at !== null,
   };

@@ -2,11 +2,11 @@
 
 import { guessTime, SECOND } from "./clock.js";
 
-/** `status` is 0 where there was no answer. */
+/** `status` is 0 where there was no answer, and `field` names the part of the request at fault, if any. */
 export class Refusal extends Error {
-  constructor(status, detail) {
+  constructor(status, detail, field) {
     super(detail);
-    this.status = status;
+    Object.assign(this, { status, field });
   }
 }
 
@@ -29,7 +29,7 @@ export async function request(method, path, { query = {}, body, read = "json", s
     guessTime(Date.parse(response.headers.get("Date")));
     if (!response.ok) {
       const problem = await response.json().catch(() => null);
-      throw new Refusal(response.status, problem?.detail ?? `the service answered ${response.status}`);
+      throw new Refusal(response.status, problem?.detail ?? `the service answered ${response.status}`, problem?.field);
     }
     return { durable: response.status !== 202, body: response.status === 204 ? null : await response[read]() };
   } catch (error) {

@@ -1,6 +1,6 @@
 // One patient as this screen knows them: their census entry, latest readings, and last ten minutes.
 
-import { isValid } from "./catalogue.js";
+import { isEpisodic, isValid, sensorOf } from "./catalogue.js";
 import { MINUTE, now, SECOND } from "./clock.js";
 
 export const SLOT = 5 * SECOND;
@@ -54,9 +54,25 @@ class Signal {
     if (raw !== null && !(raw <= this.highs[i])) this.highs[i] = raw;
     if (filtered !== null) this.levels[i] = filtered;
   }
+
+  /** The slots up to `last` that have a valid reading, oldest first: { slot, low, high, level }. */
+  recent(last) {
+    const found = [];
+    for (let slot = last - SLOTS + 1; slot <= last; slot++) {
+      const i = slot % SLOTS;
+      if (this.slots[i] !== slot || Number.isNaN(this.lows[i])) continue;
+      const [low, high, level] = [this.lows[i], this.highs[i], this.levels[i]];
+      found.push({ slot, low, high, level: Number.isNaN(level) ? (low + high) / 2 : level });
+    }
+    return found;
+  }
 }
 
+// A census entry that an earlier release stored lacks these, until its bed next sends.
+const EARLIER_RELEASE = { standby_until: null, standbys: {}, clocks: {}, staff_limits: {}, recurring: [] };
+
 export class Bed {
+  #patient = null;
   signals = new Map();
   /** The lines of its alarms, most urgent first. */
   lines = [];
@@ -70,6 +86,14 @@ export class Bed {
   constructor(patient) {
     this.key = patient.id;
     this.patient = patient;
+  }
+
+  get patient() {
+    return this.#patient;
+  }
+
+  set patient(entry) {
+    this.#patient = { ...EARLIER_RELEASE, ...entry };
   }
 
   get label() {
@@ -95,6 +119,16 @@ export class Bed {
 
   get pauseLeft() {
     return this.patient.paused_until ? Math.max(Date.parse(this.patient.paused_until) - now(), 0) : 0;
+  }
+
+  /** The latest raw reading, or null if it is old or not valid. */
+  present(name) {
+    const signal = this.signals.get(name);
+    return signal && !signal.isOld(isEpisodic(name)) && isValid(name, signal.raw) ? signal.raw : null;
+  }
+
+  isOnStandby(name) {
+    return Object.hasOwn(this.patient.standbys, sensorOf(name));
   }
 
   forgetTrends() {

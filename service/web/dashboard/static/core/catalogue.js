@@ -18,10 +18,35 @@ const PLAIN = "#dfe6ee";
 
 let variables = new Map();
 export let profiles = [];
+let profileDetails = {};
 
 export function setCatalogue(catalogue) {
   variables = new Map(catalogue.variables.map((each) => [each.name, each]));
   profiles = catalogue.profiles;
+  profileDetails = catalogue.profile_details ?? {};
+}
+
+export const isKnown = (name) => variables.has(name);
+
+/** { guaranteed, evaluated, limits }. One that the site no longer has is taken to be like the default. */
+export function profile(name) {
+  return Object.hasOwn(profileDetails, name) ? profileDetails[name] : { guaranteed: true, evaluated: true, limits: {} };
+}
+
+/** What is connected and disconnected as one, such as "oximeter". */
+export const sensorOf = (name) => variable(name).sensor || name;
+
+/** These variables in a few words, such as "SpO₂ and Pulse". */
+export function spoken(names) {
+  return parameters(names)
+    .map(({ key }) => shortName(key))
+    .join(" and ");
+}
+
+/** The variables of a sensor, among those that a bed has; or else all of that sensor's. */
+export function variablesOf(sensor, names) {
+  const [own, all] = [names, [...variables.keys()]].map((each) => each.filter((name) => sensorOf(name) === sensor));
+  return own.length ? own : all;
 }
 
 /** One that the catalogue lacks is shown by its name. */

@@ -78,6 +78,41 @@ export function segmented(label, choices, choose) {
   };
 }
 
+/** A drop-down list whose values may be of any type. `choices` are [value, label]. */
+export function select(choices, chosen) {
+  const element = h(
+    "select",
+    {},
+    choices.map(([value, text]) => h("option", { selected: value === chosen }, text)),
+  );
+  return {
+    element,
+    get value() {
+      return choices[element.selectedIndex][0];
+    },
+  };
+}
+
+/** A table with a row of headings. Each cell of `rows` is a child, or a list of them. */
+export function table(headings, rows) {
+  const row = (tag, cells) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell) => h(tag, {}, cell)),
+    );
+  return h(
+    "table",
+    {},
+    h("thead", {}, row("th", headings)),
+    h(
+      "tbody",
+      {},
+      rows.map((cells) => row("td", cells)),
+    ),
+  );
+}
+
 /** Offer the user a file. */
 export function download(name, blob) {
   const href = URL.createObjectURL(blob);

@@ -32,3 +32,8 @@ export const count = (number) => number.toLocaleString("en-GB");
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const naturally = new Intl.Collator("en", { numeric: true }).compare;
+
+const LIST = new Intl.ListFormat("en-GB");
+/** Such as "Ana, Ben and Cy". */
+export const listed = (names) => LIST.format(names);
+export const rate = (number) => (number === null ? "–" : count(Math.round(number)));

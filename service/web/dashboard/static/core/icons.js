@@ -3,6 +3,7 @@
 import { h } from "./dom.js";
 
 const SPEAKER = "M3 8v4h3l4 3.5v-11L6 8z";
+const PHONE = "M7 2.5h6q1 0 1 1v13q0 1-1 1H7q-1 0-1-1v-13q0-1 1-1zM9.5 15h1";
 const PATHS = {
   back: "M12 4l-6 6 6 6",
   forward: "M8 4l6 6-6 6",
@@ -17,6 +18,10 @@ const PATHS = {
   limits: "M3 6h14M3 14h14M7 3.5v5M13 11.5v5",
   label: "M3 17l1-4 9.5-9.5 3 3L7 16zM11.5 5.5l3 3",
   leave: "M8 3H4v14h4M8 10h9M14 7l3 3-3 3",
+  phone: PHONE,
+  phoneOff: `${PHONE}M3 3l14 14`,
+  lock: "M5 9h10v8H5zM7 9V6.5a3 3 0 0 1 6 0V9",
+  close: "M5 5l10 10M15 5L5 15",
   download: "M10 3v10M6 9l4 4 4-4M4 17h12",
 };
 

@@ -32,9 +32,13 @@ export class Link {
 
   tick() {
     this.#lost = this.lost;
-    // A cut cable closes nothing, so a silent socket is given up.
+    // Neither a cut cable nor a frozen replica closes a socket, so one without heartbeats is given up.
     if (this.#socket && this.#heard.elapsed >= SILENCE) this.#drop();
     if (!this.#socket && !(this.#attempt?.elapsed < RETRY)) this.#open();
+  }
+
+  send(message) {
+    if (this.synchronised) this.#socket.send(JSON.stringify(message));
   }
 
   close() {
@@ -60,12 +64,14 @@ export class Link {
   }
 
   #take(message) {
-    if (message.type === this.opening) this.synchronised = true;
-    if (this.synchronised) this.#heard = new Stopwatch();
+    if (message.type === this.opening && !this.synchronised) {
+      this.synchronised = true;
+      this.#heard = new Stopwatch();
+    }
     // Only a heartbeat vouches: a service whose engine has stalled still sends snapshots.
     if (message.type === "heartbeat" && this.synchronised) {
       setTime(Date.parse(message.time));
-      this.#vouched = new Stopwatch();
+      this.#vouched = this.#heard = new Stopwatch();
       this.#lost = false;
     }
     this.receive(message);

@@ -1,10 +1,12 @@
-// Addresses within the page. They are fragments, so no patient's identifier reaches a proxy's log by them.
+// Addresses within the page. They are fragments, so no patient's identifier or join code reaches a proxy's log by them.
 
-export function href(place) {
-  return `#${new URLSearchParams(place)}`;
+/** A screen that was opened as someone's phone stays theirs. */
+export function href(to) {
+  const { person } = place();
+  return `#${new URLSearchParams({ ...to, ...(person && { person }) })}`;
 }
 
-/** { ward, patient, view, at }, each of which may be missing. */
+/** { ward, patient, view, at, person, join }, each of which may be missing. */
 export function place() {
   return Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
 }

@@ -1,8 +1,9 @@
-// One ward, live: its beds and its alarms, kept in step with the service's two streams.
+// One ward, live: its beds, its alarms and its calls, kept in step with the service's streams.
 
 import { linesOf } from "./alarms.js";
 import { between, get, refusal, wardPath } from "./api.js";
 import { Bed, SLOT, SLOTS } from "./bed.js";
+import { Calls } from "./calls.js";
 import { isEpisodic } from "./catalogue.js";
 import { Chore, HOUR, MINUTE, now, SECOND, Stopwatch } from "./clock.js";
 import { naturally } from "./format.js";
@@ -10,6 +11,9 @@ import { Link } from "./link.js";
 
 const TREND_SECONDS = 600;
 const TREND_REFRESH = { calm: MINUTE, alarming: 15 * SECOND };
+
+/** An alarm that an earlier release stored has no count of its soundings. */
+const counted = (alarm) => ({ soundings: 1, ...alarm });
 
 export class Station {
   beds = new Map();
@@ -22,11 +26,32 @@ export class Station {
   #backfill = new Chore(() => this.#fetchRecent());
   #trends = new Chore(() => this.#fetchTrend());
 
-  constructor(ward, changed, dropped) {
-    Object.assign(this, { ward, changed });
-    const open = (name, opening) => new Link(this.path(name, "stream"), opening, (m) => this.#receive(m), dropped);
-    this.alarmLink = open("alarms", "snapshot");
-    this.signalLink = open("signals", "census");
+  /** `person` is whose phone this is, or null at a station. `app` is told what happens, as `Calls` describes. */
+  constructor(ward, person, app) {
+    Object.assign(this, { ward, person, changed: app.changed });
+    const open = (path, opening) => new Link(path, opening, (message) => this.#receive(message), app.dropped);
+    // A phone sounds only its own calls, so it must not pass for a station that hears the whole ward.
+    this.alarmLink = open(this.path("alarms", "stream") + (person ? "?silent=true" : ""), "snapshot");
+    this.signalLink = open(this.path("signals", "stream"), "census");
+    this.calls = new Calls(ward, person, app);
+  }
+
+  /** The stream by which this screen sounds. */
+  get lifeline() {
+    return this.person ? this.calls.link : this.alarmLink;
+  }
+
+  /** The beds of which this phone's owner is the "nurse", or the "backup". */
+  bedsAs(role) {
+    return this.ordered.filter((bed) => this.calls.assignmentOf(bed.label)?.[role] === this.person);
+  }
+
+  /** The lines that concern this screen: all at a station, and on a phone its calls and then its beds' other alarms. */
+  get ownLines() {
+    if (!this.person) return this.lines;
+    const called = linesOf(this.calls.ringing.flatMap((call) => call.alarms));
+    const others = this.bedsAs("nurse").flatMap((bed) => bed.alarms);
+    return [...called, ...linesOf(others).filter(({ key }) => !called.some((line) => line.key === key))];
   }
 
   path(...parts) {
@@ -40,6 +65,7 @@ export class Station {
   tick() {
     this.alarmLink.tick();
     this.signalLink.tick();
+    this.calls.tick();
     if (!this.signalLink.synchronised) return;
     this.#backfill.every(2 * SECOND);
     this.#trends.every(0);
@@ -49,16 +75,17 @@ export class Station {
     this.#closed = true;
     this.alarmLink.close();
     this.signalLink.close();
+    this.calls.link.close();
   }
 
   #receive(message) {
     switch (message.type) {
       case "snapshot":
-        this.alarms = new Map(message.alarms.map((alarm) => [alarm.id, alarm]));
+        this.alarms = new Map(message.alarms.map((alarm) => [alarm.id, counted(alarm)]));
         this.#arrange();
         break;
       case "alarm":
-        if (message.alarm.shown) this.alarms.set(message.alarm.id, message.alarm);
+        if (message.alarm.shown) this.alarms.set(message.alarm.id, counted(message.alarm));
         else this.alarms.delete(message.alarm.id);
         // An arrow from before the change would now mislead.
         if (["raised", "cleared"].includes(message.event)) this.beds.get(message.alarm.patient)?.forgetTrends();
@@ -103,7 +130,9 @@ export class Station {
 
   /** What happened before this screen was listening, a bed at a time. */
   async #fetchRecent() {
-    for (const bed of this.ordered.filter((each) => each.wantsBackfill)) {
+    // Beds in alarm first, as theirs are the trends that someone is waiting for.
+    const waiting = this.ordered.filter((bed) => bed.wantsBackfill).sort((a, b) => b.lines.length - a.lines.length);
+    for (const bed of waiting) {
       if (this.#closed || !this.signalLink.synchronised) return;
       const path = this.path("patients", bed.key, "history");
       const last = Date.parse(bed.patient.last_sample_at) || now();

@@ -1,11 +1,10 @@
-// Counts as bars: the conventional monitor's beside Quietward's.
+// Calls as bars: the conventional monitor's beside Quietward's.
 
 import { valueTicks } from "../bed/axes.js";
 import { h } from "../core/dom.js";
-import { clockTime, count, day } from "../core/format.js";
+import { clockTime, count, day, rate } from "../core/format.js";
 
-const raised = (counts) => counts.limit + counts.other;
-const largest = (rows) => Math.max(1, ...rows.flatMap((counts) => [counts.monitor, raised(counts)]));
+const largest = (rows) => Math.max(1, ...rows.flatMap((counts) => [counts.monitor_calls, counts.calls]));
 
 function sized(tag, share, attributes = {}, ...children) {
   const element = h(tag, attributes, ...children);
@@ -14,14 +13,15 @@ function sized(tag, share, attributes = {}, ...children) {
 }
 
 function pair(counts, most) {
-  const bar = (kind) => sized(`i.${kind}`, counts[kind] / most);
-  return [h("div.bar", {}, bar("monitor")), h("div.bar", {}, bar("limit"), bar("other"))];
+  const bar = (kind, calls) => h("div.bar", {}, sized(`i.${kind}`, calls / most));
+  return [bar("monitor", counts.monitor_calls), bar("calls", counts.calls)];
 }
 
 /** A table whose rows are counts with a `label`, and perhaps a `link`. */
 export function barTable(heading, rows) {
-  if (!rows.length) return h("p.empty", {}, "No alarms in this span.");
+  if (!rows.length) return h("p.empty", {}, "No calls in this span.");
   const most = largest(rows);
+  const rated = "calls_per_bed_day" in rows[0];
   const row = (counts) =>
     h(
       "tr",
@@ -32,9 +32,12 @@ export function barTable(heading, rows) {
         counts.link ? h("a", { href: counts.link }, counts.label) : counts.label,
       ),
       h("td.bars", {}, pair(counts, most)),
-      [counts.monitor, raised(counts), counts.spared].map((number) => h("td", {}, count(number))),
+      [counts.monitor_calls, counts.calls].map((number) => h("td", {}, count(number))),
+      rated && h("td", {}, rate(counts.calls_per_bed_day)),
     );
-  const head = [heading, "", "Monitor", "Quietward", "Spared"].map((text) => h(text ? "th" : "td", {}, text));
+  const head = [heading, "", "Monitor", "Quietward", ...(rated ? ["A day"] : [])].map((text) =>
+    h(text ? "th" : "td", {}, text),
+  );
   return h("table.counts", {}, h("thead", {}, h("tr", {}, head)), h("tbody", {}, rows.map(row)));
 }
 
@@ -44,7 +47,7 @@ export function hourChart(hours) {
   const column = (counts) => {
     const time = Date.parse(counts.hour);
     const hour = new Date(time).getHours();
-    const title = `${day(time)} ${clockTime(time, false)}: monitor ${counts.monitor}, Quietward ${raised(counts)}`;
+    const title = `${day(time)} ${clockTime(time, false)}: monitor ${counts.monitor_calls}, Quietward ${counts.calls}`;
     const label = hour % every === 0 && h("span", {}, hour ? clockTime(time, false) : day(time));
     return h("div.hour", { title, role: "img", "aria-label": title }, pair(counts, most), label);
   };

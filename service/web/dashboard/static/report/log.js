@@ -1,10 +1,10 @@
 // The ward's alarm log, searched by any words that it shows.
 
-import { causeOf, MARK, titleOf } from "../core/alarms.js";
 import { between, get, refusal } from "../core/api.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
 import { count, duration, moment, plural, sentence } from "../core/format.js";
 import { href } from "../core/routes.js";
+import { causeOf, MARK, titleOf } from "../core/wording.js";
 
 const PAGE = 2000;
 // Bounds this screen's memory; a shorter span reaches the rest of a day.
@@ -75,7 +75,7 @@ export class Log {
       // The label of the time, as beds change hands.
       alarm.bed ?? this.station.labelOf(alarm),
       titleOf(alarm),
-      causeOf(alarm),
+      alarm.source === "device" ? "the device's own alarm" : causeOf(alarm),
       alarm.cleared_at ? duration(Date.parse(alarm.cleared_at) - raised) : "ongoing",
       alarm.acknowledged_by ?? "",
     ];

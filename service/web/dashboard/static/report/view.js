@@ -1,31 +1,54 @@
-// The ward's alarms against the conventional monitor's.
+// How often the ward was called, against the conventional monitor, and who answered.
 
 import { between, get, refusal } from "../core/api.js";
-import { shortName } from "../core/catalogue.js";
+import { isKnown, shortName } from "../core/catalogue.js";
 import { Chore, HOUR, MINUTE, now, SECOND } from "../core/clock.js";
 import { h, legend, segmented, setText } from "../core/dom.js";
-import { count, moment, plural } from "../core/format.js";
+import { count, moment, plural, rate } from "../core/format.js";
 import { href } from "../core/routes.js";
+import { Answers } from "./answers.js";
 import { barTable, hourChart } from "./bars.js";
 import { Log } from "./log.js";
 
 const LENGTHS = [...[1, 8, 24, 72].map((n) => [n * HOUR, `${n} h`]), [168 * HOUR, "7 d"]];
-const LEGEND = { monitor: "Conventional monitor", limit: "Quietward, limit", other: "Quietward, technical and trend" };
+const LEGEND = { monitor: "Conventional monitor", calls: "Quietward" };
 
 function stat(kind, title, value, note) {
   return h(`div.card.stat.${kind}`, {}, h("span", {}, title), h("strong", {}, value), h("span.soft", {}, note));
 }
 
-/** All of Quietward's alarms count against it, though the monitor is not charged for technical ones. */
-function stats({ limit, other, monitor, spared }) {
-  const saving = Math.round(100 * (1 - (limit + other) / monitor));
+/** All of Quietward's calls count against it, though the monitor is not charged for technical ones. */
+function stats(report) {
+  const { calls, monitor_calls: monitor, bed_days: days } = report;
+  const { limit, other, spared } = report.total;
+  const saving = Math.round(100 * (1 - calls / monitor));
   const difference = monitor ? `${Math.abs(saving)}% ${saving < 0 ? "more" : "fewer"}` : "–";
+  const watched = days < 1 ? `${(days * 24).toFixed(1)} bed-hours` : `${days.toFixed(1)} bed-days`;
   return [
-    stat("monitor", "Conventional monitor", count(monitor), "alarms on raw readings, at the same limits"),
-    stat("limit", "Quietward", count(limit + other), `${count(limit)} limit, ${count(other)} technical and trend`),
+    stat(
+      "calls",
+      "Calls a bed-day",
+      rate(report.calls_per_bed_day),
+      `${plural(calls, "call")} in ${watched}, from ${count(limit)} limit and ${count(other)} other alarms`,
+    ),
+    stat(
+      "monitor",
+      "Conventional monitor",
+      rate(report.monitor_calls_per_bed_day),
+      `${plural(monitor, "call")} on raw readings, at the same limits`,
+    ),
+    stat("saving", "Difference", difference, "calls than the monitor, counting technical ones"),
     stat("spared", "Spared", count(spared), "monitor alarms with none of Quietward's on"),
-    stat("saving", "Difference", difference, "alarms than the monitor, of all kinds"),
   ];
+}
+
+/** The service's own alarms have a key in place of a variable. They are counted together with those of whole feeds. */
+function byVariable(variables) {
+  const rest = variables.filter(({ variable }) => !isKnown(variable));
+  const sum = (key) => [key, rest.reduce((total, counts) => total + counts[key], 0)];
+  const other = { label: "Other", ...Object.fromEntries(["calls", "monitor_calls"].map(sum)) };
+  const named = variables.filter(({ variable }) => isKnown(variable));
+  return [...named.map((each) => ({ ...each, label: shortName(each.variable) })), ...(rest.length ? [other] : [])];
 }
 
 export class ReportView {
@@ -40,7 +63,7 @@ export class ReportView {
   #refresh = new Chore(() => this.#load());
 
   constructor(app) {
-    Object.assign(this, { app, station: app.station, log: new Log(app.station) });
+    Object.assign(this, { app, station: app.station, log: new Log(app.station), answers: new Answers(app.station) });
     const panel = (name, title) => h(`section.card.panel.by-${name}`, {}, h("h2", {}, title), this.#slots[name]);
     const head = h(
       "div.toolbar",
@@ -51,8 +74,12 @@ export class ReportView {
       h("span.spacer"),
       legend(LEGEND),
     );
-    const panels = [panel("hours", "By hour"), panel("variables", "By variable"), panel("beds", "By bed")];
-    this.element = h("div.report", {}, head, this.#stats, panels, this.log.element);
+    const panels = [
+      panel("hours", "Calls by hour"),
+      panel("variables", "Calls by variable"),
+      panel("beds", "Calls by bed"),
+    ];
+    this.element = h("div.report", {}, head, this.#stats, panels, this.answers.element, this.log.element);
   }
 
   focus() {
@@ -81,6 +108,7 @@ export class ReportView {
       const [report] = await Promise.all([
         get(this.station.path("report"), between(from, to)),
         this.log.load(from, to),
+        this.answers.load(from, to),
       ]);
       this.#show(report);
       this.#failed = false;
@@ -93,21 +121,18 @@ export class ReportView {
     this.#range.className = this.#failed ? "error" : "soft";
   }
 
-  #show({ total, hours, variables, beds }) {
+  #show(report) {
+    const { hours, variables, beds } = report;
     const key = JSON.stringify([hours, beds]);
     if (key === this.#drawn) return;
     this.#drawn = key;
     const { station } = this;
     const link = (patient) => patient !== null && href({ ward: station.ward, patient });
-    const noisiest = (rows) => rows.sort((a, b) => b.monitor - a.monitor || b.limit + b.other - a.limit - a.other);
-    const byVariable = variables.map((each) => ({
-      ...each,
-      label: each.variable ? shortName(each.variable) : "Whole feed",
-    }));
+    const noisiest = (rows) => rows.sort((a, b) => b.calls - a.calls || b.monitor_calls - a.monitor_calls);
     const byBed = beds.map((each) => ({ ...each, label: station.labelOf(each), link: link(each.patient) }));
-    this.#stats.replaceChildren(...stats(total));
+    this.#stats.replaceChildren(...stats(report));
     this.#slots.hours.replaceChildren(hourChart(hours));
-    this.#slots.variables.replaceChildren(barTable("Variable", noisiest(byVariable)));
+    this.#slots.variables.replaceChildren(barTable("Variable", noisiest(byVariable(variables))));
     this.#slots.beds.replaceChildren(barTable("Bed", noisiest(byBed)));
   }
 }

@@ -1,21 +1,17 @@
-// The ward's alarms, most urgent first, above every view. Its height is fixed, so that nothing below it jumps.
+// The alarms that concern this screen, most urgent first, above every view. Its height is fixed, so that nothing below it jumps.
 
-import { acknowledgement, isPaused, MARK } from "../core/alarms.js";
+import { isPaused, presentReading } from "../core/alarms.js";
+import { progressOf, whoIsCalled } from "../core/calls.js";
 import { now } from "../core/clock.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
 import { countdown, duration } from "../core/format.js";
 import { icon, iconButton } from "../core/icons.js";
 import { href } from "../core/routes.js";
-import { attempt, change } from "./toasts.js";
+import { acknowledgement, joined, MARK, reasonOf } from "../core/wording.js";
+import { acknowledge, once } from "./acknowledge.js";
 
 const ROWS = 2;
-const LINE_WIDTH = 440;
-
-export function acknowledge(station, alarms) {
-  const open = alarms.filter((alarm) => alarm.acknowledged_by === null);
-  const send = (alarm) => change("POST", station.path("alarms", alarm.id, "acknowledge"));
-  return attempt("acknowledge", () => Promise.all(open.map(send)));
-}
+const LINE_WIDTH = 400;
 
 /** Give an element a line's colour and flash, or none. */
 export function signal(element, line) {
@@ -43,12 +39,12 @@ export class AlarmBar {
   }
 
   draw() {
-    const { station } = this.app;
-    const lines = station?.lines ?? [];
+    const { station, view } = this.app;
+    const lines = station?.ownLines ?? [];
     const columns = Math.max(Math.floor(innerWidth / LINE_WIDTH), 1);
     const beyond = lines.slice(columns * ROWS);
     this.#expanded &&= beyond.length > 0;
-    show(this.element, station);
+    show(this.element, station && !view?.hasAlarms);
     this.element.style.setProperty("--columns", columns);
     this.element.classList.toggle("roomy", lines.length <= columns);
     this.#lines.update(this.#expanded ? lines : lines.slice(0, columns * ROWS));
@@ -60,7 +56,7 @@ export class AlarmBar {
 
     const known = station?.alarmLink.synchronised && !station.alarmLink.lost;
     show(this.#quiet, !lines.length);
-    setText(this.#quiet, known ? "No alarms" : "Alarms unknown");
+    setText(this.#quiet, known ? `No alarms${station.person ? " at your beds" : ""}` : "Alarms unknown");
     const first = lines.find((line) => !line.acknowledged);
     setText(this.#spoken, first ? `${first.priority} priority: ${station.labelOf(first.lead)}, ${first.title}` : "");
   }
@@ -78,14 +74,20 @@ class Line {
   #cause = h("span.line-cause");
   #muted = icon("muted");
   #state = h("span.line-state");
+  #called = h("span.line-called", {}, icon("phone"), h("span"));
+  #device = h("span.tag", {}, "Device");
   #link = h(
     "a",
     {},
     this.#mark,
     h("span.line-what", {}, this.#bed, " ", this.#title),
-    h("span.line-more", {}, this.#cause, this.#muted, this.#state),
+    h("span.line-more", {}, this.#device, this.#cause, this.#called, this.#muted, this.#state),
   );
-  #button = iconButton("check", "Acknowledge", () => acknowledge(this.app.station, this.line.alarms));
+  #button = iconButton(
+    "check",
+    "Acknowledge",
+    once(() => acknowledge(this.app.station, this.line.alarms)),
+  );
   element = h("li.line.signal", {}, this.#link, this.#button);
 
   constructor(app) {
@@ -93,21 +95,28 @@ class Line {
   }
 
   update(line) {
-    const { station, mayAct } = this.app;
+    const { station, mayAcknowledge } = this.app;
     const { lead, patient, acknowledged } = (this.line = line);
     const label = station.labelOf(lead);
     const paused = !acknowledged && line.alarms.every(isPaused);
+    const reading = presentReading(line, station.beds.get(patient));
+    const cause = joined(reading, acknowledged ? `✓ ${acknowledgement(lead)}` : reasonOf(lead));
     signal(this.element, line);
     setText(this.#mark, MARK[line.priority]);
     setAttribute(this.#mark, "aria-label", `${line.priority} priority`);
     setText(this.#bed, label);
     setText(this.#title, line.title);
-    setText(this.#cause, acknowledged ? `✓ ${acknowledgement(lead)}` : line.cause);
+    setText(this.#cause, cause);
+    show(this.#device, lead.source === "device");
+    const call = station.calls.link.lost ? null : station.calls.about(line.alarms);
+    show(this.#called, call);
+    setText(this.#called.lastChild, call ? whoIsCalled(call) : "");
+    setAttribute(this.#called, "data-unanswered", call?.unanswered);
     show(this.#muted, paused);
     setText(this.#state, paused ? countdown(Date.parse(lead.paused_until) - now()) : age(line));
     setAttribute(this.#link, "href", patient !== null && href({ ward: station.ward, patient }));
-    setAttribute(this.#link, "title", `${label}: ${line.title} ${line.cause}`);
-    show(this.#button, mayAct && !acknowledged);
+    setAttribute(this.#link, "title", joined(`${label}: ${line.title}`, cause, call && progressOf(call)));
+    show(this.#button, mayAcknowledge && !acknowledged);
     setAttribute(this.#button, "aria-label", `Acknowledge ${label} ${line.title}`);
   }
 }

@@ -1,21 +1,29 @@
 // Who is signed in, which ward and view are open, and whether the screen can be trusted.
 
 import { BedView } from "../bed/view.js";
-import { isAudible, MARK } from "../core/alarms.js";
+import { isAudible } from "../core/alarms.js";
 import { get, refusal } from "../core/api.js";
 import { setCatalogue } from "../core/catalogue.js";
 import { Chore, MINUTE, SECOND, Stopwatch } from "../core/clock.js";
 import { h } from "../core/dom.js";
-import { duration } from "../core/format.js";
 import { SILENCE } from "../core/link.js";
 import { href, place } from "../core/routes.js";
 import { Station } from "../core/station.js";
+import { MARK } from "../core/wording.js";
+import { farewell } from "../phone/call.js";
+import { Join } from "../phone/join.js";
+import { PhoneView } from "../phone/view.js";
 import { ReportView } from "../report/view.js";
+import { SendersView } from "../senders/view.js";
+import { StaffView } from "../staff/view.js";
 import { WardView } from "../ward/view.js";
 import { closeDialogs } from "./dialog.js";
 import { SignIn, WardList } from "./entrance.js";
+import { FAULTS, offline } from "./faults.js";
+import { tell } from "./toasts.js";
 
 const HUSH = 2 * MINUTE;
+const VIEWS = { mine: PhoneView, ward: WardView, staff: StaffView, report: ReportView, senders: SendersView };
 
 export class App {
   element = h("main");
@@ -27,17 +35,44 @@ export class App {
   #viewKey = null;
   #crashed = false;
   #hushed = null;
+  #silenced = new Set();
   #answered = new Stopwatch();
   #doubt = false;
   #check = new Chore(() => this.#checkIn());
 
-  constructor(changed) {
-    this.changed = changed;
+  /** `canSound` says whether the browser lets the page be heard. */
+  constructor(changed, canSound) {
+    Object.assign(this, { changed, canSound });
+    // At once, as a phone that is being locked may get no further tick.
+    document.addEventListener("visibilitychange", () => this.tick());
     addEventListener("hashchange", () => this.#route());
   }
 
   get mayAct() {
     return ["clinician", "admin"].includes(this.session?.role);
+  }
+
+  get mayAcknowledge() {
+    return this.mayAct || this.session?.role === "responder";
+  }
+
+  get isAdmin() {
+    return this.session?.role === "admin";
+  }
+
+  /** Whose phone this is, or null at a station. */
+  get person() {
+    return this.session?.person ?? (place().person || null);
+  }
+
+  /** The views of a ward that this screen offers. The first is the one that it opens on. */
+  get viewNames() {
+    if (this.person) return ["mine", "ward"];
+    return ["ward", "staff", "report", ...(this.isAdmin ? ["senders"] : [])];
+  }
+
+  get viewName() {
+    return this.viewNames.find((name) => name === place().view) ?? this.viewNames[0];
   }
 
   /** How long the sound of a fault stays paused, on this screen alone. */
@@ -70,31 +105,57 @@ export class App {
 
   /** Why this screen cannot be trusted, or null. */
   fault() {
-    const blind = "Alarms are not reaching this screen. Watch the bedside monitors.";
-    const offline = (silence) => ({
-      title: "No connection",
-      text: `${blind} Trying again, ${duration(silence)} so far.`,
-    });
-    if (this.signedOut) return { title: "Signed out", text: blind };
-    if (this.#crashed)
-      return { title: "Display fault", text: "What is shown may be wrong. Reload the page.", reload: true };
-    if (this.#barred(place().ward)) return { title: "No access", text: `This token may not see this ward. ${blind}` };
-    if (!this.station) return this.#answered.elapsed >= SILENCE ? offline(this.#answered.elapsed) : null;
-    if (this.station.alarmLink.lost) return offline(this.station.alarmLink.silence);
-    if (this.station.signalLink.lost) return { title: "No live numbers", text: "Alarms still arrive. Trying again." };
-    return null;
+    const { station, person } = this;
+    const { ward, join } = place();
+    if (join !== undefined) return null;
+    if (this.signedOut) return FAULTS.signedOut;
+    if (this.#crashed) return FAULTS.crashed;
+    if (this.#barred(ward)) return FAULTS.barred;
+    if (!station) return this.#answered.elapsed >= SILENCE ? offline(this.#answered.elapsed, person) : null;
+    if (station.lifeline.lost) return offline(station.lifeline.silence, person);
+    return station.signalLink.lost || station.alarmLink.lost ? FAULTS.numbers : null;
   }
 
-  /** Everything that calls for a sound now: { id, pattern }. */
-  calls() {
+  /** Everything that asks for a sound now: { id, pattern }. What sounds again has a new id. */
+  sounds() {
+    const { station } = this;
     const fault = this.fault() && !this.hushLeft ? [{ id: "fault", pattern: "fault" }] : [];
     // With no connection an alarm cannot be acknowledged, so the pause covers it too.
-    const alarms = !this.station || (this.hushLeft && this.station.alarmLink.lost) ? [] : this.station.alarms.values();
-    return [...fault, ...[...alarms].filter(isAudible).map(({ id, priority }) => ({ id, pattern: priority }))];
+    if (!station || (this.hushLeft && station.lifeline.lost)) return fault;
+    const ofCall = ({ id, rings, priority }) => ({ id: `${id} ${rings}`, pattern: priority });
+    if (station.person) return [...fault, ...station.calls.ringing.map(ofCall)];
+    const ofAlarm = ({ id, soundings, priority }) => ({ id: `${id} ${soundings}`, pattern: priority });
+    const ofWard = (id) => ({ id, pattern: "medium" });
+    return [...fault, ...[...station.alarms.values()].filter(isAudible).map(ofAlarm), ...this.unheard.map(ofWard)];
+  }
+
+  /** The other wards that nobody listens to, and that have not been silenced here. */
+  get unheard() {
+    const episodes = this.station?.calls.unheard.map(({ ward, since }) => `${ward} ${since}`) ?? [];
+    return episodes.filter((episode) => !this.#silenced.has(episode));
+  }
+
+  silenceUnheard() {
+    for (const episode of this.unheard) this.#silenced.add(episode);
+    this.changed();
+  }
+
+  /** Whether a call would be heard and seen on this phone. */
+  canRing() {
+    return this.canSound() && !document.hidden && !this.#crashed;
+  }
+
+  // A browser is not told why a socket was refused, so after each drop the session is asked for.
+  dropped = () => (this.#doubt = true);
+
+  /** A call that leaves a phone says why. */
+  ended(call) {
+    const { station } = this;
+    if (station.calls.ringing.some(({ id }) => id === call.id)) tell(farewell(call, station));
   }
 
   title() {
-    const line = this.station?.lines.find((each) => !each.acknowledged);
+    const line = this.station?.ownLines.find((each) => !each.acknowledged);
     const urgent = this.fault()?.title ?? (line && `${MARK[line.priority]} ${line.title}`);
     return [urgent, this.station?.ward, "Quietward"].filter(Boolean).join(" · ");
   }
@@ -103,7 +164,6 @@ export class App {
     return this.session?.role === "gateway" || Boolean(ward && this.session?.wards?.includes(ward) === false);
   }
 
-  // A browser is not told why a socket was refused, so after each drop the session is asked for.
   async #checkIn() {
     this.#doubt = false;
     try {
@@ -112,7 +172,7 @@ export class App {
       Object.assign(this, { session, signedOut: false });
       // A ward that is named does not wait for the list, which is slow while the store hangs.
       if (place().ward) this.#route();
-      this.wards = session.role === "gateway" ? [] : (await get("v1/wards")).wards;
+      this.wards = session.role === "gateway" ? [] : (await get("v1/wards", {}, 10)).wards;
       this.#answered = new Stopwatch();
     } catch (error) {
       if (refusal(error).status === 401) Object.assign(this, { session: null, signedOut: true, wards: null });
@@ -122,20 +182,25 @@ export class App {
   }
 
   #route() {
-    if (!place().ward && this.wards?.length === 1) history.replaceState(null, "", href({ ward: this.wards[0].id }));
-    const { ward: asked, patient, view, at } = place();
-    const ward = this.session && !this.#barred(asked) ? asked : undefined;
-    if (this.station?.ward !== ward) {
+    const { person } = this;
+    const joining = place().join !== undefined;
+    if (!joining && !place().ward && this.wards?.length === 1) {
+      history.replaceState(null, "", href({ ward: this.wards[0].id }));
+    }
+    const { ward: asked, patient, join } = place();
+    const ward = this.session && !joining && !this.#barred(asked) ? asked : undefined;
+    if (this.station?.ward !== ward || (ward && this.station.person !== person)) {
       this.station?.close();
-      this.station = ward ? new Station(ward, this.changed, () => (this.#doubt = true)) : null;
+      this.station = ward ? new Station(ward, person, this) : null;
       this.#answered = new Stopwatch();
     }
-    const key = JSON.stringify([this.signedOut, this.session?.role, ward, ward && patient, ward && view]);
+    const within = ward ? [patient, this.viewName] : null;
+    const key = JSON.stringify(joining ? join : [this.signedOut, this.session?.role, person, ward, within]);
     if (key !== this.#viewKey) {
       this.#viewKey = key;
       closeDialogs();
       this.view?.close?.();
-      this.view = this.#open(patient, view, at);
+      this.view = this.#open();
       this.element.replaceChildren(this.view.element);
       this.view.tick?.();
       this.view.focus?.();
@@ -143,10 +208,11 @@ export class App {
     this.changed();
   }
 
-  #open(patient, view, at) {
+  #open() {
+    const { patient, at, join } = place();
+    if (join !== undefined) return new Join(this, join);
     if (this.signedOut) return new SignIn(this);
     if (!this.station) return new WardList(this);
-    if (patient) return new BedView(this, patient, Date.parse(at));
-    return view === "report" ? new ReportView(this) : new WardView(this);
+    return patient ? new BedView(this, patient, Date.parse(at)) : new VIEWS[this.viewName](this);
   }
 }

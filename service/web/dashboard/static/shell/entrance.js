@@ -19,6 +19,7 @@ export class SignIn {
       field("Token", this.#token),
       this.#error,
       h("button.primary", { type: "submit" }, "Sign in"),
+      h("a.link", { href: "#join" }, "Join a phone with a code from the station"),
     );
     this.element = h("div.page", {}, form);
   }

@@ -26,7 +26,7 @@ export class Notices {
       { role: "alert", hidden: true },
       icon("muted"),
       h("strong", {}, "Sound is blocked"),
-      h("span", {}, "The browser keeps alarms silent until you click or press a key."),
+      h("span", {}, "The browser keeps alarms silent until you touch the page."),
       h("button", { onclick: () => sound.allow() }, "Turn sound on"),
     );
     this.element = h("div", {}, this.fault, this.blocked);

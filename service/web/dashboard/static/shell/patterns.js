@@ -39,3 +39,9 @@ export function synthesise(context, { period, length, volume, pulses }) {
   }
   return buffer;
 }
+
+/** The same rhythm as milliseconds on and off in turn. */
+export function vibrationOf({ length, pulses }) {
+  const edges = pulses.flatMap(([start]) => [start, start + length]);
+  return edges.slice(1).map((edge, i) => Math.round((edge - edges[i]) * 1000));
+}

@@ -1,7 +1,7 @@
-// Plays the most urgent of the calls for sound, and knows when the browser will not let it.
+// Plays and vibrates the most urgent of the sounds asked for, and knows when the browser will not let it.
 
 import { SECOND, Stopwatch } from "../core/clock.js";
-import { PATTERNS, synthesise } from "./patterns.js";
+import { PATTERNS, synthesise, vibrationOf } from "./patterns.js";
 
 // Each pattern, and the second of the test at which it ends.
 const TEST = [
@@ -21,15 +21,22 @@ export class Sound {
   #pattern = null;
   #ids = [];
   #test = null;
+  #vibrated = null;
 
   constructor(changed) {
     this.changed = changed;
     this.#context.onstatechange = changed;
+    // Otherwise the silent switch of an iPhone mutes the page.
+    if (navigator.audioSession) navigator.audioSession.type = "playback";
     for (const type of ["click", "keydown", "touchend"]) addEventListener(type, () => this.allow(), true);
   }
 
+  get running() {
+    return this.#context.state === "running";
+  }
+
   get blocked() {
-    return this.#context.state !== "running" && this.#created.elapsed > STARTING;
+    return !this.running && this.#created.elapsed > STARTING;
   }
 
   /** The pattern that the test has reached, if one is running. */
@@ -39,26 +46,33 @@ export class Sound {
 
   allow() {
     // A refusal leaves the notice up, which is all there is to do about it.
-    if (this.#context.state !== "running") this.#context.resume().catch(() => {});
+    if (!this.running) this.#context.resume().catch(() => {});
   }
 
-  /** The test is one more call, so it takes an alarm's path and never masks a more urgent one. */
+  /** The test is one more sound, so it takes an alarm's path and never masks a more urgent one. */
   test() {
     this.#test = new Stopwatch();
     this.changed();
   }
 
-  follow(calls) {
-    const all = this.testing ? [...calls, { id: "test", pattern: this.testing }] : calls;
-    const ranked = all.map((call) => call.pattern).sort((a, b) => PATTERNS[b].rank - PATTERNS[a].rank);
-    const pattern = (this.#context.state === "running" && ranked[0]) || null;
-    const ids = all.filter((call) => call.pattern === pattern).map((call) => call.id);
+  follow(asked) {
+    const all = this.testing ? [...asked, { id: "test", pattern: this.testing }] : asked;
+    const ranked = all.map((each) => each.pattern).sort((a, b) => PATTERNS[b].rank - PATTERNS[a].rank);
+    const pattern = (this.running && ranked[0]) || null;
+    const ids = all.filter((each) => each.pattern === pattern).map((each) => each.id);
     // A new alarm is heard at once, not at the next repeat.
     if (pattern !== this.#pattern || ids.some((id) => !this.#ids.includes(id))) this.#play(pattern);
+    else if (pattern && this.#vibrated.elapsed >= PATTERNS[pattern].period * SECOND) this.#vibrate(pattern);
     this.#ids = ids;
   }
 
+  #vibrate(pattern) {
+    this.#vibrated = new Stopwatch();
+    navigator.vibrate?.(pattern ? vibrationOf(PATTERNS[pattern]) : 0);
+  }
+
   #play(pattern) {
+    this.#vibrate(pattern);
     this.#source?.stop();
     this.#source?.disconnect();
     this.#source = null;

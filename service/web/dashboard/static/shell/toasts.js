@@ -7,17 +7,21 @@ import { icon } from "../core/icons.js";
 
 export const toasts = h("div.toasts", { role: "alert" });
 
-export function warn(text) {
+function toast(symbol, text, seconds) {
   if ([...toasts.children].some((each) => each.textContent === text)) return;
-  const toast = h("p.toast", {}, icon("warning"), text);
-  toasts.append(toast);
-  setTimeout(() => toast.remove(), 10 * SECOND);
+  const element = h("p.toast", {}, icon(symbol), text);
+  toasts.append(element);
+  setTimeout(() => element.remove(), seconds * SECOND);
 }
+
+export const warn = (text) => toast("warning", text, 10);
+export const tell = (text) => toast("check", text, 5);
 
 /** Make a change. What it does to the screen comes by the streams, as it does to every other screen. */
 export async function change(method, path, body) {
-  const { durable } = await request(method, path, { body, seconds: 10 });
+  const { durable, body: answer } = await request(method, path, { body, seconds: 10 });
   if (!durable) warn("Done, but not saved yet: a restart of the service now would undo it.");
+  return answer;
 }
 
 /** Run an action that has no form to show its failure in. */

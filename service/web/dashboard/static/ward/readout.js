@@ -1,14 +1,18 @@
 // One parameter's numbers: the filtered value large, the raw one beside it, and whether to believe them.
 
-import { isLimit } from "../core/alarms.js";
 import { colourOf, figure, isEpisodic, isValid, parameterOf, shortName, variable } from "../core/catalogue.js";
 import { MINUTE } from "../core/clock.js";
 import { h, setAttribute, setText, show } from "../core/dom.js";
 import { duration } from "../core/format.js";
 import { icon } from "../core/icons.js";
+import { isBeyond, isLimit } from "../core/wording.js";
 
 // After this an old number is taken away.
 const EXPIRED = 5 * MINUTE;
+// A filter is lagging when a raw reading in alarm is worse than it by this many margins.
+const LAGGING = 3;
+// A longer pressure is set smaller.
+const USUAL_PRESSURE = "120/65(85)";
 
 /** The youngest of a parameter's signals, if it has any. */
 export function youngest(bed, names) {
@@ -31,8 +35,9 @@ const hasValue = (bed, name) => isValid(name, bed.signals.get(name)?.raw);
 /** Where raw readings ring and the filter has not followed yet, the large number must not be the reassuring one. */
 function ringsOnRaw(bed, alarm) {
   const signal = bed.signals.get(alarm.variable);
-  const beyond = (value) => (alarm.condition === "low" ? value < alarm.limit : value > alarm.limit);
-  return signal && isLimit(alarm) && beyond(signal.raw) && !beyond(signal.filtered);
+  if (!isLimit(alarm) || signal?.raw == null || !isBeyond(alarm, signal.raw)) return false;
+  const worse = alarm.condition === "low" ? signal.filtered - signal.raw : signal.raw - signal.filtered;
+  return !isBeyond(alarm, signal.filtered) || worse > LAGGING * variable(alarm.variable).margin;
 }
 
 function limitsText({ low = null, high = null, extreme_low = null, extreme_high = null } = {}) {
@@ -83,7 +88,11 @@ export class Readout {
 
     setText(this.#large, blank ? "––" : pair(large));
     setText(this.#mean, names.length > 1 && !blank ? `(${large[2]})` : "");
-    if (old || episodic) setText(this.#aside, signal ? `${duration(signal.age)} ${old ? "old" : "ago"}` : "");
+    const length = this.#large.textContent.length + this.#mean.textContent.length;
+    if (names.length > 1) element.style.setProperty("--fit", Math.min(USUAL_PRESSURE.length / length, 1));
+    const standby = bed.isOnStandby(names[0]);
+    if (standby) setText(this.#aside, "standby");
+    else if (old || episodic) setText(this.#aside, signal ? `${duration(signal.age)} ${old ? "old" : "ago"}` : "");
     else setText(this.#aside, `${onRaw ? "filtered" : "raw"} ${pair(small)}`);
     setText(this.#limits, limitsText(bed.patient.limits[names[0]]));
 
@@ -92,6 +101,7 @@ export class Readout {
     show(this.#arrow, direction === "rising" || direction === "falling");
     setAttribute(this.#arrow, "aria-label", direction);
     setAttribute(element, "data-state", blank ? "blank" : old ? "old" : pending ? "pending" : "live");
+    setAttribute(element, "data-standby", standby);
     setAttribute(element, "data-priority", alarms[0]?.priority);
   }
 }

@@ -30,14 +30,7 @@ export class Sparkline {
     const { clientWidth: width, clientHeight: height } = this.element;
     if (!width || !height || !signal) return;
     const context = blankCanvas(this.element, width, height);
-    const points = [];
-    for (let k = 0; k < SLOTS; k++) {
-      const slot = last - SLOTS + 1 + k;
-      const i = slot % SLOTS;
-      if (signal.slots[i] !== slot || Number.isNaN(signal.lows[i])) continue;
-      const [low, high, level] = [signal.lows[i], signal.highs[i], signal.levels[i]];
-      points.push({ k, low, high, level: Number.isNaN(level) ? (low + high) / 2 : level });
-    }
+    const points = signal.recent(last).map((point) => ({ ...point, k: point.slot - (last - SLOTS + 1) }));
     const levels = points.map((point) => point.level);
     const [least, most] = [Math.min(...levels), Math.max(...levels)];
     const span = Math.max(most - least, LEAST_SPAN * variable(name).margin);

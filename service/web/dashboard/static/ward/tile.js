@@ -1,12 +1,14 @@
 // One bed on the ward's grid.
 
-import { captionOf, MARK } from "../core/alarms.js";
+import { captionOf } from "../core/alarms.js";
 import { isEpisodic, parameters, shortName } from "../core/catalogue.js";
 import { now, SECOND } from "../core/clock.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
 import { countdown, duration } from "../core/format.js";
 import { icon } from "../core/icons.js";
+import { notesOf } from "../core/notes.js";
 import { href } from "../core/routes.js";
+import { MARK } from "../core/wording.js";
 import { signal } from "../shell/alarm-bar.js";
 import { isLive, Readout, youngest } from "./readout.js";
 import { Sparkline } from "./sparkline.js";
@@ -33,7 +35,7 @@ function arrange(bed) {
 
 /** What there is to say of a bed that has no alarm. */
 export function statusOf(bed) {
-  if (bed.patient.standby) return "Standby";
+  if (bed.patient.standby) return "";
   const signal = youngest(
     bed,
     bed.names.filter((name) => !isEpisodic(name)),
@@ -54,22 +56,29 @@ function checking(bed) {
 
 export class Tile {
   #label = h("strong.tile-label");
+  #nurse = h("span.tile-nurse", {}, icon("phoneOff"), h("span"));
   #mark = h("span.mark");
   #message = h("span.tile-message");
   #others = h("span.tile-others");
   #pause = h("span.tile-pause", {}, icon("muted"), h("span"));
-  #head = h("div.tile-head.signal", {}, this.#label, this.#mark, this.#message, this.#others, this.#pause);
+  #head = h("div.tile-head.signal", {}, this.#label, this.#nurse, this.#mark, this.#message, this.#others, this.#pause);
   #large = new Keyed(h("div.tile-large"), (parameter) => new Place(parameter));
   #rest = new Keyed(h("div.tile-rest"), (parameter) => new Readout(parameter));
+  #notes = new Keyed(h("div.tile-notes"), ({ kind, brief, text }) => ({
+    element: h("span.note", { "data-kind": kind, title: text }, brief),
+  }));
   #drawn = null;
 
-  constructor(ward, patient) {
+  constructor({ ward, calls }, patient) {
+    this.calls = calls;
     const attributes = { href: href({ ward, patient }), "data-patient": patient };
-    this.element = h("a.tile", attributes, this.#head, this.#large.parent, this.#rest.parent);
+    this.element = h("a.tile", attributes, this.#head, this.#large.parent, this.#rest.parent, this.#notes.parent);
   }
 
   update({ bed, size }) {
-    const key = `${bed.version} ${countdown(bed.pauseLeft)} ${size}`;
+    const nurse = this.calls.assignmentOf(bed.label)?.nurse;
+    const offline = this.calls.isOffline(nurse);
+    const key = `${bed.version} ${countdown(bed.pauseLeft)} ${size} ${nurse} ${offline}`;
     // Ages move on by themselves, but a bed that sends each second need not be drawn twice in it.
     if (key === this.#drawn?.key && Math.abs(now() - this.#drawn.at) < 1.2 * SECOND) return;
     this.#drawn = { key, at: now() };
@@ -78,8 +87,10 @@ export class Tile {
     const status = line ? captionOf(line) : statusOf(bed);
     signal(this.#head, line);
     setAttribute(this.element, "data-priority", bed.lines[0]?.priority);
-    setAttribute(this.element, "data-standby", bed.patient.standby);
     setText(this.#label, bed.label);
+    show(this.#nurse, nurse && !status && nurse !== this.calls.person);
+    show(this.#nurse.firstChild, offline);
+    setText(this.#nurse.lastChild, nurse ?? "");
     setText(this.#mark, line ? MARK[line.priority] : "");
     setText(this.#message, status || checking(bed));
     setAttribute(this.#message, "data-pending", !status);
@@ -87,7 +98,12 @@ export class Tile {
     show(this.#pause, bed.pauseLeft);
     setText(this.#pause.lastChild, countdown(bed.pauseLeft));
 
+    const notes = notesOf(bed);
+    this.#notes.update(notes);
+
     const [large, rest] = arrange(bed);
+    // Notes take room from the sparklines, which must then be drawn again.
+    size += ` ${notes.length}`;
     this.#large.update(large.map((parameter) => ({ ...parameter, bed, size })));
     this.#rest.update(rest.map((parameter) => ({ ...parameter, bed })));
   }

@@ -8,9 +8,12 @@ const ASPECT = 1.35;
 // Below the least size the grid scrolls instead.
 const LEAST = { width: 180, height: 104 };
 const MOST = { width: 640, height: 460 };
+// On a phone the tiles are a list, with a bed's four numbers side by side.
+const LIST = { below: 520, height: 120 };
 const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 function layout(count, width, height) {
+  if (width < LIST.below) return { columns: 1, width, height: LIST.height, list: true };
   const share = (length, parts) => Math.floor((length - GAP * (parts - 1)) / parts);
   const options = Array.from({ length: Math.max(Math.floor((width + GAP) / (LEAST.width + GAP)), 1) }, (_, i) => ({
     columns: i + 1,
@@ -31,7 +34,7 @@ export class WardView {
 
   constructor(app) {
     this.station = app.station;
-    this.tiles = new Keyed(this.#grid, ({ key }) => new Tile(this.station.ward, key));
+    this.tiles = new Keyed(this.#grid, ({ key }) => new Tile(this.station, key));
     this.observer = new ResizeObserver(([entry]) => {
       this.#room = entry.contentRect;
       app.changed();
@@ -46,8 +49,9 @@ export class WardView {
   draw() {
     if (!this.#room) return;
     const { ordered, signalLink } = this.station;
-    const { columns, width, height } = layout(ordered.length, this.#room.width, this.#room.height);
+    const { columns, width, height, list = false } = layout(ordered.length, this.#room.width, this.#room.height);
     this.#columns = columns;
+    this.#grid.classList.toggle("list", list);
     this.#grid.style.gridTemplateColumns = `repeat(${columns}, minmax(0, ${MOST.width}px))`;
     this.#grid.style.gridAutoRows = `${height}px`;
     this.tiles.update(ordered.map((bed) => ({ key: bed.key, bed, size: `${width} ${height}` })));

@@ -1,0 +1,62 @@
+// What staff must know about a bed that is no alarm: standby, its profile, a moved clock, a limit that keeps calling.
+
+import { profile, shortName, spoken, variablesOf } from "./catalogue.js";
+import { SECOND } from "./clock.js";
+import { duration, moment } from "./format.js";
+import { titleOf } from "./wording.js";
+
+export const NO_GUARANTEES =
+  "This profile has none of the safety guarantees. An extreme, repeated or worsening reading may ring late or never.";
+export const NOT_EVALUATED =
+  "This profile has not been evaluated on recordings. Its limits are starting values: check them for this patient.";
+
+/** Notes are { key, kind, brief, text }, gravest first. `brief` fits on a tile, and `text` is whole sentences. */
+export function notesOf(bed) {
+  const notes = [...standbys(bed), ...profileNotes(bed), ...recurringLimits(bed), ...movedClocks(bed)];
+  return notes.map((note) => ({ ...note, key: note.text }));
+}
+
+function standbys({ patient, names }) {
+  const note = (brief, what, expiry) => {
+    const until = expiry ? moment(Date.parse(expiry), false) : null;
+    return {
+      kind: "standby",
+      brief: until ? `${brief} to ${until}` : brief,
+      text: `${what} on standby until ${until ? `${until}, or until ` : ""}readings return.`,
+    };
+  };
+  if (patient.standby) return [note("Standby", "The whole bed is", patient.standby_until)];
+  return Object.entries(patient.standbys).map(([sensor, expiry]) => {
+    const what = spoken(variablesOf(sensor, names)) || sensor;
+    return note(`${what.split(" and ")[0]} standby`, what, expiry);
+  });
+}
+
+function profileNotes({ patient }) {
+  const { guaranteed, evaluated } = profile(patient.profile);
+  const note = (kind, brief, text) => [{ kind, brief, text: `Profile ${patient.profile}. ${text}` }];
+  if (!guaranteed) return note("danger", "No guarantees", NO_GUARANTEES);
+  return evaluated ? [] : note("plain", `${patient.profile}: not evaluated`, NOT_EVALUATED);
+}
+
+function recurringLimits({ patient }) {
+  return patient.recurring.map((limit) => {
+    const since = moment(Date.parse(limit.since), false);
+    return {
+      kind: "advice",
+      brief: `${titleOf(limit)} keeps calling`,
+      text: `${titleOf(limit)} has called ${limit.calls} times since ${since}. Does ${limit.limit} fit this patient?`,
+    };
+  });
+}
+
+function movedClocks({ patient }) {
+  return Object.entries(patient.clocks).map(([source, seconds]) => {
+    const error = `${duration(Math.abs(seconds) * SECOND)} ${seconds < 0 ? "fast" : "slow"}`;
+    return {
+      kind: "plain",
+      brief: `Clock ${error}`,
+      text: `The clock of ${shortName(source)} is ${error}. Its readings are timed by their arrival.`,
+    };
+  });
+}

@@ -1,0 +1,45 @@
+// The last ten minutes of the reading behind a call, drawn from what the phone already holds.
+
+import { Plot } from "../bed/plot.js";
+import { SLOT, SLOTS } from "../core/bed.js";
+import { shortName } from "../core/catalogue.js";
+import { now, SECOND } from "../core/clock.js";
+import { h, setAttribute, setText, show } from "../core/dom.js";
+
+/** A signal's slots as a trace. Each gives two points, so that both of its raw extremes are drawn. */
+function traceOf(signal) {
+  const trace = { time: [], raw: [], filtered: [] };
+  for (const { slot, low, high, level } of signal.recent(Math.floor(now() / SLOT))) {
+    trace.time.push(slot * SLOT, (slot + 0.1) * SLOT);
+    trace.raw.push(low, high);
+    trace.filtered.push(level, level);
+  }
+  return trace;
+}
+
+export class Trend {
+  #canvas = h("canvas", { role: "img" });
+  #caption = h("figcaption");
+  #drawn = null;
+  element = h("figure.trend", {}, this.#canvas, this.#caption);
+
+  update(bed, name) {
+    const signal = bed?.signals.get(name);
+    show(this.element, signal);
+    const key = `${name} ${bed?.backfills} ${Math.floor(now() / SECOND)} ${innerWidth}`;
+    if (!signal || key === this.#drawn) return;
+    this.#drawn = key;
+    const caption = `${shortName(name)}, last 10 minutes`;
+    setText(this.#caption, caption);
+    setAttribute(this.#canvas, "aria-label", caption);
+    const span = { from: now() - SLOT * SLOTS, to: now() };
+    const periods = [{ ...span, limits: bed.patient.limits }];
+    new Plot(this.#canvas, {
+      ...span,
+      names: [name],
+      traces: new Map([[name, traceOf(signal)]]),
+      grain: SLOT,
+      periods,
+    }).draw();
+  }
+}

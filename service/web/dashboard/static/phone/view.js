@@ -1,0 +1,69 @@
+// "My beds": the calls for one person, and under them that person's beds.
+
+import { h, Keyed, setText, show } from "../core/dom.js";
+import { moment } from "../core/format.js";
+import { icon } from "../core/icons.js";
+import { Tile } from "../ward/tile.js";
+import { Call } from "./call.js";
+
+const LOCKED = "A locked phone is silent, and its calls go to the next person. Keep this page open and the screen on.";
+const NO_WAKE_LOCK = " This page cannot keep the screen on here, so turn off the phone's automatic lock.";
+const NO_BEDS = "No bed is yours. Take beds at the station. Calls to everyone still ring here.";
+
+class Beds {
+  #heading = h("h2");
+
+  constructor(station) {
+    this.tiles = new Keyed(h("div.grid.list"), ({ key }) => new Tile(station, key));
+    this.element = h("section", {}, this.#heading, this.tiles.parent);
+  }
+
+  update(heading, beds) {
+    show(this.element, beds.length);
+    setText(this.#heading, heading);
+    this.tiles.update(beds.map((bed) => ({ key: bed.key, bed, size: innerWidth })));
+  }
+}
+
+export class PhoneView {
+  /** The alarm bar is left out, as the calls take its place. */
+  hasAlarms = true;
+  #calls = new Keyed(h("ol.call-list", { "aria-label": "Calls" }), ({ key }) => new Call(this.app, key));
+  #quiet = h("p.phone-quiet", { role: "status" });
+  #none = h("p.empty", {}, NO_BEDS);
+  #first = null;
+
+  constructor(app) {
+    Object.assign(this, { app, station: app.station, own: new Beds(app.station), backed: new Beds(app.station) });
+    const locked = h("p.note.locked", {}, icon("lock"), navigator.wakeLock ? LOCKED : LOCKED + NO_WAKE_LOCK);
+    const parts = [this.#calls.parent, this.#quiet, locked, this.own.element, this.backed.element, this.#none];
+    this.element = h("div.phone", {}, h("h1.unseen", {}, "My beds"), parts);
+  }
+
+  draw() {
+    const { station } = this;
+    const { calls } = station;
+    const [own, backed] = [station.bedsAs("nurse"), station.bedsAs("backup")];
+    this.#drawCalls(own);
+    const ends = own.map((bed) => Date.parse(calls.assignmentOf(bed.label).until));
+    this.own.update(own.length ? `My beds, until ${moment(Math.min(...ends), false)}` : "", own);
+    this.backed.update("I am the backup for", backed);
+    show(this.#none, calls.link.synchronised && station.signalLink.synchronised && !own.length && !backed.length);
+  }
+
+  #drawCalls(own) {
+    const { open, ringing, link } = this.station.calls;
+    // A call for one's own bed that has moved on is still one's business, though it no longer rings.
+    const passedOn = open.filter((call) => !ringing.includes(call) && own.some((bed) => bed.key === call.patient));
+    const shown = [...ringing, ...passedOn];
+    this.#calls.update(shown.map((call) => ({ key: call.id, call })));
+
+    const first = ringing[0] && `${ringing[0].id} ${ringing[0].rings}`;
+    if (first && first !== this.#first) this.element.scrollTo(0, 0);
+    this.#first = first;
+
+    const ready = this.app.canRing() ? "No calls for you" : "No calls come until sound is on";
+    show(this.#quiet, !shown.length);
+    setText(this.#quiet, link.synchronised && !link.lost ? ready : "Calls unknown");
+  }
+}
