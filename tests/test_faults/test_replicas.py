@@ -7,9 +7,9 @@ import pytest
 
 from service.engine import hub
 from tests.services import ThreadService, eventually, receive, samples
-from tests.test_faults import storm
 from tests.test_faults.proxy import Proxy
 from tests.test_faults.stores import Server
+from tests.test_faults.storm.ward import messages, record
 from tests.test_faults.wards import conditions, hear, stored, total
 
 
@@ -29,7 +29,7 @@ def wards(pair, request):
 
 
 def test_alternating_samples_give_the_result_of_one_replica_and_either_subscriber_hears_all(pair, wards):
-    batches = [[each for each in batch if each["patient"] in ("p0", "p1")] for batch in storm.messages(3, seed=3)]
+    batches = [[each for each in batch if each["patient"] in ("p0", "p1")] for batch in messages(3, seed=3)]
     seconds = [batch[at : at + 2] for batch in batches for at in range(0, len(batch), 2)]
     pair[0].clock.seconds = seconds[-1][0]["time"]
     with wards[0].socket("/alarms/stream") as one, wards[1].socket("/alarms/stream") as other:
@@ -40,9 +40,9 @@ def test_alternating_samples_give_the_result_of_one_replica_and_either_subscribe
         heard = [list(itertools.takewhile(lambda m: m["alarm"]["patient"] != "last", events(s))) for s in (one, other)]
     alone = pair[0].ward("alone")
     alone.send(list(itertools.chain(*seconds)))
-    history, alarms = storm.record(wards[1], ("p0", "p1"))
+    history, alarms = record(wards[1], ("p0", "p1"))
     alarms = [alarm for alarm in alarms if alarm["patient"] != "last"]
-    assert (history, alarms) == storm.record(alone, ("p0", "p1"))
+    assert (history, alarms) == record(alone, ("p0", "p1"))
     assert heard[0] == heard[1]
     assert set() < {alarm["id"] for alarm in alarms} <= {message["alarm"]["id"] for message in heard[0]}
 

@@ -1,0 +1,58 @@
+"""A service in a process of its own, which is forked with its modules loaded and so starts in a moment."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+
+import httpx
+
+from tests.services import Endpoint, eventually, free_port
+
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(["tests.test_faults.storm.preloaded"])
+
+
+def _serve(log, flags):
+    from service import settings
+    from service.process import server
+
+    os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT), sys.stderr.fileno())
+    server.run(settings.load(**flags))
+
+
+class Replica(Endpoint):
+    """A context that serves with these settings, and writes its log to a file."""
+
+    def __init__(self, log, **settings):
+        super().__init__(free_port())
+        self._arguments = log, {"port": self.port, **settings}
+
+    def start(self):
+        """Return once it answers, which it does with or without its store."""
+        self._process = _FORKS.Process(target=_serve, args=self._arguments, daemon=True)
+        self._process.start()
+        eventually(self._listens, 200)
+        return self
+
+    def _listens(self):
+        assert self._process.is_alive(), self._arguments[0].read_text()[-2000:]
+        with contextlib.suppress(httpx.TransportError):
+            return self.http.get("/healthz").is_success
+
+    def kill(self):
+        self._process.kill()
+        self._process.join()
+
+    def freeze(self):
+        os.kill(self._process.pid, signal.SIGSTOP)
+
+    def thaw(self):
+        os.kill(self._process.pid, signal.SIGCONT)
+
+    __enter__ = start
+
+    def __exit__(self, *_):
+        self.http.close()
+        self.kill()

@@ -1,0 +1,87 @@
+"""The processes that the faults fall on."""
+
+import contextlib
+import io
+
+from websockets.sync.client import connect
+
+from service.access.tokens import Role
+from service.commands import token
+from service.wire import times
+from tests.services import ThreadService, eventually
+from tests.test_deploy.stack import HAProxy
+from tests.test_faults import stores
+from tests.test_faults.proxy import Proxy
+from tests.test_faults.stores import QUOTED, Certificates, Server
+from tests.test_faults.storm.replica import Replica
+from tests.test_faults.wards import metric
+from tests.test_service.test_delivery.receivers import WebhookReceiver
+
+# Its slot is the first node's.
+WARD = "ward1"
+STORE_TIMEOUT = 0.5
+_QUICK_CHECKS = {
+    "timeout check 2500ms": "timeout check 500ms",
+    "inter 1s fastinter 500ms fall 3 rise 2": "inter 300ms fastinter 50ms fall 2 rise 1",
+}
+
+
+class Site(contextlib.ExitStack):
+    """A context that runs two replicas on a store, which is a `cluster` or else a `pair` behind one address.
+
+    `store` is the server that has the ward, and `spare` the other. `front` and, for a pair, `back` can cut connections.
+    """
+
+    def __init__(self, directory, topology):
+        super().__init__()
+        self._directory, self._topology = directory, topology
+
+    def __enter__(self):
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(self.close)
+            self._start()
+            on_failure.pop_all()
+        return self
+
+    def _start(self):
+        directory = self._directory
+        url = self._url = self._start_store()
+        with contextlib.redirect_stdout(io.StringIO()) as output:
+            token.create("storm", Role.ADMIN, redis_url=url)
+        self._bearer = {"Authorization": f"Bearer {output.getvalue().strip()}"}
+        self.receiver = self.enter_context(WebhookReceiver())
+        settings = {"redis_url": url, "store_timeout_seconds": STORE_TIMEOUT, "watchdog_seconds": 0}
+        settings["destinations"] = [self.receiver.destination(timeout_seconds=0.5)]
+        self.replicas = [self.enter_context(Replica(directory / f"replica-{n}.log", **settings)) for n in (1, 2)]
+        for replica in self.replicas:
+            replica.http.headers.update(self._bearer)
+        # No HL7 is sent, so the MLLP ports are never used.
+        ports = [(replica.port, replica.port) for replica in self.replicas]
+        self._proxy = self.enter_context(HAProxy(directory, Certificates(directory), ports, places=_QUICK_CHECKS))
+        self.front = self.enter_context(Proxy(self._proxy.port))
+
+    def _start_store(self):
+        if self._topology == "cluster":
+            url, (self.store, self.spare) = self.enter_context(stores.cluster(self._directory, 2, replicated=False))
+            return url
+        self.store, self.spare = (self.enter_context(Server(self._directory / name)) for name in "ab")
+        self.back = self.enter_context(Proxy(self.store.port))
+        return f"redis://:{QUOTED}@127.0.0.1:{self.back.port}"
+
+    def connect(self, path):
+        address = f"wss://127.0.0.1:{self.front.port}/v1/wards/{WARD}{path}"
+        return connect(address, ssl=self._proxy.trust, additional_headers=self._bearer, proxy=None, close_timeout=1)
+
+    @contextlib.contextmanager
+    def reader(self):
+        """The ward on a third replica, which sees only the store, and does not take a busy machine for a fault."""
+        with ThreadService(self._url, times.now) as service:
+            service.http.headers.update(self._bearer)
+            yield service.ward(WARD)
+
+    def accepted(self):
+        """How many samples each replica has been sent since it started."""
+        return [sum(value for _, value in metric(each, "quietward_samples_total")) for each in self.replicas]
+
+    def wait_until_ready(self):
+        eventually(lambda: all(replica.ready() for replica in self.replicas), 200)
