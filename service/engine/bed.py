@@ -58,7 +58,7 @@ class Bed:
 
     __slots__ = (
         "_listed", "_monitored", "_newest", "_rows_to_checkpoint", "admitted", "answered", "assumed", "candidate",
-        "commanded", "deadline", "held", "key", "logs", "patient", "rows", "used", "version", "writes",
+        "commanded", "deadline", "held", "key", "logs", "patient", "rows", "used", "version", "woken", "writes",
     )  # fmt: skip
 
     def __init__(self, patient: WardPatient, version: bytes, now: int, *, admitted: bool = False) -> None:
@@ -67,7 +67,8 @@ class Bed:
         self.admitted, self.candidate = admitted, bool(version) and not admitted
         # Whether the patient began afresh because the store was away, and may have other limits there.
         self.assumed = False
-        self.commanded = False
+        # Since the last seal: whether a command changed the state, and whether a deadline came too early.
+        self.commanded = self.woken = False
         self.rows: list[bytes] = []
         self.logs: Logs | None = None
         self.writes: list[Write] = []
@@ -104,7 +105,7 @@ class Bed:
         if not (self.admitted or self.candidate):
             self.version, self.deadline, self._listed = b"", 0, None
             self._log_monitored()
-        elif eventful or self.rows:
+        elif eventful or self.rows or self.woken:
             self.version = b"%d:%s%x" % (max(self.patient.newest, 0), _PROCESS, next(_commit_numbers))
             census, deadline = self._changed_census(), self._changed_deadline(now)
             # With no deadline nothing would come to close the journal, which does not expire.
@@ -113,7 +114,7 @@ class Bed:
                 state = self._checkpoint()
         logs = self.logs or ()
         self.writes.append(Write(self.key, expected, self.version, b"".join(self.rows), state, census, deadline, *logs))
-        self.rows, self.logs, self.commanded = [], None, False
+        self.rows, self.logs, self.commanded, self.woken = [], None, False, False
 
     def due(self) -> int | None:
         """When the patient next needs the server's clock."""
@@ -146,7 +147,7 @@ class Bed:
     def _changed_deadline(self, now: int) -> bytes | Literal[False]:
         """The stored deadline may be early, which costs a needless tick. It must never be late."""
         stored, due = self.deadline, self.due()
-        if stored == due or (stored and due and now + _RENEW_MS < stored < due):
+        if not self.woken and (stored == due or (stored and due and now + _RENEW_MS < stored < due)):
             return False
         self.deadline = due
         return b"" if due is None else b"%d" % due

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from itertools import islice
 from time import monotonic
 from typing import Any
 
@@ -10,6 +11,7 @@ from service.engine.jobs import Command, Job, Result, Sample, Ticket, is_answere
 from service.engine.queues import Queues
 from service.engine.rounds import Round
 from service.engine.turn import Turn
+from service.engine.ward import Ward
 from service.settings import Settings
 from service.store.connection import Store
 from service.wire import samples, times
@@ -22,6 +24,8 @@ _ROUND_ROWS = 500
 _ROUND_BACKLOG = 20_000
 # When many are sending, a round waits to fill: its cost is mostly fixed.
 _ROUND_SECONDS = 0.02
+# While one round waits for the kernels or the store, the next has the event loop.
+_CONCURRENT_ROUNDS = 3
 _PARSE_SLICE = 1000
 # A full queue refuses large batches first, as those are catching up and the small ones are live.
 _SMALL_BATCH = 500
@@ -39,9 +43,9 @@ class Engine(Queues):
     ) -> None:
         super().__init__(settings, store, metrics, clock)
         self.ready = self.closing = False
-        self._round = asyncio.Lock()
         self._lines = {small: asyncio.Lock() for small in (True, False)}
-        self._round_began: float | None = None
+        # When each of the rounds that are under way began.
+        self._rounds: dict[Round, float] = {}
         metrics.patients.set_function(lambda: sum(len(ward.beds) for ward in self.wards.values()))
         metrics.wards_away.set_function(lambda: sum(ward.away for ward in self.wards.values()))
         metrics.ready.set_function(lambda: self.ready and not self.stalled)
@@ -55,11 +59,11 @@ class Engine(Queues):
 
     @property
     def busy(self) -> bool:
-        return bool(self._waiting) or self._round_began is not None
+        return bool(self._waiting or self._rounds)
 
     @property
     def stalled(self) -> bool:
-        return self._round_began is not None and monotonic() - self._round_began > _STALLED_SECONDS
+        return any(monotonic() - began > _STALLED_SECONDS for began in list(self._rounds.values()))
 
     async def submit(self, name: str, batch: Sequence[Any]) -> "asyncio.Future[Document]":
         """Queue samples in their wire form, in order. The future has the receipt, once they are committed."""
@@ -133,57 +137,68 @@ class Engine(Queues):
             self.queued += 1
         return await command.done
 
-    async def between_rounds(self) -> None:
-        """Return at a moment when no patient is being worked on. It lasts until the caller next awaits."""
-        async with self._round:
-            pass
-
     async def run(self) -> None:
         """Compile the filters in use, and then serve until cancelled."""
         try:
             await asyncio.get_running_loop().run_in_executor(self._kernels, compile_kernels, self.settings.site)
             self.ready = True
-            while True:
-                await self._wake.wait()
-                self._wake.clear()
-                while self._waiting:
-                    async with self._round:
-                        self._round_began = began = monotonic()
-                        turns = self._take_turns()
+            async with asyncio.TaskGroup() as tasks:
+                while True:
+                    await self._wake.wait()
+                    self._wake.clear()
+                    while len(self._rounds) < _CONCURRENT_ROUNDS and (turns := self._take_turns()):
+                        this = Round(self, turns)
+                        self._rounds[this] = monotonic()
+                        tasks.create_task(self._serve(this))
                         senders = len({id(turn.samples[0][1]) for turn in turns if turn.samples})
-                        await Round(self, turns).run()
-                        self._round_began = None
-                    fill = senders > 1 and self.queued < _ROUND_ROWS // 2
-                    await asyncio.sleep(max(began + _ROUND_SECONDS - monotonic(), 0) if fill else 0)
+                        crowded = senders > 1 or len(self._rounds) > 1
+                        await asyncio.sleep(_ROUND_SECONDS if crowded and self.queued < _ROUND_ROWS // 2 else 0)
         finally:
             self.ready = False
             self._kernels.shutdown(wait=False)
 
+    async def _serve(self, this: Round) -> None:
+        await this.run()
+        del self._rounds[this]
+        self._wake.set()
+
     def _take_turns(self) -> list[Turn]:
-        turns, backlog = [], 0
-        count = min(len(self._waiting), _ROUND_ROWS)
-        share = _ROUND_ROWS // count
-        for _ in range(count):
-            ward, patient = self._waiting.popleft()
-            queue = ward.queues[patient]
-            run: list[Sample] = []
-            command = None
-            while queue and len(run) < share and not isinstance(job := queue[0], Command):
-                run.append(job)
-                queue.popleft()
-            if queue and not run and isinstance(job := queue.popleft(), Command):
-                command = job
-            self.queued -= len(run) + (command is not None)
-            turns.append(Turn(ward, patient, run, command))
-            if queue:
-                self._waiting.append((ward, patient))
-            else:
-                del ward.queues[patient]
+        """Share a round among the patients who have waited longest, in wards that are in no other round."""
+        chosen: list[tuple[Ward, str]] = []
+        for ward in self._waiting:
+            if not ward.serving:
+                chosen += [(ward, patient) for patient in islice(ward.queues, _ROUND_ROWS - len(chosen))]
+                if len(chosen) == _ROUND_ROWS:
+                    break
+        turns, backlog, share = [], 0, _ROUND_ROWS // max(len(chosen), 1)
+        for ward, patient in chosen:
+            turns.append(self._take_turn(ward, patient, share))
             if self.backlog and ward.writable and patient in ward.beds:
                 backlog += ward.beds[patient].backlog
                 if backlog > _ROUND_BACKLOG:
                     break
+        for ward in dict.fromkeys(turn.ward for turn in turns):
+            del self._waiting[ward]
+            if ward.queues:
+                self._waiting[ward] = None
         return turns
+
+    def _take_turn(self, ward: Ward, patient: str, share: int) -> Turn:
+        """Take one command, or up to `share` samples. A patient with more goes to the back of the ward's line."""
+        ward.serving.add(patient)
+        queue = ward.queues.pop(patient)
+        run: list[Sample] = []
+        for job in queue[:share]:
+            if isinstance(job, Command):
+                break
+            run.append(job)
+        command = queue[0] if queue and isinstance(queue[0], Command) else None
+        taken = 1 if command else len(run)
+        self.queued -= taken
+        if taken < len(queue):
+            del queue[:taken]
+            ward.queues[patient] = queue
+        return Turn(ward, patient, run, command)
 
     def _is_full(self, size: int) -> bool:
         return self.queued >= self.settings.max_queued_samples * (2 if size <= _SMALL_BATCH else 1)

@@ -1,7 +1,6 @@
 """The state that the engine shares with its rounds."""
 
 import asyncio
-from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -35,7 +34,7 @@ class Queues:
         self.on_unstored: list[Listener] = []
         self.tell_siblings: Callable[[Document], None] = lambda message: None
         self.queued = self.backlog = 0
-        self._waiting: deque[tuple[Ward, str]] = deque()
+        self._waiting: dict[Ward, None] = {}
         self._wake = asyncio.Event()
         self._kernels = ThreadPoolExecutor(1, "kernels")
 
@@ -53,15 +52,14 @@ class Queues:
 
     def enqueue(self, ward: Ward, patient: str, jobs: Sequence[Job], *, first: bool = False) -> None:
         """Give a patient a turn, even with no jobs."""
-        queue = ward.queues.get(patient)
-        if queue is None:
-            queue = ward.queues[patient] = deque()
-            self._waiting.append((ward, patient))
+        if not ward.queues:
+            self._waiting[ward] = None
             self._wake.set()
+        queue = ward.queues.setdefault(patient, [])
         if first:
-            queue.extendleft(reversed(jobs))
+            queue[:0] = jobs
         else:
-            queue.extend(jobs)
+            queue += jobs
         self.queued += len(jobs)
 
     def evict(self, ward: Ward, bed: Bed, jobs: Sequence[Job]) -> None:

@@ -29,12 +29,13 @@ _BUG_REMINDER_MS = 300_000
 
 
 class Round:
-    """One pass over the patients who are waiting. `turns` has those that are still to be answered."""
+    """One pass over some of the patients who are waiting. A turn that is refused or fails leaves `turns`."""
 
     def __init__(self, engine: Queues, turns: list[Turn]) -> None:
         self.engine, self.turns, self.now = engine, turns, engine.clock()
 
     async def run(self) -> None:
+        wards = _by_ward(self.turns).keys()
         try:
             await self._load()
             await self._filter()
@@ -43,6 +44,8 @@ class Round:
         except Exception:
             self._abandon(list(self.turns))
         await asyncio.gather(*(self._commit(ward, turns) for ward, turns in _by_ward(self.turns).items()))
+        for ward in wards:
+            ward.serving.clear()
 
     async def _load(self) -> None:
         missing = _by_ward(turn for turn in self.turns if turn.patient not in turn.ward.beds)

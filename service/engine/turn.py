@@ -154,6 +154,10 @@ class Turn:
                 raise StoreAway("this replica does not hold the patient")
             raise Refusal(404, "there is no such patient in this ward", "patient")
         now = command.at or now
+        if command.ticks and (bed.due() or now) > now:
+            # Samples have put the deadline off. In an overload most ticks are like this, and must not add to it.
+            bed.woken = True
+            return
         before = patient.limits_record(now)
         self.value = command.apply(patient)
         if (before["profile"], before["limits"]) != (patient.profile.name, limits_document(patient)):

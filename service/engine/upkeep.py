@@ -87,10 +87,10 @@ class Upkeep:
         engine, now = self.engine, self.engine.clock()
         for ward in list(engine.wards.values()):
             if not ward.away:
-                await engine.between_rounds()
                 for patient, bed in list(ward.beds.items()):
                     # One with an alarm stays, since in an outage displays are told only of those in memory.
-                    if now - bed.used > _IDLE_MS and not (bed.answered or bed.patient.board.alarms):
+                    needed = bed.answered or bed.patient.board.alarms or patient in ward.serving
+                    if now - bed.used > _IDLE_MS and not needed:
                         del ward.beds[patient]
                 with contextlib.suppress(StoreAway):
                     await records.expire_logs(self.store, ward.name, now)
@@ -179,7 +179,7 @@ class Upkeep:
             done = asyncio.get_running_loop().create_future()
             done.add_done_callback(finish)
             # Behind the patient's waiting samples, which arrived before it.
-            self.engine.enqueue(ward, patient, [Command(lambda each: each.tick(now), done=done, ticks=True)])
+            self.engine.enqueue(ward, patient, [Command(lambda each: each.tick(now), done=done, at=now, ticks=True)])
 
     def _tick_from_memory(self, ward: Ward, now: int) -> None:
         for patient, bed in ward.beds.items():

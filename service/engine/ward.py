@@ -1,7 +1,6 @@
 """A ward as this replica holds it."""
 
 import logging
-from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -33,6 +32,9 @@ class Relayed(NamedTuple):
 class Ward:
     """The beds, queues and subscribers of one ward. `site` has the ward's own default profile.
 
+    `queues` has the jobs of the patients who wait, longest first. A ward is in one round at a time, and `serving`
+    has that round's patients.
+
     The store is away from `away_since` until the whole backlog is written, which begins once it is `writable`. A store
     that is only full is still `readable`. While it is away, subscribers hear from this replica's memory: `board` has
     the alarm that says so, `events` its changes, for the log, and `relayed` what the other workers hold.
@@ -41,7 +43,8 @@ class Ward:
     def __init__(self, name: str, site: Site, store: Store, metrics: Metrics, listeners: list[Listener]) -> None:
         self.name, self.site, self._metrics, self._listeners = name, site, metrics, listeners
         self.beds: dict[str, Bed] = {}
-        self.queues: dict[str, deque[Job]] = {}
+        self.queues: dict[str, list[Job]] = {}
+        self.serving: set[str] = set()
         self.away_since: int | None = None
         self.writable = self.readable = True
         self.bug_rung_at = self.polled_at = 0
