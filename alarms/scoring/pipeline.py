@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from alarms.alarm import Alarm, Condition
-from alarms.blocks import Batch, Row, Values
+from alarms.blocks import Batch, Row
 from alarms.catalogue import STANDARD, Catalogue
-from alarms.checker import Broken, Checker
+from alarms.checker import Broken, Checker, Sample
 from alarms.patient import Patient
 from alarms.profiles import Profile, Site
 from alarms.scoring.calls import Sounding, calls, soundings
@@ -83,7 +83,7 @@ class _Bed:
         if self._checker:
             self._checker.set_limits(limits)
 
-    def take_events(self, samples: Sequence[tuple[int, Values]]) -> None:
+    def take_events(self, samples: Sequence[tuple[int, Sample]]) -> None:
         """Note what the patient made of these samples."""
         events = self.patient.take_events()
         self.patient.take_monitor_alarms()
@@ -114,7 +114,7 @@ def run(
         for bed in beds:
             for change in changes:
                 bed.set_limits(change)
-            rows, batch = [Row(time, time, dict(values)) for time, values in samples], Batch()
+            rows, batch = [Row(each.time, arrival, dict(each.values)) for arrival, each in samples], Batch()
             plan = bed.patient.plan(rows, batch)
             if levels is None:
                 batch.run()
@@ -138,10 +138,12 @@ def _stretches(trace: Trace) -> Iterator[tuple[int, int, list[LimitChange]]]:
         yield start, end, changes.get(start, [])
 
 
-def _samples(trace: Trace, start: int, end: int) -> list[tuple[int, Values]]:
+def _samples(trace: Trace, start: int, end: int) -> list[tuple[int, Sample]]:
+    """These rows as they were sent, each after its time of arrival."""
     columns = (np.where(np.isnan(part := each[start:end]), np.array(None), part) for each in trace.values.values())
     samples = [dict(zip(trace.values, row, strict=True)) for row in zip(*columns, strict=True)]
     for name, unsent in trace.unsent.items():
         for row in np.flatnonzero(unsent[start:end]).tolist():
             del samples[row][name]
-    return list(zip(trace.times[start:end].tolist(), samples, strict=True))
+    stamps = (trace.times if trace.stamps is None else trace.stamps)[start:end].tolist()
+    return list(zip(trace.times[start:end].tolist(), map(Sample, stamps, samples), strict=True))

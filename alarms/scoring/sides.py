@@ -37,7 +37,8 @@ class Trace:
     """One recording. `times` are Unix milliseconds, and each variable has a value or NaN for each of them.
 
     `changes` are in order of time. `unsent` marks the rows that did not speak of a variable at all.
-    `truth` is the true signal, where it is known. `buffer` makes room for a working column.
+    `truth` is the true signal, where it is known. `buffer` makes room for a working column. With `stamps`, which are
+    the sender's times, `times` are those of the rows' arrival.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Trace:
     unsent: Mapping[str, Column] = field(default_factory=dict)
     truth: Mapping[str, Column] = field(default_factory=dict)
     buffer: Callable[[], IO[bytes]] = BytesIO
+    stamps: Column | None = None
 
     @cached_property
     def start(self) -> int:
@@ -88,7 +90,8 @@ class Trace:
             return {variable: Part(column, kept) for variable, column in columns.items()}
 
         values, unsent, truth = cut(self.values), cut(self.unsent), cut(self.truth)
-        return replace(self, name=name, times=Part(self.times, kept), values=values, unsent=unsent, truth=truth)
+        times, stamps = Part(self.times, kept), None if self.stamps is None else Part(self.stamps, kept)
+        return replace(self, name=name, times=times, stamps=stamps, values=values, unsent=unsent, truth=truth)
 
     def sides_of(self, variable: str, valid_only: bool = False) -> Iterator["Side"]:
         column = self.values[variable]

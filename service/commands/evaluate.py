@@ -162,6 +162,6 @@ def _read(
     from service.offline.evaluation.cases import gather
 
     with closing(open_recording(path, catalogue, options)) as recording, progress_bar(recording) as advance:
-        trace = gather(name, recording.variables, recording, limits, folder, advance)
+        trace = gather(name, recording.variables, recording, limits, folder, advance, _warn)
     print_notes(recording)
     return trace

@@ -16,6 +16,7 @@ from alarms.scoring.experts import Judgement
 from alarms.scoring.measures import Label
 from alarms.scoring.sides import SCORED, Trace
 from service.offline.evaluation.spool import Spooled
+from service.offline.playback import Playback
 from service.simulator import CALM, FIBRILLATION, SHIVERING, SimulatedPatient
 from service.wire.errors import UsageError
 
@@ -52,18 +53,25 @@ def gather(
     limits: Mapping[str, Limits],
     folder: Path,
     progress: Callable[[], None] = lambda: None,
+    warn: Callable[[str], None] = lambda _: None,
 ) -> Trace:
     """Samples as columns in the folder, at 9 bytes a value."""
-    times, samples = Spooled(folder, np.int64), iter(samples)
+    playback = Playback((time, values, None) for time, values in samples)
+    rows, times, stamps = (row for _, row in playback), Spooled(folder, np.int64), Spooled(folder, np.int64)
     values = {variable: Spooled(folder) for variable in variables}
     unsent = {variable: Spooled(folder, np.bool_) for variable in values}
-    while block := list(islice(samples, _GATHERED_ROWS)):
+    while block := list(islice(rows, _GATHERED_ROWS)):
         progress()
-        times.extend([time for time, _ in block])
+        times.extend([row.received for row in block])
+        stamps.extend([row.time for row in block])
         for variable, column in values.items():
-            column.extend([sample.get(variable) for _, sample in block])
-            unsent[variable].extend([variable not in sample for _, sample in block])
-    return Trace(name, times, values, limits, unsent=unsent, buffer=partial(_working_file, folder))
+            column.extend([row.raw.get(variable) for row in block])
+            unsent[variable].extend([variable not in row.raw for row in block])
+    if playback.steps:
+        warn(
+            f"{name}: its clock is put back, so the later rows are moved to carry on, in the results and for any notes"
+        )
+    return Trace(name, times, values, limits, unsent=unsent, buffer=partial(_working_file, folder), stamps=stamps)
 
 
 def _working_file(folder: Path) -> IO[bytes]:

@@ -16,9 +16,13 @@ Column = Sequence[float | None]
 
 @dataclass(frozen=True, slots=True)
 class Chunk:
-    """Rows as columns: `raw` by variable, and `filtered` by variable and then by method. None and NaN are missing."""
+    """Rows as columns: `raw` by variable, and `filtered` by variable and then by method. None and NaN are missing.
 
-    times: list[int]
+    `times` are the file's own, and `at` the rows' places on the patient's timeline, where alarms are drawn.
+    """
+
+    times: Sequence[int]
+    at: Sequence[int]
     raw: Mapping[str, Column]
     filtered: Mapping[str, Sequence[Column]]
 

@@ -5,17 +5,19 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import orjson
 
-from alarms import Condition, Patient, Site, Values
+from alarms import Alarm, Condition, Patient, Site, Values
 from service.offline.cautions import cautions
 from service.offline.filtering.chunk import CsvWriter
 from service.offline.filtering.overlay import Method, Overlay
 from service.offline.filtering.pipeline import Run
-from service.recordings import Recording
+from service.offline.playback import Playback, Sourced
+from service.recordings import Recording, Sample
 from service.wire.documents import alarm_document
 
 
@@ -25,7 +27,7 @@ class Job:
     def __init__(self, recording: Recording, variables: Sequence[str], site: Site, methods: Sequence[Method]) -> None:
         self._recording, self._variables, self._site, self._methods = recording, variables, site, methods
         self._patient = Patient(_patient_id(recording.path), site)
-        self._run = Run(self._patient, variables)
+        self._run = Run(self._patient, variables, Playback(self._samples()))
         self._overlay = Overlay(methods, variables, site.catalogue, recording.interval) if methods else None
         self._cautions = [] if methods else cautions(self._patient.profile)
         self._rows, self._first, self._last = 0, 2**62, -(2**62)
@@ -44,28 +46,38 @@ class Job:
             from service.offline.filtering.plot import Plot
 
             plot = Plot(variables, [method.text for method in self._methods], self._site.catalogue, recording.absolute)
-        samples = iter(recording)
-        if len(variables) < len(recording.variables):
-            samples = ((time, {name: values[name] for name in variables if name in values}) for time, values in samples)
-        if self._methods and not recording.split:
-            # A row is a step, and so an empty cell is a missing value, for which a filter may have an estimate.
-            blank: Values = dict.fromkeys(variables)
-            samples = ((time, blank | values) for time, values in samples)
         with _tuned_interpreter():
-            for chunk in (self._overlay or self._run).chunks(samples):
+            for chunk in self._overlay.chunks(self._steps()) if self._overlay else self._run.chunks():
                 writer.write(chunk)
                 if plot:
                     plot.add(chunk)
                 self._rows += len(chunk.times)
-                self._first, self._last = min(self._first, min(chunk.times)), max(self._last, max(chunk.times))
+                self._first, self._last = min(self._first, min(chunk.at)), max(self._last, max(chunk.at))
                 advance()
         raised = sorted(self._run.alarms.values(), key=lambda alarm: alarm.raised_at)
         if alarms:
-            alarms.writelines(orjson.dumps(alarm_document(alarm)) + b"\n" for alarm in raised)
+            alarms.writelines(orjson.dumps(alarm_document(self._by_file_clock(alarm))) + b"\n" for alarm in raised)
         if plot and picture:
             titles = (recording.path.name, self._headline(), " ".join(self._cautions))
             limits = {} if self._methods else self._patient.limits
             plot.save(*picture, titles, limits, raised, list(self._run.monitor_alarms.values()))
+
+    def _samples(self) -> Iterator[Sourced]:
+        """The chosen variables, from all of their sensors."""
+        variables, everything = self._variables, len(self._variables) == len(self._recording.variables)
+        for time, values, source in ((time, values, None) for time, values in self._recording):
+            yield time, values if everything else {name: values[name] for name in variables if name in values}, source
+
+    def _steps(self) -> Iterator[Sample]:
+        """The chosen variables for filters alone, from their first sensors."""
+        # Where a row is a step, an empty cell is a missing value, for which a filter may have an estimate.
+        blank: Values = {} if self._recording.split else dict.fromkeys(self._variables)
+        return ((time, blank | values) for time, values, source in self._samples() if source is None)
+
+    def _by_file_clock(self, alarm: Alarm) -> Alarm:
+        times = {name: getattr(alarm, name) for name in ("onset_at", "raised_at", "sounded_at", "cleared_at")}
+        moved: dict[str, Any] = {name: self._run.playback.file_time(at) for name, at in times.items() if at is not None}
+        return replace(alarm, **moved)
 
     def summary(self) -> list[str]:
         lines = [self._headline(), *self._cautions]
@@ -75,8 +87,13 @@ class Job:
             lines += [f"  {n:10}{ours[n]:10,}{theirs[n]:10,}" for n in self._variables if ours[n] or theirs[n]]
         if technical:
             lines.append(f"technical alarms: {', '.join(f'{n:,} {kind}' for kind, n in technical.most_common())}")
+        if steps := self._run.playback.steps:
+            lines.append(
+                f"the file's clock was put back {_plural(steps, 'time')}: the later rows are judged and plotted "
+                "as if it had carried on, and keep the file's times in the other outputs"
+            )
         if old := (self._overlay or self._run).old:
-            lines.append(f"values no newer than those before them, kept as raw and not filtered: {old:,}")
+            lines.append(f"values out of the order of time, kept as raw and not filtered: {old:,}")
         if self._overlay and (impossible := self._overlay.impossible):
             lines.append(
                 f"outside the vital sign's range, and so missing to the filters: "

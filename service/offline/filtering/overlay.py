@@ -81,7 +81,8 @@ class _Pending:
 
     def chunk(self) -> Chunk:
         raw = {name: [values.get(name) for _, values in self.samples] for name in self.levels}
-        return Chunk([time for time, _ in self.samples], raw, {name: v.tolist() for name, v in self.levels.items()})
+        times = [time for time, _ in self.samples]
+        return Chunk(times, times, raw, {name: v.tolist() for name, v in self.levels.items()})
 
 
 @dataclass(slots=True)

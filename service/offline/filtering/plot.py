@@ -58,7 +58,7 @@ class Plot:
         self._first, self._last = np.inf, -np.inf
 
     def add(self, chunk: Chunk) -> None:
-        times = np.array(chunk.times, np.float64)
+        times = np.array(chunk.at, np.float64)
         self._first, self._last = min(self._first, times.min()), max(self._last, times.max())
         for name, trace in self._raw.items():
             trace.add(times, chunk.raw[name])

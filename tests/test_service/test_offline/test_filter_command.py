@@ -3,6 +3,7 @@ import gzip
 import io
 import json
 import tracemalloc
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +53,9 @@ def as_table(samples, names=NAMES):
 
 
 def test_the_output_is_the_pipeline_fed_a_sample_at_a_time(tmp_path):
-    patient, rows, estimates = Patient("vitals"), [Row(t, t, values) for t, values in awkward()], {}
+    arrivals = accumulate((time for time, _ in awkward()), max)
+    rows = [Row(time, arrival, values) for (time, values), arrival in zip(awkward(), arrivals, strict=True)]
+    patient, estimates = Patient("vitals"), {}
     for row in rows:
         patient.feed([row])
         estimates |= {(row.time, name): level for name, level in row.filtered.items()}
