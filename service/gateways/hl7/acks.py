@@ -48,6 +48,10 @@ class Outcome:
         else:
             self.fail("R" if error.status >= 500 else "E", INTERNAL, str(error))
 
+    def code(self, level: str) -> str:
+        """MSA-1. Senders take CR as final, so at the commit level what should be sent again is CE."""
+        return "CE" if (level, self.error) == ("C", INTERNAL) else level + self.verdict
+
     @property
     def text(self) -> str:
         return "; ".join(list(dict.fromkeys([*self.causes, *self.notes]))[:_MOST_CAUSES])
@@ -68,7 +72,7 @@ def ack(header: Segment, outcome: Outcome, level: str, now: int) -> bytes:
     fields |= {7: encoding.timestamp(now), 9: f"ACK^{escape(header.text(9, 2))}^ACK"}
     fields |= {10: f"{_PROCESS}{next(_numbers):x}", 11: copy(11) or "P", 12: copy(12) or "2.6"}
     text = escape(outcome.text)
-    segments = [encoding.segment("MSA", {1: level + outcome.verdict, 2: copy(10), 3: text})]
+    segments = [encoding.segment("MSA", {1: outcome.code(level), 2: copy(10), 3: text})]
     # Only with an error, since some senders take any ERR for one.
     if outcome.error:
         error = f"{outcome.error}^{_ERRORS[outcome.error]}^HL70357"

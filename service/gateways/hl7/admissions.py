@@ -1,111 +1,81 @@
-"""ADT: admissions, transfers, discharges, and their cancellations."""
+"""ADT messages as movements: admissions, transfers, discharges, and their cancellations."""
 
-import asyncio
-
-from service.gateways.hl7.beds import Beds, Claim
-from service.gateways.hl7.records import Departure
-from service.gateways.hl7.subjects import Gateway, Group, Subject, Unusable, groups
-from service.store import records
-from service.store.connection import StoreAway
-from service.wire.documents import Document
+from service.gateways.hl7 import ages
+from service.gateways.hl7.subjects import Gateway, Group, Unusable, groups, location, person
+from service.gateways.identity.beds import Beds
+from service.gateways.identity.claims import is_placeholder
+from service.gateways.identity.movements import Kind, Movement, Movements, Place
 from service.wire.hl7.message import Message
 
-_ADMITS = frozenset(["A01", "A04"])
-# After each of these the patient is where PV1-3 says: transfer, change of class, cancelled transfer or discharge, swap.
-_MOVES = frozenset(["A02", "A06", "A07", "A12", "A13", "A17"])
-# Discharge, cancelled admission, deleted visit.
-_ENDS = frozenset(["A03", "A11", "A23"])
-EVENTS = _ADMITS | _MOVES | _ENDS
+_KINDS = {
+    **dict.fromkeys(["A01", "A04"], Kind.ADMISSION),
+    # After each of these the patient is where PV1-3 says: transfer, change of class, cancelled transfer or
+    # discharge, swap.
+    **dict.fromkeys(["A02", "A06", "A07", "A12", "A13", "A17"], Kind.MOVE),
+    # Discharge, cancelled admission, deleted visit.
+    **dict.fromkeys(["A03", "A11", "A23"], Kind.END),
+}
+# Updates of a patient's details, of which only the age is used.
+_UPDATES = frozenset(["A08", "A31"])
+EVENTS = _KINDS.keys() | _UPDATES
+# PV1-2: outpatient, emergency, pre-admitted, recurring.
+_NOT_INPATIENT = frozenset("OEPR")
+
+
+def event_of(message: Message) -> str:
+    return (message.header.text(9, 2) or message.first("EVN").text(1)).upper()
 
 
 class Admission:
-    """One ADT message of one of the `EVENTS`. It needs the store, as its patient may be in any ward."""
+    """One ADT message of one of the `EVENTS`. A caller who lives on keeps `movements`, and runs them."""
 
-    def __init__(self, beds: Beds, message: Message, event: str, gateway: Gateway, time: int) -> None:
-        self._beds, self._engine, self._message = beds, beds.engine, message
-        self._event, self._gateway, self._time = event, gateway, time
-        self._wards: list[str] = []
+    def __init__(
+        self, beds: Beds, message: Message, gateway: Gateway, time: int, movements: Movements | None = None
+    ) -> None:
+        self._beds, self._message, self._gateway, self._time = beds, message, gateway, time
+        self._event, self._movements = event_of(message), movements or Movements(beds)
 
-    async def apply(self) -> None:
-        engine = self._engine
-        self._check_store()
-        self._wards = await records.wards(engine.store)
-        parts = [(group, self._gateway.subject(group)) for group in groups(self._message)]
-        if self._event == "A17":
-            # Or each would be taken to replace the other.
-            for group, subject in parts:
-                if subject.patient:
-                    for ward in await self._whereabouts(group, subject, subject.patient):
-                        await self._beds.staff(ward, self._gateway.name).update(subject.patient, {"bed": None})
-        for group, subject in parts:
-            patient = subject.patient or await self._occupant(group, subject)
-            if subject.patient and self._event not in _ENDS:
-                await self._move(group, subject, subject.patient)
-            elif patient:
-                # Known by a bed alone, a patient cannot be followed out of it, so any of these events ends their stay.
-                for ward, entry in (await self._whereabouts(group, subject, patient)).items():
-                    await self._beds.dismiss(ward, entry, self._time, self._gateway.name)
-            if self._event in _ENDS and subject.patient:
-                await self._end_unnamed(subject)
-        self._check_store()
+    async def apply(self) -> list[str]:
+        """Returns notes for the sender. Raises Unusable, Refusal or StoreAway."""
+        census = self._beds.census
+        parts = [(group, ages.years_of(group, census.now())) for group in groups(self._message)]
+        if self._event in _UPDATES and all(years is None or not person(group).patient for group, years in parts):
+            return [f"ignored: ADT {self._event} gives no patient's age"]
+        movements = [await self._movement(group) for group, _ in parts]
+        notes = [] if self._event in _UPDATES else await self._movements.apply(movements)
+        for movement, (_, years) in zip(movements, parts, strict=True):
+            if years is not None and movement.patient and movement.kind is not Kind.END:
+                for ward in await self._movements.whereabouts(movement, await census.wards()):
+                    await census.note_age(ward, movement.patient, years)
+        return notes
 
-    def _check_store(self) -> None:
-        if any(ward.away for ward in self._engine.wards.values()):
-            raise StoreAway("a ward is without its store")
+    async def _movement(self, group: Group) -> Movement:
+        patient, _, visit = person(group)
+        patient, kind = None if is_placeholder(patient or "") else patient, _KINDS.get(self._event, Kind.MOVE)
+        inpatient = self._is_inpatient(group)
+        place, prior = await self._place(group, 3, inpatient), await self._place(group, 6, inpatient)
+        if self._event in _KINDS:
+            if not (patient or all(prior if kind is Kind.MOVE else place)):
+                raise Unusable("PID-3: expected a patient, or else a bed in PV1", Unusable.MISSING)
+            if patient and kind is not Kind.END and place.ward is None and inpatient is not False:
+                raise Unusable("PV1-3: expected a unit, as no mllp_ward is set", Unusable.MISSING)
+        return Movement(kind, patient, place, prior, visit, inpatient, self._time, self._gateway.name)
 
-    def _prior(self, group: Group) -> tuple[str | None, str | None]:
-        """PV1-6, where a transfer began."""
-        given = group.pv1 and any(group.pv1.components(6, 3))
-        return self._gateway.place(group.pv1, 6) if group.pv1 and given else (None, None)
+    def _is_inpatient(self, group: Group) -> bool | None:
+        """Whether the visit was an inpatient's until this message, or is one now."""
+        given = group.pv1.text(2).upper()[:1] if group.pv1 else ""
+        if given == "I" or self._event == "A07":
+            return True
+        return False if given in _NOT_INPATIENT or (self._event == "A04" and not given) else None
 
-    async def _occupant(self, group: Group, subject: Subject) -> str | None:
-        """Whom a message with no PID-3 is about: the one in the bed that it vacates or fills."""
-        ward, bed = self._prior(group) if self._event in _MOVES else (subject.ward, subject.bed)
-        if not (ward and bed):
-            raise Unusable("PID-3: expected a patient, or else a bed in PV1", Unusable.MISSING)
-        if ward not in self._wards:
-            return None
-        occupants = (await self._beds.records.read(ward, bed, None)).record.occupants
-        return occupants[-1].patient if occupants else None
-
-    async def _end_unnamed(self, subject: Subject) -> None:
-        """A discharge from a bed whose monitor never said who was in it."""
-        if subject.ward in self._wards and subject.ward and subject.bed:
-            view = await self._beds.records.read(subject.ward, subject.bed, subject.patient)
-            # If this patient was known by name, whoever is in the bed now came after them.
-            if view.departure is None:
-                for patient, entry in view.census.items():
-                    if patient.startswith(f"bed-{subject.bed}"):
-                        await self._beds.dismiss(subject.ward, entry, self._time, self._gateway.name)
-
-    async def _whereabouts(self, group: Group, subject: Subject, patient: str) -> dict[str, Document]:
-        """The patient's census entries: in the wards that the message names, or else in any."""
-        named = [ward for ward in (self._prior(group)[0], subject.ward) if ward and ward in self._wards]
-        # A bed's own id is the same in every ward.
-        for wards in (named, self._wards if subject.patient else []):
-            entries = await asyncio.gather(*(self._beds.entry(ward, patient) for ward in wards))
-            if found := {ward: entry for ward, entry in zip(wards, entries, strict=True) if entry}:
-                return found
-        return {}
-
-    async def _move(self, group: Group, subject: Subject, patient: str) -> None:
-        ward, name, settings = subject.ward, self._gateway.name, self._engine.settings
-        if ward is None:
-            raise Unusable("PV1-3: expected a unit, as no mllp_ward is set", Unusable.MISSING)
-        found = await self._whereabouts(group, subject, patient) if self._event in _MOVES else {}
-        brings = None
-        for other, entry in found.items():
-            if other != ward:
-                brings = await self._beds.dismiss(other, entry, self._time, name)
-        if not found and self._event in _MOVES:
-            brings = await self._last_departure(patient)
-        if self._event == "A02" and not (found or brings):
-            await self._end_unnamed(Subject(*self._prior(group), patient, None))
-        # The hospital's feed tells of every unit, and most are not monitored here.
-        if found or brings or ward in (*self._wards, settings.mllp_ward, *settings.mllp_wards.values()):
-            await self._beds.place(Claim(ward, subject.bed, patient, None, self._time, name, by_adt=True), brings)
-
-    async def _last_departure(self, patient: str) -> Departure | None:
-        views = await asyncio.gather(*(self._beds.records.read(ward, None, patient) for ward in self._wards))
-        departures = [view.departure for view in views if view.departure and view.departure.profile]
-        return max(departures, key=lambda each: each.time, default=None)
+    async def _place(self, group: Group, position: int, inpatient: bool | None) -> Place:
+        """An outpatient's clinic is never taken for the usual ward, and an empty PV1-6 names no place."""
+        gateway, (unit, bed) = self._gateway, location(group.pv1, position)
+        if (position == 6 and not (unit or bed)) or (inpatient is False and not (unit or gateway.own.ward)):
+            return Place()
+        if unit and not bed and gateway.own.bed is None:
+            # A lone name is a unit here, as the hospital has many. But a monitor may have made it a bed's label.
+            usual = await gateway.ward(None, self._beds)
+            if usual and inpatient is not False and await self._beds.census.in_bed(usual, unit):
+                return Place(usual, unit)
+        return Place(await gateway.ward(unit, self._beds), bed or gateway.own.bed)

@@ -3,39 +3,34 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import UTC
 from time import monotonic
-from zoneinfo import ZoneInfo
 
 from prometheus_client import Counter
 
 from alarms import Limits
-from service.engine.bed import new_patient
+from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.gateways.codes import Codes
-from service.gateways.hl7 import acks, admissions, observations
+from service.gateways.hl7 import acks, admissions, ages, observations
 from service.gateways.hl7.acks import Outcome
-from service.gateways.hl7.beds import Beds, Claim, Placement
-from service.gateways.hl7.clock import Clock, offset_of
-from service.gateways.hl7.records import Key, Preview
+from service.gateways.hl7.clock import Clock
 from service.gateways.hl7.subjects import Gateway, Group, Unusable, groups
 from service.gateways.hl7.unmapped import UnmappedCodes
+from service.gateways.identity.beds import Beds
+from service.gateways.identity.claims import Claim, Placement
+from service.gateways.identity.live import LiveCensus
+from service.gateways.identity.movements import Movements
 from service.gateways.sources import Feed, Feeds, Reading, as_samples
 from service.store.connection import StoreAway
-from service.wire.documents import Document, limits_document
+from service.wire.documents import Document
 from service.wire.errors import Refusal
 from service.wire.hl7 import message
 from service.wire.hl7.message import Message, Segment
 from service.wire.hl7.mllp import Damage, Fault
-from service.wire.samples import MAX_AHEAD_MS
 
 log = logging.getLogger(__name__)
 
-# A larger frame is parsed on a thread, so that other beds do not wait for it.
-_INLINE_BYTES = 16_384
-_MOST_SEGMENTS = 10_000
 _COMPLAINT_SECONDS = 60
 _DAMAGE = {
     Damage.OVERSIZED: "the frame is larger than mllp_max_frame_bytes",
@@ -50,16 +45,14 @@ class Peer:
 
     address: str
     latest: int | None = None
-    preview: Preview | None = None
 
 
 @dataclass(slots=True)
 class Taken:
-    """A frame on its way: first its `messages`, and then the `receipts` of their samples."""
+    """A frame on its way: what has become of it so far, and the `receipts` that its samples await."""
 
     peer: Peer
     arrival: int
-    messages: list[Message] = field(default_factory=list)
     header: Segment = field(default_factory=lambda: Segment("MSH"))
     outcome: Outcome = field(default_factory=Outcome)
     receipts: list[tuple["asyncio.Future[Document]", Feed]] = field(default_factory=list)
@@ -67,12 +60,14 @@ class Taken:
 
 
 class Intake:
-    """A connection calls `read`, then `take` for each frame in turn, and meanwhile `answer` in the same order."""
+    """A connection calls `take` for each frame in turn, and meanwhile `answer` in the same order."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._settings = engine, engine.settings
         self._codes = Codes(engine.settings.site.catalogue, engine.settings.codes)
-        self._beds, self._feeds, self.unmapped = Beds(engine), Feeds(), UnmappedCodes(engine)
+        self._census = LiveCensus(engine)
+        self._beds, self._feeds, self.unmapped = Beds(self._census), Feeds(), UnmappedCodes(engine)
+        self.movements = Movements(self._beds)
         self._complained: dict[str, float] = {}
         registry = engine.metrics.registry
         self._answers = Counter("mllp_messages", "HL7 messages, by their ACK.", ["ack"], "quietward", registry=registry)
@@ -80,67 +75,42 @@ class Intake:
             "mllp_framing_faults", "Bytes that made no frame.", ["damage"], "quietward", registry=registry
         )
 
-    async def read(self, found: list[bytes | Fault], peer: Peer) -> list[Taken]:
-        """Parse what has arrived together, and look up its beds."""
-        frames = []
-        for each in found:
-            if taken := self._fault(each, peer) if isinstance(each, Fault) else await self._parse(each, peer):
-                frames.append(taken)
-            # Parsing would otherwise give no other connection a turn.
-            await asyncio.sleep(0)
-        wanted = {key for taken in frames for key in self._keys(taken)} if len(frames) > 1 else set()
-        peer.preview = await self._beds.records.preview(wanted) if wanted else None
-        return frames
-
-    async def take(self, taken: Taken) -> None:
-        """Act on a frame, and queue its samples."""
-        messages, taken.messages = taken.messages, []
+    async def take(self, frame: bytes | Fault, peer: Peer) -> Taken | None:
+        """Act on a frame, and queue its samples. The result is None if no answer is due."""
+        if isinstance(frame, Fault):
+            return self._fault(frame, peer)
+        taken = Taken(peer, self._engine.clock())
         try:
-            for parsed in messages:
+            for parsed in self._parse(frame, taken):
                 await self._dispatch(parsed, taken)
         except Exception:
-            self._fail(taken)
-
-    async def _parse(self, frame: bytes, peer: Peer) -> Taken:
-        taken, large = Taken(peer, self._engine.clock()), len(frame) > _INLINE_BYTES
-        try:
-            for part in message.split(frame):
-                taken.messages.append(await asyncio.to_thread(message.parse, part) if large else message.parse(part))
-                taken.header = taken.messages[0].header
-        except ValueError as error:
-            taken.outcome.fail("R", acks.MALFORMED, str(error))
-        except Exception:
-            self._fail(taken)
-        if sum(len(each.segments) + 1 for each in taken.messages) > _MOST_SEGMENTS:
-            taken.messages = []
-            taken.outcome.fail("R", acks.MALFORMED, f"expected at most {_MOST_SEGMENTS} segments in a frame")
+            log.exception("an HL7 message from %s failed", peer.address)
+            self._engine.metrics.faults.inc()
+            taken.outcome.fail("R", acks.INTERNAL, "an internal error, which the service has logged")
         return taken
 
-    def _fail(self, taken: Taken) -> None:
-        log.exception("an HL7 message from %s failed", taken.peer.address)
-        self._engine.metrics.faults.inc()
-        taken.outcome.fail("R", acks.INTERNAL, "an internal error, which the service has logged")
-
-    def _keys(self, taken: Taken) -> Iterator[Key]:
-        for parsed in taken.messages:
-            gateway = Gateway(parsed.header, taken.peer.address, self._settings)
-            for group in groups(parsed):
-                with contextlib.suppress(Unusable):
-                    ward, bed, patient, _ = gateway.subject(group)
-                    if ward and group.rows:
-                        yield ward, bed, patient
+    @staticmethod
+    def _parse(frame: bytes, taken: Taken) -> list[Message]:
+        """The frame's messages, as far as they can be read."""
+        messages: list[Message] = []
+        try:
+            for part in message.split(frame):
+                messages.append(message.parse(part))
+        except ValueError as error:
+            taken.outcome.fail("R", acks.MALFORMED, str(error))
+        taken.header = messages[0].header if messages else message.header_of(frame) or taken.header
+        return messages
 
     def _fault(self, fault: Fault, peer: Peer) -> Taken | None:
         """None if the bytes were no message at all, and so no sender is waiting."""
         self._faults.labels(fault.damage).inc()
         taken = Taken(peer, self._engine.clock())
         taken.outcome.fail("R", acks.MALFORMED, _DAMAGE[fault.damage])
-        try:
-            taken.header = message.parse(message.split(fault.head)[0]).header
-        except ValueError:
-            if fault.damage is not Damage.OVERSIZED:
-                self.complain(peer.address, taken.outcome.text)
-                return None
+        if header := message.header_of(fault.head):
+            taken.header = header
+        elif fault.damage is not Damage.OVERSIZED:
+            self.complain(peer.address, taken.outcome.text)
+            return None
         return taken
 
     async def answer(self, taken: Taken) -> bytes | None:
@@ -162,7 +132,7 @@ class Intake:
                 feed.forget_readings()
         if taken.has_new_codes:
             await self.unmapped.flush()
-        self._answers.labels(level + outcome.verdict).inc()
+        self._answers.labels(outcome.code(level)).inc()
         if outcome.error:
             self.complain(taken.peer.address, outcome.text)
         return acks.ack(taken.header, outcome, level, self._engine.clock()) if acks.wanted(taken.header) else None
@@ -176,12 +146,10 @@ class Intake:
             log.warning("HL7 from %s: %s", address, cause if cause.isprintable() else ascii(cause))
 
     async def _dispatch(self, parsed: Message, taken: Taken) -> None:
-        header, outcome, arrival = parsed.header, taken.outcome, taken.arrival
-        kind, event = (text.upper() for text in header.components(9, 2))
-        event = event or parsed.first("EVN").text(1).upper()
+        header, outcome = parsed.header, taken.outcome
+        kind, event = header.text(9).upper(), admissions.event_of(parsed)
         gateway = Gateway(header, taken.peer.address, self._settings)
-        zone = ZoneInfo(gateway.zone) if gateway.zone else offset_of(header.text(7)) or UTC
-        clock = Clock(zone, arrival, taken.peer.latest)
+        clock = gateway.clock(taken.arrival, taken.peer.latest)
         if kind not in ("ORU", "ADT", "ACK"):
             outcome.fail("R", acks.UNSUPPORTED, f"MSH-9: expected ORU or ADT, not {kind[:20]!r}")
         elif header.text(11).upper() in ("D", "T"):
@@ -190,59 +158,51 @@ class Intake:
         elif kind == "ORU" and event in ("R01", ""):
             for group in groups(parsed):
                 try:
-                    await self._observe(group, header.text(7), gateway, clock, taken)
+                    await self._observe(group, gateway, clock, taken)
                 except (Unusable, Refusal, StoreAway) as error:
                     outcome.refuse(error)
         elif kind == "ADT" and event in admissions.EVENTS:
-            time = min(clock.time([header.text(7)]), arrival)
+            time = min(clock.time([gateway.sent]), taken.arrival)
             try:
-                await admissions.Admission(self._beds, parsed, event, gateway, time).apply()
+                outcome.notes += await admissions.Admission(self._beds, parsed, gateway, time, self.movements).apply()
             except (Unusable, Refusal, StoreAway) as error:
                 outcome.refuse(error)
         else:
-            # Monitors send their own alarms and much else on the same connection, and may stop if that is refused.
+            # Monitors send much else on the same connection, and may stop if that is refused.
             outcome.notes.append(f"ignored: {kind} {event[:20]} is not used")
 
-    async def _observe(self, group: Group, sent: str, gateway: Gateway, clock: Clock, taken: Taken) -> None:
-        found = observations.read_rows(group.rows, sent, self._codes, clock)
-        if not (found.readings or found.unmapped):
+    async def _observe(self, group: Group, gateway: Gateway, clock: Clock, taken: Taken) -> None:
+        found = observations.read_rows(group.rows, gateway.sent, self._codes, clock)
+        readings = found.readings
+        if not (readings or found.unmapped):
             return
-        ward, bed, patient, marks = gateway.subject(group)
-        if ward is None:
-            raise Unusable("PV1-3: expected a unit, as no mllp_ward is set", Unusable.MISSING)
+        valid = any(each.valid and each.value for each in readings)
+        claim = await gateway.claim(group, self._beds, claim_time(readings, gateway, clock), valid=valid)
         if found.unmapped:
-            self._engine.ward(ward)
-            taken.has_new_codes |= self.unmapped.add(ward, gateway.name, found.unmapped)
+            self._engine.ward(claim.ward)
+            taken.has_new_codes |= self.unmapped.add(claim.ward, gateway.name, found.unmapped)
         taken.outcome.notes += found.faults
         if found.faults:
             self.complain(taken.peer.address, found.faults[0])
-        if not any(reading.value is not None for reading in found.readings) and found.faults:
+        if not any(reading.value is not None for reading in readings) and found.faults:
             taken.outcome.fail("E", Unusable.WRONG, found.faults[0])
         if count := len(found.unmapped):
             taken.outcome.notes.append(f"{count} OBX not mapped")
-        if not found.readings:
-            return
-        if not (patient or bed):
-            raise Unusable("PID-3: expected a patient, or else a bed in PV1-3", Unusable.MISSING)
-
-        readings = _possible(found.readings, clock.arrival, taken.outcome)
         if not readings:
             return
-        newest = taken.peer.latest = max(reading.time for reading in readings)
-        # A cuff reading may be hours old, and says nothing of when its message was true.
-        newest = max((each.time for each in readings if each.variable.block), default=None) or max(
-            newest, min(clock.time([sent]), clock.arrival)
-        )
-        placement = await self._beds.place(
-            Claim(ward, bed, patient, marks, newest, gateway.name), None, taken.peer.preview
-        )
-        await self._submit(ward, bed, placement, readings, gateway, taken)
+        taken.peer.latest = max(reading.time for reading in readings)
+        placement = await self._beds.place(claim)
+        if placement.clash:
+            taken.outcome.notes.append(f"watched as {placement.patient}: {placement.clash}")
+        await self._submit(claim, placement, readings, gateway, taken)
+        if not placement.gone and (years := ages.years_of(group, taken.arrival)) is not None:
+            await self._census.note_age(claim.ward, placement.patient, years)
 
     async def _submit(
-        self, ward: str, bed: str | None, place: Placement, readings: list[Reading], gateway: Gateway, taken: Taken
+        self, claim: Claim, place: Placement, readings: list[Reading], gateway: Gateway, taken: Taken
     ) -> None:
-        shared = bed is None or place.shared
-        feed = self._feeds.get(ward, bed or "", place.patient if shared else "")
+        ward, shared = claim.ward, claim.bed is None or place.shared
+        feed = self._feeds.get(ward, claim.bed or "", place.patient if shared else "", gateway.name)
         newest = max(reading.time for reading in readings)
         readings = [
             reading
@@ -254,7 +214,7 @@ class Intake:
             return
         try:
             if gateway.adopts_limits and not place.gone:
-                await self._adopt_limits(ward, place, readings, gateway, taken.outcome)
+                await self._adopt_limits(claim, place.patient, readings, taken.outcome)
             taken.receipts.append((await self._engine.submit(ward, as_samples(place.patient, readings)), feed))
         except (Refusal, StoreAway):
             feed.forget_readings()
@@ -264,16 +224,14 @@ class Intake:
             with contextlib.suppress(StoreAway):
                 await self._beds.discharge(ward, place.patient, gateway.name)
 
-    async def _adopt_limits(
-        self, ward: str, place: Placement, readings: list[Reading], gateway: Gateway, outcome: Outcome
-    ) -> None:
-        site = self._settings.site
-        held = place.entry["limits"] if place.entry else limits_document(new_patient(place.patient, site))
+    async def _adopt_limits(self, claim: Claim, patient: str, readings: list[Reading], outcome: Outcome) -> None:
+        held = self._census.held(claim.ward, patient)
+        limits = held.limits if held else self._engine.ward(claim.ward).site.profile().limits
         changes = {}
         for reading in readings:
             name, (low, high) = reading.variable.name, reading.limits
             given = {side: limit for side, limit in (("low", low), ("high", high)) if limit is not None}
-            current = Limits(**held.get(name, {}))
+            current = limits.get(name, Limits())
             try:
                 # From zero up is the range of a display or a sensor. As a limit it would never ring.
                 if low is not None and low <= 0 and (current.low or 0) > 0:
@@ -283,14 +241,10 @@ class Intake:
             except ValueError as error:
                 outcome.notes.append(f"OBX-7 of {name} is not adopted: {error}")
         if changes:
-            await self._beds.staff(ward, gateway.name).set_limits(place.patient, changes)
+            await Actions(self._engine, claim.ward, claim.by).set_limits(patient, changes)
 
 
-def _possible(readings: list[Reading], now: int, outcome: Outcome) -> list[Reading]:
-    """Those whose time the engine would take. The others must not change a bed's patient either."""
-    possible = [reading for reading in readings if 0 <= reading.time <= now + MAX_AHEAD_MS]
-    if len(possible) < len(readings):
-        ahead = (max(reading.time for reading in readings) - now) // 1000
-        cause = f"{ahead} s ahead of the server" if ahead * 1000 >= MAX_AHEAD_MS else "before 1970"
-        outcome.fail("E", Unusable.WRONG, f"time: {cause}; check the sender's clock, and mllp_zone")
-    return possible
+def claim_time(readings: list[Reading], gateway: Gateway, clock: Clock) -> int:
+    """When a message was true. A cuff reading may be hours old, and says nothing of that."""
+    continuous = [each.time for each in readings if each.variable.block]
+    return max(continuous or [clock.time([gateway.sent]), *(each.time for each in readings)])

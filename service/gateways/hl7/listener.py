@@ -38,7 +38,7 @@ async def listening(engine: Engine) -> AsyncIterator[None]:
     server = await asyncio.start_server(listener.serve, sock=bound, ssl=access.tls(engine.settings), backlog=1024)
     log.info("HL7 over MLLP is at %s port %d", *bound.getsockname()[:2])
     try:
-        async with essential(listener.intake.unmapped.run()):
+        async with essential(listener.intake.unmapped.run()), essential(listener.intake.movements.run()):
             yield
     finally:
         server.close()
@@ -115,10 +115,10 @@ class _Listener:
             if any(isinstance(each, mllp.Fault) and _HTTP.match(each.head) for each in found):
                 intake.complain(peer.address, "disconnected, as it speaks HTTP")
                 return
-            for count, taken in enumerate(await intake.read(found, peer), 1):
-                await room.acquire()
-                await intake.take(taken)
-                unanswered.put_nowait(taken)
+            for count, frame in enumerate(found, 1):
+                if taken := await intake.take(frame, peer):
+                    unanswered.put_nowait(taken)
+                    await room.acquire()
                 if count % _SLICE_FRAMES == 0:
                     await asyncio.sleep(0)
 

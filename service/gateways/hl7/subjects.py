@@ -1,14 +1,26 @@
-"""Whom and where a message is about."""
+"""Who sent a message, and whom and where it is about."""
 
-import hashlib
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import UTC
+from functools import lru_cache
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
+from service.gateways.hl7.clock import Clock, offset_of
+from service.gateways.identity.beds import Beds
+from service.gateways.identity.claims import Claim, is_placeholder, mark, preferred
+from service.gateways.identity.wards import spelled
 from service.settings import Settings
 from service.settings.gateways import Sender
+from service.wire.hl7.encoding import APPLICATION
 from service.wire.hl7.message import Message, Segment
 from service.wire.samples import check_identifier
+
+_DEFAULTS, _NO_PID, _NO_PV1, _NO_OBR = Sender(), Segment("PID"), Segment("PV1"), Segment("OBR")
+_CALLS_ITSELF_A_UNIT = re.compile(r"(ward|unit)[\W_]?\w+", re.IGNORECASE)
+_LONGEST_BED = 100
 
 
 class Unusable(Exception):
@@ -30,88 +42,155 @@ class Group:
     rows: list[tuple[Segment, Segment]] = field(default_factory=list)
 
 
-class Subject(NamedTuple):
-    """`marks` are digests of whatever tells this patient from another. They are None if the message has no PID."""
+class Person(NamedTuple):
+    """What PID and PV1 say of a patient. `marks` are digests of their name and the like, and None with no PID."""
 
-    ward: str | None
-    bed: str | None
     patient: str | None
     marks: frozenset[str] | None
+    visit: str | None
 
 
 def groups(message: Message) -> Iterator[Group]:
-    group, request = Group(), Segment("OBR")
+    """A message's patients, in turn.
+
+    A PID begins the next patient, and so does a second PV1. Some senders put rows between the two, or PV1 or rows
+    before PID, so those make no new patient as long as the group lacks that segment.
+    """
+    group, request = Group(), _NO_OBR
+    # Where a later patient has a PID, the rows before it may well be those of a bed that names nobody.
+    several = sum(segment.name == "PV1" for segment in message.segments) > 1
     for segment in message.segments:
-        if segment.name == "OBR":
-            request = segment
-        elif segment.name == "OBX":
+        name = segment.name
+        if name == "OBX":
             group.rows.append((request, segment))
-        elif segment.name in ("PID", "PV1"):
-            if group.rows or getattr(group, segment.name.lower()):
+        elif name == "OBR":
+            request = segment
+        elif name in ("PID", "PV1"):
+            repeated = group.pid if name == "PID" else group.pv1
+            if repeated or (several and name == "PID" and group.pv1 and group.rows):
                 yield group
-                group, request = Group(), Segment("OBR")
-            setattr(group, segment.name.lower(), segment)
+                group, request = Group(), _NO_OBR
+            setattr(group, name.lower(), segment)
     yield group
 
 
+def person(group: Group) -> Person:
+    pid, pv1 = group.pid or _NO_PID, group.pv1 or _NO_PV1
+    fields = pid.fields
+    found = _person(
+        (group.pid or pv1).separators, fields[3], fields[2], fields[5], fields[7], fields[18], pv1.fields[19]
+    )
+    return found if group.pid else found._replace(marks=None)
+
+
 class Gateway:
-    """The sender of a message, and the settings that hold for it."""
+    """The sender of a message, and the settings that hold for it.
+
+    `name` is the source of its readings, `key` the name that `mllp_senders` would know it by, and `interval` its
+    configured interval in milliseconds.
+    """
 
     def __init__(self, header: Segment, address: str, settings: Settings) -> None:
-        application, device = header.components(3, 2)
-        self.name = " ".join(filter(None, [application, device, header.text(4)]))[:80] or address
+        application, device, name = _sender(header.separators, header.fields[3], header.fields[4])
+        self.name, self.key, self.is_quietward = name or address, device or application, application == APPLICATION
         senders = settings.mllp_senders
-        self.own = next((senders[key] for key in (device, address, application) if key in senders), _DEFAULTS)
-        self.zone = self.own.zone or settings.mllp_zone
-        self._settings = settings
+        self.own = senders.get(device) or senders.get(address) or senders.get(application) or _DEFAULTS
+        interval = self.own.interval or settings.mllp_interval
+        self.interval = round(interval * 1000) if interval else None
+        self.sent, self._settings = header.text(7), settings
         self._vital_recorder = application.replace(" ", "").casefold() == "vitalrecorder"
         # VitalRecorder writes the range of its display where the limits belong.
         usual = settings.mllp_adopt_limits and not self._vital_recorder
         self.adopts_limits = usual if self.own.adopt_limits is None else self.own.adopt_limits
 
-    def subject(self, group: Group) -> Subject:
-        pid, pv1 = group.pid or Segment("PID"), group.pv1 or Segment("PV1")
-        kinds = zip(pid.repeated(3), pid.repeated(3, 5), strict=True)
-        identifiers = sorted(((kind != "MR", text) for text, kind in kinds if text), key=lambda each: each[0])
-        patient = _checked(identifiers[0][1], "PID-3") if identifiers else None
-        clues = [patient] if patient else ["", pid.text(2), pid.text(5), pid.text(7), pid.text(18), pv1.text(19)]
-        marks = frozenset(_digest(position, clue) for position, clue in enumerate(clues) if clue)
-        philips = any(row.text(3, 3) == "MDIL" for _, row in group.rows[:1])
-        ward, bed = self.place(pv1, 3, named=patient is not None, philips=philips)
-        return Subject(ward, bed or self.own.bed, patient, marks if group.pid else None)
+    def clock(self, arrival: int, previous: int | None = None) -> Clock:
+        zone = self.own.zone or self._settings.mllp_zone
+        return Clock(ZoneInfo(zone) if zone else offset_of(self.sent) or UTC, arrival, previous)
 
-    def place(
-        self, pv1: Segment, position: int, *, named: bool = True, philips: bool = False
-    ) -> tuple[str | None, str | None]:
-        """The ward and the bed's label, from unit ^ room ^ bed or a vendor's form of it."""
-        unit, room, bed = pv1.components(position, 3)
-        # Older Mindray models write ^^unit&bed&address, and Philips ^^bed&numbers.
-        if (inner := pv1.text(position, 3, 2)) and not philips:
-            unit, bed = unit or bed, inner
-        units, usual = self._settings.mllp_wards, self._settings.mllp_ward
-        lone = unit and not (room or bed or self.own.bed) and unit not in (*units, usual, self.own.ward)
-        if lone and (not named or self._vital_recorder):
-            unit, bed = "" if usual else unit, unit
-        ward = self.own.ward or units.get(unit) or unit or usual
-        label = "-".join(filter(None, [room, bed]))
-        where = f"PV1-{position}"
-        return _checked(ward, where) if ward else None, _checked(label, where, 100) if label else None
+    async def claim(self, group: Group, beds: Beds, time: int, *, valid: bool = True) -> Claim:
+        """What a device's message says of its patient and their bed. Raises Unusable."""
+        patient, marks, visit = person(group)
+        philips = bool(group.rows) and "MDIL" in group.rows[0][1].fields[3]
+        unit, bed = location(group.pv1, 3, philips=philips)
+        if unit and not (bed or self.own.bed):
+            unit, bed = await self._lone(unit, beds, named=patient is not None and not is_placeholder(patient))
+        ward, bed = await self.ward(unit, beds), bed or self.own.bed
+        if ward is None:
+            raise Unusable("PV1-3: expected a unit, as no mllp_ward is set", Unusable.MISSING)
+        if not (patient or bed):
+            raise Unusable("PID-3: expected a patient, or else a bed in PV1-3", Unusable.MISSING)
+        return Claim(ward, bed, patient, time, self.name, marks, visit, valid)
+
+    async def ward(self, unit: str | None, beds: Beds) -> str | None:
+        """The ward of a unit, or of a message that names none."""
+        units = self._settings.mllp_wards
+        listed = spelled(unit, units) if unit else None
+        name = self.own.ward or (units[listed] if listed else unit) or self._settings.mllp_ward
+        return await beds.ward(name) if name else None
+
+    async def _lone(self, name: str, beds: Beds, *, named: bool) -> tuple[str | None, str | None]:
+        """The unit and the bed that a location of one name stands for.
+
+        Taken for a unit, an unknown name would make a ward that nobody watches. So it is a place in the usual ward
+        if there is one: a bed if it has a number or the patient has no id, and otherwise perhaps a whole unit's name.
+        """
+        settings = self._settings
+        if self.is_quietward or spelled(name, {*settings.mllp_wards, *settings.named_wards}):
+            return name, None
+        usual = self.own.ward or settings.mllp_ward
+        if not named or self._vital_recorder:
+            return None if usual and not await beds.census.knows_ward(name) else name, _bed(name, 3)
+        if not usual or _CALLS_ITSELF_A_UNIT.fullmatch(name) or await beds.census.knows_ward(name):
+            return name, None
+        return None, _bed(name, 3) if any(map(str.isdigit, name)) else None
 
 
-_DEFAULTS = Sender()
+def location(pv1: Segment | None, position: int, *, philips: bool = False) -> tuple[str | None, str | None]:
+    """The unit and the bed's label, from unit ^ room ^ bed or a vendor's form of it."""
+    return _location(pv1.separators, pv1.fields[position], position, philips) if pv1 else (None, None)
 
 
-def _checked(text: str, where: str, longest: int | None = None) -> str:
+# A sender repeats these fields in every message, so each is read once.
+
+
+@lru_cache(maxsize=4096)
+def _sender(separators: str, *fields: str) -> tuple[str, str, str]:
+    """MSH-3's application and device, and the name that they make with MSH-4."""
+    header = Segment("MSH", ["", *fields], separators)
+    application, device = header.components(1, 2)
+    name = " ".join(filter(None, [application, device, header.text(2)]))[:80]
+    return application, device, "".join(filter(str.isprintable, name)).strip()
+
+
+@lru_cache(maxsize=16_384)
+def _person(separators: str, *fields: str) -> Person:
+    """From PID-3, and then the clues: PID-2, PID-5, PID-7, PID-18 and PV1-19."""
+    given = Segment("PID", list(fields), separators)
+    patient = preferred(zip(given.repeated(0, 5), given.repeated(0), strict=True))
+    clues = {kind: text for kind in range(1, len(fields)) if not is_placeholder(text := given.text(kind))}
+    marks = frozenset(mark(kind, clue) for kind, clue in clues.items())
+    return Person(_checked(patient, "PID-3") if patient else None, marks, clues.get(5))
+
+
+@lru_cache(maxsize=16_384)
+def _location(separators: str, text: str, position: int, philips: bool) -> tuple[str | None, str | None]:
+    given = Segment("PV1", [text], separators)
+    unit, room, bed = given.components(0, 3)
+    # Older Mindray models write ^^unit&bed&address, and Philips ^^bed&numbers.
+    if (inner := given.text(0, 3, 2)) and not philips:
+        unit, bed = unit or bed, inner
+    label = "-".join(filter(None, [room, bed]))
+    return _checked(unit, f"PV1-{position}") if unit else None, _bed(label, position) if label else None
+
+
+def _bed(label: str, position: int) -> str:
+    if len(label) > _LONGEST_BED:
+        raise Unusable(f"PV1-{position}: expected a room and bed of at most {_LONGEST_BED} characters")
+    return _checked(label, f"PV1-{position}")
+
+
+def _checked(text: str, where: str) -> str:
     try:
-        if longest and len(text) > longest:
-            raise ValueError(f"expected a room and bed of at most {longest} characters")
         return check_identifier(text)
     except ValueError as error:
         raise Unusable(f"{where}: {error}") from None
-
-
-def _digest(position: int, clue: str) -> str:
-    # Letters outside ASCII may be decoded differently from one message to the next.
-    plain = "".join(filter(str.isalnum, clue.encode("ascii", "ignore").decode())) or clue
-    # Too short to find a name from, as the store keeps these.
-    return hashlib.sha256(f"{position}{plain.casefold()}".encode()).hexdigest()[:6]

@@ -41,3 +41,13 @@ async def ward_named(engine: Engine, name: str) -> str:
             await engine.store.call("SET", key, first, "NX", "PX", _SPELLING_MS)
             return str((await engine.store.call("GET", key) or first.encode()).decode())
     return first
+
+
+async def is_known(engine: Engine, name: str) -> bool:
+    """Whether a ward of this name has had patients, or is being watched at this replica."""
+    watched = [each for each, ward in engine.wards.items() if ward.beds or ward.hub.subscribers]
+    if not engine.registered and not any(ward.away for ward in engine.wards.values()):
+        # Just after a start, the engine may not have read the list yet.
+        with contextlib.suppress(StoreAway):
+            watched += await records.wards(engine.store)
+    return spelled(name, {*engine.registered, *watched}) is not None

@@ -108,6 +108,14 @@ def parse(frame: bytes) -> Message:
     return Message(Segment("MSH", ["MSH", bar, separators[1:], *_fields(first, bar)], separators), segments)
 
 
+def header_of(frame: bytes) -> Segment | None:
+    """The MSH of a frame whose rest may be beyond reading."""
+    try:
+        return parse(b"".join(frame.strip().splitlines()[:1])).header
+    except ValueError:
+        return None
+
+
 @lru_cache(maxsize=16)
 def _separators(declared: bytes) -> str:
     """The five separators. A sender that declares fewer has the usual ones for the rest."""
