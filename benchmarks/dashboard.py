@@ -1,13 +1,15 @@
 """A ward left open in Chromium: the browser's memory over time, and the delay from a sample to the screen.
 
-python -m benchmarks.dashboard [--beds 48] [--minutes 10]
+python -m benchmarks.dashboard [--beds 48] [--minutes 10] [--phone]
 
-A delay runs from just before a second's samples are posted to the end of the frame that draws them.
+A delay runs from just before a sample is posted to the end of the frame that draws it. With --phone the page is a
+nurse's phone, and the delay is to the call that the sample causes.
 """
 
 import argparse
 import itertools
 import os
+import random
 import tempfile
 import threading
 import time
@@ -18,7 +20,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.load import cpu, spread
 from service import simulator
 from tests.services import HEALTHY, ProcessService
-from tests.test_service.test_web.test_dashboard.browser import launch
+from tests.test_service.test_web.test_dashboard.browser import PHONE, launch
 
 # The last bed's raw heart rate goes round this many values, and once a round its cuff reading rings.
 ROUND = 10
@@ -32,6 +34,16 @@ WATCH = """(patient) => {
   new MutationObserver(() => report(raw.textContent)).observe(raw, { characterData: true, subtree: true });
   new MutationObserver(() => tile.dataset.priority && report("alarm"))
     .observe(tile, { attributeFilter: ["data-priority"] });
+}"""
+
+# The nurse's own beds ring in turn, each on one cuff reading, and are well again two calls later.
+OWN_BEDS = [f"own-{n}" for n in range(4)]
+CALL_SECONDS = (0.2, 0.5)
+
+WATCH_CALLS = """() => {
+  const report = (card) => setTimeout(() => drawn(card.querySelector(".call-bed").textContent, Date.now() / 1000));
+  new MutationObserver((changes) => changes.flatMap((change) => [...change.addedNodes]).forEach(report))
+    .observe(document.querySelector(".call-list"), { childList: true });
 }"""
 
 
@@ -72,6 +84,60 @@ class Feed(threading.Thread):
             self.delays[kind(what)].append(at - self.posted.pop(what))
 
 
+class Caller(threading.Thread):
+    """Rings the nurse's beds at random moments, so that some calls meet the rest of the ward's samples."""
+
+    def __init__(self, ward):
+        super().__init__(daemon=True)
+        self.ward, self.ending = ward, threading.Event()
+        self.posted, self.counts, self.delays = {}, {"call": 0}, {"call": []}
+
+    def run(self):
+        chance = random.Random(0)
+        for turn in itertools.count():
+            if self.ending.wait(chance.uniform(*CALL_SECONDS)):
+                return
+            ill, well = (OWN_BEDS[(turn - back) % len(OWN_BEDS)] for back in (0, 2))
+            self.posted[ill] = now = time.time()
+            self.counts["call"] += 1
+            readings = {ill: 80, well: 120}
+            self.ward.send([{"patient": bed, "time": now, "values": {"NIBP_S": readings[bed]}} for bed in readings])
+
+    def watch(self, page):
+        page.expose_function("drawn", self._drawn)
+        page.evaluate(WATCH_CALLS)
+
+    def _drawn(self, bed, at):
+        if bed in self.posted:
+            self.delays["call"].append(at - self.posted.pop(bed))
+
+
+def open_station(browser, service, feed):
+    page = browser.new_page(viewport={"width": 1920, "height": 1080})
+    page.goto(service.url)
+    page.get_by_role("button", name="Turn sound on").click()
+    page.locator(f'.tile[data-patient="{feed.probe}"] [data-parameter="HR"][data-state="live"]').wait_for()
+    feed.watch(page)
+    return page, feed
+
+
+def open_phone(browser, service, feed):
+    ward = feed.ward
+    ward.request("POST", "/assignments", {"beds": OWN_BEDS, "nurse": "Nurse"}).raise_for_status()
+    # The other beds' calls stay off this phone, or its list would not be a nurse's.
+    steps = [{"to": "nurse", "seconds": {"high": 30, "medium": 120}}]
+    ward.request("PUT", "/escalation", {"steps": steps}).raise_for_status()
+    invitation = ward.request("POST", "/phones/codes", {"page": f"{service.url}/", "name": "Nurse"})
+    page = browser.new_page(viewport=PHONE, is_mobile=True, has_touch=True, device_scale_factor=2)
+    page.goto(invitation.raise_for_status().json()["url"])
+    page.get_by_role("button", name="Join").click()
+    page.get_by_text("No calls for you").wait_for()
+    caller = Caller(ward)
+    caller.watch(page)
+    caller.start()
+    return page, caller
+
+
 def kind(what):
     return "alarm" if what == "alarm" else "number"
 
@@ -101,6 +167,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beds", type=int, default=48)
     parser.add_argument("--minutes", type=int, default=10)
+    parser.add_argument("--phone", action="store_true")
     options = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as directory,
@@ -111,19 +178,16 @@ def main():
             raise SystemExit("This needs Chromium: put it on PATH, or run `playwright install chromium`.")
         feed = Feed(service.ward("icu"), options.beds)
         feed.start()
-        page = browser.new_page(viewport={"width": 1920, "height": 1080})
-        page.goto(service.url)
-        page.get_by_role("button", name="Turn sound on").click()
-        page.locator(f'.tile[data-patient="{feed.probe}"] [data-parameter="HR"][data-state="live"]').wait_for()
+        page, timed = (open_phone if options.phone else open_station)(browser, service, feed)
         print(f"{options.beds} beds, Chromium {browser.version}, {os.cpu_count()} cores")
-        feed.watch(page)
         measure(browser, page, options.minutes)
-        feed.ending.set()
-        feed.join()
+        for sender in {feed, timed}:
+            sender.ending.set()
+            sender.join()
         page.wait_for_timeout(2000)
         browser.close()
-    for what, delays in feed.delays.items():
-        print(f"sample to {what} on screen: {spread(delays)} drawn, {feed.counts[what]:,} sent")
+    for what, delays in timed.delays.items():
+        print(f"sample to {what} on screen: {spread(delays)} drawn, {timed.counts[what]:,} sent")
 
 
 if __name__ == "__main__":

@@ -150,8 +150,8 @@ export class App {
 
   /** A call that leaves a phone says why. */
   ended(call) {
-    const { station } = this;
-    if (station.calls.ringing.some(({ id }) => id === call.id)) tell(farewell(call, station));
+    const { station, person } = this;
+    if (call.called.includes(person) && !call.declined.includes(person)) tell(farewell(call, station));
   }
 
   title() {

@@ -1,0 +1,141 @@
+"""A station and two phones: who is called, and what each screen says of it."""
+
+import re
+import time
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.services import ProcessService, samples
+
+pytestmark = pytest.mark.slow
+
+
+def take_beds(station, nurse, backup, *beds):
+    station.page.get_by_role("link", name="Staff").click()
+    station.press("Take beds")
+    station.page.get_by_label("Nurse", exact=True).fill(nurse)
+    station.page.get_by_label("Backup", exact=True).fill(backup)
+    for bed in beds:
+        station.dialog.get_by_label(bed, exact=True).check()
+    station.press("Take these beds")
+    expect(station.dialog).to_have_count(0)
+
+
+def join(station, phone, name):
+    """Open on the phone the address that the station's code holds, and answer that address."""
+    with station.page.expect_response("**/phones/codes") as invitation:
+        station.press(f"Join {name}'s phone")
+    expect(station.dialog.get_by_role("img", name="The code, to scan")).to_be_visible()
+    address = invitation.value.json()["url"]
+    phone.page.goto(address)
+    phone.press("Join")
+    expect(phone.page.get_by_text("No calls for you")).to_be_visible()
+    expect(station.dialog).to_have_count(0)
+    return address
+
+
+def staffed(service, ward, new_screen):
+    """The station, and the phones of Ana, who has Bed 1, and of her backup Ben."""
+    ward.request("PUT", "/patients/p1", {"bed": "Bed 1"}).raise_for_status()
+    station, ana, ben = new_screen().open(service, ward=ward.name), new_screen(phone=True), new_screen(phone=True)
+    expect(station.tile()).to_be_visible()
+    take_beds(station, "Ana", "Ben", "Bed 1")
+    join(station, ana, "Ana")
+    join(station, ben, "Ben")
+    return station, ana, ben
+
+
+def test_a_call_moves_up_the_chain_is_declined_accepted_and_withdrawn(service, ward, new_screen):
+    ward.play(60)
+    station, ana, ben = staffed(service, ward, new_screen)
+    expect(ana.page.get_by_text("A locked phone is silent")).to_be_visible()
+    expect(ana.tile()).to_contain_text("Bed 1")
+
+    ward.play(12, ABP_S=60, ABP_M=42, ABP_D=33)
+    expect(ana.calls.locator(".call-title")).to_have_text(["ABP low"])
+    expect(ana.calls.get_by_role("img", name="last 10 minutes")).to_be_visible()
+    expect(ana.button("Accept")).to_be_in_viewport(ratio=1)
+    assert ana.clipped("html, .call-head, .call-answers button") == []
+    ana.hears("high")
+    assert len(ana.page.evaluate("vibrations")[-1]) == 19
+    expect(station.lines.locator(".line-called")).to_have_text("Ana")
+    assert ben.page.evaluate("played") == []
+
+    ward.play(31, ABP_S=60, ABP_M=42, ABP_D=33)
+    ben.hears("high")
+    expect(station.lines.locator(".line-called")).to_contain_text("Ben")
+    ben.press("Accept")
+    expect(station.lines).to_contain_text("acknowledged by Ben")
+    for screen in (station, ana, ben):
+        screen.hears(None)
+    ward.play(180)
+
+    ward.play(45, SpO2=86)
+    ana.hears("medium")
+    ana.press("Decline")
+    ben.hears("medium")
+    ana.hears(None)
+    expect(ben.calls).to_contain_text("Ana declined")
+
+    ward.play(100)
+    expect(ben.page.get_by_text("Bed 1: the alarm has ended")).to_be_visible()
+    expect(ben.calls).to_have_count(0)
+    ben.hears(None)
+
+    station.page.get_by_role("link", name="Report").click()
+    log = station.page.locator(".answers table").last.locator("tbody tr")
+    expect(log).to_contain_text(["Ana (declined), Ben", "Accepted by Ben"])
+
+
+def test_a_phone_that_cannot_ring_says_so_and_is_skipped(service, ward, new_screen):
+    ward.play(60)
+    station, ana, ben = staffed(service, ward, new_screen)
+    dropped = station.page.locator(".notice.dropped")
+    expect(dropped).to_be_hidden()
+
+    ana.lock(True)
+    expect(dropped).to_have_text("Ana's phone is offline, so calls skip it.")
+    ana.lock(False)
+    expect(dropped).to_be_hidden()
+
+    ana.page.context.set_offline(True)
+    expect(ana.fault).to_contain_text("Cut off")
+    ana.hears("fault")
+    ward.play(12, SpO2=70)
+    expect(dropped).to_contain_text("Ana's phone is offline")
+    ben.hears("high")
+    expect(ben.calls).to_contain_text("Ana could not be reached")
+
+    ana.page.context.set_offline(False)
+    expect(ana.fault).to_be_hidden()
+    expect(dropped).to_be_hidden()
+    ward.play(150)
+    expect(ben.calls).to_contain_text("(ended)")
+
+
+def test_a_chain_carries_on_after_the_service_is_killed(store, new_screen):
+    with ProcessService("--redis-url", store.url) as service:
+        ward = service.ward("icu")
+        station, ana, ben = staffed(service, ward, new_screen)
+        station.press("Change order")
+        waits = station.page.get_by_label("Seconds for high priority")
+        waits.nth(0).fill("8")
+        waits.nth(1).fill("600")
+        station.press("Save")
+        expect(station.page.locator(".steps li").first).to_contain_text("8 s for high priority")
+
+        ward.send(samples(15, int(time.time()) - 14, SpO2=70))
+        ana.hears("high")
+        service.kill()
+        for phone in (ana, ben):
+            expect(phone.fault).to_contain_text("Cut off")
+        expect(station.fault).to_contain_text("No connection")
+
+        service.start()
+        call = ben.calls.filter(has_text="SpO₂ low")
+        expect(call).to_contain_text(re.compile("Calling (Ana and )?you"))
+        ben.hears("high")
+        call.get_by_role("button", name="Accept").click()
+        expect(station.lines.filter(has_text="SpO₂ low")).to_contain_text("acknowledged by Ben")
+        expect(ana.calls.filter(has_text="SpO₂ low")).to_have_count(0)
