@@ -82,13 +82,16 @@ class Engine(Queues):
                 await asyncio.sleep(0)
         return self._queue(name, patients, ticket, row)
 
-    async def submit_rows(self, name: str, rows: Sequence[tuple[str, Row]]) -> "asyncio.Future[Document]":
+    async def submit_rows(
+        self, name: str, rows: Sequence[tuple[str, Row]], *, admits: bool = True
+    ) -> "asyncio.Future[Document]":
         """As `submit`, for a gateway that has checked its own rows. Each comes with its patient's id.
 
-        A row needs at least one value, named as in the catalogue. Its `received` is set here.
+        A row needs at least one value, named as in the catalogue. Its `received` is set here. Without `admits`,
+        the rows of a patient who is not in the ward go to history only.
         """
         self._check_room(name, len(rows))
-        ticket, now = Ticket(), self.clock()
+        ticket, now = Ticket(admits=admits), self.clock()
         patients: dict[str, list[Job]] = {}
         for index, (patient, row) in enumerate(rows):
             row.received = now

@@ -14,9 +14,12 @@ from service.wire.documents import Document
 class Ticket:
     """A batch of samples, until each has been dealt with. `done` then has the receipt."""
 
-    __slots__ = ("accepted", "began", "clocks", "done", "duplicate", "durable", "late", "open", "rejected", "unjudged")
+    __slots__ = (
+        "accepted", "admits", "began", "clocks", "done", "duplicate", "durable", "late", "open", "rejected", "unjudged",
+    )  # fmt: skip
 
-    def __init__(self) -> None:
+    def __init__(self, *, admits: bool = True) -> None:
+        self.admits = admits
         self.accepted = self.duplicate = self.late = self.open = 0
         self.rejected: dict[int, str] = {}
         self.unjudged: dict[int, list[str]] = {}

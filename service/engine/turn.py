@@ -76,7 +76,10 @@ class Turn:
 
     def prepare(self, batch: Batch, now: int) -> None:
         """Enter the samples in the batch, or carry out the command."""
-        if self.samples:
+        if self._for_history_only():
+            for row, _, _ in self.samples:
+                row.old, row.raw = row.raw, {}
+        elif self.samples:
             self.plan = self.bed.patient.plan([sample[0] for sample in self.samples], batch)
         elif self.command:
             try:
@@ -143,6 +146,11 @@ class Turn:
                 self._enter(ticket, index, row, self.unheld.get(position))
                 ticket.close(durable=durable)
 
+    def _for_history_only(self) -> bool:
+        if self.bed.admitted or not self.samples:
+            return False
+        return all(ticket and not ticket.admits for _, ticket, _ in self.samples)
+
     def _carry_out(self, command: Command, now: int) -> None:
         bed, patient = self.bed, self.bed.patient
         if command.ticks and bed.candidate:
@@ -180,7 +188,7 @@ class Turn:
         ]
         bed.rows += self.rows
         bed.count(rows)
-        if not bed.admitted:
+        if not (bed.admitted or self._for_history_only()):
             bed.admitted = bed.commanded = bool(patient.board.events) or not all(row.refused for row in rows)
             bed.candidate = not bed.admitted
             if bed.admitted and bed.assumed:
