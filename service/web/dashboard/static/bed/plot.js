@@ -30,7 +30,7 @@ function tint(name) {
   return mixed ? `color-mix(in srgb, ${colourOf(name)} ${mixed})` : colourOf(name);
 }
 
-/** The scale holds the estimates and the ordinary limits, and makes only so much room for raw spikes. */
+/** The scale holds the estimates, the ordinary limits and the last reading, and makes only so much room for raw spikes. */
 function valueRange({ names, traces, periods, from, to }) {
   const [core, raws] = [[], []];
   for (const name of names) {
@@ -40,6 +40,8 @@ function valueRange({ names, traces, periods, from, to }) {
       raws.push(raw[i]);
       if (isValid(name, raw[i])) core.push(filtered[i] ?? raw[i]);
     });
+    const last = raw?.[time.findLastIndex((at) => at >= from && at <= to)];
+    if (isValid(name, last)) core.push(last);
     for (const { limits } of periods) core.push(limits[name]?.low, limits[name]?.high);
   }
   const extent = (values) => values.reduce(([a, b], v) => [Math.min(a, v), Math.max(b, v)], [Infinity, -Infinity]);

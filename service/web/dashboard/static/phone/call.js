@@ -22,7 +22,8 @@ export function farewell(call, station) {
   return `${station.labelOf(call)}: ${why}.`;
 }
 
-function standing(call, person) {
+function standing(call, { person, calls }) {
+  if (calls.link.lost) return "This call may have moved on or ended since the phone was cut off.";
   if (!call.ringing.includes(person)) return progressOf(call);
   const others = { ...call, ringing: call.ringing.map((name) => (name === person ? "you" : name)) };
   const left = call.next_at && Date.parse(call.next_at) - now();
@@ -88,7 +89,7 @@ export class Call {
     show(this.#device, line.lead.source === "device");
     setText(this.#reason, joined(reasonOf(line.lead), line.ended && "it stays until someone has seen it"));
     this.#trend.update(bed, line.lead.variable);
-    setText(this.#standing, standing(call, station.person));
+    setText(this.#standing, standing(call, station));
     show(this.#answers, this.app.mayAcknowledge);
     show(this.#decline, ringing);
   }

@@ -14,6 +14,9 @@ function traceOf(signal) {
     trace.raw.push(low, high);
     trace.filtered.push(level, level);
   }
+  if (signal.raw !== null && signal.time > trace.time.at(-1)) {
+    for (const column of Object.keys(trace)) trace[column].push(signal[column]);
+  }
   return trace;
 }
 

@@ -29,6 +29,7 @@ export class PhoneView {
   /** The alarm bar is left out, as the calls take its place. */
   hasAlarms = true;
   #calls = new Keyed(h("ol.call-list", { "aria-label": "Calls" }), ({ key }) => new Call(this.app, key));
+  #count = h("p.call-count");
   #quiet = h("p.phone-quiet", { role: "status" });
   #none = h("p.empty", {}, NO_BEDS);
   #first = null;
@@ -36,7 +37,15 @@ export class PhoneView {
   constructor(app) {
     Object.assign(this, { app, station: app.station, own: new Beds(app.station), backed: new Beds(app.station) });
     const locked = h("p.note.locked", {}, icon("lock"), navigator.wakeLock ? LOCKED : LOCKED + NO_WAKE_LOCK);
-    const parts = [this.#calls.parent, this.#quiet, locked, this.own.element, this.backed.element, this.#none];
+    const parts = [
+      this.#count,
+      this.#calls.parent,
+      this.#quiet,
+      locked,
+      this.own.element,
+      this.backed.element,
+      this.#none,
+    ];
     this.element = h("div.phone", {}, h("h1.unseen", {}, "My beds"), parts);
   }
 
@@ -57,6 +66,8 @@ export class PhoneView {
     const passedOn = open.filter((call) => !ringing.includes(call) && own.some((bed) => bed.key === call.patient));
     const shown = [...ringing, ...passedOn];
     this.#calls.update(shown.map((call) => ({ key: call.id, call })));
+    show(this.#count, ringing.length > 1);
+    setText(this.#count, `${ringing.length} calls for you, the most urgent first`);
 
     const first = ringing[0] && `${ringing[0].id} ${ringing[0].rings}`;
     if (first && first !== this.#first) this.element.scrollTo(0, 0);

@@ -15,9 +15,9 @@ function summaryOf({ calls, accepted, withdrawn, escalated, unanswered, median_s
   return joined(
     plural(calls, "call"),
     `${count(accepted)} accepted${accepted ? `, half within ${wait(median)} and 9 in 10 within ${wait(slow)}` : ""}`,
-    `${count(withdrawn)} ended first`,
-    `${count(escalated)} passed on`,
-    `${count(unanswered)} went through every step unanswered`,
+    withdrawn && `${count(withdrawn)} ended first`,
+    escalated && `${count(escalated)} passed on`,
+    `${count(unanswered)} unanswered after the last step`,
   );
 }
 

@@ -53,7 +53,7 @@ export class Header {
     for (const each of [this.#ward, this.#census, this.#nav, this.#link]) show(each, station);
     if (station) this.#drawWard(station);
     for (const each of [this.#user, this.#signOut]) show(each, session && (!session.open || session.person));
-    show(this.#sounds, !this.app.person);
+    show(this.#sounds, station && !station.person);
     setText(this.#user, session ? `${session.name} · ${session.role}` : "");
     setText(this.test.lastChild, this.sound.testing ? `Testing: ${TESTING[this.sound.testing]}` : "Test sound");
     setAttribute(this.test, "aria-label", this.test.textContent);

@@ -3,6 +3,7 @@
 import { h, setAttribute, setText, show } from "../core/dom.js";
 import { countdown } from "../core/format.js";
 import { button, icon } from "../core/icons.js";
+import { place } from "../core/routes.js";
 
 export class Notices {
   #title = h("strong", { role: "alert" });
@@ -34,7 +35,8 @@ export class Notices {
 
   draw() {
     const [fault, left] = [this.app.fault(), this.app.hushLeft];
-    show(this.blocked, this.sound.blocked);
+    // Joining takes a touch, which is all that the sound needs.
+    show(this.blocked, this.sound.blocked && place().join === undefined);
     show(this.fault, fault);
     show(this.#reload, fault?.reload);
     setText(this.#title, fault?.title ?? "");

@@ -4,6 +4,7 @@ import { request } from "../core/api.js";
 import { now } from "../core/clock.js";
 import { h, setText, show } from "../core/dom.js";
 import { countdown } from "../core/format.js";
+import { href } from "../core/routes.js";
 import { Incomplete, openDialog } from "../shell/dialog.js";
 import { attempt, tell } from "../shell/toasts.js";
 import { nameField } from "./beds.js";
@@ -43,12 +44,23 @@ function picture(rows) {
   return canvas;
 }
 
+/** Where no phone can reach the page, a window can play its part. */
+function standIn({ ward }, person) {
+  const onclick = () => open(href({ ward, person }), "_blank", "popup,width=390,height=760");
+  return h(
+    "div.invitation",
+    {},
+    h("p.note", {}, UNREACHABLE),
+    h("button", { type: "button", onclick }, "Try it in a window"),
+  );
+}
+
 async function showCode(station, name) {
   const page = new URL(".", document.baseURI).href;
   const { body } = await request("POST", station.path("phones", "codes"), { body: { page, name } });
   const isReady = () => station.calls.phones.some((phone) => phone.name === name && phone.online);
   const wasReady = isReady();
-  const life = h("p");
+  const life = h("p.life");
   const code = h(
     "div.invitation",
     {},
@@ -69,7 +81,7 @@ async function showCode(station, name) {
   const timer = setInterval(follow, 250);
   const dialog = openDialog({
     title: `Join ${name}'s phone`,
-    body: [code, life, LOOPBACK.test(location.hostname) && h("p.note", { "data-kind": "danger" }, UNREACHABLE)],
+    body: [code, life, LOOPBACK.test(location.hostname) && standIn(station, name)],
     closed: () => clearInterval(timer),
   });
   follow();
