@@ -1,15 +1,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 # Installing by the lock file's versions, but only what each target needs.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock --editable
 
-.PHONY: demo test lint lock
+.PHONY: demo test test-slow test-lowest lint lock
 
 demo: .venv/installed
 	$(BIN)/quietward demo
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) -m 'not slow'
+
+# Tests with real waits or many processes.
+test-slow: .venv/installed-dev
+	$(PYTEST) -m slow
+
+# A smoke test on the lowest versions that pyproject.toml allows. Their warnings of deprecation are no failures.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check \
+		--constraint $(LOWEST)/constraints.txt . pytest pytest-timeout
+	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/python -m pytest -W ignore tests/test_deploy/test_smoke.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

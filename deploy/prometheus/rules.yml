@@ -63,23 +63,23 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is overloaded, and makes gateways wait."
 
+      # The second line lets a site that has never had a sample be quiet. The third holds the alert however long the
+      # silence lasts, even if the replicas are restarted meanwhile.
       - alert: QuietwardNoSamples
         expr: >-
-          sum(rate(quietward_samples_total{outcome="accepted"}[2m])) == 0
-          and sum(rate(quietward_samples_total{outcome="accepted"}[1h])) > 0
+          (sum(rate(quietward_samples_total{outcome="accepted"}[2m])) or vector(0)) == 0
+          and on () (sum(max_over_time(quietward_samples_total{outcome="accepted"}[1h])) > 0
+          or count(last_over_time(ALERTS{alertname="QuietwardNoSamples"}[1d])))
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: Every gateway has stopped sending.
 
       - alert: QuietwardNobodyListening
-        expr: >-
-          sum(rate(quietward_samples_total{outcome="accepted"}[2m])) > 0
-          unless sum(quietward_subscribers{stream="events"}) > 0
-        for: 2m
+        expr: max(quietward_unheard_wards) > 0
         labels: {severity: critical}
         annotations:
-          summary: Samples arrive, but no nurse station is connected.
+          summary: A ward has patients, but no station, phone, destination or program listens to its alarms.
 
       - alert: QuietwardSamplesRejected
         expr: >-

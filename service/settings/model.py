@@ -66,8 +66,9 @@ class Settings(GatewaySettings, VsCaptureSettings, DeliverySettings, BaseSetting
         return build_site(self.variables, self.profiles, self.profile)
 
     def site_of(self, ward: str) -> Site:
-        """The site as one ward sees it, with that ward's default profile."""
-        return replace(self.site, default_profile=self.ward_profiles.get(ward, self.profile))
+        """The site as one ward sees it, with that ward's default profile. The name's case does not matter."""
+        profiles = {name.casefold(): profile for name, profile in self.ward_profiles.items()}
+        return replace(self.site, default_profile=profiles.get(ward.casefold(), self.profile))
 
 
 def load(config: Path | None = None, **flags: Any) -> Settings:

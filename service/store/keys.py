@@ -12,7 +12,9 @@ qw:{WARD}:tally:WRITER                 a process's count of commits, which shows
 qw:{WARD}:active                       alarms to show, by id
 qw:{WARD}:events, signals, audit       streams
 qw:{WARD}:alarms, monitor              logs by id, each with the indexes :time, :patient and :stored
-qw:{WARD}:bed:BED, left:PATIENT        who HL7 has put in a bed, and who has left
+qw:{WARD}:bed:BED, left:PATIENT        who a gateway has put in a bed, and who has left
+qw:{WARD}:state:PATIENT, visit:PATIENT, booked:PATIENT     their visits
+qw:{WARD}:device-alarms                a stream, the log of devices' own alarms
 qw:{WARD}:unmapped, unmapped:counts    codes that reached no variable
 qw:{WARD}:failing                      destinations that are not taking alarms
 qw:{WARD}:outbox:NAME                  what a destination has yet to hear, with :1 :2 :3 :state :paged and :pages
@@ -21,6 +23,7 @@ qw:{WARD}:calls, phones, heard         ended calls; phones that are online; when
 qw:{WARD}:watched                      set while a display wants signals
 qw:{/}:format, wards, tokens, destinations     the site's own
 qw:{/}:sessions, sessions:ended, join:HASH     browsers' sessions, and codes for phones
+qw:{/}:spelling:NAME                           how a ward was first spelled
 qw:{/}:calling, unheard                        wards that use escalation; wards that nobody listens to
 """
 

@@ -7,12 +7,9 @@ import sys
 
 import pytest
 import yaml
-from prometheus_client import generate_latest
 
 from service import settings
-from service.delivery.courier import DeliveryMetrics
-from service.wire.metrics import Metrics
-from tests.services import ROOT
+from tests.services import ROOT, ThreadService, free_port
 
 DEPLOY = ROOT / "deploy"
 
@@ -42,13 +39,20 @@ def test_the_image_compiles_the_kernels_as_a_user_who_is_not_root():
     exec(code, {})
 
 
-def test_the_alert_rules_name_metrics_that_exist():
-    registry = Metrics().registry
-    DeliveryMetrics(registry)
-    offered = set(re.findall(r"# TYPE (\w+)", generate_latest(registry).decode()))
+def test_the_alert_rules_name_metrics_that_exist(store):
+    destination = {"name": "pager", "url": f"mllp://127.0.0.1:{free_port()}"}
+    with ThreadService(store.url, destinations=[destination]) as service:
+        offered = set(re.findall(r"# TYPE (\w+)", service.http.get("/metrics").text))
     rules = yaml.safe_load((DEPLOY / "prometheus" / "rules.yml").read_text())["groups"][0]["rules"]
     used = {name.removesuffix("_bucket") for rule in rules for name in re.findall(r"quietward_\w+", rule["expr"])}
     assert set() < used <= offered
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
+@pytest.mark.parametrize("command", ["check config prometheus.yml", "test rules rules_test.yml"])
+def test_prometheus_accepts_the_rules_and_fires_them(command):
+    verdict = subprocess.run(["promtool", *command.split()], cwd=DEPLOY / "prometheus", capture_output=True, text=True)
+    assert verdict.returncode == 0, verdict.stdout + verdict.stderr
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd-analyze is not installed")

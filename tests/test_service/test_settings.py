@@ -37,6 +37,11 @@ def test_a_site_adds_variables_aliases_and_profiles(tmp_path):
     assert (profile.filter_for("ICP").method, profile.confirmation.clear_seconds) == ("rm", 10)
 
 
+def test_a_ward_has_its_own_profile_however_it_is_spelled(tmp_path):
+    loaded = load(tmp_path, 'ward_profiles.Neuro = "own"\n[profiles.own]')
+    assert [loaded.site_of(ward).default_profile for ward in ("NEURO", "icu")] == ["own", "default"]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -44,6 +49,7 @@ def test_a_site_adds_variables_aliases_and_profiles(tmp_path):
         ("port = 70000", "setting port"),
         ("port = ", "is not TOML"),
         ('profile = "x"', "setting profile: unknown profile 'x'"),
+        ('ward_profiles.icu = "x"', "setting ward_profiles.icu: unknown profile 'x'"),
         ("profiles.x.filters.heart.min_width = 0", "profiles.x.filters.heart: min_width"),
         ("profiles.x.filters.lung.min_width = 20", "lung is not a setting here"),
         ('profiles.x.filters.heart = { method = "rm", online = false }', "accept_delay"),
