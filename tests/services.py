@@ -22,12 +22,12 @@ START = 1_772_359_200
 HEALTHY = {"HR": 72, "PULSE": 72, "SpO2": 97, "ABP_S": 120, "ABP_M": 85, "ABP_D": 65}
 
 
-def eventually(check, seconds=60):
+def eventually(check, seconds=60, interval=0.02):
     """The first true result of `check`. The time allowed is a safety net, not a measure."""
     deadline = time.monotonic() + seconds
     while not (result := check()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.02)
+        time.sleep(interval)
     return result
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import psutil
 import redis
 
+from service.store.connection import StoreAway
 from tests.services import ROOT, Clock, ProcessService, ThreadService, eventually, quietward, receive, samples
 
 
@@ -91,3 +92,58 @@ def test_the_embedded_store_is_exclusive_survives_a_kill_and_stops_with_the_serv
         (valkey,) = psutil.Process(service.process.pid).children()
         assert service.stop() == 0
         assert not valkey.is_running()
+
+
+def conditions(ward):
+    return sorted(alarm["condition"] for alarm in ward.alarms())
+
+
+def test_what_is_due_by_the_clock_survives_a_restart(store):
+    with ThreadService(store.url) as service:
+        ward = service.ward("icu")
+        ward.request("PUT", "/patients/never", {"bed": "1"})
+        ward.play(3, "away")
+        ward.request("POST", "/patients/away/standby", {"seconds": 200})
+        # As the first format had it, a patient who had sent nothing had no deadline.
+        ward.request("PUT", "/patients/old", {"bed": "2"})
+    with redis.Redis.from_url(store.url) as client:
+        client.zrem("qw:{icu}:deadlines", "old")
+    service.clock.seconds += 310
+    with ThreadService(store.url, service.clock) as service:
+        eventually(lambda: len(service.ward("icu").alarms()) == 3)
+        assert conditions(service.ward("icu")) == ["no_signal"] * 3
+
+
+def test_a_profile_that_has_vanished_rings_and_staffs_limits_stay(store):
+    with ThreadService(store.url, profiles={"infants": {"limits": {"HR": {"low": 100, "high": 180}}}}) as service:
+        ward = service.ward("icu")
+        ward.request("PUT", "/patients/p1", {"profile": "infants"})
+        ward.request("PUT", "/patients/p1/limits", {"SpO2": {"low": 93}})
+        ward.play(3, HR=130, PULSE=130)
+    with ThreadService(store.url, service.clock) as service:
+        ward = service.ward("icu")
+        ward.play(1)
+        (alarm,) = ward.alarms()
+        assert (alarm["condition"], "infants" in alarm["detail"]) == ("limits_reset", True)
+        periods = ward.get("/patients/p1/limits/history")["periods"]
+        assert [each["limits"]["HR"]["low"] for each in periods[-2:]] == [100, 50]
+        assert ward.get("/patients/p1/limits")["SpO2"]["low"] == 93
+        assert ward.request("POST", f"/alarms/{alarm['id']}/acknowledge").json()["shown"] is False
+        assert ward.alarms() == []
+
+
+def test_default_limits_that_stand_in_during_an_outage_ring_until_the_store_is_back(store, monkeypatch):
+    async def away(*_):
+        raise StoreAway("cut off")
+
+    with ThreadService(store.url) as service:
+        service.ward("icu").request("PUT", "/patients/known/limits", {"HR": {"low": 70}})
+    with ThreadService(store.url, service.clock) as service:
+        ward = service.ward("icu")
+        with monkeypatch.context() as patch:
+            patch.setattr(service.engine.store, "_bounded", lambda call, *_: call.close() or away())
+            for patient in ("known", "new"):
+                assert ward.play(1, patient)["durable"] is False
+            assert conditions(ward) == ["limits_reset", "limits_reset", "store_unavailable"]
+        eventually(lambda: ward.alarms() == [])
+        assert [ward.get(f"/patients/{each}/limits")["HR"]["low"] for each in ("known", "new")] == [70, 50]
