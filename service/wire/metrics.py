@@ -63,6 +63,7 @@ class Metrics:
         self.faults = self._counter("internal_errors", "Errors that are bugs; the log has each.")
         self.losses = self._counter("store_losses", "Times that a ward's store had lost writes that it had confirmed.")
         self.dropped = self._counter("subscribers_dropped", "Subscribers disconnected for being slow.")
+        self.calls = self._counter("staff_calls", "Calls of escalation, by how they ended.", "outcome")
         self.kernel_seconds = self._counter("kernel_seconds", "CPU time in the filters' kernels.")
         self.commit_seconds = self._histogram("commit_seconds", "The time that a commit takes.", _SECONDS)
         self.receipt_seconds = self._histogram("receipt_seconds", "From a batch's arrival to its receipt.", _SECONDS)

@@ -3,6 +3,7 @@ import time
 
 import numpy as np
 import psutil
+import pytest
 import redis
 
 from service.store.connection import StoreAway
@@ -12,6 +13,11 @@ from tests.services import ROOT, Clock, ProcessService, ThreadService, eventuall
 def falling_pressure(ward, seconds):
     for second in seconds:
         ward.play(1, ABP_S=round(120 - second / 4 + np.random.default_rng(second).normal(0, 4)))
+
+
+def store_of(service):
+    (valkey,) = (child for child in psutil.Process(service.process.pid).children() if "valkey" in child.name())
+    return valkey
 
 
 def record(ward):
@@ -80,16 +86,17 @@ def test_alarms_ring_while_the_store_is_away_and_the_backlog_follows(store):
         assert len(ward.get("/patients/p1/history")["time"]) == 101
 
 
+@pytest.mark.slow
 def test_the_embedded_store_is_exclusive_survives_a_kill_and_stops_with_the_service(tmp_path):
     with ProcessService("--data-dir", tmp_path) as service:
         service.ward("icu").send(samples(70, time.time() - 70))
         second = subprocess.run(quietward("serve", "--port", 0, "--data-dir", tmp_path), cwd=ROOT, capture_output=True)
         assert (second.returncode, b"in use by another Quietward" in second.stderr) == (2, True)
-        (leftover,) = psutil.Process(service.process.pid).children()
+        leftover = store_of(service)
         service.kill()
         assert len(service.start().ward("icu").get("/patients/p1/history")["time"]) == 70
         assert not leftover.is_running() or leftover.status() == psutil.STATUS_ZOMBIE
-        (valkey,) = psutil.Process(service.process.pid).children()
+        valkey = store_of(service)
         assert service.stop() == 0
         assert not valkey.is_running()
 
