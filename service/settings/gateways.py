@@ -1,4 +1,4 @@
-"""The settings of the gateways: `mllp_*` and `[codes]`."""
+"""The settings of the gateways: `mllp_*`, `[codes]` and `device_alarm_*`."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -61,6 +61,11 @@ class GatewaySettings(BaseModel):
     mllp_wards: dict[str, Name] = Field(default_factory=dict)
     mllp_senders: dict[str, Sender] = Field(default_factory=dict)
     codes: dict[str, str] = Field(default_factory=dict)
+
+    device_alarm_priority: Literal["low", "medium", "high", "none"] = "high"
+    device_alarm_limits: bool = False
+    device_alarm_codes: dict[str, bool] = Field(default_factory=dict)
+    device_alarm_seconds: float = Field(600, ge=10, le=86_400)
 
     @property
     def named_wards(self) -> set[str]:

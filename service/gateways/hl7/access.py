@@ -1,12 +1,17 @@
 """Who may connect. MLLP has no login, so beyond loopback it needs an allow-list or client certificates."""
 
+import asyncio
 import ipaddress
+import re
 import socket
 import ssl
 
 from service.gateways.codes import Codes
 from service.settings import Settings
 from service.wire.errors import UsageError
+
+_PROXY_LINE = re.compile(rb"PROXY TCP[46] (\S+) \S+ \d+ \d+\r\n")
+_LONGEST_PROXY_LINE, _PROXY_SECONDS = 107, 5
 
 
 def check_gateways(settings: Settings) -> None:
@@ -35,8 +40,9 @@ def bind(settings: Settings) -> socket.socket:
         listener = socket.socket(family, kind)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, settings.workers > 1)
-        # Connections inherit this. Without it, each monitor that is unplugged would hold one for ever.
+        # Connections inherit these. Without the first, each monitor that is unplugged would hold one for ever.
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         listener.bind(address)
     except (OSError, UnicodeError) as error:
         if listener:
@@ -68,6 +74,24 @@ def address_of(peer: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
     """On an IPv6 socket, an IPv4 sender's address comes wrapped."""
     address = ipaddress.ip_address(peer)
     return getattr(address, "ipv4_mapped", None) or address
+
+
+async def sender_behind(settings: Settings, connection: socket.socket, peer: str) -> str:
+    """The sender's address: the peer's own, or the one that a listed proxy's first line gives.
+
+    Raises OSError or ValueError. The line is read a byte at a time, since what follows it may be TLS.
+    """
+    if not any(address_of(peer) in network for network in settings.mllp_proxies):
+        return peer
+    line, loop = b"", asyncio.get_running_loop()
+    async with asyncio.timeout(_PROXY_SECONDS):
+        while len(line) < _LONGEST_PROXY_LINE and not line.endswith(b"\n"):
+            if not (byte := await loop.sock_recv(connection, 1)):
+                break
+            line += byte
+    if (match := _PROXY_LINE.fullmatch(line)) is None:
+        raise ValueError("expected a line of the PROXY protocol")
+    return str(address_of(match[1].decode()))
 
 
 def allowed(settings: Settings, peer: str) -> bool:

@@ -75,6 +75,28 @@ class Beds:
         self.census.hear(claim, placement.patient)
         return placement
 
+    async def find(self, claim: Claim, *, admits: bool = False) -> str | None:
+        """The patient of a message that has no readings, such as a device's alarm, or None if they are not here.
+
+        Such messages often say less of the patient than the readings do, so they replace nobody who is being watched.
+        With `admits`, one who is not here is placed.
+        """
+        census, ward = self.census, claim.ward
+        named = None if is_placeholder(claim.patient or "") else claim.patient
+        bed = claim.bed or (None if named else claim.sender)
+        view = await census.read(ward, bed, named)
+        label = view.census.get(named or "")
+        if named in view.census and (not (bed and label) or same_bed(label, bed, ward)):
+            return named
+        here = await census.in_bed(ward, bed) if bed else []
+        likely = sorted(view.record.occupants, key=lambda each: (claim.sender not in each.marks, -each.since))
+        meant = [each.patient for each in likely if not named or (each.contest and each.contest.patient == named)]
+        found = next((each for each in (*meant, *([] if named else here)) if each in here), None)
+        if found or not admits:
+            return found
+        placement = await self.place(replace(claim, marks=None, sender=f"{claim.sender} alarms", bed=bed))
+        return None if placement.gone else placement.patient
+
     async def admit(self, claim: Claim, brings: Belongings | None = None) -> None:
         """Make the census agree with the hospital's own system. `brings` is what a patient had elsewhere."""
         await self._seat(claim, brings, live=False)

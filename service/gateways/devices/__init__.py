@@ -1,0 +1,1 @@
+"""Devices' own alarms, such as an arrhythmia or a ventilator's disconnection, which no reading would show."""
