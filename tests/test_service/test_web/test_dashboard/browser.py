@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -59,6 +60,12 @@ def launch(playwright):
     own = Path(playwright.chromium.executable_path)
     path = shutil.which("chromium") or shutil.which("chromium-browser") or (own.exists() and own)
     return playwright.chromium.launch(executable_path=path, args=_FLAGS) if path else None
+
+
+def aside(work, *arguments):
+    """For work that needs an event loop, as Playwright has this thread's."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(work, *arguments).result()
 
 
 class Screen:

@@ -2,7 +2,19 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from service.engine import streams
+from service.store.embedded import EmbeddedStore
+from tests.test_service.test_gateways.test_hl7.feeds import mllp_service
 from tests.test_service.test_web.test_dashboard.browser import DESK, PHONE, Screen, launch
+
+
+@pytest.fixture(scope="package")
+def service(tmp_path_factory):
+    """One service for all. Its grace is long, or the wards of earlier tests would sound as having no listener."""
+    with (
+        EmbeddedStore(tmp_path_factory.mktemp("store")) as store,
+        mllp_service(store.url, listen_grace_seconds=86_400) as running,
+    ):
+        yield running
 
 
 # No wider a scope: while Playwright runs, this thread has an event loop, which would break other tests.

@@ -2,12 +2,12 @@
 
 import json
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.services import ProcessService, ThreadService, eventually, samples
+from tests.test_service.test_web.test_dashboard.browser import aside
 from tests.test_service.test_web.test_dashboard.proxy import Proxy
 from tests.test_service.test_web.test_guards.conftest import Keys
 
@@ -127,12 +127,6 @@ def test_an_open_socket_with_no_heartbeat_is_loud_and_its_pause_expires(service,
     expect(screen.fault).to_contain_text("Display fault")
     screen.hears("fault")
     screen.errors.remove("a fault of the page")
-
-
-def aside(work, *arguments):
-    """For work that needs an event loop, as Playwright has this thread's."""
-    with ThreadPoolExecutor(1) as pool:
-        return pool.submit(work, *arguments).result()
 
 
 def test_controls_follow_the_role_and_being_signed_out_is_loud(store, screen):

@@ -6,7 +6,9 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from tests.services import ProcessService, samples
+from tests.services import ProcessService, ThreadService, eventually, samples
+from tests.test_service.test_web.test_dashboard.browser import aside
+from tests.test_service.test_web.test_guards.conftest import Keys
 
 pytestmark = pytest.mark.slow
 
@@ -139,3 +141,52 @@ def test_a_chain_carries_on_after_the_service_is_killed(store, new_screen):
         call.get_by_role("button", name="Accept").click()
         expect(station.lines.filter(has_text="SpO₂ low")).to_contain_text("acknowledged by Ben")
         expect(ana.calls.filter(has_text="SpO₂ low")).to_have_count(0)
+
+
+def test_a_code_works_once_and_the_station_can_sign_a_phone_out(store, new_screen):
+    with ThreadService(store.url) as service:
+        service.ward("icu").play(5)
+        token = aside(Keys(store.url).make, "clinician", ("icu",), "desk")
+        eventually(lambda: service.http.get("/v1/session").status_code == 401)
+        station, ana, other = new_screen().open(service), new_screen(phone=True), new_screen(phone=True)
+        station.page.get_by_label("Token").fill(token)
+        station.press("Sign in")
+        expect(station.tile()).to_be_visible()
+        take_beds(station, "Ana", "", "p1")
+        expect(station.button("Change order")).to_have_count(0)
+        expect(station.page.get_by_role("link", name="Senders")).to_have_count(0)
+
+        address = join(station, ana, "Ana")
+        assert "join" not in ana.page.url
+        other.page.goto(address)
+        other.press("Join")
+        expect(other.page.get_by_text("This code is wrong, used or out of date")).to_be_visible()
+
+        ana.tile().click()
+        expect(ana.page.locator(".controls button:visible")).to_have_text(["Acknowledge"])
+        station.press("Sign out Ana's phone")
+        station.dialog.get_by_role("button", name="Sign out").click()
+        expect(ana.fault).to_contain_text("Signed out")
+
+        station.press("Release")
+        station.dialog.get_by_role("button", name="Release").click()
+        expect(station.page.get_by_text("No bed has been taken")).to_be_visible()
+
+
+def test_a_station_sounds_for_a_ward_that_only_a_locked_phone_has_open(store, new_screen):
+    with ThreadService(store.url, listen_grace_seconds=2) as service:
+        service.ward("icu").play(5)
+        station = new_screen().open(service, ward="icu")
+        phone = new_screen(phone=True).open(service, ward="ccu", person="Cy")
+        station.allow_sound()
+        phone.allow_sound()
+        phone.lock(True)
+        service.ward("ccu").play(5)
+        notice = station.page.locator(".notice.unheard")
+        expect(notice).to_contain_text("Nobody is listening to the alarms of ccu.")
+        station.hears("medium")
+        station.press("Silence")
+        station.hears(None)
+        expect(notice).to_be_visible()
+        phone.lock(False)
+        expect(notice).to_be_hidden()
