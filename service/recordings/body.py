@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 from contextlib import closing
+from itertools import accumulate
 
 from alarms import Catalogue
 from service.recordings import labels, numbers
@@ -12,6 +13,9 @@ from service.recordings.table import Cells, Fault, Rows, quoted
 
 # A longer run of unreadable rows is no footer.
 _FOOTER_ROWS = 12
+_WIDEST_COMPARED = 200
+# Readings change by this share from one row to the next without having moved.
+_SMALL_DISTANCE = 0.1
 
 
 class Body:
@@ -26,6 +30,8 @@ class Body:
         self._people = [i for i, label in enumerate(header.labels) if labels.plain(label) in labels.PERSON]
         self._people = [i for i in self._people if i not in self._where and not _left_out(header, i, options)]
         self._seen: dict[int, str] = {}
+        # The latest cell of each column.
+        self._whole: Cells = []
         self.doubts: list[str] = []
         self._counts: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
@@ -36,7 +42,9 @@ class Body:
             for number, row in rows:
                 if number < header.start:
                     continue
-                if len(row) != width and not self._fit(number, row):
+                if len(row) == width:
+                    self._whole = row
+                elif not self._fit(number, row):
                     continue
                 if self._where and any(row[i].strip().casefold() != text for i, text in self._where.items()):
                     continue
@@ -135,9 +143,42 @@ class Body:
                 self.doubt(number, "the file ends in the middle of it")
                 return False
             if header.table.sheet is None and any(header.labels[len(row) :]) and any(map(numbers.is_number, row)):
+                if _has_moved(row, self._whole):
+                    cause = f"{len(row)} cells under {width} labels, and the later ones seem to have moved to the left"
+                    if not self._options.skip_bad:
+                        raise Fault(f"{self.place(number)}: {cause}; write empty cells (--skip-bad skips such rows)")
+                    self.doubt(number, cause)
+                    return False
+                self._whole = row + self._whole[len(row) :]
                 self.count(short, self.place(number))
         row[:] = (row + [""] * width)[:width]
         return True
+
+
+def _has_moved(short: Cells, whole: Cells) -> bool:
+    """Whether a short row is far more like the last whole one with cells missing from its middle than from its end.
+
+    >>> _has_moved(["9", "78", "16"], ["8", "97", "78", "16"]), _has_moved(["9", "70", "78"], ["8", "97", "78", "16"])
+    (True, False)
+    """
+    missing = len(whole) - len(short)
+    if not 0 < missing < len(whole) <= _WIDEST_COMPARED:
+        return False
+    # The least distance with so many cells passed over. The first cell is the time.
+    least = [0.0] * (missing + 1)
+    for i, cell in enumerate(short[1:], 1):
+        least = [best + _distance(cell, whole[i + gap]) for gap, best in enumerate(accumulate(least, min))]
+    return least[0] > 2 * min(least) + _SMALL_DISTANCE
+
+
+def _distance(cell: str, other: str) -> float:
+    """From 0 for equal numbers to 1. A cell with no number is like any, so that it is no evidence."""
+    if not numbers.is_number(cell):
+        return 0
+    if not numbers.is_number(other):
+        return 0.5
+    a, b = numbers.number(cell, None), numbers.number(other, None)
+    return min(abs(a - b) / max(abs(a), abs(b)), 1) if a != b else 0
 
 
 def _is_comment(cell: str) -> bool:

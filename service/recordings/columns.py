@@ -6,6 +6,7 @@ from statistics import median
 from typing import NamedTuple
 
 from alarms import Catalogue, Variable, units
+from alarms.catalogue import line_of
 from service.recordings import labels, numbers
 from service.recordings.header import Header
 from service.recordings.labels import Meaning
@@ -55,6 +56,11 @@ def find_long(header: Header, catalogue: Catalogue, options: ReadOptions) -> Lon
             if labels.meaning(header.labels[i], catalogue):
                 return None
             numeric.append(i)
+    if not any(header.labels) and named and max(named)[0] and max(named)[-1]:
+        # With no header, a value follows its time and its name.
+        name = -max(named)[-1]
+        after = (i for i in range(name + 1, len(spellings)) if any(map(numbers.is_number, header.cells(i))))
+        return next((Long(name, value, unit) for value in after), None)
     values = [i for i in numeric if spellings[i] in labels.VALUE]
     if not named or not (values or (len(numeric) == 1 and max(named)[0])):
         return None
@@ -151,7 +157,7 @@ class Assignment:
             return unit
         middle, flag = median(values), f"(--unit {variable.name}=UNIT)"
         evident = None
-        if variable.unit == "%" and unit in ("", "%") and max(values) <= 1 and min(values) < 1 <= variable.range[0]:
+        if variable.unit == "%" and unit in ("", "%") and max(values) <= 1 <= variable.range[0]:
             evident = "fraction"
         elif variable.unit == "°C" and not unit:
             evident = "°F" if 77 < middle < 113 else "K" if 295 < middle < 320 else None
@@ -162,7 +168,7 @@ class Assignment:
         return evident or unit
 
     def _settle_rivals(self, series: list[Series], told: Mapping[int, str]) -> None:
-        """Leave one source for each variable, as two sensors in one filter would be noise."""
+        """Choose each variable's first sensor. The others are kept apart, as two in one filter would be noise."""
         sources: dict[str, list[int]] = {}
         for i, found in enumerate(self.readings):
             for readings in found:
@@ -172,29 +178,41 @@ class Assignment:
             identity = {i: labels.plain(series[i].label) if series[i].column is None else i for i in rivals}
             if len(set(identity.values())) == 1:
                 continue
-            rank = {
-                i: (
-                    i in told,
-                    not all(map(numbers.is_marker, series[i].cells)),
-                    labels.plain(labels.stem(series[i].label)) == labels.plain(name),
-                )
-                for i in rivals
-            }
+            rank = {i: self._rank(series[i], name, i in told) for i in rivals}
             best = max(rivals, key=rank.__getitem__)
-            twins = [
-                i
-                for i in rivals
-                if rank[i] == rank[best] and identity[i] != identity[best] and series[i].cells != series[best].cells
-            ]
-            if twins and (best in told or series[twins[0]].label == series[best].label):
+            others = [i for i in rivals if identity[i] != identity[best]]
+            twins = [i for i in others if rank[i] == rank[best] and series[i].cells != series[best].cells]
+            same_label = twins and series[twins[0]].label == series[best].label
+            if twins and (best in told or (same_label and not self._header.table.has_twin_sensors)):
                 first, second = (_flag_name(series[i], series) for i in (best, twins[0]))
                 raise Fault(f"{first} and {second} are both {name}: leave one out, as with --column '{second}='")
-            others = [i for i in rivals if identity[i] != identity[best]]
             for i in others:
-                self.readings[i] = [each for each in self.readings[i] if each.name != name]
-            if best not in told:
-                other = _flag_name(series[others[0]], series)
-                self.notes.append(f"{name} is read from {series[best].label}, not {other} (--column '{other}={name}')")
+                self._set_aside(name, i, series, series[best].label)
+
+    def _rank(self, series: Series, name: str, told: bool) -> tuple[bool, ...]:
+        in_use = any(not numbers.is_marker(cell) and cell.strip() not in ("0", "0.0", "-1") for cell in series.cells)
+        return told, in_use, not self._stands_in(series), labels.plain(labels.stem(series.label)) == labels.plain(name)
+
+    def _stands_in(self, series: Series) -> bool:
+        meaning = labels.meaning(series.label, self._catalogue)
+        # Beside an arterial mean, MAP is the cuff's or the airway's.
+        return bool(meaning and meaning.stand_in) or labels.plain(labels.stem(series.label)) == "map"
+
+    def _set_aside(self, name: str, i: int, series: list[Series], first: str) -> None:
+        """Make a further sensor of a series that is not its variable's first, unless it measures something else."""
+        label = _flag_name(series[i], series)
+        if self._options.any_column or self._stands_in(series[i]):
+            self.readings[i] = [each for each in self.readings[i] if each.name != name]
+            self.notes.append(f"{name} is read from {first}, not {label} (--column '{label}={name}')")
+            return
+        # The three pressures of a line are one sensor.
+        is_pressure = name.rpartition("_")[0] in ("ABP", "PAP", "NIBP") and label == series[i].label
+        for readings in self.readings[i]:
+            if readings.name == name:
+                readings.sensor = (line_of(labels.stem(label)).upper() if is_pressure else "") or label
+        self.notes.append(
+            f"{name} is read from {first}; {label} is judged as a further sensor (--column '{label}=' leaves it out)"
+        )
 
 
 # Below these, a typical value is likelier to be in kPa.

@@ -1,6 +1,7 @@
 """Telling a file's format by its first bytes, as names often lie."""
 
 import zipfile
+from codecs import BOM_UTF8
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from service.recordings.options import ReadOptions
 from service.recordings.source import Source
 from service.recordings.table import Fault, Table
 from service.recordings.text import text_tables
+from service.recordings.vscapture.files import JsonCapture, recognise
 
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -32,36 +34,43 @@ def tables(path: Path, options: ReadOptions, cleanup: ExitStack) -> list[Table]:
 
         return [WfdbTable(header)]
     source = Source(path, cleanup)
-    head = _head(source)
-    if head.startswith(b"VITA") and head[5:8] == bytes(3):
+    start = head(source)
+    if start.startswith(b"VITA") and start[5:8] == bytes(3):
         from service.recordings.vital import VitalTable
 
         return [VitalTable(source)]
-    if head.startswith(b"PK\x03\x04"):
+    if start.startswith(b"PK\x03\x04"):
         with source.open() as file, zipfile.ZipFile(file) as archive:
             entries = archive.infolist()
         names = [entry.filename for entry in entries]
         if "xl/workbook.xml" in names:
             from service.recordings.workbook import sheets
 
-            return sheets(source, options.sheet, cleanup)
+            return _or_capture(sheets(source, options.sheet, cleanup), options)
         if "content.xml" in names or "[Content_Types].xml" in names:
             raise Fault("this office document is not .xlsx; save it as .xlsx or CSV")
         if any(entry.flag_bits & 1 for entry in entries):
             raise Fault("this archive has a password; unpack it first")
         source.member = _member(names, options.sheet)
-        head = _head(source)
+        start = head(source)
     elif options.sheet is not None:
         raise Fault("--sheet is for workbooks and zip archives, and this is neither")
-    if not head.strip():
+    if not start.strip():
         raise Fault("the file is empty")
+    if start.removeprefix(BOM_UTF8).lstrip().startswith(b"[") and b'"PhysioID"' in start:
+        return [JsonCapture(source, options)]
     for mark, kind in _UNSUPPORTED.items():
-        if head.startswith(mark) and (mark[:1] != b"0" or b"\n" not in head[:256]):
+        if start.startswith(mark) and (mark[:1] != b"0" or b"\n" not in start[:256]):
             raise Fault(f"this is {kind}; save it as CSV or .xlsx")
-    return text_tables(source, head, options)
+    return _or_capture(text_tables(source, start, options), options)
 
 
-def _head(source: Source) -> bytes:
+def _or_capture(found: list[Table], options: ReadOptions) -> list[Table]:
+    capture = recognise(found, options)
+    return [capture] if capture else found
+
+
+def head(source: Source) -> bytes:
     with source.open() as file:
         return file.read(65536)
 

@@ -48,8 +48,11 @@ _SPLITS = re.compile(r"(?<=[\W_])|(?=[\W_])|(?<=[a-z0-9])(?=[A-Z])")
 
 
 class Meaning(NamedTuple):
+    """A `stand_in`, such as a skin temperature, is read only where nothing else measures the variable."""
+
     variable: Variable
     unit: str
+    stand_in: bool = False
 
 
 @lru_cache(maxsize=1024)
@@ -85,11 +88,15 @@ def meaning(label: str, catalogue: Catalogue) -> Meaning | None:
         return None
     # The prefixes are R's for a label that starts with a sign, and VitalDB's for the device.
     for text in dict.fromkeys((label, re.sub(r"^X\.|^\w+/(?=[A-Z])", "", label))):
+        if implied := catalogue.with_unit(text):
+            return Meaning(*implied)
         if "%" not in text and (variable := catalogue.find(text)):
             return Meaning(variable, "")
         for name, unit in (*_splits(text), (text, "")):
             if variable := catalogue.find(name):
                 return Meaning(variable, unit)
+            if variable := catalogue.stand_in(name):
+                return Meaning(variable, unit, stand_in=True)
     coded = (each for each in catalogue if label in each.loinc or label in map(str, each.mdc))
     return next((Meaning(variable, "") for variable in coded), None)
 

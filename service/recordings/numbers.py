@@ -21,6 +21,8 @@ _SPREADSHEET_ERROR = re.compile(r"#[A-Z¡/0]+[!?]|Err:\d{3}")
 _MARKERS = frozenset({"", "na", "nan", "null", "none", "nil", "nd", "nv", "missing", "inf", "x", "xx", "xxx"})
 # Distinct cells to remember for a column. Monitors write few, and other data must not fill memory.
 _REMEMBERED = 4096
+# No label holds this, as it is stripped from text.
+SENSOR_MARK = "\x1a"
 
 
 def bare(cell: str) -> str:
@@ -85,16 +87,22 @@ class Readings(dict[str, float | None]):
     """One variable's cells as values in its unit: `readings[cell]`. An unreadable cell is a ValueError.
 
     `variable` is None for a column that is no vital sign. `part` picks 0, 1 or 2 of `120/80 (93)`. `odd` counts the
-    cells that the user should hear of, by (text, what was made of it).
+    cells that the user should hear of, by (text, what was made of it). `sensor` names a variable's further sensor.
     """
 
     def __init__(self, name: str, variable: Variable | None, missing: Iterable[str], part: int | None = None) -> None:
         self.name, self.variable, self._part = name, variable, part
         self.conversion = units.Conversion(1.0)
+        self.sensor: str | None = None
         self.decimal: str | None = None
         self.odd: Counter[tuple[str, str]] = Counter()
         self._missing = {text.strip().casefold() for text in missing}
         self._missing_numbers = {number(text, None) for text in self._missing if is_number(text)}
+
+    @property
+    def key(self) -> str:
+        """What its values go by on their way through the reader."""
+        return f"{self.name}{SENSOR_MARK}{self.sensor}" if self.sensor else self.name
 
     def __missing__(self, cell: str) -> float | None:
         text = bare(cell)

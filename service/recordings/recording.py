@@ -14,7 +14,7 @@ from service.recordings.body import Body
 from service.recordings.clock import Clock
 from service.recordings.columns import Assignment, Long, Series, find_long
 from service.recordings.header import Header, find_header
-from service.recordings.numbers import Blank, Readings
+from service.recordings.numbers import SENSOR_MARK, Blank, Readings
 from service.recordings.options import ReadOptions
 from service.recordings.ordering import Sample, by_time, gathered
 from service.recordings.physionet import counter_beside
@@ -27,7 +27,7 @@ _STEP_BACK_MS = 10_000
 _SAMPLE = 2000
 _MOST_LABELS = 5000
 
-# A column, its variable, and its cells' values.
+# A column, what its values go by, and its cells' values.
 Source = tuple[int, str, Readings]
 
 
@@ -58,7 +58,8 @@ class Recording:
                 self._by_label: dict[tuple[str, str], list[Source]] = {}
                 self._sources: list[Source] = []
                 self.ignored = self._open_long(self._long) if self._long else self._open_wide()
-                self.variables = list(dict.fromkeys(name for _, name, _ in self._sources))
+                self.variables = list(dict.fromkeys(readings.name for _, _, readings in self._sources))
+                self.second_sensors = {each.sensor: each.name for _, _, each in self._sources if each.sensor}
                 self.absolute, self.dated = self._clock.absolute, self._clock.dated
                 self.interval = self._survey()
                 self._note(*self._clock.notes)
@@ -78,6 +79,17 @@ class Recording:
         return [self.path, *self._header.table.files, *([self.path.with_name(counter.header)] if counter else [])]
 
     def __iter__(self) -> Iterator[Sample]:
+        if not self.second_sensors:
+            return self._pass()
+        return ((time, values) for time, values, sensor in self.sourced() if sensor is None)
+
+    def sourced(self) -> Iterator[tuple[int, Values, str | None]]:
+        """Each sample with None for its source, followed by those of any further sensors with their names."""
+        if not self.second_sensors:
+            return ((time, values, None) for time, values in self._pass())
+        return ((time, *part) for time, values in self._pass() for part in _by_sensor(values))
+
+    def _pass(self) -> Iterator[Sample]:
         body = self._body()
         for _, _, readings in self._sources:
             readings.odd.clear()
@@ -110,7 +122,7 @@ class Recording:
         ]
         ignored = []
         for each, found in zip(series, self._assign(series), strict=True):
-            self._sources += [(each.column or 0, readings.name, readings) for readings in found]
+            self._sources += [(each.column or 0, readings.key, readings) for readings in found]
             if not found and (each.cells or header.labels[each.column or 0]):
                 ignored.append(each.label)
         return ignored
@@ -138,7 +150,7 @@ class Recording:
             for label, unit in keys
         ]
         for key, found in zip(keys, self._assign(series), strict=True):
-            self._by_label[key] = [(long.value, readings.name, readings) for readings in found]
+            self._by_label[key] = [(long.value, readings.key, readings) for readings in found]
             self._sources += self._by_label[key]
         used = {*long, *self._clock.columns, *map(header.find, self._options.where)}
         columns = [header.shown(i) for i in range(len(header.labels)) if i not in used and header.cells(i)]
@@ -259,7 +271,7 @@ class Recording:
             except Blank:
                 continue
             except ValueError as cause:
-                fault = f"{body.place(number)}: {name} {quoted(row[i])} {cause}"
+                fault = f"{body.place(number)}: {readings.name} {quoted(row[i])} {cause}"
                 if not self._options.skip_bad:
                     raise Fault(f"{fault} (--missing TEXT or --skip-bad takes it for no reading)") from None
                 body.count("unreadable cells are taken for no reading", fault)
@@ -267,7 +279,8 @@ class Recording:
         return values
 
     def _remarks(self) -> Iterator[str]:
-        for _, name, readings in self._sources:
+        for _, _, readings in self._sources:
+            name = readings.name
             for outcome in dict.fromkeys(outcome for _, outcome in readings.odd):
                 texts = [quoted(text) for (text, result), _ in readings.odd.most_common() if result == outcome]
                 yield f"{name}: cells such as {', '.join(texts[:3])} are taken for {outcome}"
@@ -292,6 +305,14 @@ class Recording:
             raise UsageError(f"{self.path}: {fault}") from None
         except OSError as error:
             raise UsageError(f"cannot read {self.path}: {error.strerror or error}") from None
+
+
+def _by_sensor(values: Values) -> Iterator[tuple[Values, str | None]]:
+    sensors: dict[str, Values] = {"": {}}
+    for key, value in values.items():
+        name, _, sensor = key.partition(SENSOR_MARK)
+        sensors.setdefault(sensor, {})[name] = value
+    return ((own, sensor or None) for sensor, own in sensors.items())
 
 
 def _key(row: Cells, long: Long) -> tuple[str, str]:

@@ -9,7 +9,6 @@ from typing import Any
 from xml.etree.ElementTree import iterparse
 
 import openpyxl
-from openpyxl.worksheet._reader import DATA_TAG, ROW_TAG, WorkSheetParser
 
 from service.recordings.source import Source
 from service.recordings.table import Fault, Rows, Table
@@ -37,9 +36,17 @@ class Sheet(Table):
     def _parsed(self) -> Rows:
         # The library's own loop keeps a little of every row, and trusts a stated size that some writers get wrong.
         sheet, book = self._worksheet, self._worksheet.parent
-        formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
-        with sheet._get_source() as source:
-            parser = WorkSheetParser(source, sheet._shared_strings, data_only=True, epoch=book.epoch, **formats)
+        try:
+            from openpyxl.worksheet._reader import DATA_TAG, ROW_TAG, WorkSheetParser
+
+            formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
+            strings, opened = sheet._shared_strings, sheet._get_source
+        except (ImportError, AttributeError):
+            raise Fault(
+                f"openpyxl {openpyxl.__version__} is not supported; install openpyxl>=3.1.5,<3.2, or save as CSV"
+            ) from None
+        with opened() as source:
+            parser = WorkSheetParser(source, strings, data_only=True, epoch=book.epoch, **formats)
             data = None
             for event, element in iterparse(source, ("start", "end")):
                 if element.tag == DATA_TAG:
@@ -78,6 +85,8 @@ def _faults() -> Iterator[None]:
         warnings.simplefilter("ignore")
         try:
             yield
+        except Fault:
+            raise
         except Exception as error:  # openpyxl lets through whatever its parsers raise
             raise Fault(f"the workbook is damaged ({error})") from None
 

@@ -1,0 +1,1 @@
+"""What VSCapture writes: its JSON export, and its CSV files."""
