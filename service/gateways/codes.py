@@ -1,153 +1,212 @@
-"""Which variable a set of codings means. HL7 v2 and FHIR share this."""
+"""Which variable a row's codes mean, and in which unit. HL7 v2, FHIR and VSCapture share this."""
 
 import re
 from collections.abc import Mapping, Sequence
+from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
 
-from alarms.catalogue import Catalogue, Variable
-from alarms.units import Conversion, conversion, is_unit
+from alarms import units
+from alarms.catalogue import Catalogue, Variable, line_of
+from alarms.units import Conversion
+from service.gateways import codings as standard
+from service.gateways import likeness
+from service.gateways.codings import LOINC, MDC, SNOMED, Coding, Key
 
-MDC, LOINC = "MDC", "LN"
-MDC_URI, LOINC_URI = "urn:iso:std:iso:11073:10101", "http://loinc.org"
-_SYSTEMS = {
-    **dict.fromkeys(["MDC", "ISO+", "11073", MDC_URI.upper(), "URN:STD:ISO:11073:10101"], MDC),
-    **dict.fromkeys(["LN", "LOINC", LOINC_URI.upper(), "HTTPS://LOINC.ORG"], LOINC),
-}
-
-# These say "a pressure" and no more: cuffs, arterial lines and pulmonary catheters all carry them.
-PRESSURE_LOINC = {"S": "8480-6", "D": "8462-4", "M": "8478-0"}
-_PRESSURE_PARTS = {
-    **{(LOINC, code): part for part, code in PRESSURE_LOINC.items()},
-    **{(MDC, code): part for code, part in (("150017", "S"), ("150018", "D"), ("150019", "M"))},
-}
-# The codes of whole pressures. The first of each is the one sent.
-PANELS = {"ABP": ("150036", "150032"), "PAP": ("150044",), "NIBP": ("150020", "150300")}
-_FAMILIES = {(MDC, code): family for family, codes in PANELS.items() for code in codes}
-_ANY_PANEL = {(LOINC, "85354-9"), (LOINC, "55284-4"), (LOINC, "35094-2"), (MDC, "150016")}
-# FHIR demands this code of every heart or pulse rate, whatever measured it.
-_ANY_HEART_RATE = (LOINC, "8867-4")
-_CUFF_PULSE = (MDC, "149546")
-
-_PRIVATE = {("99MNDRY", "364"): "PULSE"}
-# Older Mindray models number their rows in different ways, so code and label must both agree.
-_NUMBERED = {
-    ("170", "sys"): "NIBP_S",
-    ("171", "dia"): "NIBP_D",
-    ("172", "mean"): "NIBP_M",
-    ("201", "t2"): "TEMP",
-    ("220", "co2"): "EtCO2",
-}
 _NO_UNIT = {"262656", "MDC_DIM_DIMLESS", "1", "UNITLESS", "NONE"}
-_AIRWAY_UNITS = (conversion("cmH2O", Variable("P", "mmHg", (0, 1))), conversion("mbar", Variable("P", "mmHg", (0, 1))))
-# Ranks after those of the catalogue's own codes.
-_PRIVATE_RANK, _LABEL_RANK, _GENERIC_RANK = 100, 200, 1000
+_AIRWAY_SCALES = [units.conversion(unit, Variable("P", "mmHg", (0, 1))) for unit in ("cmH2O", "mbar")]
+# Ranks beside those of the catalogue's own codes.
+_OWN_RANK, _FURTHER_RANK, _LABEL_RANK, _GENERIC_RANK = -1, 100, 200, 1000
+# IEEE 11073's partition of settings, and Philips's.
+_SETTINGS = (258, 1026)
+_PRIVATE_TERMS = 0xF000
+# Body sites, in words or as SNOMED CT.
+_PULMONARY = re.compile(r"pulmon|\b81040000\b", re.IGNORECASE)
+_ARTERY = re.compile(r"arter|aort|\bART\b", re.IGNORECASE)
+_SKIN = re.compile(r"skin|axill|\b91470000\b", re.IGNORECASE)
+_AIRWAY = re.compile(r"airway|\b89187006\b", re.IGNORECASE)
+_NUMBERED_LINE = re.compile(r"(G?P|IBP) ?\d", re.IGNORECASE)
 
 
-class Coding(NamedTuple):
-    system: str
-    code: str
-    label: str = ""
+class Channel(NamedTuple):
+    """A kind of row that reaches a variable.
 
-    @property
-    def key(self) -> tuple[str, str]:
-        """System and code, with Philips's hexadecimal form of MDC and the systems that go without saying resolved."""
-        system, code = self.system.upper(), self.code
-        if system in ("MDIL", "") and re.fullmatch(r"000[0-9]-?[0-9A-Fa-f]{4}", code):
-            return MDC, str(int(code.replace("-", ""), 16))
-        if not system and re.fullmatch(r"1[3-9][0-9]{4}|[0-9]{4,6}-[0-9]", code):
-            return LOINC if "-" in code else MDC, code
-        return _SYSTEMS.get(system, system), code
-
-
-class Match(NamedTuple):
-    """Of two sources of a variable, the one with the lower `rank` is preferred."""
+    Of two channels of a variable, the one with the lower `rank` is charted. `line` names the sensor, and is the same
+    for the three pressures of one catheter. A `stand_in` is read only where nothing else measures the variable.
+    """
 
     variable: Variable
     rank: int
+    line: str
+    stand_in: bool = False
+    convert: Conversion = Conversion(1.0)
+
+    def value(self, number: float) -> float | None:
+        """A device's number in the catalogue's unit, or None if it is one that devices send for "no value"."""
+        if not -100 < number < 2046 and is_sentinel(number):
+            return None
+        return self.convert(number)
+
+
+class Look(Enum):
+    """What a row that reaches no variable seems to be."""
+
+    VITAL = "vital"
+    UNKNOWN = "unknown"
+    ANCILLARY = "ancillary"
+
+
+class Unmapped(NamedTuple):
+    """A kind of numeric row that reaches no variable. `variable` is the one that only its unit keeps it from."""
+
+    system: str
+    code: str
+    label: str
+    unit: str
+    reason: str
+    look: Look
+    variable: str | None = None
 
 
 class Codes:
-    """A site's codes. `own` maps `SYSTEM:CODE`, or a bare code, to a variable, or to nothing to ignore it.
+    """A site's codes. `own` maps `SYSTEM:CODE`, a bare code or a label to a variable, or to nothing to ignore it.
 
     >>> from alarms import STANDARD
-    >>> find = Codes(STANDARD).find
-    >>> find((Coding("LN", "8480-6"),)).variable.name, find((Coding("MDIL", "0002-4a15"),)).variable.name
+    >>> read = Codes(STANDARD).read
+    >>> read((Coding("LN", "8480-6"),)).variable.name, read((Coding("MDIL", "0002-4a15"),)).variable.name
     ('NIBP_S', 'ABP_S')
     """
 
     def __init__(self, catalogue: Catalogue, own: Mapping[str, str] | None = None) -> None:
-        self._catalogue = catalogue
-        self._known = {key: Match(catalogue[name], _PRIVATE_RANK) for key, name in _PRIVATE.items()}
+        self.catalogue = catalogue
+        self._known = {key: _coded(catalogue[name], _FURTHER_RANK, key) for key, name in standard.FURTHER.items()}
         for variable in catalogue:
             keys = [*((MDC, str(code)) for code in variable.mdc), *((LOINC, code) for code in variable.loinc)]
-            self._known.update({key: Match(variable, rank) for rank, key in enumerate(keys)})
+            self._known.update({key: _coded(variable, rank, key) for rank, key in enumerate(keys)})
         self._own = {
-            Coding(*text.rpartition(":")[::2]).key: Match(catalogue.require(name), -1) if name else None
+            key: catalogue.require(name) if name else None
             for text, name in (own or {}).items()
+            for key in (Coding(*text.rpartition(":")[::2]).key, ("", text))
         }
-        self.find = lru_cache(maxsize=4096)(self._find)
+        self.read = lru_cache(maxsize=4096)(self._read)
 
-    def ignores(self, codings: Sequence[Coding]) -> bool:
-        return any(coding.key in self._own and self._own[coding.key] is None for coding in codings)
+    def _read(
+        self,
+        codings: tuple[Coding, ...],
+        unit: Coding = Coding("", ""),  # noqa: B008
+        panel: tuple[Coding, ...] = (),
+        site: str = "",
+        setting: bool = False,
+    ) -> Channel | Unmapped | None:
+        """What becomes of a kind of row. None means that the site ignores it.
 
-    def _find(self, codings: tuple[Coding, ...], panel: tuple[Coding, ...] = (), site: str = "") -> Match | None:
-        """The most specific coding wins. `panel` codes the observation that this is a component of."""
-        keys = [coding.key for coding in codings]
-        for key in keys:
-            if key in self._own:
-                return self._own[key]
-        match = self._coded(keys) or self._labelled(codings)
-        if match is None and _ANY_HEART_RATE in keys and _CUFF_PULSE not in keys:
-            return self._known[_ANY_HEART_RATE]
-        families = {_FAMILIES[coding.key] for coding in panel if coding.key in _FAMILIES}
-        if match is None:
+        `panel` codes the observation that the row is a component of, and `setting` is set if its method says so.
+        """
+        first, spelling = codings[0], _spelling(unit)
+        described = (first.system[:80], first.code[:60], first.label[:80], (unit.label or unit.code)[:40])
+        names = [name for coding in codings for name in (coding.label, coding.code) if name]
+        told = [key for key in (*(("", each.label) for each in codings), *_keys(codings)) if key in self._own]
+        if told and self._own[told[0]] is None:
+            return None
+        if setting or (not told and any(each.partition in _SETTINGS for each in codings)):
+            return Unmapped(*described, "a setting", Look.ANCILLARY)
+        if told and (variable := self._own[told[0]]):
+            channel: Channel | None = Channel(variable, _OWN_RANK, _family(variable) or told[0][1])
+            # The site has vouched for the row, and a rate or a share has hardly another unit.
+            if not units.is_unit(spelling) and variable.unit in ("/min", "%"):
+                spelling = ""
+        elif any(likeness.is_setting(name) and not self.catalogue.named(name) for name in names):
+            return Unmapped(*described, "a setting", Look.ANCILLARY)
+        else:
+            channel = self._match(codings, panel, site)
+        if channel is None:
+            if _is_ancillary(codings, site) or likeness.is_other_unit(spelling):
+                return Unmapped(*described, "not a vital sign", Look.ANCILLARY)
+            vital = likeness.is_vital(" ".join(names), spelling) or not standard.PRESSURE_PARTS.keys().isdisjoint(
+                _keys(codings)
+            )
+            return Unmapped(*described, "unknown code", Look.VITAL if vital else Look.UNKNOWN)
+        implied = next(filter(None, map(self.catalogue.with_unit, names)), None)
+        try:
+            convert = units.conversion(spelling or (implied[1] if implied else ""), channel.variable)
+        except ValueError as error:
+            # PR in milliseconds is an interval.
+            vital = channel.rank < _LABEL_RANK or likeness.is_vital(channel.variable.label, spelling)
+            return Unmapped(*described, str(error), Look.VITAL if vital else Look.ANCILLARY, channel.variable.name)
+        if channel.rank >= _LABEL_RANK and channel.variable.name == "ABP_M" and convert in _AIRWAY_SCALES:
+            reason = "a mean pressure in this unit is the airway's, not an artery's"
+            return Unmapped(*described, reason, Look.ANCILLARY, "ABP_M")
+        return channel._replace(convert=convert)
+
+    def _match(self, codings: Sequence[Coding], panel: Sequence[Coding], site: str) -> Channel | None:
+        """The most specific coding wins."""
+        keys = _keys(codings)
+        specific = [key for key in keys if key not in standard.GENERIC]
+        channel = self._stand_in(specific) or self._best(specific) or self._labelled(codings)
+        families = [name for name, codes in standard.PANELS.items() if not set(codes).isdisjoint(_keys(panel))]
+        if channel is None:
+            if _is_ancillary(codings, site):
+                return None
+            channel = self._best(keys)
+            if channel and channel.variable.name == "TEMP":
+                return channel._replace(stand_in=bool(_SKIN.search(" ".join([site, *(c.label for c in codings)]))))
             # Of a panel's codes that disagree, the arterial one loses.
-            return self._pressure(keys, panel, "PAP" if "pulmonary" in site.casefold() else max(families, default=None))
-        if "NIBP" in families and match.variable.name.startswith("ABP_"):
-            return Match(self._catalogue[f"NI{match.variable.name[1:]}"], match.rank)
-        return match
+            return channel or self._pressure(codings, panel, site, max(families, default=None))
+        if "NIBP" in families and _family(channel.variable) == "ABP":
+            return channel._replace(variable=self.catalogue[f"NI{channel.variable.name[1:]}"])
+        return channel
 
-    def _coded(self, keys: list[tuple[str, str]]) -> Match | None:
-        matches = [self._known[key] for key in keys if key in self._known and key != _ANY_HEART_RATE]
+    def _best(self, keys: Sequence[Key]) -> Channel | None:
+        channels = [self._known[key] for key in keys if key in self._known]
         # Where codings disagree, an episodic variable wins, as it enters no filter.
-        return min(matches, key=lambda match: (match.variable.block is not None, match.rank), default=None)
+        return min(channels, key=lambda each: (each.variable.block is not None, each.rank), default=None)
 
-    def _labelled(self, codings: Sequence[Coding]) -> Match | None:
-        for coding in codings:
-            system, code = key = coding.key
-            # A standard code that is not ours means something else, whatever its label.
-            if system in (MDC, LOINC) and code not in ("", "0") and key not in _PRESSURE_PARTS:
-                continue
-            for label in (_NUMBERED.get((code, coding.label.casefold()), ""), code, coding.label):
-                variable = self._catalogue.find(label) if label else None
-                # Cuffs call their mean "MAP" too.
-                if variable and not (key in _PRESSURE_PARTS and label.upper() == "MAP"):
-                    spellings = [each.casefold() for each in (variable.name, *variable.aliases, label)]
-                    return Match(variable, _LABEL_RANK + spellings.index(label.casefold()))
+    def _stand_in(self, keys: Sequence[Key]) -> Channel | None:
+        for system, code in keys:
+            unclaimed = system in (MDC, LOINC, SNOMED) and (system, code) not in self._known
+            if unclaimed and (variable := self.catalogue.stand_in(code)):
+                return Channel(variable, _GENERIC_RANK, code, stand_in=True)
         return None
 
-    def _pressure(self, keys: list[tuple[str, str]], panel: Sequence[Coding], family: str | None) -> Match | None:
-        parts = {_PRESSURE_PARTS[key] for key in keys if key in _PRESSURE_PARTS}
-        standard = {key for key in (*keys, *(coding.key for coding in panel)) if key[0] in (MDC, LOINC)}
-        # FHIR's core codes alone are how a cuff reading is written. Beside a code that is not ours they are some
-        # other pressure, and so is MDC's generic one.
-        core = any(key[0] == LOINC for key in keys) and standard <= {*_PRESSURE_PARTS, *_ANY_PANEL}
-        family = family or ("NIBP" if core else None)
-        return Match(self._catalogue[f"{family}_{parts.pop()}"], _GENERIC_RANK) if family and len(parts) == 1 else None
+    def _labelled(self, codings: Sequence[Coding]) -> Channel | None:
+        catalogue = self.catalogue
+        for coding in codings:
+            if not _goes_by_label(coding):
+                continue
+            key = coding.key
+            for label in filter(None, (standard.NUMBERED.get((key[1], coding.label.casefold())), key[1], coding.label)):
+                implied = catalogue.with_unit(label)
+                variable = implied[0] if implied else catalogue.find(label)
+                # Cuffs call their mean "MAP" too.
+                if variable and not (key in standard.PRESSURE_PARTS and label.upper() == "MAP"):
+                    spellings = [each.casefold() for each in (variable.name, *variable.aliases, label)]
+                    line = line_of(label) if _family(variable) else label
+                    return Channel(variable, _LABEL_RANK + spellings.index(label.casefold()), line)
+                if not label.isdecimal() and (variable := catalogue.stand_in(label)):
+                    return Channel(variable, _GENERIC_RANK, label, stand_in=True)
+        return None
 
-
-@lru_cache(maxsize=1024)
-def to_catalogue_unit(unit: Coding, match: Match) -> Conversion:
-    """The unit is its code if that is known, or else its label. Raises ValueError if it is not the variable's kind."""
-    variable = match.variable
-    spellings = [text for text in (unit.key[1], unit.label) if text and text.upper() not in _NO_UNIT]
-    known = [text for text in spellings if is_unit(text) or text == variable.unit]
-    found = conversion([*known, *reversed(spellings), ""][0], variable)
-    # On a ventilator, MAP is the mean airway pressure.
-    if match.rank >= _LABEL_RANK and variable.name == "ABP_M" and found in _AIRWAY_UNITS:
-        raise ValueError("a mean pressure in this unit is the airway's, not an artery's")
-    return found
+    def _pressure(
+        self, codings: Sequence[Coding], panel: Sequence[Coding], site: str, family: str | None
+    ) -> Channel | None:
+        """A pressure whose own codes say only which part it is."""
+        keys = _keys(codings)
+        parts = {standard.PRESSURE_PARTS[key] for key in keys if key in standard.PRESSURE_PARTS}
+        if len(parts) != 1:
+            return None
+        every = {key for key in (*keys, *_keys(panel)) if key[0] in (MDC, LOINC) or key in standard.ANY_PANEL}
+        # Beside a code that is not ours, they are some other pressure.
+        plain = every <= {*standard.PRESSURE_PARTS, *standard.ANY_PANEL}
+        # MDC's are a transducer's, as a cuff has codes of its own there.
+        transduced = any(key[0] == MDC for key in keys)
+        if _PULMONARY.search(site):
+            family = "PAP"
+        elif family is None and plain:
+            if transduced and (standard.SYSTEMIC_PRESSURE in every or _ARTERY.search(site)):
+                family = "ABP"
+            elif _is_cuff(codings, panel, transduced):
+                family = "NIBP"
+        return Channel(self.catalogue[f"{family}_{parts.pop()}"], _GENERIC_RANK, "") if family else None
 
 
 def is_sentinel(value: float) -> bool:
@@ -159,3 +218,57 @@ def is_sentinel(value: float) -> bool:
         or 2046 <= abs(value) <= 2050  # IEEE 11073 in 16 bits
         or not value < 8_388_606  # and in 32, and NaN
     )
+
+
+def _keys(codings: Sequence[Coding]) -> list[Key]:
+    return [coding.key for coding in codings]
+
+
+def _family(variable: Variable) -> str | None:
+    family = variable.name.rpartition("_")[0]
+    return family if family in standard.PANELS else None
+
+
+def _coded(variable: Variable, rank: int, key: Key) -> Channel:
+    system, code = key
+    if code in (*map(str, variable.mdc[:1]), *variable.loinc[:1]) or key in standard.GENERIC:
+        return Channel(variable, rank, "")
+    if _family(variable):
+        # The three parts follow the code of the whole pressure, which is a multiple of 4.
+        return Channel(variable, rank, str(int(code) // 4 * 4) if system == MDC else system)
+    return Channel(variable, rank, code)
+
+
+def _goes_by_label(coding: Coding) -> bool:
+    """A standard code that is not ours means something else whatever its label, unless that is the standard's own."""
+    system, code = coding.key
+    if system not in (MDC, LOINC, SNOMED) or code in ("", "0") or coding.key in standard.PRESSURE_PARTS:
+        return True
+    if coding.key in standard.GENERIC or coding.key in standard.ANCILLARY:
+        return False
+    private = coding.partition is not None and int(code) & 0xFFFF >= _PRIVATE_TERMS
+    return private or coding.label.startswith(("MDC_", "NOM_"))
+
+
+def _is_cuff(codings: Sequence[Coding], panel: Sequence[Coding], transduced: bool) -> bool:
+    """FHIR's core codes alone are how a cuff reading is written."""
+    if any(_NUMBERED_LINE.match(text) for each in codings for text in (each.code, each.label)):
+        return False
+    core_panel = not panel or any(system == LOINC for system, _ in _keys(panel))
+    return not transduced or (core_panel and any(system == LOINC for system, _ in _keys(codings)))
+
+
+def _is_ancillary(codings: Sequence[Coding], site: str) -> bool:
+    keys = _keys(codings)
+    if not standard.ANCILLARY.isdisjoint(keys) or (_AIRWAY.search(site) and (LOINC, "8310-5") in keys):
+        return True
+    # A word in free text, as in "SpO2 on room air", does not overrule a vital sign's code.
+    if any(key in standard.PRESSURE_PARTS or (key in standard.GENERIC and key != (MDC, "150344")) for key in keys):
+        return False
+    return any(likeness.is_ancillary(text) for each in codings for text in (each.label, each.code))
+
+
+def _spelling(unit: Coding) -> str:
+    """The unit's code if that is known, or else its label."""
+    spellings = [text for text in (unit.key[1], unit.label) if text and text.upper() not in _NO_UNIT]
+    return [*filter(units.is_unit, spellings), *reversed(spellings), ""][0]

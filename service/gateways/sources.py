@@ -1,38 +1,35 @@
-"""From readings to samples: one source for each variable, and each episodic reading once."""
+"""From readings to the core's rows: each sensor as a source of its own, and each episodic reading once."""
 
-import itertools
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from alarms import Values
-from alarms.catalogue import Variable
+from alarms import Row, Values, Variable
+from service.gateways.codes import Channel, Look, Unmapped
 
-# A source may fail this long before another stands in, which is well within the time that raises no_signal.
-_HOLD_MS = 5_000
-# A source that stands in stays this long, so that a better one that comes and goes makes no sawtooth.
-_STAND_IN_MS = 60_000
 # Monitors repeat the last cuff reading in every message, and the slowest send one a minute.
 _REPEAT_MS = 90_000
 _MOST_FEEDS = 50_000
+_MOST_SENSORS = 256
+_LONGEST_SOURCE = 128
 
-
-class Source(NamedTuple):
-    """Sources sort by preference. `channel` tells apart two with one code."""
-
-    rank: int
-    code: str
-    channel: str
+# A variable's name, a line, and which of that line's several ports.
+Sensor = tuple[str, str, int]
 
 
 class Reading(NamedTuple):
-    """`value` is in the catalogue's unit, and None if the device has no valid one. `limits` are the bedside's."""
+    """One value of one sensor.
+
+    `value` is in the catalogue's unit, and None if the device has no valid one. `port` tells apart two sensors with
+    one code, and `limits` are the bedside's.
+    """
 
     variable: Variable
     time: int
     value: float | None
-    source: Source
+    channel: Channel
+    port: str = ""
     limits: tuple[float | None, float | None] = (None, None)
 
     @property
@@ -41,95 +38,182 @@ class Reading(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Choice:
-    source: Source
-    valid_at: int
-    keep_until: int = 0
-    has_channels: bool = False
+class Findings:
+    """What a message holds for one patient.
+
+    `unwatched` are the unmapped rows that look like vital signs and have a value. `unknown` is set if there are any,
+    or rows that look like nothing. `faults` name the rows of known variables that could not be read.
+    `zoneless` is set if the times do not state their offset from UTC.
+    """
+
+    readings: list[Reading] = field(default_factory=list)
+    unmapped: list[Unmapped] = field(default_factory=list)
+    unwatched: list[Unmapped] = field(default_factory=list)
+    unknown: bool = False
+    faults: list[str] = field(default_factory=list)
+    zoneless: bool = False
+
+    def drop(self, kind: Unmapped, value: float | None) -> None:
+        """Note a row that reaches no variable."""
+        self.unmapped.append(kind)
+        self.unknown |= kind.look is not Look.ANCILLARY
+        # Unused channels are sent as 0 or less.
+        if kind.look is Look.VITAL and value is not None and 0 < value < 2046:
+            self.unwatched.append(kind)
 
 
-@dataclass(slots=True)
 class Feed:
-    """What is remembered of a bed, or of a patient who has none. Losing it costs one repeated reading at most."""
+    """What is remembered of one sender's readings for one bed, or for a patient who has none.
 
-    patient: str = ""
-    _choices: dict[str, _Choice] = field(default_factory=dict)
-    _last: dict[str, Reading] = field(default_factory=dict)
+    A variable's first sensor in use has the sender as its source, and any other has a source of its own. A `shared`
+    feed is one of which each replica may see only a part. There the source depends on the sensor alone, so that they
+    agree, and repeats are left to the engine.
+    """
 
-    def choose(self, patient: str, readings: Iterable[Reading]) -> list[Reading]:
-        """One reading for each variable and time, in order of time."""
-        if patient != self.patient:
-            # The last cuff reading stays known, as the monitor may still be repeating the last patient's.
-            self.patient, self._choices = patient, {}
-        rivals: dict[tuple[int, str], list[Reading]] = {}
-        for reading in sorted(readings, key=lambda each: (each.time, each.source)):
-            rivals.setdefault((reading.time, reading.variable.name), []).append(reading)
-        return [chosen for each in rivals.values() if (chosen := self._choose(each))]
+    def __init__(self, shared: bool = False) -> None:
+        self._shared, self._patient = shared, ""
+        self._first: dict[str, Sensor] = {}
+        self._in_use: set[Sensor] = set()
+        self._measured: set[str] = set()
+        self._ports: dict[tuple[str, str], list[str]] = {}
+        self._in_percent: set[str] = set()
+        self._last: dict[tuple[str, str], tuple[int, float | None]] = {}
 
-    def without_repeats(self, readings: list[Reading]) -> list[Reading]:
-        """Of one message's chosen readings, those that are not just carried along from the last."""
-        fresh = []
-        for time, group in itertools.groupby(readings, lambda each: each.time):
-            row = list(group)
-            episodic = [each for each in row if each.variable.block is None]
-            # As a whole, since a new cuff reading may share one of its numbers with the last.
-            if not all(each.value is None or self._repeats(each, _REPEAT_MS) for each in episodic):
-                fresh += episodic
-            fresh += [r for r in row if r.variable.block and (time == readings[-1].time or not self._repeats(r, 0))]
-            self._last.update((r.variable.name, r) for r in row if r.variable.block or r.value is not None)
-        return fresh
+    def rows(
+        self, patient: str, sender: str, readings: Sequence[Reading], since: int = 0, interval: int | None = None
+    ) -> list[Row]:
+        """One message's rows. Readings before `since` are the last patient's."""
+        if patient != self._patient or len(self._in_use) + len(self._ports) + len(self._last) > _MOST_SENSORS:
+            self._start_afresh(patient)
+        moments: dict[int, dict[str, list[Reading]]] = {}
+        for reading in readings:
+            moments.setdefault(reading.time, {}).setdefault(reading.variable.name, []).append(reading)
+        rows, newest = [], max(moments, default=0)
+        # Cuff readings go last, as the core tells an old one by the continuous readings that it has had.
+        for time in sorted(moments, key=lambda time: (_is_episodic(moments[time]), time)):
+            for line, values in sorted(self._lines(sender, moments[time]).items()):
+                fresh = self._without_repeats(line, time, values, time == newest)
+                if time < since:
+                    # A monitor may go on repeating the last patient's cuff reading or temperature.
+                    fresh = {n: v for n, v in fresh.items() if time == newest and moments[time][n][0].variable.block}
+                if fresh:
+                    source = f"{sender[:80]} {line}".strip()[:_LONGEST_SOURCE]
+                    rows.append(Row(time, 0, fresh, source=source or None, interval=interval))
+        return rows
 
     def forget_readings(self) -> None:
         """After a refusal, what the sender resends is no repeat."""
         self._last.clear()
 
-    def _repeats(self, reading: Reading, within_ms: int) -> bool:
-        last = self._last.get(reading.variable.name)
-        return last is not None and last.value == reading.value and 0 <= reading.time - last.time <= within_ms
+    def _start_afresh(self, patient: str) -> None:
+        # The last cuff reading stays known, as the monitor may still be repeating the last patient's.
+        if patient == self._patient:
+            self._last.clear()
+        self._patient, self._first, self._in_use, self._measured, self._ports = patient, {}, set(), set(), {}
 
-    def _choose(self, rivals: list[Reading]) -> Reading | None:
-        """The rivals are of one variable and time, the preferred first."""
-        best = next((reading for reading in rivals if reading.valid), None)
-        name, time = rivals[0].variable.name, rivals[0].time
-        choice = self._choices.get(name)
-        if choice is None or rivals[0].variable.block is None:
-            if best is None:
-                return rivals[0]
-            choice = self._choices[name] = _Choice(best.source, time)
-        same_code = [reading for reading in rivals if reading.source.code == choice.source.code]
-        choice.has_channels |= len(same_code) > 1
-        # Some senders number their rows afresh in each message, so a channel counts only where there are several.
-        current = next((r for r in same_code if not choice.has_channels or r.source == choice.source), None)
-        if best and best is not current:
-            if best.source < choice.source and time >= choice.keep_until:
-                current = best
-            elif not (current and current.valid) and abs(time - choice.valid_at) > _HOLD_MS:
-                current, choice.keep_until = best, time + _STAND_IN_MS
-        if current and current.valid:
-            choice.source, choice.valid_at = current.source, time
-        if current is None and abs(time - choice.valid_at) > _HOLD_MS:
-            return rivals[0]
-        return current
+    def _lines(self, sender: str, variables: dict[str, list[Reading]]) -> dict[str, list[Reading]]:
+        """The readings of one time that count, by what their source adds to the sender's name."""
+        lines: dict[str, list[Reading]] = {}
+        for name, rivals in variables.items():
+            only = rivals[0]
+            if name == "SpO2":
+                rivals = [self._as_percent(sender, each) for each in rivals]
+            if len(rivals) == 1 and self._is_plain(name, only.channel):
+                lines.setdefault("", []).append(rivals[0])
+                continue
+            for sensor, reading in self._counted(name, rivals):
+                first = not self._shared and sensor == self._first.get(name, sensor)
+                line = f"{sensor[1]} #{sensor[2] + 1}" if sensor[2] else sensor[1] or ("" if self._shared else "#1")
+                lines.setdefault("" if first else line.strip(), []).append(reading)
+        return lines
+
+    def _is_plain(self, name: str, channel: Channel) -> bool:
+        """Whether a lone reading is that of the sensor which has the sender as its source. Nearly all are."""
+        if self._first.get(name) != (name, channel.line, 0) or (name, channel.line) in self._ports:
+            return False
+        return not (channel.stand_in or (self._shared and channel.line))
+
+    def _counted(self, name: str, rivals: list[Reading]) -> list[tuple[Sensor, Reading]]:
+        """Of one variable's readings at one time, those of the sensors in use. Until one is, the preferred counts."""
+        rivals = sorted(rivals, key=lambda each: (each.channel.stand_in, each.channel.rank, each.port))
+        sensors = list(self._identified(name, rivals))
+        for sensor, reading in sensors:
+            # A second sensor that has only ever said 0 is not connected, and must not ring as an apnoea.
+            if reading.valid and (reading.value or 0) > 0:
+                self._in_use.add(sensor)
+                if not reading.channel.stand_in and name not in self._measured:
+                    self._measured.add(name)
+                    self._first[name] = sensor
+                self._first.setdefault(name, sensor)
+        if name not in self._first:
+            return [next((each for each in sensors if each[1].valid), sensors[0])]
+        return [
+            (sensor, reading)
+            for sensor, reading in sensors
+            # Alone in its message, a sensor is never passed over for saying 0: it may be the only one left.
+            if (sensor in self._in_use or (len(sensors) == 1 and reading.valid and not reading.channel.stand_in))
+            and not (reading.channel.stand_in and name in self._measured)
+        ]
+
+    def _identified(self, name: str, rivals: list[Reading]) -> Iterable[tuple[Sensor, Reading]]:
+        for line in dict.fromkeys(each.channel.line for each in rivals):
+            same = [each for each in rivals if each.channel.line == line]
+            ports, known = [each.port for each in same], self._ports.get((name, line), [])
+            # Some senders number their rows afresh in each message, so a port counts only where there are several.
+            if len(set(ports)) == len(ports) and set(ports) <= set(known):
+                numbers = [known.index(port) for port in ports]
+            else:
+                numbers = list(range(len(ports)))
+                if len(ports) > 1 and len(ports) >= len(known):
+                    self._ports[name, line] = ports
+            yield from (((name, line, number), reading) for number, reading in zip(numbers, same, strict=True))
+
+    def _as_percent(self, sender: str, reading: Reading) -> Reading:
+        """A saturation of 1 or less is a fraction, unless this sender has shown that it writes percent."""
+        if reading.value is not None and 0 < reading.value <= 1 and sender not in self._in_percent:
+            return reading._replace(value=round(reading.value * 100, 3))
+        if reading.valid and len(self._in_percent) < _MOST_SENSORS:
+            self._in_percent.add(sender)
+        return reading
+
+    def _without_repeats(self, line: str, time: int, readings: list[Reading], newest: bool) -> Values:
+        """The values that are not just carried along from the last message."""
+        if self._shared:
+            return {reading.variable.name: reading.value for reading in readings}
+        fresh: Values = {}
+        episodic: Values = {}
+        changed = False
+        for reading in readings:
+            name, value = reading.variable.name, reading.value
+            if reading.variable.block:
+                if newest or self._last.get((line, name)) != (time, value):
+                    fresh[name] = value
+                self._last[line, name] = time, value
+                continue
+            episodic[name] = value
+            if value is not None:
+                before, last = self._last.get((line, name), (0, None))
+                changed |= not (last == value and 0 <= time - before <= _REPEAT_MS)
+                self._last[line, name] = time, value
+        # As a whole, since a new cuff reading may share one of its numbers with the last.
+        return fresh | episodic if changed else fresh
+
+
+def _is_episodic(variables: dict[str, list[Reading]]) -> bool:
+    return not any(rivals[0].variable.block for rivals in variables.values())
 
 
 class Feeds:
     """The feeds most recently heard."""
 
-    def __init__(self) -> None:
+    def __init__(self, shared: bool = False) -> None:
         self._feeds: OrderedDict[tuple[str, ...], Feed] = OrderedDict()
+        self._shared = shared
 
     def get(self, *key: str) -> Feed:
         if (feed := self._feeds.get(key)) is None:
-            feed = self._feeds[key] = Feed()
+            feed = self._feeds[key] = Feed(self._shared)
         self._feeds.move_to_end(key)
         if len(self._feeds) > _MOST_FEEDS:
             self._feeds.popitem(last=False)
         return feed
-
-
-def as_samples(patient: str, readings: Iterable[Reading]) -> list[dict[str, object]]:
-    """Selected readings in the form that the engine takes."""
-    rows: dict[int, Values] = {}
-    for reading in readings:
-        rows.setdefault(reading.time, {})[reading.variable.name] = reading.value
-    return [{"patient": patient, "time": time / 1000, "values": values} for time, values in rows.items()]

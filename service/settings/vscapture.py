@@ -1,8 +1,12 @@
-"""The settings of VSCapture's HTTP export: `vscapture_*`."""
+"""The settings of the gateways that post over HTTP: `vscapture_*` and `fhir_intervals`."""
+
+from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from service.settings.gateways import Name, Networks, Zone
+
+Interval = Annotated[float, Field(ge=0.1, le=86_400)]
 
 
 class Device(BaseModel):
@@ -15,14 +19,15 @@ class Device(BaseModel):
 
     bed: Name | None = None
     zone: Zone | None = None
-    interval: float | None = Field(None, ge=0.1, le=86_400)
+    interval: Interval | None = None
     units: dict[str, str] = Field(default_factory=dict)
     codes: dict[str, str] = Field(default_factory=dict)
 
 
 class VsCaptureSettings(BaseModel):
-    """Who may post VSCapture's export with no token, and how it is read."""
+    """Who may post VSCapture's export with no token, how it is read, and how often FHIR devices send."""
 
     vscapture_allow: Networks = Field(default_factory=list)
     vscapture_zone: Zone | None = None
     vscapture_devices: dict[str, Device] = Field(default_factory=dict)
+    fhir_intervals: dict[str, Interval] = Field(default_factory=dict)

@@ -1,20 +1,33 @@
 """A posted Observation or Bundle's way into the engine, and the resource that answers it."""
 
 import asyncio
+import contextlib
 from http import HTTPStatus
-from typing import Any
+from typing import Any, NamedTuple
 
 from service.engine.core import Engine
 from service.gateways.codes import Codes
-from service.gateways.fhir import observations
-from service.gateways.fhir.observations import Entry, member, text
-from service.gateways.sources import Feeds, Reading, as_samples
+from service.gateways.fhir import observations, resources
+from service.gateways.fhir.observations import Entry
+from service.gateways.fhir.placing import PROTOCOL, Placer
+from service.gateways.identity.beds import Beds
+from service.gateways.identity.live import LiveCensus
+from service.gateways.senders.live import Senders
+from service.store.connection import StoreAway
 from service.wire.documents import Document
-from service.wire.errors import Refusal
 
 _SLICE_ENTRIES = 200
 _MOST_ISSUES = 100
 _HELD = "watched, but held in memory only, as the store is away"
+_OLD = "kept in history, but too old to be judged"
+
+
+class Answer(NamedTuple):
+    """`location` is where a lone Observation can be read, from the server's base."""
+
+    status: int
+    resource: Document
+    location: str | None = None
 
 
 def outcome(issues: list[tuple[str, str, str]]) -> Document:
@@ -25,81 +38,85 @@ def outcome(issues: list[tuple[str, str, str]]) -> Document:
 
 class Intake:
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._feeds = engine, Feeds()
+        self._engine, self._beds = engine, Beds(LiveCensus(engine))
+        self._placer = Placer(self._beds, Senders(engine).hear)
         self._codes = Codes(engine.settings.site.catalogue, engine.settings.codes)
 
-    async def take(self, ward: str, body: Any) -> tuple[int, Document]:
-        """The status and the answer, once the samples are committed."""
-        kind = text(body, "resourceType")
-        if kind not in ("Observation", "Bundle"):
-            raise Refusal(422, "expected an Observation or a Bundle", "resourceType")
-        entries = await self._read(body) if kind == "Bundle" else [self._read_one(body, {})]
-        receipt = await self._submit(ward, entries)
+    async def take(self, ward: str, body: Any, address: str = "") -> Answer:
+        """The answer, once the samples are committed."""
+        entries = []
+        for entry in observations.entries(body, self._codes, self._engine.settings.max_batch_samples):
+            entries.append(entry)
+            if len(entries) % _SLICE_ENTRIES == 0:
+                await asyncio.sleep(0)
+        receipt = await self._submit(ward, entries, address)
+        lone = body["resourceType"] == "Observation"
         faults = [
-            ("error", "invalid", f"entry[{index}].{fault}" if kind == "Bundle" else fault)
+            ("error", "invalid", fault if lone else f"entry[{index}].{fault}")
             for index, entry in enumerate(entries)
             for fault in entry.faults
         ]
-        if faults and not any(entry.readings for entry in entries):
-            return 422, outcome(faults)
+        if faults and not any(entry.found.readings for entry in entries):
+            return Answer(422, outcome(faults))
         status = 200 if receipt["durable"] else 202
-        if kind == "Observation":
+        if lone:
             counts = ", ".join(f"{name} {receipt[name]}" for name in ("accepted", "duplicate", "late"))
-            return status, outcome([*_issues(entries[0], status), ("information", "informational", counts)])
+            issues = [*_issues(entries[0], status), ("information", "informational", counts)]
+            return Answer(status, outcome(issues), _location(entries[0]))
         answers = [{"response": _response(entry, status)} for entry in entries]
-        bundle_type = "transaction-response" if body.get("type") == "transaction" else "batch-response"
-        return status, {"resourceType": "Bundle", "type": bundle_type, **({"entry": answers} if answers else {})}
+        kind = "transaction-response" if body.get("type") == "transaction" else "batch-response"
+        return Answer(status, {"resourceType": "Bundle", "type": kind, **({"entry": answers} if answers else {})})
 
-    async def _read(self, bundle: Document) -> list[Entry]:
-        listed, most = bundle.get("entry", []), self._engine.settings.max_batch_samples
-        if not isinstance(listed, list):
-            raise Refusal(422, "expected an array", "entry")
-        if len(listed) > most:
-            raise Refusal(413, f"expected at most {most} at once, not {len(listed)}", "entry")
-        bundled = {url: each["resource"] for each in listed if (url := text(each, "fullUrl")) and _has_resource(each)}
-        entries = []
-        for index, each in enumerate(listed):
-            if text(each, "request", "method") not in ("", "POST", "PUT"):
-                entries.append(Entry(faults=["request.method: expected POST or PUT"]))
-            else:
-                entries.append(self._read_one(member(each, "resource"), bundled))
-            if index % _SLICE_ENTRIES == _SLICE_ENTRIES - 1:
-                await asyncio.sleep(0)
-        return entries
+    async def _submit(self, ward: str, entries: list[Entry], address: str) -> Document:
+        """Commit the readings, and tell each entry what the core made of its own."""
+        placed = await self._placer.place(ward, entries, address)
+        rows = placed.rows
+        receipt = await (await self._engine.submit_rows(ward, rows))
+        for patient, sender in placed.gone.items():
+            # The samples belong in the history, but they have admitted the patient again.
+            with contextlib.suppress(StoreAway):
+                await self._beds.discharge(ward, patient, sender, PROTOCOL)
 
-    def _read_one(self, resource: Any, bundled: dict[str, Document]) -> Entry:
-        return observations.read(resource, bundled, self._codes, self._engine.clock())
+        def of(listed: Document) -> tuple[str, int]:
+            patient, row = rows[listed["index"]]
+            return patient, row.time
 
-    async def _submit(self, ward: str, entries: list[Entry]) -> Document:
-        """Observations of one patient and time make one sample, and samples go in order of time."""
-        patients: dict[str, list[Reading]] = {}
-        for entry in entries:
-            if entry.readings:
-                patients.setdefault(entry.patient, []).extend(entry.readings)
-        samples = []
-        for patient, readings in patients.items():
-            feed = self._feeds.get(ward, patient)
-            samples += as_samples(patient, feed.choose(patient, readings))
-        receipt = await self._engine.ingest(ward, samples)
-        refused = {samples[each["index"]]["patient"]: each["reason"] for each in receipt["rejected"]}
-        for entry in entries:
-            if entry.readings and entry.patient in refused:
-                entry.readings = []
-                entry.faults.append(refused[entry.patient])
+        refused = {of(each): each["reason"] for each in receipt["rejected"]}
+        old = {(*of(each), name) for each in receipt.get("unjudged", ()) for name in each["variables"]}
+        shifts = {(each["patient"], each["source"] or ""): each["shift_seconds"] for each in receipt.get("clocks", ())}
+        for entry in entries if refused or old or shifts else ():
+            if entry.found.readings and (reason := refused.get((entry.patient, entry.time))):
+                entry.found.readings = []
+                entry.faults.append(reason)
+            if any((entry.patient, entry.time, each.variable.name) in old for each in entry.found.readings):
+                entry.notes.append(_OLD)
+            for reading in entry.found.readings[:1]:
+                source = f"{entry.device} {reading.channel.line}".strip()
+                entry.time += round(shifts.get((entry.patient, source), 0) * 1000)
         return receipt
 
 
-def _has_resource(entry: Document) -> bool:
-    return isinstance(entry.get("resource"), dict)
+def _location(entry: Entry) -> str | None:
+    """The first Observation that history makes of an entry's readings."""
+    for reading in entry.found.readings:
+        if reading.value is not None:
+            kind = resources.kind_name(reading.variable)
+            return f"Observation/{resources.observation_id(entry.patient, entry.time, kind)}"
+    return None
 
 
 def _issues(entry: Entry, status: int) -> list[tuple[str, str, str]]:
-    issues = [("warning" if entry.readings else "error", "invalid", fault) for fault in entry.faults]
+    read = bool(entry.found.readings)
+    issues = [("warning" if read else "error", "invalid", fault) for fault in entry.faults]
     issues += [("warning", "informational", note) for note in entry.notes]
-    return [*issues, ("warning", "transient", _HELD)] if status == 202 and entry.readings else issues
+    return [*issues, ("warning", "transient", _HELD)] if status == 202 and read else issues
 
 
 def _response(entry: Entry, status: int) -> Document:
-    own = 422 if entry.faults and not entry.readings else status
-    issues = _issues(entry, status)
-    return {"status": f"{own} {HTTPStatus(own).phrase}", **({"outcome": outcome(issues)} if issues else {})}
+    own = 422 if entry.faults and not entry.found.readings else status
+    response: Document = {"status": f"{own} {HTTPStatus(own).phrase}"}
+    if location := _location(entry):
+        response["location"] = location
+    if issues := _issues(entry, status):
+        response["outcome"] = outcome(issues)
+    return response

@@ -1,12 +1,15 @@
 """History as Observations, and the statement of what this server does."""
 
-import uuid
+import hashlib
+import re
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from urllib.parse import quote
+from functools import lru_cache
+from typing import NamedTuple
 
 from alarms.catalogue import Catalogue, Variable
-from service.gateways.codes import LOINC_URI, MDC_URI, PANELS, PRESSURE_LOINC
+from service.gateways.codings import LOINC_URI, MDC_URI, PANELS, PRESSURE_LOINC
 from service.gateways.fhir.observations import FILTERED
 from service.wire import times
 from service.wire.documents import Document
@@ -22,8 +25,16 @@ _CORE = {
     **{f"{family}_{part}": code for family in ("ABP", "NIBP") for part, code in PRESSURE_LOINC.items()},
     **dict.fromkeys(["ABP", "NIBP"], "85354-9"),
 }
-_IDS = uuid.uuid5(uuid.NAMESPACE_URL, "urn:quietward:observation")
-_FHIR_ID = frozenset("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-.")
+_FHIR_ID = re.compile(r"[A-Za-z0-9.-]{1,64}")
+_OWN_ID = re.compile(r"([0-9]{1,15})-[0-9a-f]{8}-[0-9]{1,2}(?:-(.{1,36})|\.([0-9a-f]{24}))")
+
+
+class Address(NamedTuple):
+    """What an Observation's id says. It has the patient's id if that fits into it, and else a digest of that."""
+
+    time: int
+    patient: str | None
+    digest: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +48,7 @@ class Kind:
     def code(self) -> Document:
         if self.name not in PANELS:
             return _concept(self.members[0])
-        return _coded(self.name, _PANEL_NAMES[self.name], [(MDC_URI, PANELS[self.name][0])])
+        return _coded(self.name, _PANEL_NAMES[self.name], [(MDC_URI, PANELS[self.name][0][1])])
 
     def has_code(self, system: str | None, code: str) -> bool:
         """Of the Observation or a component. None is any system, and an empty code is any code."""
@@ -48,21 +59,39 @@ class Kind:
 def kinds(catalogue: Catalogue) -> list[Kind]:
     members: dict[str, list[Variable]] = {}
     for variable in catalogue:
-        family, _, part = variable.name.rpartition("_")
-        members.setdefault(family if family in PANELS and part in PRESSURE_LOINC else variable.name, []).append(
-            variable
-        )
+        members.setdefault(kind_name(variable), []).append(variable)
     return [Kind(name, tuple(variables)) for name, variables in members.items()]
 
 
+def kind_name(variable: Variable) -> str:
+    family, _, part = variable.name.rpartition("_")
+    return family if family in PANELS and part in PRESSURE_LOINC else variable.name
+
+
+def observation_id(patient: str, time: int, kind: str, rival: int = 0) -> str:
+    """An id from which the Observation can be found again, with no index to keep."""
+    whose = f"-{patient}" if len(patient) <= 36 and _FHIR_ID.fullmatch(patient) else f".{digest(patient)}"
+    return f"{time}-{zlib.crc32(kind.encode()):08x}-{rival}{whose}"
+
+
+def address(own_id: str) -> Address | None:
+    match = _OWN_ID.fullmatch(own_id)
+    return Address(int(match[1]), match[2], match[3]) if match else None
+
+
+@lru_cache(maxsize=4096)
+def digest(patient: str) -> str:
+    return hashlib.sha256(patient.encode()).hexdigest()[:24]
+
+
 def observation(
-    ward: str, patient: str, time: int, kind: Kind, raw: Mapping[str, float], filtered: Mapping[str, float], rival: int
+    patient: str, time: int, kind: Kind, raw: Mapping[str, float], filtered: Mapping[str, float], rival: int
 ) -> Document:
-    """The value is the raw reading, and each estimate is a component. `rival` counts earlier rows of this time."""
-    fits = len(patient) <= 64 and _FHIR_ID.issuperset(patient)
+    """The value is the raw reading, and each estimate is a component. `rival` counts its like at this time."""
+    fits = _FHIR_ID.fullmatch(patient)
     resource = {
         "resourceType": "Observation",
-        "id": str(uuid.uuid5(_IDS, f"{quote(ward)} {quote(patient)} {time} {kind.name} {rival}")),
+        "id": observation_id(patient, time, kind.name, rival),
         "status": "final",
         "category": _CATEGORY,
         "code": kind.code,
@@ -83,10 +112,11 @@ def observation(
 
 
 def capabilities(base: str, now: int) -> Document:
-    parameters = {"patient": "reference", "subject": "reference", "date": "date", "code": "token", "category": "token"}
+    parameters = {"patient": "reference", "subject": "reference", "date": "date"}
+    parameters |= dict.fromkeys(["code", "category", "status"], "token")
     served = {
         "type": "Observation",
-        "interaction": [{"code": "create"}, {"code": "search-type"}],
+        "interaction": [{"code": "create"}, {"code": "read"}, {"code": "search-type"}],
         "searchParam": [{"name": name, "type": kind} for name, kind in parameters.items()],
     }
     return {

@@ -3,12 +3,14 @@
 import asyncio
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from service.engine import queries
 from service.engine.core import Engine
 from service.gateways.fhir import resources
 from service.gateways.fhir.resources import Kind
@@ -24,6 +26,8 @@ _END = 2**62
 _USUAL_COUNT, _MOST_COUNT = 100, 1000
 # A page is first looked for this near its start, so that paging through days does not read them again each time.
 _NEAR_MS = 3_600_000
+_SUPPORTED = "patient, date, code, category, status, _count, _summary and _sort"
+_PATIENT = re.compile(r"(?:(?:https?://.*/)?Patient/)?(.*?)(?:/_history/[^/]+)?", re.DOTALL)
 _DATE = re.compile(r"(eq|ge|gt|le|lt|sa|eb)?(\d{4})(?:-(\d\d)(?:-(\d\d)(T\d\d:\d\d(:\d\d(\.\d+)?)?.*)?)?)?")
 
 # A time, and how many Observations of that time have been served.
@@ -32,7 +36,7 @@ Position = tuple[int, int]
 
 @dataclass(slots=True)
 class Query:
-    """`first` and `last` are included. `cursor` is where the page starts."""
+    """`first` and `last` are included. `cursor` is where the page starts. A `count` of 0 asks for the total alone."""
 
     kinds: list[Kind]
     patient: str = ""
@@ -43,15 +47,17 @@ class Query:
     cursor: Position | None = None
 
 
-def parse(parameters: Sequence[tuple[str, str]], kinds: list[Kind]) -> Query:
-    """A parameter that is not understood is refused, as ignoring it would answer another question."""
+def parse(parameters: Sequence[tuple[str, str]], kinds: list[Kind], lenient: bool = False) -> Query:
+    """A parameter that is not understood is refused unless `lenient`, as ignoring it answers another question."""
     query = Query(kinds)
     for name, value in parameters:
         try:
-            if value:
-                _apply(query, name, value)
+            if value and not _apply(query, name, value) and not lenient:
+                raise ValueError(f"not supported; the parameters are {_SUPPORTED}")
         except ValueError as error:
             raise Refusal(400, str(error), name[:40]) from None
+    if ("_summary", "count") in parameters:
+        query.count = 0
     if not query.patient:
         raise Refusal(400, "expected the patient whose history to search", "patient")
     return query
@@ -66,50 +72,87 @@ async def page(engine: Engine, ward: str, query: Query) -> tuple[list[Document],
     names = [variable.name for kind in query.kinds for variable in kind.members]
     found: list[tuple[Position, Document]] = []
     for span in dict.fromkeys([near, (first, last)]) if names and first <= last else ():
-        try:
-            series = await history.read(engine.store, ward, query.patient, *span, names)
-        except Refusal as refusal:
-            if refusal.status == 404:
-                break
-            raise Refusal(400, refusal.detail, "date") from None
-        found = await asyncio.to_thread(list, itertools.islice(_walk(series, ward, query), query.count + 1))
+        series = await _history(engine, ward, query.patient, span, names)
+        if series is None:
+            break
+        found = await asyncio.to_thread(list, itertools.islice(_walk(series, query), query.count + 1))
         if len(found) > query.count:
             return [resource for _, resource in found[:-1]], found[-1][0]
     return [resource for _, resource in found], None
 
 
-def _walk(series: Series, ward: str, query: Query) -> Iterator[tuple[Position, Document]]:
+async def total(engine: Engine, ward: str, query: Query) -> int:
+    """How many Observations all the pages would have."""
+    names = [variable.name for kind in query.kinds for variable in kind.members]
+    series = await _history(engine, ward, query.patient, (query.first, query.last), names) if names else None
+    if series is None:
+        return 0
+    present = ([~np.isnan(series.raw[variable.name]) for variable in kind.members] for kind in query.kinds)
+    return sum(int(np.any(columns, axis=0).sum()) for columns in present)
+
+
+async def read(engine: Engine, ward: str, own_id: str, kinds: list[Kind]) -> Document:
+    """The Observation with this id. One with a digest for its patient is found only while they are in the ward."""
+    if address := resources.address(own_id):
+        patient = address.patient
+        if patient is None:
+            present = (each["id"] for each in await queries.patients(engine, ward))
+            patient = next((each for each in present if resources.digest(each) == address.digest), "")
+        query = Query(kinds, patient, address.time, address.time, _MOST_COUNT)
+        for resource in (await page(engine, ward, query))[0] if patient else ():
+            if resource["id"] == own_id:
+                return resource
+    raise Refusal(404, "there is no such Observation in this ward", "id")
+
+
+async def _history(engine: Engine, ward: str, patient: str, span: tuple[int, int], names: list[str]) -> Series | None:
+    try:
+        return await history.read(engine.store, ward, patient, *span, names)
+    except Refusal as refusal:
+        if refusal.status == 404:
+            return None
+        raise Refusal(400, refusal.detail, "date") from None
+
+
+def _walk(series: Series, query: Query) -> Iterator[tuple[Position, Document]]:
     rows = np.flatnonzero(np.any([~np.isnan(column) for column in series.raw.values()], axis=0))
     for time, same in itertools.groupby(rows[::-1] if query.newest_first else rows, lambda row: int(series.time[row])):
-        served = 0
-        for rival, row in enumerate(sorted(same)):
+        served, rivals = 0, Counter[str]()
+        for row in sorted(same):
             raw, filtered = (
                 {name: float(column[row]) for name, column in table.items() if not np.isnan(column[row])}
                 for table in (series.raw, series.filtered)
             )
             for kind in (each for each in query.kinds if any(variable.name in raw for variable in each.members)):
                 if not (query.cursor and time == query.cursor[0] and served < query.cursor[1]):
-                    yield (time, served), resources.observation(ward, query.patient, time, kind, raw, filtered, rival)
+                    yield (
+                        (time, served),
+                        resources.observation(query.patient, time, kind, raw, filtered, rivals[kind.name]),
+                    )
+                rivals[kind.name] += 1
                 served += 1
 
 
-def _apply(query: Query, name: str, value: str) -> None:
+def _apply(query: Query, name: str, value: str) -> bool:
+    """Narrow a query by one parameter. Returns whether it is known."""
     if name in ("patient", "subject", "subject:Patient"):
-        query.patient = check_identifier(value.removeprefix("Patient/"))
-    elif name in ("patient.identifier", "patient:identifier", "subject:identifier"):
+        query.patient = check_identifier(_PATIENT.sub(r"\1", value, count=1))
+    elif name in ("patient.identifier", "patient:identifier", "subject.identifier", "subject:identifier"):
         query.patient = check_identifier(value.split("|", 1)[-1])
     elif name in ("code", "combo-code"):
         tokens = [token.rpartition("|") for token in value.split(",")[:100] if token]
         query.kinds = [k for k in query.kinds if any(k.has_code(s if bar else None, c) for s, bar, c in tokens)]
-    elif name == "category":
-        if "vital-signs" not in (token.rpartition("|")[2] for token in value.split(",")):
+    elif name in ("category", "category:not", "status", "status:not"):
+        # Every Observation is a final vital sign.
+        own = "final" if name.startswith("status") else "vital-signs"
+        if (own in (token.rpartition("|")[2] for token in value.split(","))) == name.endswith(":not"):
             query.kinds = []
     elif name == "date":
         first, last = _span(value)
         query.first, query.last = max(query.first, first), min(query.last, last)
     elif name == "_count":
-        if not re.fullmatch(r"[1-9][0-9]{0,8}", value):
-            raise ValueError("expected a whole number above 0")
+        if not re.fullmatch(r"[0-9]{1,9}", value):
+            raise ValueError("expected a whole number")
         query.count = min(int(value), _MOST_COUNT)
     elif name == "_sort":
         if value not in ("date", "-date"):
@@ -119,8 +162,12 @@ def _apply(query: Query, name: str, value: str) -> None:
         if not (cursor := re.fullmatch(r"([0-9]{1,15})-([0-9]{1,9})", value)):
             raise ValueError("expected the value from a page's next link")
         query.cursor = int(cursor[1]), int(cursor[2])
-    elif name not in ("_format", "_pretty"):
-        raise ValueError("not supported; the parameters are patient, date, code, category, _count and _sort")
+    elif name == "_summary":
+        if value not in ("count", "true", "data", "false"):
+            raise ValueError("expected count, true, data or false")
+    else:
+        return name in ("_format", "_pretty", "_total")
+    return True
 
 
 def _span(text: str) -> tuple[int, int]:

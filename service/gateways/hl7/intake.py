@@ -12,16 +12,18 @@ from alarms import Limits
 from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.gateways.codes import Codes
-from service.gateways.hl7 import acks, admissions, ages, observations
+from service.gateways.hl7 import acks, admissions, ages
 from service.gateways.hl7.acks import Outcome
 from service.gateways.hl7.clock import Clock
+from service.gateways.hl7.placing import Placer
 from service.gateways.hl7.subjects import Gateway, Group, Unusable, groups
 from service.gateways.hl7.unmapped import UnmappedCodes
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, Placement
 from service.gateways.identity.live import LiveCensus
 from service.gateways.identity.movements import Movements
-from service.gateways.sources import Feed, Feeds, Reading, as_samples
+from service.gateways.senders.live import Senders
+from service.gateways.sources import Feed, Feeds, Reading
 from service.store.connection import StoreAway
 from service.wire.documents import Document
 from service.wire.errors import Refusal
@@ -64,10 +66,11 @@ class Intake:
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._settings = engine, engine.settings
-        self._codes = Codes(engine.settings.site.catalogue, engine.settings.codes)
         self._census = LiveCensus(engine)
         self._beds, self._feeds, self.unmapped = Beds(self._census), Feeds(), UnmappedCodes(engine)
         self.movements = Movements(self._beds)
+        codes = Codes(engine.settings.site.catalogue, engine.settings.codes)
+        self._placer = Placer(codes, self._beds, Senders(engine).hear)
         self._complained: dict[str, float] = {}
         registry = engine.metrics.registry
         self._answers = Counter("mllp_messages", "HL7 messages, by their ACK.", ["ack"], "quietward", registry=registry)
@@ -172,12 +175,11 @@ class Intake:
             outcome.notes.append(f"ignored: {kind} {event[:20]} is not used")
 
     async def _observe(self, group: Group, gateway: Gateway, clock: Clock, taken: Taken) -> None:
-        found = observations.read_rows(group.rows, gateway.sent, self._codes, clock)
-        readings = found.readings
-        if not (readings or found.unmapped):
+        observed = await self._placer.place(group, gateway, clock, taken.peer.address)
+        if observed is None:
             return
-        valid = any(each.valid and each.value for each in readings)
-        claim = await gateway.claim(group, self._beds, claim_time(readings, gateway, clock), valid=valid)
+        found, claim, placement = observed
+        readings = found.readings
         if found.unmapped:
             self._engine.ward(claim.ward)
             taken.has_new_codes |= self.unmapped.add(claim.ward, gateway.name, found.unmapped)
@@ -188,10 +190,9 @@ class Intake:
             taken.outcome.fail("E", Unusable.WRONG, found.faults[0])
         if count := len(found.unmapped):
             taken.outcome.notes.append(f"{count} OBX not mapped")
-        if not readings:
+        if not (readings and placement):
             return
         taken.peer.latest = max(reading.time for reading in readings)
-        placement = await self._beds.place(claim)
         if placement.clash:
             taken.outcome.notes.append(f"watched as {placement.patient}: {placement.clash}")
         await self._submit(claim, placement, readings, gateway, taken)
@@ -203,19 +204,14 @@ class Intake:
     ) -> None:
         ward, shared = claim.ward, claim.bed is None or place.shared
         feed = self._feeds.get(ward, claim.bed or "", place.patient if shared else "", gateway.name)
-        newest = max(reading.time for reading in readings)
-        readings = [
-            reading
-            for reading in feed.without_repeats(feed.choose(place.patient, readings))
-            # A monitor may go on repeating the last patient's cuff reading or temperature.
-            if reading.time >= place.since or (reading.variable.block and reading.time == newest)
-        ]
-        if not readings:
+        rows = feed.rows(place.patient, gateway.name, readings, place.since, gateway.interval)
+        if not rows:
             return
         try:
             if gateway.adopts_limits and not place.gone:
                 await self._adopt_limits(claim, place.patient, readings, taken.outcome)
-            taken.receipts.append((await self._engine.submit(ward, as_samples(place.patient, readings)), feed))
+            receipt = await self._engine.submit_rows(ward, [(place.patient, row) for row in rows])
+            taken.receipts.append((receipt, feed))
         except (Refusal, StoreAway):
             feed.forget_readings()
             raise
@@ -228,7 +224,9 @@ class Intake:
         held = self._census.held(claim.ward, patient)
         limits = held.limits if held else self._engine.ward(claim.ward).site.profile().limits
         changes = {}
-        for reading in readings:
+        # Of several sensors, the preferred one's limits count.
+        ranked = sorted(readings, key=lambda each: (each.channel.stand_in, each.channel.rank, each.port), reverse=True)
+        for reading in {each.variable.name: each for each in ranked}.values():
             name, (low, high) = reading.variable.name, reading.limits
             given = {side: limit for side, limit in (("low", low), ("high", high)) if limit is not None}
             current = limits.get(name, Limits())
@@ -242,9 +240,3 @@ class Intake:
                 outcome.notes.append(f"OBX-7 of {name} is not adopted: {error}")
         if changes:
             await Actions(self._engine, claim.ward, claim.by).set_limits(patient, changes)
-
-
-def claim_time(readings: list[Reading], gateway: Gateway, clock: Clock) -> int:
-    """When a message was true. A cuff reading may be hours old, and says nothing of that."""
-    continuous = [each.time for each in readings if each.variable.block]
-    return max(continuous or [clock.time([gateway.sent]), *(each.time for each in readings)])

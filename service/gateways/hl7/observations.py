@@ -1,13 +1,12 @@
 """OBX rows as readings."""
 
 import re
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from alarms.units import Conversion
-from service.gateways.codes import Codes, Coding, Match, is_sentinel, to_catalogue_unit
+from service.gateways.codes import Channel, Codes, Unmapped
+from service.gateways.codings import PANELS, Coding
 from service.gateways.hl7.clock import Clock
-from service.gateways.sources import Reading, Source
+from service.gateways.sources import Findings, Reading
 from service.wire.hl7.message import Segment
 
 _WAVEFORMS = ("69121", "69122")
@@ -17,65 +16,119 @@ _NOT_A_PATIENT = frozenset(["DEMO", "TEST"])
 _NOT_VALID = frozenset(["INV", "NAV", "QUES", "CAL", "NI", "OFF"])
 # OBX-11: no result, pending, not asked for, deleted, wrong.
 _NO_RESULT = frozenset("XINDW")
+# OBX-17: set by hand, or by the device.
+_SETTINGS = frozenset(["MSET", "ASET"])
+_MOST_KINDS = 20_000
 
 _DIGITS = r"[+-]?(?:\d{1,30}(?:[.,]\d{0,340})?|[.,]\d{1,30})"
 # Beyond its scale a device sends the scale's end, which is taken, since it must alarm.
 _NUMBER = re.compile(rf"[<>]?=?\s*({_DIGITS}(?:[eE][+-]?\d{{1,3}})?)", re.ASCII)
 # Dashes, stars, and the brackets and question marks of readings that the device doubts.
 _NO_NUMBER = re.compile(r"[-*?+_.\s]*|\(.*\)|\?.*|.*\?|nan|[+-]?inf|n/?a|null|none|off", re.IGNORECASE)
-_RANGE = re.compile(rf"({_DIGITS})\s*[-^]\s*({_DIGITS})|>=?\s*({_DIGITS})|<=?\s*({_DIGITS})", re.ASCII)
+_RANGE = re.compile(rf"({_DIGITS})\s*[-^_]\s*({_DIGITS})|>=?\s*({_DIGITS})|<=?\s*({_DIGITS})", re.ASCII)
 
 
-class Unmapped(NamedTuple):
-    """A kind of numeric row that reaches no variable."""
+class _Kind(NamedTuple):
+    """All that a row says but its value and time. `path` is OBX-4, its place in the device's tree."""
 
-    system: str
-    code: str
-    label: str
-    unit: str
-    reason: str
+    meaning: Channel | Unmapped | None
+    type: str
+    valid: bool
+    path: str
+    port: str = ""
+    limits: tuple[float | None, float | None] = (None, None)
 
 
-@dataclass(slots=True)
-class Findings:
-    """`faults` name the rows of known variables that could not be read."""
-
-    readings: list[Reading] = field(default_factory=list)
-    unmapped: list[Unmapped] = field(default_factory=list)
-    faults: list[str] = field(default_factory=list)
+# Monitors repeat their rows in every message, so each kind is worked out once.
+_kinds: dict[tuple[object, ...], _Kind] = {}
 
 
 def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, clock: Clock) -> Findings:
-    """`sent` is MSH-7."""
-    found = Findings()
+    """Read one patient's OBX rows, each given with its OBR. `sent` is MSH-7."""
+    found, group = Findings(), None
+    # The times that rows of this OBR have given, by their place in the tree.
+    parents: dict[str, str] = {}
+    stamp, requested, waveform = "", "", False
     for request, row in rows:
-        kind, flags = row.text(2).upper(), {flag.upper() for flag in row.repeated(8)}
-        if request.text(4) in _WAVEFORMS or kind not in _NUMERIC_TYPES or flags & _NOT_A_PATIENT:
+        if request is not group:
+            group, parents, requested, waveform = request, {}, request.text(7), request.text(4) in _WAVEFORMS
+        if waveform:
             continue
-        codings = _codings(row, 3)
-        text = "".join(row.components(5, 4)) if kind == "SN" else row.text(5)
-        match = codes.find(codings, (), row.text(20, 2))
-        if match is None:
-            if (kind == "NM" or _NUMBER.fullmatch(text)) and not codes.ignores(codings):
-                found.unmapped.append(_unmapped(row, "unknown code"))
+        fields = row.fields
+        key = (codes, row.separators, *fields[2:5], *fields[6:9], fields[11], *fields[17:21:3], fields[18])
+        meaning, type_, valid, path, port, limits = _kinds.get(key) or _learn(key, row, codes)
+        stamp = row.text(14) if fields[14] else ""
+        if stamp:
+            parents[path] = stamp
+        if meaning is None:
             continue
-        name = match.variable.name
-        try:
-            convert = to_catalogue_unit(_codings(row, 6)[0], match)
-        except ValueError as error:
-            found.unmapped.append(_unmapped(row, str(error)))
-            found.faults.append(f"OBX-6: {error}")
+        number, readable = _number(row, type_)
+        if isinstance(meaning, Unmapped):
+            if meaning.variable:
+                found.faults.append(f"OBX-6: {meaning.reason}")
+            if meaning.variable or type_ == "NM" or number is not None:
+                found.drop(meaning, number if valid else None)
             continue
-        value = None
-        if not (flags & _NOT_VALID or row.text(11).upper() in _NO_RESULT or _NO_NUMBER.fullmatch(text)):
-            if number := _NUMBER.fullmatch(text):
-                value = _value(number[1], convert)
-            else:
-                found.faults.append(f"OBX-5: expected a number for {name}")
-        stamps = (row.text(14), request.text(7), sent)
-        time = clock.time(stamps, episodic=match.variable.block is None)
-        found.readings.append(Reading(match.variable, time, value, _source(row, match), _limits(row, convert)))
+        variable = meaning.variable
+        if valid and not readable:
+            found.faults.append(f"OBX-5: expected a number for {variable.name}")
+        if parents and not stamp:
+            stamp = _inherited(path, parents)
+        time = clock.time((stamp, requested, sent), episodic=variable.block is None)
+        value = meaning.value(number) if valid and number is not None else None
+        found.readings.append(Reading(variable, time, value, meaning, port, limits))
+    found.zoneless = f"{stamp}{requested}{sent}".replace(".", "").isdecimal()
     return found
+
+
+def _number(row: Segment, type_: str) -> tuple[float | None, bool]:
+    """OBX-5's number if it has one, and whether it is either that or a way of saying "no value"."""
+    text = row.fields[5]
+    if text.isdecimal() and len(text) < 10 and text.isascii():
+        return float(text), True
+    text = "".join(row.components(5, 4)) if type_ == "SN" else row.text(5)
+    if number := _NUMBER.fullmatch(text):
+        return float(number[1].replace(",", ".")), True
+    return None, _NO_NUMBER.fullmatch(text) is not None
+
+
+def _inherited(path: str, parents: dict[str, str]) -> str:
+    """The time of the nearest row above this one in the tree, as of a cuff's channel or its compound value."""
+    while path := path.rpartition(".")[0]:
+        if stamp := parents.get(path) or parents.get(_trimmed(path)):
+            return stamp
+    return ""
+
+
+def _trimmed(path: str) -> str:
+    """A device's or a channel's row may fill its path up with zeros."""
+    return re.sub(r"(\.0)+$", "", path)
+
+
+def _learn(key: tuple[object, ...], row: Segment, codes: Codes) -> _Kind:
+    if len(_kinds) >= _MOST_KINDS:
+        _kinds.clear()
+    kind = _kinds[key] = _describe(row, codes)
+    return kind
+
+
+def _describe(row: Segment, codes: Codes) -> _Kind:
+    type_, flags, path = row.text(2).upper(), {flag.upper() for flag in row.repeated(8)}, _trimmed(row.text(4))
+    if type_ not in _NUMERIC_TYPES or flags & _NOT_A_PATIENT:
+        return _Kind(None, type_, False, path)
+    valid = not (flags & _NOT_VALID or row.text(11).upper() in _NO_RESULT)
+    setting = not _SETTINGS.isdisjoint(method.upper() for method in row.repeated(17))
+    site = " ".join(row.components(20, 2)).strip()
+    meaning = codes.read(_codings(row, 3), _codings(row, 6)[0], (), site, setting)
+    if not isinstance(meaning, Channel):
+        return _Kind(meaning, type_, valid, path)
+    if meaning.variable.name.rpartition("_")[0] in PANELS:
+        # The three pressures of a line share their channel in the tree.
+        port = path.rpartition(".")[0]
+    else:
+        # A gateway may pass on several devices, each in messages of its own.
+        meaning, port = meaning._replace(line=f"{meaning.line} {row.text(18)}".strip()), f"{path} {row.text(3, 2)}"
+    return _Kind(meaning, type_, valid, path, port, _limits(row, meaning))
 
 
 def _codings(row: Segment, position: int) -> tuple[Coding, ...]:
@@ -84,23 +137,10 @@ def _codings(row: Segment, position: int) -> tuple[Coding, ...]:
     return (first, Coding(other_system, other_code, other_label)) if other_code or other_label else (first,)
 
 
-def _source(row: Segment, match: Match) -> Source:
-    return Source(match.rank, row.text(3) or row.text(3, 2), f"{row.text(4)} {row.text(3, 2)}")
-
-
-def _unmapped(row: Segment, reason: str) -> Unmapped:
-    code, label, system = row.components(3, 3)
-    return Unmapped(system[:40], code[:60], label[:80], (row.text(6, 2) or row.text(6))[:40], reason)
-
-
-def _value(digits: str, convert: Conversion) -> float | None:
-    value = float(digits.replace(",", "."))
-    return None if is_sentinel(value) else convert(value)
-
-
-def _limits(row: Segment, convert: Conversion) -> tuple[float | None, float | None]:
+def _limits(row: Segment, channel: Channel) -> tuple[float | None, float | None]:
     match = _RANGE.fullmatch("^".join(row.components(7, 2)).rstrip("^"))
     if match is None:
         return None, None
-    low, high = (_value(digits, convert) if digits else None for digits in (match[1] or match[3], match[2] or match[4]))
+    sides = (match[1] or match[3], match[2] or match[4])
+    low, high = (channel.value(float(digits.replace(",", "."))) if digits else None for digits in sides)
     return low, high

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import orjson
 
 from service.engine.core import Engine
-from service.gateways.hl7.observations import Unmapped
+from service.gateways.codes import Unmapped
 from service.store import keys
 from service.store.connection import Script, Store, StoreAway
 from service.wire import times
@@ -45,7 +45,8 @@ class UnmappedCodes:
         engine, wards = self._engine, dict[str, list[bytes | int]]()
         unwritten, self._unwritten = self._unwritten, Counter()
         for (ward, kind, sender), count in unwritten.items():
-            wards.setdefault(ward, []).extend([orjson.dumps({**kind._asdict(), "sender": sender}), count])
+            described = {name: getattr(kind, name) for name in ("system", "code", "label", "unit", "reason")}
+            wards.setdefault(ward, []).extend([orjson.dumps({**described, "sender": sender}), count])
         for ward, counts in wards.items():
             # What an outage loses is counted again with the next message.
             if ward not in engine.wards or not engine.wards[ward].away:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Coroutine
 from typing import Any
-from urllib.parse import quote, urlencode
+from urllib.parse import parse_qsl, quote, urlencode
 
 import orjson
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 
+from service.engine.core import Engine
 from service.gateways.fhir import resources, search
 from service.gateways.fhir.intake import Intake, outcome
 from service.store.connection import StoreAway
@@ -18,7 +19,15 @@ from service.wire.documents import Document
 from service.wire.errors import Refusal
 
 _MEDIA_TYPE = "application/fhir+json"
-_ISSUE_TYPES = {409: "conflict", 413: "too-costly", 415: "not-supported", 500: "exception", 503: "transient"}
+_LONGEST_FORM = 8192
+_ISSUE_TYPES = {
+    404: "not-found",
+    409: "conflict",
+    413: "too-costly",
+    415: "not-supported",
+    500: "exception",
+    503: "transient",
+}
 
 _EXAMPLE = {
     "resourceType": "Observation",
@@ -72,34 +81,59 @@ async def post_fhir(request: Request, ward: WardName) -> Response:
     if "xml" in request.headers.get("content-type", ""):
         raise Refusal(415, f"expected {_MEDIA_TYPE}", "Content-Type")
     intake: Intake = request.state.fhir
-    status, answer = await intake.take(ward, _parse(await request.body()))
-    return FhirResponse(answer, status)
+    answer = await intake.take(ward, _parse(await request.body()), request.client.host if request.client else "")
+    headers = {"Location": f"{_base(request, ward)}/{answer.location}"} if answer.location else None
+    return FhirResponse(answer.resource, answer.status, headers)
 
 
 @router.get("/Observation", openapi_extra={"parameters": _PARAMETERS})
 async def search_observations(request: Request, engine: TheEngine, ward: WardName) -> Response:
     """A patient's history as a searchset, oldest first unless `_sort=-date`. Follow its `next` link for more."""
-    given = request.query_params.multi_items()
-    query = search.parse(given, resources.kinds(engine.settings.site.catalogue))
-    found, following = await search.page(engine, ward, query)
-    address = f"{_base(request, ward)}/Observation?"
-    links = [{"relation": "self", "url": address + urlencode(given)}]
-    if following:
-        onward = [*(each for each in given if each[0] != search.CURSOR), (search.CURSOR, "{}-{}".format(*following))]
-        links.append({"relation": "next", "url": address + urlencode(onward)})
-    bundle: Document = {"resourceType": "Bundle", "type": "searchset", "link": links}
-    if not (following or query.cursor):
-        bundle["total"] = len(found)
-    if found:
-        bundle["entry"] = [
-            {"fullUrl": f"urn:uuid:{each['id']}", "resource": each, "search": {"mode": "match"}} for each in found
-        ]
-    return FhirResponse(bundle)
+    return await _search(request, engine, ward, request.query_params.multi_items())
+
+
+@router.post("/Observation/_search", openapi_extra={"parameters": _PARAMETERS})
+async def search_observations_by_post(request: Request, engine: TheEngine, ward: WardName) -> Response:
+    """The same search, with its parameters in a form, in the address, or in both."""
+    body = await request.body()
+    if body and (len(body) > _LONGEST_FORM or body.lstrip().startswith((b"{", b"<", b"--"))):
+        raise Refusal(415, f"expected application/x-www-form-urlencoded, of at most {_LONGEST_FORM} bytes", "body")
+    form = parse_qsl(body.decode(errors="replace").strip())
+    return await _search(request, engine, ward, [*request.query_params.multi_items(), *form])
+
+
+@router.get("/Observation/{id}")
+async def read_observation(id: str, engine: TheEngine, ward: WardName) -> Response:
+    """The Observation that a create's `Location` or a search names."""
+    return FhirResponse(await search.read(engine, ward, id, resources.kinds(engine.settings.site.catalogue)))
 
 
 @router.get("/metadata")
 async def capability_statement(request: Request, engine: TheEngine, ward: WardName) -> Response:
     return FhirResponse(resources.capabilities(_base(request, ward), engine.clock()))
+
+
+async def _search(request: Request, engine: Engine, ward: str, given: list[tuple[str, str]]) -> Response:
+    lenient = "handling=lenient" in request.headers.get("prefer", "")
+    query = search.parse(given, resources.kinds(engine.settings.site.catalogue), lenient)
+    address = f"{_base(request, ward)}/Observation"
+    links = [{"relation": "self", "url": f"{address}?{urlencode(given)}"}]
+    bundle: Document = {"resourceType": "Bundle", "type": "searchset", "link": links}
+    if query.count == 0:
+        return FhirResponse({**bundle, "total": await search.total(engine, ward, query)})
+    found, following = await search.page(engine, ward, query)
+    if following:
+        onward = [*(each for each in given if each[0] != search.CURSOR), (search.CURSOR, "{}-{}".format(*following))]
+        links.append({"relation": "next", "url": f"{address}?{urlencode(onward)}"})
+    if not (following or query.cursor):
+        bundle["total"] = len(found)
+    elif ("_total", "accurate") in given:
+        bundle["total"] = await search.total(engine, ward, query)
+    if found:
+        bundle["entry"] = [
+            {"fullUrl": f"{address}/{each['id']}", "resource": each, "search": {"mode": "match"}} for each in found
+        ]
+    return FhirResponse(bundle)
 
 
 def _parse(body: bytes) -> Any:

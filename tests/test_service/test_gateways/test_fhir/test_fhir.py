@@ -70,7 +70,6 @@ def test_the_most_specific_coding_wins(ward, resource, expected):
     ("resource", "cause"),
     [
         (observation("29463-7"), "code: expected a vital sign"),
-        (panel("85354-9", "8480-6 150065"), "component[0].code"),
         (observation(unit="kg"), "valueQuantity: HR is in /min"),
         (observation(value="72"), "valueQuantity: expected a number"),
         (observation(subject={"reference": "Device/7"}), "subject:"),
@@ -178,7 +177,7 @@ def test_search_by_date_and_code(ward):
     assert search(ward, code="other|8867-4") == search(ward, patient="nobody") == search(ward, category="exam") == []
 
 
-@pytest.mark.parametrize("query", [{"patient": ""}, {"date": "2026-13"}, {"_count": "0"}, {"status": "final"}])
+@pytest.mark.parametrize("query", [{"patient": ""}, {"date": "2026-13"}, {"_count": "-1"}, {"performer": "x"}])
 def test_a_search_that_is_not_understood_is_refused(ward, query):
     answer = checked(ward.request("GET", "/fhir/Observation", **{"patient": "p1", **query}), 400)
     assert answer["issue"][0]["diagnostics"].startswith(*query)

@@ -159,31 +159,85 @@ def test_the_hour_that_repeats_is_gone_through_twice(behind):
         assert previous == seconds * 1000
 
 
+def test_a_setting_is_no_measurement():
+    rows = [with_method(obx("151586^MDC_VENT_RESP_RATE^MDC", 14), f"{name}^setting^MDC") for name in ("MSET", "aset")]
+    rows += [
+        obx(code, 14, "/min") for code in ("16928802^^MDC", "0402-5012^sAWRR^MDIL", "RR^RR set^L", "9279-1^Set RR^LN")
+    ]
+    found = findings(oru("icu", rows=[*rows, with_method(obx("151586^^MDC", 45), "AMEAS")]))
+    assert [each.value for each in found.readings] == [45]
+    assert ({each.reason for each in found.unmapped}, len(found.unmapped), found.unknown) == ({"a setting"}, 6, False)
+
+
+def with_method(row, method):
+    fields = row.split("|")
+    return "|".join([*fields[:17], method, *fields[18:]])
+
+
+@pytest.mark.parametrize(
+    ("parent", "child", "age"),
+    [
+        ("1.0.1", "1.0.1.1", 83_000),
+        ("1.13.1.0", "1.13.1.2", 83_000),
+        ("1.13.0.0", "1.13.1.2", 83_000),
+        ("1.2", "1.21.1", 0),
+    ],
+)
+def test_a_row_takes_the_time_of_the_row_above_it_in_the_tree(parent, child, age):
+    head = obx("150020^MDC_PRESS_BLD_NONINV^MDC", "", kind="", sub=parent, status="X", time=stamp(START - 83_000))
+    rows = [head, obx("150021^^MDC", 78, sub=child), obx(HR, 70, sub="1.5.1.1")]
+    assert [NOW - each.time for each in findings(oru("icu", rows=rows)).readings] == [age * 1000, 0]
+
+
 def selected(name, messages):
-    """What one feed makes of a message a second."""
-    feed, found = Feed(), []
+    """What one feed makes of a message a second: each source's values."""
+    feed, found = Feed(), {}
     for second, rows in enumerate(messages):
-        readings = feed.without_repeats(feed.choose("p1", findings(oru("icu", at=START + second, rows=rows)).readings))
-        found += [each.value for each in readings if each.variable.name == name]
+        for row in feed.rows("p1", "M", findings(oru("icu", at=START + second, rows=rows)).readings):
+            if name in row.raw:
+                found.setdefault(row.source, []).append(row.raw[name])
     return found
 
 
-def test_the_preferred_source_wins_in_any_order():
+def test_each_sensor_is_a_source_whatever_the_order_of_rows():
     line, oximeter = obx("149522^^MDC", 70), obx("149530^^MDC", 80)
-    assert selected("PULSE", [[line, oximeter], [oximeter, line], [line], [line, oximeter]]) == [80, 80, 80]
-    skin, core = obx(TEMP, 33, sub="1.2.2"), obx(TEMP, 37, sub="1.2.1")
-    assert selected("TEMP", [[skin, core], [core, skin], [skin], [skin, core]]) == [37, 37, 37]
+    messages = [[line, oximeter], [oximeter, line], [line], [line, oximeter]]
+    assert selected("PULSE", messages) == {"M": [80] * 3, "M 149522": [70] * 4}
+    foot, hand = obx(SPO2, 70, sub="1.2.2"), obx(SPO2, 97, sub="1.2.1")
+    assert selected("SpO2", [[foot, hand], [hand, foot], [foot], [hand]]) == {"M": [97] * 3, "M #2": [70] * 3}
+    assert selected("SpO2", [[obx(SPO2, 97), obx(SPO2, 70)]] * 2) == {"M": [97] * 2, "M #2": [70] * 2}
 
 
-def test_another_source_stands_in_and_is_not_dropped_at_each_flicker():
-    good, bad, other = obx("151578^^MDC", 12), obx("151578^^MDC", "--"), obx("151594^^MDC", 20)
-    messages = [[good, other]] + [[bad, other]] * 7 + [[good, other], [bad, other]] * 29 + [[good, other]] * 2
-    assert selected("RESP", messages) == [12] + [None] * 5 + [20] * 60 + [12] * 2
-    assert selected("RESP", [[bad, other]] * 2) == [20, 20]
+@pytest.mark.parametrize(
+    "codes", [("150033^^MDC", "150034^^MDC"), ("FEM S", "FEM D"), ("0002-f0bd^FAPs^MDIL", "0002-f0be^FAPd^MDIL")]
+)
+def test_the_pressures_of_a_second_line_stay_together(codes):
+    rows = [obx("150037^^MDC", 120), obx("150038^^MDC", 70), obx(codes[0], 55), obx(codes[1], 30)]
+    first, second = Feed().rows("p1", "M", findings(oru("icu", rows=rows)).readings)
+    assert (first.raw, second.raw) == ({"ABP_S": 120, "ABP_D": 70}, {"ABP_S": 55, "ABP_D": 30})
 
 
-def test_a_lone_source_may_be_numbered_afresh():
-    assert selected("HR", [[obx(HR, 70 + i, sub=f"1.0.0.{i}")] for i in range(3)]) == [70, 71, 72]
+def test_a_second_sensor_counts_once_it_is_in_use():
+    chest, capnograph = (lambda value: obx("151578^^MDC", value)), (lambda value: obx("151594^^MDC", value))
+    messages = [[chest(16), capnograph(value)] for value in (0, -1, "--", 14, 0, "--")]
+    assert selected("RESP", messages) == {"M": [16] * 6, "M 151594": [14, 0, None]}
+    assert selected("RESP", [[chest(0), capnograph(14)]] * 2) == {"M": [14, 14]}
+    assert selected("HR", [[obx(HR, 0)]] * 2) == {"M": [0, 0]}
+
+
+@pytest.mark.parametrize("skin", ["150388^^MDC", "0002-4b74^Tskin^MDIL", "13^VITAL TSKIN", "150344^Skin^MDC", "8328-7"])
+def test_skin_is_the_temperature_only_where_there_is_no_other(skin):
+    skin, core = obx(skin, 33), obx("188420^^MDC", 37)
+    assert selected("TEMP", [[skin], [skin, core], [skin, obx("188420^^MDC", "--")], [skin]]) == {"M": [33, 37, None]}
+
+
+def test_a_saturation_of_one_or_less_is_a_fraction_unless_the_sender_writes_percent():
+    assert selected("SpO2", [[obx(SPO2, value, "%")] for value in (1, 0.72, 0, 1.0)]) == {"M": [100, 72, 0, 100]}
+    assert selected("SpO2", [[obx(SPO2, value, "%")] for value in (30, 1)]) == {"M": [30, 1]}
+
+
+def test_a_lone_sensor_may_be_numbered_afresh():
+    assert selected("HR", [[obx(HR, 70 + i, sub=f"1.0.0.{i}")] for i in range(3)]) == {"M": [70, 71, 72]}
 
 
 @pytest.mark.parametrize("stamped", [True, False])
@@ -193,4 +247,4 @@ def test_a_cuff_reading_that_every_message_repeats_counts_once(stamped):
         return [obx(HR, 70), obx("NBPs", systolic, time=time), obx("NBPd", 60, time=time)]
 
     messages = [cuff(110, START)] * 100 + [cuff(95, START + 100)] * 5
-    assert (selected("NIBP_S", messages), selected("NIBP_D", messages)) == ([110, 95], [60, 60])
+    assert (selected("NIBP_S", messages), selected("NIBP_D", messages)) == ({"M": [110, 95]}, {"M": [60, 60]})

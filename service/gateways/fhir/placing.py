@@ -1,0 +1,82 @@
+"""A message's entries as the core's rows, each with its patient. The service and `inspect` share this."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from alarms import Row
+from service.gateways.fhir.observations import Entry
+from service.gateways.fhir.references import Subject
+from service.gateways.identity.authorities import Authorities
+from service.gateways.identity.beds import Beds
+from service.gateways.identity.claims import Claim, Placement, is_placeholder
+from service.gateways.senders.register import Hear, Origin, Place
+from service.gateways.sources import Feeds, Findings
+
+PROTOCOL = "FHIR"
+# What is older was not sent by a monitor that is watching someone now.
+_LIVE_MS = 900_000
+
+
+@dataclass(slots=True)
+class Placed:
+    """The rows with their patients. `gone` has those among them who have left the ward, with their senders."""
+
+    rows: list[tuple[str, Row]] = field(default_factory=list)
+    gone: dict[str, str] = field(default_factory=dict)
+
+
+class Placer:
+    def __init__(self, beds: Beds, hear: Hear) -> None:
+        self._beds, self._hear = beds, hear
+        self._authorities, self._feeds = Authorities(beds.census), Feeds(shared=True)
+
+    async def place(self, ward: str, entries: Sequence[Entry], address: str) -> Placed:
+        """Observations of one patient, device and time make one row. This also sets each entry's `patient`."""
+        groups: dict[tuple[Subject | None, str], list[Entry]] = {}
+        for entry in entries:
+            groups.setdefault((entry.subject, entry.device), []).append(entry)
+        placed, intervals = Placed(), self._beds.census.settings.fhir_intervals
+        for (subject, device), group in groups.items():
+            # A metric stands for one variable, and not for a whole sender.
+            name = "" if device.startswith("DeviceMetric/") else device
+            seconds = intervals.get(name) or intervals.get(address) or intervals.get("*")
+            interval = round(seconds * 1000) if seconds else None
+            origin = Origin(PROTOCOL, name or PROTOCOL, address, name or address, interval)
+            found, newest = _joined(group), max(entry.time for entry in group)
+            live = self._beds.census.now() - newest < _LIVE_MS
+            if subject is None or not (found.readings or (found.unknown and live)):
+                if found.faults or found.unmapped:
+                    self._hear(origin, Place(ward, None, None), found)
+                continue
+            place = await self._placement(ward, subject, origin, newest, found)
+            if place.gone:
+                placed.gone[place.patient] = origin.name
+            for entry in group:
+                entry.patient = place.patient
+            feed = self._feeds.get(ward, place.patient)
+            rows = feed.rows(place.patient, device, found.readings, interval=origin.interval)
+            placed.rows += [(place.patient, row) for row in rows]
+            self._hear(origin, Place(ward, None, place.patient if live and not place.gone else None), found)
+        return placed
+
+    async def _placement(self, ward: str, subject: Subject, origin: Origin, time: int, found: Findings) -> Placement:
+        patient = subject.id
+        if not is_placeholder(patient):
+            patient = await self._authorities.patient(ward, patient, subject.authority)
+        elif origin.name == PROTOCOL:
+            # With no device, nothing tells those who send a placeholder apart.
+            return Placement(patient)
+        valid = any(reading.valid for reading in found.readings)
+        return await self._beds.place(Claim(ward, None, patient, time, origin.name, valid=valid, protocol=PROTOCOL))
+
+
+def _joined(entries: list[Entry]) -> Findings:
+    joined = Findings()
+    for entry in entries:
+        joined.readings += entry.found.readings
+        joined.unmapped += entry.found.unmapped
+        joined.unwatched += entry.found.unwatched
+        joined.unknown |= entry.found.unknown
+        # An unmapped row is listed as dropped already.
+        joined.faults += [] if entry.found.unmapped else entry.faults
+    return joined

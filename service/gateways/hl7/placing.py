@@ -1,0 +1,53 @@
+"""One patient's part of an ORU message: its readings, and whose they are. The service and `inspect` share this."""
+
+from typing import NamedTuple
+
+from service.gateways.codes import Codes
+from service.gateways.hl7.clock import Clock
+from service.gateways.hl7.observations import read_rows
+from service.gateways.hl7.subjects import Gateway, Group, Unusable
+from service.gateways.identity.beds import Beds
+from service.gateways.identity.claims import Claim, Placement
+from service.gateways.senders.register import Hear, Origin, Place
+from service.gateways.sources import Findings
+
+
+class Observed(NamedTuple):
+    """`placement` is None if the rows are all of kinds that no monitor need be watched for, such as settings."""
+
+    found: Findings
+    claim: Claim
+    placement: Placement | None
+
+
+class Placer:
+    def __init__(self, codes: Codes, beds: Beds, hear: Hear) -> None:
+        self._codes, self._beds, self._hear = codes, beds, hear
+
+    async def place(self, group: Group, gateway: Gateway, clock: Clock, address: str) -> Observed | None:
+        """None if the group has no numeric row. Raises Unusable if it does not say whom it is about."""
+        found = read_rows(group.rows, gateway.sent, self._codes, clock)
+        if not (found.readings or found.unmapped):
+            return None
+        origin = origin_of(gateway, address)
+        valid = any(each.value and each.valid for each in found.readings) or bool(found.unwatched)
+        try:
+            claim = await gateway.claim(group, self._beds, _time(found, gateway, clock), valid=valid)
+        except Unusable as error:
+            self._hear(origin, Place(None, None, None), found, str(error))
+            raise
+        # A monitor that maps nothing must appear too.
+        placement = await self._beds.place(claim) if found.readings or found.unknown else None
+        patient = placement.patient if placement and not placement.gone else None
+        self._hear(origin, Place(claim.ward, claim.bed, patient), found)
+        return Observed(found, claim, placement)
+
+
+def origin_of(gateway: Gateway, address: str) -> Origin:
+    return Origin("HL7", gateway.name or "HL7", address, gateway.key, gateway.interval)
+
+
+def _time(found: Findings, gateway: Gateway, clock: Clock) -> int:
+    """When a message was true. A cuff reading may be hours old, and says nothing of that."""
+    continuous = [each.time for each in found.readings if each.variable.block]
+    return max(continuous or [clock.time([gateway.sent]), *(each.time for each in found.readings)])

@@ -1,0 +1,119 @@
+"""A capture played through the gateways, with a census in memory."""
+
+from datetime import UTC
+from zoneinfo import ZoneInfo
+
+from service.gateways import vscapture
+from service.gateways.codes import Codes
+from service.gateways.fhir import observations
+from service.gateways.fhir import placing as fhir
+from service.gateways.hl7 import admissions, ages
+from service.gateways.hl7 import placing as hl7
+from service.gateways.hl7.subjects import Gateway, Unusable, groups
+from service.gateways.identity.beds import Beds
+from service.gateways.identity.memory import MemoryCensus
+from service.gateways.identity.movements import Movements
+from service.gateways.inspection import arrivals
+from service.gateways.inspection.captures import Delivery, Resource
+from service.gateways.senders import report
+from service.gateways.senders.register import Origin, Place, Register
+from service.gateways.sources import Findings
+from service.recordings.vscapture import export
+from service.settings import Settings
+from service.wire.documents import Document
+from service.wire.errors import Refusal
+from service.wire.hl7 import message
+from service.wire.hl7.message import Message
+
+_NOWHERE = Place(None, None, None)
+
+
+class Rehearsal:
+    """`ward` is the one that FHIR and VSCapture would be posted to, and `address` is the sender's, if known."""
+
+    def __init__(self, settings: Settings, ward: str, address: str) -> None:
+        self._settings, self._ward, self._address = settings, ward, address
+        self._census, self._register = MemoryCensus(settings), Register()
+        self._beds = beds = Beds(self._census)
+        self._movements = Movements(beds)
+        self._vscapture = vscapture.Placer(beds, self._hear)
+        self._codes = Codes(settings.site.catalogue, settings.codes)
+        self._hl7, self._fhir = hl7.Placer(self._codes, beds, self._hear), fhir.Placer(beds, self._hear)
+
+    async def play(self, deliveries: list[Delivery], saved: int) -> Document:
+        """The senders as the service would describe them, with the `patients` at the end and the `notices` so far."""
+        times, anchored = arrivals.estimate([self._stamp(each) for each in deliveries], saved)
+        for self._census.time, delivery in zip(times, deliveries, strict=True):
+            await self._movements.tick()
+            try:
+                await self._deliver(delivery)
+            except (Refusal, ValueError) as error:
+                protocol = "HL7" if isinstance(delivery, bytes) else fhir.PROTOCOL
+                self._hear(Origin(protocol, "unreadable messages", self._address), _NOWHERE, Findings(), str(error))
+        streams = [stream.document() for stream in self._register.streams.values()]
+        if not anchored and len({stream["name"] for stream in streams if stream["lead"] is not None}) < 2:
+            streams = [{**stream, "lead": None} for stream in streams]
+        patients = sorted(self._census.patients.items(), key=lambda each: (each[0][0], each[1] or "", each[0][1]))
+        return {
+            **report.describe(streams, self._settings),
+            "clocks_compared_with": "the time at which the file was saved" if anchored else "the first sender's",
+            "patients": [{"ward": ward, "bed": bed, "patient": patient} for (ward, patient), bed in patients],
+            "notices": [notice._asdict() for notice in self._census.notices],
+        }
+
+    def _hear(self, origin: Origin, place: Place, found: Findings, fault: str = "") -> None:
+        self._register.hear(origin, place, found, self._census.time, fault)
+
+    async def _deliver(self, delivery: Delivery) -> None:
+        if isinstance(delivery, bytes):
+            await self._dispatch(message.parse(delivery))
+        elif isinstance(delivery, Resource):
+            await self._fhir.place(await self._beds.ward(self._ward), self._entries(delivery), self._address)
+        else:
+            await self._vscapture.place(await self._beds.ward(self._ward), delivery, self._address)
+
+    async def _dispatch(self, parsed: Message) -> None:
+        gateway, now = Gateway(parsed.header, self._address, self._settings), self._census.time
+        kind, event, clock = parsed.header.text(9).upper(), admissions.event_of(parsed), gateway.clock(now)
+        origin = hl7.origin_of(gateway, self._address)
+        if parsed.header.text(11).upper() in ("D", "T"):
+            self._hear(origin, _NOWHERE, Findings(), "ignored: MSH-11 marks this as demo or training data")
+        elif kind == "ORU" and event in ("R01", ""):
+            for group in groups(parsed):
+                try:
+                    observed = await self._hl7.place(group, gateway, clock, self._address)
+                except Unusable:
+                    continue
+                if observed and observed.placement and (years := ages.years_of(group, now)) is not None:
+                    await self._census.note_age(observed.claim.ward, observed.placement.patient, years)
+        elif kind == "ADT" and event in admissions.EVENTS:
+            time = min(clock.time([gateway.sent]), now)
+            try:
+                notes = await admissions.Admission(self._beds, parsed, gateway, time, self._movements).apply()
+            except (Unusable, Refusal) as error:
+                notes = [str(error)]
+            self._hear(origin._replace(name=f"{origin.name} (ADT)"), _NOWHERE, Findings(faults=notes))
+        elif kind != "ACK":
+            self._hear(origin, _NOWHERE, Findings(), f"{kind[:20]} {event[:20]} holds no readings")
+
+    def _entries(self, resource: Resource) -> list[observations.Entry]:
+        return list(observations.entries(resource.body, self._codes, self._settings.max_batch_samples))
+
+    def _stamp(self, delivery: Delivery) -> tuple[str, int | None]:
+        """A message's sender, and when it was sent by that sender's clock."""
+        try:
+            if isinstance(delivery, bytes):
+                parsed = message.parse(delivery)
+                gateway = Gateway(parsed.header, self._address, self._settings)
+                stamps = [gateway.sent, parsed.first("OBR").text(7), parsed.first("OBX").text(14)]
+                return gateway.name, gateway.clock(0).time(stamps) or None
+            if isinstance(delivery, Resource):
+                newest = max(self._entries(delivery), key=lambda entry: entry.time)
+                return newest.device, newest.time or None
+        except (Refusal, ValueError):
+            return "", None
+        for record in delivery[-1:]:
+            if moment := export.moment(record.received) or export.moment(record.time):
+                zone = vscapture.zone_of(self._settings, record.device, self._address)
+                return record.device, round(moment.replace(tzinfo=ZoneInfo(zone) if zone else UTC).timestamp() * 1000)
+        return "", None

@@ -1,0 +1,88 @@
+"""What a row looks like by its name and unit, when no table knows its code."""
+
+import re
+
+from alarms import units
+
+_SETTING = re.compile(r"\b(set|sett|settings?|target|eingestellt)\b")
+_ANCILLARY = re.compile(
+    r"""\b(pvcs?|vpc|v\ p\ c|arr|ppr|pi|pvi|ppv|spv|svv|dt|td|st|qtc?|mac|bis|bsr|sr|sqi|emg|eeg\d?|nmt|tof|aa|tamb|tinj
+    |(fi|in|im|i)\ ?co2|(fi|et|in|ex)\ ?o2|o2\ (fi|et)|co2\ (fi|in|ins|insp)|sc?vo2|sp(co|met|hb)|pmean|pmin|mnawp|ps
+    |pawp?|paw|ipeep|sp(aw)?rr|cpp|(nbp|nibp)\ (r|pr|pulse)|pulse\ (nbp|nibp)|cuff$|cvp\ ?[sd]|age|bmi
+    |hct|hba1c|a1c|p[av]?c?o2)\b
+    |^(mdc|nom|mndry)\ ecg\ (?!.*(heart|card\ beat))|^(mdc|nom)\ attr|perf\b|perfusion|paced|variab|variation|peep|plat
+    |inspir(?!.*pressure)|insp\b(?!\ max)|n2o|agent|fl(ura|\b)|halothane|leak|spont|mand|diff|delta|\bindex|quality
+    |batter|ambient|room|humid|inject|tairwy|(airway|air|mattress)\ temp|temp\ (away|inj)|weight|height|wedge|limit
+    |mean\ airway|airway\ (mean|pressure$)|press\ away(?!.*max)|end\ ?exp.*press|minimum\ pressure|occl|volume|flow
+    |compliance|resistance|non\ ?inv\ puls|puls\ rate\ non|conc\ away\ o2|oxygen\ (conc|fraction)|supply|ratio\b
+    |h(ae|e)mato|h(ae|e)moglobin\b|cytes?\b|phils?\b""",
+    re.VERBOSE,
+)
+# What a name may mean, and what its unit must then measure. The first that fits counts.
+_NAMES = [
+    (name, quantities, re.compile(pattern))
+    for name, quantities, pattern in (
+        ("PULSE", ["rate"], r"puls(?!e? ?oxim|e? press)|\bpr\b|^p\d hr"),
+        ("SpO2", ["share"], r"s[pa][o0]2|\bsat\b|saturat|ttigung"),
+        ("HR", ["rate"], r"heart|herzfreq|cardiac (rate|freq)|\b(hr|hf)\b"),
+        ("RESP", ["rate"], r"\bresp|breath|atemfreq|\brr\b"),
+        ("EtCO2", ["pressure", "share"], r"et ?co2|end ?tidal (co2|carbon)"),
+        ("TEMP", ["temperature"], r"\btemp(?!l)"),
+        ("CVP", ["pressure"], r"\bcvp|central venous"),
+        ("NIBP", ["pressure"], r"\bni?bp|non ?inv|cuff"),
+        ("PAP", ["pressure"], r"\bpap|pulm"),
+        ("ABP", ["pressure"], r"\babp|\bart|femoral|radial"),
+    )
+]
+_PARTS = {"S": re.compile(r"sys|\bs$|sbp"), "D": re.compile(r"dia|\bd$|dbp"), "M": re.compile(r"mean|\bm$|mbp|map")}
+_OTHER_UNIT = re.compile(
+    r"(milli_|m)?(s|sec|l|v|volt|m|g)|kg|cm|min|h|.*(mol|[mµunpk]?g|eq|u|l)(/|_per_).*|.*/[dmµu]?l"
+)
+_SOME_PRESSURE = re.compile(r"systol|diastol|\b(sys|dias?|icp|ibp\d?)\b|press bld|press gen|intra ?cran|^p\d mean")
+
+
+def is_setting(label: str) -> bool:
+    return _SETTING.search(_words(label)) is not None
+
+
+def is_ancillary(label: str) -> bool:
+    """Whether this names something that monitors send beside the vital signs.
+
+    >>> [is_ancillary(label) for label in ("MDC_BLD_PERF_INDEX", "PVC/min", "FiO2", "Oxygen sat.", "ICP")]
+    [True, True, True, False, False]
+    """
+    return _ANCILLARY.search(_words(label)) is not None
+
+
+def is_other_unit(unit: str) -> bool:
+    """Whether this is the unit of a time, a size, a dose, a flow or a laboratory result."""
+    return _OTHER_UNIT.fullmatch(unit.casefold().removeprefix("mdc_dim_")) is not None
+
+
+def is_vital(label: str, unit: str) -> bool:
+    """Whether a row's unit is that of a vital sign, or else its name."""
+    if units.quantity(unit):
+        return True
+    return not is_other_unit(unit) and bool(_by_name(label, "") or _SOME_PRESSURE.search(_words(label)))
+
+
+def guess(label: str, unit: str) -> str | None:
+    """The variable that a person would take this row for. It is only ever suggested.
+
+    >>> guess("Oxygen sat.", "%"), guess("Radial systolic", "kPa"), guess("Probe 1", "Cel"), guess("P1 Sys", "mmHg")
+    ('SpO2', 'ABP_S', 'TEMP', None)
+    """
+    quantity = units.quantity(unit) or ""
+    name = "TEMP" if quantity == "temperature" else _by_name(label, quantity)
+    if name in ("ABP", "PAP", "NIBP"):
+        return next((f"{name}_{part}" for part, pattern in _PARTS.items() if pattern.search(_words(label))), None)
+    return name
+
+
+def _by_name(label: str, quantity: str) -> str | None:
+    words = _words(label)
+    return next((name for name, kinds, pattern in _NAMES if quantity in ("", *kinds) and pattern.search(words)), None)
+
+
+def _words(label: str) -> str:
+    return " ".join(re.split(r"[\W_]+", label[:200].casefold())).strip().removeprefix("vital ")

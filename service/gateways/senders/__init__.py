@@ -1,0 +1,1 @@
+"""Who is sending, what becomes of their messages, and the settings that would mend them."""

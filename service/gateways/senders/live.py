@@ -1,0 +1,87 @@
+"""The senders that the service is hearing, shared among its replicas.
+
+qw:{/}:senders    a hash with a JSON document for each stream
+"""
+
+import asyncio
+import contextlib
+import hashlib
+
+import orjson
+
+from service.engine.core import Engine
+from service.gateways.senders.lookout import Lookout, Watch
+from service.gateways.senders.register import Origin, Place, Register
+from service.gateways.sources import Findings
+from service.store import keys
+from service.store.connection import Store, StoreAway
+from service.wire.documents import Document
+
+_KEY = keys.SITE + "senders"
+_KEPT_MS = 600_000
+# A new sender is written soon, as someone is probably waiting to see it.
+_NEW_SECONDS, _USUAL_SECONDS = 0.2, 5.0
+_SLICE = 100
+
+
+class Senders:
+    """Every gateway tells this what it has made of each message."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._register, self._lookout = engine, Register(), Lookout(engine)
+        self._watches: dict[tuple[Origin, Place], Watch] = {}
+        self._unwritten: set[tuple[Origin, Place]] = set()
+        self._writer: asyncio.Task[None] | None = None
+        self._news = asyncio.Event()
+
+    def hear(self, origin: Origin, place: Place, found: Findings, fault: str = "") -> None:
+        """Note one message's part about one place, and ring for what in it goes unwatched."""
+        stream = self._register.hear(origin, place, found, self._engine.clock(), fault)
+        key = origin, place
+        if (watch := self._watches.get(key)) is None:
+            watch = self._watches[key] = Watch()
+            self._news.set()
+        self._lookout.check(stream, watch, found)
+        self._unwritten.add(key)
+        if self._writer is None:
+            self._writer = asyncio.create_task(self._write())
+
+    async def _write(self) -> None:
+        try:
+            while self._unwritten and not self._engine.closing:
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._news.wait(), _USUAL_SECONDS)
+                await asyncio.sleep(_NEW_SECONDS)
+                self._news.clear()
+                # What an outage loses is written again after the next message.
+                with contextlib.suppress(StoreAway):
+                    await self._flush()
+        finally:
+            self._writer = None
+
+    async def _flush(self) -> None:
+        store, streams, now = self._engine.store, self._register.streams, self._engine.clock()
+        heard = [streams[key] for key in self._unwritten if key in streams]
+        self._unwritten = set()
+        gone = [key for key in self._watches if key not in streams or now - streams[key].last_at > _KEPT_MS]
+        for key in gone:
+            del self._watches[key]
+            streams.pop(key, None)
+        for start in range(0, len(heard), _SLICE):
+            pairs = ((_field((s.origin, s.place)), orjson.dumps(s.document())) for s in heard[start : start + _SLICE])
+            await store.call("HSET", _KEY, *(item for pair in pairs for item in pair))
+        if gone:
+            await store.call("HDEL", _KEY, *map(_field, gone))
+        await store.call("PEXPIRE", _KEY, _KEPT_MS)
+
+
+async def stored_streams(store: Store, now: int) -> list[Document]:
+    """The streams that any replica has heard in the last ten minutes. Those of stopped replicas are removed here."""
+    stored = {field: orjson.loads(value) for field, value in (await store.call("HGETALL", _KEY)).items()}
+    if gone := [field for field, stream in stored.items() if now - stream["last_at"] > _KEPT_MS]:
+        await store.call("HDEL", _KEY, *gone)
+    return [stream for stream in stored.values() if now - stream["last_at"] <= _KEPT_MS]
+
+
+def _field(key: tuple[Origin, Place]) -> str:
+    return hashlib.blake2b(repr(key).encode(errors="replace"), digest_size=12).hexdigest()
