@@ -64,4 +64,9 @@ def _is_judged(report: Report, patient: Patient) -> bool:
     if any(board.ongoing(each, condition) for each in (name, None) for condition in troubles):
         return False
     prompt = patient.interval <= _SLOWEST_INTERVAL_MS
-    return prompt and patient.has_valid(name) and name not in patient.standbys and patient.profile.guaranteed
+    return (
+        prompt
+        and any(track.readings for track in patient.tracks.get(name, ()))
+        and name not in patient.standbys
+        and patient.profile.guaranteed
+    )

@@ -194,7 +194,8 @@ def _unpack(brings: Belongings, patient: WardPatient, now: int) -> None:
     except ValueError as error:
         patient.report_reset(f"the earlier limits could not be kept: {error}", now)
     else:
-        patient.end_reset(now)
+        if brings.limits or brings.profile != patient.site.default_profile:
+            patient.end_reset(now)
         patient.board.clear(None, Condition.IDENTITY_CLASH, now)
 
 
