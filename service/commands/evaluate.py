@@ -164,4 +164,6 @@ def _read(
     with closing(open_recording(path, catalogue, options)) as recording, progress_bar(recording) as advance:
         trace = gather(name, recording.variables, recording, limits, folder, advance, _warn)
     print_notes(recording)
+    if recording.second_sensors:
+        _warn(f"{name}: only the first sensor of a variable is scored; left out: {', '.join(recording.second_sensors)}")
     return trace

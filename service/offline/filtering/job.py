@@ -65,7 +65,7 @@ class Job:
     def _samples(self) -> Iterator[Sourced]:
         """The chosen variables, from all of their sensors."""
         variables, everything = self._variables, len(self._variables) == len(self._recording.variables)
-        for time, values, source in ((time, values, None) for time, values in self._recording):
+        for time, values, source in self._recording.sourced():
             yield time, values if everything else {name: values[name] for name in variables if name in values}, source
 
     def _steps(self) -> Iterator[Sample]:
