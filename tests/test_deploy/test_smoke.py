@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 from service.commands.cli import app
 from tests.services import ROOT, ProcessService, free_port, quietward, receive, samples
+from tests.test_faults.wards import hear
 
 
 def run(*arguments):
@@ -53,7 +54,7 @@ def test_the_service_takes_samples_and_rings_on_each_transport(tmp_path):
             receive(stream, "snapshot")
             gateway.send(json.dumps({"id": 1, "samples": samples(20, now - 20, SpO2=70)}))
             assert receive(gateway)["durable"]
-            assert receive(stream, "alarm")["alarm"]["variable"] == "SpO2"
+            assert hear(stream, "raised", "low")["alarm"]["variable"] == "SpO2"
         with service.http.stream("GET", f"{ward.path}/alarms/events") as events:
             assert "event: snapshot" in events.iter_lines()
         assert ward.request("PUT", "/patients/p1/limits", {"HR": {"high": "high"}}).status_code == 422
