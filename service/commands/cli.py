@@ -10,6 +10,7 @@ from service.commands import backup, serve, token
 from service.commands.demo.command import demo
 from service.commands.evaluate import evaluate
 from service.commands.filter import filter_recording
+from service.commands.inspect import inspect_feed
 from service.commands.methods import methods
 from service.commands.replay import replay
 from service.wire.errors import UsageError
@@ -27,6 +28,7 @@ app.add_typer(token.app, name="token")
 app.command()(replay)
 app.command("filter")(filter_recording)
 app.command()(evaluate)
+app.command("inspect")(inspect_feed)
 app.command()(methods)
 app.command()(backup.backup)
 app.command()(backup.restore)

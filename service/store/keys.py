@@ -15,6 +15,8 @@ qw:{WARD}:alarms, monitor              logs by id, each with the indexes :time, 
 qw:{WARD}:bed:BED, left:PATIENT        who a gateway has put in a bed, and who has left
 qw:{WARD}:state:PATIENT, visit:PATIENT, booked:PATIENT     their visits
 qw:{WARD}:device-alarms                a stream, the log of devices' own alarms
+qw:{WARD}:device-alarm:ID              the alarm that a device's episode stands for, for a day
+qw:{WARD}:authority:KIND ID            the FHIR server or system that has a patient's id, for a day
 qw:{WARD}:unmapped, unmapped:counts    codes that reached no variable
 qw:{WARD}:failing                      destinations that are not taking alarms
 qw:{WARD}:outbox:NAME                  what a destination has yet to hear, with :1 :2 :3 :state :paged and :pages
@@ -24,6 +26,7 @@ qw:{WARD}:watched                      set while a display wants signals
 qw:{/}:format, wards, tokens, destinations     the site's own
 qw:{/}:sessions, sessions:ended, join:HASH     browsers' sessions, and codes for phones
 qw:{/}:spelling:NAME                           how a ward was first spelled
+qw:{/}:senders                                 what each sender's messages became, for ten minutes
 qw:{/}:calling, unheard                        wards that use escalation; wards that nobody listens to
 """
 

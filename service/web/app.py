@@ -12,6 +12,7 @@ from service.engine.runtime import Companion, running_engine
 from service.gateways.fhir.intake import Intake
 from service.gateways.hl7.access import check_gateways
 from service.gateways.hl7.listener import listening
+from service.gateways.vscapture import Intake as VsIntake
 from service.settings import Settings
 from service.web import docs, problems
 from service.web.dashboard import files as dashboard
@@ -23,6 +24,7 @@ from service.web.openapi import DocumentedApp
 from service.web.routes import (
     alarms,
     audit,
+    devices,
     escalation,
     events,
     fhir,
@@ -31,10 +33,12 @@ from service.web.routes import (
     ingest,
     patients,
     report,
+    senders,
     session,
     site,
     streams,
     trends,
+    vscapture,
 )
 from service.wire import times
 
@@ -57,7 +61,13 @@ def create_app(
             exchange = await stack.enter_async_context(calling(engine))
             for companion in (delivering, listening, *companions):
                 await stack.enter_async_context(companion(engine))
-            yield {"doorkeeper": doorkeeper, "engine": engine, "exchange": exchange, "fhir": Intake(engine)}
+            yield {
+                "doorkeeper": doorkeeper,
+                "engine": engine,
+                "exchange": exchange,
+                "fhir": Intake(engine),
+                "vscapture": VsIntake(engine),
+            }
 
     app = DocumentedApp(
         title="Quietward",
@@ -75,6 +85,7 @@ def create_app(
         events,
         alarms,
         audit,
+        devices,
         escalation,
         patients,
         history,
@@ -82,11 +93,13 @@ def create_app(
         trends,
         fhir,
         hl7,
+        vscapture,
     ]
     for module in ward_routes:
         app.include_router(module.router, prefix="/v1/wards/{ward}")
     app.include_router(session.router)
     app.include_router(site.router)
+    app.include_router(senders.router)
     app.include_router(docs.router)
     app.include_router(escalation.site_router)
     app.include_router(dashboard.router)
