@@ -6,7 +6,7 @@ import re
 import socket
 import ssl
 
-from service.gateways.codes import Codes
+from service.gateways.vscapture import device_codes
 from service.settings import Settings
 from service.wire.errors import UsageError
 
@@ -15,9 +15,9 @@ _LONGEST_PROXY_LINE, _PROXY_SECONDS = 107, 5
 
 
 def check_gateways(settings: Settings) -> None:
-    """Raise a UsageError for whatever would keep HL7 or FHIR from being taken."""
+    """Raise a UsageError for whatever would keep HL7, FHIR or VSCapture from being taken."""
     try:
-        Codes(settings.site.catalogue, settings.codes)
+        device_codes(settings)
     except ValueError as error:
         raise UsageError(f"setting codes: {error}") from None
     if settings.mllp_port is not None:

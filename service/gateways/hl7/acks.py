@@ -3,6 +3,7 @@
 import itertools
 import os
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from service.gateways.hl7.subjects import Unusable
 from service.store.connection import StoreAway
@@ -48,6 +49,12 @@ class Outcome:
         else:
             self.fail("R" if error.status >= 500 else "E", INTERNAL, str(error))
 
+    def hold(self, level: str) -> None:
+        """Note that the message is not stored yet. An error would make many senders repeat it and send nothing else."""
+        self.notes.insert(0, "watched, but held in memory only, as the store is away")
+        if level == "C":
+            self.fail("E", INTERNAL, self.notes[0])
+
     def code(self, level: str) -> str:
         """MSA-1. Senders take CR as final, so at the commit level what should be sent again is CE."""
         return "CE" if (level, self.error) == ("C", INTERNAL) else level + self.verdict
@@ -64,19 +71,29 @@ def wanted(header: Segment) -> bool:
 
 def ack(header: Segment, outcome: Outcome, level: str, now: int) -> bytes:
     """`level` is A for application or C for commit."""
-
-    def copy(position: int) -> str:
-        return "^".join(map(escape, header.components(position, 3))).rstrip("^")
-
-    fields = {2: "^~\\&", 3: copy(5) or encoding.APPLICATION, 4: copy(6), 5: copy(3), 6: copy(4)}
-    fields |= {7: encoding.timestamp(now), 9: f"ACK^{escape(header.text(9, 2))}^ACK"}
-    fields |= {10: f"{_PROCESS}{next(_numbers):x}", 11: copy(11) or "P", 12: copy(12) or "2.6"}
-    text = escape(outcome.text)
-    segments = [encoding.segment("MSA", {1: outcome.code(level), 2: copy(10), 3: text})]
+    fields = header.fields
+    before, kind, after = _addressed(header.separators, *fields[3:7], fields[9], fields[11], fields[12])
+    control_id = fields[10] if fields[10].isalnum() else _copy(header, 10)
+    text = escape(outcome.text) if outcome.error or outcome.notes else ""
+    segments = [f"MSA|{outcome.code(level)}|{control_id}|{text}".rstrip("|")]
     # Only with an error, since some senders take any ERR for one.
     if outcome.error:
         error = f"{outcome.error}^{_ERRORS[outcome.error]}^HL70357"
         segments.append(encoding.segment("ERR", {3: error, 4: "E", 8: text}))
-    if not "".join([*fields.values(), *segments]).isascii():
-        fields[18] = "UNICODE UTF-8"
-    return encoding.join(encoding.segment("MSH", fields), *segments)
+    first = f"{before}|{encoding.timestamp(now)}||{kind}|{_PROCESS}{next(_numbers):x}|{after}"
+    if not (first.isascii() and segments[0].isascii()):
+        first += "||||||UNICODE UTF-8"
+    return encoding.join(first, *segments)
+
+
+@lru_cache(maxsize=4096)
+def _addressed(separators: str, *fields: str) -> tuple[str, str, str]:
+    """The parts of the ACK's header that are the same for all of a sender's messages: to MSH-6, MSH-9, from MSH-11."""
+    given = Segment("MSH", list(fields), separators)
+    application, facility, receiver, site, _, mode, version = (_copy(given, field) for field in range(len(fields)))
+    before = f"MSH|^~\\&|{receiver or encoding.APPLICATION}|{site}|{application}|{facility}"
+    return before, f"ACK^{escape(given.text(4, 2))}^ACK", f"{mode or 'P'}|{version or '2.6'}"
+
+
+def _copy(segment: Segment, field: int) -> str:
+    return "^".join(map(escape, segment.components(field, 3))).rstrip("^")

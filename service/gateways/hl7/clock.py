@@ -27,11 +27,14 @@ class Stamp(NamedTuple):
 def offset_of(text: str) -> tzinfo | None:
     """The offset that a time states, if it does."""
     match = _TIME.fullmatch(text)
-    if match is None or match[8] is None:
-        return None
-    digits = match[8][1:].replace(":", "").ljust(4, "0")
+    return _zone(match[8]) if match and match[8] else None
+
+
+@lru_cache(maxsize=256)
+def _zone(written: str) -> tzinfo | None:
+    digits = written[1:].replace(":", "").ljust(4, "0")
     offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
-    return timezone(-offset if match[8][0] == "-" else offset) if offset < timedelta(days=1) else None
+    return timezone(-offset if written[0] == "-" else offset) if offset < timedelta(days=1) else None
 
 
 @lru_cache(maxsize=256)
@@ -42,19 +45,27 @@ def read(text: str, zone: tzinfo = UTC) -> Stamp | None:
     ((1772359200024,), None, None)
     """
     match = _TIME.fullmatch(text)
-    if match is None or (match[8] and offset_of(text) is None):
+    if match is None or (match[8] and _zone(match[8]) is None):
         return None
-    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
+    # A leap second is the first of the next minute.
+    second, starts = int(match[6] or 0), _minute(text[:12], _zone(match[8]) if match[8] else zone)
+    if not starts or second > 60:
+        return None
+    within = second * 1000 + round(float(f"0.{match[7] or 0}") * 1000)
+    return Stamp(tuple([start + within for start in starts]), match[6] is not None)
+
+
+@lru_cache(maxsize=1024)
+def _minute(digits: str, zone: tzinfo) -> tuple[int, ...]:
+    """When a minute on the wall began: never, once or twice."""
+    month, day, hour, minute = (int(digits[at : at + 2]) for at in range(4, 12, 2))
     try:
-        # A leap second is the first of the next minute.
-        moment = datetime(year, month, day, hour, minute, second - (second == 60), tzinfo=offset_of(text) or zone)
-        first, other = (round(moment.replace(fold=fold).timestamp()) + (second == 60) for fold in (0, 1))
+        moment = datetime(int(digits[:4]), month, day, hour, minute, tzinfo=zone)
+        first, other = (round(moment.replace(fold=fold).timestamp()) * 1000 for fold in (0, 1))
     except (ValueError, OverflowError):
-        return None
-    fraction = round(float(f"0.{match[7] or 0}") * 1000)
+        return ()
     # In the hour that is skipped, `other` is the earlier. A clock that shows such a time has not been put forward.
-    seconds = (first, other) if other > first else (first,)
-    return Stamp(tuple(each * 1000 + fraction for each in seconds), match[6] is not None)
+    return (first, other) if other > first else (first,)
 
 
 @dataclass(slots=True)
@@ -73,9 +84,10 @@ class Clock:
         minute = None
         for text in texts:
             if text and (stamp := read(text, self.zone)):
-                instant = self._pick(stamp.instants)
+                instants = stamp.instants
+                instant = instants[0] if len(instants) == 1 else self._pick(*instants)
                 if stamp.has_seconds or episodic:
-                    return self._refine(minute, instant)
+                    return instant if minute is None else self._refine(minute, instant)
                 minute = instant if minute is None else minute
         return self._refine(minute, self.arrival)
 
@@ -83,8 +95,7 @@ class Clock:
     def _refine(minute: int | None, instant: int) -> int:
         return instant if minute is None or -_MINUTE_MS < instant - minute < 2 * _MINUTE_MS else minute
 
-    def _pick(self, instants: tuple[int, ...]) -> int:
-        early, late = instants[0], instants[-1]
+    def _pick(self, early: int, late: int) -> int:
         if late - self.arrival > MAX_AHEAD_MS:
             return early
         if self.arrival - late < _LIVE_MS or self.previous is None:

@@ -1,18 +1,17 @@
 """A frame's way into the engine, and back as an ACK."""
 
 import asyncio
-import contextlib
 import logging
 from dataclasses import dataclass, field
 from time import monotonic
 
 from prometheus_client import Counter
 
-from alarms import Limits
 from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.gateways.codes import Codes
-from service.gateways.hl7 import acks, admissions, ages
+from service.gateways.devices.relay import relay
+from service.gateways.hl7 import acks, admissions, ages, alerts, limits
 from service.gateways.hl7.acks import Outcome
 from service.gateways.hl7.clock import Clock
 from service.gateways.hl7.placing import Placer
@@ -69,8 +68,8 @@ class Intake:
         self._census = LiveCensus(engine)
         self._beds, self._feeds, self.unmapped = Beds(self._census), Feeds(), UnmappedCodes(engine)
         self.movements = Movements(self._beds)
-        codes = Codes(engine.settings.site.catalogue, engine.settings.codes)
-        self._placer = Placer(codes, self._beds, Senders(engine).hear)
+        self._codes = Codes(engine.settings.site.catalogue, engine.settings.codes)
+        self._placer = Placer(self._codes, self._beds, Senders(engine).hear)
         self._complained: dict[str, float] = {}
         registry = engine.metrics.registry
         self._answers = Counter("mllp_messages", "HL7 messages, by their ACK.", ["ack"], "quietward", registry=registry)
@@ -125,10 +124,7 @@ class Intake:
                 for rejected in receipt["rejected"]:
                     outcome.fail("E", Unusable.WRONG, rejected["reason"])
                 if not receipt["durable"]:
-                    # An error would make many senders repeat this one message, and their patients go unwatched.
-                    outcome.notes.insert(0, "watched, but held in memory only, as the store is away")
-                    if level == "C":
-                        outcome.fail("E", acks.INTERNAL, outcome.notes[0])
+                    outcome.hold(level)
             except (Refusal, StoreAway) as error:
                 outcome.refuse(error)
             if outcome.error:
@@ -153,15 +149,18 @@ class Intake:
         kind, event = header.text(9).upper(), admissions.event_of(parsed)
         gateway = Gateway(header, taken.peer.address, self._settings)
         clock = gateway.clock(taken.arrival, taken.peer.latest)
+        alert = kind == "ORU" and alerts.is_alert(parsed, event)
         if kind not in ("ORU", "ADT", "ACK"):
             outcome.fail("R", acks.UNSUPPORTED, f"MSH-9: expected ORU or ADT, not {kind[:20]!r}")
         elif header.text(11).upper() in ("D", "T"):
             outcome.notes.append("ignored: MSH-11 marks this as demo or training data")
             self.complain(taken.peer.address, outcome.notes[-1])
-        elif kind == "ORU" and event in ("R01", ""):
+        elif alert and alerts.is_echo(parsed, gateway):
+            outcome.notes.append("ignored: this is one of Quietward's own alarms")
+        elif alert or (kind == "ORU" and event in ("R01", "")):
             for group in groups(parsed):
                 try:
-                    await self._observe(group, gateway, clock, taken)
+                    await (self._alert if alert else self._observe)(group, gateway, clock, taken)
                 except (Unusable, Refusal, StoreAway) as error:
                     outcome.refuse(error)
         elif kind == "ADT" and event in admissions.EVENTS:
@@ -210,33 +209,27 @@ class Intake:
         try:
             if gateway.adopts_limits and not place.gone:
                 await self._adopt_limits(claim, place.patient, readings, taken.outcome)
-            receipt = await self._engine.submit_rows(ward, [(place.patient, row) for row in rows])
+            receipt = await self._engine.submit_rows(
+                ward, [(place.patient, row) for row in rows], admits=not place.gone
+            )
             taken.receipts.append((receipt, feed))
         except (Refusal, StoreAway):
             feed.forget_readings()
             raise
-        if place.gone:
-            # The samples belong in the history, but they have admitted the patient again.
-            with contextlib.suppress(StoreAway):
-                await self._beds.discharge(ward, place.patient, gateway.name)
 
     async def _adopt_limits(self, claim: Claim, patient: str, readings: list[Reading], outcome: Outcome) -> None:
         held = self._census.held(claim.ward, patient)
-        limits = held.limits if held else self._engine.ward(claim.ward).site.profile().limits
-        changes = {}
-        # Of several sensors, the preferred one's limits count.
-        ranked = sorted(readings, key=lambda each: (each.channel.stand_in, each.channel.rank, each.port), reverse=True)
-        for reading in {each.variable.name: each for each in ranked}.values():
-            name, (low, high) = reading.variable.name, reading.limits
-            given = {side: limit for side, limit in (("low", low), ("high", high)) if limit is not None}
-            current = limits.get(name, Limits())
-            try:
-                # From zero up is the range of a display or a sensor. As a limit it would never ring.
-                if low is not None and low <= 0 and (current.low or 0) > 0:
-                    raise ValueError("expected a low limit above 0")
-                if current.changed(given, reading.variable) != current:
-                    changes[name] = given
-            except ValueError as error:
-                outcome.notes.append(f"OBX-7 of {name} is not adopted: {error}")
+        changes, notes = limits.adopted(readings, (held or self._engine.ward(claim.ward).site.profile()).limits)
+        outcome.notes += notes
         if changes:
             await Actions(self._engine, claim.ward, claim.by).set_limits(patient, changes)
+
+    async def _alert(self, group: Group, gateway: Gateway, clock: Clock, taken: Taken) -> None:
+        reports = list(alerts.reports(group, gateway, self._codes, clock))
+        claim = await gateway.claim(group, self._beds, clock.time([gateway.sent]))
+        for report in reports:
+            entry, durable = await relay(self._engine, self._beds, claim, report)
+            if entry["reason"]:
+                taken.outcome.notes.append(f"only logged: {entry['reason']}")
+            if not durable:
+                taken.outcome.hold(self._settings.mllp_ack[0])

@@ -98,9 +98,11 @@ class _Listener:
             try:
                 address = await access.sender_behind(self._settings, connection, address)
             except (OSError, ValueError):
-                return self._refuse(address, "proxy", "it is in mllp_proxies, and sent no PROXY line of version 1")
+                self._refuse(address, "proxy", "it is in mllp_proxies, and sent no PROXY line of version 1")
+                return
             if not access.allowed(self._settings, address):
-                return self._refuse(address, "address", "its address is not in mllp_allow")
+                self._refuse(address, "address", "its address is not in mllp_allow")
+                return
             # The transport closes it from here on.
             unopened.pop_all()
         loop, reader = asyncio.get_running_loop(), asyncio.StreamReader()
@@ -108,7 +110,8 @@ class _Listener:
         try:
             transport, _ = await loop.connect_accepted_socket(lambda: protocol, connection, ssl=self._tls)
         except OSError:
-            return self._refuse(address, "tls", "it has no certificate from mllp_client_ca, or does not speak TLS")
+            self._refuse(address, "tls", "it has no certificate from mllp_client_ca, or does not speak TLS")
+            return
         with contextlib.closing(asyncio.StreamWriter(transport, protocol, reader, loop)) as writer:
             await self._serve(reader, writer, Peer(address))
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from alarms.catalogue import Catalogue, Variable
@@ -53,7 +54,12 @@ def timestamp(time_ms: int) -> str:
     >>> timestamp(1_772_359_200_024)
     '20260301100000.024+0000'
     """
-    return f"{datetime.fromtimestamp(time_ms // 1000, UTC):%Y%m%d%H%M%S}.{time_ms % 1000:03}+0000"
+    return f"{_second(time_ms // 1000)}.{time_ms % 1000:03}+0000"
+
+
+@lru_cache(maxsize=4)
+def _second(seconds: int) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y%m%d%H%M%S}"
 
 
 def number(value: float) -> str:

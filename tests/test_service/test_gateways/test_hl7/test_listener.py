@@ -99,7 +99,7 @@ def test_an_error_names_its_cause_and_changes_nothing(ward, sender, now):
 
 
 def test_demo_data_and_other_events_are_accepted_and_ignored(ward, sender, now):
-    for message in (oru(ward.name, at=now, mode="D"), oru(ward.name, kind="ORU^R40"), adt("A08", ward.name)):
+    for message in (oru(ward.name, at=now, mode="D"), oru(ward.name, kind="ORU^R42"), adt("A08", ward.name)):
         code, text = sender.ask(message)
         assert (code, text[:7]) == ("AA", "ignored")
     assert census(ward) == {}
@@ -122,7 +122,7 @@ def test_unknown_rows_cost_nothing_and_are_listed(ward, sender, now):
     code, text = sender.ask(oru(ward.name, at=now, rows=[*rows, obx(SPO2, 97)]))
     assert (code, text) == ("AA", "OBX-5: expected a number for HR; 1 OBX not mapped")
     assert raw(ward) == {"HR": [None], "SpO2": [97], "CVP": [9]}
-    expected = {"system": "MDC", "code": "150488", "label": "PERF", "unit": "%", "reason": "unknown code", "count": 1}
+    expected = {"system": "MDC", "code": "150488", "label": "PERF", "unit": "%", "reason": "not a vital sign", "count": 1}
     assert ward.get("/hl7/unmapped")["unmapped"] == [
         {**expected, "sender": "MONITOR WEST", "last_seen_at": times.text(now * 1000)}
     ]
