@@ -1,5 +1,6 @@
 """Store URLs, and the client that each stands for. No message here quotes one, as it may hold a password."""
 
+import re
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +18,7 @@ _SCHEMES = ("redis", "rediss", "redis+sentinel", "rediss+sentinel", "redis+clust
 _TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
 _TLS_OPTIONS = (*_TLS_FILES, "ssl_check_hostname", "ssl_cert_reqs")
 _OPTIONS = ("db", "username", "password", "sentinel_username", "sentinel_password", *_TLS_OPTIONS)
+_URL = re.compile(r"([\w+]+)://([^/?#]*)(.*)")
 _ESCAPE = "in a password, write / ? # @ and % as %2F %3F %23 %40 and %25"
 # Each stream that is followed holds a connection.
 _MAX_CONNECTIONS = 10_000
@@ -68,20 +70,19 @@ class Address:
 
 
 def parse(url: str) -> Address:
-    try:
-        parts = urlsplit(url.strip())
-    except ValueError:
-        raise _fault(f"this is no URL; {_ESCAPE}") from None
-    if parts.scheme not in _SCHEMES:
+    found = _URL.fullmatch(url.strip())
+    if not found or found[1].lower() not in _SCHEMES:
         raise _fault(f"expected one of {', '.join(f'{scheme}://' for scheme in _SCHEMES)}")
-    kind, _, topology = parts.scheme.partition("+")
+    kind, _, topology = found[1].lower().partition("+")
+    # Without the hosts, since recent Pythons refuse an IPv6 address among several.
+    parts = urlsplit(f"//-{found[3]}")
     options = dict(parse_qsl(parts.query.replace("+", "%2B")))
     if parts.fragment or (kind != "unix" and "@" in parts.path):
         raise _fault(_ESCAPE)
     if not options.keys() <= set(_OPTIONS):
         raise _fault(f"the options after ? are {', '.join(_OPTIONS)}; {_ESCAPE}")
 
-    user, _, hosts = parts.netloc.rpartition("@")
+    user, _, hosts = found[2].rpartition("@")
     username, _, password = map(unquote, user.partition(":"))
     login = {"username": username or options.get("username"), "password": password or options.get("password")}
     sentinel_login = {name: options.get(f"sentinel_{name}") for name in login}

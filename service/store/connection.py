@@ -26,6 +26,7 @@ _COMMANDS_A_SECOND = 1000
 # How often a store at one address may be asked whether it is still the primary, or be connected to afresh.
 _RENEWAL_SECONDS = 1
 _LONGEST_READ_SECONDS = 5
+_MOVING = "its slot is being moved; if no resharding runs, use `redis-cli --cluster fix`"
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 
 
@@ -183,6 +184,11 @@ class Store:
             failure = StoreAway(f"no answer within {seconds:g} s")
         except _FAILURES as error:
             failure = self._explain(error)
+        except AttributeError as error:
+            # So fails the cluster's client when it is sent on to a new node, which it knows only once that has a slot.
+            if not (self.cluster and error.obj is None):
+                raise
+            failure = StoreAway(_MOVING)
         if client is self.client:
             self._renew()
         raise failure
@@ -236,7 +242,7 @@ class Store:
             return WrongStore("the store is a cluster; use redis+cluster:// in redis_url")
         # The cluster's client says the second when it has been sent back and forth too often.
         if isinstance(error, exceptions.AskError | exceptions.TryAgainError) or "TTL exhausted" in causes:
-            return StoreAway("the ward's slot is being moved; if no resharding runs, use `redis-cli --cluster fix`")
+            return StoreAway(_MOVING)
         if isinstance(error, exceptions.NoPermissionError):
             return WrongStore("the store's user needs every key that begins with qw:, and scripting")
         refuses = isinstance(error, exceptions.ResponseError) and not isinstance(error, exceptions.ClusterError)

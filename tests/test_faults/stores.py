@@ -124,10 +124,13 @@ def sentinel_group(directory, tls):
 
 
 @contextlib.contextmanager
-def cluster(directory, primaries=3, replicated=True, **options):
-    """A URL, and the nodes: primaries that share the slots evenly, and then a replica of each."""
+def cluster(directory, primaries=3, replicated=True, empty=0, **options):
+    """A URL, and the nodes: primaries that share the slots evenly, and then a replica of each.
+
+    The last `empty` primaries have no slot, as when they have just been added.
+    """
     with contextlib.ExitStack() as stack:
-        nodes, buses, share = [], [], math.ceil(SLOTS / primaries)
+        nodes, buses, share = [], [], math.ceil(SLOTS / (primaries - empty))
         for number in range(primaries * (1 + replicated)):
             buses.append(free_port())
             lines = ["cluster-enabled yes", f"cluster-port {buses[-1]}", "cluster-require-full-coverage no"]
@@ -135,7 +138,7 @@ def cluster(directory, primaries=3, replicated=True, **options):
             lines.append(f"cluster-node-timeout {2000 if replicated else 60_000}")
             nodes.append(stack.enter_context(Server(directory / str(number), *lines, **options)))
             nodes[-1].client.execute_command("CLUSTER SET-CONFIG-EPOCH", number + 1)
-        for number, node in enumerate(nodes[:primaries]):
+        for number, node in enumerate(nodes[: primaries - empty]):
             node.client.execute_command("CLUSTER ADDSLOTSRANGE", number * share, min((number + 1) * share, SLOTS) - 1)
         for number, node in enumerate(nodes):
             for other, bus in zip(nodes[:number], buses, strict=False):

@@ -47,7 +47,7 @@ def test_a_service_that_only_has_subscribers_leaves_an_old_primary_that_hears_no
             receive(stream, "snapshot")
         stores.hand_over(server, replica)
         server.client.config_set("masterauth", "wrong")
-        replica.client.client_kill_filter(_type="replica")
+        replica.client.client_kill_filter(_type="slave")
         eventually(lambda: listening.ready() and not stores.has_caught_up(server))
         with listening.ward("icu").socket("/alarms/stream") as stream:
             receive(stream, "snapshot")

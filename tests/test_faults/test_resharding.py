@@ -1,4 +1,4 @@
-"""A ward whose slot moves from one node of a cluster to another."""
+"""A ward whose slot moves from one node of a cluster to another, which has just been added."""
 
 import asyncio
 import os
@@ -15,47 +15,19 @@ from tests.services import ROOT, ThreadService, eventually, receive, samples
 from tests.test_faults import stores
 from tests.test_faults.wards import conditions, hear, stored, total
 
-# Each is in one of the first node's slots.
-WARDS = ("ward1", "ward5")
-
 
 @pytest.fixture(scope="module", params=["valkey", pytest.param("redis", marks=stores.needs_redis)])
 def cluster(request, tmp_path_factory):
     program = stores.REDIS if request.param == "redis" else None
-    with stores.cluster(tmp_path_factory.mktemp("cluster"), 2, replicated=False, program=program) as running:
+    with stores.cluster(tmp_path_factory.mktemp("cluster"), 2, replicated=False, empty=1, program=program) as running:
         yield running
-
-
-def test_no_script_runs_on_either_half_of_a_ward(cluster):
-    url, nodes = cluster
-    folder = ROOT / "service" / "store" / "scripts"
-    scripts = [Script(str(path.relative_to(folder).with_suffix(""))) for path in folder.rglob("*.lua")]
-    move = stores.Move(WARDS[0], *nodes)
-
-    async def run_all():
-        store = Store(url, Settings(store_timeout_seconds=20))
-        outcomes = await asyncio.gather(*(store.run(each, WARDS[0]) for each in scripts), return_exceptions=True)
-        await store.close()
-        return outcomes
-
-    outcomes = asyncio.run(run_all())
-    move.finish()
-    assert {(type(each), "being moved" in str(each)) for each in outcomes} == {(StoreAway, True)}
-
-
-def test_nothing_outside_the_store_can_go_round_that():
-    direct = re.compile(
-        r"""store\.client\b|["'](EVAL|EVALSHA|FCALL|MULTI|WATCH|KEYS|SCAN)["']|^(import|from) redis""", re.M
-    )
-    outside = [path for path in (ROOT / "service").rglob("*.py") if path.parent.name != "store"]
-    assert [path.name for path in outside if direct.search(path.read_text())] == []
 
 
 def test_a_ward_rings_while_it_is_half_moved_and_then_has_everything(cluster, monkeypatch):
     monkeypatch.setattr(history, "PACK_BYTES", 2000)
     url, nodes = cluster
     with ThreadService(url) as service:
-        ward = service.ward(WARDS[1])
+        ward = service.ward("icu")
         ward.request("PUT", "/patients/p1/limits", {"HR": {"high": 70}}).raise_for_status()
         ward.play(100, HR=60)
         with ward.socket("/alarms/stream") as stream:
@@ -73,6 +45,31 @@ def test_a_ward_rings_while_it_is_half_moved_and_then_has_everything(cluster, mo
         assert total(service, "quietward_store_losses_total") == 0
 
 
+def test_no_script_runs_on_either_half_of_a_ward(cluster):
+    url, nodes = cluster
+    folder = ROOT / "service" / "store" / "scripts"
+    scripts = [Script(str(path.relative_to(folder).with_suffix(""))) for path in folder.rglob("*.lua")]
+    move = stores.Move("scripted", *nodes)
+
+    async def run_all():
+        store = Store(url, Settings(store_timeout_seconds=20))
+        outcomes = await asyncio.gather(*(store.run(each, "scripted") for each in scripts), return_exceptions=True)
+        await store.close()
+        return outcomes
+
+    outcomes = asyncio.run(run_all())
+    move.finish()
+    assert {(type(each), "being moved" in str(each)) for each in outcomes} == {(StoreAway, True)}
+
+
+def test_nothing_outside_the_store_can_go_round_that():
+    direct = re.compile(
+        r"""store\.client\b|["'](EVAL|EVALSHA|FCALL|MULTI|WATCH|KEYS|SCAN)["']|^(import|from) redis""", re.M
+    )
+    outside = [path for path in (ROOT / "service").rglob("*.py") if path.parent.name != "store"]
+    assert [path.name for path in outside if direct.search(path.read_text())] == []
+
+
 @pytest.mark.slow
 @stores.needs_redis
 def test_redis_cli_reshards_under_a_streaming_ward(tmp_path, monkeypatch):
@@ -80,7 +77,7 @@ def test_redis_cli_reshards_under_a_streaming_ward(tmp_path, monkeypatch):
     name = next(name for name in map("ward{}".format, range(10**6)) if key_slot(name.encode()) == 0)
     beds = [f"p{number}" for number in range(24)]
     with (
-        stores.cluster(tmp_path, 2, replicated=False, program=stores.REDIS) as (url, nodes),
+        stores.cluster(tmp_path, 2, replicated=False, empty=1, program=stores.REDIS) as (url, nodes),
         ThreadService(url) as service,
     ):
         ward, began = service.ward(name), service.clock.seconds
