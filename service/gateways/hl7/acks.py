@@ -86,7 +86,7 @@ def ack(header: Segment, outcome: Outcome, level: str, now: int) -> bytes:
     return encoding.join(first, *segments)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16_384)
 def _addressed(separators: str, *fields: str) -> tuple[str, str, str]:
     """The parts of the ACK's header that are the same for all of a sender's messages: to MSH-6, MSH-9, from MSH-11."""
     given = Segment("MSH", list(fields), separators)

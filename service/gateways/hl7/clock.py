@@ -15,6 +15,8 @@ _TIME = re.compile(
 )
 _LIVE_MS = 120_000
 _MINUTE_MS = 60_000
+# The year 9999, which senders write for "never", as they write 1900 for "not yet".
+_LATEST_MS = 253_370_678_400_000
 
 
 class Stamp(NamedTuple):
@@ -39,7 +41,7 @@ def _zone(written: str) -> tzinfo | None:
 
 @lru_cache(maxsize=256)
 def read(text: str, zone: tzinfo = UTC) -> Stamp | None:
-    """None unless this is a date and a time of day.
+    """None unless this is a date from 1970 on and a time of day.
 
     >>> read("20260301180000024+0800").instants, read("20260301"), read("00000000000000")
     ((1772359200024,), None, None)
@@ -49,7 +51,7 @@ def read(text: str, zone: tzinfo = UTC) -> Stamp | None:
         return None
     # A leap second is the first of the next minute.
     second, starts = int(match[6] or 0), _minute(text[:12], _zone(match[8]) if match[8] else zone)
-    if not starts or second > 60:
+    if not starts or second > 60 or not 0 <= starts[0] < _LATEST_MS:
         return None
     within = second * 1000 + round(float(f"0.{match[7] or 0}") * 1000)
     return Stamp(tuple([start + within for start in starts]), match[6] is not None)

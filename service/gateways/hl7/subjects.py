@@ -153,7 +153,7 @@ def location(pv1: Segment | None, position: int, *, philips: bool = False) -> tu
 # A sender repeats these fields in every message, so each is read once.
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=16_384)
 def _sender(separators: str, *fields: str) -> tuple[str, str, str]:
     """MSH-3's application and device, and the name that they make with MSH-4."""
     header = Segment("MSH", ["", *fields], separators)
