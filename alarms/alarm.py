@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class Condition(StrEnum):
@@ -33,7 +34,10 @@ class Priority(StrEnum):
 
     @property
     def rank(self) -> int:
-        return ("low", "medium", "high").index(self)
+        return _RANKS[self]
+
+
+_RANKS = {priority: rank for rank, priority in enumerate(Priority)}
 
 
 class Source(StrEnum):
@@ -83,6 +87,18 @@ class Alarm:
     def shown(self) -> bool:
         """Whether it belongs on a display. High priority is latched until acknowledged."""
         return self.cleared_at is None or (self.priority is Priority.HIGH and self.acknowledged_by is None)
+
+
+class Finding(NamedTuple):
+    """A rule's reason for an alarm to be on. With `worse_than`, one that has sounded that often sounds again."""
+
+    priority: Priority
+    onset: int
+    value: float | None = None
+    limit: float | None = None
+    detail: str | None = None
+    source: Source = Source.RAW
+    worse_than: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

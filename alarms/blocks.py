@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 import filters
+from alarms.cadence import SAME_STEP_MS as SAME_STEP_MS
 from alarms.cadence import STEP_MS
 
-# Readings this soon after a step belong to it.
-SAME_STEP_MS = 750
 NEVER = -(2**62)
 
 Values = dict[str, float | None]
@@ -18,11 +17,14 @@ Values = dict[str, float | None]
 
 @dataclass(slots=True)
 class Row:
-    """A sample on its way through the pipeline, which fills in the fields after `raw`.
+    """A sample on its way through the pipeline, which fills in what became of it.
 
-    `received` is the server's time, or `time` itself for a recording. Values that are not newer than their block's
-    last step are moved from `raw` to `old`. `revised` has earlier estimates of a step that this sample completed,
-    as (time, variable, estimate). `pending` names the variables with a violation that awaits confirmation.
+    `time` is the sender's. `received` is the server's, or `time` itself for a recording. `source` names the device, and
+    `interval` is how often it is known to send.
+
+    Values that are too late to be judged are moved from `raw` to `old`. `shift` is how far the sender's clock was
+    moved, and a row that is too far ahead is `refused`. `revised` has earlier estimates of a step that this sample
+    completed, as (time, variable, estimate). `pending` names the variables with a violation that awaits confirmation.
     """
 
     time: int
@@ -69,14 +71,14 @@ class Block:
         self.name, self.filter = name, block_filter
         self.blank = [nan] * block_filter.variables
         self.time = NEVER
-        # The last step's readings, and the time of each that came later than the step.
+        # The last step's readings, and the time of each that was sent.
         self.readings = self.blank
-        self.times: dict[int, int] | None = None
+        self.times: list[int | None] = [None] * len(self.blank)
 
     def step(self, time: int, batch: Batch) -> int:
         """Begin a step with every reading missing. Returns where its readings are in the batch."""
-        steps = 1 if self.time == NEVER else (time - self.time + STEP_MS // 2) // STEP_MS
-        self.time, self.readings, self.times = time, self.blank.copy(), None
+        steps = 1 if self.time == NEVER else max((time - self.time + STEP_MS // 2) // STEP_MS, 1)
+        self.time, self.readings, self.times = time, self.blank.copy(), [None] * len(self.blank)
         return self._enter(steps, batch)
 
     def redo(self, batch: Batch) -> int:
@@ -91,13 +93,13 @@ class Block:
         return offset
 
     def save(self) -> list[Any]:
-        return [self.time, self.readings, list((self.times or {}).items()), self.filter.save()]
+        return [self.time, list(self.readings), list(self.times), self.filter.save()]
 
     def restore(self, state: list[Any]) -> bool:
         """Returns False if the filter has other settings now, and so must warm up again."""
         self.time, readings, times, saved = state
         if len(readings) == len(self.blank):
-            self.readings, self.times = list(readings), dict(times) or None
+            self.readings, self.times = list(readings), list(times)
         try:
             self.filter.restore(saved)
         except ValueError:

@@ -1,27 +1,80 @@
-"""One patient's alarms, and every change that an alarm can go through.
+"""One patient's alarms: the one place where findings become events.
 
-    raised -> escalated, updated -> cleared        by the rules
-    acknowledged -> reminded                       by a person, then by a timeout or escalation
-    paused -> resumed                              likewise
-
-A condition has one alarm at a time. Cleared, it leaves the board, unless it is latched.
+A condition has one alarm at a time. Rules, staff and the clock are inputs, and `TRANSITIONS` says which change each
+makes in each state. A pair that is not listed changes nothing. An alarm that ends leaves the board, unless it is high
+and nobody has acknowledged it: then it is latched. A pause is no state, but a mark on the alarms that it holds back.
 """
 
 import hashlib
-from dataclasses import astuple, replace
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from enum import Enum, auto
+from operator import attrgetter
 from typing import Any
 
-from alarms.alarm import Alarm, Change, Condition, Event, MonitorAlarm, Priority, Source
+from alarms.alarm import Alarm, Change, Condition, Event, Finding, MonitorAlarm, Priority, Source
 
 MAX_PAUSE_SECONDS = 900
 # With nobody acknowledging, the oldest latched alarms make way. They stay in the log.
 _MAX_LATCHED = 50
 
 
-class Board:
-    """`events` and `monitor_alarms` collect what has happened, for the caller to take."""
+class State(Enum):
+    OFF = auto()
+    SOUNDING = auto()
+    ACKNOWLEDGED = auto()
+    LATCHED = auto()
 
-    __slots__ = ("_ongoing", "alarms", "events", "monitor_alarms", "patient", "paused_until")
+
+class Input(Enum):
+    FOUND = auto()
+    WORSE = auto()  # found at a higher priority, or worse than when it last sounded
+    REWORDED = auto()
+    GONE = auto()
+    ACKNOWLEDGE = auto()
+    TIMEOUT = auto()
+    PAUSE = auto()
+    RESUME = auto()
+
+
+TRANSITIONS: dict[tuple[State, Input], Change] = {
+    (State.OFF, Input.FOUND): Change.RAISED,
+    (State.SOUNDING, Input.WORSE): Change.ESCALATED,
+    (State.SOUNDING, Input.REWORDED): Change.UPDATED,
+    (State.SOUNDING, Input.GONE): Change.CLEARED,
+    (State.SOUNDING, Input.ACKNOWLEDGE): Change.ACKNOWLEDGED,
+    (State.SOUNDING, Input.PAUSE): Change.PAUSED,
+    (State.SOUNDING, Input.RESUME): Change.RESUMED,
+    (State.ACKNOWLEDGED, Input.WORSE): Change.ESCALATED,
+    (State.ACKNOWLEDGED, Input.REWORDED): Change.UPDATED,
+    (State.ACKNOWLEDGED, Input.GONE): Change.CLEARED,
+    (State.ACKNOWLEDGED, Input.TIMEOUT): Change.REMINDED,
+    (State.ACKNOWLEDGED, Input.PAUSE): Change.PAUSED,
+    (State.ACKNOWLEDGED, Input.RESUME): Change.RESUMED,
+    (State.LATCHED, Input.REWORDED): Change.UPDATED,
+    (State.LATCHED, Input.ACKNOWLEDGE): Change.ACKNOWLEDGED,
+    (State.LATCHED, Input.PAUSE): Change.PAUSED,
+    (State.LATCHED, Input.RESUME): Change.RESUMED,
+}
+
+_UNACKNOWLEDGED = {"acknowledged_by": None, "acknowledged_at": None}
+# Their detail says why they last sounded, and stands until they do again.
+_LIMIT_CONDITIONS = (Condition.LOW, Condition.HIGH)
+_fields_of = attrgetter(*(field.name for field in fields(Alarm)))
+
+
+def state_of(alarm: Alarm) -> State:
+    if alarm.cleared_at is not None:
+        return State.LATCHED
+    if not alarm.soundings:
+        return State.OFF
+    return State.SOUNDING if alarm.acknowledged_by is None else State.ACKNOWLEDGED
+
+
+class Board:
+    """The alarms to show. `events` and `monitor_alarms` collect what has happened, for the caller to take."""
+
+    __slots__ = ("_ongoing", "_present", "alarms", "events", "expiries", "monitor_alarms", "patient", "paused_until")
 
     def __init__(self, patient: str | None) -> None:
         self.patient = patient
@@ -29,11 +82,32 @@ class Board:
         self.paused_until: int | None = None
         self.events: list[Event] = []
         self.monitor_alarms: list[MonitorAlarm] = []
+        # By alarm: when it ends unless it is rung again, and the latest value behind it.
+        self.expiries: dict[str, int] = {}
+        self._present: dict[str, float] = {}
         self._ongoing: dict[tuple[str | None, Condition], str] = {}
 
     def ongoing(self, variable: str | None, condition: Condition) -> Alarm | None:
         """The alarm for this condition, unless it has cleared."""
         return self.alarms.get(self._ongoing.get((variable, condition), ""))
+
+    def variables_with(self, condition: Condition) -> list[str | None]:
+        return [variable for variable, each in self._ongoing if each is condition]
+
+    def state(self, variable: str | None, condition: Condition, finding: Finding | None, at: int, now: int) -> None:
+        """Take what the rules find of a condition. `at` is on the patient's timeline, and `now` the server's clock."""
+        if finding is None:
+            self.clear(variable, condition, at)
+            return
+        alarm = self.ongoing(variable, condition) or self._unraised(variable, condition, finding, at)
+        if finding.value is not None:
+            self._present[alarm.id] = finding.value
+        if not alarm.soundings:
+            self._sound(alarm, Input.FOUND, finding, now)
+        elif finding.priority.rank > alarm.priority.rank or finding.worse_than == alarm.soundings:
+            self._sound(alarm, Input.WORSE, finding, now)
+        elif finding.detail not in (None, alarm.detail) and condition not in _LIMIT_CONDITIONS:
+            self._apply(alarm, Input.REWORDED, detail=finding.detail)
 
     def ring(
         self,
@@ -49,76 +123,86 @@ class Board:
         detail: str | None = None,
         until: int | None = None,
     ) -> None:
-        """Raise an alarm, or escalate the one that there is."""
-        alarm = self.ongoing(variable, condition)
-        if alarm is None:
-            identity = f"{self.patient}\n{variable}\n{condition}\n{onset}".encode()
-            alarm_id = hashlib.sha256(identity).hexdigest()[:20]
-            # A pause never hides a new high priority.
-            pause = None if priority is Priority.HIGH else self.paused_until
-            alarm = Alarm(alarm_id, self.patient, variable, condition, priority, source, value, limit, onset, at)
-            self._ongoing[variable, condition] = alarm_id
-            self._change(Change.RAISED, alarm, paused_until=pause, detail=detail, sounded_at=at)
-        elif priority.rank > alarm.priority.rank:
-            audible = {"acknowledged_by": None, "acknowledged_at": None, "paused_until": None}
-            cause = {"priority": priority, "source": source, "value": value, "limit": limit, "detail": detail}
-            cause |= {"soundings": alarm.soundings + 1, "sounded_at": at}
-            self._change(Change.ESCALATED, alarm, **cause, **audible)
-        elif detail is not None and detail != alarm.detail:
-            self._change(Change.UPDATED, alarm, detail=detail)
+        """Raise an alarm, or escalate the one that there is. With `until`, it ends then unless it is rung again."""
+        self.state(variable, condition, Finding(priority, onset, value, limit, detail, source), at, at)
+        alarm_id = self._ongoing[variable, condition]
+        if until is None:
+            self.expiries.pop(alarm_id, None)
+        else:
+            self.expiries[alarm_id] = until
 
     def clear(self, variable: str | None, condition: Condition, at: int) -> None:
         if alarm := self.ongoing(variable, condition):
             del self._ongoing[variable, condition]
-            self._change(Change.CLEARED, alarm, cleared_at=max(at, alarm.raised_at))
+            self.expiries.pop(alarm.id, None)
+            self._present.pop(alarm.id, None)
+            self._apply(alarm, Input.GONE, cleared_at=max(at, alarm.raised_at))
             latched = [alarm for alarm in self.alarms.values() if alarm.cleared_at is not None]
             if len(latched) > _MAX_LATCHED:
-                self.acknowledge(latched[0].id, "(superseded)", at)
+                self.dismiss(latched[0].id, "(superseded)", at)
 
     def clear_all(self, at: int) -> None:
         for variable, condition in list(self._ongoing):
             self.clear(variable, condition, at)
 
     def acknowledge(self, alarm_id: str, by: str, now: int, seen: int | None = None) -> Alarm:
-        """Silence one episode. Raises KeyError if it is not on the board."""
+        """Silence one episode. Raises KeyError if it is not on the board.
+
+        It covers only what its sender had seen. If the alarm has sounded again since `now`, or more often than `seen`,
+        it goes on sounding.
+        """
         alarm = self.alarms[alarm_id]
-        if alarm.acknowledged_by is not None or (seen is not None and seen < alarm.soundings):
-            return alarm
-        return self._change(Change.ACKNOWLEDGED, alarm, acknowledged_by=by, acknowledged_at=now)
+        overtaken = alarm.soundings > 1 and now < (alarm.sounded_at or 0) if seen is None else seen < alarm.soundings
+        return alarm if overtaken else self.dismiss(alarm_id, by, now)
+
+    def dismiss(self, alarm_id: str, by: str, now: int) -> Alarm:
+        """Acknowledge an alarm, whatever has become of it meanwhile."""
+        return self._apply(self.alarms[alarm_id], Input.ACKNOWLEDGE, acknowledged_by=by, acknowledged_at=now)
 
     def pause(self, seconds: float, now: int) -> None:
         if not 0 < seconds <= MAX_PAUSE_SECONDS:
             raise ValueError(f"seconds must be above 0 and at most {MAX_PAUSE_SECONDS}, not {seconds}")
         self.paused_until = now + round(seconds * 1000)
         for alarm in list(self.alarms.values()):
-            self._change(Change.PAUSED, alarm, paused_until=self.paused_until)
+            self._apply(alarm, Input.PAUSE, paused_until=self.paused_until)
 
     def resume(self) -> None:
         self.paused_until = None
         for alarm in list(self.alarms.values()):
             if alarm.paused_until is not None:
-                self._change(Change.RESUMED, alarm, paused_until=None)
+                self._apply(alarm, Input.RESUME, paused_until=None, value=self._present.get(alarm.id, alarm.value))
+
+    def restate(self) -> None:
+        """Tell of every alarm again without sounding it, as when the bed's label has changed."""
+        for alarm in list(self.alarms.values()):
+            self._apply(alarm, Input.REWORDED)
 
     def tick(self, now: int, reminder_ms: int) -> None:
-        """End the pause and the acknowledgements that have run out."""
+        """End the pause, the acknowledgements and the alarms that have run out."""
+        self.expire(now)
         if self.paused_until is not None and now >= self.paused_until:
             self.resume()
         for alarm in list(self.alarms.values()):
             if alarm.acknowledged_at is not None and now >= alarm.acknowledged_at + reminder_ms:
-                self._change(Change.REMINDED, alarm, acknowledged_by=None, acknowledged_at=None)
+                self._apply(alarm, Input.TIMEOUT, value=self._present.get(alarm.id, alarm.value), **_UNACKNOWLEDGED)
+
+    def expire(self, now: int) -> None:
+        for alarm_id, until in list(self.expiries.items()):
+            if now >= until:
+                self.clear(self.alarms[alarm_id].variable, self.alarms[alarm_id].condition, until)
 
     def deadlines(self, reminder_ms: int) -> list[int]:
         """When `tick` will have something to do."""
-        due = [
-            alarm.acknowledged_at + reminder_ms for alarm in self.alarms.values() if alarm.acknowledged_at is not None
-        ]
-        return due if self.paused_until is None else [*due, self.paused_until]
+        due = [each.acknowledged_at + reminder_ms for each in self.alarms.values() if each.acknowledged_at is not None]
+        return [*due, *self.expiries.values(), *([] if self.paused_until is None else [self.paused_until])]
 
     def save(self) -> list[Any]:
-        return [self.paused_until, [astuple(alarm) for alarm in self.alarms.values()]]
+        alarms = [_fields_of(alarm) for alarm in self.alarms.values()]
+        return [self.paused_until, alarms, dict(self.expiries), dict(self._present)]
 
-    def restore(self, state: list[Any]) -> None:
-        self.paused_until, alarms = state
+    def restore(self, state: Sequence[Any]) -> None:
+        self.paused_until, alarms, expiries, present = state
+        self.expiries, self._present = dict(expiries), dict(present)
         for alarm_id, patient, variable, condition, priority, source, *rest in alarms:
             alarm = Alarm(alarm_id, patient, variable, Condition(condition), Priority(priority), Source(source), *rest)
             self.adopt(alarm)
@@ -129,8 +213,47 @@ class Board:
         if alarm.cleared_at is None:
             self._ongoing[alarm.variable, alarm.condition] = alarm.id
 
-    def _change(self, change: Change, alarm: Alarm, **fields: Any) -> Alarm:
-        alarm = replace(alarm, **fields)
+    def reissue(self, now: int) -> None:
+        """Raise again, as this patient's, the alarms that were restored from a record under another id."""
+        alarms, expiries, present = list(self.alarms.values()), self.expiries, self._present
+        self.alarms, self._ongoing, self.expiries, self._present = {}, {}, {}, {}
+        # The latched ones first, as their condition may be on again.
+        for old in sorted(alarms, key=lambda alarm: alarm.cleared_at is None):
+            value = present.get(old.id, old.value)
+            cause: dict[str, Any] = {"source": old.source, "value": value, "limit": old.limit, "detail": old.detail}
+            self.ring(old.variable, old.condition, old.priority, old.onset_at, now, until=expiries.get(old.id), **cause)
+            if old.cleared_at is not None:
+                self.clear(old.variable, old.condition, now)
+
+    def _unraised(self, variable: str | None, condition: Condition, finding: Finding, at: int) -> Alarm:
+        # The same data gives the same id on any replica.
+        identity = f"{self.patient}\n{variable}\n{condition}\n{finding.onset}\n{at}".encode()
+        alarm_id = self._ongoing[variable, condition] = hashlib.sha256(identity).hexdigest()[:20]
+        alarm = Alarm(alarm_id, self.patient, variable, condition, Priority.LOW, finding.source, None, None, 0, at)
+        return replace(alarm, onset_at=min(finding.onset, at), soundings=0)
+
+    def _sound(self, alarm: Alarm, given: Input, finding: Finding, now: int) -> None:
+        priority = max(alarm.priority, finding.priority, key=attrgetter("rank"))
+        self._apply(
+            alarm,
+            given,
+            priority=priority,
+            source=finding.source,
+            value=finding.value,
+            limit=finding.limit,
+            detail=finding.detail,
+            soundings=alarm.soundings + 1,
+            sounded_at=now,
+            # A pause holds back everything but high priority.
+            paused_until=None if priority is Priority.HIGH else self.paused_until,
+            **_UNACKNOWLEDGED,
+        )
+
+    def _apply(self, alarm: Alarm, given: Input, **changes: Any) -> Alarm:
+        change = TRANSITIONS.get((state_of(alarm), given))
+        if change is None:
+            return alarm
+        alarm = replace(alarm, **changes)
         if alarm.shown:
             self.alarms[alarm.id] = alarm
         else:

@@ -1,15 +1,23 @@
 """How often a variable is sent, and the times that follow from that."""
 
+from collections.abc import Sequence
+
 STEP_MS = 1000
+# Readings this soon after a step belong to it.
+SAME_STEP_MS = 750
 # Up to here a gap is one step, with jitter.
 PROMPT_MS = 1499
 SILENCE_MS = 15_000
 # A feed that runs this far behind makes its alarms late.
 DELAYED_MS = 30_000
+# A reading stamped further ahead of its arrival than this has a wrong clock.
+AHEAD_MS = 5_000
+# The longest pause between a gateway's batches: a minute, with jitter.
+BATCH_MS = 65_000
 
 _REMEMBERED = 5
 # One long gap at the start is more likely an outage than a cadence.
-_FIRST_GAP_MS = 300_000
+FIRST_GAP_MS = 300_000
 _SLOWEST_MS = 3_600_000
 # A sensor that fails again this soon is unsteady.
 _UNSTEADY_MS = 600_000
@@ -30,13 +38,16 @@ def hold_ms(worked_ms: int) -> int:
 
 
 class Cadence:
-    """The usual interval between reports. It takes four slow gaps in five to slow it, so outages do not."""
+    """The pace of one variable from one source.
 
-    __slots__ = ("gaps", "interval")
+    `interval` is the usual time between its readings. It takes four slow gaps in five to slow it, so outages do not.
+    `pause` is the longest recent wait for a batch of readings, and 0 for a sender that does not save them up.
+    """
 
-    def __init__(self, gaps: list[int] | None = None, interval: int = STEP_MS) -> None:
-        self.gaps = gaps or []
-        self.interval = interval
+    __slots__ = ("gaps", "interval", "pause")
+
+    def __init__(self, gaps: Sequence[int] = (), interval: int = STEP_MS, pause: int = 0) -> None:
+        self.gaps, self.interval, self.pause = list(gaps), interval, pause
 
     @property
     def prompt(self) -> bool:
@@ -45,18 +56,36 @@ class Cadence:
 
     @property
     def silence(self) -> int:
-        """How long without a reading means that the signal is lost."""
+        """How long a stretch of data without a reading means that the signal is lost."""
         return max(SILENCE_MS, self.interval * 5 // 2)
+
+    @property
+    def patience(self) -> int:
+        """Likewise by the server's clock, which has to wait for the next batch."""
+        return max(self.silence, min(self.pause * 3 // 2, self.pause + SILENCE_MS))
 
     @property
     def freshness(self) -> int:
         """How long a reading speaks for the present."""
-        return max(3 * STEP_MS, self.interval * 2)
+        return max(3 * STEP_MS, self.interval * 3 // 2)
 
-    def observe(self, gap: int) -> None:
+    def assume(self, interval: int) -> None:
+        """Take a sender's word for its interval, until it has shown one."""
+        if not self.gaps:
+            self.gaps = [min(max(interval, STEP_MS), _SLOWEST_MS)] * _REMEMBERED
+            self.interval = self.gaps[0]
+
+    def observe(self, gap: int, waited: int) -> None:
+        """Take the time since the last report, by the sender's clock and by the server's."""
         self.gaps = [*self.gaps[1 - _REMEMBERED :], STEP_MS if gap <= PROMPT_MS else min(gap, _SLOWEST_MS)]
-        if len(self.gaps) > 1 or gap <= _FIRST_GAP_MS:
+        if len(self.gaps) > 1 or gap <= FIRST_GAP_MS:
             self.interval = sorted(self.gaps)[len(self.gaps) // 3]
+        if gap < self.silence and gap + PROMPT_MS < waited <= BATCH_MS:
+            self.pause = max(waited, self.pause * 19 // 20)
+        elif waited > STEP_MS // 2:
+            # One outage whose data came afterwards must not leave a prompt feed loosely watched.
+            fading = self.pause // 2 if waited <= gap + PROMPT_MS else self.pause
+            self.pause = fading if fading > PROMPT_MS else 0
 
     def due(self, lasted: int, bound: int) -> bool:
         """Whether this may be the last reading before `bound` has passed, allowing for jitter."""

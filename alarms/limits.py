@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
+from itertools import combinations
 
 from alarms.catalogue import Variable
 
@@ -25,6 +27,10 @@ class Limits:
             for later, above in given[i + 1 :]:
                 if value > above or (value == above and name.endswith("low") and later.endswith("high")):
                     raise ValueError(f"{name} ({value:g}) must be below {later} ({above:g})")
+
+    def has(self, side: str) -> bool:
+        """Whether there is any limit on the side "low" or "high"."""
+        return getattr(self, side) is not None or getattr(self, f"extreme_{side}") is not None
 
     def changed(self, changes: Mapping[str, float | None], variable: Variable) -> "Limits":
         """These limits with some replaced. An extreme limit that is not named makes way for the ordinary one.
@@ -49,7 +55,77 @@ class Limits:
         return Limits(**fields)
 
 
+@dataclass(frozen=True, slots=True)
+class TrendLimits:
+    """The change over `seconds` that rings, in the variable's unit; None is off."""
+
+    seconds: float
+    fall: float | None = None
+    rise: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 30 <= self.seconds <= 86_400:
+            raise ValueError(f"seconds must be from 30 to 86400, not {self.seconds:g}")
+        changes = [change for change in (self.fall, self.rise) if change is not None]
+        if not changes or not all(0 < change < float("inf") for change in changes):
+            raise ValueError("fall or rise must be given, as a number above 0")
+
+
 OFF = Limits()
+# The fields of a variable's limits that staff have set.
+Fields = dict[str, float | None]
+
+
+def overlaid(base: Limits, fields: Fields) -> Limits:
+    """A profile's limits under the fields that staff have set. Raises ValueError if low is then above high.
+
+    An extreme limit makes way for an ordinary one that staff have put beyond it, and is back once that is.
+
+    >>> [overlaid(DEFAULT_LIMITS["SpO2"], {"low": low}).extreme_low for low in (60, 90)]
+    [60, 80]
+    """
+    merged = {**asdict(base), **fields}
+    for side, outer in (("low", min), ("high", max)):
+        extreme = f"extreme_{side}"
+        if merged[extreme] is not None and merged[side] is not None:
+            if extreme in fields and side not in fields and outer(merged[extreme], merged[side]) != merged[extreme]:
+                merged[side] = merged[extreme]
+            merged[extreme] = outer(merged[extreme], merged[side])
+    return Limits(**merged)
+
+
+def changed_fields(
+    base: Limits, fields: Fields, changes: Mapping[str, float | None] | None, variable: Variable
+) -> Fields:
+    """Staff's fields after a change, in which None turns all off. Raises ValueError for limits that make no sense."""
+    changes = asdict(OFF) if changes is None else changes
+    # What is named must fit the limits as they are shown.
+    overlaid(base, fields).changed(changes, variable)
+    overlaid(base, merged := {**fields, **changes})
+    return merged
+
+
+def in_force(profile: Mapping[str, Limits], staff: Mapping[str, Fields]) -> dict[str, Limits]:
+    """A profile's limits under staff's, by variable. Raises ValueError where they contradict each other."""
+    limits = dict(profile)
+    for name, fields in staff.items():
+        try:
+            limits[name] = overlaid(profile.get(name, OFF), fields)
+        except ValueError as error:
+            raise ValueError(f"with the limits of {name} that staff have set, {error}; change those first") from None
+    return limits
+
+
+def salvaged(base: Limits, fields: Fields) -> Fields:
+    """Staff's fields, with those of the profile that contradict them turned off. For when nobody can be asked."""
+    others = [name for name in asdict(base) if name not in fields]
+    for count in range(len(others) + 1):
+        for dropped in combinations(others, count):
+            with suppress(ValueError):
+                overlaid(base, fitting := {**fields, **dict.fromkeys(dropped)})
+                return fitting
+    raise ValueError("the limits contradict each other")
+
 
 # Adult defaults of common bedside monitors; a mean of 65 mmHg is the usual target in shock.
 _SYSTOLIC, _MEAN = Limits(90, 160, extreme_low=70), Limits(65, 110, extreme_low=50)

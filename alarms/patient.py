@@ -1,30 +1,33 @@
 """One patient's pipeline: samples in; estimates and alarms out."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, astuple
 from typing import Any
 
-from alarms import planning
-from alarms.alarm import Event, MonitorAlarm
-from alarms.blocks import NEVER, Batch, Block, Row
+from alarms import planning, upgrade
+from alarms.alarm import Condition, Event, MonitorAlarm
+from alarms.blocks import Batch, Block, Row
 from alarms.board import Board
-from alarms.limits import OFF, Limits
+from alarms.cadence import STEP_MS
+from alarms.limits import OFF, Fields, Limits, changed_fields, in_force, salvaged
 from alarms.planning import Plan as Plan
 from alarms.profiles import Profile, Site
-from alarms.rules import Rules
-from alarms.track import Moment, Track
-from alarms.trend import Trends
+from alarms.rules import standby
+from alarms.rules.floors import guarded
+from alarms.rules.panel import Rules
+from alarms.rules.track import Track, Tracks, sensor_of
+from alarms.rules.trend import Trends
 
-STATE_VERSION = 1
-# Whatever the limits say, a heart rate of 0 is beyond one.
-_ASYSTOLE = 0.5
+STATE_VERSION = 2
+_SIDES = (Condition.LOW, Condition.HIGH)
+# The conditions whose `variable` is one of the catalogue's.
+_OF_A_VARIABLE = (*_SIDES, Condition.FALLING, Condition.RISING, Condition.NO_SIGNAL, Condition.SENSOR_FAULT)
 
 
 class Patient:
-    """Times are Unix milliseconds, and values are named as in the catalogue.
+    """One patient's filters, rules and alarms. Times are Unix milliseconds, and values are named as in the catalogue.
 
     `feed` does everything for one patient. To filter many in one call, `plan` each into a batch, run the batch, and
-    `judge` each.
+    `judge` each. Between samples, call `tick` at each `deadline`.
 
     >>> patient = Patient("p1")
     >>> patient.feed([Row(t, t, {"SpO2": 75.0}) for t in range(0, 12_000, 1000)])
@@ -32,46 +35,91 @@ class Patient:
     [('raised', 'high', 9000)]
     """
 
-    __slots__ = ("bed", "blocks", "board", "id", "overrides", "rules", "site", "tracks", "trends")
+    __slots__ = ("_bed", "_limits", "_tracks", "board", "id", "rules", "site", "staff_limits")
 
     def __init__(self, patient_id: str, site: Site | None = None, profile: str | None = None) -> None:
         self.id, self.site = patient_id, site or Site()
-        self.bed: str | None = None
-        self.overrides: dict[str, Limits] = {}
-        self.blocks: dict[str, Block] = {}
-        self.tracks: dict[str, Track] = {}
+        self._bed: str | None = None
+        # Only the fields that staff have set, so that the rest follow the profile.
+        self.staff_limits: dict[str, Fields] = {}
         self.board = Board(patient_id)
-        self.rules = Rules(self.tracks, self.board, self.site.profile(profile))
-        self.trends = Trends(self.board, self.profile.trends)
+        self._tracks = Tracks(self.site.catalogue, self.site.profile(profile))
+        self.rules = Rules(self._tracks, self.board)
+        self._apply(self.profile, {})
 
     @property
     def profile(self) -> Profile:
-        return self.rules.profile
+        return self._tracks.profile
+
+    @property
+    def bed(self) -> str | None:
+        """The bed's label. Changing it restates the alarms, so that displays show the new one."""
+        return self._bed
+
+    @bed.setter
+    def bed(self, label: str | None) -> None:
+        if label != self._bed:
+            self._bed = label
+            self.board.restate()
 
     @property
     def limits(self) -> dict[str, Limits]:
         """The limits in force, for the variables that have or had any."""
-        return {**self.profile.limits, **self.overrides}
+        return dict(self._limits)
+
+    @property
+    def overrides(self) -> dict[str, Limits]:
+        """The limits in force of the variables for which staff have set any."""
+        return {name: self._limits[name] for name in self.staff_limits}
+
+    @property
+    def tracks(self) -> Mapping[str, Sequence[Track]]:
+        """The variables that have been sent, each with a track for each source."""
+        return self._tracks.variables
+
+    @property
+    def blocks(self) -> Mapping[str, Block]:
+        return self._tracks.blocks
+
+    @property
+    def trends(self) -> Trends:
+        return self.rules.trends
 
     @property
     def newest(self) -> int:
+        """The time of the newest row judged."""
         return self.rules.newest
 
     @property
+    def heard_at(self) -> int | None:
+        """When the last row that was judged arrived."""
+        return max((track.arrived for track in self._tracks if track.reports), default=None)
+
+    @property
+    def valid_at(self) -> int | None:
+        """When the last valid reading arrived."""
+        return max((track.valid_arrived for track in self._tracks if track.readings), default=None)
+
+    @property
+    def interval(self) -> int:
+        """The usual time between the deliveries of the quickest source."""
+        paces = (max(each.cadence.interval, each.cadence.pause) for each in self._tracks if each.cadence.gaps)
+        return min(paces, default=STEP_MS)
+
+    @property
     def standby(self) -> bool:
+        """Whether the whole bed is on standby."""
         return self.rules.standby
 
     @property
     def standbys(self) -> dict[str, int]:
-        return {}
+        """When the standby of each sensor expires, and under "" that of the whole bed."""
+        return {sensor: each.until for sensor, each in self.rules.standbys.sensors.items()}
 
     @property
     def clocks(self) -> dict[str, int]:
-        return {}
-
-    @property
-    def staff_limits(self) -> dict[str, dict[str, float | None]]:
-        return {name: asdict(limits) for name, limits in self.overrides.items()}
+        """How far each sender's clock has been moved, by source or else by variable."""
+        return dict(self._tracks.clocks.shifts)
 
     def feed(self, rows: Sequence[Row]) -> None:
         batch = Batch()
@@ -81,27 +129,27 @@ class Patient:
 
     def plan(self, rows: Sequence[Row], batch: Batch) -> Plan:
         """Apply the time rules, and enter the steps that result in the batch."""
-        return planning.plan(self, rows, batch)
+        return [planning.plan_row(self._tracks, row, batch) for row in rows]
 
     def judge(self, plan: Plan, batch: Batch) -> None:
         """Fill in the estimates of a batch that has run, and apply the alarm rules."""
-        levels, judge = batch.levels, self.rules.judge
-        for row, readings, gap, earlier in plan:
+        levels, rules = batch.levels, self.rules
+        for row, entries, doubt, earlier in plan:
             if earlier:
                 row.revised = tuple((time, name, levels[at]) for time, name, at in earlier if levels[at] == levels[at])
-            if readings:
-                judge(row, readings, gap, levels)
-                if self.trends.watches:
-                    self.trends.judge(row, self.tracks, self.rules.circulation.heart_rate_absent(row.time))
+            if entries:
+                rules.judge(row, entries, levels)
+            if doubt:
+                rules.doubt(doubt, row.received)
 
     def tick(self, now: int) -> None:
         """Let the server's clock raise and end what it should."""
-        self.rules.silence.check_server(now)
+        self.rules.tick(now)
         self.board.tick(now, self._reminder_ms)
 
     def deadline(self) -> int | None:
         """When to `tick` next, if no sample comes."""
-        return min([*self.rules.silence.deadlines(), *self.board.deadlines(self._reminder_ms)], default=None)
+        return min([*self.rules.deadlines(), *self.board.deadlines(self._reminder_ms)], default=None)
 
     def take_events(self) -> list[Event]:
         events, self.board.events = self.board.events, []
@@ -113,50 +161,56 @@ class Patient:
 
     def set_limits(self, changes: Mapping[str, Mapping[str, float | None] | None]) -> None:
         """Change the limits named; None for a variable turns all of its off. A ValueError changes nothing."""
-        limits, changed = self.limits, {}
+        staff = dict(self.staff_limits)
         for label, fields in changes.items():
             variable = self.site.catalogue.require(label)
+            base = self.profile.limits.get(variable.name, OFF)
             try:
-                current = limits.get(variable.name, OFF)
-                changed[variable.name] = OFF if fields is None else current.changed(fields, variable)
+                staff[variable.name] = changed_fields(base, staff.get(variable.name, {}), fields, variable)
             except ValueError as error:
                 raise ValueError(f"{variable.name}: {error}") from None
-        self.overrides.update(changed)
-        self._apply_limits()
+        self._apply(self.profile, staff)
 
     def set_profile(self, name: str) -> None:
-        """Change the profile. A block whose filter changes warms up again."""
-        before, self.rules.profile = self.profile, self.site.profile(name)
+        """Change the profile, under the limits that staff have set. A block whose filter changes warms up again."""
+        before = self.profile
+        self._apply(self.site.profile(name), self.staff_limits)
         for block in self.blocks.values():
             if (choice := self.profile.filter_for(block.name)) != before.filter_for(block.name):
                 block.filter = choice.create(len(block.blank))
-        self.trends.set_limits(self.profile.trends, self.rules.newest)
-        self._apply_limits()
+        if before.guaranteed != self.profile.guaranteed:
+            for track in self._tracks:
+                track.renew_watches(self.profile.guaranteed)
+        self.trends.set_limits(self.profile.trends, self.newest)
 
     def stand_by(self, now: int, variables: Iterable[str] | None = None, seconds: float | None = None) -> None:
-        """Plan a disconnection, of these variables or of all: their alarms end, and none rings until they return."""
-        names = self.tracks if variables is None else {self.site.catalogue.require(label).name for label in variables}
-        tracks = [track for track in self.tracks.values() if track.name in names]
+        """Plan a disconnection, of these variables' sensors or of all: their alarms end, and silence raises none."""
+        seconds = standby.DEFAULT_SECONDS if seconds is None else seconds
+        if not 0 < seconds <= standby.MAX_SECONDS:
+            raise ValueError(f"seconds must be above 0 and at most {standby.MAX_SECONDS}, not {seconds}")
         if variables is None:
-            self.rules.stand_by(now)
+            names = list(self.tracks)
+            sensors = [standby.BED, *(track.sensor for track in self._tracks if track.block and track.readings)]
         else:
-            self.rules.retire(tracks, now)
-        for track in tracks:
-            self.trends.retire(track.name, now)
+            chosen = [self.site.catalogue.require(label) for label in variables]
+            names, sensors = [variable.name for variable in chosen], list(map(sensor_of, chosen))
+        self.rules.stand_by(list(dict.fromkeys(sensors)), names, now, now + round(seconds * 1000))
 
     def end_standby(self, now: int) -> None:
-        """Expect data again, of each variable that there has been."""
-        self.rules.standby, self.rules.awaited = False, []
-        for track in self.tracks.values():
-            if track.block and track.valid != NEVER:
-                self.rules.silence.expect(track, Moment(now, self.rules.elapsed, now))
+        """Expect data again, of every sensor."""
+        self.rules.expect(self.rules.standbys.end(self.rules.standbys.sensors), now)
 
     def discharge(self, by: str, now: int) -> None:
-        """End every alarm, the latched ones too."""
+        """End every alarm, the latched ones too, and expect nothing more."""
         self.stand_by(now)
+        self.rules.now = None
         self.board.clear_all(now)
         for alarm_id in list(self.board.alarms):
-            self.board.acknowledge(alarm_id, by, now)
+            self.board.dismiss(alarm_id, by, now)
+
+    def add_track(self, name: str) -> Track:
+        """The track of a variable's unnamed source."""
+        return self._tracks.add(name, None)
 
     def save(self) -> dict[str, Any]:
         """The whole state, as plain lists, numbers, text and bytes."""
@@ -164,72 +218,71 @@ class Patient:
             "version": STATE_VERSION,
             "profile": self.profile.name,
             "bed": self.bed,
-            "limits": {name: astuple(limits) for name, limits in self.overrides.items()},
+            "limits": {name: dict(fields) for name, fields in self.staff_limits.items()},
             "blocks": {name: block.save() for name, block in self.blocks.items()},
-            "tracks": {name: track.save() for name, track in self.tracks.items()},
+            "clocks": self._tracks.clocks.save(),
+            "tracks": [track.save() for track in self._tracks],
             "board": self.board.save(),
             "rules": self.rules.save(),
-            "trends": self.trends.save(),
         }
 
     def restore(self, state: Mapping[str, Any]) -> list[str]:
         """Make a new patient continue from a saved one. Returns what the site's configuration no longer allows."""
-        if state["version"] != STATE_VERSION:
-            raise ValueError(f"expected a state of version {STATE_VERSION}, not {state['version']}")
+        if state["version"] not in (1, STATE_VERSION):
+            raise ValueError(f"expected a state of version 1 to {STATE_VERSION}, not {state['version']}")
         known, lost = self.site.catalogue.variables, []
-        if state["profile"] in self.site.profiles:
-            self.rules.profile = self.site.profile(state["profile"])
-        else:
-            lost.append(f"profile {state['profile']} is gone, and {self.profile.name} stands in")
-        self.bed = state["bed"]
-        self.overrides = {name: Limits(*limits) for name, limits in state["limits"].items() if name in known}
-        for name in state["tracks"]:
-            if name in known:
-                self.add_track(name)
+        profile = self.site.profiles.get(state["profile"], self.profile)
+        if profile.name != state["profile"]:
+            lost.append(f"profile {state['profile']} is gone, and {profile.name} stands in")
+        if state["version"] == 1:
+            state = upgrade.from_version_1(state, self.site.catalogue, profile)
+        self._bed = state["bed"]
+        staff = {name: dict(fields) for name, fields in state["limits"].items() if name in known}
+        for name, fields in staff.items():
+            if (fitting := salvaged(profile.limits.get(name, OFF), fields)) != fields:
+                lost.append(f"the limits of {name} that staff set contradict profile {profile.name}, which gives way")
+                staff[name] = fitting
+        self._apply(profile, staff)
+        for saved in state["tracks"]:
+            if saved[0] in known:
+                self._tracks.add(saved[0], saved[1]).restore(saved, profile.guaranteed)
             else:
-                lost.append(f"variable {name} is gone")
-        for name, track in self.tracks.items():
-            track.restore(state["tracks"][name])
+                lost.append(f"variable {saved[0]} is gone")
+        self._tracks.clocks.restore(state["clocks"])
         for name, block in self.blocks.items():
             if not (name in state["blocks"] and block.restore(state["blocks"][name])):
                 lost.append(f"the filter of block {name} has changed, and warms up again")
         self.board.restore(state["board"])
+        self.trends.set_limits(profile.trends, state["rules"]["times"][0])
         self.rules.restore(state["rules"])
-        self.trends.set_limits(self.profile.trends, self.rules.newest)
-        self.trends.restore(state["trends"])
         for alarm in list(self.board.alarms.values()):
-            if alarm.patient is not None and alarm.variable not in (None, *known):
-                self.board.clear(alarm.variable, alarm.condition, self.rules.newest)
+            if alarm.condition in _OF_A_VARIABLE and alarm.variable not in (None, *known):
+                self.board.clear(alarm.variable, alarm.condition, self.newest)
+        return lost
+
+    def continue_from(self, state: Mapping[str, Any], now: int) -> list[str]:
+        """As `restore`, from the same person's record under another id. Their alarms are raised again under this."""
+        lost = self.restore(state)
+        self.board.reissue(now)
         return lost
 
     @property
     def _reminder_ms(self) -> int:
         return round(self.profile.reminder_seconds * 1000)
 
-    def add_track(self, name: str) -> Track:
-        catalogue = self.site.catalogue
-        variable, block, index = catalogue[name], None, 0
-        if variable.block:
-            members = catalogue.blocks[variable.block]
-            if variable.block not in self.blocks:
-                block_filter = self.profile.filter_for(variable.block).create(len(members))
-                self.blocks[variable.block] = Block(variable.block, block_filter)
-            block, index = self.blocks[variable.block], members.index(name)
-        track = self.tracks[name] = Track(variable, block, index)
-        # In the catalogue's order, so that nothing depends on which variable came first.
-        for each in catalogue.variables:
-            if each in self.tracks:
-                self.tracks[each] = self.tracks.pop(each)
-        self._apply_limits([track])
-        return track
-
-    def _apply_limits(self, tracks: Iterable[Track] | None = None) -> None:
-        limits = self.limits
-        heart = limits.get("HR", OFF)
-        self.rules.pulse_stands_in = limits.get("PULSE", OFF) == OFF
-        if self.rules.pulse_stands_in:
-            limits["PULSE"] = heart
-        if not heart.extreme_low:
-            limits["HR"] = Limits(max(heart.low or 0, _ASYSTOLE), heart.high, _ASYSTOLE, heart.extreme_high)
-        for track in self.tracks.values() if tracks is None else tracks:
-            track.set_limits(limits.get(track.name, OFF))
+    def _apply(self, profile: Profile, staff: dict[str, Fields]) -> None:
+        """Put a profile and staff's limits in force. A ValueError changes nothing."""
+        self._limits = in_force(profile.limits, staff)
+        self.staff_limits, self._tracks.profile = staff, profile
+        self._tracks.limited = {name for name, limits in self._limits.items() if limits != OFF}
+        watched, self.rules.limits.stand_ins = guarded(self._limits, profile.guaranteed)
+        self._tracks.set_limits(watched)
+        self.rules.awaited.expect([name for name in staff if name in self._tracks.limited], self.rules.now)
+        for alarm in list(self.board.alarms.values()):
+            # No reading would end an alarm whose limit is off, so it ends just after the last.
+            if (
+                alarm.condition in _SIDES
+                and alarm.variable
+                and not watched.get(alarm.variable, OFF).has(alarm.condition)
+            ):
+                self.rules.limits.end(alarm.variable, self.newest + 1, (alarm.condition,))

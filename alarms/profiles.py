@@ -1,13 +1,12 @@
 """Profiles: which filter each block has, and how its estimates become alarms."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import filters
 from alarms.catalogue import STANDARD, Catalogue
-from alarms.limits import DEFAULT_LIMITS, Limits
-from alarms.trend import TrendLimits
+from alarms.limits import DEFAULT_LIMITS, OFF, Limits, TrendLimits
 
 OTHER_BLOCKS = "default"
 
@@ -48,6 +47,8 @@ class Confirmation:
     hysteresis: float = 0.5
     clear_seconds: float = 45
     calm_seconds: float = 120
+    doubtful: float = 0.5
+    breathing: float = 1
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):
@@ -97,7 +98,31 @@ BOROWSKI_2011 = Profile(
     {"arterial": adaptive(80, 300, 40), "heart": adaptive(20, 300, 10), OTHER_BLOCKS: adaptive(60, 300, 30)},
     confirmation=None,
 )
-BUILT_IN: Mapping[str, Profile] = {profile.name: profile for profile in (DEFAULT, BOROWSKI_2011)}
+
+
+def _for_ages(name: str, ages: tuple[float, float], *limits: Limits) -> Profile:
+    heart, systolic, mean, breathing, saturation = limits
+    pressures = {f"{kind}_{part}": each for kind in ("ABP", "NIBP") for part, each in (("S", systolic), ("M", mean))}
+    return replace(
+        DEFAULT, name=name, ages=ages, limits={"HR": heart, "SpO2": saturation, "RESP": breathing, **pressures}
+    )
+
+
+def _low(limit: float, extreme: float | None = None) -> Limits:
+    return Limits(limit, extreme_low=extreme)
+
+
+# Starting values for a clinician to check, never evaluated on recordings. `docs/alarms.md` has their sources.
+_NEWBORN = (0, 28 / 365)
+BY_AGE = (
+    _for_ages("preterm", _NEWBORN, Limits(100, 200, 80, 230), OFF, _low(30, 25), Limits(high=100), Limits(89, 95, 80)),
+    _for_ages("neonate", _NEWBORN, Limits(80, 200, 60, 230), _low(60, 45), _low(35), Limits(high=80), _low(92, 80)),
+    _for_ages("infant", (28 / 365, 1), Limits(90, 185, 70, 210), _low(70, 60), _low(40), Limits(10, 75), _low(90, 80)),
+    _for_ages("child-1-5", (1, 6), Limits(65, 175, 55, 195), _low(72, 65), _low(42), Limits(10, 60), _low(90, 80)),
+    _for_ages("child-6-11", (6, 12), Limits(55, 155, 45, 175), _low(82, 70), _low(49), Limits(10, 50), _low(90, 80)),
+    _for_ages("child-12-17", (12, 18), Limits(50, 140, 40, 160), _low(90, 75), _low(58), Limits(8, 35), _low(90, 80)),
+)
+BUILT_IN: Mapping[str, Profile] = {profile.name: profile for profile in (DEFAULT, BOROWSKI_2011, *BY_AGE)}
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,9 +8,8 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from alarms import STANDARD, Catalogue, Confirmation, FilterChoice, Profile, Site, Variable
-from alarms.limits import OFF
+from alarms.limits import OFF, TrendLimits
 from alarms.profiles import BUILT_IN, OTHER_BLOCKS
-from alarms.trend import TrendLimits
 from service.wire.errors import UsageError
 
 Table = Mapping[str, Any]
@@ -62,7 +61,7 @@ def _record(kind: type[Record], base: Table, changes: Any) -> Record:
 
 
 def _variable(label: str, table: Table) -> Variable:
-    standard = STANDARD.find(label)
+    standard = STANDARD.named(label)
     if standard is None:
         return _record(Variable, {"name": label, "label": label, "block": label}, table)
     changed = _record(Variable, asdict(standard), table)
@@ -78,7 +77,7 @@ def _profile(name: str, table: Table, site: Site) -> Profile:
     path = f"profiles.{name}"
     with _setting(path):
         _table(table, ["base", "filters", "confirmation", "limits", "trends", "reminder_seconds"])
-        base = site.profile(table.get("base", name if name in site.profiles else "default"))
+        base = site.profile(table.get("base", name if _amends(name, site) else "default"))
         blocks = _table(table.get("filters", {}), [OTHER_BLOCKS, *site.catalogue.blocks])
         changed_limits, changed_trends = _table(table.get("limits", {})), _table(table.get("trends", {}))
 
@@ -117,7 +116,12 @@ def _profile(name: str, table: Table, site: Site) -> Profile:
 
     with _setting(path):
         reminder = float(table.get("reminder_seconds", base.reminder_seconds))
-        return Profile(name, choices, confirmation, limits, reminder, trends)
+        return Profile(name, choices, confirmation, limits, reminder, trends, base.ages)
+
+
+def _amends(name: str, site: Site) -> bool:
+    """Whether a table changes a built-in profile. A site's own `infant` must not inherit the limits of ours."""
+    return name in site.profiles and site.profiles[name].ages is None
 
 
 def _filter_choice(base: FilterChoice, table: Table) -> FilterChoice:

@@ -1,38 +1,18 @@
 """Trend alarms: a fall or a rise of so much in so long, while the value may still be inside its limits."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from statistics import median
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from alarms.alarm import Condition, Priority, Source
-from alarms.blocks import Row
 from alarms.board import Board
-
-if TYPE_CHECKING:
-    from alarms.track import Track
+from alarms.limits import TrendLimits
 
 # The span is remembered as this many estimates, and the oldest few give the value that it began with.
 _POINTS = 30
 _REFERENCE_POINTS = 3
 _CONFIRM_MS = 15_000
 _CONDITIONS = (Condition.FALLING, Condition.RISING)
-
-
-@dataclass(frozen=True, slots=True)
-class TrendLimits:
-    """The change over `seconds` that rings, in the variable's unit; None is off."""
-
-    seconds: float
-    fall: float | None = None
-    rise: float | None = None
-
-    def __post_init__(self) -> None:
-        if not 30 <= self.seconds <= 86_400:
-            raise ValueError(f"seconds must be from 30 to 86400, not {self.seconds:g}")
-        changes = [change for change in (self.fall, self.rise) if change is not None]
-        if not changes or not all(0 < change < float("inf") for change in changes):
-            raise ValueError("fall or rise must be given, as a number above 0")
 
 
 class _TrendWatch:
@@ -50,8 +30,8 @@ class _TrendWatch:
         if abs(level - raw) >= min(change for change in (self.limits.fall, self.limits.rise) if change):
             return
         span = self.limits.seconds * 1000
-        if not self.points or time - self.points[-1][0] >= span / _POINTS:
-            self.points = [*(point for point in self.points if time - point[0] <= span), (time, level)]
+        if not self.points or abs(time - self.points[-1][0]) >= span / _POINTS:
+            self.points = [*(point for point in self.points if 0 <= time - point[0] <= span), (time, level)]
         change = level - median(earlier for _, earlier in self.points[:_REFERENCE_POINTS])
         sides = ((Condition.FALLING, -change, self.limits.fall), (Condition.RISING, change, self.limits.rise))
         for condition, size, limit in sides:
@@ -85,11 +65,9 @@ class Trends:
             if alarm.condition in _CONDITIONS and alarm.variable not in limits:
                 self._board.clear(alarm.variable, alarm.condition, now)
 
-    def judge(self, row: Row, tracks: Mapping[str, "Track"], heart_rate_absent: bool) -> None:
-        for name, watch in self.watches.items():
-            # A heart rate of 0 is an arrest or a fault, and has rung as one.
-            if name in row.filtered and tracks[name].valid == row.time and not (name == "HR" and heart_rate_absent):
-                watch.judge(row.time, tracks[name].good or 0.0, row.filtered[name], self._board)
+    def judge(self, name: str, time: int, raw: float, level: float) -> None:
+        if name in self.watches and level == level:
+            self.watches[name].judge(time, raw, level, self._board)
 
     def retire(self, name: str, now: int) -> None:
         if name in self.watches:
@@ -98,9 +76,10 @@ class Trends:
             self._board.clear(name, condition, now)
 
     def save(self) -> dict[str, Any]:
-        return {name: [watch.points, watch.onsets] for name, watch in self.watches.items()}
+        return {name: [list(watch.points), dict(watch.onsets)] for name, watch in self.watches.items()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         for name in self.watches.keys() & state.keys():
-            points, self.watches[name].onsets = state[name]
+            points, onsets = state[name]
+            self.watches[name].onsets = dict(onsets)
             self.watches[name].points = [(time, level) for time, level in points]

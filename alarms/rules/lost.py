@@ -1,0 +1,234 @@
+"""Guarantee 5: a lost signal is shown within 15 s, at a priority that depends on what it last showed.
+
+| It is | if |
+| high | 3 of its last 10 readings were extreme, and the last was beyond its limit |
+| medium | the whole feed is lost, or the last reading was beyond its limit with no alarm on, or 60 s have passed |
+| low | otherwise |
+
+Silence is measured by the server's clock, and by the data that a variable came with, which serves recordings and
+batches. A variable is lost when all of its sources are. A sensor has one alarm, named after its first variable that
+has limits, and a feed of several sensors has one that is named after none.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass
+from typing import Any
+
+from alarms.alarm import Condition, Finding, Priority
+from alarms.blocks import NEVER
+from alarms.board import Board
+from alarms.cadence import BATCH_MS, FIRST_GAP_MS, SILENCE_MS, hold_ms
+from alarms.rules.standby import Standbys
+from alarms.rules.track import Track, Tracks
+
+_MEDIUM_AFTER_MS = 60_000 - SILENCE_MS
+_EXTREME_READINGS = 3
+# Senders split a sample over messages, so what stops together is not heard last at the same instant.
+_TOGETHER_MS = 3_000
+
+
+@dataclass(slots=True)
+class _Loss:
+    """One alarm. It ends once its `lead` has been back for `steady_ms`; with none, once anything is."""
+
+    lead: str | None
+    members: list[str]
+    steady_ms: int = 0
+    back_since: int | None = None
+
+
+class Lost:
+    """`waits` has the server's time before which a variable is not to be taken for lost."""
+
+    __slots__ = ("_board", "_restored_at", "_standbys", "_tracks", "losses", "waits")
+
+    def __init__(self, tracks: Tracks, standbys: Standbys, board: Board) -> None:
+        self._tracks, self._standbys, self._board = tracks, standbys, board
+        self.losses: list[_Loss] = []
+        self.waits: dict[str, int] = {}
+        self._restored_at: dict[str, int] = {}
+
+    def loss_of(self, name: str) -> _Loss | None:
+        return next((loss for loss in self.losses if name in loss.members), None)
+
+    def check(self, now: int, at: int | None) -> int | None:
+        """Ring what is lost, at a tick or at a row of this time. Returns how long nothing more can be, if anything."""
+        expected = self._expected(now, at)
+        silent = {name: each for name, each in expected.items() if each[1] >= 0}
+        if silent:
+            # A slower variable was last heard up to its interval before the rest of a feed that has stopped.
+            last_word = min(overdue + track.cadence.patience for track, overdue in expected.values())
+            whole = any(last_word >= _quiet_part(track, overdue) for track, overdue in silent.values())
+            self._gather([track for track, _ in (expected if whole else silent).values()], silent, whole)
+            for loss in self.losses:
+                if members := [silent[name] for name in loss.members if name in silent]:
+                    alone = whole and (loss.lead is None or all(each.lead for each in self.losses))
+                    self._ring(loss, members, alone, now, at is not None)
+        steps = (step - overdue for track, overdue in expected.values() for step in _steps(track))
+        return min((step for step in steps if step > 0), default=None)
+
+    def deadlines(self, now: int) -> list[int]:
+        """The server's times at which a tick would raise or escalate an alarm. `now` is that of the last check."""
+        due = []
+        for name, (track, overdue) in self._expected(now, None).items():
+            loss = self.loss_of(name)
+            alarm = self._board.ongoing(loss.lead, Condition.NO_SIGNAL) if loss else None
+            if overdue < 0 and not (loss and loss.lead is None):
+                due.append(now - overdue)
+            elif alarm is None:
+                due.append(now)
+            elif alarm.priority is Priority.LOW:
+                due += [now - overdue + step for step in _steps(track) if step > overdue]
+        return due
+
+    def hear(self, track: Track, gap: int) -> None:
+        """Take a valid reading, which came this long after the one before."""
+        self.waits.pop(track.name, None)
+        for loss in list(self.losses):
+            if loss.lead == track.name:
+                if loss.back_since is None or gap >= track.cadence.silence:
+                    loss.back_since = track.at
+                if abs(track.at - loss.back_since) >= loss.steady_ms:
+                    self._restored_at[track.sensor] = loss.back_since
+                    self._end(loss, track.arrived)
+            elif loss.lead is None or not any(each.readings for each in self._tracks.variables[loss.lead]):
+                self._end(loss, track.arrived)
+            elif track.name in loss.members:
+                loss.members.remove(track.name)
+
+    def wait(self, track: Track, until: int) -> None:
+        self.waits[track.name] = until
+
+    def retire(self, names: Iterable[str], now: int) -> None:
+        """End the alarms of variables whose silence is now planned."""
+        gone = set(names)
+        for loss in list(self.losses):
+            loss.members = [name for name in loss.members if name not in gone]
+            if loss.lead in gone or not loss.members:
+                self._end(loss, now)
+
+    def _expected(self, now: int, at: int | None) -> dict[str, tuple[Track, int]]:
+        """For each variable that should be coming, its best source and how long overdue that is."""
+        tracks = [track for track in self._tracks if track.block and track.reports]
+        # A value entered by hand is no feed, and a channel that was never valid is not in use: unless that is all.
+        chosen = (
+            [track for track in tracks if _is_a_feed(track) or _was_beyond(track)]
+            if any(map(_is_a_feed, tracks))
+            else [track for track in tracks if track.readings] or [track for track in tracks if track.sides]
+        )
+        expected: dict[str, tuple[Track, int]] = {}
+        for track in chosen:
+            if not (self._standbys.sensors and self._standbys.covers(track.sensor)):
+                overdue = self._overdue(track, now, at)
+                if track.name not in expected or overdue < expected[track.name][1]:
+                    expected[track.name] = track, overdue
+        return expected
+
+    def _overdue(self, track: Track, now: int, at: int | None) -> int:
+        cadence = track.cadence
+        if track.valid_arrived > now + BATCH_MS:
+            # The server's clock has been put back.
+            track.valid_arrived = now
+        overdue = now - track.valid_arrived - cadence.patience
+        if at is not None:
+            # Data that was held up arrives a sender at a time, and has not got as far as the server's clock.
+            overdue = min(overdue, at - track.valid_at - cadence.silence)
+        overdue = max(overdue, self._tracks.age(track, track.valid_at) - cadence.silence)
+        # A slow feed that says it has no reading need not be waited for.
+        if track.value is None or not track.lowest <= track.value <= track.highest:
+            overdue = max(overdue, track.at - track.valid_at - max(SILENCE_MS, cadence.interval * 4 // 5))
+        return min(overdue, now - self.waits[track.name]) if track.name in self.waits else overdue
+
+    def _gather(self, stopped: Sequence[Track], silent: dict[str, tuple[Track, int]], whole: bool) -> None:
+        """Put each variable that has stopped in a loss."""
+        new = [track for track in stopped if not self.loss_of(track.name)]
+        if not any(track.name in silent for track in new):
+            return
+        feed = next((loss for loss in self.losses if loss.lead is None), None)
+        if feed is None and whole and len({track.sensor for track in new}) > 1 and any(each.readings for each in new):
+            self.losses.append(feed := _Loss(None, []))
+        for track in sorted(new, key=lambda track: not track.sides):
+            loss = feed or next((each for each in self.losses if self._shares(each, track)), None)
+            if loss is None:
+                # A feed that returns is back at once. It is a sensor that failed if its sender kept speaking.
+                failed = track.readings and (not whole or track.at - track.valid_at > _TOGETHER_MS)
+                steady_ms = hold_ms(track.valid_at - self._restored_at.get(track.sensor, NEVER)) if failed else 0
+                self.losses.append(loss := _Loss(track.name, [], steady_ms))
+            loss.members = [name for name in self._tracks.variables if name == track.name or name in loss.members]
+
+    def _shares(self, loss: _Loss, track: Track) -> bool:
+        """Whether a variable belongs in a sensor's loss. A feed that never had a reading is one loss."""
+        return not track.readings or self._tracks.variables[loss.lead or track.name][0].sensor == track.sensor
+
+    def _ring(self, loss: _Loss, members: Sequence[tuple[Track, int]], whole: bool, now: int, by_data: bool) -> None:
+        priority, value = max(
+            (self._priority(track, overdue, whole) for track, overdue in members), key=lambda each: each[0].rank
+        )
+        track, overdue = min(members, key=lambda each: each[1])
+        alarm, again = self._board.ongoing(loss.lead, Condition.NO_SIGNAL), None
+        if alarm and loss.back_since is not None and priority is not Priority.LOW and track.name == loss.lead:
+            # It was back, and whoever acknowledged it then has not seen this.
+            loss.back_since, again = None, alarm.soundings if alarm.acknowledged_by else None
+        at = now - overdue if by_data and alarm is None else now
+        onset = track.valid_at if track.readings else at - SILENCE_MS
+        finding = Finding(priority, onset, value, None, ", ".join(loss.members), worse_than=again)
+        self._board.state(loss.lead, Condition.NO_SIGNAL, finding, at, at)
+
+    def _priority(self, track: Track, overdue: int, whole: bool) -> tuple[Priority, float | None]:
+        """The priority of one variable's loss, with its last reading if that is the reason."""
+        for condition, watch in track.watches.items():
+            if watch.beyond and watch.extremes.bit_count() >= _EXTREME_READINGS:
+                return Priority.HIGH, track.good
+            if watch.beyond and not self._board.ongoing(track.name, condition):
+                return Priority.MEDIUM, track.good
+        _, batch_due, medium_due = _steps(track)
+        return Priority.MEDIUM if overdue >= (batch_due if whole else medium_due) else Priority.LOW, None
+
+    def _end(self, loss: _Loss, now: int) -> None:
+        self.losses.remove(loss)
+        self._board.clear(loss.lead, Condition.NO_SIGNAL, now)
+        # The others have a moment to follow. Then they get an alarm of their own.
+        for track in (track for name in loss.members for track in self._tracks.variables[name]):
+            if track.valid_arrived != now:
+                self.wait(track, now + track.cadence.freshness + track.cadence.pause + _TOGETHER_MS)
+
+    def save(self) -> list[Any]:
+        return [[astuple(loss) for loss in self.losses], dict(self.waits), dict(self._restored_at)]
+
+    def restore(self, state: list[Any]) -> None:
+        losses, waits, restored_at = state
+        self.waits, self._restored_at = dict(waits), dict(restored_at)
+        for loss in (_Loss(*fields) for fields in losses):
+            loss.members = [name for name in loss.members if name in self._tracks.variables]
+            if loss.members and loss.lead in (None, *loss.members):
+                self.losses.append(loss)
+            else:
+                self._board.clear(loss.lead, Condition.NO_SIGNAL, 0)
+
+
+def _is_a_feed(track: Track) -> bool:
+    """Whether a track has come often enough to be missed. With limits, one reading among nulls will do."""
+    cadence = track.cadence
+    if not (track.readings and cadence.gaps) or cadence.interval > FIRST_GAP_MS:
+        return False
+    regular = cadence.gaps[-1] <= BATCH_MS or (track.reports > 2 and cadence.gaps[-1] <= FIRST_GAP_MS)
+    return (regular or len(cadence.gaps) > 2) and (track.readings > 1 or bool(track.sides))
+
+
+def _was_beyond(track: Track) -> bool:
+    return any(watch.beyond for watch in track.watches.values())
+
+
+def _quiet_part(track: Track, overdue: int) -> int:
+    """How long everything must have been silent, to have stopped together with this track."""
+    cadence = track.cadence
+    return min(overdue, 0) + cadence.patience - max(cadence.interval, cadence.pause) - _TOGETHER_MS
+
+
+def _steps(track: Track) -> tuple[int, int, int]:
+    """How long overdue a track is when it is shown, when a whole feed is medium, and when any loss is.
+
+    A first delivery that covers a stretch of time may be a batch, whose successor is not due yet.
+    """
+    batch = max(min((track.first_batch or 0) * 3 // 2, BATCH_MS + SILENCE_MS) - SILENCE_MS, 0)
+    return 0, batch, _MEDIUM_AFTER_MS

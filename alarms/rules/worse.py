@@ -1,0 +1,71 @@
+"""Guarantee 4: an alarm that is on sounds again when the patient gets worse, whether acknowledged or not."""
+
+from dataclasses import dataclass
+
+from alarms.alarm import Alarm, Finding, Priority
+from alarms.rules.extreme import EXTREME_MS
+from alarms.rules.reading import Reading
+
+_MARGINS = 5
+_RESPITE_MS = 30_000
+
+
+@dataclass(slots=True)
+class Worse:
+    """An alarm sounds again after 10 s of any of these, each once:
+
+    - a heart rate of 0 with no circulation;
+    - readings five margins worse than when it last sounded;
+    - readings beyond the extreme limit, after 30 s back inside it.
+    """
+
+    # The sounding that `reference` is the value of.
+    sounding: str = ""
+    reference: float | None = None
+    worse_since: int | None = None
+    zero_since: int | None = None
+    zero_heard: bool = False
+    inside_since: int | None = None
+    extreme_since: int | None = None
+    had_respite: bool = False
+
+    def judge(self, reading: Reading) -> Finding | None:
+        side, alarm, excused = reading.side, reading.alarm, reading.evidence.excuse is not None
+        if alarm and self.sounding != (sounding := f"{alarm.id}:{alarm.soundings}"):
+            self.sounding = sounding
+            self._note(alarm, reading)
+        worse = self.reference is not None and side.sign * (reading.value - self.reference) >= (
+            _MARGINS * side.variable.margin - 1e-9
+        )
+        self.worse_since = reading.run_since(self.worse_since, worse and alarm is not None)
+        self.zero_since = reading.run_since(self.zero_since, reading.value == 0 and side.variable.name == "HR")
+        self.zero_heard = self.zero_heard and self.zero_since is not None and not reading.after_gap
+        if self.inside_since is not None and reading.clock - self.inside_since >= _RESPITE_MS:
+            self.had_respite = True
+        if reading.extreme and not excused:
+            self.inside_since = None
+        elif self.inside_since is None:
+            self.inside_since = reading.clock
+        self.extreme_since = reading.run_since(self.extreme_since, reading.extreme)
+        if alarm is None:
+            return None
+
+        if not self.zero_heard and reading.has_lasted(self.zero_since, EXTREME_MS):
+            finding = reading.finding(Priority.HIGH, self.zero_since, "0 with no pulse")
+        elif self.had_respite and reading.has_lasted(self.extreme_since, EXTREME_MS):
+            finding = reading.finding(Priority.HIGH, self.extreme_since, f"{side.beyond(side.extreme)} again")
+        elif reading.has_lasted(self.worse_since, EXTREME_MS):
+            why = f"{'up' if side.sign > 0 else 'down'} from {self.reference:g}"
+            finding = reading.finding(alarm.priority, self.worse_since, why)
+        else:
+            return None
+        return finding._replace(worse_than=alarm.soundings)
+
+    def _note(self, alarm: Alarm, reading: Reading) -> None:
+        """The alarm has sounded since the last reading, and so has told of what its value shows."""
+        side = reading.side
+        self.reference, self.worse_since = alarm.value, None
+        if alarm.value is not None and alarm.priority is Priority.HIGH:
+            self.zero_heard = alarm.value == 0
+            if side.extreme is not None and side.sign * (alarm.value - side.extreme) > 0:
+                self.had_respite = False
