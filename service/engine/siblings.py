@@ -52,6 +52,7 @@ class _Relay:
     def __init__(self, path: Path, engine: Engine) -> None:
         self._path, self._engine = path, engine
         self._siblings: dict[Path, tuple[asyncio.StreamReader, asyncio.StreamWriter]] = {}
+        self._connecting = asyncio.Lock()
         self._callers: set[asyncio.StreamWriter] = set()
         self._acknowledging: set[asyncio.Task[None]] = set()
 
@@ -87,6 +88,8 @@ class _Relay:
     async def listen(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._callers.add(writer)
         try:
+            # The caller may have just started, and must be within reach of an acknowledgement at once.
+            await self._connect()
             while (line := await reader.readline()).endswith(b"\n"):
                 message = orjson.loads(line)
                 with suppress(Refusal):
@@ -98,14 +101,15 @@ class _Relay:
             writer.close()
 
     async def _connect(self) -> None:
-        for path, (reader, writer) in list(self._siblings.items()):
-            if reader.at_eof() or writer.is_closing():
-                writer.close()
-                del self._siblings[path]
-        for path in set(self._path.parent.glob(f"*{self._path.suffix}")) - {self._path, *self._siblings}:
-            with suppress(OSError):
-                async with asyncio.timeout(_REPEAT_SECONDS):
-                    self._siblings[path] = await asyncio.open_unix_connection(path)
+        async with self._connecting:
+            for path, (reader, writer) in list(self._siblings.items()):
+                if reader.at_eof() or writer.is_closing():
+                    writer.close()
+                    del self._siblings[path]
+            for path in set(self._path.parent.glob(f"*{self._path.suffix}")) - {self._path, *self._siblings}:
+                with suppress(OSError):
+                    async with asyncio.timeout(_REPEAT_SECONDS):
+                        self._siblings[path] = await asyncio.open_unix_connection(path)
 
     def _hear(self, ward: Ward, message: Document) -> None:
         if "acknowledge" in message:

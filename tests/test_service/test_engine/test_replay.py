@@ -59,8 +59,9 @@ class Undisturbed:
 
 
 def state(patient):
-    """As text, since NaN does not equal itself."""
-    return repr(msgpack.unpackb(msgpack.packb(patient.save()), strict_map_key=False))
+    """As text, since NaN does not equal itself, and with the blocks in order, since a restore sorts them."""
+    saved = msgpack.unpackb(msgpack.packb(patient.save()), strict_map_key=False)
+    return repr({**saved, "blocks": sorted(saved["blocks"].items())})
 
 
 @contextlib.asynccontextmanager

@@ -140,7 +140,7 @@ def test_a_profile_that_has_vanished_rings_and_staffs_limits_stay(store):
 
 
 def test_default_limits_that_stand_in_during_an_outage_ring_until_the_store_is_back(store, monkeypatch):
-    async def away(*_):
+    async def away(*_, **__):
         raise StoreAway("cut off")
 
     with ThreadService(store.url) as service:
@@ -148,7 +148,8 @@ def test_default_limits_that_stand_in_during_an_outage_ring_until_the_store_is_b
     with ThreadService(store.url, service.clock) as service:
         ward = service.ward("icu")
         with monkeypatch.context() as patch:
-            patch.setattr(service.engine.store, "_bounded", lambda call, *_: call.close() or away())
+            for method in ("call", "run", "commit"):
+                patch.setattr(service.engine.store, method, away)
             for patient in ("known", "new"):
                 assert ward.play(1, patient)["durable"] is False
             assert conditions(ward) == ["limits_reset", "limits_reset", "store_unavailable"]

@@ -124,8 +124,8 @@ def test_resending_does_not_undo_a_discharge(ward):
 
 def test_the_logs_are_paged_and_filtered(ward):
     for _ in range(3):
-        ward.play(40, SpO2=86)
-        ward.play(90)
+        ward.play(25, SpO2=84)
+        ward.play(140)
     ward.play(5, SpO2=89)
     ward.play(12, "p2", HR=30)
     everything = ward.get("/alarms/log", patient="p1")["alarms"]

@@ -63,7 +63,8 @@ def test_history_is_the_pipelines_output_across_chunks(ward):
     ward.send(batch)
     with redis.Redis.from_url(ward.service.store.url) as client:
         eventually(lambda: client.zcard(f"qw:{{{ward.name}}}:chunks:p1") >= 4)
-    rows = [Row(s["time"] * 1000, 0, {name: float(value) for name, value in s["values"].items()}) for s in batch]
+    now = ward.service.clock()
+    rows = [Row(s["time"] * 1000, now, {name: float(value) for name, value in s["values"].items()}) for s in batch]
     Patient("p1").feed(rows)
 
     whole = ward.get("/patients/p1/history", **{"from": 0})

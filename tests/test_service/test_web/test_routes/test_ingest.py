@@ -2,8 +2,10 @@ import json
 from urllib.parse import quote
 
 import pytest
+import redis
 
-from tests.services import HEALTHY, START, ThreadService, receive, samples
+from service.store.history import PACK_BYTES
+from tests.services import HEALTHY, START, ThreadService, eventually, receive, samples
 
 
 def receipt(accepted=0, duplicate=0, late=0):
@@ -32,10 +34,35 @@ def test_resending_is_safe_even_once_history_is_packed(ward):
 def test_late_values_are_kept_raw_and_never_ring(ward):
     now = ward.service.clock.seconds
     late = [{"patient": "p1", "time": now - 60 + i, "values": {"HR": 20}} for i in range(30)]
-    assert ward.send(samples(1, now) + late + late[:1]) == receipt(1, 1, 30)
-    assert ward.send({"patient": "p1", "time": now, "values": {"HR": 73}}) == receipt(late=1)
+    unjudged = [{"index": index, "variables": ["HR"]} for index in range(31)]
+    assert ward.send(samples(1, now) + late + late[:1]) == receipt(1, 1, 30) | {"unjudged": unjudged[1:]}
+    mixed = {"patient": "p1", "time": now, "values": {"HR": 73, "SpO2": 97, "RESP": 14}}
+    assert ward.send(mixed) == receipt(1) | {"unjudged": unjudged[:1]}
+    assert ward.send(mixed) == receipt(duplicate=1)
     assert ward.get("/patients/p1/history")["variables"]["HR"]["raw"] == [20] * 30 + [72, 73]
     assert ward.alarms() == []
+
+
+@pytest.mark.parametrize(
+    "field", [{"source": ""}, {"source": 7}, {"interval": 0}, {"interval": "1"}, {"interval": True}]
+)
+def test_a_bad_source_or_interval_is_named_and_costs_no_reading(ward, field):
+    answer = ward.send(samples(1, ward.service.clock.seconds)[0] | field)
+    assert (answer["accepted"], answer["rejected"][0]["reason"].split(":")[0]) == (1, *field)
+
+
+def test_a_variables_own_name_wins_over_an_alias(ward):
+    ward.send({"patient": "p1", "time": ward.service.clock.seconds, "values": {"pls": 60, "PULSE": 70}})
+    assert ward.get("/patients/p1/history")["variables"]["PULSE"]["raw"] == [70]
+
+
+def test_a_sender_who_only_repeats_themselves_does_not_stop_history_being_packed(ward):
+    batch = samples(2000, ward.service.clock.seconds - 2000)
+    for _ in range(4):
+        ward.send(batch)
+    with redis.Redis.from_url(ward.service.store.url) as client:
+        eventually(lambda: client.strlen(f"qw:{{{ward.name}}}:recent:p1") < PACK_BYTES)
+    assert len(ward.get("/patients/p1/history", **{"from": 0})["time"]) == 2000
 
 
 @pytest.mark.parametrize(
