@@ -36,9 +36,9 @@ WATCH = """(patient) => {
     .observe(tile, { attributeFilter: ["data-priority"] });
 }"""
 
-# The nurse's own beds ring in turn, each on one cuff reading, and are well again two calls later.
-OWN_BEDS = [f"own-{n}" for n in range(4)]
-CALL_SECONDS = (0.2, 0.5)
+# The nurse's own beds ring in turn, each on one cuff reading, and are well again half a round later.
+OWN_BEDS = [f"own-{n}" for n in range(8)]
+CALL_SECONDS = (0.1, 0.3)
 
 WATCH_CALLS = """() => {
   const report = (card) => setTimeout(() => drawn(card.querySelector(".call-bed").textContent, Date.now() / 1000));
@@ -97,7 +97,7 @@ class Caller(threading.Thread):
         for turn in itertools.count():
             if self.ending.wait(chance.uniform(*CALL_SECONDS)):
                 return
-            ill, well = (OWN_BEDS[(turn - back) % len(OWN_BEDS)] for back in (0, 2))
+            ill, well = (OWN_BEDS[(turn - back) % len(OWN_BEDS)] for back in (0, len(OWN_BEDS) // 2))
             self.posted[ill] = now = time.time()
             self.counts["call"] += 1
             readings = {ill: 80, well: 120}

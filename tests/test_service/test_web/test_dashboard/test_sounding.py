@@ -57,6 +57,23 @@ def test_a_worse_alarm_sounds_again_and_an_acknowledgement_covers_only_what_was_
     screen.hears(None)
 
 
+def test_a_touch_that_was_meant_for_another_alarm_does_nothing(service, ward, screen):
+    ward.play(60, SpO2=85)
+    screen.open(service, ward=ward.name)
+    expect(screen.lines).to_have_count(1)
+    # The click comes in the frame in which a graver alarm takes the first place.
+    screen.page.locator(".alarm-bar ol").evaluate(
+        "list => new MutationObserver(() => list.querySelector('button').click()).observe(list, { childList: true })"
+    )
+    sent = []
+    screen.page.on("request", lambda request: request.url.endswith("/acknowledge") and sent.append(request.url))
+    ward.send(samples(15, service.clock.seconds - 14, "p2", SpO2=70))
+    expect(screen.lines.first).to_contain_text("p2")
+    screen.press("Acknowledge p1 SpO₂ low")
+    expect(screen.lines.last).to_contain_text("acknowledged")
+    assert len(sent) == 1
+
+
 def test_a_bed_says_why_it_rang_and_that_a_clock_was_moved(service, ward, screen):
     for _ in range(5):
         ward.play(45)

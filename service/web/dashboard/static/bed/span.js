@@ -2,8 +2,8 @@
 
 import { HOUR, MINUTE, now, SECOND } from "../core/clock.js";
 
-export const SHORTEST = 30 * SECOND;
-export const LONGEST = 72 * HOUR;
+const SHORTEST = 30 * SECOND;
+const LONGEST = 72 * HOUR;
 
 export class Span {
   length = 15 * MINUTE;

@@ -18,15 +18,11 @@ export class Calls {
   constructor(ward, person, app) {
     Object.assign(this, { person, app });
     const path = wardPath(ward, "calls", "stream") + (person ? `?${new URLSearchParams({ name: person })}` : "");
-    this.link = new Link(
-      path,
-      "calls",
-      (message) => this.#receive(message),
-      () => {
-        this.#declared = null;
-        app.dropped();
-      },
-    );
+    const dropped = () => {
+      this.#declared = null;
+      app.dropped();
+    };
+    this.link = new Link(path, "calls", (message) => this.#receive(message), dropped);
   }
 
   /** The calls that ring on this phone. */
@@ -59,12 +55,11 @@ export class Calls {
     this.link.send({ type: this.#declared ? "alive" : "away" });
   }
 
-  #receive({ type, ...message }) {
-    if (type === "calls") this.open = message.calls;
-    if (type === "unheard") this.unheard = message.wards;
-    if (type === "roster")
-      Object.assign(this, { assignments: message.assignments, phones: message.phones, policy: message.policy });
-    if (type === "ended") this.app.ended(message.call);
+  #receive({ type, calls, call, wards, assignments, phones, policy }) {
+    if (type === "calls") this.open = calls;
+    if (type === "ended") this.app.ended(call);
+    if (type === "unheard") this.unheard = wards;
+    if (type === "roster") Object.assign(this, { assignments, phones, policy });
     if (type === "heartbeat" || this.#declared === null) this.#declare();
     this.app.changed();
   }
@@ -74,7 +69,7 @@ export class Calls {
 export function whoIsCalled({ unanswered, to, ringing, paged }) {
   if (unanswered) return "No answer";
   if (to === "everyone" && ringing.length > 1) return "Everyone";
-  return [...ringing, ...paged].join(", ") || "No phone";
+  return [...ringing, ...paged].join(", ");
 }
 
 /** How a call stands, in sentences. */

@@ -49,12 +49,12 @@ export class Keyed {
       this.parts.delete(key);
     }
     let next = this.parent.firstChild;
-    for (const item of items) {
+    for (const [position, item] of items.entries()) {
       if (!this.parts.has(item.key)) this.parts.set(item.key, this.create(item));
       const part = this.parts.get(item.key);
       if (part.element === next) next = next.nextSibling;
       else this.parent.insertBefore(part.element, next);
-      part.update?.(item);
+      part.update?.(item, position);
     }
   }
 }

@@ -9,7 +9,7 @@ import { duration } from "../core/format.js";
 import { button } from "../core/icons.js";
 import { href } from "../core/routes.js";
 import { joined, MARK, reasonOf } from "../core/wording.js";
-import { once } from "../shell/acknowledge.js";
+import { Settling } from "../shell/acknowledge.js";
 import { signal } from "../shell/alarm-bar.js";
 import { change, warn } from "../shell/toasts.js";
 import { Trend } from "./trend.js";
@@ -41,17 +41,10 @@ export class Call {
   #reason = h("span");
   #trend = new Trend();
   #standing = h("p.call-standing");
-  #decline = button(
-    "close",
-    "Decline",
-    once(() => this.#answer("decline", {})),
-  );
-  #accept = button(
-    "check",
-    "Accept",
-    once(() => this.#answer("accept", { seen: this.#seen })),
-  );
+  #decline = button("close", "Decline", () => this.#answer("decline", {}));
+  #accept = button("check", "Accept", () => this.#answer("accept", { seen: this.#seen }));
   #answers = h("div.call-answers", {}, this.#decline, this.#accept);
+  #settling = new Settling(this.#decline, this.#accept);
   #seen = null;
   element = h(
     "li.call",
@@ -68,7 +61,7 @@ export class Call {
     this.#accept.classList.add("primary");
   }
 
-  update({ call }) {
+  update({ call }, position) {
     const { station } = this;
     const lines = linesOf(call.alarms);
     // An alarm that has ended never speaks for one that goes on.
@@ -90,6 +83,7 @@ export class Call {
     setText(this.#reason, joined(reasonOf(line.lead), line.ended && "it stays until someone has seen it"));
     this.#trend.update(bed, line.lead.variable);
     setText(this.#standing, standing(call, station));
+    this.#settling.update(position, call.alarms);
     show(this.#answers, this.app.mayAcknowledge);
     show(this.#decline, ringing);
   }

@@ -1,9 +1,30 @@
-// Acknowledging alarms, as they were when this screen last drew them.
+// Acknowledging alarms, and only those that the user has had the time to see.
 
+import { SECOND, Stopwatch } from "../core/clock.js";
+import { setAttribute } from "../core/dom.js";
 import { attempt, change, warn } from "./toasts.js";
 
-/** A listener that ignores the second click of a double one, which could land on an alarm that has moved up. */
-export const once = (listener) => (event) => event.detail > 1 || listener();
+// About as long as a finger that is already on its way takes to land.
+const SETTLING = 0.5 * SECOND;
+
+/** Buttons that answer an alarm, and that do nothing just after it has appeared, moved or sounded again. */
+export class Settling {
+  #state = null;
+  #since = null;
+
+  constructor(...buttons) {
+    this.buttons = buttons;
+    const hold = (event) => event.currentTarget.ariaDisabled && event.stopImmediatePropagation();
+    for (const button of buttons) button.addEventListener("click", hold, true);
+  }
+
+  /** `position` is the place in its list of what shows these alarms. */
+  update(position, alarms) {
+    const state = JSON.stringify([position, alarms.map(({ id, soundings }) => [id, soundings])]);
+    if (state !== this.#state) [this.#state, this.#since] = [state, new Stopwatch()];
+    for (const button of this.buttons) setAttribute(button, "aria-disabled", this.#since.elapsed < SETTLING && "true");
+  }
+}
 
 /** The service leaves alone an alarm that has sounded again since, as nobody has seen that yet. */
 export function acknowledge(station, alarms) {

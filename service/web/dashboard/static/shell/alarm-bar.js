@@ -8,7 +8,7 @@ import { countdown, duration } from "../core/format.js";
 import { icon, iconButton } from "../core/icons.js";
 import { href } from "../core/routes.js";
 import { acknowledgement, joined, MARK, reasonOf } from "../core/wording.js";
-import { acknowledge, once } from "./acknowledge.js";
+import { acknowledge, Settling } from "./acknowledge.js";
 
 const ROWS = 2;
 const LINE_WIDTH = 400;
@@ -83,18 +83,15 @@ class Line {
     h("span.line-what", {}, this.#bed, " ", this.#title),
     h("span.line-more", {}, this.#device, this.#cause, this.#called, this.#muted, this.#state),
   );
-  #button = iconButton(
-    "check",
-    "Acknowledge",
-    once(() => acknowledge(this.app.station, this.line.alarms)),
-  );
+  #button = iconButton("check", "Acknowledge", () => acknowledge(this.app.station, this.line.alarms));
+  #settling = new Settling(this.#button);
   element = h("li.line.signal", {}, this.#link, this.#button);
 
   constructor(app) {
     this.app = app;
   }
 
-  update(line) {
+  update(line, position) {
     const { station, mayAcknowledge } = this.app;
     const { lead, patient, acknowledged } = (this.line = line);
     const label = station.labelOf(lead);
@@ -116,6 +113,7 @@ class Line {
     setText(this.#state, paused ? countdown(Date.parse(lead.paused_until) - now()) : age(line));
     setAttribute(this.#link, "href", patient !== null && href({ ward: station.ward, patient }));
     setAttribute(this.#link, "title", joined(`${label}: ${line.title}`, cause, call && progressOf(call)));
+    this.#settling.update(position, line.alarms);
     show(this.#button, mayAcknowledge && !acknowledged);
     setAttribute(this.#button, "aria-label", `Acknowledge ${label} ${line.title}`);
   }
