@@ -64,7 +64,8 @@ class Catalogue:
         """The variable with this name or alias, or else the one that monitors call so."""
         # Exact spellings come first: Philips's "SpO2 r" is the right hand's saturation, and GE's "SpO2-R" a pulse.
         exact = self._exact.get(label) or self.variables.get(_EXACT_LABELS.get(label, ""))
-        return exact or self.named(label) or self.variables.get(_LABELS.get(_unprefixed(label), ""))
+        named = exact or self.named(label) or self.named(label.removeprefix("VITAL "))
+        return named or self.variables.get(_LABELS.get(_unprefixed(label), ""))
 
     def named(self, label: str) -> Variable | None:
         """The variable with this name or alias."""
@@ -120,10 +121,7 @@ _EXACT_LABELS: dict[str, str] = {
         for line, word in product(lines, words)
     },
 }
-_LABELS = {
-    **{_unprefixed(label): name for label, name in _EXACT_LABELS.items()},
-    **{_unprefixed(label): name for name, fields in _DATA.items() for label in (name, *fields["aliases"])},
-}
+_LABELS = {_spelling(label): name for label, name in _EXACT_LABELS.items()}
 _LABEL_UNITS = {_spelling(label): tuple(meaning) for label, meaning in _MONITORS["units"].items()}
 _STAND_INS = {_spelling(label): name for name, labels in _MONITORS["stand_ins"].items() for label in labels}
 _PART = re.compile("|".join(f"{_spelling(word)}$" for words in _MONITORS["parts"].values() for word in words))

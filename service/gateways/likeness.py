@@ -5,18 +5,30 @@ import re
 from alarms import units
 
 _SETTING = re.compile(r"\b(set|sett|settings?|target|eingestellt)\b")
+_ABBREVIATIONS = (
+    "pvcs? vpc v_p_c arr ppr st qtc? pi pvi ppv spv svv cpp pawp? dt td tamb tinj tairwy mac aa n2o bis bsr sr sqi emg "
+    r"eeg\d? nmt tof (fi|in|im|i)_?co2 (fi|et|in|ex)_?o2 o2_(fi|et) co2_(fi|ins?) sc?vo2 sp(co|met|hb) pmean pmin "
+    "mnawp paw ps sp(aw)?rr ni?bp_(r|pr|pulse) pulse_ni?bp cuff$ cvp_?[sd] age bmi hct (hb)?a1c p[av]?c?o2 perf ratio "
+    "vol res_vasc conc_(ph|hb) insp(?!_max) h(ae|e)moglobin"
+)
+_PARTS_OF_NAMES = (
+    # Derived from the vital signs, or parts of them.
+    "^(mdc|nom|mndry)_ecg_(?!.*(heart|card_beat)) perfusion paced variab variation diff delta index$ quality spont "
+    r"\bmand triggered non_?inv_puls puls_rate_non (ven_cent|atr_right)_(sys|dia) wedge "
+    "sat_o2_(ven|consump|deliver|cap|tissue) "
+    # A ventilator's and an anaesthetic's other numbers.
+    "peep plat inspir(?!.*pressure) end_?exp.*press mean_airway airway_(mean|pressure$) press_away(?!.*max) "
+    "breathing_pressure minimum_pressure occl volume flow compliance resistance leak smart_?(care|vent) conc_away_o2 "
+    "oxygen_(conc|fraction) agent flura halothane supply "
+    # The device and its surroundings.
+    "^(mdc|nom)_attr batter limit pump time_since ambient humid inject (airway|air|mattress|room)_temp "
+    "temp_(air|away|inj|room|tcut) "
+    # The body's size, and laboratory results.
+    r"weight height h(ae|e)mato cytes?\b phils?\b base_excess"
+)
+# In both lists, an underscore stands for the space between two words.
 _ANCILLARY = re.compile(
-    r"""\b(pvcs?|vpc|v\ p\ c|arr|ppr|pi|pvi|ppv|spv|svv|dt|td|st|qtc?|mac|bis|bsr|sr|sqi|emg|eeg\d?|nmt|tof|aa|tamb|tinj
-    |(fi|in|im|i)\ ?co2|(fi|et|in|ex)\ ?o2|o2\ (fi|et)|co2\ (fi|in|ins|insp)|sc?vo2|sp(co|met|hb)|pmean|pmin|mnawp|ps
-    |pawp?|paw|ipeep|sp(aw)?rr|cpp|(nbp|nibp)\ (r|pr|pulse)|pulse\ (nbp|nibp)|cuff$|cvp\ ?[sd]|age|bmi
-    |hct|hba1c|a1c|p[av]?c?o2)\b
-    |^(mdc|nom|mndry)\ ecg\ (?!.*(heart|card\ beat))|^(mdc|nom)\ attr|perf\b|perfusion|paced|variab|variation|peep|plat
-    |inspir(?!.*pressure)|insp\b(?!\ max)|n2o|agent|fl(ura|\b)|halothane|leak|spont|mand|diff|delta|\bindex|quality
-    |batter|ambient|room|humid|inject|tairwy|(airway|air|mattress)\ temp|temp\ (away|inj)|weight|height|wedge|limit
-    |mean\ airway|airway\ (mean|pressure$)|press\ away(?!.*max)|end\ ?exp.*press|minimum\ pressure|occl|volume|flow
-    |compliance|resistance|non\ ?inv\ puls|puls\ rate\ non|conc\ away\ o2|oxygen\ (conc|fraction)|supply|ratio\b
-    |h(ae|e)mato|h(ae|e)moglobin\b|cytes?\b|phils?\b""",
-    re.VERBOSE,
+    "|".join([*(rf"\b{word}\b" for word in _ABBREVIATIONS.split()), *_PARTS_OF_NAMES.split()]).replace("_", " ")
 )
 # What a name may mean, and what its unit must then measure. The first that fits counts.
 _NAMES = [
@@ -85,4 +97,4 @@ def _by_name(label: str, quantity: str) -> str | None:
 
 
 def _words(label: str) -> str:
-    return " ".join(re.split(r"[\W_]+", label[:200].casefold())).strip().removeprefix("vital ")
+    return " ".join(re.split(r"[\W_]+|(?<=[a-z]{3})(?=[A-Z])", label[:200])).casefold().strip().removeprefix("vital ")

@@ -1,17 +1,17 @@
 """VSCapture's HTTP export: its records as the core's rows, and their way into the engine."""
 
 import contextlib
-from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
-from alarms import Row, units
+from alarms import units
 from service.engine.core import Engine
 from service.gateways.codes import Channel, Codes
 from service.gateways.codings import Coding
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim
 from service.gateways.identity.live import LiveCensus
+from service.gateways.placed import Placed
 from service.gateways.senders.live import Senders
 from service.gateways.senders.register import Hear, Origin, Place
 from service.gateways.sources import Feeds, Findings, Reading
@@ -19,7 +19,6 @@ from service.recordings.vscapture import export
 from service.recordings.vscapture.export import Record
 from service.settings import Settings
 from service.settings.vscapture import Device
-from service.store.connection import StoreAway
 from service.wire.documents import Document
 from service.wire.errors import Refusal, UsageError
 from service.wire.samples import check_identifier
@@ -33,15 +32,6 @@ _MOST_DEVICES = 50_000
 _FAHRENHEIT = Coding("", "F")
 
 
-@dataclass(slots=True)
-class Placed:
-    """A post's rows with their patients, the labels that reached no variable, and the patients who have left."""
-
-    rows: list[tuple[str, Row]] = field(default_factory=list)
-    unmapped: list[str] = field(default_factory=list)
-    gone: dict[str, str] = field(default_factory=dict)
-
-
 class Placer:
     """Turns records into rows. The service and `inspect` share this."""
 
@@ -52,9 +42,9 @@ class Placer:
 
     async def place(
         self, ward: str, records: list[Record], address: str, bed: str | None = None, patient: str | None = None
-    ) -> Placed:
-        """`bed` and `patient` are what the address that was posted to says."""
-        placed, devices = Placed(), self._settings.vscapture_devices
+    ) -> tuple[Placed, list[str]]:
+        """The rows, and the labels that reached no variable. `bed` and `patient` are from the URL."""
+        placed, unmapped, devices = Placed(), [], self._settings.vscapture_devices
         by_device: dict[str, list[Record]] = {}
         for record in records:
             by_device.setdefault(record.device, []).append(record)
@@ -66,7 +56,7 @@ class Placer:
             # Nothing is sent twice, so a sender that names no bed must still be watched.
             label = bed or device.bed or _as_bed(name) or address or PROTOCOL
             found = self._read(own, origin, device)
-            placed.unmapped += [kind.code for kind in found.unmapped]
+            unmapped += [kind.code for kind in found.unmapped]
             if not (found.readings or found.unknown):
                 self._hear(origin, Place(ward, label, None), found)
                 continue
@@ -74,13 +64,10 @@ class Placer:
             valid = any(reading.valid for reading in found.readings)
             claim = Claim(ward, label, patient, time, origin.name, valid=valid, protocol=PROTOCOL)
             place = await self._beds.place(claim)
-            if place.gone:
-                placed.gone[place.patient] = origin.name
             feed = self._feeds.get(ward, label, place.patient if place.shared else "", origin.name)
-            rows = feed.rows(place.patient, origin.name, found.readings, place.since, interval)
-            placed.rows += [(place.patient, row) for row in rows]
+            placed.add(place, feed.rows(place.patient, origin.name, found.readings, place.since, interval))
             self._hear(origin, Place(ward, label, None if place.gone else place.patient), found)
-        return placed
+        return placed, unmapped
 
     def _read(self, records: list[Record], origin: Origin, device: Device) -> Findings:
         found, codes = Findings(), self._codes.get(origin.key, self._codes[""])
@@ -125,8 +112,8 @@ class Placer:
 
 class Intake:
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._beds = engine, Beds(LiveCensus(engine))
-        self._placer = Placer(self._beds, Senders(engine).hear)
+        self._engine = engine
+        self._placer = Placer(Beds(LiveCensus(engine)), Senders(engine).hear)
 
     async def take(self, ward: str, body: object, address: str, bed: str | None, patient: str | None) -> Document:
         """The receipt of a post, once its samples are committed, with the labels that reached no variable."""
@@ -134,13 +121,8 @@ class Intake:
             raise Refusal(422, "expected an array of objects with Timestamp, PhysioID and Value", "body")
         if len(body) > (most := self._engine.settings.max_batch_samples):
             raise Refusal(413, f"expected at most {most} at once, not {len(body)}", "body")
-        placed = await self._placer.place(ward, export.records(body), address, bed, patient)
-        receipt = await (await self._engine.submit_rows(ward, placed.rows))
-        for gone, sender in placed.gone.items():
-            # The samples belong in the history, but they have admitted the patient again.
-            with contextlib.suppress(StoreAway):
-                await self._beds.discharge(ward, gone, sender, PROTOCOL)
-        return {**receipt, "unmapped": list(dict.fromkeys(placed.unmapped))}
+        placed, unmapped = await self._placer.place(ward, export.records(body), address, bed, patient)
+        return {**await placed.submit(self._engine, ward), "unmapped": list(dict.fromkeys(unmapped))}
 
 
 def zone_of(settings: Settings, device: str, address: str) -> str | None:

@@ -1,7 +1,6 @@
 """A posted Observation or Bundle's way into the engine, and the resource that answers it."""
 
 import asyncio
-import contextlib
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
@@ -9,11 +8,10 @@ from service.engine.core import Engine
 from service.gateways.codes import Codes
 from service.gateways.fhir import observations, resources
 from service.gateways.fhir.observations import Entry
-from service.gateways.fhir.placing import PROTOCOL, Placer
+from service.gateways.fhir.placing import Placer
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.live import LiveCensus
 from service.gateways.senders.live import Senders
-from service.store.connection import StoreAway
 from service.wire.documents import Document
 
 _SLICE_ENTRIES = 200
@@ -38,8 +36,8 @@ def outcome(issues: list[tuple[str, str, str]]) -> Document:
 
 class Intake:
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._beds = engine, Beds(LiveCensus(engine))
-        self._placer = Placer(self._beds, Senders(engine).hear)
+        self._engine = engine
+        self._placer = Placer(Beds(LiveCensus(engine)), Senders(engine).hear)
         self._codes = Codes(engine.settings.site.catalogue, engine.settings.codes)
 
     async def take(self, ward: str, body: Any, address: str = "") -> Answer:
@@ -70,15 +68,10 @@ class Intake:
     async def _submit(self, ward: str, entries: list[Entry], address: str) -> Document:
         """Commit the readings, and tell each entry what the core made of its own."""
         placed = await self._placer.place(ward, entries, address)
-        rows = placed.rows
-        receipt = await (await self._engine.submit_rows(ward, rows))
-        for patient, sender in placed.gone.items():
-            # The samples belong in the history, but they have admitted the patient again.
-            with contextlib.suppress(StoreAway):
-                await self._beds.discharge(ward, patient, sender, PROTOCOL)
+        receipt = await placed.submit(self._engine, ward)
 
         def of(listed: Document) -> tuple[str, int]:
-            patient, row = rows[listed["index"]]
+            patient, row = placed.present[listed["index"]]
             return patient, row.time
 
         refused = {of(each): each["reason"] for each in receipt["rejected"]}

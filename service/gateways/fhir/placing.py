@@ -1,28 +1,19 @@
 """A message's entries as the core's rows, each with its patient. The service and `inspect` share this."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
-from alarms import Row
 from service.gateways.fhir.observations import Entry
 from service.gateways.fhir.references import Subject
 from service.gateways.identity.authorities import Authorities
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, Placement, is_placeholder
+from service.gateways.placed import Placed
 from service.gateways.senders.register import Hear, Origin, Place
 from service.gateways.sources import Feeds, Findings
 
 PROTOCOL = "FHIR"
 # What is older was not sent by a monitor that is watching someone now.
 _LIVE_MS = 900_000
-
-
-@dataclass(slots=True)
-class Placed:
-    """The rows with their patients. `gone` has those among them who have left the ward, with their senders."""
-
-    rows: list[tuple[str, Row]] = field(default_factory=list)
-    gone: dict[str, str] = field(default_factory=dict)
 
 
 class Placer:
@@ -49,13 +40,10 @@ class Placer:
                     self._hear(origin, Place(ward, None, None), found)
                 continue
             place = await self._placement(ward, subject, origin, newest, found)
-            if place.gone:
-                placed.gone[place.patient] = origin.name
             for entry in group:
                 entry.patient = place.patient
             feed = self._feeds.get(ward, place.patient)
-            rows = feed.rows(place.patient, device, found.readings, interval=origin.interval)
-            placed.rows += [(place.patient, row) for row in rows]
+            placed.add(place, feed.rows(place.patient, device, found.readings, interval=origin.interval))
             self._hear(origin, Place(ward, None, place.patient if live and not place.gone else None), found)
         return placed
 

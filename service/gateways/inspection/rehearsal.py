@@ -42,7 +42,8 @@ class Rehearsal:
 
     async def play(self, deliveries: list[Delivery], saved: int) -> Document:
         """The senders as the service would describe them, with the `patients` at the end and the `notices` so far."""
-        times, anchored = arrivals.estimate([self._stamp(each) for each in deliveries], saved)
+        stamps = [self._stamp(each) for each in deliveries]
+        times, anchored = arrivals.estimate(stamps, saved)
         for self._census.time, delivery in zip(times, deliveries, strict=True):
             await self._movements.tick()
             try:
@@ -51,7 +52,8 @@ class Rehearsal:
                 protocol = "HL7" if isinstance(delivery, bytes) else fhir.PROTOCOL
                 self._hear(Origin(protocol, "unreadable messages", self._address), _NOWHERE, Findings(), str(error))
         streams = [stream.document() for stream in self._register.streams.values()]
-        if not anchored and len({stream["name"] for stream in streams if stream["lead"] is not None}) < 2:
+        # A clock is known only beside another.
+        if len({sender for sender, time in stamps if time}) + anchored < 2:
             streams = [{**stream, "lead": None} for stream in streams]
         patients = sorted(self._census.patients.items(), key=lambda each: (each[0][0], each[1] or "", each[0][1]))
         return {

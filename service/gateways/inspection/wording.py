@@ -33,7 +33,8 @@ def lines(found: Document) -> Iterator[str]:
 
 def _sender(sender: Document, reference: str) -> Iterator[str]:
     count, interval = sender["messages"], sender["interval_seconds"]
-    yield f"{sender['name']} ({sender['protocol']}), {count:,} message{'' if count == 1 else 's'}"
+    name = "A sender with no name" if sender["name"] == sender["protocol"] else sender["name"]
+    yield f"{name} ({sender['protocol']}), {count:,} message{'' if count == 1 else 's'}"
     beds = [bed for bed in sender["beds"] if bed["ward"]]
     if beds or sender["dropped"]:
         yield f"  interval  {f'{interval:g} s' if interval else 'not known from so short a capture'}"

@@ -78,10 +78,59 @@ def test_no_header(tmp_path):
     assert samples(tmp_path, table()[1:], time_column="#1", columns=columns) == CLEAN
 
 
-def test_of_two_sources_one_is_read_and_the_other_named(tmp_path):
+def test_of_two_sensors_the_one_in_use_is_first_and_the_other_named(tmp_path):
     recording = opened(tmp_path, "time,Tblood,T1\n0,,36\n1,,36\n")
     assert [values for _, values in recording] == [{"TEMP": 36}] * 2
-    assert "--column 'Tblood=TEMP'" in recording.notes[0]
+    assert "Tblood is judged as a further sensor" in recording.notes[0]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time,SpO2po,SpO2,ABPs,ABPd,FAPs,FAPd\n0,70,97,120,70,55,30\n",
+        "time,name,value\n0,SpO2po,70\n0,SpO2,97\n0,ABPs,120\n0,ABPd,70\n0,FAPs,55\n0,FAPd,30\n",
+    ],
+)
+def test_a_further_sensor_is_a_source_of_its_own(tmp_path, content):
+    recording, first = opened(tmp_path, content), {"SpO2": 97, "ABP_S": 120, "ABP_D": 70}
+    assert list(recording) == [(0, first)]
+    assert list(recording.sourced()) == [
+        (0, first, None),
+        (0, {"SpO2": 70}, "SpO2po"),
+        (0, {"ABP_S": 55, "ABP_D": 30}, "FAP"),
+    ]
+
+
+def test_what_is_only_nearly_a_variable_is_no_further_sensor(tmp_path):
+    recording = opened(tmp_path, "time,Tskin,Trect,ABPm,MAP\n0,33,37,80,12\n")
+    assert list(recording.sourced()) == [(0, {"TEMP": 37, "ABP_M": 80}, None)]
+    assert samples(tmp_path, "time,Tskin\n0,33\n") == [(0, {"TEMP": 33})]
+
+
+@pytest.mark.parametrize("cells", [("0.72", "1.0"), ("1", "1")])
+def test_a_saturation_as_a_fraction(tmp_path, cells):
+    found = samples(tmp_path, "time,SpO2 (%)\n0,{}\n1,{}\n".format(*cells))
+    assert [values["SpO2"] for _, values in found] == [float(cell) * 100 for cell in cells]
+
+
+@pytest.mark.parametrize("short", ["2,78,16", "2,97,16", "2,16"])
+def test_a_short_row_whose_cells_have_moved_stops_the_reading(tmp_path, short):
+    content = f"time,SpO2,HR,RESP\n0,97,78,16\n1,97,78,16\n{short}\n"
+    with pytest.raises(UsageError, match=r"line 4: .* moved to the left"):
+        samples(tmp_path, content)
+    assert samples(tmp_path, content, skip_bad=True)[2:] == []
+
+
+def test_rows_that_only_lack_their_last_cells_are_read_however_their_values_drift(tmp_path):
+    rows = "".join(f"{second},{97 - second}\n" for second in range(1, 30))
+    assert samples(tmp_path, f"time,SpO2,HR\n0,97,78\n{rows}")[-1] == (29_000, {"SpO2": 68})
+
+
+@pytest.mark.parametrize("row", ["{0},{1},{2}", "2026-03-17T10:00:0{0}Z;monitor;{1};{2}", "{0},{1},{2},{3}"])
+def test_one_value_a_row_needs_no_header(tmp_path, row):
+    given = [("HR", 78, "bpm"), ("SpO2", 72, "%"), ("RESP", 16, "/min")]
+    content = "".join(row.format(second, *each) + "\n" for second in range(4) for each in given)
+    assert [values for _, values in samples(tmp_path, content)] == [{"HR": 78, "SpO2": 72, "RESP": 16}] * 4
 
 
 @pytest.mark.parametrize("rows", [table(), long_table()])
