@@ -10,6 +10,7 @@ from service.gateways.codes import Channel, Look, Unmapped
 
 # Monitors repeat the last cuff reading in every message, and the slowest send one a minute.
 _REPEAT_MS = 90_000
+_STALE_MS = 900_000
 _MOST_FEEDS = 50_000
 _MOST_SENSORS = 256
 _LONGEST_SOURCE = 128
@@ -22,7 +23,7 @@ class Reading(NamedTuple):
     """One value of one sensor.
 
     `value` is in the catalogue's unit, and None if the device has no valid one. `port` tells apart two sensors with
-    one code, and `limits` are the bedside's.
+    one code, `limits` are the bedside's, and `sent` is when a cuff's message was sent, by the same clock as `time`.
     """
 
     variable: Variable
@@ -31,6 +32,7 @@ class Reading(NamedTuple):
     channel: Channel
     port: str = ""
     limits: tuple[float | None, float | None] = (None, None)
+    sent: int = 0
 
     @property
     def valid(self) -> bool:
@@ -98,6 +100,9 @@ class Feed:
                     fresh = {n: v for n, v in fresh.items() if time == newest and moments[time][n][0].variable.block}
                 if fresh:
                     source = f"{sender[:80]} {line}".strip()[:_LONGEST_SOURCE]
+                    if not rows and (sent := values[0].sent) - time > _STALE_MS:
+                        # With no other reading to go by, the core could not tell an old one from a slow clock.
+                        rows.append(Row(sent, 0, dict.fromkeys(fresh), source=source or None, interval=interval))
                     rows.append(Row(time, 0, fresh, source=source or None, interval=interval))
         return rows
 

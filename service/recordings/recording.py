@@ -131,7 +131,7 @@ class Recording:
         header = self._header
         self._set_clock(set(long))
         if self._clock.counted:
-            raise Fault("with one value a row, each row needs a time: name its column with --time-column")
+            raise Fault("with one value a row, each row needs a time: name its column, as with --time-column '#1'")
         cells: dict[tuple[str, str], Cells] = {}
         read, before = self._clock.reader(), None
         for row in self._rows():

@@ -110,6 +110,13 @@ def _time(resource: Document, entry: Entry) -> int:
         raise ValueError(f"{'.'.join(path)}: {error}") from None
 
 
+def _issued(resource: Document) -> int:
+    try:
+        return times.parse(text(resource, "issued"))
+    except ValueError:
+        return 0
+
+
 def _read_values(resource: Document, setting: bool, codes: Codes, entry: Entry) -> None:
     own, components, found = codings(resource.get("code")), objects(resource.get("component")), entry.found
     places = codings(resource["bodySite"]) if "bodySite" in resource else ()
@@ -136,7 +143,8 @@ def _read_values(resource: Document, setting: bool, codes: Codes, entry: Entry) 
             if places:
                 meaning = meaning._replace(line=f"{meaning.line} {places[0].code or places[0].label}".strip())
             value = None if number is None else meaning.value(number)
-            found.readings.append(Reading(meaning.variable, entry.time, value, meaning))
+            issued = 0 if meaning.variable.block else _issued(resource)
+            found.readings.append(Reading(meaning.variable, entry.time, value, meaning, sent=issued))
         elif meaning:
             found.drop(meaning, number)
             if meaning.variable:

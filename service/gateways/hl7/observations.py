@@ -76,7 +76,8 @@ def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, cloc
             stamp = _inherited(path, parents)
         time = clock.time((stamp, requested, sent), episodic=variable.block is None)
         value = meaning.value(number) if valid and number is not None else None
-        found.readings.append(Reading(variable, time, value, meaning, port, limits))
+        written = 0 if variable.block else clock.time((sent, requested, stamp))
+        found.readings.append(Reading(variable, time, value, meaning, port, limits, written))
     found.zoneless = f"{stamp}{requested}{sent}".replace(".", "").isdecimal()
     return found
 

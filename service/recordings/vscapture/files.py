@@ -125,7 +125,7 @@ class CsvCapture(Capture):
         with closing(self._table.rows()) as rows:
             for line, row in rows:
                 cells = [cell.strip() for cell in row]
-                if not any(char.isdigit() for char in "".join(cells[:1])):
+                if not "".join(cells)[:1].isdigit():
                     header = _header(cells) or header
                     continue
                 record = _one_value(cells) or _under(header, cells)

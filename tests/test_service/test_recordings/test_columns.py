@@ -130,7 +130,9 @@ def test_rows_that_only_lack_their_last_cells_are_read_however_their_values_drif
 def test_one_value_a_row_needs_no_header(tmp_path, row):
     given = [("HR", 78, "bpm"), ("SpO2", 72, "%"), ("RESP", 16, "/min")]
     content = "".join(row.format(second, *each) + "\n" for second in range(4) for each in given)
-    assert [values for _, values in samples(tmp_path, content)] == [{"HR": 78, "SpO2": 72, "RESP": 16}] * 4
+    assert [values for _, values in samples(tmp_path, content, time_column="#1")] == [
+        {"HR": 78, "SpO2": 72, "RESP": 16}
+    ] * 4
 
 
 @pytest.mark.parametrize("rows", [table(), long_table()])
