@@ -10,6 +10,8 @@ from tests.test_faults.proxy import Proxy
 from tests.test_faults.stores import Server
 from tests.test_faults.wards import conditions, hear, stored
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def replica(server, tmp_path):

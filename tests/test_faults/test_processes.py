@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import signal
 import subprocess
 import sys
 import time
@@ -14,6 +16,8 @@ from websockets.exceptions import ConnectionClosed
 from tests.services import ROOT, eventually, receive, samples
 from tests.test_faults.processes import Service
 from tests.test_faults.wards import conditions, hear, metric, stored
+
+pytestmark = pytest.mark.slow
 
 
 def test_sigterm_answers_what_was_taken_and_a_kill_keeps_what_staff_did(tmp_path):
@@ -122,6 +126,28 @@ def test_a_failure_of_the_engine_ends_the_process_with_a_failure(tmp_path):
     ended = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)
     assert (ended.returncode, "has failed, so it stops" in ended.stderr) == (1, True)
     assert not (tmp_path / "store.pid").exists()
+
+
+def test_a_frozen_worker_is_killed_and_replaced(tmp_path):
+    with Service("--data-dir", tmp_path, "--workers", 2, watchdog_seconds=5, log=tmp_path / "log") as service:
+
+        def watched():
+            return [child for child in psutil.Process(service.process.pid).children() if child.children()]
+
+        eventually(lambda: len(watched()) == 2, 200)
+        frozen = watched()[0]
+        frozen.suspend()
+        eventually(lambda: not is_alive(frozen))
+        eventually(lambda: len(watched()) == 2, 200)
+        assert f"process {frozen.pid} did no work for 5 s" in service.log.read_text()
+
+
+def test_a_process_whose_engine_has_stalled_is_killed(tmp_path, server):
+    stalled = "from service.engine import core; core.Engine.stalled = True; import service.__main__"
+    command = [sys.executable, "-c", stalled, "serve", "--port", "0", "--redis-url", server.url]
+    environment = {**os.environ, "QUIETWARD_WATCHDOG_SECONDS": "1"}
+    ended = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=120)
+    assert (ended.returncode, "did no work" in ended.stderr) == (-signal.SIGKILL, True)
 
 
 def close_connections(service):

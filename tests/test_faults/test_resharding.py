@@ -16,7 +16,7 @@ from tests.test_faults import stores
 from tests.test_faults.wards import conditions, hear, stored, total
 
 
-@pytest.fixture(scope="module", params=["valkey", pytest.param("redis", marks=stores.needs_redis)])
+@pytest.fixture(scope="module", params=["valkey", pytest.param("redis", marks=[stores.needs_redis, pytest.mark.slow])])
 def cluster(request, tmp_path_factory):
     program = stores.REDIS if request.param == "redis" else None
     with stores.cluster(tmp_path_factory.mktemp("cluster"), 2, replicated=False, empty=1, program=program) as running:

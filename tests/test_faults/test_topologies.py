@@ -2,12 +2,15 @@
 
 import itertools
 
+import pytest
 from redis.crc import key_slot
 
 from tests.services import ThreadService, eventually, receive
 from tests.test_faults import stores
 from tests.test_faults.stores import Server
 from tests.test_faults.wards import conditions, hear, stored, total
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_sentinel_failover_with_wait_loses_nothing(tmp_path, store_tls):
