@@ -1,30 +1,35 @@
-"""One ward's alarms on their way to one destination: at least once, and in order."""
+"""Sends one ward's alarms to one destination: at least once, in order for each alarm, and the most urgent first."""
 
 import asyncio
 import logging
 from contextlib import suppress
-from dataclasses import dataclass, field
-from time import monotonic
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from alarms import Condition, Patient, Priority
-from service.delivery import outbox
-from service.delivery.notice import Blame, Failure, Notice, Transport
+from service.delivery import outbox, retries
+from service.delivery.notice import Failure, Notice, Transport
+from service.delivery.queues import Claim, Outcome, Queues
+from service.delivery.tasks import cancel_all
+from service.delivery.unstored import Unstored
 from service.engine.core import Engine
 from service.engine.jobs import Command
 from service.settings.delivery import Destination
 from service.store.connection import StoreAway
 from service.wire import times
-from service.wire.backoff import Backoff
-from service.wire.documents import Document, alarm_document
+from service.wire.documents import Document
 
 log = logging.getLogger(__name__)
 
-_LONGEST_WAIT_SECONDS = 10
+# Events go one at a time, which keeps the most urgent first, unless one takes longer than this.
+_OVERTAKE_SECONDS = 0.2
+# Each failure in a row slows the attempts by this much, up to the limit, so that a dead receiver costs little.
+_PACE_SECONDS, _SLOWEST_PACE_SECONDS = 0.002, 0.1
+# An event that keeps failing lets the untried go first, so that no number of such events can keep them waiting.
+_FAILURES_TO_GIVE_WAY = 3
 _STORE_SECONDS = 0.5
-# Even a plain rejection is put to the receiver this often and this long, in case it was a passing fault.
-_REJECTIONS, _REJECTION_SECONDS = 3, 5
+_FAULT_SECONDS = 10
+_RING_MS = 5000
 
 
 class DeliveryMetrics:
@@ -44,24 +49,14 @@ class DeliveryMetrics:
         )
         self.stuck = Gauge(
             "quietward_delivery_stuck_wards",
-            "Wards whose next event the destination has not taken.",
+            "Wards with an event that the destination has not taken.",
             ("destination",),
             registry=registry,
         )
 
 
-@dataclass(slots=True)
-class _Trouble:
-    """The failures of one event. `refused` counts the latest that may be its own fault, from `refused_since`."""
-
-    cursor: str | None
-    since: float
-    refused: int = 0
-    refused_since: float = 0
-    backoff: Backoff = field(default_factory=lambda: Backoff(0.2, _LONGEST_WAIT_SECONDS))
-
-
 async def clear_alarm(engine: Engine, ward: str, name: str) -> None:
+    """End a destination's `destination_down`."""
     now = engine.clock()
     command = Command(lambda own: own.board.clear(name, Condition.DESTINATION_DOWN, now), admits=True)
     if (await engine.command(ward, "", command)).durable:
@@ -69,6 +64,8 @@ async def clear_alarm(engine: Engine, ward: str, name: str) -> None:
 
 
 class Courier:
+    """It serves two sets of queues alike: `outbox` in the store, and `unstored` for when the store is away."""
+
     def __init__(
         self,
         engine: Engine,
@@ -76,83 +73,107 @@ class Courier:
         destination: Destination,
         transport: Transport,
         metrics: DeliveryMetrics,
-        since: int,
+        started_at: int,
     ) -> None:
         self._engine, self._ward, self._destination, self._name = engine, ward, destination, destination.name
         self._transport, self._metrics = transport, metrics
-        self._outbox = outbox.Outbox(engine.store, ward, destination, since)
-        self._trouble: _Trouble | None = None
-        self._told_of_outage: str | None = None
+        self.outbox = outbox.Outbox(engine.store, ward, destination, started_at)
+        self.unstored = Unstored(engine, ward, destination)
+        self._failures_in_a_row = 0
+        self._failed = self._give_way = False
+        self._rung_at: int | None = None
 
     @property
     def stuck(self) -> bool:
         # Another replica may have got the event through.
-        return self._trouble is not None and not self._outbox.idle
+        return self._failed and not self.outbox.empty
 
-    async def run(self) -> None:
-        while True:
-            try:
-                if claim := await self._outbox.claim():
-                    await self._handle(*claim)
-                await self._tell_of_outage()
-            except StoreAway:
-                await self._tell_of_outage()
-                await asyncio.sleep(_STORE_SECONDS)
-            except Exception:
-                log.exception("ward %r: sending to destination %s failed", self._ward, self._name)
-                self._engine.metrics.faults.inc()
-                with suppress(Exception):
-                    await self._ring("alarms are not getting through: an internal error, which is logged")
-                await asyncio.sleep(_LONGEST_WAIT_SECONDS)
+    async def serve(self, queues: Queues) -> None:
+        """Send from these queues until cancelled."""
+        sending: set[asyncio.Task[None]] = set()
+        try:
+            while True:
+                if len(sending) >= self._transport.at_once:
+                    await asyncio.wait(sending, return_when=asyncio.FIRST_COMPLETED)
+                elif claim := await self._claim(queues):
+                    sending.add(task := asyncio.create_task(self._send(queues, claim)))
+                    task.add_done_callback(sending.discard)
+                    await asyncio.wait([task], timeout=_OVERTAKE_SECONDS)
+                    await asyncio.sleep(min(self._failures_in_a_row * _PACE_SECONDS, _SLOWEST_PACE_SECONDS))
+        finally:
+            await cancel_all(sending)
 
-    async def leave(self) -> None:
-        """After `run`, so that the next process need not wait for this one's claim to lapse."""
-        with suppress(StoreAway):
-            await self._outbox.release()
+    async def _claim(self, queues: Queues) -> Claim | None:
+        try:
+            claim = await queues.claim(untried_first=self._give_way)
+        except StoreAway:
+            await asyncio.sleep(_STORE_SECONDS)
+        except Exception:
+            await self._report_fault()
+            await asyncio.sleep(_FAULT_SECONDS)
+        else:
+            self._failed &= not (queues is self.outbox and self.outbox.empty)
+            return claim
+        return None
 
-    def _wants(self, alarm: Document) -> bool:
-        if alarm["condition"] == Condition.DESTINATION_DOWN and alarm["variable"] == self._name:
-            return False
-        # While that alarm lasts the others are held up, so every destination hears of it.
-        outage = alarm["condition"] == Condition.STORE_UNAVAILABLE
-        return outage or Priority(alarm["priority"]).rank >= self._destination.min_priority.rank
-
-    async def _handle(self, notice: Notice, failing: bool) -> None:
-        if self._wants(notice.alarm):
-            began = monotonic()
-            try:
-                await self._transport.deliver(notice)
-            except Failure as failure:
-                await self._failed(notice, failure, began)
-                return
-            self._metrics.attempts.labels(self._name, "delivered").inc()
-            self._metrics.seconds.labels(self._name).observe(max(times.now() - notice.time, 0) / 1000)
-            if failing:
-                await clear_alarm(self._engine, self._ward, self._name)
-            if self._trouble:
+    async def _send(self, queues: Queues, claim: Claim) -> None:
+        """Try one event. A claim that cannot be settled lapses, and the event is then sent again."""
+        try:
+            if claim.clock() - claim.notice.time > self._engine.store.log_ms:
+                log.error("ward %r: an event expired before destination %s took it", self._ward, self._name)
+                await queues.settle(claim, Outcome.DROPPED)
+            elif failure := await self._attempt(queues, claim):
+                await self._retry(queues, claim, failure)
+            elif await queues.settle(claim, Outcome.TAKEN):
                 log.warning("ward %r: destination %s takes alarms again", self._ward, self._name)
-        self._outbox.finish(notice)
-        self._trouble = None
+                self._rung_at = None
+                await clear_alarm(self._engine, self._ward, self._name)
+        except StoreAway:
+            pass
+        except Exception:
+            await self._report_fault()
 
-    async def _failed(self, notice: Notice, failure: Failure, began: float) -> None:
-        trouble, now = self._trouble, monotonic()
-        if trouble is None or trouble.cursor != notice.cursor:
-            trouble = self._trouble = _Trouble(notice.cursor, began)
+    async def _attempt(self, queues: Queues, claim: Claim) -> Failure | None:
+        notice = claim.notice
+        try:
+            await self._transport.deliver(notice)
+        except Failure as failure:
+            return failure
+        except asyncio.CancelledError:
+            # So that the next process need not wait for the claim to lapse.
+            with suppress(StoreAway):
+                await queues.settle(claim, Outcome.RELEASED)
+            raise
+        except Exception:
+            await self._report_fault()
+            return Failure("an internal error, which is logged")
+        self._failures_in_a_row = 0
+        if queues is self.outbox:
+            self.unstored.note_sent(notice.alarm)
+        self._metrics.attempts.labels(self._name, "delivered").inc()
+        self._metrics.seconds.labels(self._name).observe(max(claim.clock() - notice.time, 0) / 1000)
+        return None
+
+    async def _retry(self, queues: Queues, claim: Claim, failure: Failure) -> None:
+        if not self._failed:
             log.warning("ward %r: destination %s: %s; trying again", self._ward, self._name, failure)
-        if not trouble.refused:
-            trouble.refused_since = now
-        trouble.refused = 0 if failure.blame is Blame.RECEIVER else trouble.refused + 1
-        patience = self._destination.give_up_seconds
-        if failure.blame is Blame.MESSAGE:
-            patience = min(patience, _REJECTION_SECONDS)
-        if trouble.refused >= _REJECTIONS and now - trouble.refused_since >= patience:
-            await self._abandon(notice, failure)
-            return
-        self._metrics.attempts.labels(self._name, "failed").inc()
-        if now - trouble.since >= self._destination.down_seconds:
+        self._failed, self._failures_in_a_row = True, self._failures_in_a_row + 1
+        self._give_way = claim.trouble.failures >= _FAILURES_TO_GIVE_WAY
+        now, patience = claim.clock(), self._destination.give_up_seconds * 1000
+        retry = retries.after_failure(
+            claim.trouble, failure, claim.urgency, now, taken_at=claim.taken_at, give_up_ms=patience
+        )
+        self._metrics.attempts.labels(self._name, "failed" if retry else "abandoned").inc()
+        # In an outage the ward has that alarm already, and the store will offer the event again.
+        stored = queues is self.outbox
+        if stored and retry is None:
+            await self._abandon(claim.notice, failure)
+        await queues.settle(claim, retry or Outcome.DROPPED)
+        down = retry and max(now, retry.rest_until) - retry.trouble.since >= self._destination.down_seconds * 1000
+        # Again now and then, as another replica may have cleared it.
+        if stored and down and (self._rung_at is None or now - self._rung_at >= _RING_MS):
+            self._rung_at = now
             await self._ring(f"alarms are not getting through: {failure}")
-        await self._outbox.release()
-        await asyncio.sleep(trouble.backoff.next())
 
     async def _abandon(self, notice: Notice, failure: Failure) -> None:
         alarm = notice.alarm
@@ -172,9 +193,12 @@ class Courier:
         else:
             await self._ring(f"an alarm was refused, and is not sent again: {failure}", audit)
         log.error("ward %r: destination %s refuses event %s: %s", self._ward, self._name, notice.cursor, failure)
-        self._metrics.attempts.labels(self._name, "abandoned").inc()
-        self._outbox.finish(notice)
-        self._trouble = None
+
+    async def _report_fault(self) -> None:
+        log.exception("ward %r: sending to destination %s failed", self._ward, self._name)
+        self._engine.metrics.faults.inc()
+        with suppress(Exception):
+            await self._ring("alarms are not getting through: an internal error, which is logged")
 
     async def _ring(self, detail: str, audit: Document | None = None) -> None:
         now = self._engine.clock()
@@ -186,12 +210,3 @@ class Courier:
         # The mark comes first, so that there is never an alarm that nobody knows to clear.
         await outbox.mark(self._engine.store, self._ward, self._name, failing=True)
         await self._engine.command(self._ward, "", Command(ring, audit, admits=True))
-
-    async def _tell_of_outage(self) -> None:
-        """Events wait for the store. That they do is told at once, from memory."""
-        ward = self._engine.wards.get(self._ward)
-        alarm = ward.board.ongoing(None, Condition.STORE_UNAVAILABLE) if ward else None
-        if alarm and alarm.id != self._told_of_outage:
-            with suppress(Failure):
-                await self._transport.deliver(Notice(self._ward, None, "raised", alarm_document(alarm)))
-                self._told_of_outage = alarm.id

@@ -6,12 +6,16 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
 from time import monotonic
 
+import orjson
+
 from service.delivery import outbox
 from service.delivery.courier import Courier, DeliveryMetrics, clear_alarm
 from service.delivery.notice import Transport
+from service.delivery.tasks import cancel_all
 from service.engine.core import Engine
 from service.engine.runtime import essential
 from service.settings.delivery import Destination
+from service.store.commits import StoredEvent
 from service.store.connection import StoreAway
 from service.wire import times
 from service.wire.errors import Refusal
@@ -23,12 +27,14 @@ _TIDY_SECONDS = 30
 
 @asynccontextmanager
 async def delivering(engine: Engine) -> AsyncIterator[None]:
-    """A companion. With no destinations, it only clears the alarms of those that there were."""
+    """Send alarms to the destinations for the length of a block, and clear the alarms of those that were removed."""
     async with AsyncExitStack() as stack:
         dispatch = _Dispatch(engine)
         stack.push_async_callback(dispatch.close)
         await stack.enter_async_context(essential(dispatch.tidy()))
         if engine.settings.destinations:
+            engine.on_unstored.append(dispatch.hear)
+            stack.callback(engine.on_unstored.remove, dispatch.hear)
             await stack.enter_async_context(essential(dispatch.run()))
         yield
 
@@ -38,7 +44,8 @@ class _Dispatch:
         self._engine, self._started = engine, times.now()
         self._destinations, self._metrics = engine.settings.destinations, DeliveryMetrics(engine.metrics.registry)
         self._transports = {each.name: self._transport(each) for each in self._destinations}
-        self._couriers: dict[str, dict[str, Courier]] = {name: {} for name in self._transports}
+        # By ward, and then by destination.
+        self._couriers: dict[str, dict[str, Courier]] = {}
         self._tasks: list[asyncio.Task[None]] = []
         for name in self._transports:
             self._metrics.stuck.labels(name).set_function(partial(self._stuck, name))
@@ -46,17 +53,26 @@ class _Dispatch:
                 self._metrics.attempts.labels(name, outcome)
 
     async def run(self) -> None:
-        engine, since = self._engine, dict[str, int]()
-        while True:
+        engine = self._engine
+        with suppress(StoreAway):
             for each in self._destinations:
-                with suppress(StoreAway):
-                    if each.name not in since:
-                        since[each.name] = await outbox.configured_since(engine.store, each, self._started)
-                    couriers, transport = self._couriers[each.name], self._transports[each.name]
-                    for ward in filter(each.covers, engine.registered - couriers.keys()):
-                        couriers[ward] = Courier(engine, ward, each, transport, self._metrics, since[each.name])
-                        self._tasks.append(asyncio.create_task(couriers[ward].run()))
+                await outbox.configured_since(engine.store, each, self._started)
+        while True:
+            for name in engine.registered | self._couriers.keys():
+                ward, couriers = engine.wards.get(name), self._couriers_of(name)
+                alarms = ward.own_alarms() if couriers and ward and ward.away else None
+                for courier in couriers:
+                    if alarms is not None:
+                        courier.unstored.catch_up(alarms)
+                    else:
+                        with suppress(StoreAway):
+                            await courier.unstored.hand_over(courier.outbox)
             await asyncio.sleep(_DISCOVER_SECONDS)
+
+    def hear(self, ward: str, event: StoredEvent) -> None:
+        """Send from memory an event that the store is not there to pass on."""
+        for courier in self._couriers_of(ward):
+            courier.unstored.add(event.change, orjson.loads(event.document))
 
     async def tidy(self) -> None:
         """Clear the alarms of destinations that a ward no longer has."""
@@ -71,14 +87,23 @@ class _Dispatch:
             await asyncio.sleep(0.5)
 
     async def close(self) -> None:
-        # Again until it takes, since a library may swallow a cancellation that meets its own timeout.
-        while running := [task for task in self._tasks if task.cancel()]:
-            await asyncio.wait(running, timeout=0.5)
-        await asyncio.gather(*(each.leave() for couriers in self._couriers.values() for each in couriers.values()))
+        await cancel_all(self._tasks)
         await asyncio.gather(*(transport.close() for transport in self._transports.values()))
 
+    def _couriers_of(self, ward: str) -> list[Courier]:
+        """A ward's couriers, which are started if need be."""
+        if ward not in self._couriers:
+            self._couriers[ward] = {
+                each.name: Courier(self._engine, ward, each, self._transports[each.name], self._metrics, self._started)
+                for each in self._destinations
+                if each.covers(ward)
+            }
+            for courier in self._couriers[ward].values():
+                self._tasks += (asyncio.create_task(courier.serve(each)) for each in (courier.outbox, courier.unstored))
+        return list(self._couriers[ward].values())
+
     def _stuck(self, name: str) -> int:
-        return sum(courier.stuck for courier in self._couriers[name].values())
+        return sum(couriers[name].stuck for couriers in self._couriers.values() if name in couriers)
 
     def _transport(self, destination: Destination) -> Transport:
         # Imported here, so that a site with no destinations does not load an HTTP client.

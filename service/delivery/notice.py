@@ -1,53 +1,89 @@
 """What a destination is told, and how telling it can fail."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Protocol
 
+from alarms import Catalogue, Change, Priority
 from service.wire import times
 from service.wire.documents import Document
+from service.wire.wording import alarm_text
+
+_SOUNDS = (Change.RAISED, Change.ESCALATED, Change.REMINDED, Change.RESUMED)
 
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """An event of a ward's stream. It has no cursor if the store is away."""
+    """One alarm event on its way to a destination. It has no cursor if the store is away.
+
+    `time` is when it was stored or queued, and `first` says that the destination has not heard of the alarm before.
+    A page of escalation has the id of its `call`. `standbys` has the expiry of each sensor that is on standby.
+    """
 
     ward: str
     cursor: str | None
     change: str
     alarm: Document
+    time: int
+    first: bool = False
+    call: str | None = None
+    standbys: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def id(self) -> str:
         """The same at every attempt and on every replica, and short enough for MSH-10."""
         identity = f"{self.ward}\n{self.cursor}\n{self.change}\n{self.alarm['id']}"
+        # Without a cursor of its own, an alarm that sounds again would pass for a repeat.
+        if self.call or not self.cursor:
+            identity += f"\n{self.time}\n{self.alarm.get('soundings')}"
         return hashlib.sha256(identity.encode()).hexdigest()[:20]
 
     @property
-    def time(self) -> int:
-        """When the event was stored."""
-        return int(self.cursor.partition("-")[0]) if self.cursor else times.parse(self.alarm["raised_at"])
+    def urgency(self) -> int:
+        """1 for a high priority that sounds, 2 for a medium one, and 3 for anything else. `collect.lua` agrees."""
+        return 3 - Priority(self.alarm["priority"]).rank if self.change in _SOUNDS else 3
+
+    def about(self, patient: Document) -> "Notice":
+        """The notice with its patient's present bed and standbys, since it may have waited while they changed."""
+        standbys = {sensor: until for sensor, until in patient.get("standbys", {}).items() if sensor}
+        return replace(self, alarm={**self.alarm, "bed": patient["bed"]}, standbys=standbys)
+
+    def text(self, catalogue: Catalogue) -> str:
+        """The alarm in words, and what is not being watched meanwhile."""
+        parts, sensors = [alarm_text(self.alarm, catalogue)], dict[str, list[str]]()
+        for sensor, until in self.standbys.items():
+            sensors.setdefault(times.text(times.parse(until) // 1000 * 1000), []).append(sensor)
+        parts += (f"{', '.join(names)} on standby until {until}" for until, names in sensors.items())
+        return "; ".join(parts)
 
 
 class Blame(Enum):
-    """Whose fault a failure is, which decides whether the message is ever given up."""
+    """Whose fault a failure is, which decides whether the message is ever given up.
+
+    `SETUP` is an answer that is likely to be the same for every message, such as a wrong path or key.
+    """
 
     RECEIVER = auto()
+    SETUP = auto()
     EITHER = auto()
     MESSAGE = auto()
 
 
 class Failure(Exception):
-    """Its text is logged and shown, so it quotes neither the URL nor the receiver, who may quote the patient."""
+    """An attempt that the receiver did not take, and how long it has asked to be left alone, if at all.
 
-    def __init__(self, cause: str, blame: Blame = Blame.RECEIVER) -> None:
+    The text is logged and shown, so it quotes neither the URL nor the receiver, who may quote the patient.
+    """
+
+    def __init__(self, cause: str, blame: Blame = Blame.RECEIVER, retry_after_ms: int = 0) -> None:
         super().__init__(cause)
-        self.blame = blame
+        self.blame, self.retry_after_ms = blame, retry_after_ms
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
-        """From an error of the network, by the kind of its root cause."""
+        """The failure for an error of the network, named by the kind of its root cause."""
         if isinstance(error, TimeoutError):
             return cls("it does not answer in time")
         while not isinstance(error, OSError) or type(error) is OSError:
@@ -58,6 +94,10 @@ class Failure(Exception):
 
 
 class Transport(Protocol):
+    """A way to reach one destination. `at_once` is how many events of a ward may be on their way together."""
+
+    at_once: int
+
     async def deliver(self, notice: Notice) -> None:
         """Return once the receiver has it, or raise `Failure`."""
 

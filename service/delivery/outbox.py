@@ -1,33 +1,38 @@
-"""What a destination has yet to hear of a ward: a consumer group, with its name, on the ward's events.
+"""What a destination has yet to hear of a ward, as the store holds it.
 
-qw:{WARD}:failing       the destinations whose alarm may be on
-qw:{/}:destinations     when each destination was first configured, with its choice of wards
+A consumer group with the destination's name is its place in the ward's events. From there each event joins the queue
+of its alarm, and the alarms are served by urgency. Under `qw:{WARD}:`,
+
+outbox:NAME            each alarm's queue, by id: its events, its urgency, who is sending it, and its failures
+outbox:NAME:due        the alarms, scored 1e13 x urgency + when each is due, or + a serial number if it is untried
+outbox:NAME:failing    the alarms whose next event has failed
+outbox:NAME:told       the alarms that the destination will take to be on, and the soundings of each at its first event
+outbox:NAME:pages      the alarms with which escalation calls the destination, and the id of each one's call
+outbox:NAME:state      the serial number, the last claim and delivery, and any rest that the receiver has asked for
+failing                the destinations whose `destination_down` may be on
+
+`qw:{/}:destinations` has when each destination was first configured, with its choice of wards.
 """
 
-import asyncio
-import logging
 import os
-from typing import NamedTuple
+from time import monotonic
 
 import orjson
 
 from service.delivery.notice import Notice
+from service.delivery.queues import Claim, Outcome
+from service.delivery.retries import Retry, Trouble
 from service.settings.delivery import Destination
-from service.store import keys
+from service.store import keys, records
 from service.store.connection import Script, Store
 from service.wire import times
+from service.wire.documents import Document
 
-log = logging.getLogger(__name__)
-
-_CLAIM, _RELEASE = Script("claim"), Script("release")
+_COLLECT, _CLAIM, _SETTLE = (Script(f"delivery/{name}") for name in ("collect", "claim", "settle"))
 _SINCE = keys.SITE + "destinations"
-_IDLE_SECONDS = 5
-_TAKEN_SECONDS = 0.5
-
-
-class Claim(NamedTuple):
-    notice: Notice
-    failing: bool
+_STREAMS = ("events", "escalation:changes")
+# With events waiting, another replica may let go of one at any time.
+_IDLE_SECONDS, _BUSY_SECONDS = 5, 0.25
 
 
 async def configured_since(store: Store, destination: Destination, now: int) -> int:
@@ -45,41 +50,71 @@ async def mark(store: Store, ward: str, name: str, *, failing: bool) -> None:
     await store.call("SADD" if failing else "SREM", keys.prefix(ward) + "failing", name)
 
 
+async def first_told(store: Store, ward: str, name: str, alarm_id: str) -> int:
+    """How often an alarm had sounded when a destination first heard of it, or 0 if it is not on there."""
+    return int(await store.call("HGET", _told(ward, name), alarm_id) or 0)
+
+
+def _told(ward: str, name: str) -> str:
+    return f"{keys.prefix(ward)}outbox:{name}:told"
+
+
 class Outbox:
-    def __init__(self, store: Store, ward: str, destination: Destination, since: int) -> None:
-        self._store, self._ward, self._since = store, ward, since
+    """The queues that all replicas share. `started_at` is when this process began to serve the destination."""
+
+    def __init__(self, store: Store, ward: str, destination: Destination, started_at: int) -> None:
+        self._store, self._ward, self._destination, self._started_at = store, ward, destination, started_at
+        self._since: int | None = None
+        self.empty = True
+
+    async def claim(self, *, untried_first: bool) -> Claim | None:
+        store, name, ends = self._store, self._destination.name, list[bytes]()
+        since = self._since = self._since or await configured_since(store, self._destination, self._started_at)
+        while not ends:
+            terms = (self._destination.min_priority.value, since, times.now() - since, store.log_ms)
+            ends = await store.run(_COLLECT, self._ward, name, *terms)
         # An attempt may wait for its turn as long as it then takes.
-        hold_ms = round((2 * destination.timeout_seconds + 1) * 1000)
-        self._member = (destination.name, os.urandom(8).hex(), hold_ms)
-        self._finished, self._holding = "", False
-        self.idle = False
+        token, hold_ms = os.urandom(8).hex(), round((2 * self._destination.timeout_seconds + 1) * 1000)
+        now, *found = await store.run(_CLAIM, self._ward, name, token, hold_ms, int(untried_first))
+        self.empty = found == [-1]
+        if len(found) == 1:
+            await self._wait(ends, _IDLE_SECONDS if self.empty else min(found[0] / 1000, _BUSY_SECONDS))
+            return None
+        claimed_at, (_, event, urgency, trouble, taken_at) = monotonic(), found
+        return Claim(
+            await self._notice(orjson.loads(event)),
+            urgency,
+            Trouble(**orjson.loads(trouble)) if trouble else Trouble(now),
+            taken_at,
+            lambda: now + round((monotonic() - claimed_at) * 1000),
+            token,
+        )
 
-    async def claim(self) -> Claim | None:
-        """The next event, which no other replica sends for now. With none, it waits a while for one."""
-        store, age, self._holding = self._store, times.now() - self._since, True
-        state, *rest = await store.run(_CLAIM, self._ward, *self._member, self._since, age, self._finished)
-        self._finished, self._holding = "", state == b"event"
-        self.idle = state == b"idle"
-        if self._holding:
-            fields = dict(zip(rest[1][::2], rest[1][1::2], strict=True))
-            notice = Notice(self._ward, rest[0].decode(), fields[b"event"].decode(), orjson.loads(fields[b"alarm"]))
-            return Claim(notice, bool(rest[2]))
-        if self.idle:
-            await store.wait_for({keys.prefix(self._ward) + "events": rest[0]}, _IDLE_SECONDS)
-        elif state == b"taken":
-            await asyncio.sleep(_TAKEN_SECONDS)
-        else:
-            log.error("ward %r: events expired before destination %s took them", self._ward, self._member[0])
-        return None
+    async def settle(self, claim: Claim, outcome: Outcome | Retry) -> bool:
+        terms: tuple[object, ...] = (str(outcome),)
+        if isinstance(outcome, Retry):
+            terms = ("failed", orjson.dumps(outcome.trouble), outcome.at, outcome.rest_until)
+        about = (self._destination.name, claim.token, claim.notice.alarm["id"])
+        return bool(await self._store.run(_SETTLE, self._ward, *about, *terms))
 
-    def finish(self, notice: Notice) -> None:
-        """The next claim acknowledges it, in the same round trip."""
-        self._finished = notice.cursor or ""
+    async def follow(self, alarm: Document) -> Document | None:
+        """Have the destination hear what becomes of an alarm that it was sent in an outage. Gives its stored state."""
+        told = _told(self._ward, self._destination.name)
+        # Marked first, so that an end is either seen here or collected.
+        marked = await self._store.call("HSETNX", told, alarm["id"], alarm["soundings"])
+        stored = await records.alarm(self._store, self._ward, alarm["id"])
+        if marked and not (stored and stored["shown"]):
+            await self._store.call("HDEL", told, alarm["id"])
+        return stored
 
-    async def release(self) -> None:
-        """Leave the event to whichever replica asks first, as another may well reach the destination."""
-        if self._finished:
-            await self._store.call("XACK", keys.prefix(self._ward) + "events", self._member[0], self._finished)
-        if self._holding:
-            await self._store.run(_RELEASE, self._ward, *self._member)
-        self._finished, self._holding = "", False
+    async def _notice(self, event: Document) -> Notice:
+        alarm, cursor = orjson.loads(event["alarm"]), event["cursor"]
+        time = event.get("time") or int(cursor.partition("-")[0])
+        notice = Notice(self._ward, cursor, event["change"], alarm, time, event["first"], event.get("call"))
+        census = keys.prefix(self._ward) + "census"
+        patient = alarm["patient"] and await self._store.call("HGET", census, keys.escape(alarm["patient"]))
+        return notice.about(orjson.loads(patient)) if patient else notice
+
+    async def _wait(self, ends: list[bytes], seconds: float) -> None:
+        streams = [keys.prefix(self._ward) + name for name in _STREAMS]
+        await self._store.wait_for(dict(zip(streams, ends, strict=True)), seconds)

@@ -1,8 +1,11 @@
 """Alarm events as IHE PCD-04 (ORU^R40) over MLLP."""
 
 import asyncio
+import itertools
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
-from alarms import Catalogue, Priority
+from alarms import Catalogue
 from service.delivery.notice import Blame, Failure, Notice
 from service.settings.delivery import Destination
 from service.wire import times
@@ -10,12 +13,17 @@ from service.wire.documents import Document
 from service.wire.hl7 import encoding
 from service.wire.hl7.encoding import APPLICATION, escape, number, segment, timestamp
 from service.wire.hl7.link import Link
-from service.wire.wording import alarm_text
 
 _PROFILE = "IHE_PCD_ACM_001^IHE PCD^1.3.6.1.4.1.19376.1.6.1.4.1^ISO"
 _ALARM = "196616^MDC_EVT_ALARM^MDC"
 _LIMITS = {"low": "196670^MDC_EVT_LO^MDC", "high": "196648^MDC_EVT_HI^MDC"}
-_TECHNICAL = {"disconnect": "196630^MDC_EVT_DISCONN^MDC"}
+# Trends are about the patient too. Quietward knows no code for them, so they have the general one.
+_PHYSIOLOGICAL = {**_LIMITS, "falling": _ALARM, "rising": _ALARM}
+# These say that a setting wants checking, while all equipment works.
+_ADVISORY = ("limits_reset", "adult_limits")
+# A device's own alarm may be of either kind, and is better taken for the patient's.
+_DEVICE = "device_alarm"
+_CODES = {"disconnect": "196630^MDC_EVT_DISCONN^MDC", **dict.fromkeys((*_ADVISORY, _DEVICE), _ALARM)}
 _INOPERABLE = "196660^MDC_EVT_INOP^MDC"
 _SOURCE = "68480^MDC_ATTR_ALERT_SOURCE^MDC"
 _FACETS = (
@@ -29,15 +37,16 @@ _FACETS = (
 _BLAMES = {"AE": Blame.MESSAGE, "CR": Blame.MESSAGE, "AR": Blame.EITHER, "CE": Blame.EITHER}
 
 
-def message(notice: Notice, catalogue: Catalogue, least: Priority, now: int) -> bytes:
-    """`least` is the lowest priority that the receiver hears of."""
-    alarm, phase = notice.alarm, _phase(notice, least)
+def message(notice: Notice, catalogue: Catalogue, now: int) -> bytes:
+    alarm, phase = notice.alarm, _phase(notice)
     # The first message's order number names the alert. Later ones have their own, and point back to it.
-    order = f"{alarm['id'] if phase == 'start' else notice.id}^{APPLICATION}"
+    # They end in the alarm's soundings, so that an answer which quotes one says what its sender had seen.
+    own = f"{notice.id}-{alarm.get('soundings', 1)}"
+    order = f"{alarm['id'] if phase == 'start' else own}^{APPLICATION}"
     parent = "" if phase == "start" else f"^{alarm['id']}&{APPLICATION}"
-    priority, kind = f"P{alarm['priority'][0].upper()}", "SP" if alarm["condition"] in _LIMITS else "ST"
-    event, source = _event_and_source(alarm, catalogue)
-    flags = [alarm["condition"][0].upper()] * (kind == "SP") + [priority, kind]
+    priority, kind = f"P{alarm['priority'][0].upper()}", _kind(alarm["condition"])
+    event, source = _event_and_source(alarm, escape(notice.text(catalogue)), catalogue)
+    flags = [alarm["condition"][0].upper()] * (alarm["condition"] in _LIMITS) + [priority, kind]
     states = (phase, _state(alarm), _inactivation(alarm), priority, kind)
     rows = [
         {**event, 8: "~".join(flags), 14: timestamp(_event_time(notice))},
@@ -53,26 +62,33 @@ def message(notice: Notice, catalogue: Catalogue, least: Priority, now: int) -> 
     )
 
 
-def _event_and_source(alarm: Document, catalogue: Catalogue) -> tuple[dict[int, str], dict[int, str]]:
-    variable, text = catalogue.variables.get(alarm["variable"]), escape(alarm_text(alarm, catalogue))
+def _kind(condition: str) -> str:
+    """The type of alert: physiological, advisory or technical."""
+    if condition in _PHYSIOLOGICAL or condition == _DEVICE:
+        return "SP"
+    return "SA" if condition in _ADVISORY else "ST"
+
+
+def _event_and_source(alarm: Document, text: str, catalogue: Catalogue) -> tuple[dict[int, str], dict[int, str]]:
+    variable = catalogue.variables.get(alarm["variable"])
     name = escape(alarm["variable"] or APPLICATION)
     metric = encoding.metric(variable) if variable else f"{name}^{name}^L"
-    if alarm["condition"] not in _LIMITS:
+    if alarm["condition"] not in _PHYSIOLOGICAL:
         # The code is general, so the ninth component, the original text, says what is wrong.
-        code = _TECHNICAL.get(alarm["condition"], _INOPERABLE)
+        code = _CODES.get(alarm["condition"], _INOPERABLE)
         return {2: "CWE", 3: _ALARM, 5: f"{code}^^^^^^{text}"}, {2: "CWE", 3: _SOURCE, 5: metric}
     source = {2: "NM", 3: metric, 6: encoding.unit(variable) if variable else ""}
     source.update({11: "X"} if alarm["value"] is None else {5: number(round(alarm["value"], 2))})
-    if alarm["limit"] is not None:
+    if alarm["limit"] is not None and alarm["condition"] in _LIMITS:
         # OBX-7 is the range that is normal.
         source[7] = f"{'>' if alarm['condition'] == 'low' else '<'}{number(alarm['limit'])}"
-    return {2: "ST", 3: _LIMITS[alarm["condition"]], 5: text}, source
+    return {2: "ST", 3: _PHYSIOLOGICAL[alarm["condition"]], 5: text}, source
 
 
-def _phase(notice: Notice, least: Priority) -> str:
+def _phase(notice: Notice) -> str:
     alarm = notice.alarm
     if notice.change == "escalated":
-        return "start" if alarm["priority"] == least else "escalate"
+        return "start" if notice.first else "escalate"
     if not alarm["shown"]:
         return "end" if notice.change == "cleared" else "reset"
     return "start" if notice.change == "raised" else "update"
@@ -91,23 +107,49 @@ def _inactivation(alarm: Document) -> str:
 
 def _event_time(notice: Notice) -> int:
     """The alarm's own time for this change, or else the store's."""
-    own = notice.alarm.get(f"{notice.change}_at")
+    own = notice.alarm.get("sounded_at" if notice.change == "escalated" else f"{notice.change}_at")
     return times.parse(own) if own else notice.time
 
 
+class _Line:
+    """A lock that goes to the most urgent of those who wait for it, and among equals to the first."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[tuple[int, int], asyncio.Event] = {}
+        self._numbers = itertools.count()
+
+    @asynccontextmanager
+    async def turn(self, urgency: int) -> AsyncIterator[None]:
+        ticket = (urgency, next(self._numbers))
+        called = self._waiting[ticket] = asyncio.Event()
+        try:
+            self._call_next()
+            await called.wait()
+            yield
+        finally:
+            del self._waiting[ticket]
+            self._call_next()
+
+    def _call_next(self) -> None:
+        if self._waiting and not any(each.is_set() for each in self._waiting.values()):
+            self._waiting[min(self._waiting)].set()
+
+
 class AlertReporter:
-    """The wards take turns on one connection, as many receivers accept no more."""
+    """Sends to an alarm manager. The wards take turns on one connection, as many receivers accept no more."""
+
+    at_once = 1
 
     def __init__(self, destination: Destination, catalogue: Catalogue) -> None:
         self._destination, self._catalogue = destination, catalogue
-        self._link, self._turn = Link(destination.url.get_secret_value(), destination.trust()), asyncio.Lock()
+        self._link, self._line = Link(destination.url.get_secret_value(), destination.trust()), _Line()
 
     async def deliver(self, notice: Notice) -> None:
         seconds = self._destination.timeout_seconds
         try:
-            async with asyncio.timeout(seconds) as allowed, self._turn:
+            async with asyncio.timeout(seconds) as allowed, self._line.turn(notice.urgency):
                 allowed.reschedule(asyncio.get_running_loop().time() + seconds)
-                text = message(notice, self._catalogue, self._destination.min_priority, times.now())
+                text = message(notice, self._catalogue, times.now())
                 ack = await self._link.exchange(text, notice.id)
         except OSError as error:
             raise Failure.of(error) from None

@@ -4,6 +4,7 @@ import asyncio
 import base64
 import hmac
 import time
+from email.utils import mktime_tz, parsedate_tz
 
 import httpx
 import orjson
@@ -12,10 +13,13 @@ from alarms import Catalogue
 from service.delivery.notice import Blame, Failure, Notice
 from service.settings.delivery import Destination
 from service.wire import times
-from service.wire.wording import alarm_text
 
-# Any other status, such as 401, 404 or 503, would be the same for every message.
-_BLAMES = {**dict.fromkeys((400, 409, 413, 422), Blame.MESSAGE), 500: Blame.EITHER}
+# Any other status, such as 429 or 503, is the receiver's own trouble.
+_BLAMES = {
+    **dict.fromkeys(set(range(401, 500)) - {408, 425, 429}, Blame.SETUP),
+    **dict.fromkeys((400, 409, 413, 422), Blame.MESSAGE),
+    500: Blame.EITHER,
+}
 # An answer is read only so that its connection can be used again.
 _MAX_ANSWER_BYTES = 2**16
 
@@ -26,12 +30,37 @@ def signature(key: bytes, message_id: str, timestamp: int, body: bytes) -> str:
 
 
 def payload(notice: Notice, catalogue: Catalogue) -> bytes:
-    alarm, when = notice.alarm, times.text(notice.time)
-    data = {"ward": notice.ward, "cursor": notice.cursor, "event": notice.change, "text": alarm_text(alarm, catalogue)}
-    return orjson.dumps({"type": f"alarm.{notice.change}", "timestamp": when, "data": {**data, "alarm": alarm}})
+    data = {
+        "ward": notice.ward,
+        "cursor": notice.cursor,
+        "event": notice.change,
+        "text": notice.text(catalogue),
+        "alarm": notice.alarm,
+        "standbys": notice.standbys,
+        "call": notice.call,
+    }
+    return orjson.dumps({"type": f"alarm.{notice.change}", "timestamp": times.text(notice.time), "data": data})
+
+
+def retry_after_ms(header: str, now: float) -> int:
+    """The wait that a `Retry-After` header asks for, as seconds or as a date. One that cannot be read asks for none.
+
+    >>> retry_after_ms("3", 0), retry_after_ms("Thu, 01 Jan 1970 00:01:00 GMT", 50), retry_after_ms("soon", 0)
+    (3000, 10000, 0)
+    """
+    try:
+        return max(round(float(header) * 1000), 0)
+    except (ValueError, OverflowError):
+        date = parsedate_tz(header)
+    try:
+        return max(round((mktime_tz(date) - now) * 1000), 0) if date else 0
+    except (ValueError, OverflowError):
+        return 0
 
 
 class Webhook:
+    at_once = 16
+
     def __init__(self, destination: Destination, catalogue: Catalogue) -> None:
         self._destination, self._catalogue = destination, catalogue
         self._http = httpx.AsyncClient(
@@ -39,6 +68,8 @@ class Webhook:
             trust_env=False,
             follow_redirects=False,
             timeout=None,
+            # A page must not wait for a connection behind other wards' that hang.
+            limits=httpx.Limits(max_connections=None, max_keepalive_connections=20),
             headers={"content-type": "application/json", "user-agent": "quietward"},
         )
 
@@ -49,13 +80,13 @@ class Webhook:
             "webhook-timestamp": str(now),
             "webhook-signature": signature(destination.key, notice.id, now, body),
         }
-        status, size = 0, 0
+        status, size, wait = 0, 0, 0
         try:
             async with (
                 asyncio.timeout(destination.timeout_seconds),
                 self._http.stream("POST", destination.url.get_secret_value(), content=body, headers=headers) as answer,
             ):
-                status = answer.status_code
+                status, wait = answer.status_code, retry_after_ms(answer.headers.get("retry-after", ""), time.time())
                 async for part in answer.aiter_raw():
                     if (size := size + len(part)) > _MAX_ANSWER_BYTES:
                         break
@@ -64,7 +95,7 @@ class Webhook:
                 raise Failure.of(error) from None
         if not 200 <= status < 300:
             note = ", and redirects are not followed" if 300 <= status < 400 else ""
-            raise Failure(f"it answers HTTP {status}{note}", _BLAMES.get(status, Blame.RECEIVER))
+            raise Failure(f"it answers HTTP {status}{note}", _BLAMES.get(status, Blame.RECEIVER), wait)
 
     async def close(self) -> None:
         await self._http.aclose()

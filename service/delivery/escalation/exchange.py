@@ -5,8 +5,6 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from time import monotonic
 
-from prometheus_client import Counter
-
 from service.delivery.escalation.switchboard import Switchboard
 from service.delivery.listening import Listening
 from service.delivery.tasks import cancel_all
@@ -27,16 +25,13 @@ class Exchange:
         self._boards: dict[str, Switchboard] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self.listening = Listening(engine, self._has_phone)
-        self._outcomes = Counter(
-            "quietward_calls", "Calls to staff, by how they ended.", ("outcome",), registry=engine.metrics.registry
-        )
         for outcome in ("accepted", "withdrawn", "paused"):
-            self._outcomes.labels(outcome)
+            engine.metrics.calls.labels(outcome)
 
     def switchboard(self, ward: str) -> Switchboard:
         """A ward's switchboard, which is started if need be."""
         if ward not in self._boards:
-            board = self._boards[ward] = Switchboard(self._engine, ward, self._outcomes, self._started_at)
+            board = self._boards[ward] = Switchboard(self._engine, ward, self._started_at)
             self._tasks[ward] = asyncio.create_task(board.run())
         self._boards[ward].asked_at = monotonic()
         return self._boards[ward]

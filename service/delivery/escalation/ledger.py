@@ -5,7 +5,7 @@ the policy; and `revision`. A write names the revision that it read, so each ste
 """
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import orjson
@@ -54,7 +54,7 @@ class Record:
 
     audit: list[Document] = field(default_factory=list)
     ended: dict[str, Document] = field(default_factory=dict)
-    pages: Sequence[Page] = ()
+    pages: list[Page] = field(default_factory=list)
 
 
 class Ledger:

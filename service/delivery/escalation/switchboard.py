@@ -5,10 +5,10 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from copy import deepcopy
+from dataclasses import dataclass, field
+from math import inf
 from time import monotonic
-
-from prometheus_client import Counter
 
 from service.delivery.escalation import chain
 from service.delivery.escalation.calls import Call, rank, soundings
@@ -54,8 +54,8 @@ class Switchboard:
     the switchboard at `asked_at`.
     """
 
-    def __init__(self, engine: Engine, ward: str, outcomes: Counter, started_at: float) -> None:
-        self.engine, self.ward, self._outcomes = engine, ward, outcomes
+    def __init__(self, engine: Engine, ward: str, started_at: float = -inf) -> None:
+        self.engine, self.ward = engine, ward
         self.roster, self.calls, self.phones = Roster(), dict[str, Call](), set[str]()
         self.watchers: set[Watcher] = set()
         self.updated_at = self.read_at = self.asked_at = monotonic()
@@ -177,19 +177,19 @@ class Switchboard:
         now, record, calls = self.engine.clock(), Record(), read.calls()
         roster = read.roster().at(now)
         if self._unsaved:
-            record, calls = Record(list(self._unsaved.audit), dict(self._unsaved.ended)), self._merged(calls)
+            record, calls = deepcopy(self._unsaved), self._merged(calls)
         if edit:
             roster = edit[0](roster)
             record.audit.append(edit[1])
         scene = self._scene(roster, read.alarms, read.phones, self.destinations - read.failing)
         progress = chain.advance(calls, scene, now, decline)
         self._log(progress, record)
-        if not await self._ledger.write(read, roster, progress.calls, replace(record, pages=progress.pages), now):
+        if not await self._ledger.write(read, roster, progress.calls, record, now):
             return False
         self.roster, self.calls, self.phones, self._unsaved = roster, progress.calls, read.phones, None
         self.read_at, self._remembered = monotonic(), set()
         for call in record.ended.values():
-            self._outcomes.labels(call["outcome"]).inc()
+            self.engine.metrics.calls.labels(call["outcome"]).inc()
         return True
 
     def _update_memory(self, decline: tuple[str, str] | None) -> None:
@@ -221,6 +221,7 @@ class Switchboard:
 
     def _log(self, progress: Progress, record: Record) -> None:
         record.audit += progress.audit
+        record.pages += progress.pages
         record.ended |= {_position(call): self.document(call) for call in progress.ended}
 
     def _announce(self, ended: list[Document]) -> None:

@@ -11,14 +11,12 @@ from service.access.tokens import Token
 from service.settings import Settings
 from service.web.guards import origins, policy
 from service.web.guards.bodies import Bodies
-from service.web.guards.doorkeeper import COOKIE, Doorkeeper, address_of
+from service.web.guards.doorkeeper import Doorkeeper, address_of
 from service.web.guards.origins import Headers
 from service.web.guards.policy import Need
 from service.web.guards.rates import Rate
 from service.web.problems import problem_response
 from service.wire.errors import Refusal
-
-__all__ = ["COOKIE", "MAX_HEADER_BYTES", "Doorkeeper", "Gate"]
 
 MAX_HEADER_BYTES = 65_536
 _POLICY_VIOLATION = 1008

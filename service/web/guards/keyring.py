@@ -12,7 +12,6 @@ from service.access.sessions import Session, SessionBook, Visitor
 from service.access.tokens import ANONYMOUS, Token
 from service.engine.runtime import essential
 from service.store.connection import Store, StoreAway
-from service.wire import times
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +66,9 @@ class Keyring:
                     await self.sessions.look_up(digest)
         except (StoreAway, TimeoutError):
             self._doubt()
+        if not self.sessions.knows(digest):
+            # It may be an earlier release's cookie, of a token that was just made.
+            await self.look_up(digest)
         in_doubt = monotonic() < self._in_doubt_until and not self.sessions.knows(digest)
         if in_doubt and (token := self.sessions.signer(cookie, self._tokens.values())):
             self.sessions.adopt(digest, token)
@@ -149,7 +151,7 @@ def _is_news(token: Token, held: Token | None) -> bool:
 
 
 @asynccontextmanager
-async def running_keyring(store: Store, clock: Callable[[], int] = times.now) -> AsyncIterator[Keyring]:
+async def running_keyring(store: Store, clock: Callable[[], int]) -> AsyncIterator[Keyring]:
     settings = store.settings
     keyring = Keyring(store, not settings.require_token and listens_on_loopback(settings), clock)
     if store.checked:

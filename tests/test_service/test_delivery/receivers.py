@@ -4,6 +4,7 @@ import base64
 import contextlib
 import socketserver
 import threading
+import time
 from http.server import BaseHTTPRequestHandler
 
 import hl7
@@ -13,7 +14,10 @@ SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
 
 
 class _Receiver(socketserver.ThreadingTCPServer):
+    """`seen` has every message that came, and `taken` those that were answered with success."""
+
     daemon_threads = True
+    request_queue_size = 128
 
     def __init__(self, handler, answer):
         super().__init__(("127.0.0.1", 0), handler)
@@ -37,12 +41,16 @@ class _Receiver(socketserver.ThreadingTCPServer):
 
 class _Hook(BaseHTTPRequestHandler):
     def do_POST(self):
-        body = self.rfile.read(int(self.headers["content-length"]))
+        length = int(self.headers["content-length"])
+        if len(body := self.rfile.read(length)) < length:
+            return  # the sender was killed
         message = standardwebhooks.Webhook(SECRET).verify(body, dict(self.headers))
-        status = self.server.hear({**message, "id": self.headers["webhook-id"], "path": self.path})
+        answer = self.server.hear({**message, "id": self.headers["webhook-id"], "path": self.path, "at": time.time()})
+        status, headers = answer if isinstance(answer, tuple) else (answer, {"location": "/elsewhere"})
         with contextlib.suppress(OSError):
             self.send_response(status)
-            self.send_header("location", "/elsewhere")
+            for header in headers.items():
+                self.send_header(*header)
             self.end_headers()
 
     def log_message(self, *_):
@@ -50,6 +58,8 @@ class _Hook(BaseHTTPRequestHandler):
 
 
 class WebhookReceiver(_Receiver):
+    """An answer is a status, or a status and headers."""
+
     def __init__(self, answer=lambda _: 204):
         super().__init__(_Hook, answer)
 
@@ -58,6 +68,32 @@ class WebhookReceiver(_Receiver):
 
     def events(self):
         return [(each["data"]["alarm"]["patient"], each["data"]["event"]) for each in self.taken]
+
+    def missing(self, alarms):
+        """Those of these logged alarms whose raise, last sounding or end has not been taken."""
+        heard = set()
+        for data in (each["data"] for each in list(self.taken)):
+            alarm = data["alarm"]
+            heard |= {(alarm["id"], data["event"]), (alarm["id"], alarm["soundings"])}
+            heard |= {(alarm["id"], "ended")} if alarm["cleared_at"] else set()
+        return [
+            alarm
+            for alarm in alarms
+            if not {(alarm["id"], "raised"), (alarm["id"], alarm["soundings"])} <= heard
+            or (alarm["cleared_at"] and (alarm["id"], "ended") not in heard)
+        ]
+
+    def out_of_order(self):
+        """The stored events that first came after a later one of the same alarm."""
+        latest, ids, late = {}, set(), []
+        for message in list(self.taken):
+            data = message["data"]
+            if data["cursor"] and message["id"] not in ids:
+                key, position = (data["ward"], data["alarm"]["id"]), tuple(map(int, data["cursor"].split("-")))
+                late += [message] * (position < latest.get(key, position))
+                latest[key] = max(position, latest.get(key, position))
+            ids.add(message["id"])
+        return late
 
 
 class _Mllp(socketserver.BaseRequestHandler):

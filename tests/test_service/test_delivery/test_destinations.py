@@ -7,17 +7,14 @@ import time
 import pytest
 
 from service import settings
+from service.store import backups
+from service.store.embedded import EmbeddedStore
 from service.wire.errors import UsageError
-from tests.services import ProcessService, ThreadService, eventually, samples
-from tests.test_service.test_delivery.receivers import SECRET, MllpReceiver, WebhookReceiver
+from tests.services import ROOT, ProcessService, ThreadService, eventually, samples
+from tests.test_service.test_delivery.phones import ring, set_policy
+from tests.test_service.test_delivery.receivers import SECRET, WebhookReceiver
 
 LOW = {"SpO2": 70}
-
-
-def ring(ward, *patients):
-    """A high-priority alarm for each, in turn."""
-    for patient in patients:
-        ward.send(samples(10, ward.service.clock.seconds - 9, patient, **LOW))
 
 
 def down(ward):
@@ -28,9 +25,11 @@ def raised(*patients):
     return [(patient, "raised") for patient in patients]
 
 
-def test_signed_webhooks_go_by_ward_and_priority_from_when_they_were_configured(store):
+def test_signed_webhooks_go_by_ward_and_priority_and_begin_with_the_alarms_that_are_on(store):
     with ThreadService(store.url) as before:
-        ring(before.ward("icu"), "earlier")
+        ring(before.ward("icu"), "over")
+        before.ward("icu").request("DELETE", "/patients/over").raise_for_status()
+        ring(before.ward("old"), "earlier")
     with WebhookReceiver() as everything, WebhookReceiver() as urgent:
         chosen = [everything.destination("all"), urgent.destination("urgent", wards=["icu"], min_priority="high")]
         with ThreadService(store.url, destinations=chosen) as service:
@@ -38,11 +37,11 @@ def test_signed_webhooks_go_by_ward_and_priority_from_when_they_were_configured(
             ring(service.ward("new"), "elsewhere")
             icu.send(samples(1, service.clock.seconds - 60, "delayed"))
             ring(icu, "p1")
-            eventually(lambda: len(everything.taken) == 3 and urgent.taken)
+            eventually(lambda: len(everything.taken) == 4 and urgent.taken)
             alarm = next(each for each in icu.alarms() if each["patient"] == "p1")
-            metric = 'quietward_deliveries_total{destination="all",outcome="delivered"} 3.0'
+            metric = 'quietward_deliveries_total{destination="all",outcome="delivered"} 4.0'
             eventually(lambda: metric in service.http.get("/metrics").text)
-    assert sorted(everything.events()) == raised("delayed", "elsewhere", "p1")
+    assert sorted(everything.events()) == raised("delayed", "earlier", "elsewhere", "p1")
     (message,) = urgent.taken
     assert (message["type"], message["data"]["ward"], message["data"]["alarm"]) == ("alarm.raised", "icu", alarm)
 
@@ -55,13 +54,14 @@ def test_a_destination_that_is_down_rings_holds_up_no_other_and_catches_up(store
             ward = service.ward("icu")
             ring(ward, "p1", "p2")
             (alarm,) = eventually(lambda: down(ward))
-            eventually(lambda: other.events() == raised("p1", "p2", None))
+            eventually(lambda: set(other.events()) == set(raised("p1", "p2", None)))
             pager.answer = lambda _: 204
             ring(ward, "p3")
-            eventually(lambda: pager.events() == raised("p1", "p2", "p3"))
-            assert not down(ward)
+            eventually(lambda: sorted(pager.events()) == raised("p1", "p2", "p3") and not down(ward))
     assert alarm["variable"] == "pager" and "307" in alarm["detail"]
-    assert {(each["id"], each["path"]) for each in pager.seen[:-2]} == {(pager.taken[0]["id"], "/hook?key=hush")}
+    assert {(each["id"], each["path"]) for each in pager.seen} == {
+        (each["id"], "/hook?key=hush") for each in pager.taken
+    }
     assert "pager" in caplog.text and "hush" not in caplog.text and SECRET[6:] not in caplog.text
 
 
@@ -103,78 +103,69 @@ def test_the_alarm_outlasts_a_restart(store):
             assert answer["cleared_at"] is None and answer["acknowledged_by"]
 
 
-def test_two_replicas_deliver_in_order_through_failures(store):
+@pytest.mark.slow
+def test_two_replicas_deliver_each_alarm_in_order_through_failures(store):
     chance, patients = random.Random(1), [f"p{number}" for number in range(30)]
     with WebhookReceiver(lambda _: 503 if chance.random() < 0.15 else 204) as pager:
         chosen = [pager.destination()]
         with ThreadService(store.url, destinations=chosen) as one, ThreadService(store.url, destinations=chosen) as two:
             for number, patient in enumerate(patients):
                 ring((one, two)[number % 2].ward("icu"), patient)
-            eventually(lambda: len(pager.taken) >= len(patients))
-    assert pager.events() == raised(*patients) and len(pager.seen) > len(patients)
+                (two, one)[number % 2].ward("icu").request("DELETE", f"/patients/{patient}").raise_for_status()
+            eventually(lambda: len(pager.taken) >= 3 * len(patients))
+            assert not pager.missing(one.ward("icu").get("/alarms/log")["alarms"])
+    assert not pager.out_of_order() and len(pager.seen) > len(pager.taken) == 3 * len(patients)
 
 
+@pytest.mark.slow
 def test_an_event_is_claimed_from_a_replica_that_was_killed_while_sending_it(store):
     killed = threading.Event()
     with WebhookReceiver(lambda _: 204 if killed.is_set() else killed.wait() and 503) as pager:
         chosen = [pager.destination(timeout_seconds=0.5)]
         with ProcessService("--redis-url", store.url, destinations=json.dumps(chosen)) as first:
             for patient in ("p1", "p2"):
-                first.ward("icu").send(samples(10, int(time.time()) - 10, patient, **LOW))
+                first.ward("icu").send(samples(11, int(time.time()) - 11, patient, **LOW))
             eventually(lambda: pager.seen)
             first.kill()
         killed.set()
         with ThreadService(store.url, destinations=chosen):
-            eventually(lambda: len(pager.taken) >= 2)
-    assert list(dict.fromkeys(pager.events()))[:2] == raised("p1", "p2")
-    assert pager.seen[0]["id"] == pager.taken[0]["id"]
+            eventually(lambda: set(raised("p1", "p2")) <= set(pager.events()))
+    assert pager.seen[0]["id"] in {each["id"] for each in pager.taken}
 
 
-def test_a_store_outage_is_told_at_once_and_its_alarms_follow(store):
+def test_an_outbox_of_the_first_release_carries_on(tmp_path):
+    """Its receiver had taken the alarm of `heard`, and was failing that of `pending`, with `waiting` behind it."""
+    backups.restore(ROOT / "tests/data/outbox-1.rdb", tmp_path)
     with (
+        EmbeddedStore(tmp_path) as store,
         WebhookReceiver() as pager,
-        ThreadService(store.url, destinations=[pager.destination(min_priority="high")]) as service,
+        ThreadService(store.url, destinations=[pager.destination()], log_days=36_500) as service,
     ):
-        ward = service.ward("icu")
-        ring(ward, "p1")
-        eventually(lambda: pager.taken)
-        with store._starting:
-            store.process.kill()
-            ring(ward, "p2")
-            eventually(lambda: (None, "raised") in pager.events())
-        eventually(lambda: {("p2", "raised"), (None, "cleared")} <= set(pager.events()))
+        eventually(lambda: len(pager.taken) >= 2 and not down(service.ward("icu")))
+    assert [event for event in pager.events() if event[1] == "raised"] == raised("pending", "waiting")
+    assert pager.taken[0]["id"] == "605b54694c3fd6b29124"
 
 
-def test_pcd04_follows_an_alarm_through_its_phases(store):
-    answers = iter(["AR"])
-    with (
-        MllpReceiver(lambda _: next(answers, "AA"), hangs_up=True) as manager,
-        ThreadService(store.url, destinations=[manager.destination()]) as service,
-    ):
-        ward = service.ward("icu")
-        ward.request("PUT", "/patients/a|b", {"bed": "Bett Ü^2"})
-        ward.play(50, "a|b", SpO2=86)
-        ward.play(20, "a|b", **LOW)
-        ward.play(120, "a|b")
-        (alarm,) = ward.alarms()
-        ward.request("POST", f"/alarms/{alarm['id']}/acknowledge")
-        ward.send(samples(1, service.clock.seconds - 60, "delayed"))
-        eventually(lambda: len(manager.taken) == 5)
-    facets = [[str(row[5]) for row in each.segments("OBX")[2:]] for each in manager.taken]
-    assert facets == [
-        ["start", "active", "enabled", "PM", "SP"],
-        ["escalate", "active", "enabled", "PH", "SP"],
-        ["update", "latched", "enabled", "PH", "SP"],
-        ["reset", "inactive", "alert-acknowledged", "PH", "SP"],
-        ["start", "active", "enabled", "PM", "ST"],
-    ]
-    first, second, *_, technical = manager.taken
-    assert [first[key] for key in ("MSH.9.1.2", "MSH.21", "PID.3", "PV1.3.1.1", "PV1.3.1.3")] == [
-        *("R40", "IHE_PCD_ACM_001", "a|b", "icu", "Bett Ü^2")
-    ]
-    assert [first[f"OBX{key}"] for key in ("1.3", "2.3", "2.5", "2.7")] == ["196670", "150456", "86", ">90"]
-    assert first["OBR.3"] == second["OBR.29.1.2"] == alarm["id"] != second["OBR.3"]
-    assert [technical[f"OBX{key}"] for key in ("1.3", "1.5.1.9", "2.3")] == ["196616", "data delayed", "68480"]
+def test_while_the_store_is_away_alarms_go_from_memory_and_a_step_hears_how_they_end(store):
+    with WebhookReceiver() as pager, WebhookReceiver() as step:
+        chosen = [pager.destination(min_priority="high"), step.destination("step")]
+        with ThreadService(store.url, destinations=chosen) as service:
+            ward = service.ward("icu")
+            set_policy(ward, {"to": "destination", "name": "step", "seconds": {"high": 30}})
+            pager.answer = lambda message: 503 if message["data"]["cursor"] else 204
+            ring(ward, "unsent")
+            eventually(lambda: pager.seen and step.taken)
+            with store._starting:
+                store.process.kill()
+                ring(ward, "p2", "p3")
+                wanted = set(raised(None, "unsent", "p2", "p3"))
+                eventually(lambda: wanted <= set(pager.events()) and wanted <= set(step.events()))
+                pager.answer = lambda _: 204
+            eventually(lambda: (None, "cleared") in pager.events())
+            ward.request("DELETE", "/patients/p2").raise_for_status()
+            logged = [alarm for alarm in ward.get("/alarms/log")["alarms"] if alarm["priority"] == "high"]
+            eventually(lambda: not pager.missing(logged) and not step.missing(logged))
+    assert len(logged) == 3 and ("p2", "cleared") in step.events()
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,22 @@
--- Returns the milliseconds since a ward last had a listener, or had no patient and so needed none.
+-- Returns the milliseconds since a ward last had a listener, or had no monitored patient and so needed none.
 -- ARGV: 1 if this replica has a listener, and then the ward's destinations, each of which is one unless it is failing.
 local ward, time = KEYS[1], redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 
-local heard = ARGV[1] == '1' or redis.call('HLEN', ward .. 'census') == 0
+-- A patient who has never sent anything, as after a transfer to an unmonitored unit, needs no listener.
+local function is_monitored()
+  for _, patient in ipairs(redis.call('HKEYS', ward .. 'census')) do
+    if (redis.call('HGET', ward .. 'versions', patient) or ''):match('^[1-9]') then return true end
+  end
+  return false
+end
+
+local heard = ARGV[1] == '1'
 for index = 2, #ARGV do
   heard = heard or redis.call('SISMEMBER', ward .. 'failing', ARGV[index]) == 0
 end
 local last = tonumber(redis.call('GET', ward .. 'heard') or '')
-if heard or not last or last > now then
+if heard or not last or last > now or not is_monitored() then
   last = now
   redis.call('SET', ward .. 'heard', string.format('%d', now))
 end

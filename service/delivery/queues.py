@@ -1,0 +1,43 @@
+"""What a courier needs of the queues that it sends from, whether they are in the store or in memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Protocol
+
+from service.delivery.notice import Notice
+from service.delivery.retries import Retry, Trouble
+
+
+class Outcome(StrEnum):
+    """How a claim ends, if not with a `Retry`. One that is released was never tried to the end."""
+
+    TAKEN = "taken"
+    DROPPED = "dropped"
+    RELEASED = "released"
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """An alarm's next event, which nobody else sends until the claim is settled.
+
+    `urgency` is that of the most urgent event that the alarm has waiting. `taken_at` is when the receiver last took
+    any event, by `clock`, which tells the queues' own time.
+    """
+
+    notice: Notice
+    urgency: int
+    trouble: Trouble
+    taken_at: int
+    clock: Callable[[], int]
+    token: str = ""
+
+
+class Queues(Protocol):
+    """A queue of events for each alarm."""
+
+    async def claim(self, *, untried_first: bool) -> Claim | None:
+        """The next event of the most urgent alarm that is due. With none, it waits a while and gives None."""
+
+    async def settle(self, claim: Claim, outcome: Outcome | Retry) -> bool:
+        """End a claim. Returns True if the destination's alarm is on, although none of its events is failing."""
