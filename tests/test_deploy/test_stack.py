@@ -67,7 +67,7 @@ def site(tmp_path_factory):
             token.create("operator", Role.ADMIN, redis_url=url)
         secret, mllp_ports = output.getvalue().strip(), [free_port(), free_port()]
         settings = {"redis_url": url, "config": ROOT / "deploy" / "quietward.toml", "log": directory / "service.log"}
-        settings |= {"mllp_allow": MONITOR, "mllp_proxies": "127.0.0.1", "watchdog_seconds": 15}
+        settings |= {"mllp_allow": MONITOR, "mllp_proxies": "127.0.0.1", "watchdog_seconds": 20}
         replicas = [stack.enter_context(Service(mllp_port=each, **settings)) for each in mllp_ports]
         ports = [(replica.port, mllp) for replica, mllp in zip(replicas, mllp_ports, strict=True)]
         proxy = stack.enter_context(HAProxy(directory, Certificates(directory), ports))

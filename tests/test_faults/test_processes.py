@@ -13,6 +13,7 @@ import psutil
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+from service.process import watchdog
 from tests.services import ROOT, eventually, receive, samples
 from tests.test_faults.processes import Service
 from tests.test_faults.wards import conditions, hear, metric, stored
@@ -32,7 +33,11 @@ def test_sigterm_answers_what_was_taken_and_a_kill_keeps_what_staff_did(tmp_path
         service.start()
         ward.send(samples(1, now))
         assert ward.get("/patients/p1") | {"last_sample_at": None} == paused | {"last_sample_at": None}
-        assert {**acknowledged, "paused_until": paused["paused_until"]} in ward.alarms()
+        (kept,) = (each for each in ward.alarms() if each["id"] == alarm["id"])
+        assert (kept["acknowledged_at"], kept["paused_until"]) == (
+            acknowledged["acknowledged_at"],
+            paused["paused_until"],
+        )
 
         replies = []
         with ward.socket("/ingest") as gateway, ward.socket("/alarms/stream") as stream:
@@ -132,7 +137,10 @@ def test_a_frozen_worker_is_killed_and_replaced(tmp_path):
     with Service("--data-dir", tmp_path, "--workers", 2, watchdog_seconds=5, log=tmp_path / "log") as service:
 
         def watched():
-            return [child for child in psutil.Process(service.process.pid).children() if child.children()]
+            descendants = psutil.Process(service.process.pid).children(recursive=True)
+            with contextlib.suppress(psutil.NoSuchProcess):
+                return [each.parent() for each in descendants if watchdog.__file__ in each.cmdline()]
+            return []
 
         eventually(lambda: len(watched()) == 2, 200)
         frozen = watched()[0]

@@ -88,5 +88,6 @@ def _compare(directory, site, subscriber, batches):
         "limit alarms added": sum(each not in expected_alarms for each in alarms),
         "alarms that the subscriber missed": len(unheard()),
         "alarms that the receiver missed": len(site.receiver.missing(logged)),
+        "events that the receiver had out of order": len(site.receiver.out_of_order()),
     }
     return Counter(amounts), Counter(failures)
