@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
-from alarms.alarm import Alarm, Condition
+from alarms.alarm import Alarm, Condition, Priority
 from alarms.catalogue import Catalogue
 from alarms.checker.streams import Reading, Stream
 from alarms.limits import Limits
@@ -42,6 +42,8 @@ class Bed:
         self.alarms: dict[str, Alarm] = {}
         # Each alarm that is on, as it was when it last sounded, and the time of that.
         self.soundings: dict[str, tuple[Alarm, int]] = {}
+        # When an alarm of at least this priority last ended, by variable and condition.
+        self.ended_at: dict[tuple[str | None, Condition | None, Priority], int] = {}
         self.work_out_limits()
 
     def stream(self, name: str, source: str | None) -> Stream:

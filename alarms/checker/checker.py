@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from alarms.alarm import Alarm, Change, Event
+from alarms.alarm import Alarm, Change, Event, Priority
 from alarms.catalogue import STANDARD, Catalogue
 from alarms.checker import conduct, deterioration, vigilance
 from alarms.checker.bed import NO_LIMITS, Bed, Standby
@@ -117,8 +117,8 @@ class Checker:
         bed = self._bed
         bed.troubled_at = self._act(now)
         expires = now + round((7200 if seconds is None else seconds) * SECOND)
-        names = [each.name for each in bed.catalogue if each.block] if variables is None else list(variables)
-        sensors = {bed.sensor(name) for name in names} | ({""} if variables is None else set())
+        names = {each.name for each in bed.all_streams if each.last_valid} if variables is None else variables
+        sensors = {bed.sensor(name) for name in names if bed.catalogue[name].block} | ({""} if variables is None else set())
         for sensor in sensors:
             bed.standbys[sensor] = Standby(now, expires, whole_bed=variables is None)
 
@@ -178,7 +178,7 @@ class Checker:
             late = stream.late(now)
             if reading := stream.take(sample.time, now, value):
                 live.append((stream, reading))
-            second_sender = stream.unheard and stream.unheard.lasted > STEP_COST and not stream.unheard.hurried
+            second_sender = stream.unheard and stream.unheard.lasted and not stream.unheard.hurried
             if late or stream.stepped_at == now or (second_sender and not reading):
                 bed.troubled_at = now
         for stream, reading in live:
@@ -224,7 +224,9 @@ class Checker:
         for rule in _AT_AN_EVENT if self._staff_acted else (*_AT_AN_EVENT, *_AT_AN_EVENT_NOT_OF_STAFF):
             self._report(rule(bed, event, now), now)
         if alarm.cleared_at is not None:
-            bed.alarms.pop(alarm.id, None)
+            if bed.alarms.pop(alarm.id, None):
+                for priority in list(Priority)[: alarm.priority.rank + 1]:
+                    bed.ended_at[alarm.variable, alarm.condition, priority] = now
             bed.soundings.pop(alarm.id, None)
             return
         bed.alarms[alarm.id] = alarm

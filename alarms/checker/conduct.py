@@ -80,7 +80,10 @@ def well(bed: Bed, event: Event, now: int) -> Findings:
         Condition.FROZEN: any(still_feeds(bed, now, 4 * MINUTE)),
     }
     pace_unknown = any(not each.arrival_gaps and now - arrival <= SLOWEST for each, arrival, _ in arrivals)
-    if not excused.get(alarm.condition) and not (pace_unknown and alarm.priority is Priority.LOW):
+    # After its first sample, a slow feed is no different from a whole feed that has been lost.
+    lone = all(len(each.readings) == 1 or now - arrival > 10 * SECOND for each, arrival, _ in arrivals)
+    lone &= alarm.condition is Condition.NO_SIGNAL and any(len(each.readings) == 1 for each in streams)
+    if not excused.get(alarm.condition) and not (pace_unknown and (lone or alarm.priority is Priority.LOW)):
         yield 9, f"A well patient had a {alarm.priority} `{alarm.condition}` alarm on {alarm.variable or 'the feed'}."
 
 
@@ -100,7 +103,7 @@ def no_false_asystole(bed: Bed, event: Event, now: int) -> Findings:
 def standby_shown(bed: Bed, now: int) -> Findings:
     """7: a standby is shown, lasts through a disconnection 2 minutes later, and ends on a return or at its expiry."""
     for sensor, standby in bed.standbys.items():
-        if sensor not in bed.standbys_shown and standby.over is None and now < standby.expires:
+        if not {"", sensor} & bed.standbys_shown.keys() and standby.over is None and now < standby.expires:
             streams = [each for each in bed.all_streams if sensor in ("", bed.sensor(each.name))]
             if now == standby.set_at or not any(_worked_since(each, standby.set_at) for each in streams):
                 yield 7, f"The standby of {sensor or 'the bed'} was not on show."

@@ -44,6 +44,9 @@ def repeats(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
         (beyond, 60, "beyond its limit for 60 s in all within 5 minutes", Priority.MEDIUM),
         (extremes, 15, "beyond its extreme limit for 15 s in all within 2 minutes", Priority.HIGH),
     ):
+        # What an alarm of this priority has already told of, before it ended, has rung.
+        told = bed.ended_at.get((stream.name, last.side, priority), -1)
+        readings = [each for each in readings if each.arrival > told]
         if in_all(readings) >= seconds * SECOND:
             demand = _ring(3, bed, stream, [last], 0, "", priority)
             undoubted = in_all([each for each in readings if not each.doubted]) >= seconds * SECOND
@@ -59,7 +62,7 @@ def worse(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
             continue
         margin = bed.catalogue[stream.name.replace("NIBP", "ABP")].margin
         for what, run in (
-            ("0 with no circulation", _asystole(stream)),
+            ("0 with no circulation", _asystole(stream, alarm.value, sounded)),
             (f"five margins worse than {alarm.value}", _five_margins(stream, last, alarm.value, margin)),
             ("beyond its extreme limit again", _relapse(stream, last, sounded)),
         ):
@@ -106,7 +109,11 @@ def _crisis(reading: Reading) -> bool:
     return reading.side is Condition.HIGH and reading.pulsatile and (reading.value or 0) > 220
 
 
-def _asystole(stream: Stream) -> list[Reading]:
+def _asystole(stream: Stream, sounded_with: float | None, sounded: int) -> list[Reading]:
+    """10 s of HR 0 with no circulation, unless the alarm has already sounded for this run of zeros."""
+    since = takewhile(lambda each: each.arrival >= sounded, reversed(stream.readings))
+    if sounded_with == 0 and all(not each.value for each in since):
+        return []
     return _unbroken(stream, 10, lambda each: stream.name == "HR" and each.value == 0 and not each.doubted)
 
 

@@ -130,9 +130,9 @@ class Life:
         return bed
 
     def checked_quiet(self):
-        """Live it, and fail at any alarm but a low one before every device has shown its pace."""
+        """Live it, and fail at any alarm but a `no_signal` before every device has shown its pace."""
         bed = self.checked()
         slow = [each for each in self.devices if 10 < each.every * each.batch <= 60]
         known = max((each.start + 2 * each.every * each.batch for each in slow), default=0)
-        assert not [at for at, alarm in bed.soundings() if at > known or alarm.priority != "low"], bed.story()
+        assert not [at for at, alarm in bed.soundings() if at > known or alarm.condition != "no_signal"], bed.story()
         return bed

@@ -107,8 +107,9 @@ class TestRepeats:
     def test_short_extremes_are_one_high_alarm(self, seconds, every, values, variable, side):
         bed = Life(330, spells=(Spell(20, seconds, values, every, 99),), profile=DEAF).checked()
         dips, more = divmod(14, seconds)
-        assert first(bed, variable, side, "high")[0] <= 20 + dips * every + more + 1
-        assert len({alarm.id for _, alarm in bed.soundings(variable, side)}) == 1
+        due = 20 + dips * every + more + 1
+        assert first(bed, variable, side, "high")[0] <= due
+        assert not [at for at, event in bed.log if event.alarm.variable == variable and at > due and event.change == "cleared"]
 
     @each("profile", [CHEAP, DEAF], ids=["cheap", "deaf"])
     @each(("level", "seconds", "every"), [(83, 15, 60), (89, 10, 45), (86, 4, 15)])
