@@ -22,7 +22,7 @@ def demo(
     seed: Annotated[int, typer.Option(help="The same seed gives the same patients.")] = 0,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the dashboard.")] = False,
 ) -> None:
-    """Run the service with a simulated ward, and print its alarms."""
+    """Run the service with a simulated ward, and print its alarms and who is called."""
     from service import settings
     from service.commands.demo import launch
 

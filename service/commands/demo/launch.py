@@ -13,6 +13,7 @@ import webbrowser
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager, suppress
 from pathlib import Path
+from urllib.parse import quote
 
 from service import simulator
 from service.access import tokens
@@ -20,6 +21,7 @@ from service.access.exposure import listens_on_loopback
 from service.client import Denied, Gateway, Subscriber
 from service.client.connection import either
 from service.commands.demo import terminal
+from service.commands.demo.staff import VISITOR, SimulatedStaff
 from service.commands.demo.ward import WARD, SimulatedWard
 from service.engine.core import Engine
 from service.engine.runtime import essential
@@ -96,7 +98,9 @@ class _Demo:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._connect(engine, ward))
             await ward.admit()
-            terminal.say(f"Ward {WARD!r} is live, with {len(self._patients)} simulated beds. Its alarms follow.")
+            tasks.create_task(SimulatedStaff(engine, [patient.bed for patient in self._patients]).work())
+            terminal.say(f"{VISITOR}'s phone is at {self._url}/#ward={WARD}&person={quote(VISITOR)}")
+            terminal.say(f"Ward {WARD!r} is live, with {len(self._patients)} simulated beds. Alarms and calls follow.")
             self._admitted.set()
             if self._browser and _has_desktop():
                 threading.Thread(target=_open_browser, args=(self._url,), daemon=True).start()

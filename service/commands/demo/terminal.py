@@ -1,4 +1,4 @@
-"""Alarms as lines in a terminal."""
+"""Alarms and calls as lines in a terminal."""
 
 import os
 import signal
@@ -35,9 +35,17 @@ async def print_alarms(subscriber: Subscriber, catalogue: Catalogue) -> None:
         known = set(subscriber.alarms)
 
 
+def say_of_call(call: Document, event: str, text: str) -> None:
+    say(typer.style(f"{_lead(call, event)}{text}".rstrip(), dim=True))
+
+
+def _lead(subject: Document, event: str) -> str:
+    """The columns that begin a line about an alarm or a call."""
+    place = subject["bed"] or subject["patient"] or "ward"
+    return f"{time.strftime('%H:%M:%S')}  {place:<8} {event:<12} {subject['priority']:<6}  "
+
+
 def _line(event: str, alarm: Document, catalogue: Catalogue) -> str:
     sounding = event in ("raised", "escalated", "reminded")
-    place = alarm["bed"] or alarm["patient"] or "ward"
-    line = f"{time.strftime('%H:%M:%S')}  {place:<8} {event:<12} {alarm['priority']:<6}  "
-    line += alarm_text(alarm, catalogue, reading=sounding)
+    line = _lead(alarm, event) + alarm_text(alarm, catalogue, reading=sounding)
     return typer.style(line, fg=_COLOURS[alarm["priority"]]) if sounding else typer.style(line, dim=True)

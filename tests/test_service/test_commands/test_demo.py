@@ -29,12 +29,16 @@ def test_the_demo_rings_with_no_noise_and_leaves_nothing(tmp_path_factory):
                 beds, log = ward.get("/patients")["patients"], ward.get("/alarms/log")["alarms"]
                 # Sooner than the simulator's first event.
                 ward.send(samples(12, int(time.time()) - 12, "visitor", SpO2=70))
-            line = next(line for line in demo.stdout if "visitor" in line)
+                assignments = eventually(lambda: ward.get("/assignments")["assignments"][13:])
+            lines = (line.split(maxsplit=1)[1] for line in demo.stdout if "visitor" in line)
+            call, alarm = sorted([next(lines), next(lines)])
             children = psutil.Process(demo.pid).children(recursive=True)
         finally:
             demo.send_signal(signal.SIGINT)
         assert (demo.communicate(timeout=60)[1], demo.returncode) == ("", 0)
-    assert line.split(maxsplit=1)[1] == "visitor  raised       high    SpO2 low: 70 % (limit 80)\n"
+    assert alarm.startswith("visitor  raised       high    SpO2 low: 70 % (limit 80)")
+    assert call == "visitor  calling      high    Charge nurse, Nurse A, Nurse B\n"
+    assert [(each["bed"], each["nurse"], each["backup"]) for each in assignments] == [("Bed 14", "Nurse B", "Nurse A")]
     assert [each["bed"] for each in beds] == [f"Bed {number:02}" for number in range(1, 15)]
     assert {alarm["condition"] for alarm in log} <= {"low", "high"}
     assert children and not any(child.is_running() for child in children)
