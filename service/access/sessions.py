@@ -182,8 +182,12 @@ class SessionBook:
             if each.kept_until > now and digest not in self._ended
         }
         self._ended = {digest: until for digest, until in self._ended.items() if until > now}
-        self._unsaved |= {digest for digest, session in self._sessions.items() if session != stored.get(digest)}
-        self._unsaved |= self._ended.keys() - ended.keys()
+        # Not what is about to be forgotten, or replicas whose clocks differ would delete and restore it in turn.
+        soon = now + _DAY_MS
+        self._unsaved |= {
+            key for key, each in self._sessions.items() if each != stored.get(key) and each.kept_until > soon
+        }
+        self._unsaved |= {key for key, until in self._ended.items() if key not in ended and until > soon}
         # A store that is full can still say who may come in.
         with suppress(StoreAway):
             for key, over in ((_RECORDS, stored.keys() - self._sessions), (_ENDED, ended.keys() - self._ended)):

@@ -13,7 +13,8 @@ from time import monotonic
 
 from prometheus_client import Gauge
 
-from alarms import Condition, Patient, Priority
+from alarms import Condition, Priority
+from alarms.board import Board
 from service.engine.core import Engine
 from service.engine.jobs import Command
 from service.engine.ward import Ward
@@ -30,7 +31,7 @@ _HEARD = Script("delivery/heard")
 _UNHEARD = keys.SITE + "unheard"
 # Several checks fit in the grace period, so that one that is late raises no alarm.
 _CHECKS_IN_GRACE = 8
-_DETAIL = "no station, phone, destination or program is receiving this ward's alarms"
+_DETAIL = "no station, phone, destination or program is receiving its alarms"
 
 
 @dataclass(slots=True)
@@ -77,31 +78,25 @@ class Listening:
             return
         watch.due, watch.polled_at = monotonic() + grace / _CHECKS_IN_GRACE, ward.polled_at
         destinations = [each.name for each in engine.settings.destinations if each.covers(name)]
-        silent_ms = await engine.store.run(_HEARD, name, int(heard), *destinations)
+        silent_ms, ringing = await engine.store.run(_HEARD, name, int(heard), *destinations)
+        now, condition = engine.clock(), Condition.NOBODY_LISTENING
         if silent_ms < grace * 1000:
+            if ringing:
+                await self._change(name, lambda board: board.clear(None, condition, now))
             if name in self.unheard:
-                await self._clear(name)
+                await engine.store.call("HDEL", _UNHEARD, name)
         # Listeners need as long to come back after a restart or an outage.
         elif monotonic() - watch.since >= grace:
-            await self._ring(name, silent_ms)
+            onset = now - silent_ms
+            await engine.store.call("HSETNX", _UNHEARD, name, onset)
+            if not ringing:
+                log.error("ward %r has patients, and nobody is listening to its alarms", name)
+                await self._change(
+                    name, lambda board: board.ring(None, condition, Priority.MEDIUM, onset, now, detail=_DETAIL)
+                )
 
-    async def _ring(self, ward: str, silent_ms: int) -> None:
-        now = self._engine.clock()
-
-        def ring(own: Patient) -> None:
-            if not own.board.ongoing(None, Condition.NOBODY_LISTENING):
-                own.board.ring(None, Condition.NOBODY_LISTENING, Priority.MEDIUM, now - silent_ms, now, detail=_DETAIL)
-
-        # The mark comes first, so that there is never an alarm that nobody knows to clear.
-        if await self._engine.store.call("HSETNX", _UNHEARD, ward, now - silent_ms):
-            log.error("ward %r has patients, and nobody is listening to its alarms", ward)
-        await self._engine.command(ward, "", Command(ring, admits=True))
-
-    async def _clear(self, ward: str) -> None:
-        now = self._engine.clock()
-        command = Command(lambda own: own.board.clear(None, Condition.NOBODY_LISTENING, now), admits=True)
-        if (await self._engine.command(ward, "", command)).durable:
-            await self._engine.store.call("HDEL", _UNHEARD, ward)
+    async def _change(self, ward: str, change: Callable[[Board], object]) -> None:
+        await self._engine.command(ward, "", Command(lambda own: change(own.board), admits=True))
 
 
 async def _unheard(store: Store) -> dict[str, int]:

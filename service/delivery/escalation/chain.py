@@ -13,8 +13,7 @@ so any replica can run it at any time, and running it twice changes nothing.
 """
 
 from collections.abc import Mapping, Sequence, Set
-from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from alarms import Catalogue
@@ -64,14 +63,14 @@ class Progress:
 def advance(calls: Mapping[str, Call], scene: Scene, now: int, decline: tuple[str, str] | None = None) -> Progress:
     """Bring a ward's calls up to date. `decline` is the id of a call, and who declines it."""
     progress, priorities = Progress(), {priority for step in scene.roster.steps for priority in step.seconds}
-    audible = (alarm for alarm in scene.alarms if _is_audible(alarm) and alarm["priority"] in priorities)
+    audible = (alarm for alarm in scene.alarms if _is_audible(alarm, now) and alarm["priority"] in priorities)
     groups = grouped(audible, scene.catalogue)
     for group in sorted(calls.keys() - groups.keys()):
-        _Chain(deepcopy(calls[group]), scene, now, progress).end()
+        _Chain(replace(calls[group]), scene, now, progress).end()
     for group, alarms in groups.items():
         if group not in calls and scene.roster.empty and not scene.phones:
             continue  # the ward does not use escalation
-        call = progress.calls[group] = deepcopy(calls[group]) if group in calls else Call.open(alarms, now)
+        call = progress.calls[group] = replace(calls[group]) if group in calls else Call.open(alarms, now)
         chain = _Chain(call, scene, now, progress)
         if decline and decline[0] == call.id:
             chain.decline(decline[1])
@@ -79,8 +78,9 @@ def advance(calls: Mapping[str, Call], scene: Scene, now: int, decline: tuple[st
     return progress
 
 
-def _is_audible(alarm: Document) -> bool:
-    return bool(alarm["shown"]) and alarm["acknowledged_by"] is None and alarm["paused_until"] is None
+def _is_audible(alarm: Document, now: int) -> bool:
+    paused = alarm["paused_until"] is not None and times.parse(alarm["paused_until"]) > now
+    return bool(alarm["shown"]) and alarm["acknowledged_by"] is None and not paused
 
 
 def _sounds_again(before: list[Document], after: list[Document]) -> bool:
@@ -93,7 +93,7 @@ def _sounds_again(before: list[Document], after: list[Document]) -> bool:
 
 
 class _Chain:
-    """Changes one call, and records what it did in `progress`."""
+    """Changes a shallow copy of one call, never within a field, and records what it did in `progress`."""
 
     def __init__(self, call: Call, scene: Scene, now: int, progress: Progress) -> None:
         self._call, self._scene, self._now, self._progress = call, scene, now, progress
@@ -101,7 +101,7 @@ class _Chain:
     def decline(self, name: str) -> None:
         call = self._call
         if name not in call.declined:
-            call.declined.append(name)
+            call.declined = [*call.declined, name]
             call.ever_declined = sorted({*call.ever_declined, name})
             self._note("declined", by=name)
 
@@ -187,7 +187,7 @@ class _Chain:
         """Page a destination with one of the call's alarms, and with another if that one ends first."""
         call = self._call
         if name not in call.declined and all(alarm["id"] != call.paged.get(name) for alarm in call.alarms):
-            call.paged[name] = call.lead["id"]
+            call.paged = {**call.paged, name: call.lead["id"]}
             self._progress.pages.append(Page(name, call.lead["id"], call.id))
             self._note("called", to=name, step=index)
 

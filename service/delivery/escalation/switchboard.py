@@ -32,8 +32,8 @@ _SETTLING_SECONDS, _SETTLING_LAPSE_MS = 5, 60_000
 # A deadline or a lapsed phone is noticed within this. Anything else ends the wait at once.
 _WAIT_SECONDS, _IDLE_WAIT_SECONDS = 0.25, 1
 _MEMORY_SECONDS = 0.1
-# Events that come together are dealt with together.
-_PACE_SECONDS = 0.02
+# Events that come together are dealt with together, and a ward with many calls leaves time for the engine.
+_PACE_SECONDS, _PACE_SECONDS_A_CALL = 0.02, 0.0005
 _MOST_UNSAVED = 10_000
 
 Edit = tuple[Callable[[Roster], Roster], Document]
@@ -84,7 +84,7 @@ class Switchboard:
                 if self._unsaved:
                     await asyncio.sleep(_MEMORY_SECONDS)
                     continue
-                await asyncio.sleep(_PACE_SECONDS)
+                await asyncio.sleep(min(_PACE_SECONDS + len(self.calls) * _PACE_SECONDS_A_CALL, _WAIT_SECONDS))
                 # The next update finds out whether it is an outage.
                 with suppress(StoreAway):
                     await self._ledger.wait(_WAIT_SECONDS if self.calls else _IDLE_WAIT_SECONDS)

@@ -86,7 +86,8 @@ class Bodies:
             body = await _gather(receive, reserve, self._settings.body_timeout_seconds)
             if of_samples:
                 check_elements(body)
-            elif body:
+            # FHIR's search is the one route whose body is a form.
+            elif body and not scope["path"].endswith("/fhir/Observation/_search"):
                 _take_as_json(body, scope)
             pending: list[Message] = [{"type": "http.request", "body": body}]
             await app(scope, replay, send)

@@ -1,4 +1,5 @@
--- Returns the milliseconds since a ward last had a listener, or had no monitored patient and so needed none.
+-- Returns the milliseconds since a ward last had a listener, or had no monitored patient and so needed none,
+-- and 1 if its `nobody_listening` is on.
 -- ARGV: 1 if this replica has a listener, and then the ward's destinations, each of which is one unless it is failing.
 local ward, time = KEYS[1], redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
@@ -20,4 +21,7 @@ if heard or not last or last > now or not is_monitored() then
   last = now
   redis.call('SET', ward .. 'heard', string.format('%d', now))
 end
-return now - last
+for _, alarm in ipairs(redis.call('HVALS', ward .. 'active')) do
+  if alarm:find('"condition":"nobody_listening"', 1, true) then return {now - last, 1} end
+end
+return {now - last, 0}
