@@ -59,9 +59,7 @@ def test_a_bed_says_what_rang_and_what_was_spared(service, ward, screen):
 
     with screen.page.expect_response(f"**/{ward.name}/report?*") as report:
         screen.page.get_by_role("link", name="Report").click()
-    # One call and the monitor's two, in the time that the report says the bed was watched.
-    days = report.value.json()["bed_days"]
-    rates = [f"{round(calls / days):,}" for calls in (1, 2)]
+    rates = [f"{round(report.value.json()[rate]):,}" for rate in ("calls_per_bed_day", "monitor_calls_per_bed_day")]
     expect(screen.page.locator(".stat strong")).to_have_text([*rates, "50% fewer", "2"])
     expect(screen.page.locator(".stat").first).to_contain_text("Calls a bed-day")
     search, log = screen.page.get_by_label("Search the log"), screen.page.locator(".log tbody tr")

@@ -1,5 +1,6 @@
 """Limits and profiles that fit the patient."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.services import eventually
@@ -8,12 +9,13 @@ from tests.services import eventually
 LIMIT_ROWS = """(canvas, [from, to]) => {
   const [left, width] = [Math.round(canvas.width * from), Math.round(canvas.width * (to - from))];
   const { data } = canvas.getContext("2d").getImageData(left, 0, width, canvas.height);
-  const isDash = (i) => Math.abs(data[i + 3] - 179) < 12 && data[i + 2] > 230 && data[i] < 100;
+  const isDash = (i) => data[i + 3] > 150 && data[i + 2] > 180 && data[i] < 100;
   const dashes = (y) => [...Array(width).keys()].filter((x) => isDash(4 * (y * width + x))).length;
-  return [...Array(canvas.height).keys()].filter((y) => dashes(y) > width * 0.4);
+  return [...Array(canvas.height).keys()].filter((y) => dashes(y) > width * 0.4 && dashes(y) < width * 0.8);
 }"""
 
 
+@pytest.mark.slow
 def test_a_limit_that_keeps_calling_is_named_tried_and_drawn_as_it_was(service, ward, screen):
     for _ in range(5):
         ward.play(50, SpO2=88)

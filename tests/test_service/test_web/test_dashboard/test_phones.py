@@ -58,7 +58,7 @@ def test_a_call_moves_up_the_chain_is_declined_accepted_and_withdrawn(service, w
     expect(ana.calls.locator(".call-title")).to_have_text(["ABP low"])
     expect(ana.calls.get_by_role("img", name="last 10 minutes")).to_be_visible()
     expect(ana.button("Accept")).to_be_in_viewport(ratio=1)
-    assert ana.clipped("html, .call-head, .call-answers button") == []
+    assert ana.clipped(".phone, .call-head, .call-answers button") == []
     ana.hears("high")
     assert len(ana.page.evaluate("vibrations")[-1]) == 19
     expect(station.lines.locator(".line-called")).to_have_text("Ana")

@@ -18,13 +18,13 @@ def test_the_report_counts_by_bed_variable_and_hour(service, ward, monkeypatch):
     monkeypatch.setattr(report, "_PAGE", 1)
     start = service.clock.seconds = (service.clock.seconds // 3600 + 1) * 3600 + 3400
     ward.request("PUT", "/patients/p1", {"bed": "Bed 1"})
-    ward.request("PUT", "/patients/quiet", {"bed": "Bed 2"})
     ward.play(150)
     ward.play(7, ABP_S=280, ABP_M=278, ABP_D=276)
     ward.play(100)
     ward.play(60, SpO2=85)
     ward.play(20, SpO2=85, ABP_S=None, ABP_M=None, ABP_D=None)
     ward.request("DELETE", "/patients/p1")
+    ward.request("PUT", "/patients/quiet", {"bed": "Bed 2"})
 
     def counts(rows, key):
         return {row[key]: (row["limit"], row["other"], row["monitor"], row["spared"]) for row in rows}

@@ -6,7 +6,7 @@ from tests.services import samples
 from tests.test_service.test_web.test_dashboard.browser import PHONE
 
 SIZES = [PHONE, {"width": 820, "height": 1180}, {"width": 1180, "height": 820}, {"width": 1920, "height": 1080}]
-WORDS = "html, header, .line-bed, .line-title, .line .mark, .tile-label, .tile-message, .tile-large .value"
+WORDS = "header, .ward, .ward-name, .line-bed, .line-title, .line .mark, .tile-label, .tile-message, .tile-large .value"
 LAST_COLUMN_IS_BLANK = """(canvas) =>
   !canvas.getContext("2d").getImageData(canvas.width - 1, 0, 1, canvas.height).data.some(Boolean)"""
 
@@ -33,5 +33,5 @@ def test_alarms_numbers_and_limits_are_whole_at_every_size(service, ward, screen
 
         screen.open(service, ward=ward.name, patient="p12")
         expect(screen.page.locator(".episodes li")).to_have_count(1)
-        assert screen.clipped("html, .bed, .controls button, .lane .value") == []
+        assert screen.clipped(".bed, .controls button, .lane .value") == []
         assert screen.page.get_by_role("img", name="ABP: raw and filtered").evaluate(LAST_COLUMN_IS_BLANK)

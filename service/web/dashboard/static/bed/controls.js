@@ -4,7 +4,7 @@ import { h, setAttribute, setText, show } from "../core/dom.js";
 import { countdown } from "../core/format.js";
 import { button } from "../core/icons.js";
 import { href } from "../core/routes.js";
-import { acknowledge } from "../shell/acknowledge.js";
+import { acknowledge, Settling } from "../shell/acknowledge.js";
 import { closeDialogs, openDialog } from "../shell/dialog.js";
 import { attempt, change } from "../shell/toasts.js";
 import { editLabel } from "./label.js";
@@ -16,6 +16,7 @@ const PAUSE_SECONDS = 120;
 export class Controls {
   #seen = [];
   #acknowledge = button("check", "Acknowledge", () => acknowledge(this.app.station, this.#seen));
+  #settling = new Settling(this.#acknowledge);
   #pause = button("muted", "", () => this.#togglePause());
   #standby = button("standby", "Standby", () => this.#startStandby());
   #endStandby = button("standby", "End standby", () => attempt("end standby", () => this.#sender("standby")("DELETE")));
@@ -43,6 +44,7 @@ export class Controls {
     show(this.#clinical, this.app.mayAct);
     if (!bed) return;
     this.#seen = bed.alarms;
+    this.#settling.update(0, this.#seen);
     const ringing = this.#seen.some((alarm) => alarm.acknowledged_by === null);
     setAttribute(this.#acknowledge, "disabled", !ringing);
     this.#acknowledge.classList.toggle("primary", ringing);

@@ -4,7 +4,7 @@ import { figure } from "../core/catalogue.js";
 import { MINUTE, now, SECOND } from "../core/clock.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
 import { count, duration, moment, sentence } from "../core/format.js";
-import { acknowledgement, isLimit, MARK, readingOf, reasonOf, titleOf } from "../core/wording.js";
+import { acknowledgement, causeOf, isLimit, MARK, titleOf } from "../core/wording.js";
 
 const MOST = 150;
 // The monitor's own validation time, in which the readings were already beyond its limit.
@@ -12,11 +12,11 @@ const LEAD = 10 * SECOND;
 
 function whyRaised(alarm) {
   const wait = alarm.start - Date.parse(alarm.onset_at);
-  const timing = isLimit(alarm) && `rang ${duration(wait)} after onset, ${alarm.source} ${readingOf(alarm)}`;
+  const timing = isLimit(alarm) && `rang ${duration(wait)} after onset`;
   const origin = alarm.source === "device" && "the device's own alarm";
   const again = alarm.soundings > 1 && `sounded ${alarm.soundings} times`;
   const seen = alarm.acknowledged_by && acknowledgement(alarm);
-  return [timing, reasonOf(alarm), origin, again, seen]
+  return [timing, causeOf(alarm), origin, again, seen]
     .filter(Boolean)
     .map((text) => `${sentence(text)}.`)
     .join(" ");
