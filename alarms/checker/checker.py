@@ -118,7 +118,9 @@ class Checker:
         bed.troubled_at = self._act(now)
         expires = now + round((7200 if seconds is None else seconds) * SECOND)
         names = {each.name for each in bed.all_streams if each.last_valid} if variables is None else variables
-        sensors = {bed.sensor(name) for name in names if bed.catalogue[name].block} | ({""} if variables is None else set())
+        sensors = {bed.sensor(name) for name in names if bed.catalogue[name].block} | (
+            {""} if variables is None else set()
+        )
         for sensor in sensors:
             bed.standbys[sensor] = Standby(now, expires, whole_bed=variables is None)
 

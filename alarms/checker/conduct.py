@@ -142,4 +142,6 @@ def _worked_since(stream: Stream, set_at: int) -> bool:
     if not _settled(stream) or (last and last.arrival >= set_at + 2 * MINUTE):
         return True
     pairs = pairwise(each for each in stream.readings if each.arrival >= set_at)
-    return not stream.regular or any(b.after_gap or (a.value is None and b.value is not None) for a, b in pairs)
+    return len(stream.arrival_gaps) < 2 or any(
+        b.after_gap or (a.value is None and b.value is not None) for a, b in pairs
+    )

@@ -111,8 +111,8 @@ def _crisis(reading: Reading) -> bool:
 
 def _asystole(stream: Stream, sounded_with: float | None, sounded: int) -> list[Reading]:
     """10 s of HR 0 with no circulation, unless the alarm has already sounded for this run of zeros."""
-    since = takewhile(lambda each: each.arrival >= sounded, reversed(stream.readings))
-    if sounded_with == 0 and all(not each.value for each in since):
+    zeros = takewhile(lambda each: not each.value, reversed(stream.readings))
+    if sounded_with == 0 and (stream.readings[0].arrival > sounded or any(each.arrival <= sounded for each in zeros)):
         return []
     return _unbroken(stream, 10, lambda each: stream.name == "HR" and each.value == 0 and not each.doubted)
 

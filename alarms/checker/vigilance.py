@@ -22,12 +22,14 @@ def lost(bed: Bed, now: int) -> Iterator[Demand]:
         last, sensor = stream.last_valid, bed.sensor(name)
         assert last is not None
         priority, why = Priority.LOW, ""
-        ten = [each for each in stream.readings if each.at <= last.at][-10:]
-        if ten and last.side and sum(each.extreme and not each.doubted for each in ten) >= 3 and not last.doubted:
+        # Around a step of the clock, the pipeline may rightly have judged readings that the checker has not.
+        sure = stream.strays is None and (stream.stepped_at is None or last.arrival - stream.stepped_at > STEP_COST)
+        ten = [each for each in stream.readings if each.at <= last.at][-10:] if sure and last.side else []
+        if sum(each.extreme and not each.doubted for each in ten) >= 3 and not last.doubted:
             priority, why = Priority.HIGH, " after extreme readings"
         elif len(due) == len(live) and not bed.standbys_shown and all(_silent(bed, each, now) for each in live):
             priority, why, by = Priority.MEDIUM, " with the whole feed", max(due.values())
-        elif ten and last.side and not any(_explains(bed, name, alarm_id) for alarm_id in bed.alarms):
+        elif ten and not any(_explains(bed, name, alarm_id) for alarm_id in bed.alarms):
             priority, why = Priority.MEDIUM, " while beyond its limit"
         elif now >= (minute := max(by + 45 * SECOND, last.arrival + stream.interval + MINUTE)):
             priority, why, by = Priority.MEDIUM, " for 60 s", minute

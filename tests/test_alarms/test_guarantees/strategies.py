@@ -60,7 +60,7 @@ _TUNINGS = st.builds(
     one_of((0, 0.5, 5)), one_of((0, 45, 600)), one_of((0, 120, 600)),
 )  # fmt: skip
 _TUNED = st.builds(replace, st.just(CHEAP), confirmation=_TUNINGS, reminder_seconds=one_of((30, 300, 3600)))
-_PROFILES = st.one_of(one_of((DEAF, CHEAP, DEAF, CHEAP, DEFAULT)), _TUNED)
+_PROFILES = st.one_of(one_of((*[DEAF, CHEAP] * 4, DEFAULT)), _TUNED)
 
 
 def _few(draw, most, strategy, odds=1):
@@ -104,7 +104,7 @@ def _devices(draw, seconds, well):
 
 def _spells(draw, seconds, devices):
     sent = {name for device in devices for name in device.variables}
-    troubles, spells, time = [each for each in _TROUBLES if sent & set(each)], [], draw(st.integers(0, 70))
+    troubles, spells, time = [each for each in _TROUBLES if sent & set(each)], [], draw(st.integers(0, 40))
     while time < seconds and len(spells) < 6:
         # Half of the time it is the same variable again, which makes for worsening, relapse and loss.
         same = [each for each in troubles if spells and set(each) & set(spells[-1].values) & sent]
@@ -134,9 +134,11 @@ def _actions(draw, seconds, well):
 @st.composite
 def lives(draw, well=False):
     """A few minutes at a bed. Unless the patient is `well`, anything may go wrong, and staff act."""
-    seconds = draw(one_of((100, 150, 200, 330, 420)))
+    seconds = draw(one_of((60, 60, 80, 80, 100, 100, 100, 140, 140, 200, 340)))
     devices = _devices(draw, seconds, well)
+    if min(each.every for each in devices) >= 5:
+        seconds *= 3
     spells = () if well else _spells(draw, seconds, devices)
-    if not well and seconds > 400 and draw(one_of(range(4))) == 3:
+    if not well and seconds > 300 and draw(one_of(range(4))) == 3:
         spells = (Spell(20, seconds, {"HR": 70, "PULSE": 70, "SpO2": 98, "RESP": 12, **pressure(118)}),)
     return Life(seconds, devices, spells, _actions(draw, seconds, well), draw(_PROFILES), draw(st.integers(0, 99)))

@@ -109,7 +109,9 @@ class TestRepeats:
         dips, more = divmod(14, seconds)
         due = 20 + dips * every + more + 1
         assert first(bed, variable, side, "high")[0] <= due
-        assert not [at for at, event in bed.log if event.alarm.variable == variable and at > due and event.change == "cleared"]
+        assert not [
+            at for at, event in bed.log if event.alarm.variable == variable and at > due and event.change == "cleared"
+        ]
 
     @each("profile", [CHEAP, DEAF], ids=["cheap", "deaf"])
     @each(("level", "seconds", "every"), [(83, 15, 60), (89, 10, 45), (86, 4, 15)])
