@@ -19,7 +19,7 @@ from service.wire.hl7.message import Message, Segment
 from service.wire.samples import check_identifier
 
 _DEFAULTS, _NO_PID, _NO_PV1, _NO_OBR = Sender(), Segment("PID"), Segment("PV1"), Segment("OBR")
-_CALLS_ITSELF_A_UNIT = re.compile(r"(ward|unit)[\W_]?\w+", re.IGNORECASE)
+_LIKE_A_UNIT, _LIKE_A_BED = re.compile(r"(?i)ward|unit"), re.compile(r"(?i)\d|^(bed|room|bay|cot)")
 _LONGEST_BED = 100
 
 
@@ -97,7 +97,7 @@ class Gateway:
         self.own = senders.get(device) or senders.get(address) or senders.get(application) or _DEFAULTS
         interval = self.own.interval or settings.mllp_interval
         self.interval = round(interval * 1000) if interval else None
-        self.sent, self._settings = header.text(7), settings
+        self.sent, self._address, self._settings = header.text(7), address, settings
         self._vital_recorder = application.replace(" ", "").casefold() == "vitalrecorder"
         # VitalRecorder writes the range of its display where the limits belong.
         usual = settings.mllp_adopt_limits and not self._vital_recorder
@@ -113,12 +113,15 @@ class Gateway:
         philips = bool(group.rows) and "MDIL" in group.rows[0][1].fields[3]
         unit, bed = location(group.pv1, 3, philips=philips)
         if unit and not (bed or self.own.bed):
-            unit, bed = await self._lone(unit, beds, named=patient is not None and not is_placeholder(patient))
+            unit, bed = await self._lone(unit, patient, beds)
         ward, bed = await self.ward(unit, beds), bed or self.own.bed
         if ward is None:
             raise Unusable("PV1-3: expected a unit, as no mllp_ward is set", Unusable.MISSING)
         if not (patient or bed):
             raise Unusable("PID-3: expected a patient, or else a bed in PV1-3", Unusable.MISSING)
+        if patient and not bed and is_placeholder(patient):
+            # Monitors of one make have one name, and only their addresses tell them apart.
+            bed = " ".join(dict.fromkeys([self.name[:54], self._address]))
         return Claim(ward, bed, patient, time, self.name, marks, visit, valid)
 
     async def ward(self, unit: str | None, beds: Beds) -> str | None:
@@ -128,21 +131,21 @@ class Gateway:
         name = self.own.ward or (units[listed] if listed else unit) or self._settings.mllp_ward
         return await beds.ward(name) if name else None
 
-    async def _lone(self, name: str, beds: Beds, *, named: bool) -> tuple[str | None, str | None]:
+    async def _lone(self, name: str, patient: str | None, beds: Beds) -> tuple[str | None, str | None]:
         """The unit and the bed that a location of one name stands for.
 
         Taken for a unit, an unknown name would make a ward that nobody watches. So it is a place in the usual ward
-        if there is one: a bed if it has a number or the patient has no id, and otherwise perhaps a whole unit's name.
+        if there is one. It is a bed there, unless the patient has an id and the name could be a whole unit's.
         """
         settings = self._settings
         if self.is_quietward or spelled(name, {*settings.mllp_wards, *settings.named_wards}):
             return name, None
         usual = self.own.ward or settings.mllp_ward
-        if not named or self._vital_recorder:
-            return None if usual and not await beds.census.knows_ward(name) else name, _bed(name, 3)
-        if not usual or _CALLS_ITSELF_A_UNIT.fullmatch(name) or await beds.census.knows_ward(name):
+        if patient is None or self._vital_recorder:
+            return None if usual else name, _bed(name, 3)
+        if not usual or _LIKE_A_UNIT.match(name) or await beds.census.knows_ward(name):
             return name, None
-        return None, _bed(name, 3) if any(map(str.isdigit, name)) else None
+        return None, _bed(name, 3) if _LIKE_A_BED.search(name) or is_placeholder(patient) else None
 
 
 def location(pv1: Segment | None, position: int, *, philips: bool = False) -> tuple[str | None, str | None]:

@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 # What monitors send until somebody types a record number or a name.
@@ -53,6 +54,7 @@ class Placement(NamedTuple):
     clash: str | None = None
 
 
+@lru_cache(maxsize=65_536)
 def is_placeholder(text: str) -> bool:
     """Whether an id or a name stands for none.
 

@@ -172,10 +172,10 @@ def _presence(patient: WardPatient) -> Presence:
     return Presence(
         patient.id,
         patient.bed,
-        getattr(patient, "heard_at", max(patient.newest, 0) or None),
-        getattr(patient, "valid_at", max(patient.newest, 0) or None),
+        patient.heard_at,
+        patient.valid_at,
         patient.newest if patient.newest > 0 else None,
-        getattr(patient, "interval", 1000),
+        patient.interval,
         max(on, key=lambda priority: priority.rank, default=None),
         bool(limits) or profile != patient.site.default_profile,
         Belongings(profile, limits, commits.encode_state(patient.save())),
@@ -185,7 +185,7 @@ def _presence(patient: WardPatient) -> Presence:
 def _unpack(brings: Belongings, patient: WardPatient, now: int) -> None:
     """What the site's configuration no longer allows is left behind, and that rings."""
     try:
-        if brings.state and getattr(patient, "heard_at", 0) is None:
+        if brings.state and patient.heard_at is None:
             patient.continue_from(commits.decode_state(brings.state), now)
         if brings.profile and brings.profile != patient.profile.name:
             patient.set_profile(brings.profile)

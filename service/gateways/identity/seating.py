@@ -115,6 +115,8 @@ class Seating:
                 await self._admit(patient, label, brings)
             return None
         if occupant and label == claim.bed:
+            if self._brings:
+                await self._admit(patient, label, self._brings)
             return occupant
 
         others = [each for each in await self._census.in_bed(claim.ward, claim.bed) if each != patient]

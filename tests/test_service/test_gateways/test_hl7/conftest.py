@@ -1,7 +1,9 @@
+from functools import partial
+
 import pytest
 
 from service.store.embedded import EmbeddedStore
-from tests.test_service.test_gateways.test_hl7.feeds import Sender, mllp_service
+from tests.test_service.test_gateways.test_hl7.feeds import Sender, adt, mllp_service, oru
 
 SETTINGS = {
     "mllp_ward": "usual",
@@ -11,6 +13,7 @@ SETTINGS = {
     "mllp_senders": {
         "BERLIN": {"zone": "Europe/Berlin"},
         "LIMITS": {"adopt_limits": True},
+        "SLOW": {"interval": 60},
         "BARE": {"ward": "bare", "bed": "9"},
     },
 }
@@ -27,3 +30,29 @@ def service(tmp_path_factory):
 def sender(service):
     with Sender(service) as connected:
         yield connected
+
+
+@pytest.fixture(scope="package")
+def replica(service):
+    with mllp_service(service.store.url, service.clock) as running:
+        yield running
+
+
+@pytest.fixture
+def bed(ward):
+    """Makes a writer of one monitor's messages."""
+    return lambda patient, number=1, **options: partial(oru, f"{ward.name}^^{number}", patient, **options)
+
+
+@pytest.fixture
+def his(ward, sender):
+    """Sends an ADT message, about a patient whom no other test has."""
+
+    def send(event, place, patient="a", prior="", **visit):
+        place, prior = (each.replace("@", ward.name) for each in (place, prior))
+        message = adt(event, place, patient and ward.name + patient, sender.clock.seconds, prior, **visit)
+        code, note = sender.ask(message)
+        assert code == "AA", note
+        return note
+
+    return send

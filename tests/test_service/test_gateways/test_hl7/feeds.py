@@ -24,20 +24,26 @@ def msh(kind="ORU^R01^ORU_R01", time="", sender="MONITOR", mode="P", acks="AL|NE
     return f"MSH|^~\\&|{sender}|WEST|QW|HOSPITAL|{time}||{kind}|{next(_ids)}|{mode}|2.6|||{acks}||{charset}"
 
 
-def oru(place, patient="p1", at=START, rows=None, name="", **header):
+def oru(place, patient="p1", at=START, rows=None, name="", born="", visit="", **header):
     """`place` is PV1-3. A patient of None leaves the PID out, and `at` may be text."""
     time = at if isinstance(at, str) else stamp(at)
-    pid = [] if patient is None else [f"PID|||{patient}||{name}"]
+    pid = [] if patient is None else [f"PID|||{patient}||{name}||{born}"]
     rows = [obx(HR, 72)] if rows is None else rows
-    return "\r".join([msh(time=time, **header), *pid, f"PV1||I|{place}", f"OBR|1||||||{time}", *rows, ""])
+    return "\r".join(
+        [msh(time=time, **header), *pid, f"PV1||I|{place}{'|' * 16}{visit}", f"OBR|1||||||{time}", *rows, ""]
+    )
 
 
-def adt(event, place, patient="p1", at=START, prior=""):
-    return "\r".join([msh(f"ADT^{event}", stamp(at), "HIS"), f"PID|||{patient}", f"PV1||I|{place}|||{prior}", ""])
+def adt(event, place, patient="p1", at=START, prior="", kind="I", visit="", born=""):
+    pv1 = f"PV1||{kind}|{place}|||{prior}{'|' * 13}{visit}"
+    return "\r".join([msh(f"ADT^{event}", stamp(at), "HIS"), f"PID|||{patient}||||{born}", pv1, ""])
 
 
 def frame(message):
     return b"\x0b" + (message if isinstance(message, bytes) else message.encode()) + b"\x1c\r"
+
+
+LOW = [obx(SPO2, 70)]
 
 
 def mllp_service(url, clock=None, **settings):
@@ -102,3 +108,27 @@ def raw(ward, patient="p1"):
 
 def census(ward):
     return {each["id"]: each["bed"] for each in ward.get("/patients")["patients"]}
+
+
+def conditions(ward):
+    return [(alarm["patient"], alarm["condition"]) for alarm in ward.alarms()]
+
+
+def logged(ward):
+    return {(alarm["patient"], alarm["condition"]) for alarm in ward.get("/alarms/log")["alarms"]}
+
+
+def set_low(ward, patient):
+    ward.request("PUT", f"/patients/{patient}/limits", {"HR": {"low": 44}}).raise_for_status()
+
+
+def low(ward, patient):
+    return ward.get(f"/patients/{patient}/limits")["HR"]["low"]
+
+
+def changes(ward, patient, condition="low"):
+    """Each alarm of a patient in the log, as whether it is still on."""
+    alarms = ward.get("/alarms/log")["alarms"]
+    return [
+        each["cleared_at"] is None for each in alarms if (each["patient"], each["condition"]) == (patient, condition)
+    ]

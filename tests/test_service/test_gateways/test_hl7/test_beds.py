@@ -1,65 +1,30 @@
-"""Who is in a bed: changes of patient, ADT, replicas and outages."""
+"""Who is in a bed: changes of patient, replicas and outages."""
 
+import json
 from functools import partial
 
 import pytest
+import redis
 
 from service.store.connection import StoreAway
 from tests.services import eventually
 from tests.test_service.test_gateways.test_hl7.feeds import (
     HR,
-    SPO2,
+    LOW,
     Sender,
     adt,
     census,
+    changes,
+    conditions,
+    logged,
+    low,
     mllp_service,
-    msh,
     obx,
     oru,
     raw,
+    set_low,
     stamp,
 )
-
-LOW = [obx(SPO2, 70)]
-
-
-@pytest.fixture(scope="module")
-def replica(service):
-    with mllp_service(service.store.url, service.clock) as running:
-        yield running
-
-
-@pytest.fixture
-def bed(ward):
-    """Makes a writer of one monitor's messages."""
-    return lambda patient, number=1, **options: partial(oru, f"{ward.name}^^{number}", patient, **options)
-
-
-@pytest.fixture
-def his(ward, sender):
-    """Sends an ADT message, about a patient whom no other test has."""
-
-    def send(event, place, patient="a", prior=""):
-        place, prior = (each.replace("@", ward.name) for each in (place, prior))
-        sender.send(adt(event, place, patient and ward.name + patient, sender.clock.seconds, prior))
-
-    return send
-
-
-def conditions(ward):
-    return [(alarm["patient"], alarm["condition"]) for alarm in ward.alarms()]
-
-
-def logged(ward):
-    return {(alarm["patient"], alarm["condition"]) for alarm in ward.get("/alarms/log")["alarms"]}
-
-
-def set_low(ward, patient):
-    ward.request("PUT", f"/patients/{patient}/limits", {"HR": {"low": 44}}).raise_for_status()
-
-
-def low(ward, patient):
-    return ward.get(f"/patients/{patient}/limits")["HR"]["low"]
 
 
 @pytest.mark.parametrize(
@@ -67,21 +32,87 @@ def low(ward, patient):
     [
         (("p1", ""), ("p2", ""), ("p1", "p2")),
         (("p1", ""), ("", ""), ("p1", "bed-1")),
-        (("", ""), ("p2", ""), ("bed-1", "p2")),
+        (("", "Ash^Ada"), ("p2", "Birch^Bo"), ("bed-1", "p2")),
         (("", "Ash^Ada"), ("", "Birch^Bo"), ("bed-1", "bed-1~2")),
         (("", "Ash^Ada"), ("", ""), ("bed-1", "bed-1~2")),
     ],
 )
-def test_a_new_patient_inherits_nothing_even_on_another_replica(ward, sender, replica, bed, before, after, ids):
+def test_a_new_patient_inherits_nothing_and_the_reset_rings_even_on_another_replica(
+    ward, sender, replica, bed, before, after, ids
+):
     sender.play(11, bed(before[0], name=before[1], rows=LOW))
     set_low(ward, ids[0])
     assert conditions(ward) == [(ids[0], "low")]
     with Sender(replica) as other:
         other.play(1, bed(after[0], name=after[1]))
-    assert (census(ward), conditions(ward), low(ward, ids[1])) == ({ids[1]: "1"}, [], 50)
+    assert (census(ward), conditions(ward), low(ward, ids[1])) == ({ids[1]: "1"}, [(ids[1], "limits_reset")], 50)
     sender.play(17, bed(after[0], name=after[1]))
     assert (raw(ward, ids[0]), raw(ward, ids[1])) == ({"SpO2": [70] * 11}, {"HR": [72] * 18})
-    assert (census(ward), logged(ward)) == ({ids[1]: "1"}, {(ids[0], "low")})
+    assert (census(ward), logged(ward)) == ({ids[1]: "1"}, {(ids[0], "low"), (ids[1], "limits_reset")})
+
+
+def test_a_change_of_patient_on_the_usual_limits_is_quiet(ward, sender, bed):
+    sender.play(2, bed("p1"))
+    sender.play(2, bed("p2"))
+    assert (census(ward), logged(ward)) == ({"p2": "1"}, set())
+
+
+@pytest.mark.parametrize(("before", "name"), [("", ""), ("", "Ash^Ada"), ("000000", "UNKNOWN"), (None, "")])
+def test_a_patient_who_gains_an_id_keeps_their_limits_profile_and_alarms(ward, sender, replica, bed, before, name):
+    sender.play(11, bed(before, name=name, rows=LOW))
+    set_low(ward, "bed-1")
+    ward.request("PUT", "/patients/bed-1", {"profile": "infant"}).raise_for_status()
+    with Sender(replica) as other:
+        other.play(1, bed("p1", name="Ash^Ada", rows=LOW))
+    assert (census(ward), conditions(ward), low(ward, "p1")) == ({"p1": "1"}, [("p1", "low")], 44)
+    assert ward.get("/patients/p1")["profile"] == "infant"
+    sender.play(15, bed("p1", name="Ash^Ada", rows=LOW))
+    assert (census(ward), changes(ward, "p1"), conditions(ward)) == ({"p1": "1"}, [True], [("p1", "low")])
+
+
+def test_a_bed_that_has_been_empty_passes_nothing_on(ward, sender, bed):
+    sender.play(2, bed(""))
+    set_low(ward, "bed-1")
+    sender.clock.seconds += 600
+    sender.play(1, bed("p1"))
+    assert (census(ward), conditions(ward), low(ward, "p1")) == ({"p1": "1"}, [], 50)
+
+
+@pytest.mark.parametrize(("patient", "before", "after"), [("", "bed-1", "bed-1~2"), ("p1", "p1", "p1")])
+def test_a_discharge_by_staff_that_drops_limits_while_data_flows_rings(ward, sender, bed, patient, before, after):
+    sender.play(2, bed(patient))
+    set_low(ward, before)
+    sender.play(1, bed(patient))
+    ward.request("DELETE", f"/patients/{before}").raise_for_status()
+    sender.play(2, bed(patient))
+    assert (census(ward), conditions(ward)) == ({after: "1"}, [(after, "limits_reset")])
+
+
+@pytest.mark.parametrize("patient", ["", "p2"])
+def test_a_clock_that_is_put_back_after_a_change_of_patient_hides_nobody(ward, sender, bed, patient):
+    sender.play(2, bed("p1"))
+    sender.play(2, bed(patient))
+    sender.play(25, lambda at: bed(patient, rows=LOW)(at - 3600))
+    assert (list(census(ward)), (patient or "bed-1", "low") in conditions(ward)) == ([patient or "bed-1"], True)
+
+
+def test_the_records_of_the_first_release_are_read(service, ward, sender, bed):
+    """As that release wrote them: Ash is the second unnamed patient of bed 1, and 000000 was taken for an id."""
+    now, prefix = sender.clock.seconds * 1000, f"qw:{{{ward.name}}}:"
+    ash = {"patient": "bed-1~2", "since": now, "marks": {"MONITOR WEST": ["77d60b"]}, "follows": "bed-1"}
+    zero = {"patient": "000000", "since": now, "marks": {"MONITOR WEST": ["20fdf6"]}, "follows": None}
+    left = {"time": now, "noted": now, "heard": now, "bed": "3", "profile": "default", "replaced": True}
+    left["limits"] = {"HR": {"low": 44, "high": 120, "extreme_low": 40, "extreme_high": 150}}
+    with redis.Redis.from_url(service.store.url) as store:
+        for number, occupant in ((1, ash), (2, zero)):
+            record = {"occupants": [occupant], "stays": 2, "leaving": {}, "keys": [occupant["patient"]]}
+            store.set(f"{prefix}bed:{number}", json.dumps(record))
+            ward.request("PUT", f"/patients/{occupant['patient']}", {"bed": str(number)}).raise_for_status()
+        store.set(f"{prefix}left:p3", json.dumps(left))
+    sender.play(2, bed("", name="Ash"), bed("000000", 2), bed("p3", 3))
+    assert (census(ward), low(ward, "p3")) == ({"bed-1~2": "1", "000000": "2", "p3": "3"}, 44)
+    sender.play(1, bed("", name="Birch"))
+    assert "bed-1~3" in census(ward)
 
 
 def test_a_name_typed_in_later_and_a_message_with_no_pid_are_the_same_patient(ward, sender, bed):
@@ -133,7 +164,7 @@ def test_two_patients_who_both_send_from_one_bed_are_both_watched(ward, sender, 
     sender.play(1, bed("p1", rows=LOW))
     set_low(ward, "p1")
     sender.play(14, bed("p2", rows=LOW, sender=second), bed("p1", rows=LOW))
-    assert (sorted(conditions(ward)), low(ward, "p1")) == ([("p1", "low"), ("p2", "low")], 44)
+    assert (sorted(conditions(ward)), low(ward, "p1")) == ([("p1", "low"), ("p2", "limits_reset"), ("p2", "low")], 44)
     sender.play(16, bed("p2", rows=LOW, sender=second))
     eventually(lambda: ("p1", "no_signal") in conditions(ward))
 
@@ -143,7 +174,7 @@ def test_a_mistyped_id_that_is_corrected_costs_no_limits(ward, sender, bed):
     set_low(ward, "p1")
     sender.play(2, bed("p7"))
     sender.play(17, bed("p1"))
-    assert (census(ward), low(ward, "p1"), logged(ward)) == ({"p1": "1"}, 44, set())
+    assert (census(ward), low(ward, "p1"), conditions(ward)) == ({"p1": "1"}, 44, [])
 
 
 def test_changes_of_patient_within_one_burst_are_followed(ward, sender, bed):
@@ -185,73 +216,8 @@ def test_a_patient_who_changes_beds_keeps_their_state(ward, sender, bed):
 
 def test_two_names_for_one_bed_do_not_alternate(ward, sender, bed):
     sender.play(5, bed("p1"), bed("p1", "Bed1", sender="VENT", rows=[obx("PIP", 20)]))
-    assert len(ward.get("/audit")["entries"]) == 2
-
-
-def test_discharge_and_its_cancellation(ward, sender, bed, his):
-    patient = f"{ward.name}a"
-    sender.play(11, bed(patient, rows=LOW))
-    set_low(ward, patient)
-    his("A03", "another name^^1")
-    sender.send(bed(patient)(sender.clock.seconds))
-    assert (census(ward), conditions(ward)) == ({}, [])
-    his("A03", "@^^1")
-    his("A13", "@^^1")
-    assert (census(ward), low(ward, patient)) == ({patient: "1"}, 44)
-    his("A11", "@^^1")
-    assert census(ward) == {}
-
-
-def test_live_data_after_a_discharge_is_still_watched(ward, sender, bed, his):
-    sender.play(1, bed(f"{ward.name}a"))
-    his("A03", "@^^1")
-    sender.play(11, bed(f"{ward.name}a", rows=LOW))
-    assert conditions(ward) == [(f"{ward.name}a", "low")]
-
-
-def test_transfers_within_and_between_wards_and_their_cancellation(service, ward, sender, bed, his):
-    patient, other = f"{ward.name}a", service.ward(f"{ward.name}x")
-    sender.play(1, bed(patient))
-    set_low(ward, patient)
-    ward.request("PUT", f"/patients/{patient}", {"profile": "borowski-2011"})
-    his("A02", "@^^2", prior="@^^1")
-    assert census(ward) == {patient: "2"}
-    his("A02", "@x^^5")
-    sender.send(bed(patient)(sender.clock.seconds))
-    assert (census(ward), census(other), low(other, patient)) == ({}, {patient: "5"}, 44)
-    assert other.get(f"/patients/{patient}")["profile"] == "borowski-2011"
-    his("A12", "@^^2", prior="@x^^5")
-    assert (census(ward), census(other), low(ward, patient)) == ({patient: "2"}, {}, 44)
-
-
-def test_a_swap_discharges_nobody(ward, sender, bed):
-    sender.play(11, bed("s1", 1, rows=LOW), bed("s2", 2))
-    pairs = [f"PID|||s{patient}\rPV1||I|{ward.name}^^{number}" for patient, number in ((1, 2), (2, 1))]
-    sender.send("\r".join([msh("ADT^A17"), *pairs]))
-    assert (census(ward), conditions(ward)) == ({"s1": "2", "s2": "1"}, [("s1", "low")])
-
-
-def test_adt_names_the_patient_of_a_monitor_that_does_not(ward, sender, bed, his):
-    sender.play(1, bed(""))
-    his("A01", "@^^1")
-    sender.play(2, bed(""))
-    assert (census(ward), raw(ward, f"{ward.name}a")) == ({f"{ward.name}a": "1"}, {"HR": [72, 72]})
-    his("A03", "@^^1")
-    sender.play(1, bed(""))
-    his("A03", "@^^1")
-    assert census(ward) == {"bed-1~2": "1"}
-
-
-@pytest.mark.parametrize(("event", "patient"), [("A03", "a"), ("A03", ""), ("A02", "a"), ("A02", "")])
-def test_adt_empties_a_bed_whose_patient_was_never_named(ward, sender, bed, his, event, patient):
-    sender.play(1, bed(""), bed("", 2))
-    his(event, "@^^1" if event == "A03" else "elsewhere^^4", patient, prior="@^^1")
-    assert census(ward) == {"bed-2": "2"}
-
-
-def test_admissions_to_other_units_make_no_wards(service, his):
-    his("A01", "@maternity^^1")
-    assert not any("maternity" in each["id"] for each in service.http.get("/v1/wards").json()["wards"])
+    assert (census(ward), conditions(ward), len(ward.get("/audit")["entries"])) == ({"p1": "1"}, [], 1)
+    assert raw(ward) == {"HR": [72] * 5, "PIP": [20] * 5}
 
 
 def test_while_the_store_is_away_patients_are_watched_and_beds_change_hands(store, monkeypatch):

@@ -90,7 +90,7 @@ def test_an_error_names_its_cause_and_changes_nothing(ward, sender, now):
         (oru(f"{ward.name}^^1", at=now + 3600), "AE", "3600 s ahead of the server"),
         (oru("", "", now), "AE", "PID-3"),
         (oru(ward.name, "x" * 200, now), "AE", "PID-3: expected at most"),
-        (oru(ward.name, at=now, rows=[obx(HR, 72, "mmHg")]), "AE", "OBX-6"),
+        (oru(f"{ward.name}x", at=now, rows=[obx(HR, 72, "mmHg")]), "AE", "OBX-6"),
     ]:
         sender.socket.sendall(frame(message))
         ack = sender.ack()
@@ -122,7 +122,14 @@ def test_unknown_rows_cost_nothing_and_are_listed(ward, sender, now):
     code, text = sender.ask(oru(ward.name, at=now, rows=[*rows, obx(SPO2, 97)]))
     assert (code, text) == ("AA", "OBX-5: expected a number for HR; 1 OBX not mapped")
     assert raw(ward) == {"HR": [None], "SpO2": [97], "CVP": [9]}
-    expected = {"system": "MDC", "code": "150488", "label": "PERF", "unit": "%", "reason": "not a vital sign", "count": 1}
+    expected = {
+        "system": "MDC",
+        "code": "150488",
+        "label": "PERF",
+        "unit": "%",
+        "reason": "not a vital sign",
+        "count": 1,
+    }
     assert ward.get("/hl7/unmapped")["unmapped"] == [
         {**expected, "sender": "MONITOR WEST", "last_seen_at": times.text(now * 1000)}
     ]
@@ -215,6 +222,34 @@ def test_only_listed_addresses_may_connect(service, ward, monkeypatch):
         with Sender(service) as sender:
             sender.socket.sendall(frame(oru(ward.name)))
             assert (sender.ack() is not None, bool(census(ward))) == (served, served)
+
+
+def test_at_the_commit_level_send_again_is_ce_and_never_is_cr(service, ward, sender, now, monkeypatch):
+    monkeypatch.setattr(service.settings, "mllp_ack", "CA")
+    monkeypatch.setattr(service.settings, "max_queued_samples", 0)
+    assert [sender.ask(each)[0] for each in (oru(ward.name, at=now), msh("QRY^A19"))] == ["CE", "CR"]
+
+
+@pytest.mark.parametrize(
+    ("proxies", "line", "served"),
+    [
+        ("127.0.0.1", b"PROXY TCP4 192.0.2.7 192.0.2.1 5000 2575\r\n", True),
+        ("127.0.0.1", b"PROXY TCP6 ::ffff:192.0.2.7 ::1 5000 2575\r\n", True),
+        ("127.0.0.1", b"PROXY TCP4 192.0.2.8 192.0.2.1 5000 2575\r\n", False),
+        ("127.0.0.1", b"PROXY UNKNOWN\r\n", False),
+        ("127.0.0.1", b"", False),
+        ("", b"PROXY TCP4 192.0.2.7 192.0.2.1 5000 2575\r\n", False),
+    ],
+)
+def test_only_a_listed_proxy_may_say_who_is_sending(service, ward, monkeypatch, proxies, line, served):
+    given = settings.Settings(
+        mllp_proxies=proxies, mllp_allow="192.0.2.7", mllp_senders={"192.0.2.7": {"ward": ward.name, "bed": "7"}}
+    )
+    for name in ("mllp_proxies", "mllp_allow", "mllp_senders"):
+        monkeypatch.setattr(service.settings, name, getattr(given, name))
+    with Sender(service) as sender:
+        sender.socket.sendall(line + frame(oru("", at=service.clock.seconds)))
+        assert (sender.ack() is not None, census(ward)) == (served, {"p1": "7"} if served else {})
 
 
 def test_client_certificates(service, ward, tmp_path):

@@ -1,0 +1,199 @@
+"""ADT: each message acts on its own visit, and waits for a monitor that is still sending."""
+
+import pytest
+
+from tests.services import eventually
+from tests.test_service.test_gateways.test_hl7.feeds import (
+    HR,
+    LOW,
+    census,
+    changes,
+    conditions,
+    logged,
+    low,
+    msh,
+    obx,
+    raw,
+    set_low,
+)
+
+
+def test_discharge_and_its_cancellation(ward, sender, bed, his):
+    patient = f"{ward.name}a"
+    sender.play(11, bed(patient, rows=LOW))
+    set_low(ward, patient)
+    sender.clock.seconds += 11
+    his("A03", "another name^^1")
+    sender.send(bed(patient)(sender.clock.seconds - 11))
+    assert (census(ward), conditions(ward)) == ({}, [])
+    his("A03", "@^^1")
+    his("A13", "@^^1")
+    assert (census(ward), low(ward, patient)) == ({patient: "1"}, 44)
+    his("A11", "@^^1")
+    assert census(ward) == {}
+
+
+def test_live_data_after_a_discharge_is_still_watched(ward, sender, bed, his):
+    sender.play(1, bed(f"{ward.name}a"))
+    his("A03", "@^^1")
+    sender.play(11, bed(f"{ward.name}a", rows=LOW))
+    assert conditions(ward) == [(f"{ward.name}a", "low")]
+
+
+def test_transfers_within_and_between_wards_and_their_cancellation(service, ward, sender, bed, his):
+    patient, other = f"{ward.name}a", service.ward(f"{ward.name}x")
+    sender.play(1, bed(patient))
+    set_low(ward, patient)
+    ward.request("PUT", f"/patients/{patient}", {"profile": "borowski-2011"})
+    his("A02", "@^^2", prior="@^^1")
+    assert census(ward) == {patient: "2"}
+    his("A02", "@x^^5")
+    sender.send(bed(patient)(sender.clock.seconds))
+    assert (census(ward), census(other), low(other, patient)) == ({}, {patient: "5"}, 44)
+    assert other.get(f"/patients/{patient}")["profile"] == "borowski-2011"
+    his("A12", "@^^2", prior="@x^^5")
+    assert (census(ward), census(other), low(ward, patient)) == ({patient: "2"}, {}, 44)
+
+
+def test_a_swap_discharges_nobody(ward, sender, bed):
+    sender.play(11, bed("s1", 1, rows=LOW), bed("s2", 2))
+    pairs = [f"PID|||s{patient}\rPV1||I|{ward.name}^^{number}" for patient, number in ((1, 2), (2, 1))]
+    sender.send("\r".join([msh("ADT^A17"), *pairs]))
+    assert (census(ward), conditions(ward)) == ({"s1": "2", "s2": "1"}, [("s1", "low")])
+
+
+def test_adt_names_the_patient_of_a_monitor_that_does_not(ward, sender, bed, his):
+    sender.play(1, bed(""))
+    his("A01", "@^^1")
+    sender.play(2, bed(""))
+    assert (census(ward), raw(ward, f"{ward.name}a")) == ({f"{ward.name}a": "1"}, {"HR": [72, 72]})
+    his("A03", "@^^1")
+    sender.play(1, bed(""))
+    his("A03", "@^^1")
+    assert census(ward) == {"bed-1~2": "1"}
+
+
+@pytest.mark.parametrize(("event", "patient"), [("A03", "a"), ("A03", ""), ("A02", "a"), ("A02", "")])
+def test_adt_empties_a_bed_whose_patient_was_never_named(ward, sender, bed, his, event, patient):
+    sender.play(1, bed(""), bed("", 2))
+    his(event, "@^^1" if event == "A03" else "elsewhere^^4", patient, prior="@^^1")
+    assert census(ward) == {"bed-2": "2"}
+
+
+def test_admissions_to_other_units_make_no_wards(service, his):
+    his("A01", "@maternity^^1")
+    assert not any("maternity" in each["id"] for each in service.http.get("/v1/wards").json()["wards"])
+
+
+@pytest.mark.parametrize("event", ["A02", "A03", "A04", "A11", "A12", "A13", "A23"])
+@pytest.mark.parametrize(
+    ("own", "place", "other"),
+    [
+        ("V1", "@^^2", {"kind": "O", "visit": "V2"}),
+        ("V1", "DIALYSIS^^7", {"kind": "I", "visit": "V2"}),
+        ("", "DIALYSIS^^7", {"kind": "O", "visit": "V2"}),
+        ("", "^^7", {"kind": "R"}),
+        ("", "", {"kind": "E"}),
+    ],
+)
+def test_another_visits_news_changes_nothing(service, ward, sender, bed, his, event, own, place, other):
+    patient = f"{ward.name}a"
+    sender.play(1, bed(patient, visit=own))
+    set_low(ward, patient)
+    his(event, place, **other)
+    assert (census(ward), low(ward, patient)) == ({patient: "1"}, 44)
+    assert patient not in census(service.ward("usual")) | census(service.ward("DIALYSIS"))
+
+
+def test_the_visit_is_known_from_the_admission_too(ward, sender, bed, his):
+    sender.play(1, bed("", 9))
+    his("A01", "@^^1", visit="V2")
+    sender.play(1, bed(""))
+    assert "another visit" in his("A03", "@^^1", visit="V1")
+    assert f"{ward.name}a" in census(ward)
+    his("A03", "elsewhere", kind="O", visit="V2")
+    assert census(ward) == {"bed-9": "9"}
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize(("event", "place"), [("A03", "@^^1"), ("A11", "@^^1"), ("A02", "@x^^5"), ("A02", "@^^2")])
+def test_news_waits_for_an_alarming_monitor_to_stop(service, ward, sender, bed, his, named, event, place):
+    patient, monitor = f"{ward.name}a", bed(f"{ward.name}a" * named, rows=LOW)
+    sender.play(1, monitor)
+    his("A01", "@^^1")
+    sender.play(11, monitor)
+    assert "still sending" in his(event, place, prior="@^^1")
+    assert (census(ward), conditions(ward)) == ({patient: "1"}, [(patient, "low")])
+    sender.play(14, monitor)
+    set_low(ward, patient)
+    assert (census(ward), changes(ward, patient)) == ({patient: "1"}, [True])
+    sender.clock.seconds += 11
+    eventually(lambda: census(ward) == ({patient: "2"} if place == "@^^2" else {}))
+    assert place != "@x^^5" or eventually(lambda: low(service.ward(f"{ward.name}x"), patient) == 44)
+
+
+@pytest.mark.parametrize(
+    ("named", "event", "place", "watched_as"),
+    [
+        (True, "A02", "@x^^5", "@a"),
+        (True, "A02", "@^^2", "@a"),
+        (True, "A03", "@^^1", "@a"),
+        (False, "A02", "@x^^5", "@a"),
+        (False, "A02", "@^^2", "@a"),
+        (False, "A03", "@^^1", "bed-1~2"),
+    ],
+)
+def test_early_news_costs_no_limit_and_delays_no_alarm(ward, sender, bed, his, named, event, place, watched_as):
+    patient, watched_as = f"{ward.name}a", watched_as.replace("@", ward.name)
+    sender.play(1, bed(patient * named))
+    his("A01", "@^^1")
+    set_low(ward, patient)
+    sender.play(7, bed(patient * named, rows=[obx(HR, 72), *LOW]))
+    his(event, place, prior="@^^1")
+    sender.play(3, bed(patient * named, rows=[obx(HR, 72), *LOW]))
+    assert (census(ward), conditions(ward), low(ward, watched_as)) == ({watched_as: "1"}, [(watched_as, "low")], 44)
+
+
+def test_a_booked_discharge_can_be_cancelled(ward, sender, bed, his):
+    sender.play(11, bed(f"{ward.name}a", rows=LOW), bed(f"{ward.name}b", 2, rows=LOW))
+    his("A03", "@^^1")
+    his("A13", "@^^1")
+    his("A03", "@^^2", "b")
+    sender.clock.seconds += 11
+    eventually(lambda: f"{ward.name}b" not in census(ward))
+    assert census(ward) == {f"{ward.name}a": "1"}
+
+
+def test_an_admission_to_an_occupied_bed_waits_for_it(ward, sender, bed, his):
+    sender.play(11, bed("p1", rows=LOW))
+    his("A01", "@^^1")
+    sender.play(12, bed("p1", rows=LOW))
+    assert (census(ward), changes(ward, "p1")) == ({"p1": "1", f"{ward.name}a": None}, [True])
+    sender.clock.seconds += 11
+    eventually(lambda: census(ward) == {f"{ward.name}a": "1"})
+
+
+def test_an_early_transfer_does_not_give_its_patient_another_beds_readings(ward, sender, bed, his):
+    patient, monitors = f"{ward.name}a", (bed(f"{ward.name}a"), bed("", 2, rows=[obx(HR, 99)]))
+    sender.play(2, *monitors)
+    his("A02", "@^^2", prior="@^^1")
+    sender.play(2, *monitors)
+    assert (census(ward), raw(ward, patient)) == ({patient: "1", "bed-2": "2"}, {"HR": [72] * 4})
+
+
+def test_an_early_swap_mixes_nobody(ward, sender, bed):
+    monitors = bed("e1"), bed("e2", 2, rows=[obx(HR, 99)])
+    sender.play(2, *monitors)
+    pairs = [f"PID|||e{patient}\rPV1||I|{ward.name}^^{number}" for patient, number in ((1, 2), (2, 1))]
+    sender.send("\r".join([msh("ADT^A17"), *pairs]))
+    sender.play(14, *monitors)
+    assert (census(ward), logged(ward)) == ({"e1": "1", "e2": "2"}, set())
+    assert (raw(ward, "e1"), raw(ward, "e2")) == ({"HR": [72] * 16}, {"HR": [99] * 16})
+
+
+def test_an_admission_that_names_an_alarming_patient_keeps_their_alarm_and_limits(ward, sender, bed, his):
+    sender.play(11, bed("", rows=LOW))
+    set_low(ward, "bed-1")
+    his("A01", "@^^1")
+    patient = f"{ward.name}a"
+    assert (census(ward), conditions(ward), low(ward, patient)) == ({patient: "1"}, [(patient, "low")], 44)

@@ -1,0 +1,122 @@
+"""One id from two beds: a mistake, a placeholder, or a move."""
+
+from functools import partial
+
+import pytest
+
+from tests.services import eventually
+from tests.test_service.test_gateways.test_hl7.feeds import (
+    HR,
+    LOW,
+    Sender,
+    census,
+    conditions,
+    frame,
+    logged,
+    low,
+    obx,
+    oru,
+    raw,
+    set_low,
+)
+
+FAST = [obx(HR, 99)]
+
+
+def clashes(ward):
+    return sorted(patient for patient, condition in conditions(ward) if condition == "identity_clash")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("second", ["MONITOR", "OTHER"])
+def test_a_mistyped_id_mixes_no_reading_and_shows_at_both_beds(ward, sender, bed, order, second):
+    sender.play(3, bed("p1"))
+    sender.play(10, *[bed("p1"), bed("p1", 2, rows=LOW, sender=second)][::order])
+    assert (census(ward), clashes(ward)) == ({"p1": "1", "bed-2": "2"}, ["bed-2", "p1"])
+    assert (raw(ward), raw(ward, "bed-2")) == ({"HR": [72] * 13}, {"SpO2": [70] * 10})
+    assert ("bed-2", "low") in conditions(ward)
+
+
+def test_two_beds_that_begin_at_once_on_two_replicas_stay_apart(ward, sender, replica, bed):
+    with Sender(replica) as other:
+        for _ in range(6):
+            sender.clock.seconds += 1
+            for link, writer in ((sender, bed("p1")), (other, bed("p1", 2, rows=FAST))):
+                link.socket.sendall(frame(writer(sender.clock.seconds)))
+            assert [link.ack()["MSA.F1"] for link in (sender, other)] == ["AA", "AA"]
+    assert {number: raw(ward, each)["HR"] for each, number in census(ward).items()} == {"1": [72] * 6, "2": [99] * 6}
+
+
+def test_slow_monitors_that_take_turns_stay_apart(ward, sender, bed):
+    for _ in range(4):
+        for writer in (bed("p1", sender="SLOW"), bed("p1", 2, rows=FAST, sender="SLOW")):
+            sender.clock.seconds += 29
+            sender.play(1, writer)
+    assert (raw(ward), raw(ward, "bed-2"), clashes(ward)) == ({"HR": [72] * 4}, {"HR": [99] * 4}, ["bed-2", "p1"])
+
+
+def test_once_both_have_sent_the_silence_of_one_is_no_move(ward, sender, bed):
+    sender.play(4, bed("p1"), bed("p1", 2, rows=FAST))
+    sender.play(20, bed("p1", 2, rows=FAST))
+    assert (census(ward), raw(ward)) == ({"p1": "1", "bed-2": "2"}, {"HR": [72] * 4})
+    eventually(lambda: ("p1", "no_signal") in conditions(ward))
+
+
+@pytest.mark.parametrize(("first", "second"), [("p1", "p2"), ("p2", "p1")])
+def test_correcting_either_id_ends_the_clash_and_the_second_bed_keeps_its_limits(ward, sender, bed, first, second):
+    sender.play(4, bed("p1"), bed("p1", 2))
+    set_low(ward, "bed-2")
+    sender.play(2, bed(first), bed(second, 2))
+    assert (census(ward), low(ward, second)) == ({first: "1", second: "2"}, 44)
+    for _ in range(13):
+        sender.clock.seconds += 9
+        sender.play(1, bed(first), bed(second, 2))
+    eventually(lambda: clashes(ward) == [])
+
+
+def test_a_bed_keeps_its_patient_and_limits_when_a_wrong_id_is_entered(ward, sender, bed):
+    sender.play(2, bed("p1"), bed("", 2, rows=FAST))
+    set_low(ward, "bed-2")
+    sender.play(4, bed("p1"), bed("p1", 2, rows=FAST))
+    assert (raw(ward, "bed-2"), low(ward, "bed-2"), clashes(ward)) == ({"HR": [99] * 6}, 44, ["bed-2", "p1"])
+
+
+@pytest.mark.parametrize("gap", [0, 5])
+def test_a_move_is_no_clash_and_loses_no_reading(ward, sender, bed, gap):
+    sender.play(5, bed("p1", rows=LOW))
+    set_low(ward, "p1")
+    sender.clock.seconds += gap
+    sender.play(11, bed("p1", 2, rows=LOW))
+    assert (census(ward), raw(ward), low(ward, "p1")) == ({"p1": "2"}, {"SpO2": [70] * 16}, 44)
+    assert logged(ward) == {("p1", "low")}
+
+
+def test_a_monitor_with_nobody_on_it_neither_takes_nor_keeps_an_id(ward, sender, bed):
+    nothing = [obx(HR, "--")]
+    sender.play(6, bed("p1"), bed("p1", 2, rows=nothing))
+    set_low(ward, "p1")
+    assert census(ward)["p1"] == "1"
+    sender.play(5, bed("p1", rows=nothing), bed("p1", 2, rows=nothing))
+    sender.play(6, bed("p1", rows=nothing), bed("p1", 2, rows=FAST))
+    assert (census(ward)["p1"], raw(ward)["HR"][-6:], low(ward, "p1"), clashes(ward)) == ("2", [99] * 6, 44, [])
+
+
+def test_patients_who_trade_beds_without_adt_keep_their_limits(ward, sender, bed):
+    sender.play(2, bed("p1"), bed("p2", 2))
+    set_low(ward, "p2")
+    sender.play(3, bed("p2"), bed("p1", 2))
+    assert (census(ward), low(ward, "p2"), low(ward, "p1")) == ({"p2": "1", "p1": "2"}, 44, 50)
+
+
+@pytest.mark.parametrize("placeholder", ["0", "99999999", "UNKNOWN", "N/A", "--", "Temp"])
+def test_a_placeholder_names_nobody_even_at_different_times(ward, sender, bed, placeholder):
+    sender.play(1, bed(placeholder))
+    sender.clock.seconds += 300
+    sender.play(1, bed(placeholder, 2, rows=FAST))
+    assert (census(ward), raw(ward, "bed-2"), clashes(ward)) == ({"bed-1": "1", "bed-2": "2"}, {"HR": [99]}, [])
+
+
+def test_a_real_identifier_is_preferred_and_senders_stand_for_missing_beds(ward, sender):
+    senders = [partial(oru, ward.name, "000000", sender=name) for name in ("A", "B")]
+    sender.play(1, *senders, partial(oru, ward.name, "0000^^^^MR~77^^^^AN"))
+    assert census(ward) == {**{f"bed-{name} WEST 127.0.0.1": f"{name} WEST 127.0.0.1" for name in "AB"}, "77": None}
