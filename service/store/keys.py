@@ -19,7 +19,7 @@ qw:{WARD}:device-alarm:ID              the alarm that a device's episode stands 
 qw:{WARD}:authority:KIND ID            the FHIR server or system that has a patient's id, for a day
 qw:{WARD}:unmapped, unmapped:counts    codes that reached no variable
 qw:{WARD}:failing                      destinations that are not taking alarms
-qw:{WARD}:outbox:NAME                  what a destination has yet to hear, with :1 :2 :3 :state :paged and :pages
+qw:{WARD}:outbox:NAME                  what a destination has yet to hear, with :due :failing :told :pages and :state
 qw:{WARD}:escalation                   assignments, policy and open calls; the stream :changes says that they changed
 qw:{WARD}:calls, phones, heard         ended calls; phones that are online; when somebody last listened
 qw:{WARD}:watched                      set while a display wants signals

@@ -11,7 +11,7 @@ import httpx
 from tests.services import Endpoint, eventually, free_port
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["tests.test_faults.storm.preloaded"])
+_FORKS.set_forkserver_preload(["tests.test_faults.storm.preloaded", "tests.test_faults.storm.rounds"])
 
 
 def _serve(log, flags):
