@@ -17,6 +17,7 @@ from alarms.alarm import Alarm, Change, Condition, Event, Finding, MonitorAlarm,
 MAX_PAUSE_SECONDS = 900
 # With nobody acknowledging, the oldest latched alarms make way. They stay in the log.
 _MAX_LATCHED = 50
+_UNSEEN_MS = 60_000
 
 
 class State(Enum):
@@ -188,8 +189,16 @@ class Board:
 
     def expire(self, now: int) -> None:
         for alarm_id, until in list(self.expiries.items()):
-            if now >= until:
-                self.clear(self.alarms[alarm_id].variable, self.alarms[alarm_id].condition, until)
+            alarm = self.alarms[alarm_id]
+            if now < until:
+                continue
+            if alarm.condition is Condition.DEVICE_ALARM:
+                # Its end never came, so it must not vanish unseen: it is latched if high, and otherwise waits.
+                if alarm.acknowledged_by is None and alarm.priority is not Priority.HIGH:
+                    self.expiries[alarm_id] = now + _UNSEEN_MS
+                    continue
+                self._apply(alarm, Input.REWORDED, detail=f"{alarm.detail}; the device has not said that it ended")
+            self.clear(alarm.variable, alarm.condition, until)
 
     def deadlines(self, reminder_ms: int) -> list[int]:
         """When `tick` will have something to do."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from alarms import planning, upgrade
 from alarms.alarm import Condition, Event, MonitorAlarm
-from alarms.blocks import Batch, Block, Row
+from alarms.blocks import NEVER, Batch, Block, Row
 from alarms.board import Board
 from alarms.cadence import STEP_MS
 from alarms.limits import OFF, Fields, Limits, changed_fields, in_force, salvaged
@@ -121,6 +121,11 @@ class Patient:
         """How far each sender's clock has been moved, by source or else by variable."""
         return dict(self._tracks.clocks.shifts)
 
+    def is_watching(self, variable: str) -> bool:
+        """Whether a variable has had a valid reading, and is neither lost nor on standby."""
+        used = [track for track in self.tracks.get(variable, ()) if track.readings]
+        return bool(used) and not (self.rules.lost.loss_of(variable) or self.rules.standbys.covers(used[0].sensor))
+
     def feed(self, rows: Sequence[Row]) -> None:
         batch = Batch()
         plan = self.plan(rows, batch)
@@ -182,6 +187,8 @@ class Patient:
             for track in self._tracks:
                 track.renew_watches(self.profile.guaranteed)
         self.trends.set_limits(self.profile.trends, self.newest)
+        if self.profile.ages:
+            self.board.clear(None, Condition.ADULT_LIMITS, self.rules.now or NEVER)
 
     def stand_by(self, now: int, variables: Iterable[str] | None = None, seconds: float | None = None) -> None:
         """Plan a disconnection, of these variables' sensors or of all: their alarms end, and silence raises none."""

@@ -16,6 +16,8 @@ Plan = list[Planned]
 def plan_row(tracks: Tracks, row: Row, batch: Batch) -> Planned:
     if not row.raw:
         return row, [], None, ()
+    # A caller who has no server's clock may leave it out.
+    row.received = row.received or row.time
     own = tracks.of_row(row)
     doubt = tracks.clocks.place(row, [own[name].lane for name in row.raw])
     at, values = row.at, batch.values

@@ -48,7 +48,8 @@ class Confirmation:
     clear_seconds: float = 45
     calm_seconds: float = 120
     doubtful: float = 0.5
-    breathing: float = 1
+    breathing: float = 0.3
+    breathing_seconds: float = 240
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):

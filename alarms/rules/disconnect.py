@@ -40,7 +40,7 @@ class Disconnect:
             self.flat_since[source] = min(at, *(_falling_since(each, at) for each in line))
         self.flat_last = at
         if track.cadence.due(abs(at - self.flat_since[source]), EXTREME_MS) and not self._ringing():
-            finding = Finding(Priority.HIGH, self.flat_since[source], line[0].value)
+            finding = Finding(Priority.HIGH, self.flat_since[source], track.value)
             self._board.state(line[0].name, Condition.DISCONNECT, finding, at, track.arrived)
         return True
 

@@ -10,7 +10,7 @@ EXTREME_MS = 10_000
 CRISIS_MMHG = 220
 _CRISIS_MS = 30_000
 _APNOEA_MS = 20_000
-_FOLLOWED_MS = 3_000
+_FOLLOWED_MS = 2_000
 
 
 @dataclass(slots=True)
@@ -29,7 +29,7 @@ class Extreme:
 
 @dataclass(slots=True)
 class Followed:
-    """An extreme heart rate that the pulse follows is high priority after 3 s, as two sensors agree."""
+    """An extreme heart rate that the pulse follows is high priority after 2 s, as two sensors agree."""
 
     since: int | None = None
 

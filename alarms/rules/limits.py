@@ -9,6 +9,7 @@ from alarms.rules.reading import Evidence, Reading, Side
 from alarms.rules.track import Track, Tracks
 from alarms.rules.watch import Watch, strongest
 from alarms.rules.witnesses import Witnesses
+from alarms.rules.worse import is_worse
 
 _NO_EVIDENCE = Evidence()
 _UNTUNED = Confirmation()
@@ -38,7 +39,7 @@ class LimitAlarms:
             else:
                 watch.clock += gap
             evidence = self._evidence(track, side, track.arrived) if depth > 0 else _NO_EVIDENCE
-            extreme = side.extreme is not None and side.sign * (track.good - side.extreme) > 0
+            extreme = side.is_extreme(track.good)
             after_gap = gap >= track.cadence.silence and track.block is not None
             tuning = self._tracks.profile.confirmation or _UNTUNED
             reading = Reading(
@@ -100,7 +101,13 @@ class LimitAlarms:
 
     def _is_armed(self, track: Track, side: Side) -> bool:
         if track.name == "PULSE" and side.condition in self.stand_ins:
-            return self._guaranteed and self.witnesses.heart_rate_absent(track, track.arrived)
+            if not (self._guaranteed and self.witnesses.heart_rate_absent(track, track.arrived)):
+                return False
+            # The heart rate's own alarm has said it already, unless the pulse is worse.
+            told = self._board.ongoing("HR", side.condition)
+            if told is None or told.value is None or is_worse(side, track.good, told.value):
+                return True
+            return side.is_extreme(track.good) and told.priority is not Priority.HIGH
         if track.name == "RESP" and not track.readings:
             # A rate that has only ever been 0 is a channel that is not in use, unless the oximeter does not say so.
             oximeters = [each for each in self._tracks.variables.get("SpO2", ()) if each.readings]

@@ -51,7 +51,7 @@ class Confirmed:
         if reading.level != reading.level:
             return reading.finding(Priority.MEDIUM, self.since, why)
         # Readings that straddle an extreme limit never make an unbroken run, but the estimate shows where they are.
-        extreme = reading.extreme and side.sign * (reading.level - (side.extreme or 0)) > 0
+        extreme = reading.extreme and side.is_extreme(reading.level)
         return reading.finding(Priority.HIGH if extreme else Priority.MEDIUM, self.since, why, Source.FILTERED)
 
     def _weigh(self, reading: Reading) -> float:
@@ -85,6 +85,9 @@ class Unrecovered:
         # A value resting just inside its limit never passes the hysteresis, and must not ring for ever.
         resting = self.calm >= tuning.calm_seconds and reading.level_depth <= 0
         recovered = reading.depth <= 0 and (resting or self.inside >= max(tuning.clear_seconds, seconds))
+        if reading.side.variable.name == "RESP":
+            # Breathing swings from minute to minute, and one bout is one alarm.
+            recovered = recovered and self.calm >= tuning.breathing_seconds
         return None if recovered or not reading.alarm else reading.finding(Priority.MEDIUM, None, None)
 
 

@@ -18,6 +18,9 @@ class Side(NamedTuple):
     limit: float
     extreme: float | None
 
+    def is_extreme(self, value: float) -> bool:
+        return self.extreme is not None and self.sign * (value - self.extreme) > 0
+
     def beyond(self, limit: float | None) -> str:
         """A limit in words, such as "under 90"."""
         return f"{'over' if self.sign > 0 else 'under'} {limit:g}"

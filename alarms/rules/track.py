@@ -19,7 +19,7 @@ from alarms.rules.watch import Watch
 # Further sources share the tracks of the unnamed, until one has been silent for long enough to make way.
 _MAX_SOURCES, _GONE_MS = 32, 600_000
 # The readings that rules look back on, to see what a sensor showed before.
-_RECENT = {"PULSE": 30, "ABP_M": 30}
+_RECENT = {"PULSE": 15, "ABP_M": 30}
 
 _SAVED = (
     "filtered", "at", "arrived", "value", "names", "reports", "valid_at", "valid_arrived", "good", "readings", "level",

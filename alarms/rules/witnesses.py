@@ -1,18 +1,21 @@
 """What one sensor says of another's reading. Only positive, fresh evidence counts: no reading proves nothing."""
 
 from collections.abc import Iterator, Sequence
-from statistics import median
 
 from alarms.alarm import Condition
 from alarms.cadence import AHEAD_MS
-from alarms.rules.extreme import CRISIS_MMHG, EXTREME_MS
+from alarms.rules.extreme import EXTREME_MS
 from alarms.rules.reading import Evidence, Side
 from alarms.rules.track import Track, Tracks
 
 _NONE = Evidence()
 _PRESSURES = (("ABP_S", "ABP_D"), ("PAP_S", "PAP_D"))
 # Less than this between systole and diastole can be noise on a flat line, and a flush swings as much again.
-_PULSATILE_MMHG, _FLUSH_MMHG = 10, 20
+_PULSATILE_MMHG, _FULL_PULSE_MMHG = 10, 20
+# No beating heart holds a flat pressure above this.
+_FLUSH_MMHG = 150
+# Taking blood, zeroing and flushing are over in this time.
+_SAMPLING_MS = 180_000
 # A pulse is steady if this many readings lie within this range, and has moved or left by more than that.
 _STEADY_READINGS, _STEADY_BPM = 10, 15
 # An ECG that misses beats counts a good part fewer than the pulse. A smaller difference is the two sensors' averaging.
@@ -91,44 +94,58 @@ class Witnesses:
         if any(_has_followed(pulse.recent, side) for pulse in pulses):
             return Evidence(followed=True)
         # A pulse may lag a fast heart, or miss its weak beats. It cannot be faster than the heart.
-        steady = self._steady_pulse(heart, now) if side.condition is Condition.LOW else None
-        if steady is not None and steady - heart.good >= _REFUTING_BPM:
-            return Evidence("heart rate low with a steady pulse: check the leads")
+        refuting = any(
+            each.floor <= each.good <= each.ceiling and each.good - heart.good >= _REFUTING_BPM for each in pulses
+        )
+        if side.condition is Condition.LOW and refuting:
+            # Only a steady pulse shows a fault, but one that is shown stands while the pulse stays so far off.
+            watch = heart.watches.get(side.condition)
+            if (watch and watch.excuse) or self._has_steady_pulse(heart, now):
+                return Evidence("heart rate low with a steady pulse: check the leads")
         return _NONE
 
     def _on_line(self, track: Track, side: Side, now: int) -> Evidence:
-        systolic, mean, diastolic = (self._beside(track, name) for name in ("ABP_S", "ABP_M", "ABP_D"))
+        systolic, diastolic = self._beside(track, "ABP_S"), self._beside(track, "ABP_D")
         swing = None if systolic is None or diastolic is None else systolic - diastolic
-        pulsatile = swing is None or swing >= _FLUSH_MMHG
-        fault = self._line_fault(track, side, mean, swing) if self._steady_pulse(track, now) else None
-        return Evidence(fault and f"{fault} under a steady pulse: check the line", pulsatile=pulsatile)
+        if systolic is None and diastolic is None:
+            fault = "being sampled" if self._has_just_flattened(track) else None
+        elif side.condition is Condition.HIGH:
+            fault = "being flushed" if swing is not None and _is_flush(track, swing) else None
+        else:
+            fault = "damped" if swing is not None and self._is_damped(track, swing) else None
+        excuse = (
+            f"{fault} under a steady pulse: check the line" if fault and self._has_steady_pulse(track, now) else None
+        )
+        return Evidence(excuse, pulsatile=swing is None or swing >= _FULL_PULSE_MMHG)
 
-    def _line_fault(self, track: Track, side: Side, mean: float | None, swing: float | None) -> str | None:
-        own = self._tracks.sources[track.source]
-        if side.condition is Condition.HIGH:
-            if swing is not None:
-                return "flushed" if 0 <= swing < _FLUSH_MMHG and track.good > CRISIS_MMHG * 2 / 3 else None
-            lost = all(name in own and own[name].readings and not own[name].is_valid for name in ("ABP_S", "ABP_D"))
-            return "no pulse in the line" if lost else None
-        # In shock the mean falls too, and its own alarm is never explained away.
-        if track.name == "ABP_S" and mean is not None and swing is not None and 0 <= swing < _DAMPED_MMHG:
-            line = own["ABP_M"]
-            kept = line.floor <= mean <= track.good and abs(mean - line.recent[0]) < _SAME_MEAN_MMHG
-            return "damped" if kept else None
-        return None
+    def _has_just_flattened(self, mean: Track) -> bool:
+        """Whether a line at a sound pressure has just lost systole and diastole. In shock they narrow first."""
+        own = self._tracks.sources[mean.source]
+        systolic, diastolic = own.get("ABP_S"), own.get("ABP_D")
+        if not (systolic and diastolic and systolic.readings and diastolic.readings):
+            return False
+        full = systolic.good >= systolic.floor and systolic.good - diastolic.good >= _FULL_PULSE_MMHG
+        return full and mean.at - systolic.valid_at <= _SAMPLING_MS
 
-    def _steady_pulse(self, judged: Track, now: int) -> float | None:
-        """The oximeter's pulse, if it has been even and within its limits."""
+    def _is_damped(self, track: Track, swing: float) -> bool:
+        """Whether the pulse pressure has collapsed around a mean that is within its limits. In shock that falls too."""
+        if track.name != "ABP_S" or not 0 <= swing < _DAMPED_MMHG or self._beside(track, "ABP_M") is None:
+            return False
+        mean = self._tracks.sources[track.source]["ABP_M"]
+        return mean.floor <= mean.good <= track.good and abs(mean.good - mean.recent[0]) < _SAME_MEAN_MMHG
+
+    def _has_steady_pulse(self, judged: Track, now: int) -> bool:
+        """Whether the oximeter's pulse has been even and within its limits."""
         for pulse in self.fresh("PULSE", judged, now):
             last = list(pulse.recent)[-_STEADY_READINGS:]
+            even = len(last) == _STEADY_READINGS and max(last) - min(last) < _STEADY_BPM
             if (
-                len(last) == _STEADY_READINGS
+                even
                 and abs(pulse.at - judged.at) <= EXTREME_MS
-                and max(last) - min(last) < _STEADY_BPM
                 and pulse.floor <= min(last) <= max(last) <= pulse.ceiling
             ):
-                return pulse.good
-        return None
+                return True
+        return False
 
     def _beside(self, track: Track, name: str) -> float | None:
         """The valid reading that the same source has of another variable at about this time."""
@@ -142,6 +159,12 @@ class Witnesses:
         return witness.arrived + min(own, max(other, EXTREME_MS))
 
 
+def _is_flush(track: Track, swing: float) -> bool:
+    return 0 <= swing < _FULL_PULSE_MMHG and track.good > _FLUSH_MMHG
+
+
 def _has_followed(pulses: Sequence[float], side: Side) -> bool:
-    """Whether the pulse is beyond the limit too, or has moved that way from where it was."""
-    return side.sign * (pulses[-1] - side.limit) > 0 or side.sign * (pulses[-1] - median(pulses)) >= _STEADY_BPM
+    """Whether the pulse is beyond the limit too, or has lately moved that way: if downwards, to near the limit."""
+    beyond = side.sign * (pulses[-1] - side.limit)
+    moved = max(side.sign * (pulses[-1] - earlier) for earlier in pulses) >= _STEADY_BPM
+    return beyond > 0 or (moved and (side.condition is Condition.HIGH or beyond >= -_STEADY_BPM))

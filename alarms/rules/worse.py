@@ -4,10 +4,15 @@ from dataclasses import dataclass
 
 from alarms.alarm import Alarm, Finding, Priority
 from alarms.rules.extreme import EXTREME_MS
-from alarms.rules.reading import Reading
+from alarms.rules.reading import Reading, Side
 
 _MARGINS = 5
 _RESPITE_MS = 30_000
+
+
+def is_worse(side: Side, value: float, reference: float) -> bool:
+    # Rounded, as a margin such as 0.2 has no exact binary form.
+    return round(side.sign * (value - reference) / side.variable.margin, 6) >= _MARGINS
 
 
 @dataclass(slots=True)
@@ -34,9 +39,7 @@ class Worse:
         if alarm and self.sounding != (sounding := f"{alarm.id}:{alarm.soundings}"):
             self.sounding = sounding
             self._note(alarm, reading)
-        worse = self.reference is not None and side.sign * (reading.value - self.reference) >= (
-            _MARGINS * side.variable.margin - 1e-9
-        )
+        worse = self.reference is not None and is_worse(side, reading.value, self.reference)
         self.worse_since = reading.run_since(self.worse_since, worse and alarm is not None)
         self.zero_since = reading.run_since(self.zero_since, reading.value == 0 and side.variable.name == "HR")
         self.zero_heard = self.zero_heard and self.zero_since is not None and not reading.after_gap
@@ -67,5 +70,5 @@ class Worse:
         self.reference, self.worse_since = alarm.value, None
         if alarm.value is not None and alarm.priority is Priority.HIGH:
             self.zero_heard = alarm.value == 0
-            if side.extreme is not None and side.sign * (alarm.value - side.extreme) > 0:
+            if side.is_extreme(alarm.value):
                 self.had_respite = False
