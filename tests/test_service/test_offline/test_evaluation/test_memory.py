@@ -50,6 +50,7 @@ def test_the_folder_goes_after_a_fault(code, message):
     assert not folder.exists()
 
 
+@pytest.mark.slow
 def test_ten_times_the_rows_take_no_more_memory(tmp_path, monkeypatch):
     for module, name in ((columns, "BLOCK"), (cases, "_GATHERED_ROWS"), (pipeline, "_BATCH_ROWS")):
         monkeypatch.setattr(module, name, 200)
