@@ -28,7 +28,10 @@ _numbers = itertools.count(1)
 
 @dataclass(slots=True)
 class Outcome:
-    """`verdict` is A (accept), E (error in the content) or R (reject). `notes` are no errors."""
+    """What has become of a frame. As a context, it takes in the refusals that its block raises.
+
+    `verdict` is A (accept), E (error in the content) or R (reject). `notes` are no errors.
+    """
 
     verdict: str = "A"
     error: int = 0
@@ -41,13 +44,17 @@ class Outcome:
             self.verdict, self.error = verdict, error
         self.causes.append(cause)
 
-    def refuse(self, error: Unusable | Refusal | StoreAway) -> None:
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> bool:
         if isinstance(error, Unusable):
             self.fail("E", error.code, str(error))
         elif isinstance(error, StoreAway):
             self.fail("R", INTERNAL, "the store is away; send this again")
-        else:
+        elif isinstance(error, Refusal):
             self.fail("R" if error.status >= 500 else "E", INTERNAL, str(error))
+        return isinstance(error, Unusable | StoreAway | Refusal)
 
     def hold(self, level: str) -> None:
         """Note that the message is not stored yet. An error would make many senders repeat it and send nothing else."""

@@ -7,6 +7,7 @@ from time import monotonic
 
 from prometheus_client import Counter
 
+from service.delivery.pcd05 import take_status
 from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.gateways.codes import Codes
@@ -119,14 +120,12 @@ class Intake:
         """The ACK, once the samples are committed. None if the sender wants none."""
         outcome, level = taken.outcome, self._settings.mllp_ack[0]
         for pending, feed in taken.receipts:
-            try:
+            with outcome:
                 receipt = await pending
                 for rejected in receipt["rejected"]:
                     outcome.fail("E", Unusable.WRONG, rejected["reason"])
                 if not receipt["durable"]:
                     outcome.hold(level)
-            except (Refusal, StoreAway) as error:
-                outcome.refuse(error)
             if outcome.error:
                 feed.forget_readings()
         if taken.has_new_codes:
@@ -150,8 +149,8 @@ class Intake:
         gateway = Gateway(header, taken.peer.address, self._settings)
         clock = gateway.clock(taken.arrival, taken.peer.latest)
         alert = kind == "ORU" and alerts.is_alert(parsed, event)
-        if kind not in ("ORU", "ADT", "ACK"):
-            outcome.fail("R", acks.UNSUPPORTED, f"MSH-9: expected ORU or ADT, not {kind[:20]!r}")
+        if kind not in ("ORU", "ADT", "ORA", "ACK"):
+            outcome.fail("R", acks.UNSUPPORTED, f"MSH-9: expected ORU, ADT or ORA, not {kind[:20]!r}")
         elif header.text(11).upper() in ("D", "T"):
             outcome.notes.append("ignored: MSH-11 marks this as demo or training data")
             self.complain(taken.peer.address, outcome.notes[-1])
@@ -159,16 +158,15 @@ class Intake:
             outcome.notes.append("ignored: this is one of Quietward's own alarms")
         elif alert or (kind == "ORU" and event in ("R01", "")):
             for group in groups(parsed):
-                try:
+                with outcome:
                     await (self._alert if alert else self._observe)(group, gateway, clock, taken)
-                except (Unusable, Refusal, StoreAway) as error:
-                    outcome.refuse(error)
         elif kind == "ADT" and event in admissions.EVENTS:
             time = min(clock.time([gateway.sent]), taken.arrival)
-            try:
+            with outcome:
                 outcome.notes += await admissions.Admission(self._beds, parsed, gateway, time, self.movements).apply()
-            except (Unusable, Refusal, StoreAway) as error:
-                outcome.refuse(error)
+        elif (kind, event) == ("ORA", "R41"):
+            with outcome:
+                outcome.notes.append(await take_status(self._engine, parsed))
         else:
             # Monitors send much else on the same connection, and may stop if that is refused.
             outcome.notes.append(f"ignored: {kind} {event[:20]} is not used")

@@ -101,10 +101,6 @@ class Beds:
         """Make the census agree with the hospital's own system. `brings` is what a patient had elsewhere."""
         await self._seat(claim, brings, live=False)
 
-    async def discharge(self, ward: str, patient: str, sender: str, protocol: str = "HL7") -> None:
-        """Discharge again someone who is `gone`, as their old samples have admitted them."""
-        await self.census.discharge(ward, patient, f"{protocol} {sender}")
-
     async def _is_stranger(self, ward: str, patient: str) -> bool:
         return not (is_placeholder(patient) or (await self.census.read(ward, None, patient)).census)
 

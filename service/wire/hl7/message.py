@@ -10,7 +10,7 @@ from functools import lru_cache
 
 MOST_SEGMENTS = 10_000
 # Only these are parsed, so that nothing in any other can cost the vitals.
-_WANTED = frozenset(["PID", "PV1", "EVN", "OBR", "OBX", "MSA", "ERR"])
+_WANTED = frozenset(["PID", "PV1", "EVN", "OBR", "OBX", "PRT", "MSA", "ERR"])
 _HEADER = re.compile(rb"MSH([^\w\s])([^\w\s]{1,5}?)\1")
 _NEXT_MESSAGE = re.compile(rb"[\r\n](?=MSH[^\w\s])")
 # Far beyond any field that is read. A waveform's thousands of components are not worth keeping.

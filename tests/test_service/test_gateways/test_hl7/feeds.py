@@ -47,7 +47,8 @@ LOW = [obx(SPO2, 70)]
 
 
 def mllp_service(url, clock=None, **settings):
-    return ThreadService(url, clock, **{"mllp_port": free_port(), **settings})
+    # No station listens here, and the tests move the clock by hours.
+    return ThreadService(url, clock, **{"mllp_port": free_port(), "listen_grace_seconds": 10**9, **settings})
 
 
 class Sender:
