@@ -127,6 +127,10 @@ def test_beds_keep_their_order_fit_the_screen_and_follow_the_keyboard(service, w
     screen.press("2 more")
     expect(screen.lines).to_have_count(10)
     screen.press("Show fewer")
+    ward.send(samples(1, now + 1, "p24", NIBP_S=80))
+    for alarm in ward.alarms()[:10]:
+        ward.request("POST", f"/alarms/{alarm['id']}/acknowledge")
+    expect(screen.lines.last).to_contain_text("Bed 1 NIBP sys low")
 
     screen.page.set_viewport_size({"width": 1180, "height": 820})
     expect(screen.tile("p1")).to_be_in_viewport(ratio=1)

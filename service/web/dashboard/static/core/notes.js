@@ -2,13 +2,13 @@
 
 import { profile, shortName, spoken, variablesOf } from "./catalogue.js";
 import { SECOND } from "./clock.js";
-import { duration, moment } from "./format.js";
+import { duration, listed, moment } from "./format.js";
 import { titleOf } from "./wording.js";
 
 export const NO_GUARANTEES =
-  "This profile has none of the safety guarantees. An extreme, repeated or worsening reading may ring late or never.";
+  "It has none of the safety guarantees. An extreme, repeated or worsening reading may ring late or never.";
 export const NOT_EVALUATED =
-  "This profile has not been evaluated on recordings. Its limits are starting values: check them for this patient.";
+  "It has not been evaluated on recordings. Its limits are starting values: check them for this patient.";
 
 /** Notes are { key, kind, brief, text }, gravest first. `brief` fits on a tile, and `text` is whole sentences. */
 export function notesOf(bed) {
@@ -34,7 +34,7 @@ function standbys({ patient, names }) {
 
 function profileNotes({ patient }) {
   const { guaranteed, evaluated } = profile(patient.profile);
-  const note = (kind, brief, text) => [{ kind, brief, text: `Profile ${patient.profile}. ${text}` }];
+  const note = (kind, brief, text) => [{ kind, brief, text: `The profile is ${patient.profile}. ${text}` }];
   if (!guaranteed) return note("danger", "No guarantees", NO_GUARANTEES);
   return evaluated ? [] : note("plain", `${patient.profile}: not evaluated`, NOT_EVALUATED);
 }
@@ -50,13 +50,16 @@ function recurringLimits({ patient }) {
   });
 }
 
+/** Clocks that are equally wrong share a note, as a sender that names no source has a clock for each variable. */
 function movedClocks({ patient }) {
-  return Object.entries(patient.clocks).map(([source, seconds]) => {
-    const error = `${duration(Math.abs(seconds) * SECOND)} ${seconds < 0 ? "fast" : "slow"}`;
+  const clocks = Object.entries(patient.clocks);
+  const error = (seconds) => `${duration(Math.abs(seconds) * SECOND)} ${seconds < 0 ? "fast" : "slow"}`;
+  return [...new Set(clocks.map(([, seconds]) => error(seconds)))].map((words) => {
+    const sources = clocks.filter(([, seconds]) => error(seconds) === words).map(([source]) => shortName(source));
     return {
       kind: "plain",
-      brief: `Clock ${error}`,
-      text: `The clock of ${shortName(source)} is ${error}. Its readings are timed by their arrival.`,
+      brief: `Clock ${words}`,
+      text: `The clock of ${listed(sources)} is ${words}. Readings are timed by their arrival.`,
     };
   });
 }

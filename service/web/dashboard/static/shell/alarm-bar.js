@@ -1,6 +1,6 @@
 // The alarms that concern this screen, most urgent first, above every view. Its height is fixed, so that nothing below it jumps.
 
-import { isPaused, presentReading } from "../core/alarms.js";
+import { isAudible, isPaused, presentReading } from "../core/alarms.js";
 import { progressOf, whoIsCalled } from "../core/calls.js";
 import { now } from "../core/clock.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
@@ -42,12 +42,14 @@ export class AlarmBar {
     const { station, view } = this.app;
     const lines = station?.ownLines ?? [];
     const columns = Math.max(Math.floor(innerWidth / LINE_WIDTH), 1);
-    const beyond = lines.slice(columns * ROWS);
+    // What sounds gets a place first, so that acknowledged alarms never push it out of sight.
+    const sounds = (line) => line.alarms.some(isAudible);
+    const beyond = [...lines].sort((a, b) => sounds(b) - sounds(a)).slice(columns * ROWS);
     this.#expanded &&= beyond.length > 0;
     show(this.element, station && !view?.hasAlarms);
     this.element.style.setProperty("--columns", columns);
     this.element.classList.toggle("roomy", lines.length <= columns);
-    this.#lines.update(this.#expanded ? lines : lines.slice(0, columns * ROWS));
+    this.#lines.update(this.#expanded ? lines : lines.filter((line) => !beyond.includes(line)));
 
     show(this.#more, beyond.length);
     setText(this.#more, this.#expanded ? "Show fewer" : `${beyond.length} more`);

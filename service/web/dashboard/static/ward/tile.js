@@ -100,7 +100,7 @@ export class Tile {
 
     const notes = notesOf(bed);
     this.#notes.update(notes);
-    setAttribute(this.element, "data-noted", notes.length > 0);
+    this.element.style.setProperty("--notes", notes.length);
 
     const [large, rest] = arrange(bed);
     // Notes take room from the sparklines, which must then be drawn again.
