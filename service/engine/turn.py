@@ -98,7 +98,7 @@ class Turn:
     def times_to_look_up(self) -> set[int]:
         """The times at which history may have the unjudged values, unless the bed remembers that it has them all."""
         unjudged = self._unjudged()
-        if not any(_not_held(values, (row.at, row.time), self.bed.held) for _, row, values in unjudged):
+        if not unjudged or not any(_not_held(values, (row.at, row.time), self.bed.held) for _, row, values in unjudged):
             return set()
         return {time for _, row, _ in unjudged for time in (row.at, row.time)}
 

@@ -1,5 +1,7 @@
 """The limits that a patient had before, each set with the time that it ended. They are kept as long as history."""
 
+from time import time_ns
+
 import orjson
 
 from service.store import keys
@@ -8,8 +10,8 @@ from service.wire.documents import Document
 
 
 def entry(record: Document) -> tuple[int, bytes]:
-    """A record as a commit writes it."""
-    return record["until"], orjson.dumps(record)
+    """A record as a commit writes it. Those of one millisecond sort by their text, which begins with their order."""
+    return record["until"], orjson.dumps({"order": time_ns(), **record})
 
 
 async def since(store: Store, ward: str, patient: str, first: int) -> list[Document]:

@@ -166,8 +166,8 @@ def test_a_limit_that_is_put_back_restores_its_extreme(bed):
     ("limits", "gap", "rings"), [({"low": 65}, 1, True), ({}, 1, False), ({"low": 65}, 1000, False)]
 )
 def test_a_discharge_under_a_live_feed_rings_if_it_reset_limits(bed, limits, gap, rings):
-    bed.do("PUT", "/limits", {"HR": limits})
     well(bed, 3)
+    bed.do("PUT", "/limits", {"HR": limits})
     bed.do("DELETE")
     bed.wait(gap)
     bed.do("PUT", body={"bed": "Bed 3"})
