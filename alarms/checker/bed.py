@@ -82,6 +82,12 @@ class Bed:
         streams = self.streams.get("HR", {}).values()
         return not any(each.last and each.last.value and now < each.missed_by() for each in streams)
 
+    def unused(self, stream: Stream, now: int) -> bool:
+        """Whether a RESP that has only ever been 0 may be an unused channel: there is an oximeter, and it is not low."""
+        if stream.name != "RESP" or stream.in_use or not any(x.in_use for x in self.streams.get("SpO2", {}).values()):
+            return False
+        return not any(self.beyond("SpO2", each, now)[0] for each in self.fresh("SpO2", now))
+
     def beyond(self, name: str, value: float, now: int) -> tuple[Condition | None, bool]:
         """The limit that a value is beyond, if any, and whether it is beyond the extreme one."""
         limits = self.limits.get(name, NO_LIMITS)

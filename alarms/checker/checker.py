@@ -117,7 +117,7 @@ class Checker:
         bed = self._bed
         bed.troubled_at = self._act(now)
         expires = now + round((7200 if seconds is None else seconds) * SECOND)
-        names = {each.name for each in bed.all_streams if each.last_valid} if variables is None else variables
+        names = {each.name for each in bed.all_streams if each.in_use} if variables is None else variables
         sensors = {bed.sensor(name) for name in names if bed.catalogue[name].block} | (
             {""} if variables is None else set()
         )
@@ -180,8 +180,7 @@ class Checker:
             late = stream.late(now)
             if reading := stream.take(sample.time, now, value):
                 live.append((stream, reading))
-            second_sender = stream.unheard and stream.unheard.lasted and not stream.unheard.hurried
-            if late or stream.stepped_at == now or (second_sender and not reading):
+            if late or stream.stepped_at == now or stream.shared(now):
                 bed.troubled_at = now
         for stream, reading in live:
             self._judge(stream, reading)
@@ -189,9 +188,10 @@ class Checker:
     def _judge(self, stream: Stream, reading: Reading) -> None:
         bed, now = self._bed, reading.arrival
 
-        if not bed.on_standby(stream.name):
+        if not (bed.on_standby(stream.name) or stream.shared(now) or bed.unused(stream, now)):
             bed.grade(stream.name, reading)
-        if reading.side or (reading.value is None and stream.last_valid) or reading.doubted:
+            stream.in_use |= reading.side is not None and not reading.doubted
+        if reading.side or (reading.value is None and stream.in_use) or reading.doubted:
             bed.troubled_at = now
         if reading.side:
             self._pending += [demand for rule in _AT_A_READING for demand in rule(bed, stream, reading)]

@@ -67,9 +67,9 @@ def well(bed: Bed, event: Event, now: int) -> Findings:
     alarm = event.alarm
     if event.change not in (Change.RAISED, Change.ESCALATED) or alarm.condition not in (*_LIMIT, *_TECHNICAL):
         return
-    streams = [each for each in bed.all_streams if each.last and each.last_valid]
+    streams = [each for each in bed.all_streams if each.in_use]
     troubled = bed.troubled_at is not None and now - bed.troubled_at <= MEMORY
-    if troubled or not streams or any(each.late(now) for each in streams):
+    if troubled or not streams or any(each.late(now) or (each.strays and each.unheard) for each in streams):
         return
     arrivals = [(each, each.last.arrival, each.last.stamp) for each in streams if each.last and not each.cuff]
     excused = {
@@ -104,7 +104,7 @@ def standby_shown(bed: Bed, now: int) -> Findings:
     """7: a standby is shown, lasts through a disconnection 2 minutes later, and ends on a return or at its expiry."""
     for sensor, standby in bed.standbys.items():
         if not {"", sensor} & bed.standbys_shown.keys() and standby.over is None and now < standby.expires:
-            streams = [each for each in bed.all_streams if sensor in ("", bed.sensor(each.name))]
+            streams = [each for each in bed.all_streams if standby.whole_bed or bed.sensor(each.name) == sensor]
             if now == standby.set_at or not any(_worked_since(each, standby.set_at) for each in streams):
                 yield 7, f"The standby of {sensor or 'the bed'} was not on show."
     for sensor in bed.standbys_shown:
@@ -141,7 +141,7 @@ def _worked_since(stream: Stream, set_at: int) -> bool:
     last = stream.last
     if not _settled(stream) or (last and last.arrival >= set_at + 2 * MINUTE):
         return True
-    pairs = pairwise(each for each in stream.readings if each.arrival >= set_at)
+    pairs = [(a, b) for a, b in pairwise(stream.readings) if b.arrival >= set_at]
     return len(stream.arrival_gaps) < 2 or any(
-        b.after_gap or (a.value is None and b.value is not None) for a, b in pairs
+        b.after_gap or b.arrival - a.arrival > 15 * SECOND or (not a.value and b.value) for a, b in pairs
     )

@@ -68,9 +68,12 @@ class Stream:
         # The longest recent time between deliveries, and the silence after which it is no longer keeping its pace.
         self.interval = MINUTE
         self.patience: float = inf
-        # Since the last live reading, and since the last pause in them.
+        # The strays since the last live reading; those that were no repeats; and those that told a different story.
         self.strays: Strays | None = None
         self.unheard: Strays | None = None
+        self.disputed: Strays | None = None
+        # A channel that is not in use may be sent as 0 or -1 for ever.
+        self.in_use = False
         self.stepped_at: int | None = None
         self.changed_at = 0
         self.blank_since: int | None = None
@@ -86,6 +89,11 @@ class Stream:
         if self.last is None or now - self.last.arrival > 1.5 * max(self.arrival_gaps, default=SECOND) + SECOND // 2:
             return None
         return self.last.value
+
+    def shared(self, now: int) -> bool:
+        """Whether a second unnamed sender has been heard in the last minute, so that no reading is sure to be judged."""
+        strays = self.unheard
+        return strays is not None and strays.lasted > 0 and not strays.hurried and now - strays.arrival <= SLOWEST
 
     def late(self, now: int) -> bool:
         return self.last is not None and now - self.last.arrival > self.patience
@@ -105,7 +113,7 @@ class Stream:
                 self.stamp_gaps.append(gap)
         elif self._carries_on(stamp, arrival, value):
             gap = 0 if last is None else arrival - last.arrival
-            self.stepped_at, self.unheard = arrival, None
+            self.stepped_at, self.unheard, self.disputed = arrival, None, None
         else:
             return None
         if last is not None and arrival > last.arrival:
@@ -138,19 +146,26 @@ class Stream:
             self.stepped_at = arrival
         repeat = any(each.stamp == stamp and each.value == value for each in reversed(self.readings))
         if not repeat:
-            if self.unheard is None or arrival - self.unheard.arrival > max(5 * SECOND, 2 * self.interval):
-                self.unheard = Strays(stamp, arrival, stamp, arrival)
-            self.unheard.stamp, self.unheard.arrival = stamp, arrival
+            self.unheard = self._extended(self.unheard, stamp, arrival)
+            live = self.fresh(arrival)
+            if value is not None and (live is None or abs(value - live) > self.variable.margin):
+                self.disputed = self._extended(self.disputed, stamp, arrival)
         if self.strays is None or stamp <= self.strays.stamp:
             self.strays = Strays(stamp, arrival, stamp, arrival)
         self.strays.stamp, self.strays.arrival = stamp, arrival
         return self.strays.lasted >= STEP_COST and not self.strays.hurried
+
+    def _extended(self, strays: Strays | None, stamp: int, arrival: int) -> Strays:
+        if strays is None or arrival - strays.arrival > max(5 * SECOND, 2 * self.interval):
+            return Strays(stamp, arrival, stamp, arrival)
+        return Strays(strays.first_stamp, strays.first_arrival, stamp, arrival)
 
     def _keep(self, reading: Reading) -> None:
         if self.last is None or reading.value != self.last.value or reading.after_gap:
             self.changed_at = reading.arrival
         if reading.value is not None:
             self.last_valid, self.blank_since, self.blank_due = reading, None, None
+            self.in_use |= reading.value not in (0, -1)
         elif self.blank_due is None:
             if self.blank_since is None:
                 self.blank_since = reading.at

@@ -13,7 +13,7 @@ _INVASIVE = ("ABP", "PAP", "CVP")
 
 def lost(bed: Bed, now: int) -> Iterator[Demand]:
     """5: a lost signal is shown within 15 s, at a priority that depends on what it last said."""
-    if not any(each.last_valid and _in_doubt(each, now) for each in bed.all_streams):
+    if not any(each.in_use and _in_doubt(each, now) for each in bed.all_streams):
         return
     live = [name for name in bed.streams if _monitored(bed, name)]
     due = {name: by for name in live if (by := _missed_by(bed, name, now)) is not None}
@@ -29,7 +29,7 @@ def lost(bed: Bed, now: int) -> Iterator[Demand]:
             priority, why = Priority.HIGH, " after extreme readings"
         elif len(due) == len(live) and not bed.standbys_shown and all(_silent(bed, each, now) for each in live):
             priority, why, by = Priority.MEDIUM, " with the whole feed", max(due.values())
-        elif ten and not any(_explains(bed, name, alarm_id) for alarm_id in bed.alarms):
+        elif ten and not last.doubted and not any(_explains(bed, name, alarm_id) for alarm_id in bed.alarms):
             priority, why = Priority.MEDIUM, " while beyond its limit"
         elif now >= (minute := max(by + 45 * SECOND, last.arrival + stream.interval + MINUTE)):
             priority, why, by = Priority.MEDIUM, " for 60 s", minute
@@ -53,13 +53,15 @@ def fault_sounds(bed: Bed, now: int) -> Iterator[Demand]:
 def unjudged(bed: Bed, now: int) -> Iterator[Demand]:
     """6: a sender whose readings cannot be judged rings a technical alarm within 60 s."""
     for stream in bed.all_streams:
-        strays = stream.unheard
+        strays = stream.disputed
         if strays and strays.lasted >= MINUTE and not strays.hurried and now - strays.arrival <= SECOND:
             if bed.on_standby(stream.name):
                 continue
             reason = f"For 60 s, readings of {stream.name} came with stamps that could not be judged"
-            variables = (None, *bed.catalogue.variables)
-            yield Demand(6, now, reason, variables, (Condition.UNJUDGED, Condition.NO_SIGNAL), Priority.LOW)
+            # A limit alarm shows that they were judged after all.
+            conditions = (Condition.UNJUDGED, Condition.NO_SIGNAL, Condition.LOW, Condition.HIGH)
+            variables = (None, stream.name)
+            yield Demand(6, now, reason, variables, conditions, Priority.LOW)
 
 
 def watched(bed: Bed, now: int) -> Iterator[Demand]:
@@ -95,8 +97,11 @@ def still_feeds(bed: Bed, now: int, duration: int) -> Iterator[list[Stream]]:
             feeds.setdefault(stream.source, []).append(stream)
     for streams in feeds.values():
         if all(each.last and each.last.arrival - each.changed_at >= duration for each in streams):
-            # A channel that is not in use may be sent as 0 or -1 for ever.
-            in_use = [each for each in streams if (each.fresh(now) or 0) > 0 and not bed.on_standby(each.name)]
+            in_use = [
+                each
+                for each in streams
+                if each.in_use and each.fresh(now) is not None and not bed.on_standby(each.name)
+            ]
             if len(in_use) >= 3:
                 yield in_use
 
@@ -107,15 +112,17 @@ def _in_doubt(stream: Stream, now: int) -> bool:
 
 
 def _worked(bed: Bed, name: str) -> list[Stream]:
-    return [each for each in bed.streams.get(name, {}).values() if each.last_valid]
+    return [each for each in bed.streams.get(name, {}).values() if each.in_use]
 
 
 def _monitored(bed: Bed, name: str) -> bool:
-    return any(each.last_valid and each.regular for each in bed.streams[name].values()) and not bed.on_standby(name)
+    return any(each.in_use and each.regular for each in bed.streams[name].values()) and not bed.on_standby(name)
 
 
 def _missed_by(bed: Bed, name: str, now: int) -> int | None:
     """When the variable's loss had to be on show, if that time has come. It is lost only when all its sources are."""
+    # When part of a lost feed returns, the rest has the usual time to follow.
+    returned = bed.ended_at.get((None, Condition.NO_SIGNAL, Priority.LOW))
     due = 0
     for stream in _worked(bed, name):
         if (missed := stream.missed_by()) > now:
@@ -125,6 +132,8 @@ def _missed_by(bed: Bed, name: str, now: int) -> int | None:
             due = max(due, stream.strays.first_arrival + STEP_COST + stream.interval)
         if (resumed := bed.resumed_at.get(bed.sensor(name))) is not None:
             due = max(due, resumed + 15 * SECOND + stream.interval * 5 // 2)
+        if returned is not None and now < returned + 15 * SECOND + stream.interval * 5 // 2:
+            return None
     return due if due <= now else None
 
 
