@@ -16,6 +16,7 @@ AHEAD_MS = 5_000
 BATCH_MS = 65_000
 
 _REMEMBERED = 5
+_PROMPT_GAPS = [STEP_MS] * _REMEMBERED
 # One long gap at the start is more likely an outage than a cadence.
 FIRST_GAP_MS = 300_000
 _SLOWEST_MS = 3_600_000
@@ -42,41 +43,33 @@ class Cadence:
 
     `interval` is the usual time between its readings. It takes four slow gaps in five to slow it, so outages do not.
     `pause` is the longest recent wait for a batch of readings, and 0 for a sender that does not save them up.
+
+    From those follow `freshness`, how long a reading speaks for the present; `silence`, how long a stretch of data
+    without a reading means that the signal is lost; and `patience`, the same by the server's clock.
     """
 
-    __slots__ = ("gaps", "interval", "pause")
+    __slots__ = ("freshness", "gaps", "interval", "patience", "pause", "silence")
 
     def __init__(self, gaps: Sequence[int] = (), interval: int = STEP_MS, pause: int = 0) -> None:
         self.gaps, self.interval, self.pause = list(gaps), interval, pause
+        self._derive()
 
     @property
     def prompt(self) -> bool:
         """Whether another prompt report would change nothing."""
-        return self.gaps == [STEP_MS] * _REMEMBERED
-
-    @property
-    def silence(self) -> int:
-        """How long a stretch of data without a reading means that the signal is lost."""
-        return max(SILENCE_MS, self.interval * 5 // 2)
-
-    @property
-    def patience(self) -> int:
-        """Likewise by the server's clock, which has to wait for the next batch."""
-        return max(self.silence, min(self.pause * 3 // 2, self.pause + SILENCE_MS))
-
-    @property
-    def freshness(self) -> int:
-        """How long a reading speaks for the present."""
-        return max(3 * STEP_MS, self.interval * 3 // 2)
+        return self.gaps == _PROMPT_GAPS
 
     def assume(self, interval: int) -> None:
         """Take a sender's word for its interval, until it has shown one."""
         if not self.gaps:
             self.gaps = [min(max(interval, STEP_MS), _SLOWEST_MS)] * _REMEMBERED
             self.interval = self.gaps[0]
+            self._derive()
 
     def observe(self, gap: int, waited: int) -> None:
         """Take the time since the last report, by the sender's clock and by the server's."""
+        if gap <= PROMPT_MS and waited <= PROMPT_MS and self.prompt and not self.pause:
+            return
         self.gaps = [*self.gaps[1 - _REMEMBERED :], STEP_MS if gap <= PROMPT_MS else min(gap, _SLOWEST_MS)]
         if len(self.gaps) > 1 or gap <= FIRST_GAP_MS:
             self.interval = sorted(self.gaps)[len(self.gaps) // 3]
@@ -86,6 +79,12 @@ class Cadence:
             # One outage whose data came afterwards must not leave a prompt feed loosely watched.
             fading = self.pause // 2 if waited <= gap + PROMPT_MS else self.pause
             self.pause = fading if fading > PROMPT_MS else 0
+        self._derive()
+
+    def _derive(self) -> None:
+        self.freshness = max(3 * STEP_MS, self.interval * 3 // 2)
+        self.silence = max(SILENCE_MS, self.interval * 5 // 2)
+        self.patience = max(self.silence, min(self.pause * 3 // 2, self.pause + SILENCE_MS))
 
     def due(self, lasted: int, bound: int) -> bool:
         """Whether this may be the last reading before `bound` has passed, allowing for jitter."""

@@ -91,6 +91,8 @@ class _Doubt:
     score: float
     updated: int
     clear_at: int = NEVER
+    # That of the last row that was too old to be live.
+    lag: int = 0
 
 
 class Clocks:
@@ -116,7 +118,7 @@ class Clocks:
         # Without None, whose hash differs between processes.
         fingerprint = hash((row.time, *filter(None, raw.values()))) & 0xFFFF
         row.shift = self.shifts.get(sender, 0)
-        at, doubt = row.at, None
+        at, doubt = row.time + row.shift, None
         usual = -AHEAD_MS <= received - at <= DELAYED_MS
         for lane in lanes:
             if at - lane.at <= SAME_STEP_MS:
@@ -166,7 +168,7 @@ class Clocks:
             if moved or (not seen and lane.ran_ahead(at, received)):
                 rivals[name] = 0 if moved else _CLEAR_SIGN
                 lane.at, lane.valid_at = min(lane.at, at - STEP_MS), min(lane.valid_at, at - STEP_MS)
-            elif not seen and (_is_live(at, received) or len(late) < len(lanes)):
+            elif not seen and (_is_live(at, received) or len(late) < len(lanes) or self._keeps_pace(lane, row, names)):
                 rivals[name] = _rivalry(lane, at, value, names)
             if moved or self._is_next(lane, at, value, received):
                 lane.leapt_from = lane.at if at - max(lane.at, received) > SILENCE_MS else None
@@ -182,10 +184,18 @@ class Clocks:
 
     def _is_next(self, lane: Lane, at: int, value: float | None, received: int) -> bool:
         if lane.variable.block is None and received - at > _STALE_MS:
-            newest = max((each.at for each in self.lanes if each.variable.block), default=NEVER)
+            newest = max((each.at for each in self.lanes), default=NEVER)
             if newest - at > _STALE_MS:
                 return False
         return lane.follows(at, value, received)
+
+    def _keeps_pace(self, lane: Lane, row: Row, names: str) -> bool:
+        """Whether old rows, unlike the live ones beside them, come at the pace of the clock. Backfill is quicker."""
+        if names == lane.names or lane.variable.block is None:
+            return False
+        doubt, lag = self._doubts.setdefault(lane.variable.name, _Doubt(0, NEVER)), row.received - row.time
+        before, doubt.lag = doubt.lag, lag
+        return abs(lag - before) <= SAME_STEP_MS
 
     def _is_slow(self, lanes: Sequence[Lane], row: Row) -> bool:
         """Whether a sender has been behind from the first, beside another that is on time: its clock, not a delay."""
@@ -197,15 +207,17 @@ class Clocks:
         """Follow a sender whose rows do not fit, and move it to its arrival once it has kept pace."""
         received, trial = row.received, self._trials.get(sender)
         lag = received - row.time
+        lasted = 0 if trial is None else received - trial.began
+        # The later rows of a batch say nothing of the pace.
+        delivered = trial is not None and received - trial.received > (0 if lasted >= _TRIAL_MS else SAME_STEP_MS)
         if (
             trial is None
             or row.time <= trial.time
             or any(trial.began <= lane.arrived <= received for lane in late)
-            or (received - trial.received > SAME_STEP_MS and abs(lag - trial.first_lag) > _drift(trial, received))
+            or (delivered and abs(lag - trial.first_lag) > max(AHEAD_MS, _PACE * lasted))
         ):
             self._trials[sender] = _Trial(received, lag, lag, row.time, received)
             return False
-        lasted, delivered = received - trial.began, received - trial.received > SAME_STEP_MS
         trial.least_lag, trial.time, trial.received = min(trial.least_lag, lag), row.time, received
         # Old data sent between two live readings of a slow feed is no step.
         overdue = all(abs(received - lane.arrived) > min(lane.pause, BATCH_MS) * 3 // 2 for lane in late)
@@ -269,11 +281,6 @@ class Clocks:
 
 def _is_live(at: int, received: int) -> bool:
     return -AHEAD_MS <= received - at <= _LIVE_MS
-
-
-def _drift(trial: _Trial, received: int) -> float:
-    """How far a lag may stray before it is no jitter, but another clock or a burst."""
-    return max(AHEAD_MS, _PACE * (received - trial.began))
 
 
 def _rivalry(lane: Lane, at: int, value: float | None, names: str) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 
 from alarms.alarm import Condition
 from alarms.blocks import NEVER
+from alarms.cadence import Cadence
 from alarms.catalogue import Catalogue
 from alarms.clocks import Clocks
 from alarms.limits import OFF, Fields, Limits, overlaid
@@ -78,7 +79,7 @@ def _block(saved: list[Any]) -> list[Any]:
 
 def _track(track: Track, saved: list[Any], known: Mapping[str, Any], now: int) -> list[Any]:
     newest, track.at, track.valid_at, track.value, good, heard, (gaps, interval), watches = saved
-    track.cadence.gaps, track.cadence.interval = list(gaps), interval
+    track.cadence = Cadence(gaps, interval)
     track.filtered, track.first_batch, track.names = True, None, track.name
     track.reports = min(len(gaps) + 1, 3) if track.at != NEVER else 0
     track.arrived = heard[2] + track.at - heard[0] if heard else now
@@ -104,9 +105,8 @@ def _track(track: Track, saved: list[Any], known: Mapping[str, Any], now: int) -
 
 def _watch(track: Track, condition: Condition, saved: list[Any]) -> Watch:
     score, onset, beyond_since, extreme_since, inside, calm, run, worst, monitor_since, spared, *depth = saved
-    # The watch's clock carries on from the timeline, by which version 1 counted.
     watch = Watch(track.variable, condition, guaranteed=True)
-    watch.clock, watch.beyond = track.valid_at, beyond_since is not None
+    watch.beyond = beyond_since is not None
     watch.monitor = Monitor(round(run * 1000), monitor_since, spared)
     confirmed = Confirmed(score, onset, track.valid_at, run, worst, *depth)
     for rule in (Extreme(extreme_since), Bounded(beyond_since), confirmed, Unrecovered(inside, calm)):

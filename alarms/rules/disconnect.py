@@ -63,6 +63,6 @@ def _falling_since(track: Track, at: int) -> int:
     """A fall through the extreme limit is the same event, and its 10 s have already begun."""
     watch = track.watches.get(Condition.LOW)
     extreme = watch and watch.rules.get(Extreme)
-    if not (watch and extreme) or extreme.since is None or at - track.valid_at > track.cadence.freshness:
+    if not extreme or extreme.since is None or at - track.valid_at > track.cadence.freshness:
         return at
-    return track.valid_at - (watch.clock - int(extreme.since))
+    return int(extreme.since) + track.stepped

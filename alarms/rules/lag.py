@@ -7,7 +7,7 @@ from alarms.alarm import Condition, Finding, Priority
 from alarms.blocks import Row
 from alarms.board import Board
 from alarms.cadence import BATCH_MS, DELAYED_MS, PROMPT_MS
-from alarms.rules.track import Track
+from alarms.rules.track import Track, Tracks
 
 # Less than the threshold, so that a feed that hovers at it rings once.
 _CATCHING_UP_MS = 10_000
@@ -18,10 +18,10 @@ _CONFIRM_MS = 6_000
 class Lag:
     """`behind` has, for each sender that is delayed: when it is to ring, when it counts as gone, and its lag."""
 
-    __slots__ = ("_board", "behind")
+    __slots__ = ("_board", "_tracks", "behind")
 
-    def __init__(self, board: Board) -> None:
-        self._board = board
+    def __init__(self, tracks: Tracks, board: Board) -> None:
+        self._tracks, self._board = tracks, board
         self.behind: dict[str, Sequence[int]] = {}
 
     def observe(self, row: Row, tracks: Sequence[Track]) -> None:
@@ -32,11 +32,17 @@ class Lag:
             sender, cadence = row.source or watched[0].name, watched[0].cadence
             allowed = DELAYED_MS + (cadence.interval if cadence.interval > PROMPT_MS else 0)
             if lag > allowed - _CATCHING_UP_MS * (sender in self.behind):
-                fell_behind = lag > allowed + BATCH_MS and 0 < watched[0].at >= watched[0].arrived - allowed
-                due = self.behind[sender][0] if sender in self.behind else now + _CONFIRM_MS * (not fell_behind)
+                due = self.behind[sender][0] if sender in self.behind else now + self._grace(watched[0], lag - allowed)
                 self.behind[sender] = (due, now + cadence.patience, lag)
             else:
                 self.behind.pop(sender, None)
+
+    def _grace(self, track: Track, excess: int) -> int:
+        """How long a sender must stay behind to ring."""
+        if _is_on_time(track):
+            return 0 if excess > BATCH_MS else _CONFIRM_MS
+        # Beside one that is on time it is more likely a slow clock, which its next delivery will show.
+        return _CONFIRM_MS + BATCH_MS * any(map(_is_on_time, self._tracks))
 
     def check(self, now: int) -> None:
         # A delayed sender that has stopped is a matter for no_signal.
@@ -54,3 +60,7 @@ class Lag:
 
     def restore(self, state: dict[str, Any]) -> None:
         self.behind = dict(state)
+
+
+def _is_on_time(track: Track) -> bool:
+    return track.reports > 0 and track.arrived - track.at <= DELAYED_MS

@@ -32,31 +32,31 @@ class LimitAlarms:
             alarm, watch = self._board.ongoing(track.name, side.condition), track.watches.get(side.condition)
             depth = side.sign * (track.good - side.limit)
             level_depth = side.sign * (level - side.limit) if level == level else depth
+            uneventful = depth <= 0 and alarm is None and (level_depth <= 0 or self._guaranteed)
+            if uneventful and (watch is None or watch.dormant):
+                continue
             if watch is None:
-                if depth <= 0 and alarm is None and (level_depth <= 0 or self._tracks.profile.guaranteed):
-                    continue
                 watch = track.watches[side.condition] = Watch(track.variable, side.condition, self._guaranteed)
-            else:
-                watch.clock += gap
             evidence = self._evidence(track, side, track.arrived) if depth > 0 else _NO_EVIDENCE
             extreme = side.is_extreme(track.good)
             after_gap = gap >= track.cadence.silence and track.block is not None
             tuning = self._tracks.profile.confirmation or _UNTUNED
             reading = Reading(
-                side, track.at, watch.clock, _weight(track, gap), after_gap, track.cadence, track.good, level, depth,
+                side, track.at, track.clock, _weight(track, gap), after_gap, track.cadence, track.good, level, depth,
                 level_depth, extreme, evidence, tuning, alarm,
             )  # fmt: skip
             armed = depth <= 0 or self._is_armed(track, side)
             watch.judge(reading, armed)
-            if watch.excuse and track.readings and not (alarm and alarm.priority is Priority.HIGH):
+            # Once a 0 has rung as an arrest, a flicker of pulse does not make it a fault.
+            if watch.excuse and track.readings and not (alarm and alarm.value == track.good == 0):
                 self.faults.excuse(track, watch)
             ringing = self._settle(track, side.condition, track.arrived)
             if news := watch.monitor.follow(reading, armed and not (watch.excuse and track.good == 0), ringing):
                 self._board.monitor_alarms.append(news)
             pending |= watch.beyond and not ringing
             excused |= watch.excuse is not None
-            if watch.idle:
-                del track.watches[side.condition]
+            if depth <= 0 and not ringing:
+                watch.rest()
         if self.faults.episodes and not excused:
             self.faults.trust(track)
         return pending
@@ -71,6 +71,13 @@ class LimitAlarms:
     def deadlines(self, now: int) -> list[int]:
         """When to `review` next."""
         return [due for track, _, _ in self._excused(now) for due in self.witnesses.deadlines(track) if due > now]
+
+    def forget_spent(self) -> None:
+        for track in self._tracks:
+            if track.watches:
+                track.watches = {
+                    side: watch for side, watch in track.watches.items() if not watch.is_spent(track.clock)
+                }
 
     def end(self, name: str, at: int, conditions: tuple[Condition, ...] = (Condition.LOW, Condition.HIGH)) -> None:
         """Stop watching a variable, and end what is on."""
@@ -137,7 +144,7 @@ class LimitAlarms:
         self._board.state(track.name, condition, finding, track.at, now)
         if before and not finding:
             for watch in watches.values():
-                watch.alarm_ended()
+                watch.alarm_ended(before.priority)
         return finding is not None
 
 

@@ -57,8 +57,10 @@ class Lost:
         silent = {name: each for name, each in expected.items() if each[1] >= 0}
         if silent:
             # A slower variable was last heard up to its interval before the rest of a feed that has stopped.
-            last_word = min(overdue + track.cadence.patience for track, overdue in expected.values())
-            whole = any(last_word >= _quiet_part(track, overdue) for track, overdue in silent.values())
+            together = (
+                min(track.cadence.silence - track.cadence.interval for track, _ in silent.values()) - _TOGETHER_MS
+            )
+            whole = all(self._silent_for(track, now) >= together for track, _ in expected.values())
             self._gather([track for track, _ in (expected if whole else silent).values()], silent, whole)
             for loss in self.losses:
                 if members := [silent[name] for name in loss.members if name in silent]:
@@ -69,6 +71,15 @@ class Lost:
 
     def deadlines(self, now: int) -> list[int]:
         """The server's times at which a tick would raise or escalate an alarm. `now` is that of the last check."""
+        if not (self.losses or self._standbys.sensors or len(self._tracks.sources) > 1):
+            # Nearly always this. A tick that finds nothing does no harm.
+            due = [
+                each.valid_arrived + each.cadence.patience
+                for each in self._tracks
+                if each.block and each.good == each.good
+            ]
+            if due and min(due) > now:
+                return due
         due = []
         for name, (track, overdue) in self._expected(now, None).items():
             loss = self.loss_of(name)
@@ -111,11 +122,9 @@ class Lost:
         """For each variable that should be coming, its best source and how long overdue that is."""
         tracks = [track for track in self._tracks if track.block and track.reports]
         # A value entered by hand is no feed, and a channel that was never valid is not in use: unless that is all.
-        chosen = (
-            [track for track in tracks if _is_a_feed(track) or _was_beyond(track)]
-            if any(map(_is_a_feed, tracks))
-            else [track for track in tracks if track.readings] or [track for track in tracks if track.sides]
-        )
+        chosen = [each for each in tracks if _is_a_feed(each)] or [each for each in tracks if each.readings]
+        chosen = chosen or [each for each in tracks if each.sides]
+        chosen += [each for each in tracks if each.watches and each not in chosen and _was_beyond(each)]
         expected: dict[str, tuple[Track, int]] = {}
         for track in chosen:
             if not (self._standbys.sensors and self._standbys.covers(track.sensor)):
@@ -133,11 +142,15 @@ class Lost:
         if at is not None:
             # Data that was held up arrives a sender at a time, and has not got as far as the server's clock.
             overdue = min(overdue, at - track.valid_at - cadence.silence)
-        overdue = max(overdue, self._tracks.age(track, track.valid_at) - cadence.silence)
+        if track.valid_arrived != now or track.valid_at != at:
+            overdue = max(overdue, self._tracks.age(track, track.valid_at) - cadence.silence)
         # A slow feed that says it has no reading need not be waited for.
         if track.value is None or not track.lowest <= track.value <= track.highest:
             overdue = max(overdue, track.at - track.valid_at - max(SILENCE_MS, cadence.interval * 4 // 5))
         return min(overdue, now - self.waits[track.name]) if track.name in self.waits else overdue
+
+    def _silent_for(self, track: Track, now: int) -> int:
+        return max(now - track.valid_arrived, self._tracks.age(track, track.valid_at))
 
     def _gather(self, stopped: Sequence[Track], silent: dict[str, tuple[Track, int]], whole: bool) -> None:
         """Put each variable that has stopped in a loss."""
@@ -169,7 +182,8 @@ class Lost:
         if alarm and loss.back_since is not None and priority is not Priority.LOW and track.name == loss.lead:
             # It was back, and whoever acknowledged it then has not seen this.
             loss.back_since, again = None, alarm.soundings if alarm.acknowledged_by else None
-        at = now - overdue if by_data and alarm is None else now
+        # In a recording, a gap is seen only at its end.
+        at = now - min(overdue, max(track.at - track.valid_at - track.cadence.silence, 0)) * (by_data and alarm is None)
         onset = track.valid_at if track.readings else at - SILENCE_MS
         finding = Finding(priority, onset, value, None, ", ".join(loss.members), worse_than=again)
         self._board.state(loss.lead, Condition.NO_SIGNAL, finding, at, at)
@@ -219,16 +233,10 @@ def _was_beyond(track: Track) -> bool:
     return any(watch.beyond for watch in track.watches.values())
 
 
-def _quiet_part(track: Track, overdue: int) -> int:
-    """How long everything must have been silent, to have stopped together with this track."""
-    cadence = track.cadence
-    return min(overdue, 0) + cadence.patience - max(cadence.interval, cadence.pause) - _TOGETHER_MS
-
-
 def _steps(track: Track) -> tuple[int, int, int]:
     """How long overdue a track is when it is shown, when a whole feed is medium, and when any loss is.
 
     A first delivery that covers a stretch of time may be a batch, whose successor is not due yet.
     """
     batch = max(min((track.first_batch or 0) * 3 // 2, BATCH_MS + SILENCE_MS) - SILENCE_MS, 0)
-    return 0, batch, _MEDIUM_AFTER_MS
+    return 0, batch, max(_MEDIUM_AFTER_MS, batch)

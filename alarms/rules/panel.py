@@ -37,7 +37,7 @@ class Rules:
         self.standbys = Standbys(tracks)
         self.lost = Lost(tracks, self.standbys, board)
         self.awaited = Awaited(tracks, self.standbys, self.lost, board)
-        self.lag = Lag(board)
+        self.lag = Lag(tracks, board)
         self.newest = NEVER
         self.now: int | None = None
         # The times, on the timeline and the server's clock, before which the feed as a whole needs no looking at.
@@ -81,7 +81,7 @@ class Rules:
                 track.names, track.shift = names, row.shift
                 track.recent.append(value)
             else:
-                if not track.reports:
+                if not track.reports and track.block and track.sides:
                     self.lost.waits.setdefault(track.name, now + SILENCE_MS)
                 track.report(row, value, names)
                 notable.append(track)
@@ -190,6 +190,7 @@ class Rules:
 
     def _check_feed(self, now: int, at: int) -> None:
         wait = min(self.lost.check(now, at) or inf, check_frozen(self.tracks, self.board, now), SILENCE_MS)
+        self.limits.forget_spent()
         if self.awaited.since:
             self.awaited.check(now)
             wait = min([wait, *(due - now for due in self.awaited.deadlines())])

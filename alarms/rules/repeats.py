@@ -17,6 +17,7 @@ class Tally:
 
     total_ms: ClassVar[int]
     window_ms: ClassVar[int]
+    priority: ClassVar[Priority] = Priority.MEDIUM
 
     runs: list[list[int]] = field(default_factory=list)
     running: bool = False
@@ -44,6 +45,9 @@ class Tally:
             waits = (later[0] - earlier[1] for earlier, later in pairwise(self.runs))
             self.held_until = end + round(max(waits) * _LATER) + _LATER_MS
         return reading.cadence.due(self._total(max(opens, self.heard_until)) - reading.weight, self.total_ms)
+
+    def remembers(self, clock: int) -> bool:
+        return bool(self.runs) and self.runs[-1][1] > clock - self.window_ms
 
     def holds(self, reading: Reading) -> bool:
         """Whether an alarm that is on belongs to a pattern that is not over."""
@@ -78,7 +82,7 @@ class Repeats(Tally):
 class ExtremeRepeats(Tally):
     """15 s in all beyond an extreme limit within 2 minutes is high priority."""
 
-    total_ms, window_ms = 15_000, 120_000
+    total_ms, window_ms, priority = 15_000, 120_000, Priority.HIGH
 
     def judge(self, reading: Reading) -> Finding | None:
         if self.add(reading, reading.extreme and not reading.evidence.excuse):

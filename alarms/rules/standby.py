@@ -59,7 +59,7 @@ class Standbys:
     def hear(self, reports: Sequence[tuple[Track, bool]], now: int) -> list[str]:
         """Take a row's tracks before they do, each with whether it is valid. Returns the sensors that are back."""
         bed, ended = self.sensors.get(BED), []
-        spoke = max(track.arrived for track in self._tracks if track.block or not bed) if reports else now
+        spoke = max((track.arrived for track in self._tracks if track.block or not bed), default=now)
         had_reading = max((track.valid_arrived for track in self._tracks if track.block and track.readings), default=0)
         for track, valid in reports:
             patience, standby = track.cadence.patience, self.sensors.get(track.sensor)

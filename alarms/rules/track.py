@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from math import inf, nan
 from operator import attrgetter
 from typing import Any
@@ -19,11 +20,11 @@ from alarms.rules.watch import Watch
 # Further sources share the tracks of the unnamed, until one has been silent for long enough to make way.
 _MAX_SOURCES, _GONE_MS = 32, 600_000
 # The readings that rules look back on, to see what a sensor showed before.
-_RECENT = {"PULSE": 15, "ABP_M": 30}
+_RECENT = {"PULSE": 15, "ABP_S": 2, "ABP_M": 30, "ABP_D": 30}
 
 _SAVED = (
     "filtered", "at", "arrived", "value", "names", "reports", "valid_at", "valid_arrived", "good", "readings", "level",
-    "level_at", "changed_at", "valid_since", "shift", "first_batch",
+    "level_at", "changed_at", "valid_since", "shift", "stepped", "first_batch",
 )  # fmt: skip
 _saved = attrgetter(*_SAVED)
 
@@ -53,7 +54,8 @@ class Track:
         self.names = ""
         # How many reports and valid readings it has had, counted only as far as that matters.
         self.reports = self.readings = 0
-        self.shift = 0
+        # The shift of its last row, and how far its clock has stepped in all.
+        self.shift = self.stepped = 0
         # The time covered by its first delivery, until a second shows its pace.
         self.first_batch: int | None = 0
         self.recent: deque[float] = deque(maxlen=_RECENT.get(self.name, 0))
@@ -88,7 +90,8 @@ class Track:
         self.prompt_ms = -inf
 
     def settle(self) -> None:
-        if not self.watches and self.cadence.prompt and self.readings > 2 and self.first_batch is None:
+        dormant = all(watch.dormant for watch in self.watches.values())
+        if dormant and self.cadence.prompt and self.readings > 2 and self.first_batch is None:
             self.prompt_ms = SAME_STEP_MS // 2 if self.cadence.pause else PROMPT_MS
 
     def report(self, row: Row, value: float | None, names: str) -> None:
@@ -105,7 +108,7 @@ class Track:
                 cadence.observe(gap, waited)
             if self.first_batch is not None:
                 span = self.first_batch + gap
-                self.first_batch = span if waited <= SAME_STEP_MS and span <= BATCH_MS else None
+                self.first_batch = span if waited <= gap // 2 and span <= BATCH_MS else None
         self.at, self.arrived, self.value, self.names, self.shift = at, row.received, value, names, row.shift
         self.reports = min(self.reports + 1, 3)
         self.stir()
@@ -115,6 +118,7 @@ class Track:
         batched = self.cadence.pause or self.first_batch
         passed = self.cadence.interval if batched else max(waited, self.cadence.interval)
         passed = min(passed, gap) if leapt else passed
+        self.stepped += gap - passed
         timed = (self.valid_at, self.changed_at, self.valid_since)
         self.valid_at, self.changed_at, self.valid_since = (time + (gap - passed) * (time != NEVER) for time in timed)
         return passed
@@ -135,6 +139,11 @@ class Track:
             self.readings = min(self.readings + 1, 3)
         self.recent.append(value)
         return gap
+
+    @property
+    def clock(self) -> int:
+        """The time of its last valid reading, with the steps of its sender's clock taken out."""
+        return self.valid_at - self.stepped
 
     @property
     def is_valid(self) -> bool:
@@ -188,7 +197,7 @@ class Tracks:
         self.clocks = Clocks()
 
     def __iter__(self) -> Iterator[Track]:
-        return (track for tracks in self.variables.values() for track in tracks)
+        return chain.from_iterable(self.variables.values())
 
     def of_row(self, row: Row) -> dict[str, Track]:
         """The tracks of a row's source, among them one for each of its variables."""
@@ -231,9 +240,11 @@ class Tracks:
 
     def age(self, track: Track, since: int) -> int:
         """How far the data that a track came with has run on since a time."""
-        own = self.sources[track.source]
-        mates = (own[name] for name in track.names.split(",") if name in own)
-        return max((min(mate.at, mate.arrived + AHEAD_MS) - since for mate in mates), default=0)
+        own, newest = self.sources[track.source], since
+        for name in track.names.split(","):
+            if (mate := own.get(name)) and mate.at > newest:
+                newest = max(newest, min(mate.at, mate.arrived + AHEAD_MS))
+        return newest - since
 
     def _make_room(self, source: str, now: int) -> bool:
         """Whether a new source can have tracks of its own, if need be those of one that has gone."""

@@ -49,9 +49,10 @@ class Watch:
 
     `finding` is what the rules made of the last reading, and `excuse` why another sensor blames that on this one.
     `extremes` has a bit for each of the last ten readings that was extreme, and `beyond` says if the last was beyond.
+    A `dormant` watch only remembers past runs, and readings inside the limit are nothing to it.
     """
 
-    __slots__ = ("beyond", "clock", "excuse", "extremes", "finding", "monitor", "rules")
+    __slots__ = ("beyond", "dormant", "excuse", "extremes", "finding", "monitor", "rules")
 
     def __init__(self, variable: Variable, condition: Condition, guaranteed: bool) -> None:
         kinds = (*_SOME_SIDES.get((variable.name, condition), ()), *_EVERY_SIDE) if guaranteed else (Bare,)
@@ -59,22 +60,28 @@ class Watch:
         self.monitor = Monitor()
         self.finding: Finding | None = None
         self.excuse: str | None = None
-        self.clock = self.extremes = 0
-        self.beyond = False
+        self.extremes = 0
+        self.beyond = self.dormant = False
 
-    @property
-    def idle(self) -> bool:
+    def rest(self) -> None:
+        """Become dormant, if nothing is going on."""
+        if self.finding or self.excuse or self.extremes or self.monitor.run or self.monitor.since is not None:
+            return
+        if not any(
+            rule.running if isinstance(rule, Tally) else getattr(rule, "score", 0) for rule in self.rules.values()
+        ):
+            self.dormant = True
+            self._renew()
+
+    def is_spent(self, clock: int) -> bool:
         """Whether a new watch would do as well."""
-        if self.finding or self.beyond or self.extremes or self.monitor.since is not None:
-            return False
-        remembering = (
-            rule.runs if isinstance(rule, Tally) else getattr(rule, "score", 0) for rule in self.rules.values()
+        return self.dormant and not any(
+            rule.remembers(clock) for rule in self.rules.values() if isinstance(rule, Tally)
         )
-        return not any(remembering)
 
     def judge(self, reading: Reading, armed: bool) -> None:
         """Ask every rule. Unless `armed` they only count, and hold an alarm that is on."""
-        excuse = reading.evidence.excuse
+        excuse, self.dormant = reading.evidence.excuse, False
         if self.excuse and reading.depth <= 0:
             # The run was the sensor's fault to its end, and is no head start for the next.
             self.rules[Confirmed] = Confirmed()
@@ -86,14 +93,16 @@ class Watch:
             # Raw readings can ring before the estimate has left the normal range, and that is no recovery.
             self.rules[Unrecovered].inside = 0.0
 
-    def alarm_ended(self) -> None:
-        """Count afresh towards the next alarm."""
+    def alarm_ended(self, priority: Priority) -> None:
+        """Count afresh towards the next alarm, except what is more urgent than this one ever was."""
         self.finding = None
-        for kind, rule in self.rules.items():
-            if isinstance(rule, Tally):
-                rule.heard_until = max(self.clock, rule.runs[-1][1] if rule.runs else 0)
-            else:
-                self.rules[kind] = kind()
+        self._renew()
+        for rule in self.rules.values():
+            if isinstance(rule, Tally) and rule.runs and rule.priority.rank <= priority.rank:
+                rule.heard_until = rule.runs[-1][1]
+
+    def _renew(self) -> None:
+        self.rules = {kind: rule if isinstance(rule, Tally) else kind() for kind, rule in self.rules.items()}
 
     def limit_loosened(self, side: Side, last: float) -> None:
         """Forget what only the old limit counted, so that an alarm which the new one does not support ends at once."""
@@ -105,12 +114,12 @@ class Watch:
         self.beyond, self.extremes = False, 0
 
     def save(self) -> list[Any]:
-        rules = {kind.__name__: _state(rule) for kind, rule in self.rules.items()}
+        rules = {kind.__name__: _state(rule) for kind, rule in self.rules.items() if rule != kind()}
         finding = self.finding and list(self.finding)
-        return [self.clock, self.beyond, self.extremes, self.excuse, finding, _state(self.monitor), rules]
+        return [self.dormant, self.beyond, self.extremes, self.excuse, finding, _state(self.monitor), rules]
 
     def restore(self, state: list[Any]) -> None:
-        self.clock, self.beyond, self.extremes, self.excuse, finding, monitor, rules = state
+        self.dormant, self.beyond, self.extremes, self.excuse, finding, monitor, rules = state
         if finding:
             priority, onset, value, limit, detail, source, worse_than = finding
             self.finding = Finding(Priority(priority), onset, value, limit, detail, Source(source), worse_than)

@@ -11,6 +11,8 @@ from alarms.rules.track import Track, Tracks, sensor_of
 
 _UNWATCHED_MS = 300_000
 _FROZEN_VARIABLES = 3
+# Fewer equal readings of a slow feed can be chance.
+_FROZEN_READINGS = 10
 _INVASIVE = ("arterial", "pulmonary", "venous")
 
 
@@ -103,4 +105,6 @@ def check_frozen(tracks: Tracks, board: Board, now: int) -> int:
 
 
 def _time_left(feed: Sequence[Track]) -> int:
-    return max(_UNWATCHED_MS - (track.at - track.changed_at + track.cadence.interval) for track in feed)
+    quickest = min(track.cadence.interval for track in feed)
+    still = min(track.at - track.changed_at + track.cadence.interval for track in feed)
+    return max(_UNWATCHED_MS, _FROZEN_READINGS * quickest) - still

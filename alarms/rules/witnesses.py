@@ -20,8 +20,8 @@ _SAMPLING_MS = 180_000
 _STEADY_READINGS, _STEADY_BPM = 10, 15
 # An ECG that misses beats counts a good part fewer than the pulse. A smaller difference is the two sensors' averaging.
 _REFUTING_BPM = 20
-# A line is damped if its pulse pressure is under this, though the mean has moved by less.
-_DAMPED_MMHG, _SAME_MEAN_MMHG = 15, 10
+# A line is damped if its pulse pressure is under this, though the mean has moved by less and diastole has risen.
+_DAMPED_MMHG, _SAME_MEAN_MMHG, _RISEN_MMHG = 15, 10, 5
 
 
 class Witnesses:
@@ -97,11 +97,10 @@ class Witnesses:
         refuting = any(
             each.floor <= each.good <= each.ceiling and each.good - heart.good >= _REFUTING_BPM for each in pulses
         )
-        if side.condition is Condition.LOW and refuting:
-            # Only a steady pulse shows a fault, but one that is shown stands while the pulse stays so far off.
-            watch = heart.watches.get(side.condition)
-            if (watch and watch.excuse) or self._has_steady_pulse(heart, now):
-                return Evidence("heart rate low with a steady pulse: check the leads")
+        # Only a steady pulse shows a fault, but one that is shown stands while the pulse stays so far off.
+        shown = _is_excused(heart, side.condition) or self._has_steady_pulse(heart, now)
+        if side.condition is Condition.LOW and refuting and shown:
+            return Evidence("heart rate low with a steady pulse: check the leads")
         return _NONE
 
     def _on_line(self, track: Track, side: Side, now: int) -> Evidence:
@@ -128,11 +127,12 @@ class Witnesses:
         return full and mean.at - systolic.valid_at <= _SAMPLING_MS
 
     def _is_damped(self, track: Track, swing: float) -> bool:
-        """Whether the pulse pressure has collapsed around a mean that is within its limits. In shock that falls too."""
+        """Whether systole and diastole have closed in on a mean that stays. In shock all three fall."""
         if track.name != "ABP_S" or not 0 <= swing < _DAMPED_MMHG or self._beside(track, "ABP_M") is None:
             return False
-        mean = self._tracks.sources[track.source]["ABP_M"]
-        return mean.floor <= mean.good <= track.good and abs(mean.good - mean.recent[0]) < _SAME_MEAN_MMHG
+        mean, diastolic = (self._tracks.sources[track.source][name] for name in ("ABP_M", "ABP_D"))
+        stays = mean.floor <= mean.good <= track.good and abs(mean.good - mean.recent[0]) < _SAME_MEAN_MMHG
+        return stays and (_is_excused(track, Condition.LOW) or diastolic.good - diastolic.recent[0] >= _RISEN_MMHG)
 
     def _has_steady_pulse(self, judged: Track, now: int) -> bool:
         """Whether the oximeter's pulse has been even and within its limits."""
@@ -159,8 +159,17 @@ class Witnesses:
         return witness.arrived + min(own, max(other, EXTREME_MS))
 
 
+def _is_excused(track: Track, condition: Condition) -> bool:
+    """Whether the reading before was blamed on the sensor."""
+    return condition in track.watches and track.watches[condition].excuse is not None
+
+
 def _is_flush(track: Track, swing: float) -> bool:
-    return 0 <= swing < _FULL_PULSE_MMHG and track.good > _FLUSH_MMHG
+    """Whether a pressure is high and flat, or is falling steeply from that."""
+    ebbing = len(track.recent) > 1 and track.recent[-2] - track.good >= _FULL_PULSE_MMHG
+    return (0 <= swing < _FULL_PULSE_MMHG and track.good > _FLUSH_MMHG) or (
+        ebbing and _is_excused(track, Condition.HIGH)
+    )
 
 
 def _has_followed(pulses: Sequence[float], side: Side) -> bool:
