@@ -10,23 +10,18 @@ _MOST_CODINGS = 16
 
 def objects(value: Any) -> list[Document]:
     """The objects of an array, or the one object that stands where an array should."""
-    if value is None:
-        return []
-    return [each for each in (value if isinstance(value, list) else [value]) if isinstance(each, dict)]
+    if type(value) is list:
+        return [each for each in value if type(each) is dict]
+    return [value] if type(value) is dict else []
 
 
-def member(node: Any, *path: str) -> Any:
-    for name in path:
-        if not isinstance(node, dict):
-            return None
-        node = node.get(name)
-    return node
+def member(node: Any, name: str) -> Any:
+    return node.get(name) if type(node) is dict else None
 
 
-def text(node: Any, *path: str) -> str:
-    """The string at this path, of bounded length and fit to be encoded. Anything else reads as empty."""
-    value = member(node, *path)
-    if not isinstance(value, str):
+def text(node: Any, name: str) -> str:
+    """The string of this name, of bounded length and fit to be encoded. Anything else reads as empty."""
+    if type(node) is not dict or type(value := node.get(name)) is not str:
         return ""
     return value[:512] if value.isascii() else value[:512].encode(errors="replace").decode()
 

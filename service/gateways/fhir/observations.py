@@ -23,13 +23,7 @@ _VOID = ("entered-in-error", "cancelled")
 _NOT_A_PATIENT = frozenset(["test-data", "demo-data", "HTEST", "DEMO", "TEST"])
 _NOT_VALID = frozenset(["invalid", "questionable", "not-available", "calibration-ongoing", "INV", "QUES", "NAV", "CAL"])
 _SETTINGS = frozenset(["MSET", "ASET", "setting"])
-_TIMES = [
-    ("effectiveDateTime",),
-    ("effectiveInstant",),
-    ("effectivePeriod", "end"),
-    ("effectivePeriod", "start"),
-    ("issued",),
-]
+_TIMES = ("effectiveDateTime", "effectiveInstant", "effectivePeriod.end", "effectivePeriod.start", "issued")
 _MOST_NOTES = 16
 
 
@@ -61,7 +55,7 @@ def entries(body: Any, codes: Codes, most: int) -> Iterator[Entry]:
         raise Refusal(413, f"expected at most {most} at once, not {len(listed)}", "entry")
     bundled = references.index(listed)
     for each in listed:
-        if text(each, "request", "method") in ("", "POST", "PUT"):
+        if text(member(each, "request"), "method") in ("", "POST", "PUT"):
             yield _read(member(each, "resource"), text(each, "fullUrl"), bundled, codes)
         else:
             yield Entry(faults=["request.method: expected POST or PUT"])
@@ -76,7 +70,7 @@ def _read(resource: Any, full_url: str, bundled: Mapping[str, Document], codes: 
             entry.faults.append("resourceType: expected a type of resource, such as Observation")
     elif text(resource, "status") in _VOID:
         entry.notes.append(f"ignored: the status is {resource['status']}")
-    elif _flags(resource) & _NOT_A_PATIENT:
+    elif (flags := _flags(resource)) & _NOT_A_PATIENT:
         entry.notes.append("ignored: marked as test or demo data")
     elif resource.get("modifierExtension"):
         entry.faults.append("modifierExtension: none is understood, and so the meaning is not known")
@@ -85,29 +79,33 @@ def _read(resource: Any, full_url: str, bundled: Mapping[str, Document], codes: 
     else:
         resolver = References(resource, full_url, bundled)
         device = resolver.device()
-        entry.device = "".join(filter(str.isprintable, device.name))[:80]
+        entry.device = device.name[:80] if device.name.isprintable() else ascii(device.name)[:80]
         try:
             subject, entry.time = resolver.subject(), _time(resource, entry)
         except ValueError as error:
             entry.faults.append(str(error))
         else:
             entry.subject = subject
-            _read_values(resource, device.is_setting, codes, entry)
+            _read_values(resource, device.is_setting, bool(flags & _NOT_VALID), codes, entry)
     return entry
 
 
 def _time(resource: Document, entry: Entry) -> int:
-    path = next((each for each in _TIMES if member(resource, *each) is not None), _TIMES[0])
-    given = text(resource, *path)
+    for path in _TIMES:
+        parent, _, name = path.rpartition(".")
+        if given := text(resource.get(parent) if parent else resource, name):
+            break
+    else:
+        path = _TIMES[0]
     if len(given) == 10 and re.fullmatch(r"\d{4}-\d\d-\d\d", given):
-        entry.notes.append(f"{'.'.join(path)}: has no time of day, and is taken as midnight UTC")
+        entry.notes.append(f"{path}: has no time of day, and is taken as midnight UTC")
         given += "T00:00:00Z"
     try:
         if "T" not in given.upper():
             raise ValueError("expected a time such as 2026-03-01T10:00:00Z")
         return times.parse(given)
     except ValueError as error:
-        raise ValueError(f"{'.'.join(path)}: {error}") from None
+        raise ValueError(f"{path}: {error}") from None
 
 
 def _issued(resource: Document) -> int:
@@ -117,14 +115,13 @@ def _issued(resource: Document) -> int:
         return 0
 
 
-def _read_values(resource: Document, setting: bool, codes: Codes, entry: Entry) -> None:
+def _read_values(resource: Document, setting: bool, doubted: bool, codes: Codes, entry: Entry) -> None:
     own, components, found = codings(resource.get("code")), objects(resource.get("component")), entry.found
     places = codings(resource["bodySite"]) if "bodySite" in resource else ()
     site = " ".join(word for place in places for word in (place.code, place.label) if word)
-    setting = setting or not _SETTINGS.isdisjoint(codes_in(resource.get("method")))
+    setting = setting or ("method" in resource and not _SETTINGS.isdisjoint(codes_in(resource["method"])))
     # The heading of a panel has no value, and what it says of absence or doubt goes for its components.
     heads = bool(components) and not any(name.startswith("value") for name in resource)
-    doubted = bool(_flags(resource) & _NOT_VALID)
     parts = [(f"component[{index}].", each) for index, each in enumerate(components)]
     unknown = []
     for path, part in parts if heads else [("", resource), *parts]:
@@ -180,5 +177,7 @@ def _named(coded: tuple[Coding, ...]) -> str:
 
 
 def _flags(part: Document) -> set[str]:
-    labels = objects(member(part, "meta", "security"))
+    if "interpretation" not in part and "meta" not in part:
+        return set()
+    labels = objects(member(part.get("meta"), "security"))
     return codes_in(part.get("interpretation")).union([text(coding, "code") for coding in labels])

@@ -28,7 +28,8 @@ _FIRST_TOOL = {
     "Diastolic BP(mmHg)": "NIBP_Diastolic",
     "Mean BP(mmHg)": "NIBP_Mean",
 }
-_LABEL = re.compile(r"[A-Za-z%][^:]*")
+# A label is empty where the tool does not know the monitor's code.
+_LABEL = re.compile(r"([^:]*[^\W\d_][^:]*)?")
 _MOST_COLUMNS = 2000
 
 
@@ -167,7 +168,7 @@ def recognise(tables: list[Table], options: ReadOptions) -> CsvCapture | None:
 
 
 def _is_capture(head: list[Cells]) -> bool:
-    if head and export.moment(head[0][0]) and _one_value(head[0]):
+    if any(export.moment(row[0]) and _one_value(row) for row in head):
         return True
     stamped = any(export.moment(row[0]) for row in head)
     for cells in filter(None, map(_header, head)):
