@@ -40,7 +40,7 @@ class Sender(BaseModel):
     ward: Name | None = None
     bed: Name | None = None
     adopt_limits: bool | None = None
-    interval: float | None = Field(None, ge=0.1, le=86_400)
+    interval: float | None = Field(default=None, ge=0.1, le=86_400)
 
 
 class GatewaySettings(BaseModel):

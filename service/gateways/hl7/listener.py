@@ -145,15 +145,15 @@ class _Listener:
         intake, decoder, data = self.intake, mllp.Decoder(self._settings.mllp_max_frame_bytes), b"-"
         while data:
             try:
-                async with asyncio.timeout(STALL_SECONDS if decoder.pending else None):
-                    data = await reader.read(_READ_BYTES)
+                reading = reader.read(_READ_BYTES)
+                data = await (asyncio.wait_for(reading, STALL_SECONDS) if decoder.pending else reading)
             except OSError:  # a timeout is one too
                 data = b""
             found = decoder.feed(data) if data else decoder.close()
-            if any(isinstance(each, mllp.Fault) and _HTTP.match(each.head) for each in found):
-                intake.complain(peer.address, "disconnected, as it speaks HTTP")
-                return
             for count, frame in enumerate(found, 1):
+                if isinstance(frame, mllp.Fault) and _HTTP.match(frame.head):
+                    intake.complain(peer.address, "disconnected, as it speaks HTTP")
+                    return
                 if taken := await intake.take(frame, peer):
                     unanswered.put_nowait(taken)
                     await room.acquire()

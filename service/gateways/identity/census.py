@@ -45,6 +45,7 @@ class Presence:
     interval: int = 1000
     priority: Priority | None = None
     tailored: bool = False
+    standby: bool = False
     belongings: Belongings = field(default_factory=Belongings)
 
     @property
@@ -56,6 +57,11 @@ class Presence:
     def quiet_ms(self) -> int:
         """The silence after which the monitor has stopped."""
         return max(QUIET_MS, self.overdue_ms)
+
+    @property
+    def flow_ms(self) -> int:
+        """The gap within which data is still one patient's."""
+        return max(FLOW_MS, self.overdue_ms)
 
     @property
     def sending_until(self) -> int:

@@ -178,6 +178,7 @@ def _presence(patient: WardPatient) -> Presence:
         patient.interval,
         max(on, key=lambda priority: priority.rank, default=None),
         bool(limits) or profile != patient.site.default_profile,
+        patient.standby,
         Belongings(profile, limits, commits.encode_state(patient.save())),
     )
 

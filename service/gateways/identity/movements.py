@@ -5,7 +5,7 @@ the alarms of one whose monitor is still sending: it is then booked, and takes e
 """
 
 import asyncio
-import contextlib
+import logging
 import os
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -20,6 +20,8 @@ from service.gateways.identity.records import View
 from service.gateways.identity.wards import spelled
 from service.store.connection import StoreAway
 from service.wire.errors import Refusal
+
+log = logging.getLogger(__name__)
 
 # After this long, a monitor's silence is likelier a fault than the patient's leaving, and so it rings.
 _BOOKING_MS = 3_600_000
@@ -105,11 +107,16 @@ class Movements:
     async def tick(self) -> None:
         """Complete the bookings whose monitors have stopped."""
         for booking in [each for each in self._bookings if each.due_at < self._census.now()]:
-            # In an outage the booking is simply looked at again.
-            with contextlib.suppress(StoreAway, Refusal):
+            try:
                 self._check_store()
-                if await self._follow_up(booking):
-                    self._bookings.remove(booking)
+                over = await self._follow_up(booking)
+            except (StoreAway, Refusal):
+                over = self._census.now() > booking.lapses_at
+            except Exception:
+                log.exception("a transfer or discharge could not be completed, and is left to staff")
+                over = True
+            if over:
+                self._bookings.remove(booking)
 
     def _check_store(self) -> None:
         if self._census.away():

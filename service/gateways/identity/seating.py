@@ -139,7 +139,7 @@ class Seating:
         """Whoever had limits of their own in this bed a moment ago, and so may be the very same person."""
         claim = self._claim
         for who in present:
-            if who.tailored and self._now - (who.heard_at or 0) <= FLOW_MS:
+            if who.tailored and (who.standby or self._now - (who.heard_at or 0) <= who.flow_ms):
                 return who.patient
         for last in self._record.occupants[-1:]:
             unnamed = claim.patient is None and claim.valid and last.patient not in self._view.census
@@ -177,8 +177,9 @@ class Seating:
         occupant = self._record.find(who.patient)
         if occupant is None or not is_stand_in(who.patient, self._claim.bed or "") or self._tells_apart(occupant):
             return None
-        last = who.valid_at or who.heard_at or 0
-        return occupant if self._now - last <= max(FLOW_MS, who.quiet_ms) else None
+        # A device's alarm may have come before any reading.
+        last = who.valid_at or who.heard_at or (self._now if who.alarming else 0)
+        return occupant if self._now - last <= who.flow_ms else None
 
     async def _give_id(self, stand_in: Presence, occupant: Occupant, patient: str) -> None:
         """The stand-in becomes the patient, with their limits, filters and alarms."""
@@ -186,8 +187,10 @@ class Seating:
         contest = contest if contest and contest.patient == patient else None
         own, elsewhere = stand_in.belongings, await census.presence(claim.ward, patient)
         had = elsewhere.belongings if elsewhere else await self._returns_with(patient)
-        moved = contest is not None and not contest.clash and had is not None
-        if had and (moved or contest is None):
+        same = contest is None or not contest.clash
+        # After a move the patient carries on from their old bed, unless that would end an alarm at the new one.
+        moved = same and contest is not None and had is not None and not stand_in.alarming
+        if had and same:
             # One person had both ids. What staff have set at this bed is the newer.
             profile = had.profile if own.profile == census.usual_profile(claim.ward) else own.profile
             own = Belongings(profile, {**had.limits, **own.limits}, had.state if moved else own.state)

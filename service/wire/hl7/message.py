@@ -36,12 +36,12 @@ class Segment:
         text = self.fields[field] if field < len(self.fields) else ""
         if not text:
             return ""
-        _, components, repetitions, escape, subcomponents = self.separators
-        for separator, position in ((repetitions, repetition), (components, component), (subcomponents, subcomponent)):
-            parts = text.split(separator, position)
-            text = parts[position - 1] if position <= len(parts) else ""
+        separators = self.separators
+        text = text.partition(separators[2])[0] if repetition == 1 else _part(text, separators[2], repetition)
+        text = text.partition(separators[1])[0] if component == 1 else _part(text, separators[1], component)
+        text = text.partition(separators[4])[0] if subcomponent == 1 else _part(text, separators[4], subcomponent)
         text = text.strip()
-        if escape in text:
+        if separators[3] in text:
             return self._unescape(text)
         return "" if text == '""' else text
 
@@ -132,6 +132,11 @@ def _lines(rest: bytes, bar: str) -> list[str]:
     lines = rest.splitlines()
     declared = [*lines[0].split(bar.encode(), 16)[15:16], b""][0].decode("latin-1")
     return [_decode(line, declared) for line in lines]
+
+
+def _part(text: str, separator: str, position: int) -> str:
+    parts = text.split(separator, position)
+    return parts[position - 1] if position <= len(parts) else ""
 
 
 def _fields(line: str, bar: str) -> list[str]:

@@ -55,6 +55,11 @@ class Decoder:
         return self._frame is not None
 
     def feed(self, data: bytes) -> list[bytes | Fault]:
+        # Nearly always, one read is one whole frame.
+        whole = self._frame is None and data[:1] == _START and data[-2:] == _END + b"\r"
+        if whole and len(inner := data[1:-2]) <= self._max and _START not in inner and _END not in inner:
+            self._reported = False
+            return [inner]
         found: list[bytes | Fault] = []
         position = 0
         for mark in _MARK.finditer(data):

@@ -185,3 +185,11 @@ def test_a_json_limit_alarm_rings_only_if_we_lack_the_readings(ward):
 def test_an_unusable_json_alarm_is_refused_by_its_field(ward, body, field):
     answer = ward.request("POST", "/device-alarms", body)
     assert (answer.status_code, answer.json()["field"], census(ward)) == (422, field, {})
+
+
+@pytest.mark.parametrize("moves", [False, True])
+def test_an_alarm_that_comes_before_the_beds_first_reading_stays_on(ward, sender, bed, alert, moves):
+    sender.play(2 * moves, bed("p1", 2))
+    alert(patient="p1" * moves)
+    sender.play(6, bed("p1"))
+    assert (census(ward), [(patient, on) for patient, *_, on in shown(ward)]) == ({"p1": "1"}, [("p1", True)])
