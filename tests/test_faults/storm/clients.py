@@ -71,7 +71,7 @@ class Subscriber(_Client):
 
     def __init__(self, connect):
         super().__init__(connect)
-        self.cursor, self.heard = "", {}
+        self.cursor, self.heard, self.snapshots = "", {}, 0
 
     def run(self):
         while self.running:
@@ -80,6 +80,7 @@ class Subscriber(_Client):
                     with contextlib.suppress(TimeoutError):
                         message = json.loads(socket.recv(0.1))
                         self.cursor = message.get("cursor") or self.cursor
+                        self.snapshots += message["type"] == "snapshot"
                         if message["type"] == "alarm":
                             self.heard[message["alarm"]["id"]] = message["alarm"]
             time.sleep(0.05)

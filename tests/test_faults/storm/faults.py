@@ -92,13 +92,10 @@ class Faults:
 
     def fail_over(self):
         """The old primary turns read-only and keeps its connections. Only later does the address lead to the new."""
-        site = self.site
-        site.spare.client.replicaof("127.0.0.1", site.store.port)
-        stores.hand_over(site.store, site.spare)
-        site.store, site.spare = site.spare, site.store
+        self.site.hand_over()
         self.gateway.released += 2
         self._pause(0.5)
-        site.back.target = site.store.port
+        self.site.back.target = self.site.store.port
 
     def reshard(self, half_way=lambda: None):
         site = self.site

@@ -37,9 +37,12 @@ class Replica(Endpoint):
         return self
 
     def _listens(self):
-        assert self._process.is_alive(), self._arguments[0].read_text()[-2000:]
+        assert self.is_alive(), self._arguments[0].read_text()[-2000:]
         with contextlib.suppress(httpx.TransportError):
             return self.http.get("/healthz").is_success
+
+    def is_alive(self):
+        return self._process.is_alive()
 
     def kill(self):
         self._process.kill()

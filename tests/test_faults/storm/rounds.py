@@ -46,12 +46,7 @@ def run(directory, topology, rounds, seed, progress=lambda *_: None):
 
 
 def _play(site, gateway, fault, chance):
-    start, before = gateway.released, site.accepted()
-    gateway.released += 1
-    eventually(gateway.is_done, 200)
-    gains = [now - then for now, then in zip(site.accepted(), before, strict=True)]
-    home = site.replicas[gains.index(max(gains))]
-
+    start, home = gateway.released, site.home(gateway)
     gateway.released = start + MESSAGES * 3 // 4
     # While messages are in flight, and with more to come.
     moment = start + chance.randrange(1, MESSAGES // 2)

@@ -20,6 +20,8 @@ from tests.test_service.test_delivery.receivers import WebhookReceiver
 # Its slot is the first node's.
 WARD = "ward1"
 STORE_TIMEOUT = 0.5
+# The faults themselves decide when a frozen replica ends.
+_QUICK_SETTINGS = {"store_timeout_seconds": STORE_TIMEOUT, "watchdog_seconds": 0}
 _QUICK_CHECKS = {
     "timeout check 2500ms": "timeout check 500ms",
     "inter 1s fastinter 500ms fall 3 rise 2": "inter 300ms fastinter 50ms fall 2 rise 1",
@@ -30,11 +32,12 @@ class Site(contextlib.ExitStack):
     """A context that runs two replicas on a store, which is a `cluster` or else a `pair` behind one address.
 
     `store` is the server that has the ward, and `spare` the other. `front` and, for a pair, `back` can cut connections.
+    Unless it is `quick`, its timeouts and health checks are the shipped ones.
     """
 
-    def __init__(self, directory, topology):
+    def __init__(self, directory, topology, quick=True):
         super().__init__()
-        self._directory, self._topology = directory, topology
+        self._directory, self._topology, self._quick = directory, topology, quick
 
     def __enter__(self):
         with contextlib.ExitStack() as on_failure:
@@ -50,14 +53,15 @@ class Site(contextlib.ExitStack):
             token.create("storm", Role.ADMIN, redis_url=url)
         self._bearer = {"Authorization": f"Bearer {output.getvalue().strip()}"}
         self.receiver = self.enter_context(WebhookReceiver())
-        settings = {"redis_url": url, "store_timeout_seconds": STORE_TIMEOUT, "watchdog_seconds": 0}
+        settings = {"redis_url": url, **(_QUICK_SETTINGS if self._quick else {})}
         settings["destinations"] = [self.receiver.destination(timeout_seconds=0.5)]
         self.replicas = [self.enter_context(Replica(directory / f"replica-{n}.log", **settings)) for n in (1, 2)]
         for replica in self.replicas:
             replica.http.headers.update(self._bearer)
         # No HL7 is sent, so the MLLP ports are never used.
         ports = [(replica.port, replica.port) for replica in self.replicas]
-        self._proxy = self.enter_context(HAProxy(directory, Certificates(directory), ports, places=_QUICK_CHECKS))
+        places = _QUICK_CHECKS if self._quick else {}
+        self._proxy = self.enter_context(HAProxy(directory, Certificates(directory), ports, places=places))
         self.front = self.enter_context(Proxy(self._proxy.port))
 
     def _start_store(self):
@@ -79,8 +83,21 @@ class Site(contextlib.ExitStack):
             service.http.headers.update(self._bearer)
             yield service.ward(WARD)
 
-    def accepted(self):
-        """How many samples each replica has been sent since it started."""
+    def home(self, gateway):
+        """The replica that takes the gateway's next message."""
+        before = self._accepted()
+        gateway.released += 1
+        eventually(gateway.is_done, 200)
+        gains = [now - then for now, then in zip(self._accepted(), before, strict=True)]
+        return self.replicas[gains.index(max(gains))]
+
+    def hand_over(self):
+        """Make the spare of a pair the primary. The address still leads to the old one, which is now read-only."""
+        self.spare.client.replicaof("127.0.0.1", self.store.port)
+        stores.hand_over(self.store, self.spare)
+        self.store, self.spare = self.spare, self.store
+
+    def _accepted(self):
         return [sum(value for _, value in metric(each, "quietward_samples_total")) for each in self.replicas]
 
     def wait_until_ready(self):
