@@ -96,7 +96,7 @@ export function editLimits(station, bed) {
     "p",
     {},
     "An empty field is off. An extreme limit rings at high priority, on raw readings. ",
-    "With none of its own, the pulse takes the heart rate's limits while that is absent.",
+    "While the heart rate is absent, the pulse takes its limits, except where it has its own.",
   );
   const editor = h("div.fields", { oninput: check }, h("table.limit-table", {}, head, rows.map(row)), note);
   const review = h("div.fields", { hidden: true });
