@@ -54,7 +54,7 @@ class Lane:
     def is_valid(self, value: float | None) -> bool:
         return value is not None and self.variable.range[0] <= value <= self.variable.range[1]
 
-    def follows(self, at: int, value: float | None, received: int) -> bool:
+    def follows(self, at: int, value: float | None) -> bool:
         """Whether a reading is the next in order. A null never makes a valid reading late."""
         if at > self.at:
             return True
@@ -71,6 +71,9 @@ class Lane:
 
     def restore(self, state: Sequence[Any]) -> None:
         self.at, self.valid_at, self.arrived, self.value, self.names, self.pause, self.on_time, self.leapt_from = state
+
+
+_Pairs = Sequence[tuple[Lane, float | None]]
 
 
 @dataclass(slots=True)
@@ -91,8 +94,9 @@ class _Doubt:
     score: float
     updated: int
     clear_at: int = NEVER
-    # That of the last row that was too old to be live.
-    lag: int = 0
+    # The times of the last row that was too old to be live.
+    old_time: int = NEVER
+    old_received: int = 0
 
 
 class Clocks:
@@ -151,10 +155,13 @@ class Clocks:
         received, pairs = row.received, list(zip(lanes, row.raw.values(), strict=True))
         late = [lane for lane, value in pairs if not self._is_next(lane, row.at, value, received)]
         ahead = row.at - received > AHEAD_MS
-        moved = (ahead or late or self._is_slow(lanes, row)) and self._try_clock(row, sender, late)
-        if not moved and (ahead or len(late) == len(lanes)):
-            self._borrow_shift(row, pairs, seen)
-        elif not (ahead or late or self._is_slow(lanes, row)):
+        moved = False
+        if ahead or late or self._is_slow(lanes, row):
+            other, live = self._other_shift(row, pairs, seen) if ahead or len(late) == len(lanes) else (None, False)
+            moved = self._try_clock(row, sender, [] if live else late)
+            if not moved and other is not None:
+                row.shift = other
+        else:
             self._trials.pop(sender, None)
 
         at = row.at
@@ -187,15 +194,16 @@ class Clocks:
             newest = max((each.at for each in self.lanes), default=NEVER)
             if newest - at > _STALE_MS:
                 return False
-        return lane.follows(at, value, received)
+        return lane.follows(at, value)
 
     def _keeps_pace(self, lane: Lane, row: Row, names: str) -> bool:
         """Whether old rows, unlike the live ones beside them, come at the pace of the clock. Backfill is quicker."""
         if names == lane.names or lane.variable.block is None:
             return False
-        doubt, lag = self._doubts.setdefault(lane.variable.name, _Doubt(0, NEVER)), row.received - row.time
-        before, doubt.lag = doubt.lag, lag
-        return abs(lag - before) <= SAME_STEP_MS
+        doubt = self._doubts.setdefault(lane.variable.name, _Doubt(0, NEVER))
+        ran, waited = row.time - doubt.old_time, row.received - doubt.old_received
+        doubt.old_time, doubt.old_received = row.time, row.received
+        return abs(ran - waited) <= _PACE * waited
 
     def _is_slow(self, lanes: Sequence[Lane], row: Row) -> bool:
         """Whether a sender has been behind from the first, beside another that is on time: its clock, not a delay."""
@@ -234,18 +242,17 @@ class Clocks:
             self._doubts.pop(name, None)
         return True
 
-    def _borrow_shift(self, row: Row, pairs: Sequence[tuple[Lane, float | None]], seen: bool) -> None:
-        """Place a row by another clock that its source has had, if that makes it live or shows it to be a resend."""
+    def _other_shift(self, row: Row, pairs: _Pairs, seen: bool) -> tuple[int | None, bool]:
+        """Another clock that the source has had by which a row is live, or else a resend, and whether it is live."""
         ahead = row.at - row.received > AHEAD_MS
         for shift in (*self._used.get(row.source or "", ()), 0):
             at = row.time + shift
-            if any(lane.follows(at, value, row.received) for lane, value in pairs):
-                fits = not seen and _is_live(at, row.received)
-            else:
-                fits = ahead and at <= row.received + AHEAD_MS and (seen or row.shift > shift)
-            if fits:
-                row.shift = shift
-                return
+            if any(lane.follows(at, value) for lane, value in pairs):
+                if not seen and _is_live(at, row.received):
+                    return shift, True
+            elif ahead and at <= row.received + AHEAD_MS:
+                return shift, False
+        return None, False
 
     def _doubt(self, key: str, sign: int, now: int) -> bool:
         """Count a sign, and return whether there are enough to ring."""

@@ -37,6 +37,9 @@ class Confirmation:
     reach, up to `max_depth`. A reading that is already on its way back adds only `easing` times that. Each second
     inside takes `recovery` off. The alarm rings at `score`, and clears once the filtered value has been
     `hysteresis` inside for `clear_seconds`, or no reading has been beyond for `calm_seconds`.
+
+    A second counts `doubtful` times as much for an oximeter whose pulse has left the heart rate, and `breathing` times
+    as much for the respiration rate, whose alarm also needs `breathing_seconds` with no reading beyond to clear.
     """
 
     score: float = 20
@@ -113,7 +116,8 @@ def _low(limit: float, extreme: float | None = None) -> Limits:
     return Limits(limit, extreme_low=extreme)
 
 
-# Starting values for a clinician to check, never evaluated on recordings. `docs/alarms.md` has their sources.
+# Starting values for a clinician to check, never evaluated on recordings.
+# Heart rates follow Bonafide 2013, and low pressures PALS and Haque 2007 at the youngest age of each band.
 _NEWBORN = (0, 28 / 365)
 BY_AGE = (
     _for_ages("preterm", _NEWBORN, Limits(100, 200, 80, 230), OFF, _low(30, 25), Limits(high=100), Limits(89, 95, 80)),

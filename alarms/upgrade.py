@@ -8,13 +8,14 @@ from typing import Any
 
 from alarms.alarm import Condition
 from alarms.blocks import NEVER
-from alarms.cadence import Cadence
+from alarms.cadence import DELAYED_MS, SILENCE_MS, Cadence
 from alarms.catalogue import Catalogue
 from alarms.clocks import Clocks
 from alarms.limits import OFF, Fields, Limits, overlaid
 from alarms.profiles import Profile
 from alarms.rules import standby
 from alarms.rules.bounded import Bounded
+from alarms.rules.disconnect import ARTERIAL
 from alarms.rules.extreme import Extreme
 from alarms.rules.monitor import Monitor
 from alarms.rules.quiet import Confirmed, Unrecovered
@@ -31,6 +32,7 @@ def from_version_1(state: Mapping[str, Any], catalogue: Catalogue, profile: Prof
     tracks = [_track(Track(catalogue[name], None, None, 0), saved, known, now) for name, saved in known.items()]
     _, restored_at, losses = rules["silence"]
     _, zero_last, _, flat_since, flat_last, mended_at = rules["circulation"]
+    waits = {} if flat_last is None else dict.fromkeys(ARTERIAL, now + SILENCE_MS)
     onsets = [alarm[8] for alarm in alarms if alarm[3] == Condition.SENSOR_FAULT and alarm[10] is None]
     faults = {"ecg": [onsets[0], zero_last or onsets[0], "HR"]} if onsets else {}
     unread = [
@@ -52,9 +54,9 @@ def from_version_1(state: Mapping[str, Any], catalogue: Catalogue, profile: Prof
             "trends": state["trends"],
             "disconnect": [{} if flat_since is None else {"": flat_since}, flat_last],
             "standbys": _standbys(rules, known, catalogue, now),
-            "lost": [[[lead, members, *rest] for lead, members, _, *rest in losses], {}, restored_at],
+            "lost": [[[lead, members, *rest] for lead, members, _, *rest in losses], waits, restored_at],
             "awaited": dict.fromkeys(unread if known else [standby.BED, *unread]),
-            "lag": {block: [last, last + 15_000, 30_000] for block, last in rules["lag"].items()},
+            "lag": {block: [last, last + SILENCE_MS, DELAYED_MS] for block, last in rules["lag"].items()},
         },
     }
 

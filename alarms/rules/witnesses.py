@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from alarms.alarm import Condition
-from alarms.cadence import AHEAD_MS
+from alarms.cadence import AHEAD_MS, PROMPT_MS, STEP_MS
 from alarms.rules.extreme import EXTREME_MS
 from alarms.rules.reading import Evidence, Side
 from alarms.rules.track import Track, Tracks
@@ -47,13 +47,14 @@ class Witnesses:
 
     def fresh(self, name: str, judged: Track, now: int) -> Iterator[Track]:
         """The tracks of a variable whose last report is a valid reading that speaks for the judged one's time."""
+        # Another device's batch may have run on past a reading that was saved up, and then says nothing of it.
+        latest = judged.at + (AHEAD_MS if judged.arrived - judged.at <= PROMPT_MS else STEP_MS)
         for track in self._tracks.variables.get(name, ()):
             if (
                 track.is_valid
                 and now < self._expiry(track, judged)
                 and self._tracks.age(track, track.at) <= track.cadence.freshness
-                # A batch from another device may have run on past the judged reading.
-                and track.valid_since <= judged.at + AHEAD_MS
+                and track.valid_since <= latest
             ):
                 yield track
 
@@ -106,7 +107,10 @@ class Witnesses:
     def _on_line(self, track: Track, side: Side, now: int) -> Evidence:
         systolic, diastolic = self._beside(track, "ABP_S"), self._beside(track, "ABP_D")
         swing = None if systolic is None or diastolic is None else systolic - diastolic
-        if systolic is None and diastolic is None:
+        if self._tracks.profile.ages:
+            # A child's sound pulse pressure is an adult's damped one.
+            fault = None
+        elif systolic is None and diastolic is None:
             fault = "being sampled" if self._has_just_flattened(track) else None
         elif side.condition is Condition.HIGH:
             fault = "being flushed" if swing is not None and _is_flush(track, swing) else None

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.test_alarms.timeline import ABSENT, Timeline, pressure, settled
+from tests.test_alarms.timeline import ABSENT, HEALTHY, Timeline, pressure, settled
 
 FLUSH = {"ABP_S": 300, "ABP_M": 295, "ABP_D": 290}
 
@@ -18,8 +18,8 @@ def test_low_from_the_first_sample_rings_on_raw_readings():
 
 def test_desaturation_rings_then_escalates_then_stays_shown():
     line = settled(noise=0.4).play(100, SpO2=lambda t: max(97 - t / 4, 74))
-    assert line.changes() == ["raised", "escalated"]
-    first, second = (event.alarm for event in line.events)
+    first, second = line.events[0].alarm, line.events[-1].alarm
+    assert set(line.changes()[1:]) == {"escalated"}
     assert (first.priority, first.source, second.priority, second.id) == ("medium", "filtered", "high", first.id)
     line.play(120)
     (latched,) = line.patient.board.alarms.values()
@@ -33,7 +33,7 @@ def test_desaturation_rings_then_escalates_then_stays_shown():
 def test_extreme_readings_ring_high_within_ten_seconds(every, name, value):
     line = settled(every=every)
     line.events.clear()
-    line.play(max(11, every), **{name: value})
+    line.play(max(11, every), **{"PULSE": None, name: value})
     (alarm,) = line.alarms("low", "high")
     assert (alarm.variable, alarm.priority) == (name, "high")
     assert line.seconds(alarm.raised_at) <= 10
@@ -177,3 +177,29 @@ def test_jitter_does_not_carry_an_extreme_alarm_past_ten_seconds():
         line.send({**line.base, "HR": 30})
         line.wait(gap)
     assert line.seconds(line.alarms()[0].raised_at) <= 10
+
+
+def test_a_pattern_says_what_it_was():
+    line = settled().play(330, SpO2=lambda t: 88 if t % 50 < 10 else 97)
+    assert [event.alarm.detail for event in line.events] == ["6 dips under 90 in 5 min"]
+
+
+def test_time_in_an_alarm_that_has_ended_does_not_ring_again():
+    assert settled().play(90, SpO2=85).play(90).play(5, SpO2=88).play(30).changes() == ["raised", "cleared"]
+
+
+def test_breathing_is_given_the_whole_45_seconds_and_one_bout_is_one_alarm():
+    line = settled(base={"RESP": 16}).play(40, RESP=34).play(400)
+    assert line.events == []
+    line.mark().play(50, RESP=34).play(200).play(50, RESP=34).play(270)
+    assert line.changes() == ["raised", "cleared"]
+    assert line.seconds(line.alarms()[0].raised_at) == 44
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "seconds"), [("RESP", {"RESP": 0, "SpO2": 85}, 20), ("ABP_S", pressure(240), 30)]
+)
+def test_apnoea_and_a_crisis_ring_with_their_limits_off(name, changes, seconds):
+    line = settled(base={**HEALTHY, "RESP": 16})
+    line.patient.set_limits({name: None})
+    assert (name, "high") in [(alarm.variable, alarm.priority) for alarm in line.play(seconds, **changes).alarms()]

@@ -57,13 +57,13 @@ def test_a_faster_feed_does_not_shorten_the_warm_up_or_delays():
     assert all(row.raw and not row.old for row in fast.rows)
 
 
-def test_old_values_are_set_aside_and_change_nothing():
+def test_old_values_are_set_aside_and_change_no_rule():
     line = settled()
-    before = msgpack.packb(line.patient.save())
+    before = msgpack.packb({**line.patient.save(), "clocks": None})
     for time in (line.now - 1000, line.now - 4000):
         row = line.send({"HR": 10.0, "SpO2": None}, time)
         assert (row.raw, row.old, row.filtered) == ({}, {"HR": 10, "SpO2": None}, {})
-    assert msgpack.packb(line.patient.save()) == before
+    assert msgpack.packb({**line.patient.save(), "clocks": None}) == before
 
 
 def test_a_gap_of_years_is_bounded_work_and_never_blind():
@@ -104,7 +104,7 @@ def test_a_patient_restored_at_every_sample_or_fed_at_once_is_the_same(spells):
     assert len(raised) == len(set(raised))
 
 
-def test_runs_planned_at_once_equal_rows_planned_alone():
+def test_rows_fed_at_once_equal_rows_fed_alone():
     random, samples, time = np.random.default_rng(6), [], START
     for _ in range(25):
         names = random.permutation([*HEALTHY, "RESP", "NIBP_S"])[: random.integers(0, 8)].tolist()

@@ -22,9 +22,9 @@ def test_arrest_is_high_priority_within_ten_seconds(limits_off):
 def test_an_ecg_dropout_with_circulation_is_a_sensor_fault(witness):
     line = settled(base={"HR": 72, **witness}).play(5, HR=0).play(30)
     assert line.events == []
-    line.play(90, HR=0).play(60)
-    assert line.kinds() == [("HR", "sensor_fault", "low")]
-    assert line.changes() == ["raised", "cleared"]
+    assert line.play(59, HR=0).kinds() == [("HR", "sensor_fault", "low")]
+    assert line.play(1, HR=0).kinds() == [("HR", "sensor_fault", "medium")]
+    assert line.play(60).changes() == ["raised", "escalated", "cleared"]
 
 
 def test_a_sensor_fault_becomes_an_arrest_when_the_pulse_goes():
@@ -70,11 +70,11 @@ def test_an_unsteady_sensor_does_not_chatter(base, fault, working):
     line = settled(base=base)
     for _ in range(6):
         line.play(20, **fault).play(working)
-    assert line.play(60).changes() == ["raised", "cleared"] * 2
+    assert [change for change in line.play(60).changes() if change != "escalated"] == ["raised", "cleared"] * 2
 
 
 def test_stray_readings_in_an_ecg_dropout_are_no_bradycardia():
-    assert settled().play(200, HR=lambda t: 45 if t % 50 == 1 else 0).kinds() == [("HR", "sensor_fault", "low")]
+    assert settled().play(200, HR=lambda t: 45 if t % 50 == 1 else 0).kinds() == [("HR", "sensor_fault", "medium")]
 
 
 def test_a_silent_feed_is_one_alarm_by_the_servers_clock():
@@ -173,7 +173,7 @@ def test_a_sensor_that_does_not_return_from_standby_rings(missing, restarted):
     if restarted:
         state, line.patient = line.patient.save(), Patient("p1")
         line.patient.restore(state)
-    line.wait(600).mark().play(60, SpO2=missing, PULSE=missing)
+    line.wait(600).mark().play(61, SpO2=missing, PULSE=missing)
     assert line.kinds() == [("SpO2", "no_signal", "medium")]
     assert line.seconds(line.alarms()[0].raised_at) == 15
 
@@ -202,7 +202,7 @@ def test_standby_of_one_sensor_can_be_ended_by_hand():
     line = settled()
     line.patient.stand_by(line.now, NO_OXIMETER)
     line.play(60, **NO_OXIMETER).patient.end_standby(line.now)
-    assert line.play(20, **NO_OXIMETER).kinds() == [("SpO2", "no_signal", "medium")]
+    assert line.play(20, **NO_OXIMETER).kinds() == [("SpO2", "no_signal", "low")]
 
 
 @pytest.mark.parametrize("every", [3, 5, 6, 8, 10, 30])
@@ -211,3 +211,46 @@ def test_a_lost_feed_is_one_alarm_whenever_its_slower_variable_was_last_sent(eve
         line = Timeline().play(3 * every + since + 1, TEMP=lambda t: ABSENT if t % every else 37)
         line.events.clear()
         assert line.wait(100).kinds() == [(None, "no_signal", "medium")]
+
+
+def test_a_sensor_that_fails_again_sounds_through_the_acknowledgement_of_its_held_alarm():
+    line = settled().play(20, **NO_OXIMETER).play(20).play(70, **NO_OXIMETER)
+    line.patient.board.acknowledge(line.alarms()[-1].id, "nurse", line.now)
+    last = line.play(30).play(61, **NO_OXIMETER).events[-1]
+    assert (last.change, last.alarm.acknowledged_by) == ("escalated", None)
+
+
+@pytest.mark.parametrize("limits_off", [False, True])
+def test_a_sensor_is_retired_by_a_standby_with_its_limits_off(limits_off):
+    line = settled()
+    line.patient.stand_by(line.now, ["SpO2"], seconds=100)
+    if limits_off:
+        line.patient.set_limits({"SpO2": None})
+    assert len(line.play(200, **NO_OXIMETER).alarms("no_signal")) == (not limits_off)
+    assert not line.patient.standbys
+
+
+def test_an_arrest_before_a_planned_disconnection_rings():
+    line = settled()
+    line.patient.stand_by(line.now)
+    assert ("HR", "low", "high") in line.play(30).play(10, HR=0, **NO_OXIMETER, **OPEN_LINE).kinds()
+
+
+def test_a_monitor_that_sends_zeros_when_unplugged_can_be_put_on_standby():
+    off = {"HR": 0, **NO_OXIMETER, **OPEN_LINE}
+    line = settled().play(5, **off)
+    line.patient.stand_by(line.now)
+    assert line.play(600, **off).events == []
+    assert line.patient.standby
+
+
+def test_a_bed_with_only_a_cuff_can_be_on_standby():
+    line = Timeline(base={"NIBP_S": 120}).play(1)
+    line.patient.stand_by(line.now)
+    assert line.play(1, NIBP_S=60).kinds() == [("NIBP_S", "low", "high")]
+
+
+@pytest.mark.parametrize("seconds", [0, 86_401, float("nan")])
+def test_no_standby_is_endless(seconds):
+    with pytest.raises(ValueError, match="seconds must be"):
+        Patient("p").stand_by(0, seconds=seconds)

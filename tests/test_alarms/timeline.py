@@ -26,8 +26,8 @@ class Timeline:
         self.origin = self.now
         return self
 
-    def send(self, values, time=None):
-        row = Row(self.now if time is None else time, self.now, values)
+    def send(self, values, time=None, **fields):
+        row = Row(self.now if time is None else time, self.now, values, **fields)
         self.patient.feed([row])
         self.rows.append(row)
         self.events += self.patient.take_events()
@@ -41,6 +41,9 @@ class Timeline:
                 value = value(step * self.every) if callable(value) else value
                 if value is not ABSENT:
                     values[name] = value and float(round(value + self.random.normal(0, self.noise)))
+            # A living patient is never quite still.
+            if "ABP_D" in values and "ABP_D" not in changes:
+                values["ABP_D"] += self.now // 60_000 % 2
             self.send(values)
             self.wait(self.every)
         return self
