@@ -60,13 +60,7 @@ def _is_judged(report: Report, patient: Patient) -> bool:
     name, board = report.variable, patient.board
     if name is None or report.side is None or getattr(patient.limits.get(name), report.side, None) is None:
         return False
-    troubles = (Condition.NO_SIGNAL, Condition.UNJUDGED, Condition.DATA_DELAYED, Condition.FROZEN)
+    troubles = (Condition.UNJUDGED, Condition.DATA_DELAYED, Condition.FROZEN)
     if any(board.ongoing(each, condition) for each in (name, None) for condition in troubles):
         return False
-    prompt = patient.interval <= _SLOWEST_INTERVAL_MS
-    return (
-        prompt
-        and any(track.readings for track in patient.tracks.get(name, ()))
-        and name not in patient.standbys
-        and patient.profile.guaranteed
-    )
+    return patient.is_watching(name) and patient.interval <= _SLOWEST_INTERVAL_MS and patient.profile.guaranteed

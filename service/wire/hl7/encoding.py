@@ -82,10 +82,10 @@ def segment(name: str, fields: Mapping[int, object]) -> str:
     return "|".join([name, *(str(fields.get(position, "")) for position in positions)]).rstrip("|")
 
 
-def msh(kind: str, control_id: str, time_ms: int, profile: str = "") -> str:
+def msh(kind: str, control_id: str, time_ms: int, profile: str = "", facility: str = "") -> str:
     """The header of a message such as `ORU^R01^ORU_R01`, in version 2.6 and UTF-8, that asks for an ACK."""
     fields = {2: "^~\\&", 3: APPLICATION, 7: timestamp(time_ms), 9: kind, 10: escape(control_id), 11: "P", 12: "2.6"}
-    return segment("MSH", {**fields, 15: "AL", 16: "NE", 18: "UNICODE UTF-8", 21: profile})
+    return segment("MSH", {**fields, 4: escape(facility), 15: "AL", 16: "NE", 18: "UNICODE UTF-8", 21: profile})
 
 
 def pid(patient: str) -> str:
@@ -122,8 +122,12 @@ def oru(
     catalogue: Catalogue,
     control_id: str,
     bed: str | None = None,
+    source: str | None = None,
 ) -> bytes:
-    """One sample as IHE PCD-01. None is sent as "not available", and an unknown variable is a ValueError."""
+    """One sample as IHE PCD-01, with its source in MSH-4.
+
+    None is sent as "not available", and an unknown variable is a ValueError.
+    """
     order = f"{escape(control_id)}^{APPLICATION}"
     request = {1: 1, 2: order, 3: order, 4: "182777000^monitoring of patient^SCT", 7: timestamp(time_ms)}
     rows = []
@@ -132,7 +136,7 @@ def oru(
         result = {5: number(value), 11: "R"} if value is not None and math.isfinite(value) else {8: "NAV", 11: "X"}
         row = {1: index, 2: "NM", 3: metric(variable), 4: f"1.0.0.{index}", 6: unit(variable)}
         rows.append(segment("OBX", {**row, **result}))
-    header = msh("ORU^R01^ORU_R01", control_id, time_ms, PCD_01)
+    header = msh("ORU^R01^ORU_R01", control_id, time_ms, PCD_01, source or "")
     return join(header, pid(patient), pv1(ward, bed), segment("OBR", request), *rows)
 
 
