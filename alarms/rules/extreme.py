@@ -56,13 +56,21 @@ class Crisis:
 
 @dataclass(slots=True)
 class Apnoea:
-    """20 s of no breathing is high priority, or medium while a valid SpO2 is within its limits."""
+    """20 s of no breathing is high priority, or medium while a valid SpO2 is within its limits.
+
+    An acknowledged alarm from before it began sounds again, as 0 is seldom five margins worse than that.
+    """
 
     since: int | None = None
+    # How often the alarm had sounded when the run began.
+    soundings: int | None = None
 
     def judge(self, reading: Reading) -> Finding | None:
-        self.since = reading.run_since(self.since, reading.value == 0)
+        self.since, alarm = reading.run_since(self.since, reading.value == 0), reading.alarm
+        if self.since == reading.clock:
+            self.soundings = alarm.soundings if alarm else None
         if not reading.has_lasted(self.since, _APNOEA_MS):
             return None
         priority = Priority.MEDIUM if reading.evidence.saturated else Priority.HIGH
-        return reading.finding(priority, self.since, "no breath {}")
+        again, self.soundings = self.soundings if alarm and alarm.acknowledged_by else None, None
+        return reading.finding(priority, self.since, "no breath {}")._replace(worse_than=again)

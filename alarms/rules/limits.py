@@ -142,7 +142,11 @@ class LimitAlarms:
         if finding and finding.detail and not watches[track].excuse and self.faults.episodes:
             self.faults.give_way(track)
         self._board.state(track.name, condition, finding, track.at, now)
-        if before and not finding:
+        if finding and not before:
+            # The other sources have a say in when it ends.
+            for each in self._tracks.variables[track.name]:
+                each.stir()
+        elif before and not finding:
             for watch in watches.values():
                 watch.alarm_ended(before.priority)
         return finding is not None

@@ -121,3 +121,11 @@ def test_a_caller_with_no_servers_clock_is_judged():
     rows = [Row(START + 1000 * second, 0, {**HEALTHY, "SpO2": 70}) for second in range(10)]
     (patient := Patient("p")).feed(rows)
     assert [event.alarm.priority for event in patient.take_events()] == ["high"]
+
+
+def test_a_source_that_was_well_throughout_ends_the_alarm_of_one_that_has_gone():
+    line = settled(base={"SpO2": 97})
+    for _ in range(30):
+        line.send({"SpO2": 70.0}, source="second probe")
+        line.play(1)
+    assert line.play(70).changes() == ["raised", "cleared"]
