@@ -22,9 +22,10 @@ def storm(topology: str, count: int, seed: int) -> rounds.Outcome:
     """Its directory, with the logs and the store, is kept if anything went wrong."""
     directory = Path(tempfile.mkdtemp(prefix=f"quietward-faults-{seed}-"))
     outcome = rounds.run(directory, topology, count, seed, lambda *news: print(f"seed {seed}:", *news, file=sys.stderr))
-    if any(outcome.failures.values()):
-        print(f"seed {seed}: {dict(outcome.failures)}; see {directory}", file=sys.stderr)
+    if failures := +outcome.failures:
+        print(f"seed {seed} FAILED: {dict(failures)}; see {directory}", file=sys.stderr)
     else:
+        print(f"seed {seed} passed: {dict(outcome.amounts)}", file=sys.stderr)
         shutil.rmtree(directory)
     return outcome
 
@@ -44,7 +45,7 @@ def main() -> None:
         for done in as_completed(seeds):
             totals.failures["storms that did not finish"] += bool(done.exception())
             if error := done.exception():
-                print(f"seed {seeds[done]}: {error!r} {error.__cause__}", file=sys.stderr)
+                print(f"seed {seeds[done]} FAILED: {error!r} {error.__cause__}", file=sys.stderr)
                 continue
             for name, counter in vars(done.result()).items():
                 getattr(totals, name).update(counter)
