@@ -70,7 +70,7 @@ class Placer:
         return placed, unmapped
 
     def _read(self, records: list[Record], origin: Origin, device: Device) -> Findings:
-        found, codes = Findings(), self._codes.get(origin.key, self._codes[""])
+        found, codes = Findings(), self._codes.get(origin.key, self._codes[None])
         now, offset = self._beds.census.now(), self._offset(records[-1], origin)
         for record in records:
             moment = export.moment(record.time) or export.moment(record.received)
@@ -131,10 +131,10 @@ def zone_of(settings: Settings, device: str, address: str) -> str | None:
     return own.zone or settings.vscapture_zone
 
 
-def device_codes(settings: Settings) -> dict[str, Codes]:
-    """The codes of each device that has its own, and under "" those of all others. A fault is a UsageError."""
+def device_codes(settings: Settings) -> dict[str | None, Codes]:
+    """The codes of each device that has its own, and under None those of all others. A fault is a UsageError."""
     catalogue = settings.site.catalogue
-    codes = {"": Codes(catalogue, settings.codes)}
+    codes: dict[str | None, Codes] = {None: Codes(catalogue, settings.codes)}
     for name, device in settings.vscapture_devices.items():
         try:
             for label, unit in device.units.items():

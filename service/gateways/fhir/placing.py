@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from alarms import Condition, Priority
 from service.gateways.fhir.observations import Entry
 from service.gateways.fhir.references import Subject
 from service.gateways.identity.authorities import Authorities
@@ -55,7 +56,11 @@ class Placer:
             # With no device, nothing tells those who send a placeholder apart.
             return Placement(patient)
         valid = any(reading.valid for reading in found.readings)
-        return await self._beds.place(Claim(ward, None, patient, time, origin.name, valid=valid, protocol=PROTOCOL))
+        place = await self._beds.place(Claim(ward, None, patient, time, origin.name, valid=valid, protocol=PROTOCOL))
+        if patient != subject.id and not place.gone:
+            clash = f"another server or system sends the id {subject.id} too; check whether they are one patient"
+            await self._beds.census.notify(ward, patient, None, Condition.IDENTITY_CLASH, Priority.LOW, clash)
+        return place
 
 
 def _joined(entries: list[Entry]) -> Findings:

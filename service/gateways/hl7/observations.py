@@ -125,11 +125,12 @@ def _describe(row: Segment, codes: Codes) -> _Kind:
         return _Kind(meaning, type_, valid, path)
     if meaning.variable.name.rpartition("_")[0] in PANELS:
         # The three pressures of a line share their channel in the tree.
-        port = path.rpartition(".")[0]
+        port, marks = path.rpartition(".")[0], [row.text(20)]
     else:
-        # A gateway may pass on several devices, each in messages of its own.
-        meaning, port = meaning._replace(line=f"{meaning.line} {row.text(18)}".strip()), f"{path} {row.text(3, 2)}"
-    return _Kind(meaning, type_, valid, path, port, _limits(row, meaning))
+        port, marks = path, [row.text(3, 2), row.text(20), row.text(18)]
+    # These tell sensors apart even where each has messages or times of its own.
+    line = " ".join(dict.fromkeys(filter(None, [meaning.line, *marks])))
+    return _Kind(meaning._replace(line=line), type_, valid, path, port, _limits(row, meaning))
 
 
 def _codings(row: Segment, position: int) -> tuple[Coding, ...]:

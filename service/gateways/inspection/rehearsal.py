@@ -7,7 +7,7 @@ from service.gateways import vscapture
 from service.gateways.codes import Codes
 from service.gateways.fhir import observations
 from service.gateways.fhir import placing as fhir
-from service.gateways.hl7 import admissions, ages
+from service.gateways.hl7 import admissions, ages, alerts
 from service.gateways.hl7 import placing as hl7
 from service.gateways.hl7.subjects import Gateway, Unusable, groups
 from service.gateways.identity.beds import Beds
@@ -80,6 +80,8 @@ class Rehearsal:
         origin = hl7.origin_of(gateway, self._address)
         if parsed.header.text(11).upper() in ("D", "T"):
             self._hear(origin, _NOWHERE, Findings(), "ignored: MSH-11 marks this as demo or training data")
+        elif kind == "ORU" and alerts.is_alert(parsed, event):
+            self._hear(origin._replace(name=f"{origin.name} (its own alarms)"), _NOWHERE, Findings())
         elif kind == "ORU" and event in ("R01", ""):
             for group in groups(parsed):
                 try:

@@ -25,7 +25,7 @@ def lines(found: Document) -> Iterator[str]:
         yield f"# {notice['patient']} in ward {notice['ward']} would show {notice['condition']}: {notice['detail']}"
     yield ""
     if found["config"]:
-        yield "# Check these lines, and put them in the config file above its first [table]:"
+        yield "# Check these lines, and merge them into the config file, above its first [table]:"
         yield from found["config"].splitlines()
     else:
         yield "# No setting needs to change."

@@ -55,7 +55,8 @@ class Senders:
                 self._news.clear()
                 # What an outage loses is written again after the next message.
                 with contextlib.suppress(StoreAway):
-                    await self._flush()
+                    if not self._engine.closing:
+                        await self._flush()
         finally:
             self._writer = None
 

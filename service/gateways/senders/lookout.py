@@ -85,7 +85,7 @@ class Lookout:
 
         def ring(patient: Patient) -> None:
             # Beside a monitor that is understood, a device with nothing like a vital sign is a pump or the like.
-            if vital or (patient.newest or 0) < now - _LASTS_MS:
+            if vital or (patient.heard_at or 0) < now - _LASTS_MS:
                 patient.board.ring(
                     _CODES, Condition.UNJUDGED, priority, since, now, source=Source.RAW, detail=detail, until=until
                 )

@@ -11,7 +11,7 @@ from service.settings import Settings
 from service.wire.documents import Document
 
 # The core learns a shorter interval before it could miss a message.
-_SLOW_MS = 5_000
+_SLOW_MS, _SLOWEST_MS = 5_000, 86_400_000
 _QUARTER_MS, _NEAR_MS = 900_000, 240_000
 # A zone for each offset, in minutes, that is no whole hour.
 _ZONES = {
@@ -46,7 +46,9 @@ def lines(sender: Document, first: Document, settings: Settings) -> list[str]:
 
 
 def _codes(sender: Document, first: Document, settings: Settings) -> Iterator[str]:
-    table = f"vscapture_devices.{_quoted(first['key'])}.codes" if sender["protocol"] == "VSCapture" else "codes"
+    # P1 is an artery at one bed, and a vein at the next.
+    by_device = sender["protocol"] == "VSCapture" and first["key"]
+    table = f"vscapture_devices.{_quoted(first['key'])}.codes" if by_device else "codes"
     understood = any(bed["variables"] for bed in sender["beds"])
     wanted = [row for row in sender["dropped"] if row["vital"] or not (understood or row["ancillary"])]
     sharing = Counter((row["system"], row["code"]) for row in sender["dropped"])
@@ -68,10 +70,12 @@ def _codes(sender: Document, first: Document, settings: Settings) -> Iterator[st
 
 def _interval(sender: Document, first: Document) -> Iterator[str]:
     seconds, key = sender["interval_seconds"], _quoted(first["key"] or first["address"] or "*")
-    if seconds is None or seconds * 1000 < _SLOW_MS or first["interval"]:
+    if seconds is None or not _SLOW_MS <= seconds * 1000 <= _SLOWEST_MS or first["interval"]:
         return
     setting = {"FHIR": f"fhir_intervals.{key}", "VSCapture": f"vscapture_devices.{key}.interval"}
-    yield f"{setting.get(sender['protocol']) or _mllp(first, 'interval')} = {round(seconds)}"
+    line = f"{setting.get(sender['protocol']) or _mllp(first, 'interval')} = {round(seconds)}"
+    # VSCapture's CSV files do not name their device.
+    yield f"# {line}  # put its -devid for the star" if sender["protocol"] == "VSCapture" and not first["key"] else line
 
 
 def _places(sender: Document, first: Document, settings: Settings) -> Iterator[str]:

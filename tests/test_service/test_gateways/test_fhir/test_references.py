@@ -62,6 +62,10 @@ def test_equal_ids_of_two_servers_or_systems_are_two_patients(ward):
     for _ in range(2):
         post(ward, sent)
         assert sorted(patient[:2] for patient in census(ward)) == ["1", "1~", "2", "2~"]
+    assert {(each["patient"][:2], each["condition"]) for each in ward.alarms()} == {
+        ("1~", "identity_clash"),
+        ("2~", "identity_clash"),
+    }
 
 
 def test_devices_that_send_a_placeholder_are_two_patients(ward):

@@ -203,9 +203,11 @@ def test_each_sensor_is_a_source_whatever_the_order_of_rows():
     line, oximeter = obx("149522^^MDC", 70), obx("149530^^MDC", 80)
     messages = [[line, oximeter], [oximeter, line], [line], [line, oximeter]]
     assert selected("PULSE", messages) == {"M": [80] * 3, "M 149522": [70] * 4}
-    foot, hand = obx(SPO2, 70, sub="1.2.2"), obx(SPO2, 97, sub="1.2.1")
+    foot, hand = obx("150456", 70, sub="1.2.2"), obx("150456", 97, sub="1.2.1")
     assert selected("SpO2", [[foot, hand], [hand, foot], [foot], [hand]]) == {"M": [97] * 3, "M #2": [70] * 3}
-    assert selected("SpO2", [[obx(SPO2, 97), obx(SPO2, 70)]] * 2) == {"M": [97] * 2, "M #2": [70] * 2}
+    assert selected("SpO2", [[obx("150456", 97), obx("150456", 70)]] * 2) == {"M": [97] * 2, "M #2": [70] * 2}
+    apart = [[obx("150456^Right^MDC", 97)], [obx("150456^Left^MDC", 70)]]
+    assert selected("SpO2", apart * 2) == {"M": [97] * 2, "M Left": [70] * 2}
 
 
 @pytest.mark.parametrize(
