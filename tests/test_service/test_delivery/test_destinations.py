@@ -35,7 +35,7 @@ def test_signed_webhooks_go_by_ward_and_priority_and_begin_with_the_alarms_that_
         with ThreadService(store.url, destinations=chosen) as service:
             icu = service.ward("icu")
             ring(service.ward("new"), "elsewhere")
-            icu.send(samples(1, service.clock.seconds - 60, "delayed"))
+            icu.send(samples(1, service.clock.seconds - 100, "delayed"))
             ring(icu, "p1")
             eventually(lambda: len(everything.taken) == 4 and urgent.taken)
             alarm = next(each for each in icu.alarms() if each["patient"] == "p1")

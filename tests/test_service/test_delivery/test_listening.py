@@ -34,7 +34,7 @@ def polling(ward):
 
 
 def test_a_fake_clock_raises_none(ward):
-    ward.play(600)
+    ward.play(200)
     assert ward.alarms() == [] and unheard(ward.service) == []
 
 

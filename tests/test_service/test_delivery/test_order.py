@@ -58,7 +58,7 @@ def pages(ward):
 
 
 def ring_medium(ward, patient):
-    ward.send(samples(1, ward.service.clock.seconds - 60, patient))
+    ward.send(samples(1, ward.service.clock.seconds - 100, patient))
 
 
 @pytest.mark.parametrize("refusal", [403, 500, 503, "hangs"])

@@ -42,7 +42,7 @@ def test_pcd04_follows_an_alarm_through_its_phases(store):
         ward.play(120, "a|b")
         (alarm,) = ward.alarms()
         ward.request("POST", f"/alarms/{alarm['id']}/acknowledge")
-        ward.send(samples(1, service.clock.seconds - 60, "delayed"))
+        ward.send(samples(1, service.clock.seconds - 100, "delayed"))
         eventually(lambda: len(manager.taken) == 5)
     facets = [[str(row[5]) for row in each.segments("OBX")[2:]] for each in manager.taken]
     assert facets == [
