@@ -27,6 +27,9 @@ class Standby:
 class Bed:
     def __init__(self, limits: Mapping[str, Limits], catalogue: Catalogue) -> None:
         self.catalogue, self.profile_limits = catalogue, limits
+        self._sensors: dict[str, tuple[str, ...]] = {}
+        for name in catalogue.variables:
+            self._sensors[self.sensor(name)] = (*self._sensors.get(self.sensor(name), ()), name)
         self.streams: dict[str, dict[str | None, Stream]] = {}
         self.all_streams: list[Stream] = []
         self.staff_limits: dict[str, Fields] = {}
@@ -54,6 +57,10 @@ class Bed:
 
     def sensor(self, name: str) -> str:
         return self.catalogue[name].sensor or name
+
+    def same_sensor(self, name: str) -> tuple[str, ...]:
+        """The variables that are lost together with this one."""
+        return self._sensors[self.sensor(name)]
 
     def on_standby(self, name: str) -> bool:
         shown = self.standbys_shown

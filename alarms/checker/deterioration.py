@@ -38,21 +38,23 @@ def repeats(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
     if stream.cuff:
         return
     beyond = [each for each in within(stream, 5 * MINUTE) if each.side is last.side]
-    recent = within(stream, 2 * MINUTE) if last.extreme else []
-    extremes = [each for each in recent if each.side is last.side and each.extreme]
+    if stream.name == "HR" and last.value == 0:
+        # Zeros with a circulation add up to a fault, and those without to an arrest.
+        beyond = [each for each in beyond if each.doubted == last.doubted]
+    recent = last.at + last.lasts - 2 * MINUTE
+    extremes = [each for each in beyond if each.extreme and each.at >= recent] if last.extreme else []
+    sensor = bed.same_sensor(stream.name)
     for readings, seconds, what, priority in (
         (beyond, 60, "beyond its limit for 60 s in all within 5 minutes", Priority.MEDIUM),
         (extremes, 15, "beyond its extreme limit for 15 s in all within 2 minutes", Priority.HIGH),
     ):
         # What an alarm of this priority has already told of, before it ended, has rung.
         told = bed.ended_at.get((stream.name, last.side, priority), -1)
-        readings = [each for each in readings if each.arrival > told]
+        blamed = max(bed.ended_at.get((name, Condition.SENSOR_FAULT, Priority.LOW), -1) for name in sensor)
+        readings = [each for each in readings if each.arrival > told and not (each.doubted and each.arrival <= blamed)]
         if in_all(readings) >= seconds * SECOND:
-            demand = _ring(3, bed, stream, [last], 0, "", priority)
-            undoubted = in_all([each for each in readings if not each.doubted]) >= seconds * SECOND
-            fault = demand.or_fault if undoubted else _same_sensor(bed, stream)
             due = last.arrival + min(last.lasts, SECOND)
-            yield replace(demand, due=due, reason=f"{stream.name} was {what}", or_fault=fault)
+            yield replace(_ring(3, bed, stream, [last], 0, "", priority), due=due, reason=f"{stream.name} was {what}")
 
 
 def worse(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
@@ -64,7 +66,7 @@ def worse(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
         for what, run in (
             ("0 with no circulation", _asystole(stream, alarm.value, sounded)),
             (f"five margins worse than {alarm.value}", _five_margins(stream, last, alarm.value, margin)),
-            ("beyond its extreme limit again", _relapse(stream, last, sounded)),
+            ("beyond its extreme limit again", _relapse(bed, stream, last, sounded)),
         ):
             if run and run[0].arrival > sounded:
                 yield replace(_ring(4, bed, stream, run, 10, what, Priority.LOW), sounded_since=run[0].arrival)
@@ -111,8 +113,8 @@ def _crisis(reading: Reading) -> bool:
 
 def _asystole(stream: Stream, sounded_with: float | None, sounded: int) -> list[Reading]:
     """10 s of HR 0 with no circulation, unless the alarm has already sounded for this run of zeros."""
-    zeros = takewhile(lambda each: not each.value, reversed(stream.readings))
-    if sounded_with == 0 and (stream.readings[0].arrival > sounded or any(each.arrival <= sounded for each in zeros)):
+    since = takewhile(lambda each: each.arrival > sounded, reversed(stream.readings))
+    if sounded_with == 0 and not any(each.value for each in since):
         return []
     return _unbroken(stream, 10, lambda each: stream.name == "HR" and each.value == 0 and not each.doubted)
 
@@ -126,11 +128,12 @@ def _five_margins(stream: Stream, last: Reading, sounded_with: float | None, mar
     )
 
 
-def _relapse(stream: Stream, last: Reading, sounded: int) -> list[Reading]:
+def _relapse(bed: Bed, stream: Stream, last: Reading, sounded: int) -> list[Reading]:
     """10 s beyond the extreme limit, if there have been 30 s inside it since the alarm sounded."""
     run, inside = _unbroken(stream, 10, lambda each: each.extreme and each.side is last.side), 0
     for each in takewhile(lambda each: bool(run) and each.arrival > sounded, reversed(stream.readings)):
-        inside = inside + each.lasts if each.value is not None and not each.extreme else 0
+        calm = each.value and not bed.beyond(stream.name, each.value, last.arrival)[1]
+        inside = inside + each.lasts if calm else 0
         if inside >= 30 * SECOND:
             return run
     return []
@@ -143,10 +146,6 @@ def _doubted(stream: Stream) -> bool:
     return any(each.doubted for each in recent)
 
 
-def _same_sensor(bed: Bed, stream: Stream) -> tuple[str, ...]:
-    return tuple(each.name for each in bed.catalogue if bed.sensor(each.name) == bed.sensor(stream.name))
-
-
 def _ring(
     guarantee: int, bed: Bed, stream: Stream, run: list[Reading], seconds: int, what: str, priority: Priority
 ) -> Demand:
@@ -156,5 +155,5 @@ def _ring(
     due = last.arrival + (0 if stream.cuff else max(0, run[0].at + seconds * SECOND - last.at))
     reason = f"{stream.name} was {what} for {'one reading' if stream.cuff else f'{seconds} s'}"
     variables = ("PULSE", "HR") if stream.name == "PULSE" else (stream.name,)
-    fault = _same_sensor(bed, stream) if stream.name != "RESP" and _doubted(stream) else ()
+    fault = bed.same_sensor(stream.name) if stream.name != "RESP" and _doubted(stream) else ()
     return Demand(guarantee, due, reason, variables, (last.side,), priority, or_fault=fault)

@@ -19,7 +19,7 @@ def lost(bed: Bed, now: int) -> Iterator[Demand]:
     due = {name: by for name in live if (by := _missed_by(bed, name, now)) is not None}
     for name, by in due.items():
         stream = max(_worked(bed, name), key=lambda each: each.missed_by())
-        last, sensor = stream.last_valid, bed.sensor(name)
+        last = stream.last_valid
         assert last is not None
         priority, why = Priority.LOW, ""
         # Around a step of the clock, the pipeline may rightly have judged readings that the checker has not.
@@ -33,7 +33,7 @@ def lost(bed: Bed, now: int) -> Iterator[Demand]:
             priority, why = Priority.MEDIUM, " while beyond its limit"
         elif now >= (minute := max(by + 45 * SECOND, last.arrival + stream.interval + MINUTE)):
             priority, why, by = Priority.MEDIUM, " for 60 s", minute
-        variables = (None, *(each.name for each in bed.catalogue if bed.sensor(each.name) == sensor))
+        variables = (None, *bed.same_sensor(name))
         yield Demand(5, by, f"{name} was lost{why}", variables, _LOST, priority)
 
 
@@ -73,7 +73,7 @@ def watched(bed: Bed, now: int) -> Iterator[Demand]:
         limited = any(limit is not None for limit in bed.staff_limits[name].values())
         if limited and bed.catalogue[name].block and not _worked(bed, name) and not bed.on_standby(name):
             due = max(set_at, bed.resumed_at.get(bed.sensor(name), 0)) + 5 * MINUTE
-            variables = (None, *(each.name for each in bed.catalogue if bed.sensor(each.name) == bed.sensor(name)))
+            variables = (None, *bed.same_sensor(name))
             yield Demand(
                 7, due, f"{name} had limits and no valid reading for 5 minutes", variables, _LOST, Priority.LOW
             )

@@ -141,4 +141,4 @@ def lives(draw, well=False):
     spells = () if well else _spells(draw, seconds, devices)
     if not well and seconds > 300 and draw(one_of(range(4))) == 3:
         spells = (Spell(20, seconds, {"HR": 70, "PULSE": 70, "SpO2": 98, "RESP": 12, **pressure(118)}),)
-    return Life(seconds, devices, spells, _actions(draw, seconds, well), draw(_PROFILES), draw(st.integers(0, 99)))
+    return Life(seconds, devices, spells, _actions(draw, seconds, well), draw(_PROFILES), seed=seconds + len(spells))
