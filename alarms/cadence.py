@@ -14,6 +14,8 @@ DELAYED_MS = 30_000
 AHEAD_MS = 5_000
 # The longest pause between a gateway's batches: a minute, with jitter.
 BATCH_MS = 65_000
+# A sender's clock keeps pace with the server's if it is within this share of it, which allows for jitter.
+PACE = 0.4
 
 _REMEMBERED = 5
 _PROMPT_GAPS = [STEP_MS] * _REMEMBERED

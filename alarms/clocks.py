@@ -12,66 +12,21 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from alarms.blocks import NEVER, Row
-from alarms.cadence import AHEAD_MS, BATCH_MS, DELAYED_MS, SAME_STEP_MS, SILENCE_MS, STEP_MS
-from alarms.catalogue import Variable
+from alarms.cadence import AHEAD_MS, BATCH_MS, DELAYED_MS, PACE, SAME_STEP_MS, SILENCE_MS, STEP_MS
+from alarms.doubts import CLEAR_SIGN, Doubts, rivalry
+from alarms.lanes import LIVE_MS, Lane, is_live
 
 # A row further ahead is refused, until its sender has shown that its clock runs steadily.
 MAX_AHEAD_MS = 300_000
-# A reading this old can still be live: a whole batch, and some delay.
-_LIVE_MS = BATCH_MS + DELAYED_MS
 # Monitors repeat their last cuff reading for hours. One this much older than the rest of the data is history.
 _STALE_MS = 900_000
-# A clock is trusted after keeping pace with the server's for this long, to within this share.
-_TRIAL_MS, _PACE = 4_000, 0.4
+# A clock is trusted after keeping pace with the server's for this long.
+_TRIAL_MS = 4_000
 # A clock that is this nearly right is left alone.
 _RIGHT_MS = 2_000
 # Enough rows to know a resend of the last minutes by.
 _REMEMBERED_ROWS = 256
 _REMEMBERED_SHIFTS = 4
-
-# Doubt rings after three clear signs in a minute, or half a minute of slight ones. A stray sample does neither.
-_DOUBT_RINGS, _CLEAR_SIGN, _SLIGHT_SIGN, _FADE_A_SECOND = 24, 10, 1, 0.1
-_SIGNS_APART_MS = 5_000
-
-
-@dataclass(slots=True)
-class Lane:
-    """The order of one variable from one source: its newest reading, and when and with what that arrived."""
-
-    variable: Variable
-    at: int = NEVER
-    valid_at: int = NEVER
-    arrived: int = NEVER
-    value: float | None = None
-    # The variables of the row, which tell unnamed senders apart.
-    names: str = ""
-    # From the delivery before to the last.
-    pause: int = STEP_MS
-    on_time: bool = False
-    # The time before, if the newest reading leapt ahead of the server.
-    leapt_from: int | None = None
-
-    def is_valid(self, value: float | None) -> bool:
-        return value is not None and self.variable.range[0] <= value <= self.variable.range[1]
-
-    def follows(self, at: int, value: float | None) -> bool:
-        """Whether a reading is the next in order. A null never makes a valid reading late."""
-        if at > self.at:
-            return True
-        recent = self.variable.block is None or self.at - at <= _LIVE_MS
-        return at > self.valid_at and recent and self.is_valid(value)
-
-    def ran_ahead(self, at: int, received: int) -> bool:
-        """Whether a live reading shows that the newest one was stamped in the future."""
-        since = received - self.arrived > SAME_STEP_MS or (self.leapt_from is not None and at > self.leapt_from)
-        return since and self.at > received + AHEAD_MS and _is_live(at, received)
-
-    def save(self) -> list[Any]:
-        return [self.at, self.valid_at, self.arrived, self.value, self.names, self.pause, self.on_time, self.leapt_from]
-
-    def restore(self, state: Sequence[Any]) -> None:
-        self.at, self.valid_at, self.arrived, self.value, self.names, self.pause, self.on_time, self.leapt_from = state
-
 
 _Pairs = Sequence[tuple[Lane, float | None]]
 
@@ -87,18 +42,6 @@ class _Trial:
     received: int
 
 
-@dataclass(slots=True)
-class _Doubt:
-    """The signs that a sender's live readings are not being judged."""
-
-    score: float
-    updated: int
-    clear_at: int = NEVER
-    # The times of the last row that was too old to be live.
-    old_time: int = NEVER
-    old_received: int = 0
-
-
 class Clocks:
     """The clocks of one patient's senders. A sender is a source, or else the first variable of its rows.
 
@@ -112,7 +55,7 @@ class Clocks:
         self.shifts: dict[str, int] = {}
         self._used: dict[str, list[int]] = {}
         self._trials: dict[str, _Trial] = {}
-        self._doubts: dict[str, _Doubt] = {}
+        self._doubts = Doubts()
         self._seen, self._next = array("H", bytes(2 * _REMEMBERED_ROWS)), 0
 
     def place(self, row: Row, lanes: Sequence[Lane]) -> str | None:
@@ -167,16 +110,18 @@ class Clocks:
         at = row.at
         if at - received > MAX_AHEAD_MS:
             row.raw, row.refused = {}, True
-            rings = self._doubt(sender, _CLEAR_SIGN, received)
+            rings = self._doubts.add(sender, CLEAR_SIGN, received)
             return [], "the sender's clock is ahead, and not steady" if rings else None
         kept, rivals = [], {}
         for lane, value in pairs:
             name = lane.variable.name
             if moved or (not seen and lane.ran_ahead(at, received)):
-                rivals[name] = 0 if moved else _CLEAR_SIGN
+                rivals[name] = 0 if moved else CLEAR_SIGN
                 lane.at, lane.valid_at = min(lane.at, at - STEP_MS), min(lane.valid_at, at - STEP_MS)
-            elif not seen and (_is_live(at, received) or len(late) < len(lanes) or self._keeps_pace(lane, row, names)):
-                rivals[name] = _rivalry(lane, at, value, names)
+            elif not seen and (
+                is_live(at, received) or len(late) < len(lanes) or self._doubts.keeps_pace(lane, row, names)
+            ):
+                rivals[name] = rivalry(lane, at, value, names)
             if moved or self._is_next(lane, at, value, received):
                 lane.leapt_from = lane.at if at - max(lane.at, received) > SILENCE_MS else None
                 kept.append(lane)
@@ -185,7 +130,7 @@ class Clocks:
         if row.old:
             row.raw = {name: value for name, value in row.raw.items() if name not in row.old}
         contested = [name for name, sign in rivals.items() if sign]
-        if contested and self._doubt(contested[0], max(rivals.values()), received):
+        if contested and self._doubts.add(contested[0], max(rivals.values()), received):
             return kept, f"two senders or clocks for {', '.join(contested)}; give each device a source"
         return kept, None
 
@@ -196,20 +141,11 @@ class Clocks:
                 return False
         return lane.follows(at, value)
 
-    def _keeps_pace(self, lane: Lane, row: Row, names: str) -> bool:
-        """Whether old rows, unlike the live ones beside them, come at the pace of the clock. Backfill is quicker."""
-        if names == lane.names or lane.variable.block is None:
-            return False
-        doubt = self._doubts.setdefault(lane.variable.name, _Doubt(0, NEVER))
-        ran, waited = row.time - doubt.old_time, row.received - doubt.old_received
-        doubt.old_time, doubt.old_received = row.time, row.received
-        return abs(ran - waited) <= _PACE * waited
-
     def _is_slow(self, lanes: Sequence[Lane], row: Row) -> bool:
         """Whether a sender has been behind from the first, beside another that is on time: its clock, not a delay."""
         if row.received - row.at <= DELAYED_MS or any(lane.on_time or not lane.variable.block for lane in lanes):
             return False
-        return any(lane.on_time and row.received - lane.arrived <= _LIVE_MS for lane in self.lanes)
+        return any(lane.on_time and row.received - lane.arrived <= LIVE_MS for lane in self.lanes)
 
     def _try_clock(self, row: Row, sender: str, late: Sequence[Lane]) -> bool:
         """Follow a sender whose rows do not fit, and move it to its arrival once it has kept pace."""
@@ -222,14 +158,14 @@ class Clocks:
             trial is None
             or row.time <= trial.time
             or any(trial.began <= lane.arrived <= received for lane in late)
-            or (delivered and abs(lag - trial.first_lag) > max(AHEAD_MS, _PACE * lasted))
+            or (delivered and abs(lag - trial.first_lag) > max(AHEAD_MS, PACE * lasted))
         ):
             self._trials[sender] = _Trial(received, lag, lag, row.time, received)
             return False
         trial.least_lag, trial.time, trial.received = min(trial.least_lag, lag), row.time, received
         # Old data sent between two live readings of a slow feed is no step.
         overdue = all(abs(received - lane.arrived) > min(lane.pause, BATCH_MS) * 3 // 2 for lane in late)
-        if not (delivered and overdue and lasted >= _TRIAL_MS and abs(lag - trial.first_lag) <= _PACE * lasted):
+        if not (delivered and overdue and lasted >= _TRIAL_MS and abs(lag - trial.first_lag) <= PACE * lasted):
             return False
         before, row.shift = row.shift, trial.least_lag if abs(trial.least_lag) > _RIGHT_MS else 0
         used = self._used.setdefault(row.source or "", [])
@@ -239,7 +175,7 @@ class Clocks:
             self.shifts[sender] = row.shift
         del self._trials[sender]
         for name in (sender, *row.raw):
-            self._doubts.pop(name, None)
+            self._doubts.drop(name)
         return True
 
     def _other_shift(self, row: Row, pairs: _Pairs, seen: bool) -> tuple[int | None, bool]:
@@ -248,56 +184,26 @@ class Clocks:
         for shift in (*self._used.get(row.source or "", ()), 0):
             at = row.time + shift
             if any(lane.follows(at, value) for lane, value in pairs):
-                if not seen and _is_live(at, row.received):
+                if not seen and is_live(at, row.received):
                     return shift, True
             elif ahead and at <= row.received + AHEAD_MS:
                 return shift, False
         return None, False
 
-    def _doubt(self, key: str, sign: int, now: int) -> bool:
-        """Count a sign, and return whether there are enough to ring."""
-        doubt = self._doubts.setdefault(key, _Doubt(0, NEVER))
-        # A burst is one sign.
-        if abs(now - doubt.updated) > SAME_STEP_MS:
-            if sign == _CLEAR_SIGN and abs(now - doubt.clear_at) < _SIGNS_APART_MS:
-                sign = _SLIGHT_SIGN
-            elif sign == _CLEAR_SIGN:
-                doubt.clear_at = now
-            faded = max(doubt.score - abs(now - doubt.updated) / 1000 * _FADE_A_SECOND, 0)
-            doubt.score, doubt.updated = min(faded + sign, _DOUBT_RINGS), now
-        return doubt.score >= _DOUBT_RINGS
-
     def forget(self, source: str) -> None:
         """Drop what is known of a source that has gone."""
-        for table in (self.shifts, self._used, self._trials, self._doubts):
+        for table in (self.shifts, self._used, self._trials):
             table.pop(source, None)
+        self._doubts.drop(source)
 
     def save(self) -> list[Any]:
         trials = {sender: astuple(trial) for sender, trial in self._trials.items()}
-        doubts = {key: astuple(doubt) for key, doubt in self._doubts.items()}
         used = {source: list(shifts) for source, shifts in self._used.items()}
-        return [dict(self.shifts), used, trials, doubts, self._seen.tobytes(), self._next]
+        return [dict(self.shifts), used, trials, self._doubts.save(), self._seen.tobytes(), self._next]
 
     def restore(self, state: Sequence[Any]) -> None:
         shifts, used, trials, doubts, seen, self._next = state
         self.shifts, self._seen = dict(shifts), array("H", seen)
         self._used = {source: list(each) for source, each in used.items()}
         self._trials = {sender: _Trial(*trial) for sender, trial in trials.items()}
-        self._doubts = {key: _Doubt(*doubt) for key, doubt in doubts.items()}
-
-
-def _is_live(at: int, received: int) -> bool:
-    return -AHEAD_MS <= received - at <= _LIVE_MS
-
-
-def _rivalry(lane: Lane, at: int, value: float | None, names: str) -> int:
-    """How clearly a reading that crowds or precedes the last one points to a second sender."""
-    if at - lane.at > SAME_STEP_MS or value is None or lane.value is None or lane.variable.block is None:
-        return 0
-    if value == lane.value or not (lane.is_valid(value) and lane.is_valid(lane.value)):
-        return 0
-    margins = abs(value - lane.value) / lane.variable.margin
-    if at > lane.at:
-        # In order, so it is judged. A fast feed does this too, but with one kind of row and small changes.
-        return _CLEAR_SIGN if names != lane.names and margins > 1 else _SLIGHT_SIGN * (margins > 5)
-    return _CLEAR_SIGN if names != lane.names or margins > 3 else _SLIGHT_SIGN
+        self._doubts = Doubts(doubts)

@@ -15,10 +15,10 @@ from alarms.limits import OFF, Fields, Limits, overlaid
 from alarms.profiles import Profile
 from alarms.rules import standby
 from alarms.rules.bounded import Bounded
-from alarms.rules.disconnect import ARTERIAL
 from alarms.rules.extreme import Extreme
 from alarms.rules.monitor import Monitor
 from alarms.rules.quiet import Confirmed, Unrecovered
+from alarms.rules.technical.disconnect import ARTERIAL
 from alarms.rules.track import Track, sensor_of
 from alarms.rules.watch import Watch
 

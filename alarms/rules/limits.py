@@ -4,8 +4,8 @@ from alarms.alarm import Condition, Finding, MonitorAlarm, Priority
 from alarms.board import Board
 from alarms.cadence import SAME_STEP_MS
 from alarms.profiles import Confirmation
-from alarms.rules.faults import Faults
 from alarms.rules.reading import Evidence, Reading, Side
+from alarms.rules.technical.faults import Faults
 from alarms.rules.track import Track, Tracks
 from alarms.rules.watch import Watch, strongest
 from alarms.rules.witnesses import Witnesses
@@ -130,7 +130,7 @@ class LimitAlarms:
         for each, watch in watches.items():
             if each is not track and not watches[track].beyond and _has_gone(each, now):
                 # A source that has gone cannot recover, and one that is still here shows that the patient has.
-                watch.finding, watch.beyond = None, False
+                watch.finding, watch.excuse, watch.beyond = None, None, False
             if not watch.excuse:
                 findings.append(watch.finding)
             elif before:

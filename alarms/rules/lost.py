@@ -5,9 +5,8 @@
 | medium | the whole feed is lost, or the last reading was beyond its limit with no alarm on, or 60 s have passed |
 | low | otherwise |
 
-Silence is measured by the server's clock, and by the data that a variable came with, which serves recordings and
-batches. A variable is lost when all of its sources are. A sensor has one alarm, named after its first variable that
-has limits, and a feed of several sensors has one that is named after none.
+A sensor has one alarm, named after its first variable that has limits, and a feed of several sensors has one that is
+named after none.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,7 +16,8 @@ from typing import Any
 from alarms.alarm import Condition, Finding, Priority
 from alarms.blocks import NEVER
 from alarms.board import Board
-from alarms.cadence import BATCH_MS, FIRST_GAP_MS, SILENCE_MS, hold_ms
+from alarms.cadence import BATCH_MS, SILENCE_MS, hold_ms
+from alarms.rules.silence import Silence
 from alarms.rules.standby import Standbys
 from alarms.rules.track import Track, Tracks
 
@@ -38,14 +38,13 @@ class _Loss:
 
 
 class Lost:
-    """`waits` has the server's time before which a variable is not to be taken for lost."""
+    """The alarms of what has stopped."""
 
-    __slots__ = ("_board", "_restored_at", "_standbys", "_tracks", "losses", "waits")
+    __slots__ = ("_board", "_restored_at", "_tracks", "losses", "silence")
 
     def __init__(self, tracks: Tracks, standbys: Standbys, board: Board) -> None:
-        self._tracks, self._standbys, self._board = tracks, standbys, board
+        self._tracks, self._board, self.silence = tracks, board, Silence(tracks, standbys)
         self.losses: list[_Loss] = []
-        self.waits: dict[str, int] = {}
         self._restored_at: dict[str, int] = {}
 
     def loss_of(self, name: str) -> _Loss | None:
@@ -53,14 +52,14 @@ class Lost:
 
     def check(self, now: int, at: int | None) -> int | None:
         """Ring what is lost, at a tick or at a row of this time. Returns how long nothing more can be, if anything."""
-        expected = self._expected(now, at)
+        expected = self.silence.expected(now, at)
         silent = {name: each for name, each in expected.items() if each[1] >= 0}
         if silent:
             # A slower variable was last heard up to its interval before the rest of a feed that has stopped.
             together = (
                 min(track.cadence.silence - track.cadence.interval for track, _ in silent.values()) - _TOGETHER_MS
             )
-            whole = all(self._silent_for(track, now) >= together for track, _ in expected.values())
+            whole = all(self.silence.length(track, now) >= together for track, _ in expected.values())
             self._gather([track for track, _ in (expected if whole else silent).values()], silent, whole)
             for loss in self.losses:
                 if members := [silent[name] for name in loss.members if name in silent]:
@@ -71,17 +70,10 @@ class Lost:
 
     def deadlines(self, now: int) -> list[int]:
         """The server's times at which a tick would raise or escalate an alarm. `now` is that of the last check."""
-        if not (self.losses or self._standbys.sensors or len(self._tracks.sources) > 1):
-            # Nearly always this. A tick that finds nothing does no harm.
-            due = [
-                each.valid_arrived + each.cadence.patience
-                for each in self._tracks
-                if each.block and each.good == each.good
-            ]
-            if due and min(due) > now:
-                return due
+        if not self.losses and (earliest := self.silence.earliest(now)):
+            return [earliest]
         due = []
-        for name, (track, overdue) in self._expected(now, None).items():
+        for name, (track, overdue) in self.silence.expected(now, None).items():
             loss = self.loss_of(name)
             alarm = self._board.ongoing(loss.lead, Condition.NO_SIGNAL) if loss else None
             if overdue < 0 and not (loss and loss.lead is None):
@@ -94,7 +86,7 @@ class Lost:
 
     def hear(self, track: Track, gap: int) -> None:
         """Take a valid reading, which came this long after the one before."""
-        self.waits.pop(track.name, None)
+        self.silence.waits.pop(track.name, None)
         for loss in list(self.losses):
             if loss.lead == track.name:
                 if loss.back_since is None or gap >= track.cadence.silence:
@@ -107,9 +99,6 @@ class Lost:
             elif track.name in loss.members:
                 loss.members.remove(track.name)
 
-    def wait(self, track: Track, until: int) -> None:
-        self.waits[track.name] = until
-
     def retire(self, names: Iterable[str], now: int) -> None:
         """End the alarms of variables whose silence is now planned."""
         gone = set(names)
@@ -117,40 +106,6 @@ class Lost:
             loss.members = [name for name in loss.members if name not in gone]
             if loss.lead in gone or not loss.members:
                 self._end(loss, now)
-
-    def _expected(self, now: int, at: int | None) -> dict[str, tuple[Track, int]]:
-        """For each variable that should be coming, its best source and how long overdue that is."""
-        tracks = [track for track in self._tracks if track.block and track.reports]
-        # A value entered by hand is no feed, and a channel that was never valid is not in use: unless that is all.
-        chosen = [each for each in tracks if _is_a_feed(each)] or [each for each in tracks if each.readings]
-        chosen = chosen or [each for each in tracks if each.sides]
-        chosen += [each for each in tracks if each.watches and each not in chosen and _was_beyond(each)]
-        expected: dict[str, tuple[Track, int]] = {}
-        for track in chosen:
-            if not (self._standbys.sensors and self._standbys.covers(track.sensor)):
-                overdue = self._overdue(track, now, at)
-                if track.name not in expected or overdue < expected[track.name][1]:
-                    expected[track.name] = track, overdue
-        return expected
-
-    def _overdue(self, track: Track, now: int, at: int | None) -> int:
-        cadence = track.cadence
-        if track.valid_arrived > now + BATCH_MS:
-            # The server's clock has been put back.
-            track.valid_arrived = now
-        overdue = now - track.valid_arrived - cadence.patience
-        if at is not None:
-            # Data that was held up arrives a sender at a time, and has not got as far as the server's clock.
-            overdue = min(overdue, at - track.valid_at - cadence.silence)
-        if track.valid_arrived != now or track.valid_at != at:
-            overdue = max(overdue, self._tracks.age(track, track.valid_at) - cadence.silence)
-        # A slow feed that says it has no reading need not be waited for.
-        if track.value is None or not track.lowest <= track.value <= track.highest:
-            overdue = max(overdue, track.at - track.valid_at - max(SILENCE_MS, cadence.interval * 4 // 5))
-        return min(overdue, now - self.waits[track.name]) if track.name in self.waits else overdue
-
-    def _silent_for(self, track: Track, now: int) -> int:
-        return max(now - track.valid_arrived, self._tracks.age(track, track.valid_at))
 
     def _gather(self, stopped: Sequence[Track], silent: dict[str, tuple[Track, int]], whole: bool) -> None:
         """Put each variable that has stopped in a loss."""
@@ -204,33 +159,20 @@ class Lost:
         # The others have a moment to follow. Then they get an alarm of their own.
         for track in (track for name in loss.members for track in self._tracks.variables[name]):
             if track.valid_arrived != now:
-                self.wait(track, now + track.cadence.freshness + track.cadence.pause + _TOGETHER_MS)
+                self.silence.waits[track.name] = now + track.cadence.freshness + track.cadence.pause + _TOGETHER_MS
 
     def save(self) -> list[Any]:
-        return [[astuple(loss) for loss in self.losses], dict(self.waits), dict(self._restored_at)]
+        return [[astuple(loss) for loss in self.losses], dict(self.silence.waits), dict(self._restored_at)]
 
     def restore(self, state: list[Any]) -> None:
         losses, waits, restored_at = state
-        self.waits, self._restored_at = dict(waits), dict(restored_at)
+        self.silence.waits, self._restored_at = dict(waits), dict(restored_at)
         for loss in (_Loss(*fields) for fields in losses):
             loss.members = [name for name in loss.members if name in self._tracks.variables]
             if loss.members and loss.lead in (None, *loss.members):
                 self.losses.append(loss)
             else:
                 self._board.clear(loss.lead, Condition.NO_SIGNAL, 0)
-
-
-def _is_a_feed(track: Track) -> bool:
-    """Whether a track has come often enough to be missed. With limits, one reading among nulls will do."""
-    cadence = track.cadence
-    if not (track.readings and cadence.gaps) or cadence.interval > FIRST_GAP_MS:
-        return False
-    regular = cadence.gaps[-1] <= BATCH_MS or (track.reports > 2 and cadence.gaps[-1] <= FIRST_GAP_MS)
-    return (regular or len(cadence.gaps) > 2) and (track.readings > 1 or bool(track.sides))
-
-
-def _was_beyond(track: Track) -> bool:
-    return any(watch.beyond for watch in track.watches.values())
 
 
 def _steps(track: Track) -> tuple[int, int, int]:

@@ -8,11 +8,11 @@ from alarms.alarm import Condition, Priority
 from alarms.blocks import NEVER, Row
 from alarms.board import Board
 from alarms.cadence import DELAYED_MS, PROMPT_MS, SAME_STEP_MS, SILENCE_MS
-from alarms.rules.disconnect import ARTERIAL, Disconnect
-from alarms.rules.lag import Lag
 from alarms.rules.limits import LimitAlarms
 from alarms.rules.lost import Lost
 from alarms.rules.standby import BED, Standbys
+from alarms.rules.technical.disconnect import ARTERIAL, Disconnect
+from alarms.rules.technical.lag import Lag
 from alarms.rules.track import Entry, Track, Tracks
 from alarms.rules.trend import Trends
 from alarms.rules.watched import Awaited, check_frozen
@@ -82,7 +82,7 @@ class Rules:
                 track.recent.append(value)
             else:
                 if not track.reports and track.block and track.sides:
-                    self.lost.waits.setdefault(track.name, now + SILENCE_MS)
+                    self.lost.silence.waits.setdefault(track.name, now + SILENCE_MS)
                 track.report(row, value, names)
                 notable.append(track)
         if notable:
@@ -143,7 +143,7 @@ class Rules:
         self.now, self._check_now = now, NEVER
         for track in self.tracks:
             if track.sensor in sensors or BED in sensors:
-                self.lost.wait(track, now + track.cadence.patience)
+                self.lost.silence.waits[track.name] = now + track.cadence.patience
                 track.stir()
 
     def _judge_notable(self, row: Row, notable: Sequence[Track]) -> None:
@@ -166,7 +166,7 @@ class Rules:
         for track in notable:
             if track.name in ARTERIAL and not self.standbys.covers(track.sensor) and self.disconnect.hear(track):
                 # An open line is not a silent one.
-                self.lost.wait(track, now + track.cadence.patience)
+                self.lost.silence.waits[track.name] = now + track.cadence.patience
         for track in readings:
             if not self._is_troubled(track):
                 track.settle()

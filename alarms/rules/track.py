@@ -11,7 +11,8 @@ from alarms.alarm import Condition
 from alarms.blocks import NEVER, Block, Row
 from alarms.cadence import AHEAD_MS, BATCH_MS, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, Cadence
 from alarms.catalogue import Catalogue, Variable
-from alarms.clocks import Clocks, Lane
+from alarms.clocks import Clocks
+from alarms.lanes import Lane
 from alarms.limits import OFF, Limits
 from alarms.profiles import Profile
 from alarms.rules.reading import Side

@@ -5,7 +5,7 @@ from typing import Any
 from alarms.alarm import Condition, Finding, Priority
 from alarms.board import Board
 from alarms.rules.extreme import EXTREME_MS, Extreme
-from alarms.rules.faults import STEADY_MS
+from alarms.rules.technical.faults import STEADY_MS
 from alarms.rules.track import Track, Tracks
 
 ARTERIAL = ("ABP_S", "ABP_M", "ABP_D")

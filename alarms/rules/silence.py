@@ -1,0 +1,75 @@
+"""Which variables should be coming, and how long overdue each is.
+
+Silence is measured by the server's clock, and by the data that a variable came with, which serves recordings and
+batches. A variable is overdue when all of its sources are.
+"""
+
+from alarms.cadence import BATCH_MS, FIRST_GAP_MS, SILENCE_MS
+from alarms.rules.standby import Standbys
+from alarms.rules.track import Track, Tracks
+
+
+class Silence:
+    """The measure of a patient's silences. `waits` has the server's time before which a variable is not overdue."""
+
+    __slots__ = ("_standbys", "_tracks", "waits")
+
+    def __init__(self, tracks: Tracks, standbys: Standbys) -> None:
+        self._tracks, self._standbys = tracks, standbys
+        self.waits: dict[str, int] = {}
+
+    def earliest(self, now: int) -> int | None:
+        """A time to come before which nothing can be overdue, where that is quick to tell."""
+        if self._standbys.sensors or len(self._tracks.sources) > 1:
+            return None
+        heard = (each for each in self._tracks if each.block and each.good == each.good)
+        due = min((each.valid_arrived + each.cadence.patience for each in heard), default=now)
+        return due if due > now else None
+
+    def expected(self, now: int, at: int | None) -> dict[str, tuple[Track, int]]:
+        """For each variable that should be coming, its best source and how long overdue that is."""
+        tracks = [track for track in self._tracks if track.block and track.reports]
+        # A value entered by hand is no feed, and a channel that was never valid is not in use: unless that is all.
+        chosen = [each for each in tracks if _is_a_feed(each)] or [each for each in tracks if each.readings]
+        chosen = chosen or [each for each in tracks if each.sides]
+        chosen += [each for each in tracks if each.watches and each not in chosen and _was_beyond(each)]
+        expected: dict[str, tuple[Track, int]] = {}
+        for track in chosen:
+            if not (self._standbys.sensors and self._standbys.covers(track.sensor)):
+                overdue = self._overdue(track, now, at)
+                if track.name not in expected or overdue < expected[track.name][1]:
+                    expected[track.name] = track, overdue
+        return expected
+
+    def _overdue(self, track: Track, now: int, at: int | None) -> int:
+        cadence = track.cadence
+        if track.valid_arrived > now + BATCH_MS:
+            # The server's clock has been put back.
+            track.valid_arrived = now
+        overdue = now - track.valid_arrived - cadence.patience
+        if at is not None:
+            # Data that was held up arrives a sender at a time, and has not got as far as the server's clock.
+            overdue = min(overdue, at - track.valid_at - cadence.silence)
+        if track.valid_arrived != now or track.valid_at != at:
+            overdue = max(overdue, self._tracks.age(track, track.valid_at) - cadence.silence)
+        # A slow feed that says it has no reading need not be waited for.
+        if track.value is None or not track.lowest <= track.value <= track.highest:
+            overdue = max(overdue, track.at - track.valid_at - max(SILENCE_MS, cadence.interval * 4 // 5))
+        return min(overdue, now - self.waits[track.name]) if track.name in self.waits else overdue
+
+    def length(self, track: Track, now: int) -> int:
+        """How long a track has had no valid reading."""
+        return max(now - track.valid_arrived, self._tracks.age(track, track.valid_at))
+
+
+def _is_a_feed(track: Track) -> bool:
+    """Whether a track has come often enough to be missed. With limits, one reading among nulls will do."""
+    cadence = track.cadence
+    if not (track.readings and cadence.gaps) or cadence.interval > FIRST_GAP_MS:
+        return False
+    regular = cadence.gaps[-1] <= BATCH_MS or (track.reports > 2 and cadence.gaps[-1] <= FIRST_GAP_MS)
+    return (regular or len(cadence.gaps) > 2) and (track.readings > 1 or bool(track.sides))
+
+
+def _was_beyond(track: Track) -> bool:
+    return any(watch.beyond for watch in track.watches.values())
