@@ -52,6 +52,7 @@ def test_an_alarm_goes_from_sample_to_screen_and_its_acknowledgement_to_a_second
     ward.play(10, ABP_S=82, ABP_M=60, ABP_D=45, HR=170, PULSE=170)
     expect(first.lines).to_contain_text(["***p1 HR high", "**p1 ABP low"])
     expect(first.readout("HR").locator(".large")).to_have_text("170")
+    expect(first.readout("PULSE").locator(".large")).to_have_text("170")
     first.hears("high")
     assert colour_changes(first.lines) == [6, 0]
     first.page.emulate_media(reduced_motion="reduce")

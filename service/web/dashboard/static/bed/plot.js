@@ -64,7 +64,10 @@ function reach(time, grain) {
 }
 
 export class Plot {
-  /** `scene` is { names, traces, grain, periods, from, to, ours, monitor }. With no `ours` there are no strips. */
+  /**
+   * `scene` is { names, traces, grain, periods, from, to }. With `ours` and `monitor` their alarms are drawn in strips,
+   * and with `rawOnly` the filtered line is left out.
+   */
   constructor(canvas, scene) {
     const { clientWidth: width, clientHeight: height } = canvas;
     Object.assign(this, scene, {
@@ -96,8 +99,12 @@ export class Plot {
     context.clip();
     const traced = this.names.filter((name) => this.traces.has(name));
     const episodic = isEpisodic(this.names[0]);
-    for (const name of traced) this.#line(name, "raw", episodic ? tint(name) : ink("raw"), episodic ? 5 : 1);
-    for (const name of traced) this.#line(name, "filtered", tint(name), 2);
+    if (episodic || this.rawOnly) {
+      for (const name of traced) this.#line(name, "raw", tint(name), episodic ? 5 : 1.5);
+    } else {
+      for (const name of traced) this.#line(name, "raw", ink("raw"), 1);
+      for (const name of traced) this.#line(name, "filtered", tint(name), 2);
+    }
     context.restore();
     this.#peaks();
   }

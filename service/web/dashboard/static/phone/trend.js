@@ -37,12 +37,8 @@ export class Trend {
     setAttribute(this.#canvas, "aria-label", caption);
     const span = { from: now() - SLOT * SLOTS, to: now() };
     const periods = [{ ...span, limits: bed.patient.limits }];
-    new Plot(this.#canvas, {
-      ...span,
-      names: [name],
-      traces: new Map([[name, traceOf(signal)]]),
-      grain: SLOT,
-      periods,
-    }).draw();
+    const traces = new Map([[name, traceOf(signal)]]);
+    // A call may come before the filter has followed, and its level line would then reassure.
+    new Plot(this.#canvas, { ...span, names: [name], traces, grain: SLOT, periods, rawOnly: true }).draw();
   }
 }

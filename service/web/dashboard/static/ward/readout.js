@@ -74,7 +74,10 @@ export class Readout {
     const signal = youngest(bed, names);
     const old = !signal || signal.isOld(episodic);
     const alarms = bed.ongoing.filter((alarm) => names.includes(alarm.variable));
-    const onRaw = alarms.some((alarm) => ringsOnRaw(bed, alarm));
+    // A block is filtered as one, so a pulse lags with its heart rate.
+    const { block } = variable(names[0]);
+    const onRaw =
+      !episodic && bed.ongoing.some((alarm) => variable(alarm.variable).block === block && ringsOnRaw(bed, alarm));
 
     // A part that stopped before the others is left out.
     const parts = names.map((name) => [name, bed.signals.get(name)]);
