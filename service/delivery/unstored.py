@@ -84,7 +84,9 @@ class Unstored:
             if self._told[alarm_id] is not alarm:
                 continue  # the store has gone again
             del self._told[alarm_id]
-            unsent = self._queues.pop(alarm_id, None)
+            if unsent := self._queues.pop(alarm_id, None):
+                # So that it is sent from here after all, should the store go again first.
+                self._soundings.pop(alarm_id, None)
             ended = {**alarm, "cleared_at": alarm["cleared_at"] or times.text(self._engine.clock()), "shown": False}
             if not (stored or ended)["shown"] and (alarm["shown"] or unsent):
                 self._queue("cleared", stored or ended, first=False)
@@ -110,8 +112,8 @@ class Unstored:
 
     async def settle(self, claim: Claim, outcome: Outcome | Retry) -> bool:
         queue = self._queues.get(claim.notice.alarm["id"])
-        if queue is None or not queue.held:
-            return False
+        if not (queue and queue.sending and queue.sending.id == claim.notice.id):
+            return False  # it was handed over meanwhile
         queue.held = False
         if isinstance(outcome, Retry):
             queue.trouble, queue.due = outcome.trouble, outcome.at
