@@ -159,7 +159,8 @@ class Lost:
         # The others have a moment to follow. Then they get an alarm of their own.
         for track in (track for name in loss.members for track in self._tracks.variables[name]):
             if track.valid_arrived != now:
-                self.silence.waits[track.name] = now + track.cadence.freshness + track.cadence.pause + _TOGETHER_MS
+                due = track.cadence.freshness + (0 if track.arrived == now else track.cadence.pause)
+                self.silence.waits[track.name] = now + due + _TOGETHER_MS
 
     def save(self) -> list[Any]:
         return [[astuple(loss) for loss in self.losses], dict(self.silence.waits), dict(self._restored_at)]

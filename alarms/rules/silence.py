@@ -63,12 +63,13 @@ class Silence:
 
 
 def _is_a_feed(track: Track) -> bool:
-    """Whether a track has come often enough to be missed. With limits, one reading among nulls will do."""
-    cadence = track.cadence
-    if not (track.readings and cadence.gaps) or cadence.interval > FIRST_GAP_MS:
+    """Whether a track has come regularly enough to be missed. With limits, one reading among nulls will do."""
+    gaps, interval = track.cadence.gaps, track.cadence.interval
+    if not gaps or interval > FIRST_GAP_MS or track.readings < (1 if track.sides else 2):
         return False
-    regular = cadence.gaps[-1] <= BATCH_MS or (track.reports > 2 and cadence.gaps[-1] <= FIRST_GAP_MS)
-    return (regular or len(cadence.gaps) > 2) and (track.readings > 1 or bool(track.sides))
+    if interval <= SILENCE_MS or (len(gaps) > 3 and max(gaps) <= FIRST_GAP_MS):
+        return True
+    return sum(abs(gap - interval) <= interval // 4 for gap in gaps) > 1
 
 
 def _was_beyond(track: Track) -> bool:

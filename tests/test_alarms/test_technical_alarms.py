@@ -254,3 +254,12 @@ def test_a_bed_with_only_a_cuff_can_be_on_standby():
 def test_no_standby_is_endless(seconds):
     with pytest.raises(ValueError, match="seconds must be"):
         Patient("p").stand_by(0, seconds=seconds)
+
+
+@pytest.mark.parametrize("waits", [(30,), (300, 60, 840), (3600, 3600)])
+def test_values_entered_by_hand_are_not_missed(waits):
+    line = settled(base={"HR": 72}, every=5)
+    for seconds in (*waits, 600):
+        line.send({"TEMP": 37.0, "RESP": 16.0})
+        line.play(seconds)
+    assert line.events == []
