@@ -18,7 +18,7 @@ def _serve(log, flags):
     from service import settings
     from service.process import server
 
-    os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT), sys.stderr.fileno())
+    os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), sys.stderr.fileno())
     server.run(settings.load(**flags))
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import json
 import random
 import time
 from collections import Counter
@@ -85,4 +86,12 @@ def _compare(directory, site, subscriber, batches):
         "alarms that the receiver missed": len(site.receiver.missing(logged)),
         "events that the receiver had out of order": len(site.receiver.out_of_order()),
     }
+    evidence = {
+        "missing": [each for each in expected_alarms if each not in alarms],
+        "added": [each for each in alarms if each not in expected_alarms],
+        "unheard": unheard(),
+        "undelivered": site.receiver.missing(logged),
+        "delivered": site.receiver.taken,
+    }
+    (directory / "evidence.json").write_text(json.dumps(evidence))
     return Counter(amounts), Counter(failures)
