@@ -9,6 +9,8 @@ from playwright.sync_api import expect
 
 from tests.services import eventually
 
+pytestmark = pytest.mark.slow
+
 MARKUP = """<img src=x onerror="document.title='run'"><b>4</b>"""
 
 

@@ -11,8 +11,9 @@ from tests.test_service.test_web.test_dashboard.browser import aside
 from tests.test_service.test_web.test_dashboard.proxy import Proxy
 from tests.test_service.test_web.test_guards.conftest import Keys
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_the_service_is_killed_and_restarted_under_the_open_page(store, screen):
     with ProcessService("--redis-url", store.url) as service:
         ward = service.ward("icu")
@@ -40,7 +41,6 @@ def test_the_service_is_killed_and_restarted_under_the_open_page(store, screen):
         screen.hears("high")
 
 
-@pytest.mark.slow
 def test_the_page_recovers_from_a_502_and_from_a_frozen_replica(service, ward, screen):
     ward.play(5)
     with Proxy(service.port) as proxy:

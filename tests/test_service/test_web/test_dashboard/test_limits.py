@@ -5,6 +5,8 @@ from playwright.sync_api import expect
 
 from tests.services import eventually
 
+pytestmark = pytest.mark.slow
+
 # The rows of pixels on which the SpO2 lane has a limit's dashes, from one share of its width to another.
 LIMIT_ROWS = """(canvas, [from, to]) => {
   const [left, width] = [Math.round(canvas.width * from), Math.round(canvas.width * (to - from))];
@@ -15,7 +17,6 @@ LIMIT_ROWS = """(canvas, [from, to]) => {
 }"""
 
 
-@pytest.mark.slow
 def test_a_limit_that_keeps_calling_is_named_tried_and_drawn_as_it_was(service, ward, screen):
     for _ in range(5):
         ward.play(50, SpO2=88)

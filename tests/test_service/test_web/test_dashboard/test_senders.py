@@ -1,8 +1,11 @@
 """What goes wrong between a monitor and its bed shows on that bed, and admins are told how to mend it."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.test_service.test_gateways.test_hl7.feeds import HR, Sender, obx, oru, stamp
+
+pytestmark = pytest.mark.slow
 
 YEAR = 365 * 86_400
 

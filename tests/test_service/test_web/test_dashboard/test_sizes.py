@@ -1,9 +1,12 @@
 """Nothing that matters is cut off on a phone, a tablet or a station."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.services import samples
 from tests.test_service.test_web.test_dashboard.browser import PHONE
+
+pytestmark = pytest.mark.slow
 
 SIZES = [PHONE, {"width": 820, "height": 1180}, {"width": 1180, "height": 820}, {"width": 1920, "height": 1080}]
 WORDS = "header, .ward, .ward-name, .line-bed, .line-title, .line .mark, .tile-label, .tile-message, .tile-large .value"

@@ -2,11 +2,14 @@
 
 import json
 
+import pytest
 from playwright.sync_api import expect
 
 from alarms import Condition
 from tests.services import samples
 from tests.test_service.test_web.test_dashboard.browser import PULSES
+
+pytestmark = pytest.mark.slow
 
 
 class Tap:

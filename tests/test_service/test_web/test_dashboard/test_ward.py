@@ -2,10 +2,13 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.services import samples
 from tests.test_service.test_web.test_dashboard.browser import PULSES
+
+pytestmark = pytest.mark.slow
 
 
 def colour_changes(lines, beats=6):

@@ -76,8 +76,8 @@ export class Readout {
     const alarms = bed.ongoing.filter((alarm) => names.includes(alarm.variable));
     // A block is filtered as one, so a pulse lags with its heart rate.
     const { block } = variable(names[0]);
-    const onRaw =
-      !episodic && bed.ongoing.some((alarm) => variable(alarm.variable).block === block && ringsOnRaw(bed, alarm));
+    const lags = (alarm) => variable(alarm.variable).block === block && ringsOnRaw(bed, alarm);
+    const onRaw = !episodic && names.some((name) => hasValue(bed, name)) && bed.ongoing.some(lags);
 
     // A part that stopped before the others is left out.
     const parts = names.map((name) => [name, bed.signals.get(name)]);
