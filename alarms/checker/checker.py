@@ -122,7 +122,10 @@ class Checker:
             {""} if variables is None else set()
         )
         for sensor in sensors:
-            bed.standbys[sensor] = Standby(now, expires, whole_bed=variables is None)
+            if variables is None and sensor in bed.standbys and not bed.standbys[sensor].whole_bed:
+                bed.standbys[sensor].expires = max(expires, bed.standbys[sensor].expires)
+            else:
+                bed.standbys[sensor] = Standby(now, expires, whole_bed=variables is None)
 
     def pause(self, seconds: float, now: int) -> None:
         self._advance(now)

@@ -84,6 +84,11 @@ class Stream:
         """Whether it has shown a pace, so that its silence means something."""
         return not self.cuff and len(self.stamp_gaps) > 1 and min(self.stamp_gaps) <= SLOWEST
 
+    @property
+    def silence(self) -> int:
+        """How long after a delivery its loss must be on show: 15 s from when the next was due, or 2.5 intervals."""
+        return max(15 * SECOND + self.interval, self.interval * 5 // 2)
+
     def fresh(self, now: int) -> float | None:
         """The last reading's value, unless the next is overdue."""
         if self.last is None or now - self.last.arrival > 1.5 * max(self.arrival_gaps, default=SECOND) + SECOND // 2:
@@ -101,7 +106,7 @@ class Stream:
     def missed_by(self) -> int:
         """When its loss must be on show, if no valid reading comes first."""
         assert self.last_valid is not None
-        silent = self.last_valid.arrival + max(15 * SECOND + self.interval, self.interval * 5 // 2)
+        silent = self.last_valid.arrival + self.silence
         return silent if self.blank_due is None else min(silent, self.blank_due)
 
     def take(self, stamp: int, arrival: int, value: float | None) -> Reading | None:

@@ -27,7 +27,7 @@ def lost(bed: Bed, now: int) -> Iterator[Demand]:
         ten = [each for each in stream.readings if each.at <= last.at][-10:] if sure and last.side else []
         if sum(each.extreme and not each.doubted for each in ten) >= 3 and not last.doubted:
             priority, why = Priority.HIGH, " after extreme readings"
-        elif len(due) == len(live) and not bed.standbys_shown and all(_silent(bed, each, now) for each in live):
+        elif len(due) == len(live) and not bed.standbys_shown and all(_silent(each, now) for each in bed.all_streams):
             priority, why, by = Priority.MEDIUM, " with the whole feed", max(due.values())
         elif ten and not last.doubted and not any(_explains(bed, name, alarm_id) for alarm_id in bed.alarms):
             priority, why = Priority.MEDIUM, " while beyond its limit"
@@ -128,17 +128,21 @@ def _missed_by(bed: Bed, name: str, now: int) -> int | None:
         if (missed := stream.missed_by()) > now:
             return None
         due = max(due, missed)
-        if stream.strays and stream.strays.stamp > stream.strays.first_stamp and not stream.strays.hurried:
-            due = max(due, stream.strays.first_arrival + STEP_COST + stream.interval)
+        if stream.strays and stream.unheard:
+            # They may be the first readings after a step.
+            heard = min(stream.unheard.arrival, stream.strays.first_arrival + STEP_COST + stream.interval)
+            due = max(due, heard + stream.silence)
         if (resumed := bed.resumed_at.get(bed.sensor(name))) is not None:
-            due = max(due, resumed + 15 * SECOND + stream.interval * 5 // 2)
-        if returned is not None and now < returned + 15 * SECOND + stream.interval * 5 // 2:
+            due = max(due, resumed + stream.silence + stream.interval)
+        if returned is not None and now < returned + stream.silence + stream.interval:
             return None
     return due if due <= now else None
 
 
-def _silent(bed: Bed, name: str, now: int) -> bool:
-    return all(each.fresh(now) is None for each in bed.streams[name].values())
+def _silent(stream: Stream, now: int) -> bool:
+    if stream.unheard and now - stream.unheard.arrival < stream.silence:
+        return False
+    return stream.cuff or stream.last_valid is None or now >= stream.missed_by()
 
 
 def _explains(bed: Bed, name: str, alarm_id: str) -> bool:
