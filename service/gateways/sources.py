@@ -90,7 +90,7 @@ class Feed:
         moments: dict[int, dict[str, list[Reading]]] = {}
         for reading in readings:
             moments.setdefault(reading.time, {}).setdefault(reading.variable.name, []).append(reading)
-        rows, newest = [], max(moments, default=0)
+        rows, newest = list[Row](), max(moments, default=0)
         # Cuff readings go last, as the core tells an old one by the continuous readings that it has had.
         for time in sorted(moments, key=lambda time: (_is_episodic(moments[time]), time)):
             for line, values in sorted(self._lines(sender, moments[time]).items()):

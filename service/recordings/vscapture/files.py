@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 from functools import cached_property
 from itertools import islice
 
+from service.recordings import numbers
 from service.recordings.options import ReadOptions
 from service.recordings.source import Source
 from service.recordings.table import Cells, Fault, Rows, Table, quoted
@@ -189,7 +190,7 @@ def _one_value(cells: Cells) -> Record | None:
     """A row of the times, a label and a value. A decimal comma splits the value in two."""
     cells = _trimmed(cells, 0)
     at = 3 if len(cells) > 2 and ":" in cells[2] else 2
-    if not (at + 1 < len(cells) < at + 4 and cells[1].isdecimal() and _LABEL.fullmatch(cells[at])):
+    if not (at + 1 < len(cells) < at + 4 and numbers.is_number(cells[1]) and _LABEL.fullmatch(cells[at])):
         return None
     return Record(cells[0], cells[2] if at == 3 else "", "", [(cells[at], ".".join(cells[at + 1 :]))])
 
