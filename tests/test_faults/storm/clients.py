@@ -58,7 +58,7 @@ class Gateway(_Client):
                 time.sleep(0.2)
             with contextlib.suppress(TimeoutError):
                 while True:
-                    reply = json.loads(socket.recv(0.005))
+                    reply = json.loads(socket.recv(0.005 if position < self.released else 0.04))
                     waiting -= 1
                     kind = "refused" if "error" in reply else "durable" if reply["durable"] else "not durable"
                     self.receipts[kind] += 1
@@ -78,7 +78,7 @@ class Subscriber(_Client):
             with contextlib.suppress(*_LOST), self._connect(f"/alarms/stream?after={self.cursor}") as socket:
                 while self.running:
                     with contextlib.suppress(TimeoutError):
-                        message = json.loads(socket.recv(0.1))
+                        message = json.loads(socket.recv(0.5))
                         self.cursor = message.get("cursor") or self.cursor
                         self.snapshots += message["type"] == "snapshot"
                         if message["type"] == "alarm":

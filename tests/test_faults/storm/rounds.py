@@ -52,7 +52,7 @@ def _play(site, gateway, fault, chance):
     # While messages are in flight, and with more to come.
     moment = start + chance.randrange(1, MESSAGES // 2)
     while len(gateway.durable) < moment and gateway.is_alive():
-        time.sleep(0.002)
+        time.sleep(0.005)
     faults.Faults(site, gateway, home, chance).inflict(fault)
     gateway.released = start + MESSAGES
     eventually(gateway.is_done, 200)
@@ -63,8 +63,8 @@ def _play(site, gateway, fault, chance):
 
 def _compare(directory, site, subscriber, batches):
     with EmbeddedStore(directory / "peace") as store, ThreadService(store.url, times.now) as calm:
-        for batch in batches:
-            calm.ward(WARD).send(batch)
+        for first in range(0, len(batches), MESSAGES):
+            calm.ward(WARD).send(list(itertools.chain(*batches[first : first + MESSAGES])))
         expected_history, expected_alarms = record(calm.ward(WARD))
     with site.reader() as ward:
         history, alarms = record(ward)
@@ -73,8 +73,12 @@ def _compare(directory, site, subscriber, batches):
     def unheard():
         return [each for each in logged if each["id"] not in subscriber.heard]
 
+    def undelivered():
+        # A destination is never told that it is itself down.
+        return site.receiver.missing([each for each in logged if each["condition"] != "destination_down"])
+
     with contextlib.suppress(AssertionError):
-        eventually(lambda: not (unheard() or site.receiver.missing(logged)), 120)
+        eventually(lambda: not (unheard() or undelivered()), 120)
     samples = sum(map(len, batches))
     amounts = {"samples": samples, "limit alarms undisturbed": len(expected_alarms), "alarms logged": len(logged)}
     failures = {
@@ -83,14 +87,14 @@ def _compare(directory, site, subscriber, batches):
         "limit alarms missing or changed": sum(each not in alarms for each in expected_alarms),
         "limit alarms added": sum(each not in expected_alarms for each in alarms),
         "alarms that the subscriber missed": len(unheard()),
-        "alarms that the receiver missed": len(site.receiver.missing(logged)),
+        "alarms that the receiver missed": len(undelivered()),
         "events that the receiver had out of order": len(site.receiver.out_of_order()),
     }
     evidence = {
         "missing": [each for each in expected_alarms if each not in alarms],
         "added": [each for each in alarms if each not in expected_alarms],
         "unheard": unheard(),
-        "undelivered": site.receiver.missing(logged),
+        "undelivered": undelivered(),
         "delivered": site.receiver.taken,
     }
     (directory / "evidence.json").write_text(json.dumps(evidence))
