@@ -1,6 +1,7 @@
 """Whose readings a message holds. This is where gateways ask."""
 
 import asyncio
+import random
 from collections import OrderedDict
 from dataclasses import dataclass, replace
 from weakref import WeakValueDictionary
@@ -14,9 +15,11 @@ from service.wire.samples import MAX_AHEAD_MS
 
 _ATTEMPTS = 5
 _MOST_FEEDS = 50_000
-# A feed that pauses for less cannot have lost its patient to another bed meanwhile.
+# A feed that pauses for less cannot have lost its patient to another bed meanwhile. It goes by the messages' own
+# times, or an overload would send every bed to the store and so grow worse.
 _UNBROKEN_MS = 3_000
-_RECHECK_MS = 60_000
+# A settled feed is looked up again after one to two of these, at random so that beds do not do it together.
+_RECHECK_MS = 300_000
 # Old data that keeps pace with the server's clock for this long is live, and its sender's clock is wrong.
 _STEADY_MS, _JITTER_MS = 4_000, 2_000
 
@@ -29,7 +32,6 @@ class _Feed:
     """
 
     claim: Claim
-    arrival: int
     settled: Placement | None = None
     settled_until: int = 0
     old_since: int | None = None
@@ -57,14 +59,14 @@ class Beds:
         if ahead > 0:
             claim = replace(claim, time=now)
         if (feed := self._feeds.get(key)) is None:
-            feed = self._feeds[key] = _Feed(claim, now)
+            feed = self._feeds[key] = _Feed(claim)
             if len(self._feeds) > _MOST_FEEDS:
                 self._feeds.popitem(last=False)
             if ahead > MAX_AHEAD_MS and claim.patient and await self._is_stranger(claim.ward, claim.patient):
                 # The core will refuse the readings, and one refused message should admit nobody.
                 return Placement(claim.patient)
         settled = feed.settled if self._repeats(feed, claim, now) else None
-        feed.claim, feed.arrival, feed.settled = claim, now, settled
+        feed.claim, feed.settled = claim, settled
         self._feeds.move_to_end(key)
         if settled:
             placement = settled
@@ -108,22 +110,22 @@ class Beds:
         last = feed.claim
         return (
             feed.settled is not None
-            and now - feed.arrival <= _UNBROKEN_MS
             and now < feed.settled_until
-            and claim.time >= last.time
+            and 0 <= claim.time - last.time <= _UNBROKEN_MS
             and (claim.marks, claim.visit) == (last.marks, last.visit)
             and self.census.holds(claim.ward, feed.settled.patient, claim.bed)
         )
 
     async def _decide(self, claim: Claim, feed: _Feed) -> Placement:
-        now, lag = feed.arrival, feed.arrival - claim.time
+        now = self.census.now()
+        lag = now - claim.time
         if feed.old_since is None or abs(lag - feed.lag) > _JITTER_MS:
             feed.old_since, feed.lag = now, lag
         placement, seating = await self._seat(claim, None, live=now - feed.old_since >= _STEADY_MS)
         if not seating.old:
             feed.old_since = None
         if seating.settled:
-            feed.settled, feed.settled_until = placement, now + _RECHECK_MS
+            feed.settled, feed.settled_until = placement, now + random.randint(_RECHECK_MS, 2 * _RECHECK_MS)
         return placement
 
     async def _seat(self, claim: Claim, brings: Belongings | None, *, live: bool) -> tuple[Placement, Seating]:
@@ -146,7 +148,7 @@ class Beds:
 
     async def _place_placeholder(self, claim: Claim, sent: str, feed: _Feed) -> Placement:
         """A placeholder names nobody. With no bed to go by either, the sender stands for one."""
-        bed, now = claim.bed or claim.sender, feed.arrival
+        bed, now = claim.bed or claim.sender, self.census.now()
         placement = await self._decide(replace(claim, patient=None, bed=bed), feed)
         other, heard = self._placeholders.get((claim.ward, sent), (bed, now))
         if len(self._placeholders) > _MOST_FEEDS:

@@ -1,9 +1,11 @@
 """The census of the running service: patients in the engine, and records in the store."""
 
+import asyncio
 import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakValueDictionary
 
 from alarms import Condition, Priority, Row
 from service.engine.actions import Actions
@@ -30,6 +32,7 @@ class LiveCensus(Census):
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self.settings, self._storage = engine, engine.settings, Storage(engine)
+        self._naming: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._renewed: dict[tuple[str, str, str | None, Condition, Priority], int] = {}
 
     def now(self) -> int:
@@ -45,7 +48,11 @@ class LiveCensus(Census):
         return await wards.is_known(self._engine, name)
 
     async def ward_named(self, name: str) -> str:
-        return await wards.ward_named(self._engine, name)
+        if name in self._engine.wards:
+            return name
+        # A new ward's beds connect together, and the first asks the store for them all.
+        async with self._naming.setdefault(name, asyncio.Lock()):
+            return await wards.ward_named(self._engine, name)
 
     def usual_profile(self, ward: str) -> str:
         return self._engine.ward(ward).site.default_profile

@@ -1,8 +1,10 @@
 """The records of beds and departures as the store has them. While that is away, memory stands in."""
 
+import asyncio
 from collections import OrderedDict
 from typing import Any
 
+import msgpack
 import orjson
 
 from service.engine.core import Engine
@@ -11,20 +13,27 @@ from service.gateways.identity.records import BedRecord, View
 from service.store import keys
 from service.store.connection import Script, StoreAway
 
-_READ, _IN_BED, _SWAP = Script("beds/read"), Script("beds/occupants"), Script("swap")
+_RECORDS = Script("beds/records")
+_MOST_AT_ONCE = 200
 _MOST_REMEMBERED = 100_000
 
 
 class Storage:
-    """Reads and writes a ward's records, and remembers the latest of each for an outage."""
+    """Reads and writes a ward's records, and remembers the latest of each for an outage.
+
+    A ward has one call to the store under way at most, and the requests that come meanwhile share the next. So when a
+    whole hospital connects at once, its beds do not crowd out the commits of samples.
+    """
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._remembered: OrderedDict[tuple[str, str], bytes] = OrderedDict()
         self._unstored: set[tuple[str, str]] = set()
+        self._waiting: dict[str, list[tuple[tuple[Any, ...], asyncio.Future[Any]]]] = {}
+        self._calling: set[asyncio.Task[None]] = set()
 
     async def read(self, ward: str, bed: str | None, patient: str | None) -> View:
-        reply = await self._attempt(ward, _READ, keys.escape(bed or ""), keys.escape(patient or ""))
+        reply = await self._ask(ward, "view", keys.escape(bed or ""), keys.escape(patient or ""))
         if reply is None:
             return self._recall(ward, bed, patient)
         stored, left, visits, entries = reply
@@ -40,7 +49,7 @@ class Storage:
         place, encoded = (ward, records.key("bed", bed)), view.record.encode()
         if encoded == view.stored or not (view.stored or view.record.occupants):
             return True
-        done = await self._attempt(ward, _SWAP, place[1], view.stored, encoded, records.RECORD_MS)
+        done = await self._ask(ward, "swap", place[1], view.stored, encoded, str(records.RECORD_MS))
         if done is None:
             self._unstored.add(place)
         if done != 0:
@@ -48,17 +57,17 @@ class Storage:
         return bool(done != 0)
 
     async def get(self, ward: str, key: str) -> bytes:
-        stored: bytes | None = await self._attempt(ward, "GET", keys.prefix(ward) + key)
-        return self._remembered.get((ward, key), b"") if self._engine.ward(ward).away else stored or b""
+        stored: bytes | None = await self._ask(ward, "get", key)
+        return self._remembered.get((ward, key), b"") if stored is None else stored
 
     async def put(self, ward: str, key: str, value: bytes, for_ms: int) -> None:
-        await self._attempt(ward, "SET", keys.prefix(ward) + key, value, "PX", for_ms)
+        stored = await self._ask(ward, "put", key, value, str(for_ms))
         # A saved state is large, and of use for seconds only.
-        if self._engine.ward(ward).away or not key.startswith("state:"):
+        if not stored or not key.startswith("state:"):
             self._remember((ward, key), value)
 
     async def in_bed(self, ward: str, bed: str) -> list[str]:
-        found = await self._attempt(ward, _IN_BED, b'"bed":' + orjson.dumps(bed))
+        found = await self._ask(ward, "having", b'"bed":' + orjson.dumps(bed))
         if found is None:
             return [patient for patient, label in self._held(ward).items() if label == bed]
         return sorted(map(keys.unescape, found))
@@ -87,15 +96,32 @@ class Storage:
         if len(self._remembered) > _MOST_REMEMBERED:
             self._unstored.discard(self._remembered.popitem(last=False)[0])
 
-    async def _attempt(self, name: str, command: Script | str, *arguments: Any) -> Any:
-        """None if the store is away, which is not found out again for each message."""
-        ward, store = self._engine.ward(name), self._engine.store
-        if ward.away:
+    async def _ask(self, ward: str, *request: Any) -> Any:
+        """The answer to one request of the script, or None if the store is away."""
+        if self._engine.ward(ward).away:
             return None
+        if ward not in self._waiting:
+            self._waiting[ward] = []
+            task = asyncio.create_task(self._call(ward))
+            self._calling.add(task)
+            task.add_done_callback(self._calling.discard)
+        answer: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
+        self._waiting[ward].append((request, answer))
+        return await answer
+
+    async def _call(self, name: str) -> None:
+        engine, waiting = self._engine, self._waiting[name]
         try:
-            if isinstance(command, Script):
-                return await store.run(command, name, *arguments)
-            return await store.call(command, *arguments)
+            while batch := waiting[:_MOST_AT_ONCE]:
+                requests = msgpack.packb([request for request, _ in batch], use_bin_type=False)
+                replies = await engine.store.run(_RECORDS, name, requests)
+                del waiting[: len(batch)]
+                for (_, answer), reply in zip(batch, replies, strict=True):
+                    if not answer.done():
+                        answer.set_result(reply)
         except StoreAway as error:
-            ward.lose_store(error, self._engine.clock())
-            return None
+            engine.ward(name).lose_store(error, engine.clock())
+        finally:
+            for _, answer in self._waiting.pop(name):
+                if not answer.done():
+                    answer.set_result(None)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from alarms import STANDARD, Priority
+from alarms import STANDARD
 from service.delivery import pcd04
 from service.delivery.notice import Notice
 from tests.services import eventually
@@ -139,8 +139,8 @@ def test_our_own_alarms_do_not_echo(service, ward, sender, alert, relay):
     alert()
     (alarm,) = ward.alarms()
     for change in ("raised", "reminded"):
-        notice = Notice(ward.name, "1-0", change, alarm)
-        text = pcd04.message(notice, STANDARD, Priority.LOW, service.clock()).replace(b"QUIETWARD", relay.encode(), 1)
+        notice = Notice(ward.name, "1-0", change, alarm, service.clock(), first=change == "raised")
+        text = pcd04.message(notice, STANDARD, service.clock()).replace(b"QUIETWARD", relay.encode(), 1)
         assert "own alarms" in sender.ask(text)[1]
     assert (ward.alarms(), len(entries(ward))) == ([alarm], 1)
 
