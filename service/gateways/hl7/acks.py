@@ -73,7 +73,7 @@ class Outcome:
 
 def wanted(header: Segment) -> bool:
     """Some senders stop without an ACK whatever they asked for, so only a refusal of both kinds is heeded."""
-    return header.text(9) != "ACK" and (header.text(15), header.text(16)) != ("NE", "NE")
+    return not (header.fields[9].startswith("ACK") or header.text(15) == "NE" == header.text(16))
 
 
 def ack(header: Segment, outcome: Outcome, level: str, now: int) -> bytes:

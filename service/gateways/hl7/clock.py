@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
@@ -77,12 +77,19 @@ class Clock:
     zone: tzinfo
     arrival: int
     previous: int | None = None
+    # Most rows have the time of the one before.
+    _last: tuple[Sequence[str], bool, int] = field(default=((), False, 0), init=False)
 
     def time(self, texts: Sequence[str], *, episodic: bool = False) -> int:
         """The first of these that is a time, or else the arrival.
 
         A time with no seconds would make duplicates of a minute's samples, so it gives way to a finer one close by.
         """
+        if texts != self._last[0] or episodic != self._last[1]:
+            self._last = texts, episodic, self._first_time(texts, episodic)
+        return self._last[2]
+
+    def _first_time(self, texts: Sequence[str], episodic: bool) -> int:
         minute = None
         for text in texts:
             if text and (stamp := read(text, self.zone)):

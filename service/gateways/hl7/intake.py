@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from dataclasses import dataclass, field
+from functools import cache
 from time import monotonic
 
 from prometheus_client import Counter
@@ -73,7 +74,8 @@ class Intake:
         self._placer = Placer(self._codes, self._beds, Senders(engine).hear)
         self._complained: dict[str, float] = {}
         registry = engine.metrics.registry
-        self._answers = Counter("mllp_messages", "HL7 messages, by their ACK.", ["ack"], "quietward", registry=registry)
+        answers = Counter("mllp_messages", "HL7 messages, by their ACK.", ["ack"], "quietward", registry=registry)
+        self._answers = cache(answers.labels)
         self._faults = Counter(
             "mllp_framing_faults", "Bytes that made no frame.", ["damage"], "quietward", registry=registry
         )
@@ -130,7 +132,7 @@ class Intake:
                 feed.forget_readings()
         if taken.has_new_codes:
             await self.unmapped.flush()
-        self._answers.labels(outcome.code(level)).inc()
+        self._answers(outcome.code(level)).inc()
         if outcome.error:
             self.complain(taken.peer.address, outcome.text)
         return acks.ack(taken.header, outcome, level, self._engine.clock()) if acks.wanted(taken.header) else None
