@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import sys
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import asdict
 from time import monotonic
@@ -30,7 +31,7 @@ def play(recording: Recording, sender: Sender, speed: float, *, pinned: bool) ->
     """Returns the exit status. `pinned` times are sent as they are read."""
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     # A whole pass first, so that a fault late in the file is found before anything is sent.
-    schedule = Schedule.of(recording, speed)
+    schedule = Schedule.of(((time, values) for time, values, _ in recording.sourced()), speed)
     print_notes(recording)
     player = _Player(recording, schedule, sender, pinned)
     try:
@@ -57,8 +58,8 @@ class _Player:
         schedule, sender = self._schedule, self._sender
         async with sender.connected():
             began = await self._place()
-            newest = schedule.first - 1
-            for time, values in self._recording:
+            newest: dict[str | None, int] = defaultdict(lambda: schedule.first)
+            for time, values, source in self._recording.sourced():
                 if not values:
                     continue
                 due = began + schedule.wait(time) / 1000
@@ -66,9 +67,9 @@ class _Player:
                     advance()
                     await asyncio.sleep(max(due - monotonic(), 0))
                     self._check_late()
-                self._stepped_back += time <= newest
-                newest = max(newest, time)
-                await sender.send(time + self._shift, values)
+                self._stepped_back += time < newest[source]
+                newest[source] = max(newest[source], time + 1)
+                await sender.send(time + self._shift, values, source)
                 self.sent += 1
         self._check_late()
 

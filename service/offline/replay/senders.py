@@ -50,7 +50,7 @@ class Sender(ABC):
         """Entering raises a `ClientError` if the service cannot be reached. Leaving waits for every receipt."""
 
     @abstractmethod
-    async def send(self, time: int, values: Values) -> None: ...
+    async def send(self, time: int, values: Values, source: str | None) -> None: ...
 
     async def clock_offset(self) -> int:
         """Milliseconds by which the service's clock is ahead of ours, as far as it tells."""
@@ -83,8 +83,8 @@ class JsonSender(Sender):
     def connected(self) -> Gateway:
         return self._gateway
 
-    async def send(self, time: int, values: Values) -> None:
-        await self._gateway.send(self.patient, time / 1000, values)
+    async def send(self, time: int, values: Values, source: str | None) -> None:
+        await self._gateway.send(self.patient, time / 1000, values, source=source)
 
     async def clock_offset(self) -> int:
         with suppress(httpx.HTTPError, KeyError, ValueError):
@@ -131,12 +131,11 @@ class Hl7Sender(Sender):
         with closing(self._link):
             yield
 
-    async def send(self, time: int, values: Values) -> None:
+    async def send(self, time: int, values: Values, source: str | None) -> None:
         self._count += 1
         control_id = f"{self._run}{self._count}"
-        ack = await self._until_answered(
-            encoding.oru(self.ward, self.patient, time, values, self._catalogue, control_id), control_id
-        )
+        message = encoding.oru(self.ward, self.patient, time, values, self._catalogue, control_id, source=source)
+        ack = await self._until_answered(message, control_id)
         if ack.accepted:
             self.totals.accepted += 1
         else:

@@ -76,6 +76,12 @@ def test_a_fast_replay_ends_now_and_a_second_is_refused(ward, minute):
         replay(minute, ward, "--speed", 0, "--start", START)
 
 
+def test_a_second_sensor_is_sent_as_a_source_of_its_own(ward, tmp_path):
+    (path := tmp_path / "in.csv").write_text("time,ABP_M,ART_M\n" + "".join(f"{at},85,40\n" for at in range(15)))
+    assert "30 samples sent: 30 accepted" in replay(path, ward, "--speed", 0).stdout
+    assert [(alarm["variable"], alarm["value"]) for alarm in ward.alarms()] == [("ABP_M", 40)]
+
+
 def test_rejections_are_listed_and_fail_the_command(ward, tmp_path):
     (config := tmp_path / "site.toml").write_text('[variables.ICP]\nunit = "mmHg"\nrange = [0, 100]')
     (path := tmp_path / "in.csv").write_text("time,HR,ICP\n0,72,9\n1,72,9\n")
