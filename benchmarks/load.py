@@ -1,13 +1,16 @@
 """The service under an open-loop load of beds at 1 Hz, with its embedded store and the senders on this machine.
 
-python -m benchmarks.load [RECORDING] --beds 3000 [--per-socket 1] [--seconds 1800] [--history] [--recovery]
+python -m benchmarks.load [RECORDING] --beds 3000 [--per-socket 1] [--seconds 1800] [--history] [--recovery] ...
 """
 
 import argparse
 import asyncio
+import contextlib
 import gc
 import os
 import resource
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -68,7 +71,7 @@ async def measure(service, hospital, options):
     running = asyncio.create_task(hospital.run(options.warm_up + options.seconds))
     await asyncio.wait([running], timeout=options.warm_up)
 
-    began, sent = time.time(), hospital.tally.sent
+    began, done = time.time(), hospital.tally.durable
     before = [cpu(each) for each in (process, store, this)]
     kernels_before = await asyncio.to_thread(metric, service, "kernel_seconds_total")
     memory, reads = [], []
@@ -87,7 +90,7 @@ async def measure(service, hospital, options):
     for name, delays in (("durable receipt", tally.receipts), ("alarm", tally.alarms)):
         print(f"sample to {name}: {spread([delay for due, delay in delays if due >= began])}")
     print(f"  receipts during the warm-up: {spread([delay for due, delay in tally.receipts if due < began])}")
-    each = 1e6 / (tally.sent - sent)
+    each = 1e6 / (tally.durable - done)
     print(f"CPU a sample: service {used[0] * each:.0f} us, of which kernels {kernels * each:.0f} us", end="")
     print(f" (ratio {used[0] / kernels:.1f}); store {used[1] * each:.0f} us")
     print("cores used: service {:.2f}, store {:.2f}, senders {:.2f}".format(*(seconds / elapsed for seconds in used)))
@@ -96,6 +99,19 @@ async def measure(service, hospital, options):
     print(f"service memory through the run: {', '.join(sixths)} MB")
     if reads:
         print(f"a day of history in 2,000 points: {spread(reads)}")
+
+
+@contextlib.contextmanager
+def neighbours(count):
+    """Processes that only burn CPU, and end with this one."""
+    spin = f"import os\nwhile os.getppid() == {os.getpid()}: sum(range(10**6))"
+    processes = [subprocess.Popen([sys.executable, "-c", spin]) for _ in range(count)]
+    try:
+        yield
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
 
 
 def recover(service, hospital):
@@ -119,6 +135,7 @@ def main():
     parser.add_argument("--displays", type=int, default=10, help="wards with a subscriber to signals too")
     parser.add_argument("--history", action="store_true", help="read a day of one patient every 3 s")
     parser.add_argument("--recovery", action="store_true", help="at the end, kill the service and start it again")
+    parser.add_argument("--neighbours", type=int, default=0, help="processes that spin on the same cores meanwhile")
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
 
@@ -130,7 +147,8 @@ def main():
             store_a_day(service, Path(name), rows)
             read_a_day(service)
         hospital = Hospital(service.port, rows, options.beds, options.per_socket, options.displays)
-        uvloop.run(measure(service, hospital, options))
+        with neighbours(options.neighbours):
+            uvloop.run(measure(service, hospital, options))
         if options.recovery:
             recover(service, hospital)
 

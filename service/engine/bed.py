@@ -31,8 +31,6 @@ _UNSTORED_MS = 60_000
 _PROCESS = os.urandom(6).hex().encode()
 _commit_numbers = itertools.count()
 
-new_patient = WardPatient
-
 
 class Logs(NamedTuple):
     """The entries that a write adds to the ward's logs. These are the last fields of `Write`."""
@@ -58,15 +56,17 @@ class Bed:
 
     __slots__ = (
         "_listed", "_monitored", "_newest", "_rows_to_checkpoint", "admitted", "answered", "assumed", "candidate",
-        "commanded", "deadline", "held", "key", "logs", "patient", "rows", "used", "version", "woken", "writes",
+        "commanded", "deadline", "held", "key", "logs", "patient", "rows", "used", "version", "warned", "woken",
+        "writes",
     )  # fmt: skip
 
     def __init__(self, patient: WardPatient, version: bytes, now: int, *, admitted: bool = False) -> None:
         self.patient, self.version, self.used = patient, version, now
         self.key = keys.escape(patient.id)
         self.admitted, self.candidate = admitted, bool(version) and not admitted
-        # Whether the patient began afresh because the store was away, and may have other limits there.
-        self.assumed = False
+        # Whether the patient began afresh because the store was away, and may have other limits there; and whether
+        # that has rung.
+        self.assumed = self.warned = False
         # Since the last seal: whether a command changed the state, and whether a deadline came too early.
         self.commanded = self.woken = False
         self.rows: list[bytes] = []
@@ -138,7 +138,7 @@ class Bed:
         patient = self.patient
         if not (self.admitted and patient.id):
             return False
-        listed = (len(patient.tracks), patient.standby, patient.standbys, patient.clocks, patient.recurring())
+        listed = (len(patient.tracks), patient.standbys, patient.clocks, patient.recurring())
         if listed == self._listed and not self.commanded:
             return False
         self._listed = listed

@@ -16,7 +16,7 @@ from service.engine.queues import Queues
 from service.engine.turn import Turn
 from service.engine.ward import Ward
 from service.store import commits, former_limits, history
-from service.store.commits import Outcome, Stored
+from service.store.commits import Outcome, Stored, StoredEvent
 from service.store.connection import StoreAway
 from service.wire.documents import Document
 from service.wire.errors import Refusal
@@ -175,6 +175,8 @@ class Round:
             bed = turn.bed
             if outcome == Outcome.CONFLICT:
                 engine.metrics.conflicts.inc()
+                if bed.warned:
+                    self._withdraw_warning(ward, bed)
                 engine.evict(ward, bed, turn.jobs)
                 continue
             if outcome is None:
@@ -213,8 +215,14 @@ class Round:
 
     def _confirm_new(self, ward: Ward, bed: Bed) -> None:
         """The store had no record of a patient who was met while it was away, so the default limits were right."""
-        bed.assumed, now = False, self.now
+        bed.assumed, bed.warned, now = False, False, self.now
         self.engine.enqueue(ward, bed.patient.id, [Command(lambda patient: patient.end_reset(now))], first=True)
+
+    def _withdraw_warning(self, ward: Ward, bed: Bed) -> None:
+        """The stored limits apply again. The alarm that said otherwise was never stored, so its end is told here."""
+        bed.patient.take_events()
+        bed.patient.end_reset(self.now)
+        ward.publish([StoredEvent.of(event, bed.patient.bed) for event in bed.patient.take_events()])
 
     def _rewrite(self, ward: Ward, patient_id: str) -> None:
         """The store has lost a patient whom this replica still holds."""

@@ -191,8 +191,9 @@ class Turn:
         if not (bed.admitted or self._for_history_only()):
             bed.admitted = bed.commanded = bool(patient.board.events) or not all(row.refused for row in rows)
             bed.candidate = not bed.admitted
-            if bed.admitted and bed.assumed:
-                patient.report_reset("the store is away, so the default limits stand in", rows[-1].received)
+        if bed.assumed and bed.admitted and not bed.warned:
+            bed.warned = True
+            patient.report_reset("the store is away, so the default limits stand in", rows[-1].received)
         if patient.reset_until and any(row.raw for row in rows):
             patient.note_data(rows[-1].received)
 

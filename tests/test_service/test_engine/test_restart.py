@@ -1,3 +1,4 @@
+import json
 import subprocess
 import time
 
@@ -147,11 +148,15 @@ def test_default_limits_that_stand_in_during_an_outage_ring_until_the_store_is_b
         service.ward("icu").request("PUT", "/patients/known/limits", {"HR": {"low": 70}})
     with ThreadService(store.url, service.clock) as service:
         ward = service.ward("icu")
+        told = []
+        service.engine.on_unstored.append(lambda _, event: told.append((event.change, json.loads(event.document))))
         with monkeypatch.context() as patch:
             for method in ("call", "run", "commit"):
                 patch.setattr(service.engine.store, method, away)
+            assert ward.request("PUT", "/patients/known", {"bed": "1"}).status_code == 202
             for patient in ("known", "new"):
                 assert ward.play(1, patient)["durable"] is False
             assert conditions(ward) == ["limits_reset", "limits_reset", "store_unavailable"]
         eventually(lambda: ward.alarms() == [])
+        assert [change for change, alarm in told if alarm["patient"] == "known"] == ["raised", "cleared"]
         assert [ward.get(f"/patients/{each}/limits")["HR"]["low"] for each in ("known", "new")] == [70, 50]
