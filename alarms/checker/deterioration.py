@@ -38,9 +38,9 @@ def repeats(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
     if stream.cuff:
         return
     beyond = [each for each in within(stream, 5 * MINUTE) if each.side is last.side]
-    if stream.name == "HR" and last.value == 0:
-        # Zeros with a circulation add up to a fault, and those without to an arrest.
-        beyond = [each for each in beyond if each.doubted == last.doubted]
+    if stream.name == "HR":
+        # Zeros with a circulation add up among themselves, to a fault.
+        beyond = [each for each in beyond if _false_zero(each) == _false_zero(last)]
     recent = last.at + last.lasts - 2 * MINUTE
     extremes = [each for each in beyond if each.extreme and each.at >= recent] if last.extreme else []
     sensor = bed.same_sensor(stream.name)
@@ -105,6 +105,10 @@ def _unbroken(stream: Stream, seconds: int, test: Test) -> list[Reading]:
         if each.after_gap:
             break
     return []
+
+
+def _false_zero(reading: Reading) -> bool:
+    return reading.value == 0 and reading.doubted
 
 
 def _crisis(reading: Reading) -> bool:

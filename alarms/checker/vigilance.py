@@ -8,6 +8,7 @@ from alarms.checker.demands import Demand
 from alarms.checker.streams import MINUTE, SECOND, STEP_COST, Stream
 
 _LOST = (Condition.NO_SIGNAL, Condition.DISCONNECT)
+_LIMIT = (Condition.LOW, Condition.HIGH)
 _INVASIVE = ("ABP", "PAP", "CVP")
 
 
@@ -41,6 +42,8 @@ def fault_sounds(bed: Bed, now: int) -> Iterator[Demand]:
     """2: a sensor fault that stands in for a limit alarm sounds after 60 s."""
     for alarm in bed.alarms.values():
         if alarm.condition is Condition.SENSOR_FAULT and alarm.variable:
+            if any(each.variable == alarm.variable and each.condition in _LIMIT for each in bed.alarms.values()):
+                continue
             for stream in bed.streams.get(alarm.variable, {}).values():
                 last = stream.last
                 minute = [each for each in stream.readings if last and each.at >= last.at - MINUTE - last.lasts]
@@ -121,8 +124,10 @@ def _monitored(bed: Bed, name: str) -> bool:
 
 def _missed_by(bed: Bed, name: str, now: int) -> int | None:
     """When the variable's loss had to be on show, if that time has come. It is lost only when all its sources are."""
-    # When part of a lost feed returns, the rest has the usual time to follow.
-    returned = bed.ended_at.get((None, Condition.NO_SIGNAL, Priority.LOW))
+    # When part of a lost feed or sensor returns, the rest has the usual time to follow.
+    others = (None, *(each for each in bed.same_sensor(name) if each != name))
+    ends = (bed.ended_at.get((each, Condition.NO_SIGNAL, Priority.LOW)) for each in others)
+    returned = max(filter(None, ends), default=None)
     due = 0
     for stream in _worked(bed, name):
         if (missed := stream.missed_by()) > now:
