@@ -90,7 +90,7 @@ class Bed:
         return not any(each.last and each.last.value and now < each.missed_by() for each in streams)
 
     def unused(self, stream: Stream, now: int) -> bool:
-        """Whether a RESP that has only ever been 0 may be an unused channel: there is an oximeter, and it is not low."""
+        """Whether a RESP that has only ever been 0 may be unused: there is an oximeter, and it is not low."""
         if stream.name != "RESP" or stream.in_use or not any(x.in_use for x in self.streams.get("SpO2", {}).values()):
             return False
         return not any(self.beyond("SpO2", each, now)[0] for each in self.fresh("SpO2", now))

@@ -91,6 +91,9 @@ class Checker:
         self._advance(now)
         for sample in samples:
             self._read(sample, now)
+        if len(samples) > 1 and samples[0].values.keys() != samples[-1].values.keys():
+            # A variable that drops out of a batch is late, though it came with the rest.
+            bed.troubled_at = now
         if standbys is not None:
             self._show_standbys(standbys, now)
         # An alarm counts even if it came and went within one batch.
@@ -180,9 +183,10 @@ class Checker:
             stream = bed.stream(name, sample.source)
             if bed.standbys:
                 self._note_return(stream, sample.time, value, now)
-            late = stream.late(now)
+            late, resent = stream.late(now), stream.strays is not None
             if reading := stream.take(sample.time, now, value):
                 live.append((stream, reading))
+                late |= reading.after_gap and reading.lasts > 0 and not stream.cuff and not resent
             if late or stream.stepped_at == now or stream.shared(now):
                 bed.troubled_at = now
         for stream, reading in live:

@@ -76,7 +76,10 @@ def well(bed: Bed, event: Event, now: int) -> Findings:
         Condition.NO_SIGNAL: any(not any(each.name == name for each in streams) for name in bed.staff_limits)
         or all(now - arrival > SLOWEST for _, arrival, _ in arrivals)
         or any(each.regular and now - arrival > SLOWEST for each, arrival, _ in arrivals),
-        Condition.DATA_DELAYED: all(arrival - stamp > 25 * SECOND for _, arrival, stamp in arrivals),
+        # Only a sender that is on time shows that another has a slow clock, and is not delayed.
+        Condition.DATA_DELAYED: not any(
+            -5 * SECOND <= arrival - stamp <= 25 * SECOND for _, arrival, stamp in arrivals
+        ),
         Condition.FROZEN: any(still_feeds(bed, now, 4 * MINUTE)),
     }
     pace_unknown = any(not each.arrival_gaps and now - arrival <= SLOWEST for each, arrival, _ in arrivals)

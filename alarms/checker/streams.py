@@ -75,6 +75,8 @@ class Stream:
         # A channel that is not in use may be sent as 0 or -1 for ever.
         self.in_use = False
         self.stepped_at: int | None = None
+        # When the last stray came that was no repeat. The pipeline may have judged it, as the start of a step.
+        self.unsure_at: int | None = None
         self.changed_at = 0
         self.blank_since: int | None = None
         self.blank_due: int | None = None
@@ -96,7 +98,7 @@ class Stream:
         return self.last.value
 
     def shared(self, now: int) -> bool:
-        """Whether a second unnamed sender has been heard in the last minute, so that no reading is sure to be judged."""
+        """Whether a second unnamed sender was heard in the last minute, so that no reading is sure to be judged."""
         strays = self.unheard
         return strays is not None and strays.lasted > 0 and not strays.hurried and now - strays.arrival <= SLOWEST
 
@@ -107,7 +109,8 @@ class Stream:
         """When its loss must be on show, if no valid reading comes first."""
         assert self.last_valid is not None
         silent = self.last_valid.arrival + self.silence
-        return silent if self.blank_due is None else min(silent, self.blank_due)
+        due = silent if self.blank_due is None else min(silent, self.blank_due)
+        return due if self.unsure_at is None else max(due, self.unsure_at + self.silence)
 
     def take(self, stamp: int, arrival: int, value: float | None) -> Reading | None:
         """Enter a reading, and return it if it is live."""
@@ -151,7 +154,7 @@ class Stream:
             self.stepped_at = arrival
         repeat = any(each.stamp == stamp and each.value == value for each in reversed(self.readings))
         if not repeat:
-            self.unheard = self._extended(self.unheard, stamp, arrival)
+            self.unheard, self.unsure_at = self._extended(self.unheard, stamp, arrival), arrival
             live = self.fresh(arrival)
             if value is not None and (live is None or abs(value - live) > self.variable.margin):
                 self.disputed = self._extended(self.disputed, stamp, arrival)
@@ -166,7 +169,8 @@ class Stream:
         return Strays(strays.first_stamp, strays.first_arrival, stamp, arrival)
 
     def _keep(self, reading: Reading) -> None:
-        if self.last is None or reading.value != self.last.value or reading.after_gap:
+        last = self.last
+        if last is None or reading.value != last.value or reading.at - last.at >= max(STEP_COST, 2 * reading.lasts):
             self.changed_at = reading.arrival
         if reading.value is not None:
             self.last_valid, self.blank_since, self.blank_due = reading, None, None

@@ -24,7 +24,7 @@ def lost(bed: Bed, now: int) -> Iterator[Demand]:
         assert last is not None
         priority, why = Priority.LOW, ""
         # Around a step of the clock, the pipeline may rightly have judged readings that the checker has not.
-        sure = stream.strays is None and (stream.stepped_at is None or last.arrival - stream.stepped_at > STEP_COST)
+        sure = stream.unsure_at is None or last.arrival - stream.unsure_at > STEP_COST
         ten = [each for each in stream.readings if each.at <= last.at][-10:] if sure and last.side else []
         if sum(each.extreme and not each.doubted for each in ten) >= 3 and not last.doubted:
             priority, why = Priority.HIGH, " after extreme readings"
@@ -87,6 +87,9 @@ def frozen(bed: Bed, now: int) -> Iterator[Demand]:
     if all(now - each.changed_at < 5 * MINUTE for each in bed.all_streams):
         return
     for streams in still_feeds(bed, now, 5 * MINUTE + SECOND):
+        # A well patient can give the same few readings, so a slow feed needs ten of them.
+        if any(each.last and each.last.arrival - each.changed_at < 11 * each.last.lasts for each in streams):
+            continue
         invasive = any(each.name.startswith(_INVASIVE) for each in streams)
         priority, variables = Priority.MEDIUM if invasive else Priority.LOW, (None, *(each.name for each in streams))
         yield Demand(7, now, "A feed was frozen for 5 minutes", variables, (Condition.FROZEN,), priority)
@@ -133,10 +136,6 @@ def _missed_by(bed: Bed, name: str, now: int) -> int | None:
         if (missed := stream.missed_by()) > now:
             return None
         due = max(due, missed)
-        if stream.strays and stream.unheard:
-            # They may be the first readings after a step.
-            heard = min(stream.unheard.arrival, stream.strays.first_arrival + STEP_COST + stream.interval)
-            due = max(due, heard + stream.silence)
         if (resumed := bed.resumed_at.get(bed.sensor(name))) is not None:
             due = max(due, resumed + stream.silence + stream.interval)
         if returned is not None and now < returned + stream.silence + stream.interval:
@@ -145,9 +144,9 @@ def _missed_by(bed: Bed, name: str, now: int) -> int | None:
 
 
 def _silent(stream: Stream, now: int) -> bool:
-    if stream.unheard and now - stream.unheard.arrival < stream.silence:
-        return False
-    return stream.cuff or stream.last_valid is None or now >= stream.missed_by()
+    if stream.last_valid is None:
+        return stream.unsure_at is None or now - stream.unsure_at >= stream.silence
+    return stream.cuff or now >= stream.missed_by()
 
 
 def _explains(bed: Bed, name: str, alarm_id: str) -> bool:

@@ -74,13 +74,14 @@ def _devices(draw, seconds, well):
     named, devices = draw(st.booleans()) or (shared and well), []
     for number, variables in enumerate(layout):
         every, batch = draw(one_of(_PACES))
+        # A slow clock cannot be told from a delay, unless another device is on time from the start.
+        slow_will_do = not well or any(abs(each.clock) <= 2 and (each.start, each.batch) == (0, 1) for each in devices)
         device = Device(
             variables,
             f"device {number}" if named else None,
             every,
             batch,
-            # A patient's only feed cannot be told from a delayed one if its clock is far behind.
-            clock=draw(one_of([each for each in _CLOCKS if not well or number or each > -25])),
+            clock=draw(one_of([each for each in _CLOCKS if slow_will_do or each > -25])),
             jitter=draw(one_of((0, 0, 0.15))),
             start=draw(one_of((0, 0, 0.3, 0.9, 17))),
             resends=_few(draw, 2, st.tuples(when, one_of((1, 10, 120))), odds=4),
