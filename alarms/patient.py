@@ -7,7 +7,7 @@ from alarms import planning, upgrade
 from alarms.alarm import Condition, Event, MonitorAlarm
 from alarms.blocks import NEVER, Batch, Block, Row
 from alarms.board import Board
-from alarms.cadence import STEP_MS
+from alarms.cadence import PROMPT_MS, STEP_MS
 from alarms.limits import OFF, Fields, Limits, changed_fields, in_force, salvaged
 from alarms.planning import Plan as Plan
 from alarms.profiles import Profile, Site
@@ -140,6 +140,8 @@ class Patient:
         """Fill in the estimates of a batch that has run, and apply the alarm rules."""
         levels, rules = batch.levels, self.rules
         for row, entries, doubt, earlier in plan:
+            if row.time + row.shift - rules.newest > PROMPT_MS:
+                self._tick_until(min(row.received, row.at))
             if earlier:
                 row.revised = tuple((time, name, levels[at]) for time, name, at in earlier if levels[at] == levels[at])
             if entries:
@@ -276,6 +278,12 @@ class Patient:
     @property
     def _reminder_ms(self) -> int:
         return round(self.profile.reminder_seconds * 1000)
+
+    def _tick_until(self, end: int) -> None:
+        """Meet the deadlines that fell in a gap of the data. The service has done so, but nothing ticks a recording."""
+        last = None
+        while (due := self.deadline()) is not None and last != due < end:
+            self.tick(last := due)
 
     def _apply(self, profile: Profile, staff: dict[str, Fields]) -> None:
         """Put a profile and staff's limits in force. A ValueError changes nothing."""

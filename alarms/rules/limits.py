@@ -48,7 +48,8 @@ class LimitAlarms:
             armed = depth <= 0 or self._is_armed(track, side)
             watch.judge(reading, armed)
             # Once a 0 has rung as an arrest, a flicker of pulse does not make it a fault.
-            if watch.excuse and track.readings and not (alarm and alarm.value == track.good == 0):
+            arrest = alarm and alarm.value == track.good == 0 and track.sensor not in self.faults.episodes
+            if watch.excuse and track.readings and not arrest:
                 self.faults.excuse(track, watch)
             ringing = self._settle(track, side.condition, track.arrived)
             if news := watch.monitor.follow(reading, armed and not (watch.excuse and track.good == 0), ringing):

@@ -64,7 +64,7 @@ class Lost:
             for loss in self.losses:
                 if members := [silent[name] for name in loss.members if name in silent]:
                     alone = whole and (loss.lead is None or all(each.lead for each in self.losses))
-                    self._ring(loss, members, alone, now, at is not None)
+                    self._ring(loss, members, alone, now)
         steps = (step - overdue for track, overdue in expected.values() for step in _steps(track))
         return min((step for step in steps if step > 0), default=None)
 
@@ -128,20 +128,18 @@ class Lost:
         """Whether a variable belongs in a sensor's loss. A feed that never had a reading is one loss."""
         return not track.readings or self._tracks.variables[loss.lead or track.name][0].sensor == track.sensor
 
-    def _ring(self, loss: _Loss, members: Sequence[tuple[Track, int]], whole: bool, now: int, by_data: bool) -> None:
+    def _ring(self, loss: _Loss, members: Sequence[tuple[Track, int]], whole: bool, now: int) -> None:
         priority, value = max(
             (self._priority(track, overdue, whole) for track, overdue in members), key=lambda each: each[0].rank
         )
-        track, overdue = min(members, key=lambda each: each[1])
+        track, _ = min(members, key=lambda each: each[1])
         alarm, again = self._board.ongoing(loss.lead, Condition.NO_SIGNAL), None
         if alarm and loss.back_since is not None and priority is not Priority.LOW and track.name == loss.lead:
             # It was back, and whoever acknowledged it then has not seen this.
             loss.back_since, again = None, alarm.soundings if alarm.acknowledged_by else None
-        # In a recording, a gap is seen only at its end.
-        at = now - min(overdue, max(track.at - track.valid_at - track.cadence.silence, 0)) * (by_data and alarm is None)
-        onset = track.valid_at if track.readings else at - SILENCE_MS
+        onset = track.valid_at if track.readings else now - SILENCE_MS
         finding = Finding(priority, onset, value, None, ", ".join(loss.members), worse_than=again)
-        self._board.state(loss.lead, Condition.NO_SIGNAL, finding, at, at)
+        self._board.state(loss.lead, Condition.NO_SIGNAL, finding, now, now)
 
     def _priority(self, track: Track, overdue: int, whole: bool) -> tuple[Priority, float | None]:
         """The priority of one variable's loss, with its last reading if that is the reason."""

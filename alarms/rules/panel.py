@@ -149,7 +149,7 @@ class Rules:
     def _judge_notable(self, row: Row, notable: Sequence[Track]) -> None:
         at, now = row.at, row.received
         readings = [track for track in notable if self._is_reading(track, track.value, now)]
-        # Before the readings count, so that a gap in a recording shows as one.
+        # Before the readings count, so that a gap within a batch shows as one.
         if any(track.readings and at - track.valid_at >= track.cadence.silence for track in readings):
             self.lost.check(now, at)
         gaps = [track.accept() for track in readings]

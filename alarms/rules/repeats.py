@@ -93,11 +93,12 @@ class ExtremeRepeats(Tally):
 
 @dataclass(slots=True)
 class ExcusedRepeats(Tally):
-    """Readings that are blamed on the sensor add up too: 15 s of them within 2 minutes shows its fault."""
+    """Readings that are blamed on the sensor add up too: with the extreme ones, 15 s in 2 minutes shows its fault."""
 
     total_ms, window_ms = 15_000, 120_000
 
     def judge(self, reading: Reading) -> Finding | None:
-        if self.add(reading, reading.depth > 0 and reading.evidence.excuse is not None):
+        excused = reading.evidence.excuse is not None
+        if self.add(reading, excused or reading.extreme) and excused:
             return reading.finding(Priority.MEDIUM, self.onset(), f"{reading.side.beyond(reading.side.limit)} {{}}")
         return None

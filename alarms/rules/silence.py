@@ -30,7 +30,7 @@ class Silence:
         """For each variable that should be coming, its best source and how long overdue that is."""
         tracks = [track for track in self._tracks if track.block and track.reports]
         # A value entered by hand is no feed, and a channel that was never valid is not in use: unless that is all.
-        chosen = [each for each in tracks if _is_a_feed(each)] or [each for each in tracks if each.readings]
+        chosen = [each for each in tracks if is_a_feed(each)] or [each for each in tracks if each.readings]
         chosen = chosen or [each for each in tracks if each.sides]
         chosen += [each for each in tracks if each.watches and each not in chosen and _was_beyond(each)]
         expected: dict[str, tuple[Track, int]] = {}
@@ -62,9 +62,10 @@ class Silence:
         return max(now - track.valid_arrived, self._tracks.age(track, track.valid_at))
 
 
-def _is_a_feed(track: Track) -> bool:
+def is_a_feed(track: Track) -> bool:
     """Whether a track has come regularly enough to be missed. With limits, one reading among nulls will do."""
-    gaps, interval = track.cadence.gaps, track.cadence.interval
+    gaps = track.cadence.gaps
+    interval = gaps[0] if len(gaps) == 1 else track.cadence.interval
     if not gaps or interval > FIRST_GAP_MS or track.readings < (1 if track.sides else 2):
         return False
     if interval <= SILENCE_MS or (len(gaps) > 3 and max(gaps) <= FIRST_GAP_MS):

@@ -6,6 +6,7 @@ from typing import Any
 from alarms.alarm import Condition, Finding, Priority
 from alarms.board import Board
 from alarms.rules.lost import Lost
+from alarms.rules.silence import is_a_feed
 from alarms.rules.standby import BED, Standbys
 from alarms.rules.track import Track, Tracks, sensor_of
 
@@ -86,7 +87,7 @@ def check_frozen(tracks: Tracks, board: Board, now: int) -> int:
     It is medium with an invasive pressure among them, and otherwise low, as a paced and ventilated patient can be that
     still. Returns how long none can have.
     """
-    live = [each for each in tracks if each.block and each.readings > 2 and each.is_valid]
+    live = [each for each in tracks if each.block and each.is_valid and is_a_feed(each)]
     live = [each for each in live if now - each.arrived < each.cadence.patience]
     devices: dict[str, list[Track]] = {}
     for track in live:

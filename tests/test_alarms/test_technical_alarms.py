@@ -1,6 +1,6 @@
 import pytest
 
-from alarms import Patient
+from alarms import Patient, Row
 from tests.test_alarms.timeline import ABSENT, HEALTHY, Timeline, pressure, settled
 
 NO_OXIMETER = {"SpO2": 0, "PULSE": 0}
@@ -263,3 +263,17 @@ def test_values_entered_by_hand_are_not_missed(waits):
         line.send({"TEMP": 37.0, "RESP": 16.0})
         line.play(seconds)
     assert line.events == []
+
+
+def test_zeros_after_nulls_do_not_put_off_the_loss_of_a_line():
+    line = settled().play(13, **dict.fromkeys(OPEN_LINE)).play(20, **OPEN_LINE)
+    assert [(alarm.condition, line.seconds(alarm.raised_at)) for alarm in line.alarms()] == [
+        ("no_signal", 14),
+        ("disconnect", 22),
+    ]
+
+
+def test_rows_with_nothing_in_them_are_a_loss_with_no_tick():
+    patient = Patient("p")
+    patient.feed([Row(time, time, dict(HEALTHY) if time < 30_000 else {}) for time in range(0, 50_000, 1000)])
+    assert [(each.alarm.condition, each.alarm.raised_at) for each in patient.take_events()] == [("no_signal", 44_000)]

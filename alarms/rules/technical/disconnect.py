@@ -24,7 +24,7 @@ class Disconnect:
         self.flat_last: int | None = None
 
     def hear(self, track: Track) -> bool:
-        """Take an arterial report, valid or not. Returns whether the line has fallen to about zero."""
+        """Take an arterial report, valid or not. Returns whether it is flat, and the alarm says so."""
         at, source, own = track.at, track.source or "", self._tracks.sources[track.source]
         line = [own[name] for name in ARTERIAL if name in own and own[name].reports]
         if any(each.is_valid and abs(at - each.at) <= each.cadence.freshness for each in line):
@@ -42,7 +42,7 @@ class Disconnect:
         if track.cadence.due(abs(at - self.flat_since[source]), EXTREME_MS) and not self._ringing():
             finding = Finding(Priority.HIGH, self.flat_since[source], track.value)
             self._board.state(line[0].name, Condition.DISCONNECT, finding, at, track.arrived)
-        return True
+        return self._ringing()
 
     def end(self, at: int) -> None:
         self.flat_since, self.flat_last = {}, None
