@@ -15,6 +15,10 @@ def ring(ward, *patients, **values):
         ward.send(samples(11, ward.service.clock.seconds - 10, patient, **(values or {"SpO2": 70})))
 
 
+def ring_medium(ward, patient):
+    ward.send(samples(46, ward.service.clock.seconds - 45, patient, SpO2=86))
+
+
 def assign(ward, *beds, nurse="Ana", backup="Ben", **shift):
     body = {"beds": beds, "nurse": nurse, "backup": backup, **shift}
     return ward.request("POST", "/assignments", body).raise_for_status().json()["assignments"]

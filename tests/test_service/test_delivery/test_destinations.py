@@ -11,7 +11,7 @@ from service.store import backups
 from service.store.embedded import EmbeddedStore
 from service.wire.errors import UsageError
 from tests.services import ROOT, ProcessService, ThreadService, eventually, samples
-from tests.test_service.test_delivery.phones import ring, set_policy
+from tests.test_service.test_delivery.phones import ring, ring_medium, set_policy
 from tests.test_service.test_delivery.receivers import SECRET, WebhookReceiver
 
 LOW = {"SpO2": 70}
@@ -35,13 +35,13 @@ def test_signed_webhooks_go_by_ward_and_priority_and_begin_with_the_alarms_that_
         with ThreadService(store.url, destinations=chosen) as service:
             icu = service.ward("icu")
             ring(service.ward("new"), "elsewhere")
-            icu.send(samples(1, service.clock.seconds - 100, "delayed"))
+            ring_medium(icu, "milder")
             ring(icu, "p1")
             eventually(lambda: len(everything.taken) == 4 and urgent.taken)
             alarm = next(each for each in icu.alarms() if each["patient"] == "p1")
             metric = 'quietward_deliveries_total{destination="all",outcome="delivered"} 4.0'
             eventually(lambda: metric in service.http.get("/metrics").text)
-    assert sorted(everything.events()) == raised("delayed", "earlier", "elsewhere", "p1")
+    assert sorted(everything.events()) == raised("earlier", "elsewhere", "milder", "p1")
     (message,) = urgent.taken
     assert (message["type"], message["data"]["ward"], message["data"]["alarm"]) == ("alarm.raised", "icu", alarm)
 

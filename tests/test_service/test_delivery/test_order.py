@@ -9,8 +9,8 @@ import pytest
 from service.delivery.notice import Blame, Failure
 from service.delivery.retries import Trouble, after_failure
 from service.store.embedded import EmbeddedStore
-from tests.services import ThreadService, eventually, samples
-from tests.test_service.test_delivery.phones import ring
+from tests.services import ThreadService, eventually
+from tests.test_service.test_delivery.phones import ring, ring_medium
 from tests.test_service.test_delivery.receivers import WebhookReceiver
 
 _names = itertools.count()
@@ -45,7 +45,7 @@ class Pages:
 
     def _ours(self, message):
         data = message["data"]
-        return data["ward"] == self.ward.name and data["alarm"]["condition"] in ("low", "data_delayed")
+        return data["ward"] == self.ward.name and data["alarm"]["condition"] == "low"
 
 
 def patient_of(message):
@@ -55,10 +55,6 @@ def patient_of(message):
 @pytest.fixture
 def pages(ward):
     return Pages(ward)
-
-
-def ring_medium(ward, patient):
-    ward.send(samples(1, ward.service.clock.seconds - 100, patient))
 
 
 @pytest.mark.parametrize("refusal", [403, 500, 503, "hangs"])

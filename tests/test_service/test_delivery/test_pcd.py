@@ -10,7 +10,7 @@ from alarms import STANDARD, Alarm, Condition, Priority, Source
 from service.delivery import pcd04
 from service.delivery.notice import Notice
 from service.wire.documents import alarm_document
-from tests.services import ThreadService, eventually, free_port, samples
+from tests.services import ThreadService, eventually, free_port
 from tests.test_service.test_delivery.phones import set_policy, trail
 from tests.test_service.test_delivery.receivers import MllpReceiver
 
@@ -42,23 +42,25 @@ def test_pcd04_follows_an_alarm_through_its_phases(store):
         ward.play(120, "a|b")
         (alarm,) = ward.alarms()
         ward.request("POST", f"/alarms/{alarm['id']}/acknowledge")
-        ward.send(samples(1, service.clock.seconds - 100, "delayed"))
-        eventually(lambda: len(manager.taken) == 5)
+        eventually(lambda: len(manager.taken) == 4)
     facets = [[str(row[5]) for row in each.segments("OBX")[2:]] for each in manager.taken]
     assert facets == [
         ["start", "active", "enabled", "PM", "SP"],
         ["escalate", "active", "enabled", "PH", "SP"],
         ["update", "latched", "enabled", "PH", "SP"],
         ["reset", "inactive", "alert-acknowledged", "PH", "SP"],
-        ["start", "active", "enabled", "PM", "ST"],
     ]
-    first, second, *_, technical = manager.taken
+    first, second, *_ = manager.taken
     assert [first[key] for key in ("MSH.9.1.2", "MSH.21", "PID.3", "PV1.3.1.1", "PV1.3.1.3")] == [
         *("R40", "IHE_PCD_ACM_001", "a|b", "icu", "Bett Ü^2")
     ]
     assert [first[f"OBX{key}"] for key in ("1.3", "2.3", "2.5", "2.7")] == ["196670", "150456", "86", ">90"]
     assert first["OBR.3"] == second["OBR.29.1.2"] == alarm["id"] != second["OBR.3"]
-    assert [technical[f"OBX{key}"] for key in ("1.3", "1.5.1.9", "2.3")] == ["196616", "data delayed", "68480"]
+
+
+def test_a_technical_alarm_has_a_general_code_and_its_words():
+    technical = written(Condition.DATA_DELAYED, None)
+    assert [technical[f"OBX{key}"] for key in ("1.3", "1.5.1.9", "2.3")] == ["196616", "data delayed: why", "68480"]
 
 
 @pytest.mark.parametrize("condition", list(Condition))
