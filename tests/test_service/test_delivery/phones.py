@@ -19,6 +19,12 @@ def ring_medium(ward, patient):
     ward.send(samples(46, ward.service.clock.seconds - 45, patient, SpO2=86))
 
 
+def recover(ward, patient="p1"):
+    """Have a patient be well until any alarm has ended, and not so steadily that their feed seems frozen."""
+    for rate in (70, 74):
+        ward.play(170, patient, HR=rate, PULSE=rate)
+
+
 def assign(ward, *beds, nurse="Ana", backup="Ben", **shift):
     body = {"beds": beds, "nurse": nurse, "backup": backup, **shift}
     return ward.request("POST", "/assignments", body).raise_for_status().json()["assignments"]

@@ -11,7 +11,7 @@ from service.delivery import pcd04
 from service.delivery.notice import Notice
 from service.wire.documents import alarm_document
 from tests.services import ThreadService, eventually, free_port
-from tests.test_service.test_delivery.phones import set_policy, trail
+from tests.test_service.test_delivery.phones import recover, set_policy, trail
 from tests.test_service.test_delivery.receivers import MllpReceiver
 
 LOW = {"SpO2": 70}
@@ -39,7 +39,7 @@ def test_pcd04_follows_an_alarm_through_its_phases(store):
         ward.request("PUT", "/patients/a|b", {"bed": "Bett Ü^2"})
         ward.play(50, "a|b", SpO2=86)
         ward.play(20, "a|b", **LOW)
-        ward.play(120, "a|b")
+        recover(ward, "a|b")
         (alarm,) = ward.alarms()
         ward.request("POST", f"/alarms/{alarm['id']}/acknowledge")
         eventually(lambda: len(manager.taken) == 4)

@@ -5,7 +5,7 @@ import contextlib
 import pytest
 
 from tests.services import ThreadService, eventually
-from tests.test_service.test_delivery.phones import Phone, assign, ring, set_policy, trail
+from tests.test_service.test_delivery.phones import Phone, assign, recover, ring, set_policy, trail
 from tests.test_service.test_delivery.receivers import WebhookReceiver
 
 
@@ -80,11 +80,11 @@ def test_a_medium_alarm_that_ends_is_withdrawn_and_a_high_one_stays_until_seen(w
     ana = team[0]
     ward.play(50, SpO2=86)
     assert eventually(ana.calls)[0]["priority"] == "medium"
-    ward.play(120)
+    recover(ward)
     eventually(lambda: not ana.calls() and ana.ended)
     assert ana.ended[0]["outcome"] == "withdrawn"
     ward.play(20, SpO2=70)
-    ward.play(120)
+    recover(ward)
     (call,) = eventually(lambda: [call for call in ana.calls() if call["alarms"][0]["cleared_at"]])
     ana.answer(call, "accept").raise_for_status()
     eventually(lambda: len(ana.ended) == 2)
@@ -172,7 +172,7 @@ def test_a_destination_is_paged_at_its_step_and_accepts(store):
             assert wait(ward, 30)[0]["paged"] == ["pager"]
             (page,) = eventually(lambda: list(pager.taken))
             ward.request("POST", f"/calls/{page['data']['call']}/accept", {"by": "pager"}).raise_for_status()
-            ward.play(120)
+            recover(ward)
             eventually(lambda: ("p1", "cleared") in pager.events())
         assert trail(ward) == [("called", "Ana"), ("called", "pager"), ("accepted", "pager")]
     events = [event for event in pager.events() if event[1] != "updated"]
