@@ -1,19 +1,27 @@
 """What goes first, and what never waits for what: from the store, and from memory while that is away."""
 
+import asyncio
 import contextlib
-import itertools
 import threading
+from types import SimpleNamespace
 
+import orjson
 import pytest
 
+from alarms import Alarm, Condition, Priority, Source
 from service.delivery.notice import Blame, Failure
-from service.delivery.retries import Trouble, after_failure
+from service.delivery.outbox import Outbox
+from service.delivery.queues import Outcome
+from service.delivery.retries import Retry, Trouble, after_failure
+from service.delivery.unstored import Unstored
+from service.settings import Settings
+from service.settings.delivery import Destination
+from service.store.connection import Store
 from service.store.embedded import EmbeddedStore
+from service.wire.documents import alarm_document
 from tests.services import ThreadService, eventually
-from tests.test_service.test_delivery.phones import ring, ring_medium
+from tests.test_service.test_delivery.phones import ring
 from tests.test_service.test_delivery.receivers import WebhookReceiver
-
-_names = itertools.count()
 
 
 @pytest.fixture(scope="module", params=["stored", pytest.param("away", marks=pytest.mark.slow)])
@@ -77,26 +85,57 @@ def test_a_page_that_is_refused_holds_up_its_own_alarm_and_no_other(ward, pages,
     assert pages.taken()[1:] == [("bad", "raised"), ("bad", "acknowledged")]
 
 
-def test_retry_after_is_heeded_but_for_a_new_high_priority_and_then_the_most_urgent_goes_first(ward, pages):
-    rested = threading.Event()
-    pages.answer = lambda _: 204 if rested.is_set() else (429, {"Retry-After": "2"})
-    ring_medium(ward, "first")
+def test_retry_after_is_heeded_and_the_page_then_has_the_present_bed_and_standbys(ward, pages):
+    def is_current():
+        data = pages.seen()[-1]["data"]
+        return data["alarm"]["bed"] == "moved" and data["standbys"]
+
+    pages.answer = lambda _: 204 if is_current() else (429, {"Retry-After": "1"})
+    ring(ward, "p1")
     eventually(pages.seen)
-    eventually(lambda: 'outcome="failed"' in ward.service.http.get("/metrics").text)
-    ring(ward, "urgent")
-    eventually(lambda: pages.seen("urgent"))
-    ring_medium(ward, "later")
-    ward.request("PUT", "/patients/urgent", {"bed": "moved"}).raise_for_status()
-    ward.request("POST", "/patients/urgent/standby", {"variables": ["RESP"]}).raise_for_status()
-    refused = list(pages.seen())
-    rested.set()
-    eventually(lambda: {patient for patient, _ in pages.taken()} == {"first", "urgent", "later"})
-    before, again, *_ = [each for each in pages.seen("urgent") if each["data"]["event"] == "raised"][-2:]
-    # No sooner than it was asked to: a loaded machine can only make these longer.
-    assert again["at"] - before["at"] > 1.9 and pages.seen("later")[0]["at"] - refused[0]["at"] > 1.9
-    assert pages.taken()[0] == ("urgent", "raised") and again["id"] == before["id"]
-    assert again["data"]["alarm"]["bed"] == "moved" and "on standby until" in again["data"]["text"]
-    assert len(again["data"]["standbys"]) == 1
+    ward.request("PUT", "/patients/p1", {"bed": "moved"}).raise_for_status()
+    ward.request("POST", "/patients/p1/standby", {"variables": ["ABP_S"]}).raise_for_status()
+    eventually(pages.taken)
+    *_, refused, taken = [each for each in pages.seen() if each["data"]["event"] == "raised"]
+    # A loaded machine can only make this longer.
+    assert taken["at"] - refused["at"] > 0.99 and taken["id"] == refused["id"]
+    assert f"{next(iter(taken['data']['standbys']))} on standby until" in taken["data"]["text"]
+
+
+@pytest.mark.parametrize("where", ["store", "memory"])
+def test_the_most_urgent_goes_first_and_a_rest_holds_back_all_but_a_new_high_priority(store, where):
+    async def run():
+        client, pager = Store(store.url, Settings(store_timeout_seconds=60)), Destination(name="a", url="mllp://a:1")
+        queues = (
+            Outbox(client, "icu", pager, 1) if where == "store" else Unstored(SimpleNamespace(wards={}), "icu", pager)
+        )
+
+        async def add(name, priority, change="raised"):
+            alarm = alarm_document(Alarm(name, None, None, Condition.LOW, Priority(priority), Source.RAW, 1, 2, 0, 0))
+            if where == "memory":
+                queues.add(change, alarm)
+            else:
+                await client.call("XADD", "qw:{icu}:events", "*", "event", change, "alarm", orjson.dumps(alarm))
+
+        async def send(wait_ms=None, *, rest=False, untried_first=False):
+            """The alarm that is next, which is taken or else fails with this wait."""
+            if claim := await queues.claim(untried_first=untried_first):
+                at = claim.clock() + (wait_ms or 0)
+                await queues.settle(claim, Retry(claim.trouble, at, at * rest) if wait_ms else Outcome.TAKEN)
+            return claim and claim.notice.alarm["id"]
+
+        await add("refused", "medium")
+        assert await send(300_000, rest=True) == "refused"
+        for alarm in (("seen", "high", "acknowledged"), ("medium", "medium"), ("later", "medium"), ("high", "high")):
+            await add(*alarm)
+        assert [await send(-1000), await send()] == ["high", None]
+        await add("ends the rest", "high")
+        assert await send(-500, rest=True) == "ends the rest"
+        assert await send(untried_first=True) == "medium"
+        assert [await send() for _ in range(5)] == ["high", "ends the rest", "later", "seen", None]
+        await client.close()
+
+    asyncio.run(run())
 
 
 def attempts(blame, urgency=1, taken_at=0, began=1_000_123):
