@@ -14,7 +14,8 @@ MAX_VALUES = 256
 # The alarm core refuses a sample that is further ahead, until its sender has shown a steady clock.
 MAX_AHEAD_MS = 300_000
 MIN_INTERVAL_SECONDS, MAX_INTERVAL_SECONDS = 0.1, 86_400
-_LARGEST = 1e100
+_NUMBERS = (int, float)
+_LEAST, _LARGEST = -1e100, 1e100
 _REASONS = 5
 _REQUIRED_FIELDS = 3
 
@@ -63,17 +64,17 @@ def parse_sample(sample: Any, catalogue: Catalogue, now: int) -> tuple[str, Row 
     faults: list[str] = []
     known = catalogue.variables
     for label, value in given.items():
-        variable = known.get(label) or catalogue.find(label[:MAX_IDENTIFIER])
-        kind = type(value)
-        if variable is None:
+        name = label if label in known else _name_of(label, catalogue)
+        if name is None:
             cause = "unknown variable"
-        elif label != variable.name and (variable.name in values or variable.name in given):
-            cause = f"{variable.name} is given twice"
-        elif (kind is int or kind is float) and -_LARGEST < value < _LARGEST:
-            values[variable.name] = float(value)
+        # A variable's own name wins over an alias, wherever it stands.
+        elif name is not label and (name in values or name in given):
+            cause = f"{name} is given twice"
+        elif type(value) in _NUMBERS and _LEAST < value < _LARGEST:
+            values[name] = float(value)
             continue
         elif value is None:
-            values[variable.name] = None
+            values[name] = None
             continue
         else:
             cause = "expected a finite number or null"
@@ -86,6 +87,11 @@ def parse_sample(sample: Any, catalogue: Catalogue, now: int) -> tuple[str, Row 
     return patient, row if values else None, "; ".join(faults) or None
 
 
+def _name_of(alias: str, catalogue: Catalogue) -> str | None:
+    variable = catalogue.find(alias[:MAX_IDENTIFIER])
+    return variable.name if variable else None
+
+
 def _read_sender(sample: dict[str, Any], row: Row) -> list[str]:
     """Give a row its `source` and `interval`, and return their faults. A bad one must not cost the readings."""
     faults = []
@@ -95,7 +101,7 @@ def _read_sender(sample: dict[str, Any], row: Row) -> list[str]:
         except ValueError as error:
             faults.append(f"source: {error}")
     if (seconds := sample.get("interval")) is not None:
-        if type(seconds) in (int, float) and MIN_INTERVAL_SECONDS <= seconds <= MAX_INTERVAL_SECONDS:
+        if type(seconds) in _NUMBERS and MIN_INTERVAL_SECONDS <= seconds <= MAX_INTERVAL_SECONDS:
             row.interval = round(seconds * 1000)
         else:
             faults.append(f"interval: expected seconds, from {MIN_INTERVAL_SECONDS} to {MAX_INTERVAL_SECONDS}")
