@@ -181,7 +181,7 @@ def _presence(patient: WardPatient) -> Presence:
         patient.bed,
         patient.heard_at,
         patient.valid_at,
-        patient.newest if patient.newest > 0 else None,
+        None if patient.heard_at is None else min(patient.newest, patient.heard_at),
         patient.interval,
         max(on, key=lambda priority: priority.rank, default=None),
         bool(limits) or profile != patient.site.default_profile,

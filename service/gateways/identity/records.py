@@ -110,7 +110,11 @@ class Departure:
 
     def covers(self, time: int, now: int) -> bool:
         """Whether data of this time is from before it."""
-        return time <= (self.heard or 0) or (time <= self.time and now - self.noted < _IN_FLIGHT_MS)
+        if time <= (self.heard or 0):
+            return True
+        # A monitor that never stopped is often a few seconds behind the hospital's clock.
+        carries_on = not self.replaced and now <= self.unbroken_until and now - time < _IN_FLIGHT_MS
+        return time <= self.time and now - self.noted < _IN_FLIGHT_MS and not carries_on
 
 
 @dataclass(slots=True)

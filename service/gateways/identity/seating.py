@@ -101,6 +101,11 @@ class Seating:
                     self._brings = await self._census.belongings(claim.ward, occupant.patient, left)
                 if not left.ended:
                     return occupant.patient
+        # Staff, or a gateway that sends JSON, may have put someone here.
+        for patient in await self._census.in_bed(claim.ward, claim.bed or ""):
+            if record.find(patient) is None:
+                self._view.census[patient] = claim.bed
+                return patient
         record.stays += 1
         # A new id for each, so that not even the history is shared.
         return f"bed-{claim.bed}" if record.stays == 1 else f"bed-{claim.bed}~{record.stays}"
@@ -141,10 +146,13 @@ class Seating:
         for who in present:
             if who.tailored and (who.standby or self._now - (who.heard_at or 0) <= who.flow_ms):
                 return who.patient
-        for last in self._record.occupants[-1:]:
-            unnamed = claim.patient is None and claim.valid and last.patient not in self._view.census
-            if unnamed and await self._census.dropped_limits(claim.ward, last.patient):
-                return last.patient
+        # Staff may have discharged the bed's unnamed patient, or given them another label.
+        for last in self._record.occupants[-1:] if claim.patient is None and claim.valid else ():
+            if last.patient not in self._view.census:
+                return last.patient if await self._census.dropped_limits(claim.ward, last.patient) else None
+            if is_stand_in(last.patient, claim.bed or "") and self._view.census[last.patient] != claim.bed:
+                who = await self._census.presence(claim.ward, last.patient)
+                return last.patient if who and who.tailored else None
         return None
 
     async def _returns_with(self, patient: str) -> Belongings | None:
@@ -174,8 +182,11 @@ class Seating:
 
     def _is_named_now(self, who: Presence) -> Occupant | None:
         """The bed's stand-in, if the claim gives an id to that very person."""
-        occupant = self._record.find(who.patient)
-        if occupant is None or not is_stand_in(who.patient, self._claim.bed or "") or self._tells_apart(occupant):
+        claim, left, occupant = self._claim, self._view.departure, self._record.find(who.patient)
+        if occupant is None or not is_stand_in(who.patient, claim.bed or "") or self._tells_apart(occupant):
+            return None
+        # Another device at the bed may still have the id of someone who has left.
+        if left and left.profile and not (claim.by_adt or claim.sender in occupant.marks):
             return None
         # A device's alarm may have come before any reading.
         last = who.valid_at or who.heard_at or (self._now if who.alarming else 0)
@@ -294,8 +305,7 @@ class Seating:
             if self._now < moments[1] or census.away(claim.ward):
                 continue
             del record.leaving[other]
-            who = await census.presence(claim.ward, other)
-            if other == patient or (who and who.heard_at is None):
+            if other == patient or ((who := await census.presence(claim.ward, other)) and who.heard_at is None):
                 continue
             if who is None or who.bed not in (claim.bed, None):
                 record.remove(other)

@@ -1,9 +1,11 @@
 from functools import partial
+from urllib.parse import quote
 
 import pytest
+import redis
 
 from service.store.embedded import EmbeddedStore
-from tests.test_service.test_gateways.test_hl7.feeds import Sender, adt, mllp_service, oru
+from tests.test_service.test_gateways.test_hl7.feeds import Sender, adt, census, mllp_service, oru
 
 SETTINGS = {
     "mllp_ward": "usual",
@@ -24,6 +26,17 @@ def service(tmp_path_factory):
     with EmbeddedStore(tmp_path_factory.mktemp("store")) as store, mllp_service(store.url, **SETTINGS) as running:
         running.store = store
         yield running
+
+
+@pytest.fixture
+def ward(service, ward):
+    """Afterwards the service forgets every ward, as each costs it time for as long as it has patients."""
+    yield ward
+    for each in service.http.get("/v1/wards").json()["wards"]:
+        for patient in census(service.ward(quote(each["id"], safe=""))) if each["patients"] else ():
+            service.http.delete(f"/v1/wards/{quote(each['id'], safe='')}/patients/{quote(patient, safe='')}")
+    with redis.Redis.from_url(service.store.url) as store:
+        store.delete("qw:{/}:wards")
 
 
 @pytest.fixture

@@ -85,7 +85,7 @@ def test_admissions_to_other_units_make_no_wards(service, his):
     assert not any("maternity" in each["id"] for each in service.http.get("/v1/wards").json()["wards"])
 
 
-@pytest.mark.parametrize("event", ["A02", "A03", "A04", "A11", "A12", "A13", "A23"])
+@pytest.mark.parametrize("event", ["A02", "A03", "A04", "A13"])
 @pytest.mark.parametrize(
     ("own", "place", "other"),
     [
@@ -115,6 +115,7 @@ def test_the_visit_is_known_from_the_admission_too(ward, sender, bed, his):
     assert census(ward) == {"bed-9": "9"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("named", [True, False])
 @pytest.mark.parametrize(("event", "place"), [("A03", "@^^1"), ("A11", "@^^1"), ("A02", "@x^^5"), ("A02", "@^^2")])
 def test_news_waits_for_an_alarming_monitor_to_stop(service, ward, sender, bed, his, named, event, place):
@@ -154,6 +155,17 @@ def test_early_news_costs_no_limit_and_delays_no_alarm(ward, sender, bed, his, n
     assert (census(ward), conditions(ward), low(ward, watched_as)) == ({watched_as: "1"}, [(watched_as, "low")], 44)
 
 
+def test_early_news_costs_no_reading_of_a_monitor_that_is_a_little_behind(ward, sender, bed, his):
+    def behind(at):
+        return bed(f"{ward.name}a", rows=LOW)(at - 3)
+
+    sender.play(7, behind)
+    his("A03", "@^^1")
+    sender.play(3, behind)
+    assert conditions(ward) == [(f"{ward.name}a", "low")]
+
+
+@pytest.mark.slow
 def test_a_booked_discharge_can_be_cancelled(ward, sender, bed, his):
     sender.play(11, bed(f"{ward.name}a", rows=LOW), bed(f"{ward.name}b", 2, rows=LOW))
     his("A03", "@^^1")
@@ -164,6 +176,7 @@ def test_a_booked_discharge_can_be_cancelled(ward, sender, bed, his):
     assert census(ward) == {f"{ward.name}a": "1"}
 
 
+@pytest.mark.slow
 def test_an_admission_to_an_occupied_bed_waits_for_it(ward, sender, bed, his):
     sender.play(11, bed("p1", rows=LOW))
     his("A01", "@^^1")

@@ -70,6 +70,20 @@ def test_a_patient_who_gains_an_id_keeps_their_limits_profile_and_alarms(ward, s
     assert (census(ward), changes(ward, "p1"), conditions(ward)) == ({"p1": "1"}, [True], [("p1", "low")])
 
 
+def test_a_monitor_that_names_nobody_feeds_the_patient_whom_staff_have_put_in_its_bed(ward, sender, bed):
+    ward.request("PUT", "/patients/p1", {"bed": "1"}).raise_for_status()
+    set_low(ward, "p1")
+    sender.play(2, bed(""))
+    assert (census(ward), raw(ward), low(ward, "p1")) == ({"p1": "1"}, {"HR": [72, 72]}, 44)
+
+
+def test_a_device_left_with_the_last_patients_id_does_not_name_the_next(ward, sender, bed):
+    sender.play(1, bed("p1"))
+    sender.play(1, bed(""))
+    sender.play(2, bed(""), bed("p1", rows=[obx("PIP", 20)], sender="VENT"))
+    assert (raw(ward, "bed-1"), raw(ward)["HR"][1:]) == ({"HR": [72] * 3}, [None, None])
+
+
 def test_a_bed_that_has_been_empty_passes_nothing_on(ward, sender, bed):
     sender.play(2, bed(""))
     set_low(ward, "bed-1")

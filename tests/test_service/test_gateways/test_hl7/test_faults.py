@@ -144,6 +144,7 @@ def test_an_old_cuff_reading_whose_time_moves_along(icu, sender, sample):
     assert (78 in raw(icu, "cuff-1")["NIBP_S"], logged(icu)) == (True, set())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("interval", "most"), [(60, 0), (None, 1)])
 def test_a_message_a_minute(service, icu, sender, sample, monkeypatch, interval, most):
     monkeypatch.setattr(service.settings, "mllp_interval", interval)
