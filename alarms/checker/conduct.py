@@ -71,22 +71,15 @@ def well(bed: Bed, event: Event, now: int) -> Findings:
     troubled = bed.troubled_at is not None and now - bed.troubled_at <= MEMORY
     if troubled or not streams or any(each.late(now) or (each.strays and each.unheard) for each in streams):
         return
-    arrivals = [(each, each.last.arrival, each.last.stamp) for each in streams if each.last and not each.cuff]
+    feeds = [each for each in streams if not each.cuff]
     excused = {
-        Condition.NO_SIGNAL: any(not any(each.name == name for each in streams) for name in bed.staff_limits)
-        or all(now - arrival > SLOWEST for _, arrival, _ in arrivals)
-        or any(each.regular and now - arrival > SLOWEST for each, arrival, _ in arrivals),
+        Condition.NO_SIGNAL: not bed.staff_limits.keys() <= {each.name for each in streams}
+        or _may_be_lost(feeds, alarm.priority, now),
         # Only a sender that is on time shows that another has a slow clock, and is not delayed.
-        Condition.DATA_DELAYED: not any(
-            -5 * SECOND <= arrival - stamp <= 25 * SECOND for _, arrival, stamp in arrivals
-        ),
+        Condition.DATA_DELAYED: not any(_on_time(each, now) for each in feeds),
         Condition.FROZEN: any(still_feeds(bed, now, 4 * MINUTE)),
     }
-    pace_unknown = any(not each.arrival_gaps and now - arrival <= SLOWEST for each, arrival, _ in arrivals)
-    # After its first sample, a slow feed is no different from a whole feed that has been lost.
-    lone = all(len(each.readings) == 1 or now - arrival > 10 * SECOND for each, arrival, _ in arrivals)
-    lone &= alarm.condition is Condition.NO_SIGNAL and any(len(each.readings) == 1 for each in streams)
-    if not excused.get(alarm.condition) and not (pace_unknown and (lone or alarm.priority is Priority.LOW)):
+    if not excused.get(alarm.condition):
         yield 9, f"A well patient had a {alarm.priority} `{alarm.condition}` alarm on {alarm.variable or 'the feed'}."
 
 
@@ -130,6 +123,29 @@ def limits_kept(bed: Bed, in_force: Mapping[str, Limits]) -> Findings:
 
 def _streams(bed: Bed, alarm: Alarm) -> list[Stream]:
     return list(bed.streams.get(alarm.variable or "", {}).values())
+
+
+def _may_be_lost(streams: list[Stream], priority: Priority, now: int) -> bool:
+    """Whether a `no_signal` is fair, though no stream has fallen behind a pace that it had shown."""
+    silences = {each: now - each.readings[-1].arrival for each in streams}
+    if all(silence > SLOWEST for silence in silences.values()):
+        return True
+    for stream in (each for each in streams if not each.arrival_gaps):
+        arrival = stream.readings[-1].arrival
+        mates = (each for each in streams if each.source == stream.source and each.readings[0].arrival == arrival)
+        if any(mate.arrival_gaps for mate in mates) or (stream.regular and silences[stream] > SLOWEST):
+            return True
+        # After its first sample, a slow feed is no different from a whole feed that has been lost.
+        alone = all(len(each.readings) == 1 or silences[each] > 10 * SECOND for each in streams)
+        if silences[stream] <= SLOWEST and (priority is Priority.LOW or (alone and len(stream.readings) == 1)):
+            return True
+    return False
+
+
+def _on_time(stream: Stream, now: int) -> bool:
+    """Whether its clock is about right, and it has been heard for long enough to compare another with."""
+    first, last = stream.readings[0], stream.readings[-1]
+    return now - first.arrival >= 5 * SECOND and -5 * SECOND <= last.arrival - last.stamp <= 25 * SECOND
 
 
 def _settled(stream: Stream) -> bool:

@@ -23,9 +23,13 @@ def lost(bed: Bed, now: int) -> Iterator[Demand]:
         last = stream.last_valid
         assert last is not None
         priority, why = Priority.LOW, ""
+        # The pulse only stands in, so it adds nothing to an alarm that the heart rate has.
+        told = name == "PULSE" and any(
+            each.variable == "HR" and each.condition is last.side for each in bed.alarms.values()
+        )
         # Around a step of the clock, the pipeline may rightly have judged readings that the checker has not.
         sure = stream.unsure_at is None or last.arrival - stream.unsure_at > STEP_COST
-        ten = [each for each in stream.readings if each.at <= last.at][-10:] if sure and last.side else []
+        ten = [each for each in stream.readings if each.at <= last.at][-10:] if sure and last.side and not told else []
         if sum(each.extreme and not each.doubted for each in ten) >= 3 and not last.doubted:
             priority, why = Priority.HIGH, " after extreme readings"
         elif len(due) == len(live) and not bed.standbys_shown and all(_silent(each, now) for each in bed.all_streams):

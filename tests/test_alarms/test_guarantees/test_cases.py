@@ -142,6 +142,11 @@ class TestWorse:
         assert at <= 85
         assert (alarm.value, alarm.acknowledged_by, alarm.paused_until) == (after[variable], None, None)
 
+    def test_an_ecg_that_fails_under_an_acknowledged_alarm_sounds(self):
+        spells = (Spell(10, 30, {"HR": 37}), Spell(40, 80, {"HR": 0}))
+        bed = Life(115, (Device(ECG + LINE),), spells, ((30, "acknowledge"),)).checked()
+        assert first(bed, "HR", "sensor_fault", "medium")[0] <= 110
+
     @each(("inside", "seconds", "then"), [(97, 40, 55), (97, 30, 77), (84, 60, 79)])
     def test_a_relapse_sounds_again(self, inside, seconds, then):
         spells = (
@@ -232,6 +237,21 @@ class TestJudged:
         bed = Life(110, (Device(source=source, steps=steps),), (Spell(41 + delay, 70, ARREST),)).checked()
         assert first(bed, "HR", "low", "high")[0] <= max(41 + 15, 41 + delay) + 10
 
+    @each("outage", [12, 25, 60])
+    def test_a_step_during_an_outage_costs_no_more(self, outage):
+        device = Device(LINE, steps=((15, -3600),), outages=((10, outage, True),))
+        bed = Life(outage + 45, (device,), (Spell(outage + 11, 99, pressure(55)),)).checked()
+        assert first(bed, "ABP_S", "low", "high")[0] <= outage + 11 + 25
+
+    @each("steps", [((0, 3600),), ((20, -3600),)])
+    def test_a_fast_feed_is_judged_after_a_step(self, steps):
+        bed = Life(50, (Device(ECG, every=0.5, steps=steps),), (Spell(20, 99, rate(190)),)).checked()
+        assert first(bed, "HR", "high", "high")[0] <= 45
+
+    def test_a_second_unnamed_sender_far_behind_rings(self):
+        devices = (Device((*ECG, "RESP")), Device((), unused={"RESP": 45}, clock=-3600))
+        assert first(Life(70, devices).checked(), ..., "unjudged")[0] <= 60
+
     @each("clock", [360, 7200, -360, -86_400])
     def test_a_new_bed_with_a_wrong_clock_is_judged(self, clock):
         bed = Life(40, (Device(clock=clock),), (Spell(0, 40, rate(190)),)).checked()
@@ -319,6 +339,10 @@ class TestWell:
         bed = Life(400, (Device(ECG), Device(("TEMP",), source, every=60, clock=clock))).checked()
         assert not audible(bed)
         assert not [at for at, _ in bed.soundings() if at > 60]
+
+    def test_a_slow_or_batched_sensor_with_limits_does_not_sound_before_its_pace_is_known(self):
+        for device in Device(LINE, every=30, clock=-45), Device(LINE, batch=60, jitter=0.15):
+            assert not audible(Life(130, (Device(ECG), device), seed=10).checked())
 
     @each("variable", ["TEMP", "RESP", "CVP"])
     @each("every", [200, 9999])
