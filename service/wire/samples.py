@@ -6,13 +6,12 @@ from typing import Any
 import orjson
 
 from alarms import Catalogue, Row, Values
+from alarms.clocks import MAX_AHEAD_MS as MAX_AHEAD_MS
 from service.wire import times
 from service.wire.errors import Refusal
 
 MAX_IDENTIFIER = 128
 MAX_VALUES = 256
-# The alarm core refuses a sample that is further ahead, until its sender has shown a steady clock.
-MAX_AHEAD_MS = 300_000
 MIN_INTERVAL_SECONDS, MAX_INTERVAL_SECONDS = 0.1, 86_400
 _NUMBERS = (int, float)
 _LEAST, _LARGEST = -1e100, 1e100
