@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+# Its examples compile every kernel, and so run with the slow tests.
+FAMILY := filters/family
 # Installing by the lock file's versions, but only what each target needs.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock --editable
 
@@ -11,11 +13,12 @@ demo: .venv/installed
 	$(BIN)/quietward demo
 
 test: .venv/installed-dev
-	$(PYTEST) -m 'not slow'
+	$(PYTEST) -m 'not slow' --ignore $(FAMILY)
 
-# Tests with real waits or many processes.
+# Tests with real waits, many processes or much to compile.
 test-slow: .venv/installed-dev
 	$(PYTEST) -m slow
+	$(PYTEST) $(FAMILY)
 
 # A smoke test on the lowest versions that pyproject.toml allows. Their warnings of deprecation are no failures.
 test-lowest:

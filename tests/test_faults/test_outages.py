@@ -80,7 +80,7 @@ def test_a_patient_who_cannot_be_loaded_rings_on_default_limits_and_then_regains
         ward = service.ward("icu")
         server.kill()
         ward.play(50, SpO2=70)
-        assert conditions(ward) == [("", "store_unavailable"), ("p1", "low")]
+        assert conditions(ward) == [("", "store_unavailable"), ("p1", "limits_reset"), ("p1", "low")]
         server.start()
         eventually(service.ready)
         assert conditions(ward) == [("p1", "high"), ("p1", "low")]

@@ -32,7 +32,9 @@ def test_alternating_samples_give_the_result_of_one_replica_and_either_subscribe
     batches = [[each for each in batch if each["patient"] in ("p0", "p1")] for batch in messages(3, seed=3)]
     seconds = [batch[at : at + 2] for batch in batches for at in range(0, len(batch), 2)]
     pair[0].clock.seconds = seconds[-1][0]["time"]
-    with wards[0].socket("/alarms/stream") as one, wards[1].socket("/alarms/stream") as other:
+    # With no bound, so that a socket that is not read yet still answers pings.
+    one, other = (ward.socket("/alarms/stream", max_queue=None) for ward in wards)
+    with one, other:
         assert receive(one)["alarms"] == receive(other)["alarms"] == []
         for ward, second in zip(itertools.cycle(wards), seconds):
             assert ward.send(second)["accepted"] == 2

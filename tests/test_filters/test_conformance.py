@@ -38,10 +38,15 @@ RESISTS = {
     **dict.fromkeys(["median", "lms", "lts", "mtm", "mmh", "prmmh", "crmmh"], (10, 10)),
     **{"wl1": (3, 5), "wrm": (5, 6), "segmentation": (7, 7)},
 }
+# The others are slow, as compiling their kernels takes minutes in a fresh clone.
+QUICK = {"aotrm_ls", "aorm", "trm_ls", "adaptive_rm", "rm", "segmentation"}
 SAVED = Path(__file__).parents[1] / "data" / "saved_filters.json"
 
 
-@pytest.fixture(scope="module", params=CASES)
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(case, marks=[] if case.partition("-")[0] in QUICK else pytest.mark.slow) for case in CASES],
+)
 def case(request):
     return request.param
 

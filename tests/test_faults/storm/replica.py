@@ -16,8 +16,12 @@ _FORKS.set_forkserver_preload(["tests.test_faults.storm.preloaded", "tests.test_
 
 def _serve(log, flags):
     from service import settings
+    from service.engine import bed
     from service.process import server
 
+    # Drawn on import, and so the same in every fork. Two replicas would take each other's commits for their own.
+    assert bed._PROCESS
+    bed._PROCESS = os.urandom(6).hex().encode()
     os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), sys.stderr.fileno())
     server.run(settings.load(**flags))
 

@@ -13,6 +13,9 @@ from tests.test_filters import plain_family as plain
 from tests.test_filters.plain_family import ls, mean, median, rm
 from tests.test_filters.signals import KINDS, recording, signal
 
+# Compiling the family's kernels takes minutes in a fresh clone.
+pytestmark = pytest.mark.slow
+
 FORMS = pytest.mark.parametrize(("width", "online"), [(12, True), (11, False)])
 
 

@@ -6,6 +6,9 @@ import pytest
 import filters
 from benchmarks import agreement, papers
 
+# Compiling the family's kernels takes minutes in a fresh clone.
+pytestmark = pytest.mark.slow
+
 # The fewest equal estimates, of 870 or 880, where they are not all equal.
 EQUAL = {"lts": 874, "wrm": 801, "extended_rm": 762}
 

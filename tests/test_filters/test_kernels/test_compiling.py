@@ -22,6 +22,9 @@ print(ask(), sum(ask.stats.cache_hits.values()))
 CALLEE = """
 from filters.kernels.compiling import kernel
 
+# Each test compiles in processes of its own.
+pytestmark = pytest.mark.slow
+
 @kernel
 def answer():
     return {}
