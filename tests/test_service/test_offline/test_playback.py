@@ -74,6 +74,10 @@ def test_a_gap_rings_when_it_would_have_on_the_ward():
     assert alarms(recording((range(100), WELL), (range(HOUR, HOUR + 50), WELL))) == [(None, "no_signal", "medium", 114)]
 
 
+def test_a_file_that_ends_in_empty_rows_rings():
+    assert alarms(recording((range(100), WELL), (range(100, 150), ",,"))) == [(None, "no_signal", "medium", 114)]
+
+
 def test_a_slow_feed_rings_once_for_its_probe():
     name = recording((range(0, 480, 60), WELL), (range(480, 1200, 60), "80,NA,15"), (range(1200, 1500, 60), WELL))
     assert [alarm[:2] for alarm in alarms(name)] == [("SpO2", "no_signal")]
