@@ -107,7 +107,7 @@ class Bed:
             self._log_monitored()
         elif eventful or self.rows or self.woken:
             self.version = b"%d:%s%x" % (max(self.patient.newest, 0), _PROCESS, next(_commit_numbers))
-            census, deadline = self._changed_census(), self._changed_deadline(now)
+            census, deadline = self._changed_census(), self._changed_deadline(now, eventful or self.woken)
             # With no deadline nothing would come to close the journal, which does not expire.
             overdue = self._rows_to_checkpoint <= 0 or sum(self._monitored.values()) >= _UNSTORED_MS
             if eventful or overdue or self.deadline is None:
@@ -144,10 +144,13 @@ class Bed:
         self._listed = listed
         return orjson.dumps(patient.document())
 
-    def _changed_deadline(self, now: int) -> bytes | Literal[False]:
-        """The stored deadline may be early, which costs a needless tick. It must never be late."""
+    def _changed_deadline(self, now: int, always: bool) -> bytes | Literal[False]:
+        """The stored deadline may be early, which costs a needless tick. It must never be late.
+
+        A command or an event `always` writes it, since they are also how a store that has lost it is mended.
+        """
         stored, due = self.deadline, self.due()
-        if not self.woken and (stored == due or (stored and due and now + _RENEW_MS < stored < due)):
+        if not always and (stored == due or (stored and due and now + _RENEW_MS < stored < due)):
             return False
         self.deadline = due
         return b"" if due is None else b"%d" % due

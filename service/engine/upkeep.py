@@ -107,15 +107,8 @@ class Upkeep:
             due = not ward.away and ward.next_deadline is not None and ward.next_deadline <= engine.clock()
             if name in self._sweeping or not (due or monotonic() >= self._next_sweep.get(name, 0)):
                 continue
-            used = (
-                ward.beds
-                or ward.relayed
-                or ward.hub.subscribers
-                or ward.away
-                or engine.busy
-                or name in engine.registered
-            )
-            if used or name not in self._next_sweep:
+            used = ward.beds or ward.relayed or ward.hub.subscribers or ward.away or name in engine.registered
+            if used or engine.busy or name not in self._next_sweep:
                 # A task each, so that a ward whose node is down holds up no other.
                 self._sweeping.add(name)
                 self._tasks.create_task(self._guarded(partial(self._sweep, ward)))

@@ -25,6 +25,7 @@ def record(ward):
     return ward.get("/patients/p1/history"), ward.get("/alarms/log"), ward.get("/alarms/monitor")
 
 
+@pytest.mark.slow
 def test_a_restart_carries_on_where_it_stopped(store):
     with ThreadService(store.url) as service:
         falling_pressure(service.ward("undisturbed"), range(220))
@@ -68,6 +69,8 @@ def test_a_store_that_was_emptied_is_loud_and_is_written_again(store):
         eventually(lambda: len(ward.alarms()) == 3)
         found = {(alarm["patient"], alarm["condition"]) for alarm in ward.alarms()}
         assert found == {(None, "state_lost"), ("p1", "state_lost"), ("p1", "low")}
+        service.clock.seconds += 20
+        eventually(lambda: "no_signal" in conditions(ward))
 
 
 def test_alarms_ring_while_the_store_is_away_and_the_backlog_follows(store):
