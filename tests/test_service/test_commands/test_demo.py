@@ -14,6 +14,7 @@ from service.settings import Settings
 from tests.services import ROOT, Endpoint, eventually, quietward, samples
 
 
+@pytest.mark.slow
 def test_the_demo_rings_with_no_noise_and_leaves_nothing(tmp_path_factory):
     scratch = tmp_path_factory.mktemp("d")
     command, environment = quietward("demo", "--port", 0, "--beds", 14), {**os.environ, "TMPDIR": str(scratch)}
