@@ -57,8 +57,9 @@ def serve(settings: Settings, url: str, listener: socket.socket, companions: Seq
         ssl_certfile=settings.tls_cert,
         ssl_keyfile=settings.tls_key,
     )
-    # Each second's samples are garbage by the next, and collecting often would only promote them.
-    gc.set_threshold(20_000, 20, 100)
+    # Each second's samples are garbage by the next. With a lower threshold, a queue that is a second behind sets off
+    # collections of 50 ms and more, which put it further behind.
+    gc.set_threshold(50_000, 20, 100)
     server = _DrainingServer(config, engines)
     with suppress(SystemExit):
         server.run([listener])
