@@ -114,7 +114,8 @@ def run(
         for bed in beds:
             for change in changes:
                 bed.set_limits(change)
-            rows, batch = [Row(each.time, arrival, dict(each.values)) for arrival, each in samples], Batch()
+            rows = [Row(each.time, arrival, dict(each.values), interval=trace.interval) for arrival, each in samples]
+            batch = Batch()
             plan = bed.patient.plan(rows, batch)
             if levels is None:
                 batch.run()

@@ -38,7 +38,7 @@ class Trace:
 
     `changes` are in order of time. `unsent` marks the rows that did not speak of a variable at all.
     `truth` is the true signal, where it is known. `buffer` makes room for a working column. With `stamps`, which are
-    the sender's times, `times` are those of the rows' arrival.
+    the sender's times, `times` are those of the rows' arrival. `interval` is the sender's, as in `Row`.
     """
 
     name: str
@@ -50,6 +50,7 @@ class Trace:
     truth: Mapping[str, Column] = field(default_factory=dict)
     buffer: Callable[[], IO[bytes]] = BytesIO
     stamps: Column | None = None
+    interval: int | None = None
 
     @cached_property
     def start(self) -> int:

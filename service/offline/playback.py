@@ -9,9 +9,10 @@ rows are moved so that they carry on from the last one.
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise
 
 from alarms import Row, Values
-from alarms.cadence import STEP_MS
+from alarms.cadence import PROMPT_MS, STEP_MS
 
 # A time, its values, and their source if the file has several for one variable.
 Sourced = tuple[int, Values, str | None]
@@ -20,10 +21,14 @@ Sourced = tuple[int, Values, str | None]
 _JUMP_MS = 10_000
 # How many rows may pass before a file comes back to its order. They wait in memory meanwhile.
 _MOST_BEHIND, _MOST_AHEAD = 20_000, 5
+# The rows that show a file's interval.
+_OPENING = 10
 
 
 class Playback:
     """The rows of one recording, each after the time that the file gave it.
+
+    `interval` is that of a slow file, known once its first row is out. Without it the first wait would be a loss.
 
     >>> playback = Playback((second * 1000, {}, None) for second in (100, 101, 40, 102, 50, 51))
     >>> [(row.time // 1000, row.received // 1000) for _, row in playback]
@@ -38,6 +43,7 @@ class Playback:
         # From each of these times on, the file's times are moved by the offset that follows it.
         self._stepped_at: list[int] = []
         self._offsets = [0]
+        self.interval: int | None = None
 
     @property
     def steps(self) -> int:
@@ -49,7 +55,10 @@ class Playback:
         return time - self._offsets[bisect_right(self._stepped_at, time)]
 
     def __iter__(self) -> Iterator[tuple[int, Row]]:
-        newest, step, pace, astray, offset = None, STEP_MS, STEP_MS, 0, 0
+        steps = sorted(b - a for a, b in pairwise(islice(self._later(), _OPENING)) if b > a) or [STEP_MS]
+        step = pace = steps[(len(steps) - 1) // 2]
+        self.interval = pace if pace > PROMPT_MS else None
+        newest, astray, offset = None, 0, 0
         while sample := self._waiting.popleft() if self._waiting else next(self._samples, None):
             time, values, source = sample
             if newest is None:
@@ -65,7 +74,7 @@ class Playback:
             elif time > newest:
                 # The shorter of the last two steps, so that a gap is not taken for the pace.
                 newest, step, pace = time, time - newest, min(time - newest, step)
-            yield time, Row(time + offset, newest + offset, values, source=source)
+            yield time, Row(time + offset, newest + offset, values, source=source, interval=self.interval)
 
     def _rows_ahead(self, time: int, newest: int) -> int:
         """How many rows, from this one on, are stamped in the future. None are if the leap to it was a gap."""

@@ -71,7 +71,8 @@ def gather(
         warn(
             f"{name}: its clock is put back, so the later rows are moved to carry on, in the results and for any notes"
         )
-    return Trace(name, times, values, limits, unsent=unsent, buffer=partial(_working_file, folder), stamps=stamps)
+    buffer = partial(_working_file, folder)
+    return Trace(name, times, values, limits, unsent=unsent, buffer=buffer, stamps=stamps, interval=playback.interval)
 
 
 def _working_file(folder: Path) -> IO[bytes]:

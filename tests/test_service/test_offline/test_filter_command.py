@@ -115,6 +115,7 @@ def test_a_trace_is_bounded_and_keeps_extremes():
     assert (trace.line()[1].max(), trace.line()[1].min()) == (9, -7)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr("service.offline.filtering.pipeline.CHUNK_ROWS", 200)
     peaks = []

@@ -62,6 +62,7 @@ def test_a_profile_without_the_guarantees_is_marked_wherever_it_appears(folder):
     assert figures["guarantees"] == {"borowski-2011": None}
 
 
+@pytest.mark.slow
 def test_several_processes_give_the_same(monkeypatch):
     monkeypatch.setattr(study, "_PARALLEL_ROWS", 0)
     assert evaluate("a.csv", "--jobs", "2") == evaluate("a.csv", "--jobs", "1")
@@ -77,6 +78,7 @@ def test_the_size_of_a_block_changes_nothing(monkeypatch):
     assert evaluate(*arguments) == whole
 
 
+@pytest.mark.slow
 def test_the_report_stands_alone_and_draws_a_missed_event(folder):
     name = "<b>$x^$.csv"
     (folder / "a.csv").rename(name)
