@@ -20,8 +20,8 @@ from alarms.lanes import LIVE_MS, Lane, is_live
 MAX_AHEAD_MS = 300_000
 # Monitors repeat their last cuff reading for hours. One this much older than the rest of the data is history.
 _STALE_MS = 900_000
-# A clock is trusted after keeping pace with the server's for this long.
-_TRIAL_MS = 4_000
+# A clock is trusted after keeping pace with the server's for this long, or longer if no newer reading is overdue.
+_TRIAL_MS, _LONG_TRIAL_MS = 4_000, 10_000
 # A clock that is this nearly right is left alone.
 _RIGHT_MS = 2_000
 # Enough rows to know a resend of the last minutes by.
@@ -163,9 +163,10 @@ class Clocks:
             self._trials[sender] = _Trial(received, lag, lag, row.time, received)
             return False
         trial.least_lag, trial.time, trial.received = min(trial.least_lag, lag), row.time, received
-        # Old data sent between two live readings of a slow feed is no step.
+        # A little old data sent between two live readings of a slow feed is no step.
         overdue = all(abs(received - lane.arrived) > min(lane.pause, BATCH_MS) * 3 // 2 for lane in late)
-        if not (delivered and overdue and lasted >= _TRIAL_MS and abs(lag - trial.first_lag) <= PACE * lasted):
+        proven = lasted >= (_TRIAL_MS if overdue else _LONG_TRIAL_MS)
+        if not (delivered and proven and abs(lag - trial.first_lag) <= PACE * lasted):
             return False
         before, row.shift = row.shift, trial.least_lag if abs(trial.least_lag) > _RIGHT_MS else 0
         used = self._used.setdefault(row.source or "", [])

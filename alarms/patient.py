@@ -156,7 +156,10 @@ class Patient:
 
     def deadline(self) -> int | None:
         """When to `tick` next, if no sample comes."""
-        return min([*self.rules.deadlines(), *self.board.deadlines(self._reminder_ms)], default=None)
+        due, board = self.rules.deadlines(), self.board
+        if board.alarms or board.paused_until is not None:
+            due += board.deadlines(self._reminder_ms)
+        return min(due) if due else None
 
     def take_events(self) -> list[Event]:
         events, self.board.events = self.board.events, []

@@ -115,9 +115,12 @@ class Rules:
     def deadlines(self) -> list[int]:
         if self.now is None:
             return []
-        expiries = [standby.until for standby in self.standbys.sensors.values()]
-        rules = (self.lost.deadlines(self.now), self.limits.deadlines(self.now), self.awaited.deadlines())
-        return [*expiries, *self.lag.deadlines(), *(due for each in rules for due in each)]
+        due = self.lost.deadlines(self.now)
+        # The service asks after every sample, and the rest nearly always have none.
+        if self.standbys.sensors or self.limits.faults.episodes or self.awaited.since or self.lag.behind:
+            due += [standby.until for standby in self.standbys.sensors.values()]
+            due += self.limits.deadlines(self.now) + self.awaited.deadlines() + self.lag.deadlines()
+        return due
 
     def stand_by(self, sensors: Sequence[str], names: Sequence[str], now: int, until: int) -> None:
         """End the alarms of these variables, and excuse the silence of these sensors."""

@@ -4,6 +4,9 @@ Silence is measured by the server's clock, and by the data that a variable came 
 batches. A variable is overdue when all of its sources are.
 """
 
+from math import inf
+
+from alarms.blocks import NEVER
 from alarms.cadence import BATCH_MS, FIRST_GAP_MS, SILENCE_MS
 from alarms.rules.standby import Standbys
 from alarms.rules.track import Track, Tracks
@@ -20,11 +23,12 @@ class Silence:
 
     def earliest(self, now: int) -> int | None:
         """A time to come before which nothing can be overdue, where that is quick to tell."""
-        if self._standbys.sensors or len(self._tracks.sources) > 1:
-            return None
-        heard = (each for each in self._tracks if each.block and each.good == each.good)
-        due = min((each.valid_arrived + each.cadence.patience for each in heard), default=now)
-        return due if due > now else None
+        due = inf
+        for tracks in self._tracks.variables.values():
+            for track in tracks:
+                if track.block and track.valid_at != NEVER and track.valid_arrived + track.cadence.patience < due:
+                    due = track.valid_arrived + track.cadence.patience
+        return int(due) if now < due < inf and not self._standbys.sensors else None
 
     def expected(self, now: int, at: int | None) -> dict[str, tuple[Track, int]]:
         """For each variable that should be coming, its best source and how long overdue that is."""

@@ -129,3 +129,11 @@ def test_a_source_that_was_well_throughout_ends_the_alarm_of_one_that_has_gone()
         line.send({"SpO2": 70.0}, source="second probe")
         line.play(1)
     assert line.play(70).changes() == ["raised", "cleared"]
+
+
+def test_a_step_just_after_a_buffered_outage_costs_at_most_15_seconds():
+    line = settled()
+    start, line.now = line.now, line.now + 50_000
+    for second in range(50):
+        line.send(dict(HEALTHY), start + 1000 * second)
+    assert run(line, 15, -3600)[-1].raw
