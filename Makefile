@@ -26,7 +26,7 @@ test-lowest:
 	$(PYTHON) .ci/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check \
 		--constraint $(LOWEST)/constraints.txt . pytest pytest-timeout
-	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/python -m pytest -W ignore tests/test_deploy/test_smoke.py
+	NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/kernels $(LOWEST)/bin/python -m pytest -W ignore tests/test_deploy/test_smoke.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
