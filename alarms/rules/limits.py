@@ -45,7 +45,7 @@ class LimitAlarms:
                 side, track.at, track.clock, _weight(track, gap), after_gap, track.cadence, track.good, level, depth,
                 level_depth, extreme, evidence, tuning, alarm,
             )  # fmt: skip
-            armed = depth <= 0 or self._is_armed(track, side)
+            armed = (depth <= 0 and self._guaranteed) or self._is_armed(track, side)
             watch.judge(reading, armed)
             # Once a 0 has rung as an arrest, a flicker of pulse does not make it a fault.
             arrest = alarm and alarm.value == track.good == 0 and track.sensor not in self.faults.episodes

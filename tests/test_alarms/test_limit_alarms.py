@@ -210,3 +210,7 @@ def test_apnoea_sounds_through_the_acknowledgement_of_slow_breathing():
     line.patient.board.acknowledge(line.alarms()[0].id, "nurse", line.now)
     assert line.play(60, RESP=0).changes() == ["raised", "acknowledged", "escalated"]
     assert line.alarms()[0].detail == "no breath for 20 s"
+
+
+def test_the_papers_profile_does_not_ring_on_the_pulses_estimate():
+    assert settled(profile="borowski-2011").play(90, PULSE=135).play(60).events == []
