@@ -200,6 +200,14 @@ class Board:
                 self._apply(alarm, Input.REWORDED, detail=f"{alarm.detail}; the device has not said that it ended")
             self.clear(alarm.variable, alarm.condition, until)
 
+    def put_back(self, by: int) -> None:
+        """Move what is timed by the server's clock along with it."""
+        self.paused_until = self.paused_until and self.paused_until - by
+        self.expiries = {alarm_id: until - by for alarm_id, until in self.expiries.items()}
+        for alarm in list(self.alarms.values()):
+            times = {name: getattr(alarm, name) for name in ("acknowledged_at", "paused_until", "sounded_at")}
+            self._apply(alarm, Input.REWORDED, **{name: time and time - by for name, time in times.items()})
+
     def deadlines(self, reminder_ms: int) -> list[int]:
         """When `tick` will have something to do."""
         due = [each.acknowledged_at + reminder_ms for each in self.alarms.values() if each.acknowledged_at is not None]

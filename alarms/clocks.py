@@ -40,6 +40,7 @@ class _Trial:
     least_lag: int
     time: int
     received: int
+    continuous: bool = True
 
 
 class Clocks:
@@ -101,7 +102,7 @@ class Clocks:
         moved = False
         if ahead or late or self._is_slow(lanes, row):
             other, live = self._other_shift(row, pairs, seen) if ahead or len(late) == len(lanes) else (None, False)
-            moved = self._try_clock(row, sender, [] if live else late)
+            moved = self._try_clock(row, sender, [] if live else late, any(lane.variable.block for lane in lanes))
             if not moved and other is not None:
                 row.shift = other
         else:
@@ -147,20 +148,23 @@ class Clocks:
             return False
         return any(lane.on_time and row.received - lane.arrived <= LIVE_MS for lane in self.lanes)
 
-    def _try_clock(self, row: Row, sender: str, late: Sequence[Lane]) -> bool:
+    def _try_clock(self, row: Row, sender: str, late: Sequence[Lane], continuous: bool) -> bool:
         """Follow a sender whose rows do not fit, and move it to its arrival once it has kept pace."""
         received, trial = row.received, self._trials.get(sender)
+        # Split rows, resends and a repeated cuff reading say nothing of the clock, for or against.
+        if trial and (0 <= trial.time - row.time <= LIVE_MS or (trial.continuous and not continuous)):
+            return False
         lag = received - row.time
         lasted = 0 if trial is None else received - trial.began
         # The later rows of a batch say nothing of the pace.
         delivered = trial is not None and received - trial.received > (0 if lasted >= _TRIAL_MS else SAME_STEP_MS)
         if (
             trial is None
-            or row.time <= trial.time
+            or row.time < trial.time
             or any(trial.began <= lane.arrived <= received for lane in late)
             or (delivered and abs(lag - trial.first_lag) > max(AHEAD_MS, PACE * lasted))
         ):
-            self._trials[sender] = _Trial(received, lag, lag, row.time, received)
+            self._trials[sender] = _Trial(received, lag, lag, row.time, received, continuous)
             return False
         trial.least_lag, trial.time, trial.received = min(trial.least_lag, lag), row.time, received
         # A little old data sent between two live readings of a slow feed is no step.

@@ -101,7 +101,13 @@ def changed_fields(
     changes = asdict(OFF) if changes is None else changes
     # What is named must fit the limits as they are shown.
     overlaid(base, fields).changed(changes, variable)
-    overlaid(base, merged := {**fields, **changes})
+    merged = {**fields, **changes}
+    for side, extreme in (("low", "extreme_low"), ("high", "extreme_high")):
+        # A limit that is turned on again brings its extreme with it.
+        was_off = all(name in fields and fields[name] is None for name in (side, extreme))
+        if was_off and changes.get(side) is not None and extreme not in changes:
+            del merged[extreme]
+    overlaid(base, merged)
     return merged
 
 

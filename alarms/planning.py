@@ -19,7 +19,11 @@ def plan_row(tracks: Tracks, row: Row, batch: Batch) -> Planned:
     # A caller who has no server's clock may leave it out.
     row.received = row.received or row.time
     own = tracks.of_row(row)
-    doubt = tracks.clocks.place(row, [own[name].lane for name in row.raw])
+    sent = row.raw
+    doubt = tracks.clocks.place(row, [own[name].lane for name in sent])
+    # A cuff sends too seldom to wait for its next reading.
+    if row.refused and any(_is_alarming_cuff(own[name], value) for name, value in sent.items()):
+        doubt = "a cuff reading beyond its limits was refused, as its clock is ahead"
     at, values = row.at, batch.values
     offsets: dict[Block, int] = {}
     entries: list[Entry] = []
@@ -47,6 +51,11 @@ def plan_row(tracks: Tracks, row: Row, batch: Batch) -> Planned:
             values[offset + index] = block.readings[index] = value  # type: ignore[assignment]
         entries.append((track, value, offset + index))
     return row, entries, doubt, earlier
+
+
+def _is_alarming_cuff(track: Track, value: float | None) -> bool:
+    valid = track.block is None and value is not None and track.lane.is_valid(value)
+    return valid and not track.floor <= (value or 0) <= track.ceiling
 
 
 def _begins_step(block: Block, index: int, at: int) -> bool:

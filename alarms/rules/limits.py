@@ -2,8 +2,9 @@
 
 from alarms.alarm import Condition, Finding, MonitorAlarm, Priority
 from alarms.board import Board
-from alarms.cadence import SAME_STEP_MS
+from alarms.cadence import BATCH_MS, SAME_STEP_MS, SILENCE_MS
 from alarms.profiles import Confirmation
+from alarms.rules.bounded import Bounded
 from alarms.rules.reading import Evidence, Reading, Side
 from alarms.rules.technical.faults import Faults
 from alarms.rules.track import Track, Tracks
@@ -39,7 +40,8 @@ class LimitAlarms:
                 watch = track.watches[side.condition] = Watch(track.variable, side.condition, self._guaranteed)
             evidence = self._evidence(track, side, track.arrived) if depth > 0 else _NO_EVIDENCE
             extreme = side.is_extreme(track.good)
-            after_gap = gap >= track.cadence.silence and track.block is not None
+            # A feed that has only slowed down breaks no run.
+            after_gap = gap >= track.cadence.silence and (gap > BATCH_MS or not track.was_valid) and bool(track.block)
             tuning = self._tracks.profile.confirmation or _UNTUNED
             reading = Reading(
                 side, track.at, track.clock, _weight(track, gap), after_gap, track.cadence, track.good, level, depth,
@@ -111,9 +113,11 @@ class LimitAlarms:
         if track.name == "PULSE" and side.condition in self.stand_ins:
             if not (self._guaranteed and self.witnesses.heart_rate_absent(track, track.arrived)):
                 return False
-            # The heart rate's own alarm has said it already, unless the pulse is worse.
-            told = self._board.ongoing("HR", side.condition)
-            if told is None or told.value is None or is_worse(side, track.good, told.value):
+            # The heart rate's own alarm has said it already, if the pulse has been beyond ever since and is no worse.
+            told, since = self._board.ongoing("HR", side.condition), track.watches[side.condition].rules[Bounded].since
+            if not (told and told.value) or since is None or is_worse(side, track.good, told.value):
+                return True
+            if since + track.stepped > (told.sounded_at or told.raised_at) + SILENCE_MS:
                 return True
             return side.is_extreme(track.good) and told.priority is not Priority.HIGH
         if track.name == "RESP" and not track.readings:
@@ -129,7 +133,7 @@ class LimitAlarms:
             each: each.watches[condition] for each in self._tracks.variables[track.name] if condition in each.watches
         }
         for each, watch in watches.items():
-            if each is not track and not watches[track].beyond and _has_gone(each, now):
+            if each is not track and not watches[track].beyond and _has_gone(each, track, now):
                 # A source that has gone cannot recover, and one that is still here shows that the patient has.
                 watch.finding, watch.excuse, watch.beyond = None, None, False
             if not watch.excuse:
@@ -161,5 +165,7 @@ def _weight(track: Track, gap: int) -> int:
     return max(gap, interval) if gap <= interval * 3 // 2 else interval
 
 
-def _has_gone(track: Track, now: int) -> bool:
-    return track.block is None or now - track.valid_arrived >= track.cadence.patience
+def _has_gone(track: Track, other: Track, now: int) -> bool:
+    if track.block is None:
+        return track.valid_at <= other.valid_at
+    return now - track.valid_arrived >= track.cadence.patience

@@ -134,9 +134,12 @@ class Lost:
         )
         track, _ = min(members, key=lambda each: each[1])
         alarm, again = self._board.ongoing(loss.lead, Condition.NO_SIGNAL), None
-        if alarm and loss.back_since is not None and priority is not Priority.LOW and track.name == loss.lead:
-            # It was back, and whoever acknowledged it then has not seen this.
-            loss.back_since, again = None, alarm.soundings if alarm.acknowledged_by else None
+        if alarm and priority is not Priority.LOW:
+            # Whoever acknowledged it has not seen it fail again, or take another variable with it.
+            relapsed = loss.back_since is not None and track.name == loss.lead
+            grown = not set(loss.members) <= set((alarm.detail or "").split(", "))
+            again = alarm.soundings if (relapsed or grown) and alarm.acknowledged_by else None
+            loss.back_since = None if relapsed else loss.back_since
         onset = track.valid_at if track.readings else now - SILENCE_MS
         finding = Finding(priority, onset, value, None, ", ".join(loss.members), worse_than=again)
         self._board.state(loss.lead, Condition.NO_SIGNAL, finding, now, now)

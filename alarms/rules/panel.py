@@ -7,7 +7,7 @@ from typing import Any
 from alarms.alarm import Condition, Priority
 from alarms.blocks import NEVER, Row
 from alarms.board import Board
-from alarms.cadence import DELAYED_MS, PROMPT_MS, SAME_STEP_MS, SILENCE_MS
+from alarms.cadence import BATCH_MS, DELAYED_MS, PROMPT_MS, SAME_STEP_MS, SILENCE_MS
 from alarms.rules.limits import LimitAlarms
 from alarms.rules.lost import Lost
 from alarms.rules.standby import BED, Standbys
@@ -52,6 +52,10 @@ class Rules:
         at, now, names, filtered = row.time + row.shift, row.received, ",".join(row.raw), row.filtered
         if at > self.newest or self.newest > now + SILENCE_MS >= at:
             self.newest = at
+        if self.now is not None and self.now - now > BATCH_MS:
+            # The server's clock has been put back, which must not lengthen any silence.
+            self.board.put_back(self.now - now)
+            self.standbys.put_back(self.now - now)
         self.now = now
         if self.standbys.sensors:
             self._hear_on_standby(entries, now)
@@ -183,7 +187,8 @@ class Rules:
             return False
         if value or not self.standbys.covers(track.sensor):
             return True
-        return not (self.standbys.is_unplugged(track, now) or self.limits.witnesses.circulating(track, now))
+        leads_off = track.name == "HR" and self.limits.witnesses.circulating(track, now)
+        return not (leads_off or self.standbys.is_unplugged(track, now))
 
     def _is_troubled(self, track: Track) -> bool:
         """Whether a technical alarm waits for this track's readings to end it."""

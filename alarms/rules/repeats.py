@@ -33,6 +33,10 @@ class Tally:
             start, before = self.runs[-1]
             self.runs[-1] = [end - min(before - start, self.window_ms) - reading.weight, end]
         elif counts:
+            # A slow reading stands for time to come, which is cut short if the next comes sooner.
+            if self.runs and self.runs[-1][1] > reading.clock:
+                self.runs[-1] = [min(self.runs[-1][0], reading.clock), reading.clock]
+            self.heard_until = min(self.heard_until, reading.clock)
             self.runs.append([reading.clock, end])
         self.running = counts
         # From the reading's own time, so that a slow feed's is not left out for the time that it stands for.
@@ -59,7 +63,8 @@ class Tally:
         return f"{count} {event}{'s' * (count > 1)} {what} in {self.window_ms // 60_000} min"
 
     def onset(self) -> int:
-        return next(max(start, self.heard_until) for start, end in self.runs if end > self.heard_until)
+        starts = (max(start, self.heard_until) for start, end in self.runs if end > self.heard_until)
+        return next(starts, self.heard_until)
 
     def _total(self, since: int) -> int:
         return sum(end - max(start, since) for start, end in self.runs if end > since)

@@ -59,7 +59,8 @@ class Silence:
         # A slow feed that says it has no reading need not be waited for.
         if track.value is None or not track.lowest <= track.value <= track.highest:
             overdue = max(overdue, track.at - track.valid_at - max(SILENCE_MS, cadence.interval * 4 // 5))
-        return min(overdue, now - self.waits[track.name]) if track.name in self.waits else overdue
+        wait = self.waits.get(track.name, now)
+        return min(overdue, now - wait) if now < wait else overdue
 
     def length(self, track: Track, now: int) -> int:
         """How long a track has had no valid reading."""

@@ -54,7 +54,15 @@ class Standbys:
         if standby is None:
             return False
         was_off = track.good == 0 and track.valid_arrived <= standby.since
-        return track.name != "HR" or was_off or now - track.valid_arrived >= track.cadence.patience
+        if was_off or now - track.valid_arrived >= track.cadence.patience:
+            return True
+        # So may breathing, while the rest of a bed on standby is still connected.
+        live = (each for each in self._tracks if each.is_valid and now - each.arrived <= each.cadence.freshness)
+        return track.name != "HR" and not (standby.with_bed and any(each.good and each is not track for each in live))
+
+    def put_back(self, by: int) -> None:
+        for standby in self.sensors.values():
+            standby.since, standby.until = standby.since - by, standby.until - by
 
     def hear(self, reports: Sequence[tuple[Track, bool]], now: int) -> list[str]:
         """Take a row's tracks before they do, each with whether it is valid. Returns the sensors that are back."""

@@ -39,7 +39,7 @@ class Track:
 
     __slots__ = (
         *_SAVED, "block", "cadence", "ceiling", "floor", "highest", "index", "lane", "lowest", "name", "prompt_ms",
-        "recent", "sensor", "sides", "source", "variable", "watches",
+        "recent", "sensor", "sides", "source", "variable", "was_valid", "watches",
     )  # fmt: skip
 
     def __init__(self, variable: Variable, source: str | None, block: Block | None, index: int) -> None:
@@ -51,6 +51,8 @@ class Track:
         self.valid_since = NEVER
         self.value: float | None = None
         self.good = self.level = nan
+        # Whether the report before the one being judged was a valid reading.
+        self.was_valid = False
         # The variables that it last came with.
         self.names = ""
         # How many reports and valid readings it has had, counted only as far as that matters.
@@ -97,7 +99,7 @@ class Track:
 
     def report(self, row: Row, value: float | None, names: str) -> None:
         """Note that the sender spoke of this variable, with a reading or without."""
-        at, cadence = row.at, self.cadence
+        at, cadence, self.was_valid = row.at, self.cadence, self.is_valid
         if row.interval:
             cadence.assume(row.interval)
         if self.reports:

@@ -12,11 +12,11 @@ from alarms.rules.monitor import Monitor
 from alarms.rules.quiet import Bare, Confirmed, Unrecovered
 from alarms.rules.reading import Reading, Rule, Side
 from alarms.rules.repeats import ExcusedRepeats, ExtremeRepeats, Repeats, Tally
-from alarms.rules.worse import Worse
+from alarms.rules.worse import Worse, WorseRepeats
 
 # Among findings of one priority, the first gives the reason.
 _EVERY_SIDE: tuple[type[Rule], ...] = (
-    Worse, Extreme, Confirmed, Bounded, ExtremeRepeats, Repeats, ExcusedRepeats, Unrecovered,
+    Worse, WorseRepeats, Extreme, Confirmed, Bounded, ExtremeRepeats, Repeats, ExcusedRepeats, Unrecovered,
 )  # fmt: skip
 _SOME_SIDES: Mapping[tuple[str, Condition], tuple[type[Rule], ...]] = {
     ("HR", Condition.LOW): (Followed,),

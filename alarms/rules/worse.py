@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from alarms.alarm import Alarm, Finding, Priority
 from alarms.rules.extreme import EXTREME_MS
 from alarms.rules.reading import Reading, Side
+from alarms.rules.repeats import Tally
 
 _MARGINS = 5
 _RESPITE_MS = 30_000
@@ -72,3 +73,22 @@ class Worse:
             self.zero_heard = alarm.value == 0
             if side.is_extreme(alarm.value):
                 self.had_respite = False
+
+
+@dataclass(slots=True)
+class WorseRepeats(Tally):
+    """An alarm that has been silenced also sounds again after 15 s in all, within 2 minutes, of what is worse."""
+
+    total_ms, window_ms = 15_000, 120_000
+
+    def judge(self, reading: Reading) -> Finding | None:
+        alarm = reading.alarm
+        if not (alarm and alarm.value is not None and (alarm.acknowledged_by or alarm.paused_until)):
+            self.runs, self.running = [], False
+            return None
+        worse = is_worse(reading.side, reading.value, alarm.value) or (reading.arrest and alarm.value != 0)
+        if not self.add(reading, worse and not reading.evidence.excuse):
+            return None
+        finding = reading.finding(alarm.priority, self.onset(), self.words(reading, f"to {reading.value:g}"))
+        self.runs, self.running = [], False
+        return finding._replace(worse_than=alarm.soundings)

@@ -202,7 +202,7 @@ def test_standby_of_one_sensor_can_be_ended_by_hand():
     line = settled()
     line.patient.stand_by(line.now, NO_OXIMETER)
     line.play(60, **NO_OXIMETER).patient.end_standby(line.now)
-    assert line.play(20, **NO_OXIMETER).kinds() == [("SpO2", "no_signal", "low")]
+    assert line.play(20, **NO_OXIMETER).kinds() == [("SpO2", "no_signal", "medium")]
 
 
 @pytest.mark.parametrize("every", [3, 5, 6, 8, 10, 30])

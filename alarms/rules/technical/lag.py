@@ -1,7 +1,7 @@
 """`data_delayed`: a feed that runs behind the server's clock, so that its alarms come late."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from alarms.alarm import Condition, Finding, Priority
 from alarms.blocks import Row
@@ -15,14 +15,23 @@ _CATCHING_UP_MS = 10_000
 _CONFIRM_MS = 6_000
 
 
+class _Behind(NamedTuple):
+    """A sender that is delayed. Times are the server's."""
+
+    due: int
+    gone: int
+    lag: int
+    was_on_time: bool = True
+
+
 class Lag:
-    """`behind` has, for each sender that is delayed: when it is to ring, when it counts as gone, and its lag."""
+    """The senders that are behind."""
 
     __slots__ = ("_board", "_tracks", "behind")
 
     def __init__(self, tracks: Tracks, board: Board) -> None:
         self._tracks, self._board = tracks, board
-        self.behind: dict[str, Sequence[int]] = {}
+        self.behind: dict[str, _Behind] = {}
 
     def observe(self, row: Row, tracks: Sequence[Track]) -> None:
         """Take a row before its tracks do. A delay matters only where there are limits."""
@@ -32,34 +41,33 @@ class Lag:
             sender, cadence = row.source or watched[0].name, watched[0].cadence
             allowed = DELAYED_MS + (cadence.interval if cadence.interval > PROMPT_MS else 0)
             if lag > allowed - _CATCHING_UP_MS * (sender in self.behind):
-                due = self.behind[sender][0] if sender in self.behind else now + self._grace(watched[0], lag - allowed)
-                self.behind[sender] = (due, now + cadence.patience, lag)
+                on_time = _is_on_time(watched[0])
+                due = now + (0 if on_time and lag > allowed + BATCH_MS else _CONFIRM_MS)
+                before = self.behind.get(sender) or _Behind(due, now, lag, on_time)
+                self.behind[sender] = before._replace(gone=now + cadence.patience, lag=lag)
             else:
                 self.behind.pop(sender, None)
 
-    def _grace(self, track: Track, excess: int) -> int:
-        """How long a sender must stay behind to ring."""
-        if _is_on_time(track):
-            return 0 if excess > BATCH_MS else _CONFIRM_MS
-        # Beside one that is on time it is more likely a slow clock, which its next delivery will show.
-        return _CONFIRM_MS + BATCH_MS * any(map(_is_on_time, self._tracks))
-
     def check(self, now: int) -> None:
         # A delayed sender that has stopped is a matter for no_signal.
-        self.behind = {sender: each for sender, each in self.behind.items() if now < each[1]}
-        lags = [lag for due, _, lag in self.behind.values() if now >= due]
+        self.behind = {sender: each for sender, each in self.behind.items() if now < each.gone}
+        lags = [each.lag for each in self.behind.values() if now >= self._due(each)]
         finding = Finding(Priority.MEDIUM, now - max(lags), round(max(lags) / 1000)) if lags else None
         self._board.state(None, Condition.DATA_DELAYED, finding, now, now)
 
     def deadlines(self) -> list[int]:
         ringing = self._board.ongoing(None, Condition.DATA_DELAYED)
-        return [gone if ringing else due for due, gone, _ in self.behind.values()]
+        return [each.gone if ringing else self._due(each) for each in self.behind.values()]
+
+    def _due(self, behind: _Behind) -> int:
+        # Behind from the first, beside one that is on time: a slow clock, as its next delivery should show.
+        return behind.due + BATCH_MS * (not behind.was_on_time and any(map(_is_on_time, self._tracks)))
 
     def save(self) -> dict[str, Any]:
-        return dict(self.behind)
+        return {sender: list(each) for sender, each in self.behind.items()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.behind = dict(state)
+        self.behind = {sender: _Behind(*each) for sender, each in state.items()}
 
 
 def _is_on_time(track: Track) -> bool:
