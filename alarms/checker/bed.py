@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 from alarms.alarm import Alarm, Condition, Priority
 from alarms.catalogue import Catalogue
-from alarms.checker.streams import Reading, Stream
+from alarms.checker.streams import SECOND, Reading, Stream
 from alarms.limits import Limits
 
 Fields = dict[str, float | None]
@@ -94,6 +94,20 @@ class Bed:
         if stream.name != "RESP" or stream.in_use or not any(x.in_use for x in self.streams.get("SpO2", {}).values()):
             return False
         return not any(self.beyond("SpO2", each, now)[0] for each in self.fresh("SpO2", now))
+
+    def spoken_for(self, stream: Stream, now: int) -> bool:
+        """Whether a reading beyond its limit counts, but need not ring at this moment.
+
+        That is so of a pulse that stands in while the ECG has only just counted beats, and of a row that shares a
+        variable with a second unnamed sender while `unjudged` says so.
+        """
+        if stream.name == "PULSE" and "PULSE" not in self.staff_limits:
+            for heart in self.streams.get("HR", {}).values():
+                last = heart.last_valid
+                if last and last.value and now - last.arrival <= 3 * SECOND:
+                    return True
+        unjudged = any(each.condition is Condition.UNJUDGED for each in self.alarms.values())
+        return unjudged and any(each.source == stream.source and each.shared(now) for each in self.all_streams)
 
     def beyond(self, name: str, value: float, now: int) -> tuple[Condition | None, bool]:
         """The limit that a value is beyond, if any, and whether it is beyond the extreme one."""

@@ -200,7 +200,7 @@ class Checker:
             stream.in_use |= reading.side is not None and not reading.doubted
         if reading.side or (reading.value is None and stream.in_use) or reading.doubted:
             bed.troubled_at = now
-        if reading.side:
+        if reading.side and not bed.spoken_for(stream, now):
             self._pending += [demand for rule in _AT_A_READING for demand in rule(bed, stream, reading)]
 
     def _note_return(self, stream: Stream, stamp: int, value: float | None, now: int) -> None:

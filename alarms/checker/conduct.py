@@ -74,7 +74,7 @@ def well(bed: Bed, event: Event, now: int) -> Findings:
     feeds = [each for each in streams if not each.cuff]
     excused = {
         Condition.NO_SIGNAL: not bed.staff_limits.keys() <= {each.name for each in streams}
-        or _may_be_lost(feeds, alarm.priority, now),
+        or _may_be_lost(bed, feeds, alarm.priority, now),
         # Only a sender that is on time shows that another has a slow clock, and is not delayed.
         Condition.DATA_DELAYED: not any(_on_time(each, now) for each in feeds),
         Condition.FROZEN: any(still_feeds(bed, now, 4 * MINUTE)),
@@ -125,7 +125,7 @@ def _streams(bed: Bed, alarm: Alarm) -> list[Stream]:
     return list(bed.streams.get(alarm.variable or "", {}).values())
 
 
-def _may_be_lost(streams: list[Stream], priority: Priority, now: int) -> bool:
+def _may_be_lost(bed: Bed, streams: list[Stream], priority: Priority, now: int) -> bool:
     """Whether a `no_signal` is fair, though no stream has fallen behind a pace that it had shown."""
     silences = {each: now - each.readings[-1].arrival for each in streams}
     if all(silence > SLOWEST for silence in silences.values()):
@@ -135,9 +135,12 @@ def _may_be_lost(streams: list[Stream], priority: Priority, now: int) -> bool:
         mates = (each for each in streams if each.source == stream.source and each.readings[0].arrival == arrival)
         if any(mate.arrival_gaps for mate in mates) or (stream.regular and silences[stream] > SLOWEST):
             return True
-        # After its first sample, a slow feed is no different from a whole feed that has been lost.
+        # It was lost with the whole feed, and has not come back with the rest.
+        if bed.ended_at.get((None, Condition.NO_SIGNAL, Priority.LOW), arrival) > arrival:
+            return True
+        # After its first delivery, a slow feed is no different from a whole feed that has been lost.
         alone = all(len(each.readings) == 1 or silences[each] > 10 * SECOND for each in streams)
-        if silences[stream] <= SLOWEST and (priority is Priority.LOW or (alone and len(stream.readings) == 1)):
+        if silences[stream] <= SLOWEST and (priority is Priority.LOW or alone):
             return True
     return False
 

@@ -132,7 +132,8 @@ class Life:
     def checked_quiet(self):
         """Live it, and fail at any alarm but a `no_signal` before every device has shown its pace."""
         bed = self.checked()
+        # A wrong clock takes one delivery more to be trusted.
         slow = [each for each in self.devices if 10 < each.every * each.batch <= 60]
-        known = max((each.start + 2 * each.every * each.batch for each in slow), default=0)
+        known = max((each.start + (3 if each.clock else 2) * each.every * each.batch for each in slow), default=0)
         assert not [at for at, alarm in bed.soundings() if at > known or alarm.condition != "no_signal"], bed.story()
         return bed
