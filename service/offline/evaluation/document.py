@@ -8,7 +8,7 @@ from alarms import Condition, Profile
 from alarms.scoring.experts import ALARMS
 from alarms.scoring.measures import Tally, share
 from alarms.scoring.pipeline import LIMIT_KINDS
-from alarms.scoring.sides import SCORED
+from alarms.scoring.sides import SCORED, WATCHED
 from service.offline.cautions import cautions
 from service.offline.evaluation import choice
 from service.offline.evaluation.cases import Case
@@ -23,7 +23,7 @@ def document(evaluation: Evaluation, tuning: Tuning | None) -> Document:
     whole: Document = {
         "profiles": [profile.name for profile in evaluation.studied],
         "cautions": [text for profile in evaluation.studied for text in cautions(profile)],
-        "limits": {name: asdict(limits[name]) for name in SCORED if name in limits},
+        "limits": {name: asdict(limits[name]) for name in WATCHED if name in limits},
         "recordings": [{"name": case.trace.name, "hours": case.trace.days * 24} for case in recordings],
     }
     whole["guarantees"] = {profile.name: _guarantees(evaluation, profile) for profile in evaluation.studied}

@@ -108,13 +108,13 @@ def calls(whole: Document) -> Iterator[Table]:
     systems, profiles = whole["calls"], whole["profiles"]
     note = (
         "A call is any alarm, technical ones too, raised or escalated at medium or high priority more than 15 s after "
-        "the last call. Nobody acknowledges. Limits and others divide the calls a bed-day. "
+        "the last call. Nobody acknowledges. Limits and others add up to the calls a bed-day. "
         "The monitor and the delays call for their alarms on HR, ABP_S, ABP_M, "
         "SpO2 and RESP, and for each loss of 15 s."
     )
     broken = {name: each["among"]["recordings"] for name, each in whole["guarantees"].items() if each}
     columns = {**_CALLS, "guarantees broken": lambda figures: str(figures["broken"])}
-    beside = {name: {**figures, "broken": broken.get(name, "has none")} for name, figures in systems.items()}
+    beside = {name: {**figures, "broken": broken.get(name, "no guarantees")} for name, figures in systems.items()}
     yield _table("Calls", note, columns, beside, profiles)
     shown = [MONITOR, *profiles]
     for part, note in (("kind", "A call is counted under the alarm that began it."), ("recording", "")):
