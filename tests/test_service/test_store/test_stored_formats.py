@@ -30,6 +30,9 @@ READS = [
     "/audit",
     "/patients/p1/history",
     "/patients/gone/history",
+    "/patients/fast/history",
+    "/patients/p1/limits/history",
+    f"/report?from={START}",
 ]
 
 
@@ -43,8 +46,8 @@ def stream(ward, seconds):
         ward.send({"patient": "p1", "time": START + second, "values": values})
 
 
-def answers(ward):
-    return {path: ward.get(path) for path in READS}
+def answers(ward, paths):
+    return {path: ward.service.http.get(ward.path + path).raise_for_status().json() for path in paths}
 
 
 def continuation(ward):
@@ -61,7 +64,7 @@ def includes(found, stored):
     return found == stored
 
 
-@pytest.mark.parametrize("name", ["store-1"])
+@pytest.mark.parametrize("name", ["store-1", "store-2"])
 def test_a_released_store_opens_whole_and_carries_on(name, tmp_path):
     stored = json.loads((ROOT / f"tests/data/{name}.json").read_text())
     backups.restore(ROOT / f"tests/data/{name}.rdb", tmp_path)
@@ -71,9 +74,10 @@ def test_a_released_store_opens_whole_and_carries_on(name, tmp_path):
         ward = service.ward("icu")
         assert ward.request("GET", "/alarms").status_code == 401
         service.http.headers["Authorization"] = f"Bearer {stored['token']}"
-        for path, answer in answers(ward).items():
+        for path, answer in answers(ward, stored["answers"]).items():
             assert includes(answer, stored["answers"][path]), path
         assert includes(continuation(ward), stored["continuation"])
+        assert ward.get("/patients/p1")["staff_limits"]["HR"] == {"high": 110}
         assert includes(ward.alarms(), stored["answers"]["/alarms"]["alarms"])
 
         with Sender(service) as sender:
@@ -94,9 +98,14 @@ def write(target):
         ward.request("PUT", "/patients/p1", {"bed": "Bed 1", "profile": "kept"})
         ward.request("PUT", "/patients/p1/limits", {"HR": {"high": 110}})
         stream(ward, range(SECONDS - 7))
+        ward.request("PUT", "/patients/p1/limits", {"RESP": {"high": 35}})
         ward.request("POST", f"/alarms/{ward.alarms()[0]['id']}/acknowledge", {"by": "station 1"})
         ward.request("POST", "/patients/p1/pause")
-        stream(ward, range(SECONDS - 7, SECONDS))
+        for second in range(SECONDS - 7, SECONDS):
+            stream(ward, [second])
+            fast = {"patient": "fast", "time": START + second + 900, "source": "oximeter", "interval": 1}
+            ward.request("POST", "/samples", {**fast, "values": {"SpO2": 97}})
+        ward.request("POST", "/patients/fast/standby", {"variables": ["SpO2"]})
         ward.send({"patient": "p1", "time": START + 0.5, "values": {"HR": 71.25}})
         with Sender(service) as sender:
             sender.send(oru("west^^3", "first", service.clock.seconds))
@@ -107,7 +116,7 @@ def write(target):
         for key in client.scan_iter():
             client.persist(key)
         backups.back_up(Path(folder), target.with_suffix(".rdb"))
-        stored = {"token": token, "answers": answers(ward), "continuation": continuation(ward)}
+        stored = {"token": token, "answers": answers(ward, READS), "continuation": continuation(ward)}
         target.with_suffix(".json").write_text(json.dumps(stored, separators=(",", ":")) + "\n")
 
 
