@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
-from hypothesis import Phase, given, seed, settings
+from hypothesis import given, seed, settings
 
 from tests.test_alarms.test_guarantees.strategies import SEEDED, lives
 
@@ -20,7 +20,7 @@ def run(number: int) -> tuple[Counter[str], list[str]]:
     failures, well = [], number % 5 == 0
 
     @seed(number)
-    @settings(SEEDED, max_examples=ROUND, phases=[Phase.generate])
+    @settings(SEEDED, max_examples=ROUND)
     @given(lives(well))
     def check(life):
         counts.update({"scenarios": 1, "of well patients": int(well), "seconds of bed time": life.seconds})

@@ -9,7 +9,7 @@ from alarms.catalogue import STANDARD, Catalogue
 from alarms.checker import conduct, deterioration, vigilance
 from alarms.checker.bed import NO_LIMITS, Bed, Standby
 from alarms.checker.demands import Demand
-from alarms.checker.streams import MINUTE, SECOND, STEP_COST, Reading, Stream
+from alarms.checker.streams import MINUTE, SECOND, SLOWEST, STEP_COST, Reading, Stream
 from alarms.limits import Limits
 
 Values = Mapping[str, float | None]
@@ -107,7 +107,13 @@ class Checker:
     def set_limits(self, changes: Mapping[str, Values | None], now: int | None = None) -> None:
         bed, now = self._bed, self._act(now)
         for name, fields in changes.items():
-            bed.staff_limits.setdefault(name, {}).update(NO_LIMITS if fields is None else fields)
+            staff = bed.staff_limits.setdefault(name, {})
+            for side in ("low", "high"):
+                # A limit that was off, and is turned on again, has the profile's extreme back.
+                was_off = staff.get(side, 0) is None and staff.get(f"extreme_{side}", 0) is None
+                if was_off and fields and fields.get(side) is not None:
+                    del staff[f"extreme_{side}"]
+            staff.update(NO_LIMITS if fields is None else fields)
             bed.limits_set_at[name] = now
         self._limits_changed(now)
 
@@ -183,9 +189,10 @@ class Checker:
             stream = bed.stream(name, sample.source)
             if bed.standbys:
                 self._note_return(stream, sample.time, value, now)
-            late, resent = stream.late(now), stream.strays is not None
+            late, resent, before = stream.late(now), stream.strays is not None, stream.last
             if reading := stream.take(sample.time, now, value):
                 live.append((stream, reading))
+                late |= before is not None and before.arrival == now and reading.at - before.at > SLOWEST
                 late |= reading.after_gap and reading.lasts > 0 and not stream.cuff and not resent
             if late or stream.stepped_at == now or stream.shared(now):
                 bed.troubled_at = now

@@ -84,7 +84,11 @@ class Stream:
     @property
     def regular(self) -> bool:
         """Whether it has shown a pace, so that its silence means something."""
-        return not self.cuff and len(self.stamp_gaps) > 1 and min(self.stamp_gaps) <= SLOWEST
+        gaps = self.stamp_gaps
+        if self.cuff or len(gaps) < 2 or min(gaps) > SLOWEST:
+            return False
+        # A few values at odd times may have been entered by hand.
+        return max(gaps) <= 15 * SECOND or len(gaps) > 3 or max(gaps) <= 1.25 * min(gaps)
 
     @property
     def silence(self) -> int:

@@ -81,7 +81,8 @@ class Lost:
             elif alarm is None:
                 due.append(now)
             elif alarm.priority is Priority.LOW:
-                due += [now - overdue + step for step in _steps(track) if step > overdue]
+                # The last step stays due if a row, which goes by its sender's clock, has let it pass.
+                due += [now - overdue + step for step in _steps(track) if step > overdue] or [now]
         return due
 
     def hear(self, track: Track, gap: int) -> None:

@@ -58,7 +58,11 @@ class Silence:
             overdue = max(overdue, self._tracks.age(track, track.valid_at) - cadence.silence)
         # A slow feed that says it has no reading need not be waited for.
         if track.value is None or not track.lowest <= track.value <= track.highest:
-            overdue = max(overdue, track.at - track.valid_at - max(SILENCE_MS, cadence.interval * 4 // 5))
+            blank = track.at - track.valid_at
+            if cadence.interval > SILENCE_MS:
+                # A small step back of its clock must not cost a whole interval.
+                blank = max(blank, track.arrived - track.valid_arrived)
+            overdue = max(overdue, blank - max(SILENCE_MS, cadence.interval * 4 // 5))
         wait = self.waits.get(track.name, now)
         return min(overdue, now - wait) if now < wait else overdue
 

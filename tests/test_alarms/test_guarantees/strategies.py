@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 
 from alarms import Confirmation
@@ -10,7 +10,10 @@ from alarms.profiles import DEFAULT
 from tests.test_alarms.test_guarantees.bedside import CHEAP, DEAF
 from tests.test_alarms.test_guarantees.life import ECG, LINE, MONITOR, OXIMETER, UNSENT, Device, Life, Spell, pressure
 
-SEEDED = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+# Shrinking a life takes minutes, and a failure names its guarantee and time anyway.
+SEEDED = settings(
+    phases=[Phase.generate], derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
 
 one_of = st.sampled_from
 _SENSORS = (ECG, OXIMETER, LINE, ("RESP",))

@@ -200,6 +200,19 @@ class TestLost:
     def test_a_whole_feed_or_an_unconfirmed_violation_is_medium(self, spells):
         assert first(Life(60, spells=spells).checked(), ..., "no_signal", "medium")[0] <= 45
 
+    def test_another_device_s_clock_does_not_delay_the_minute(self):
+        devices = (Device(ECG), Device(OXIMETER, clock=2, outages=((34, 99, False),)))
+        assert first(Life(100, devices).checked(), "SpO2", "no_signal", "medium")[0] <= 94
+
+    def test_the_minute_runs_on_when_the_rest_of_the_feed_returns(self):
+        spells = (Spell(6, 44, dict.fromkeys(MONITOR)), Spell(50, 99, dict.fromkeys(LINE, UNSENT)))
+        assert first(Life(70, spells=spells).checked(), "ABP_S", "no_signal", "medium")[0] <= 66
+
+    def test_a_slow_feed_s_null_shows_though_its_clock_has_stepped(self):
+        device = Device(ECG + OXIMETER, every=60, steps=((150, -20),))
+        bed = Life(200, (device, Device(LINE)), (Spell(170, 30, {"HR": None}),)).checked()
+        assert first(bed, "HR", "no_signal", after=170)[0] <= 195
+
     def test_a_loss_clears_no_alarm(self):
         bed = Life(500, spells=(Spell(10, 50, {"SpO2": 85}), Spell(60, 500, {"SpO2": None})), profile=DEAF).checked()
         assert bed.soundings("SpO2", "low")
