@@ -9,6 +9,9 @@ import pytest
 
 from filters.kernels import compiling
 
+# Each test compiles in processes of its own.
+pytestmark = pytest.mark.slow
+
 CALLER = """
 from filters.callee import answer
 from filters.kernels.compiling import entry
@@ -21,9 +24,6 @@ print(ask(), sum(ask.stats.cache_hits.values()))
 """
 CALLEE = """
 from filters.kernels.compiling import kernel
-
-# Each test compiles in processes of its own.
-pytestmark = pytest.mark.slow
 
 @kernel
 def answer():
