@@ -151,8 +151,8 @@ class Seating:
             if last.patient not in self._view.census:
                 return last.patient if await self._census.dropped_limits(claim.ward, last.patient) else None
             if is_stand_in(last.patient, claim.bed or "") and self._view.census[last.patient] != claim.bed:
-                who = await self._census.presence(claim.ward, last.patient)
-                return last.patient if who and who.tailored else None
+                moved = await self._census.presence(claim.ward, last.patient)
+                return last.patient if moved and moved.tailored else None
         return None
 
     async def _returns_with(self, patient: str) -> Belongings | None:
