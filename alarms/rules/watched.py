@@ -89,9 +89,12 @@ def check_frozen(tracks: Tracks, board: Board, now: int) -> int:
     """
     live = [each for each in tracks if each.block and each.is_valid and is_a_feed(each)]
     live = [each for each in live if now - each.arrived < each.cadence.patience]
-    devices: dict[str, list[Track]] = {}
+    devices: dict[str | None, list[Track]] = {}
     for track in live:
-        devices.setdefault(track.source or track.names, []).append(track)
+        devices.setdefault(track.source, []).append(track)
+        # Unnamed rows may be one monitor's, split over messages, or each kind of row another monitor's.
+        if track.source is None:
+            devices.setdefault(track.names, []).append(track)
     monitors = [feed for feed in devices.values() if len({track.sensor for track in feed}) > 1]
     feeds = [feed for feed in (live, *monitors) if len({track.name for track in feed}) >= _FROZEN_VARIABLES]
     frozen = [feed for feed in feeds if _time_left(feed) <= 0]

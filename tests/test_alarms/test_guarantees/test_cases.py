@@ -288,6 +288,13 @@ class TestWatched:
         assert (alarm.condition, alarm.priority) == ("frozen", priority)
         assert 315 <= at <= 320
 
+    def test_a_frozen_feed_rings_when_split_over_messages_beside_a_live_device(self):
+        still = Spell(20, 999, {**rate(70), "SpO2": 99, **pressure(110)})
+        devices = (Device(LINE), Device(ECG), Device(("RESP",), source="ventilator"))
+        ((at, alarm),) = Life(340, devices, (still,)).checked().soundings()
+        assert (alarm.condition, alarm.priority) == ("frozen", "medium")
+        assert 315 <= at <= 320
+
     def test_a_bed_s_standby_shows_the_probe_that_stays_off_and_expires(self):
         spells, actions = (Spell(20, 999, dict.fromkeys(OXIMETER, 0)),), ((25, "stand_by", None, 300),)
         standbys = Life(200, (Device(ECG + OXIMETER),), spells, actions).checked().patient.standbys
