@@ -120,3 +120,11 @@ def test_a_real_identifier_is_preferred_and_senders_stand_for_missing_beds(ward,
     senders = [partial(oru, ward.name, "000000", sender=name) for name in ("A", "B")]
     sender.play(1, *senders, partial(oru, ward.name, "0000^^^^MR~77^^^^AN"))
     assert census(ward) == {**{f"bed-{name} WEST 127.0.0.1": f"{name} WEST 127.0.0.1" for name in "AB"}, "77": None}
+
+
+def test_a_patient_who_is_connected_in_asystole_keeps_their_id(ward, sender, bed):
+    arrest = bed("p1", rows=[obx(HR, 0)])
+    sender.play(5, arrest)
+    sender.play(6, arrest, bed("p1", 2))
+    assert (census(ward), raw(ward), clashes(ward)) == ({"p1": "1", "bed-2": "2"}, {"HR": [0] * 11}, ["bed-2", "p1"])
+    assert ("p1", "low") in conditions(ward)
