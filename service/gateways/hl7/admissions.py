@@ -66,7 +66,7 @@ class Admission:
         given = group.pv1.text(2).upper()[:1] if group.pv1 else ""
         if given == "I" or self._event == "A07":
             return True
-        return False if given in _NOT_INPATIENT or (self._event == "A04" and not given) else None
+        return False if given in _NOT_INPATIENT or self._event == "A04" else None
 
     async def _place(self, group: Group, position: int, inpatient: bool | None) -> Place:
         """An outpatient's clinic is never taken for the usual ward, and an empty PV1-6 names no place."""

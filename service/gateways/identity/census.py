@@ -27,6 +27,12 @@ class Belongings:
     limits: dict[str, Any] = field(default_factory=dict)
     state: bytes = b""
 
+    def over(self, older: "Belongings", usual_profile: str) -> "Belongings":
+        """These, with what staff set for the same person elsewhere wherever they have set nothing here."""
+        profile = older.profile if self.profile == usual_profile else self.profile
+        limits = {name: {**older.limits.get(name, {}), **sides} for name, sides in self.limits.items()}
+        return Belongings(profile, {**older.limits, **limits}, self.state)
+
 
 @dataclass(frozen=True, slots=True)
 class Presence:

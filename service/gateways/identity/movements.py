@@ -185,7 +185,7 @@ class Movements:
         leaves = {ward: who for ward, who in leaves.items() if not _has_arrived(movement, ward, who)}
         sending = {ward: who for ward, who in leaves.items() if now <= who.sending_until}
         blocked = await self._blocked_until(movement, bool(sending)) >= now
-        held = {ward for ward, who in sending.items() if who.alarming}
+        held = {ward for ward, who in sending.items() if who.priority}
         await self._carry_out(movement, leaves, held, brings, blocked=blocked)
         if not (sending or blocked):
             return None
@@ -243,11 +243,12 @@ class Movements:
     ) -> None:
         """In the wards that are `held`, the patient stays where they are. A `blocked` bed is not taken."""
         census, target, patient = self._census, movement.place.ward, movement.patient
+        tailored = False
         for ward, who in leaves.items():
             same = who.patient == patient and movement.kind is not Kind.END
             if same and ward == target:
                 continue
-            brings = replace(who.belongings, state=b"")
+            brings, tailored = replace(who.belongings, state=b""), who.tailored
             if ward not in held:
                 await census.dismiss(ward, who, movement.time, movement.by, ended=not same)
         if movement.kind is Kind.END or not (target and patient):
@@ -256,8 +257,11 @@ class Movements:
         if there and (blocked or target in held):
             return
         claim = replace(_claim(movement, target), bed=None) if blocked else _claim(movement, target)
-        # Once they are sending there, their limits are the new ward's affair.
-        await self._beds.admit(claim, None if there and there.heard_at else brings)
+        if there and there.heard_at:
+            # The monitor has told of the move first, and what the new ward has set since is the newer.
+            own = replace(there.belongings, state=b"")
+            brings = own.over(brings, census.usual_profile(target)) if brings and tailored else None
+        await self._beds.admit(claim, brings)
 
 
 def _claim(movement: Movement, ward: str) -> Claim:

@@ -141,10 +141,10 @@ class Seating:
         return await self._take_bed(patient, present)
 
     async def _tailored_former(self, present: list[Presence]) -> str | None:
-        """Whoever had limits of their own in this bed a moment ago, and so may be the very same person."""
+        """Whoever had limits of their own in this bed a moment ago, or was awaited: it may be the very same person."""
         claim = self._claim
         for who in present:
-            if who.tailored and (who.standby or self._now - (who.heard_at or 0) <= who.flow_ms):
+            if who.tailored and (who.standby or who.heard_at is None or self._now - who.heard_at <= who.flow_ms):
                 return who.patient
         # Staff may have discharged the bed's unnamed patient, or given them another label.
         for last in self._record.occupants[-1:] if claim.patient is None and claim.valid else ():
@@ -203,11 +203,12 @@ class Seating:
         moved = same and contest is not None and had is not None and not stand_in.alarming
         if had and same:
             # One person had both ids. What staff have set at this bed is the newer.
-            profile = had.profile if own.profile == census.usual_profile(claim.ward) else own.profile
-            own = Belongings(profile, {**had.limits, **own.limits}, had.state if moved else own.state)
+            own = replace(own.over(had, census.usual_profile(claim.ward)), state=had.state if moved else own.state)
         if elsewhere and not moved:
             await census.discharge(claim.ward, patient, claim.by)
         await self._admit(patient, elsewhere.bed if elsewhere else None, own)
+        if not same and elsewhere and elsewhere.tailored:
+            await census.report_reset(claim.ward, patient, f"the limits set in bed {elsewhere.bed} no longer apply")
         if moved and contest and contest.began:
             await census.copy_readings(claim, stand_in.patient, patient, contest.first)
         await census.dismiss(claim.ward, stand_in, claim.time - 1, claim.by, replaced=True)

@@ -1,5 +1,7 @@
 """ADT: each message acts on its own visit, and waits for a monitor that is still sending."""
 
+from functools import partial
+
 import pytest
 
 from tests.services import eventually
@@ -13,6 +15,7 @@ from tests.test_service.test_gateways.test_hl7.feeds import (
     low,
     msh,
     obx,
+    oru,
     raw,
     set_low,
 )
@@ -210,3 +213,37 @@ def test_an_admission_that_names_an_alarming_patient_keeps_their_alarm_and_limit
     his("A01", "@^^1")
     patient = f"{ward.name}a"
     assert (census(ward), conditions(ward), low(ward, patient)) == ({patient: "1"}, [(patient, "low")], 44)
+
+
+def test_a_low_alarm_is_not_ended_either(ward, sender, bed, his):
+    patient, monitor = f"{ward.name}a", bed(f"{ward.name}a", rows=[obx(HR, 72), obx("9^ICP^99X", 30, "mmHg")])
+    sender.play(2, monitor)
+    eventually(lambda: conditions(ward) == [(patient, "unmapped")])
+    assert "still sending" in his("A03", "@^^1")
+    sender.play(2, monitor)
+    assert changes(ward, patient, "unmapped") == [True]
+
+
+def test_a_late_transfer_brings_the_limits_that_the_new_ward_has_not_set(service, ward, sender, bed, his):
+    patient, other = f"{ward.name}a", service.ward(f"{ward.name}x")
+    sender.play(2, bed(patient))
+    ward.request("PUT", f"/patients/{patient}/limits", {"HR": {"low": 70, "high": 100}}).raise_for_status()
+    sender.play(12, partial(oru, f"{other.name}^^5", patient))
+    other.request("PUT", f"/patients/{patient}/limits", {"HR": {"high": 110}}).raise_for_status()
+    his("A02", "@x^^5", prior="@^^1")
+    limits = other.get(f"/patients/{patient}/limits")["HR"]
+    assert (census(ward), limits["low"], limits["high"], raw(other, patient)) == ({}, 70, 110, {"HR": [72] * 12})
+
+
+def test_limits_set_before_the_first_reading_are_not_lost_in_silence(ward, sender, bed, his):
+    sender.play(1, bed("", 9))
+    his("A01", "@^^1")
+    set_low(ward, f"{ward.name}a")
+    sender.play(1, bed("mistyped"))
+    assert conditions(ward) == [("mistyped", "limits_reset")]
+
+
+@pytest.mark.parametrize("kind", ["O", "U", "B", "N", ""])
+def test_only_an_inpatient_is_registered_to_the_usual_ward(service, ward, his, kind):
+    his("A04", "^^3", kind=kind)
+    assert f"{ward.name}a" not in census(service.ward("usual"))
