@@ -50,7 +50,7 @@ class Admission:
         return notes
 
     async def _movement(self, group: Group) -> Movement:
-        patient, _, visit = person(group)
+        patient, _, visit, _ = person(group)
         patient, kind = None if is_placeholder(patient or "") else patient, _KINDS.get(self._event, Kind.MOVE)
         inpatient = self._is_inpatient(group)
         place, prior = await self._place(group, 3, inpatient), await self._place(group, 6, inpatient)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,7 +19,8 @@ from service.wire.hl7.message import Message, Segment
 from service.wire.samples import check_identifier
 
 _DEFAULTS, _NO_PID, _NO_PV1, _NO_OBR = Sender(), Segment("PID"), Segment("PV1"), Segment("OBR")
-_LIKE_A_UNIT, _LIKE_A_BED = re.compile(r"(?i)ward|unit"), re.compile(r"(?i)\d|^(bed|room|bay|cot)")
+_LIKE_A_UNIT, _NAMED_BED = re.compile(r"(?i)ward|unit"), re.compile(r"(?i)bed|room|bay|cot")
+_DIGIT = re.compile(r"\d")
 _LONGEST_BED = 100
 
 
@@ -48,6 +49,7 @@ class Person(NamedTuple):
     patient: str | None
     marks: frozenset[str] | None
     visit: str | None
+    name: str | None
 
 
 def groups(message: Message) -> Iterator[Group]:
@@ -109,8 +111,10 @@ class Gateway:
 
     async def claim(self, group: Group, beds: Beds, time: int, *, valid: bool = True) -> Claim:
         """What a device's message says of its patient and their bed. Raises Unusable."""
-        patient, marks, visit = person(group)
-        philips = bool(group.rows) and "MDIL" in group.rows[0][1].fields[3]
+        patient, marks, visit, name = person(group)
+        # Only the vendors' own forms of a location differ, and those have subcomponents.
+        ambiguous = group.pv1 is not None and group.pv1.separators[4] in group.pv1.fields[3]
+        philips = ambiguous and any("MDIL" in row.fields[3] for _, row in group.rows)
         unit, bed = location(group.pv1, 3, philips=philips)
         if unit and not (bed or self.own.bed):
             unit, bed = await self._lone(unit, patient, beds)
@@ -119,10 +123,8 @@ class Gateway:
             raise Unusable("PV1-3: expected a unit, as no mllp_ward is set", Unusable.MISSING)
         if not (patient or bed):
             raise Unusable("PID-3: expected a patient, or else a bed in PV1-3", Unusable.MISSING)
-        if patient and not bed and is_placeholder(patient):
-            # Monitors of one make have one name, and only their addresses tell them apart.
-            bed = " ".join(dict.fromkeys([self.name[:54], self._address]))
-        return Claim(ward, bed, patient, time, self.name, marks, visit, valid)
+        claim = Claim(ward, bed, patient, time, self.name, marks, visit, valid, name=name, address=self._address)
+        return replace(claim, bed=claim.monitor) if patient and not bed and is_placeholder(patient) else claim
 
     async def ward(self, unit: str | None, beds: Beds) -> str | None:
         """The ward of a unit, or of a message that names none."""
@@ -145,7 +147,8 @@ class Gateway:
             return None if usual else name, _bed(name, 3)
         if not usual or _LIKE_A_UNIT.match(name) or await beds.census.knows_ward(name):
             return name, None
-        return None, _bed(name, 3) if _LIKE_A_BED.search(name) or is_placeholder(patient) else None
+        is_bed = _NAMED_BED.match(name) or _DIGIT.search(name) or is_placeholder(patient)
+        return None, _bed(name, 3) if is_bed else None
 
 
 def location(pv1: Segment | None, position: int, *, philips: bool = False) -> tuple[str | None, str | None]:
@@ -171,8 +174,10 @@ def _person(separators: str, *fields: str) -> Person:
     given = Segment("PID", list(fields), separators)
     patient = preferred(zip(given.repeated(0, 5), given.repeated(0), strict=True))
     clues = {kind: text for kind in range(1, len(fields)) if not is_placeholder(text := given.text(kind))}
-    marks = frozenset(mark(kind, clue) for kind, clue in clues.items())
-    return Person(_checked(patient, "PID-3") if patient else None, marks, clues.get(5))
+    marks = {kind: mark(kind, clue) for kind, clue in clues.items()}
+    return Person(
+        _checked(patient, "PID-3") if patient else None, frozenset(marks.values()), clues.get(5), marks.get(2)
+    )
 
 
 @lru_cache(maxsize=16_384)
@@ -180,10 +185,18 @@ def _location(separators: str, text: str, position: int, philips: bool) -> tuple
     given = Segment("PV1", [text], separators)
     unit, room, bed = given.components(0, 3)
     # Older Mindray models write ^^unit&bed&address, and Philips ^^bed&numbers.
-    if (inner := given.text(0, 3, 2)) and not philips:
+    if (inner := given.text(0, 3, 2)) and not (philips or _is_bed_first(unit, bed, inner, given.text(0, 3, 3))):
         unit, bed = unit or bed, inner
     label = "-".join(filter(None, [room, bed]))
     return _checked(unit, f"PV1-{position}") if unit else None, _bed(label, position) if label else None
+
+
+def _is_bed_first(unit: str, first: str, second: str, third: str) -> bool:
+    """Whether subcomponents are Philips's. Its monitors' alarms and its gateways' rows have no code to show that."""
+    # An address as a number has at least 8 digits.
+    if not (second.isdecimal() and third.isdecimal() and len(third) < 8) or first.casefold() == unit.casefold():
+        return False
+    return bool(int(second) == 0 or _NAMED_BED.match(first) or (_DIGIT.search(first) and (unit or int(third))))
 
 
 def _bed(label: str, position: int) -> str:

@@ -10,6 +10,7 @@ from alarms import Condition, Priority
 from service.gateways.identity.census import FLOW_MS, Belongings, Census
 from service.gateways.identity.claims import Claim, Placement, is_placeholder, same_bed
 from service.gateways.identity.seating import Overtaken, Seating
+from service.gateways.identity.twins import Twins
 from service.wire.errors import Refusal
 from service.wire.samples import MAX_AHEAD_MS
 
@@ -47,6 +48,7 @@ class Beds:
         self._feeds: OrderedDict[tuple[str, str | None, str | None, str], _Feed] = OrderedDict()
         # For each ward and placeholder id, the bed that sent it last, and when.
         self._placeholders: dict[tuple[str, str], tuple[str, int]] = {}
+        self._twins = Twins(census)
 
     async def ward(self, name: str) -> str:
         """The ward's own spelling of a name."""
@@ -55,6 +57,8 @@ class Beds:
     async def place(self, claim: Claim) -> Placement:
         """Make the census agree with a device's claim, and say whose readings came with it."""
         now, key = self.census.now(), (claim.ward, claim.bed, claim.patient, claim.sender)
+        if claim.bed is None and claim.address and self._twins.is_second(claim, now):
+            return await self._place_twin(claim)
         ahead = claim.time - now
         if ahead > 0:
             claim = replace(claim, time=now)
@@ -145,6 +149,14 @@ class Beds:
                 if claim.bed is None or await census.write(ward, claim.bed, view):
                     return placement, seating
         raise Refusal(503, "other replicas keep changing this bed's patient; send this again")
+
+    async def _place_twin(self, claim: Claim) -> Placement:
+        """The second monitor is watched as a bed of its own. Both ring, since either may have the wrong id."""
+        placement = await self.place(replace(claim, patient=None, bed=claim.monitor))
+        clash = f"two monitors send the id {claim.patient}; check the id and the limits"
+        for patient in filter(None, (placement.patient, claim.patient)):
+            await self.census.notify(claim.ward, patient, None, Condition.IDENTITY_CLASH, Priority.MEDIUM, clash)
+        return placement._replace(clash=clash)
 
     async def _place_placeholder(self, claim: Claim, sent: str, feed: _Feed) -> Placement:
         """A placeholder names nobody. With no bed to go by either, the sender stands for one."""

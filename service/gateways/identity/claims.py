@@ -20,7 +20,8 @@ class Claim:
 
     `marks` are digests of whatever else tells one patient from another, such as a name. They are None where the
     message has no place for any. `visit` is the visit's number. `valid` is false if the message has no valid reading.
-    `by_adt` marks a claim of the hospital's own system, rather than of a device.
+    `by_adt` marks a claim of the hospital's own system, rather than of a device. `name` is the mark of the family name,
+    and `address` the sender's, where that tells one monitor from another.
     """
 
     ward: str
@@ -33,11 +34,18 @@ class Claim:
     valid: bool = True
     protocol: str = "HL7"
     by_adt: bool = False
+    name: str | None = None
+    address: str = ""
 
     @property
     def by(self) -> str:
         """Who the audit log says has acted."""
         return f"{self.protocol} {self.sender}"
+
+    @property
+    def monitor(self) -> str:
+        """The label that stands for a bed which is not named. Monitors of one make differ only in their addresses."""
+        return " ".join(dict.fromkeys([self.sender[:54], self.address])) if self.address else self.sender
 
 
 class Placement(NamedTuple):

@@ -2,7 +2,8 @@
 
 An id stays with the bed that has it for as long as that bed's monitor sends valid readings. Meanwhile the other bed is
 watched under an id of its own, so that the two can never mix. If the first falls silent, the patient has moved. If
-both go on sending, one id is wrong, and no later silence makes it a move.
+both go on sending, one id is wrong, and no later silence makes it a move. Nor is it a move if the two monitors give
+different names, as the real patient may only be disconnected for a while.
 """
 
 from alarms import Condition, Priority
@@ -28,12 +29,15 @@ async def contest(census: Census, claim: Claim, view: View) -> Contest | None:
     label = view.census[patient]
     if label in (None, claim.bed):
         return None
+    ongoing = None if ongoing and ongoing.misnamed else ongoing
     if ongoing and (ongoing.clash or not claim.valid):
         return ongoing
     here, there = view.record.find(patient), (await census.read(claim.ward, label, None)).record.find(patient)
     # ADT or staff may give a new label to a patient who is still on this bed's monitor.
     if here and here.marks and not (there and there.marks):
         return None
+    if claim.name and there and there.name not in (None, claim.name):
+        return Contest(patient, clash=True, misnamed=True)
     ongoing = ongoing or Contest(patient)
     if not claim.valid:
         return ongoing

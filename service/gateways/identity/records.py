@@ -31,7 +31,7 @@ class Contest:
 
     `began` is when it first came with a valid reading, by the server's clock, and `first` that reading's own time.
     The other bed must be silent for `patience_ms` at least before the patient has moved. It is a `clash` once both
-    beds have been seen sending at once.
+    beds have been seen sending at once, or for as long as they give different names, which is `misnamed`.
     """
 
     patient: str
@@ -39,13 +39,15 @@ class Contest:
     first: int = 0
     patience_ms: int = 0
     clash: bool = False
+    misnamed: bool = False
 
 
 @dataclass(slots=True)
 class Occupant:
     """A patient in a bed. `marks` has, for each sender, what it has said of them.
 
-    `follows` had the bed before, and whatever is older than `since` is theirs.
+    `follows` had the bed before, and whatever is older than `since` is theirs. `name` is the mark of the family name
+    that came with their id.
     """
 
     patient: str
@@ -53,6 +55,7 @@ class Occupant:
     marks: dict[str, list[str]] = field(default_factory=dict)
     follows: str | None = None
     contest: Contest | None = None
+    name: str | None = None
 
 
 @dataclass(slots=True)

@@ -280,6 +280,8 @@ class Seating:
         claim, marks = self._claim, self._marks()
         if claim.by_adt or not marks:
             return
+        if claim.patient and claim.name:
+            occupant.name = claim.name
         if claim.sender not in occupant.marks:
             for other in self._record.occupants:
                 # A gateway that was naming the last patient has been corrected.

@@ -54,9 +54,9 @@ def mllp_service(url, clock=None, **settings):
 class Sender:
     """ACKs come back parsed by python-hl7."""
 
-    def __init__(self, service, tls=None):
+    def __init__(self, service, tls=None, address="127.0.0.1"):
         self.clock = service.clock
-        self.socket = socket.create_connection(("127.0.0.1", service.settings.mllp_port), timeout=60)
+        self.socket = socket.create_connection(("127.0.0.1", service.settings.mllp_port), 60, (address, 0))
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_hostname="127.0.0.1")

@@ -8,6 +8,7 @@ from tests.services import eventually
 from tests.test_service.test_gateways.test_hl7.feeds import (
     HR,
     LOW,
+    SPO2,
     Sender,
     census,
     conditions,
@@ -128,3 +129,44 @@ def test_a_patient_who_is_connected_in_asystole_keeps_their_id(ward, sender, bed
     sender.play(6, arrest, bed("p1", 2))
     assert (census(ward), raw(ward), clashes(ward)) == ({"p1": "1", "bed-2": "2"}, {"HR": [0] * 11}, ["bed-2", "p1"])
     assert ("p1", "low") in conditions(ward)
+
+
+def test_another_name_under_the_id_of_a_disconnected_patient_is_no_move(ward, sender, bed):
+    sender.play(2, bed("p1", name="SMITH^ANN"))
+    set_low(ward, "p1")
+    sender.clock.seconds += 5
+    sender.play(5, bed("p1", 2, rows=FAST, name="JONES^BO"))
+    assert (census(ward), clashes(ward)) == ({"p1": "1", "bed-2": "2"}, ["bed-2", "p1"])
+    assert (raw(ward), low(ward, "bed-2")) == ({"HR": [72] * 2}, 50)
+    sender.play(5, bed("p1", 2, name="Smith"))
+    assert (census(ward), low(ward, "p1")) == ({"p1": "2"}, 44)
+
+
+def test_the_limits_of_the_bed_that_loses_a_clash_do_not_go_in_silence(ward, sender, bed, his):
+    patient = f"{ward.name}a"
+    sender.play(2, bed(patient, name="SMITH"))
+    set_low(ward, patient)
+    sender.clock.seconds += 11
+    sender.play(2, bed(patient, 2, name="SMYTH"))
+    his("A02", "@^^2", prior="@^^1")
+    assert (census(ward), conditions(ward)) == ({patient: "2"}, [(patient, "limits_reset")])
+
+
+def test_monitors_that_name_no_bed_are_told_apart_by_their_addresses(service, ward, sender):
+    second = "bed-MONITOR WEST 127.0.0.2"
+    with Sender(service, address="127.0.0.2") as other:
+        for _ in range(13):
+            sender.play(1, partial(oru, ward.name, "p1", rows=[obx(SPO2, 97)]))
+            other.send(oru(ward.name, "p1", sender.clock.seconds, LOW))
+    assert (raw(ward, second), raw(ward)["SpO2"].count(97), clashes(ward)) == ({"SpO2": [70] * 11}, 13, [second, "p1"])
+    assert (second, "low") in conditions(ward)
+
+
+def test_a_monitor_that_names_no_bed_may_change_its_address(service, ward, sender):
+    monitor = partial(oru, ward.name, "p1")
+    sender.play(3, monitor)
+    with Sender(service, address="127.0.0.2") as other:
+        other.play(1, monitor)
+        sender.send(monitor(sender.clock.seconds - 1))
+        other.play(5, monitor)
+    assert (census(ward), raw(ward), conditions(ward)) == ({"p1": None}, {"HR": [72] * 9}, [])
