@@ -4,7 +4,8 @@ import re
 
 from alarms import units
 
-_SETTING = re.compile(r"\b(set|sett|settings?|target|eingestellt)\b")
+# SET is also the name of Masimo's oximetry.
+_SETTING = re.compile(r"\b((?<!masimo )set|sett|settings?|target|eingestellt)\b")
 _ABBREVIATIONS = (
     "pvcs? vpc v_p_c arr ppr st qtc? pi pvi ppv spv svv cpp pawp? dt td tamb tinj tairwy mac aa n2o bis bsr sr sqi emg "
     r"eeg\d? nmt tof (fi|in|im|i)_?co2 (fi|et|in|ex)_?o2 o2_(fi|et) co2_(fi|ins?) sc?vo2 sp(co|met|hb) pmean pmin "
@@ -13,7 +14,7 @@ _ABBREVIATIONS = (
 )
 _PARTS_OF_NAMES = (
     # Derived from the vital signs, or parts of them.
-    "^(mdc|nom|mndry)_ecg_(?!.*(heart|card_beat)) perfusion paced variab variation diff delta index$ quality spont "
+    "^(mdc|nom|mndry)_ecg_(?!.*(heart|card_beat|hr$)) perfusion paced variab variation diff delta index$ quality spont "
     r"\bmand triggered non_?inv_puls puls_rate_non (ven_cent|atr_right)_(sys|dia) wedge "
     "sat_o2_(ven|consump|deliver|cap|tissue) "
     # A ventilator's and an anaesthetic's other numbers.
@@ -30,6 +31,11 @@ _PARTS_OF_NAMES = (
 _ANCILLARY = re.compile(
     "|".join([*(rf"\b{word}\b" for word in _ABBREVIATIONS.split()), *_PARTS_OF_NAMES.split()]).replace("_", " ")
 )
+# A breathing rate or a peak pressure may be named after the flow, volume or airway that it is taken from.
+_VENTILATED = re.compile(
+    r"(resp|breath)\w* (rate|freq)|\brr\b|\b(paw|insp\w* press\w*) (peak|max)|peak (paw|insp\w* press)"
+)
+_TAKEN_FROM = re.compile(r"\b(flow|volume|paw|insp\w*)\b")
 # What a name may mean, and what its unit must then measure. The first that fits counts.
 _NAMES = [
     (name, quantities, re.compile(pattern))
@@ -47,8 +53,9 @@ _NAMES = [
     )
 ]
 _PARTS = {"S": re.compile(r"sys|\bs$|sbp"), "D": re.compile(r"dia|\bd$|dbp"), "M": re.compile(r"mean|\bm$|mbp|map")}
+# "Schl/min" and "pul/min" are beats, not litres.
 _OTHER_UNIT = re.compile(
-    r"(milli_|m)?(s|sec|l|v|volt|m|g)|kg|cm|min|h|.*(mol|[mµunpk]?g|eq|u|l)(/|_per_).*|.*/[dmµu]?l"
+    r"(milli_|m)?(s|sec|l|v|volt|m|g)|kg|cm|min|h|(?!schl|pul).*(mol|[mµunpk]?g|eq|u|l)(/|_per_).*|.*/[dmµu]?l"
 )
 _SOME_PRESSURE = re.compile(r"systol|diastol|\b(sys|dias?|icp|ibp\d?)\b|press bld|press gen|intra ?cran|^p\d mean")
 
@@ -63,7 +70,8 @@ def is_ancillary(label: str) -> bool:
     >>> [is_ancillary(label) for label in ("MDC_BLD_PERF_INDEX", "PVC/min", "FiO2", "Oxygen sat.", "ICP")]
     [True, True, True, False, False]
     """
-    return _ANCILLARY.search(_words(label)) is not None
+    words = _words(label)
+    return _ANCILLARY.search(_TAKEN_FROM.sub("", words) if _VENTILATED.search(words) else words) is not None
 
 
 def is_other_unit(unit: str) -> bool:

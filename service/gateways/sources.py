@@ -11,6 +11,9 @@ from service.gateways.codes import Channel, Look, Unmapped
 # Monitors repeat the last cuff reading in every message, and the slowest send one a minute.
 _REPEAT_MS = 90_000
 _STALE_MS = 900_000
+# One sensor does not report twice this quickly, and of two that report each second one is always this close.
+_TOGETHER_MS = 500
+_MOST_PORTS = 8
 _MOST_FEEDS = 50_000
 _MOST_SENSORS = 256
 _LONGEST_SOURCE = 128
@@ -78,6 +81,7 @@ class Feed:
         self._in_use: set[Sensor] = set()
         self._measured: set[str] = set()
         self._ports: dict[tuple[str, str], list[str]] = {}
+        self._lone: dict[str, Reading] = {}
         self._in_percent: set[str] = set()
         self._last: dict[tuple[str, str], tuple[int, float | None]] = {}
 
@@ -115,12 +119,17 @@ class Feed:
         if patient == self._patient:
             self._last.clear()
         self._patient, self._first, self._in_use, self._measured, self._ports = patient, {}, set(), set(), {}
+        self._lone = {}
 
     def _lines(self, sender: str, variables: dict[str, list[Reading]]) -> dict[str, list[Reading]]:
         """The readings of one time that count, by what their source adds to the sender's name."""
         lines: dict[str, list[Reading]] = {}
         for name, rivals in variables.items():
             only = rivals[0]
+            if only.port and len(rivals) == 1:
+                last, self._lone[name] = self._lone.get(name, only), only
+                if last.port != only.port:
+                    self._note_ports(last, only)
             if name == "SpO2":
                 rivals = [self._as_percent(sender, each) for each in rivals]
             if len(rivals) == 1 and self._is_plain(name, only.channel):
@@ -131,6 +140,13 @@ class Feed:
                 line = f"{sensor[1]} #{sensor[2] + 1}" if sensor[2] else sensor[1] or ("" if self._shared else "#1")
                 lines.setdefault("" if first else line.strip(), []).append(reading)
         return lines
+
+    def _note_ports(self, last: Reading, reading: Reading) -> None:
+        """Two sensors with one code may each have messages or times of their own."""
+        line = reading.channel.line
+        if line == last.channel.line and abs(reading.time - last.time) <= _TOGETHER_MS:
+            key = reading.variable.name, line
+            self._ports[key] = list(dict.fromkeys([*self._ports.get(key, ()), last.port, reading.port]))[:_MOST_PORTS]
 
     def _is_plain(self, name: str, channel: Channel) -> bool:
         """Whether a lone reading is that of the sensor which has the sender as its source. Nearly all are."""

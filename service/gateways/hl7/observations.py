@@ -3,14 +3,16 @@
 import re
 from typing import NamedTuple
 
-from service.gateways.codes import Channel, Codes, Unmapped
+from service.gateways.codes import NOT_A_NUMBER, Channel, Codes, Look, Unmapped
 from service.gateways.codings import PANELS, Coding
 from service.gateways.hl7.clock import Clock
 from service.gateways.sources import Findings, Reading
 from service.wire.hl7.message import Segment
 
 _WAVEFORMS = ("69121", "69122")
-_NUMERIC_TYPES = ("NM", "SN", "ST", "TX", "")
+_NUMERIC_TYPES = ("NM", "SN", "ST", "TX", "FT", "CQ", "")
+# Arrays and attachments. Any other type counts if a vital sign's row has a plain number under it.
+_BULK_TYPES = ("NA", "MA", "ED", "RP")
 # OBX-8. Such rows often have the status R all the same.
 _NOT_A_PATIENT = frozenset(["DEMO", "TEST"])
 _NOT_VALID = frozenset(["INV", "NAV", "QUES", "CAL", "NI", "OFF"])
@@ -23,6 +25,8 @@ _MOST_KINDS = 20_000
 _DIGITS = r"[+-]?(?:\d{1,30}(?:[.,]\d{0,340})?|[.,]\d{1,30})"
 # Beyond its scale a device sends the scale's end, which is taken, since it must alarm.
 _NUMBER = re.compile(rf"[<>]?=?\s*({_DIGITS}(?:[eE][+-]?\d{{1,3}})?)", re.ASCII)
+# As in 120/80 and 72%.
+_LEADING_NUMBER = re.compile(r"\d{1,4}(?!\d)", re.ASCII)
 # Dashes, stars, and the brackets and question marks of readings that the device doubts.
 _NO_NUMBER = re.compile(r"[-*?+_.\s]*|\(.*\)|\?.*|.*\?|nan|[+-]?inf|n/?a|null|none|off", re.IGNORECASE)
 _RANGE = re.compile(rf"({_DIGITS})\s*[-^_]\s*({_DIGITS})|>=?\s*({_DIGITS})|<=?\s*({_DIGITS})", re.ASCII)
@@ -60,18 +64,24 @@ def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, cloc
         stamp = row.text(14) if fields[14] else ""
         if stamp:
             parents[path] = stamp
-        if meaning is None:
+        if meaning is None or not (type_ in _NUMERIC_TYPES or _NUMBER.fullmatch(fields[5])):
             continue
         number, readable = _number(row, type_)
+        leading = None if readable or not valid else _LEADING_NUMBER.match(_value(row, type_))
         if isinstance(meaning, Unmapped):
             if meaning.variable:
                 found.faults.append(f"OBX-6: {meaning.reason}")
-            if meaning.variable or type_ == "NM" or number is not None:
+            if leading and meaning.look is Look.VITAL:
+                found.drop(meaning, float(leading[0]))
+            elif meaning.variable or type_ == "NM" or number is not None:
                 found.drop(meaning, number if valid else None)
             continue
         variable = meaning.variable
         if valid and not readable:
             found.faults.append(f"OBX-5: expected a number for {variable.name}")
+        if leading:
+            # It would otherwise pass for a channel that is not in use.
+            found.drop(_unreadable(row, variable.name), float(leading[0]))
         if parents and not stamp:
             stamp = _inherited(path, parents)
         time = clock.time((stamp, requested, sent), episodic=variable.block is None)
@@ -87,10 +97,18 @@ def _number(row: Segment, type_: str) -> tuple[float | None, bool]:
     text = row.fields[5]
     if text.isdecimal() and len(text) < 10 and text.isascii():
         return float(text), True
-    text = "".join(row.components(5, 4)) if type_ == "SN" else row.text(5)
-    if number := _NUMBER.fullmatch(text):
+    if number := _NUMBER.fullmatch(text := _value(row, type_)):
         return float(number[1].replace(",", ".")), True
     return None, _NO_NUMBER.fullmatch(text) is not None
+
+
+def _value(row: Segment, type_: str) -> str:
+    return "".join(row.components(5, 4)) if type_ == "SN" else row.text(5)
+
+
+def _unreadable(row: Segment, variable: str) -> Unmapped:
+    code, label, system = row.components(3, 3)
+    return Unmapped(system[:80], code[:60], label[:80], row.text(6)[:40], NOT_A_NUMBER, Look.VITAL, variable)
 
 
 def _inherited(path: str, parents: dict[str, str]) -> str:
@@ -115,14 +133,14 @@ def _learn(key: tuple[object, ...], row: Segment, codes: Codes) -> _Kind:
 
 def _describe(row: Segment, codes: Codes) -> _Kind:
     type_, flags, path = row.text(2).upper(), {flag.upper() for flag in row.repeated(8)}, _trimmed(row.text(4))
-    if type_ not in _NUMERIC_TYPES or flags & _NOT_A_PATIENT:
+    if type_ in _BULK_TYPES or flags & _NOT_A_PATIENT:
         return _Kind(None, type_, False, path)
     valid = not (flags & _NOT_VALID or row.text(11).upper() in _NO_RESULT)
     setting = not _SETTINGS.isdisjoint(method.upper() for method in row.repeated(17))
     site = " ".join(row.components(20, 2)).strip()
     meaning = codes.read(_codings(row, 3), _codings(row, 6)[0], (), site, setting)
     if not isinstance(meaning, Channel):
-        return _Kind(meaning, type_, valid, path)
+        return _Kind(meaning if type_ in _NUMERIC_TYPES else None, type_, valid, path)
     if meaning.variable.name.rpartition("_")[0] in PANELS:
         # The three pressures of a line share their channel in the tree.
         port, marks = path.rpartition(".")[0], [row.text(20)]

@@ -1,5 +1,6 @@
 """Codes, units, validity, times and sources, with no service."""
 
+import itertools
 from datetime import UTC
 from zoneinfo import ZoneInfo
 
@@ -250,3 +251,43 @@ def test_a_cuff_reading_that_every_message_repeats_counts_once(stamped):
 
     messages = [cuff(110, START)] * 100 + [cuff(95, START + 100)] * 5
     assert (selected("NIBP_S", messages), selected("NIBP_D", messages)) == ({"M": [110, 95]}, {"M": [60, 60]})
+
+
+def test_two_sensors_with_one_code_may_have_messages_of_their_own():
+    feed, found = Feed(), {}
+    for second, (value, port) in itertools.product(range(3), [(97, "1.1.1.1"), (70, "1.2.1.1")]):
+        readings = findings(oru("icu", at=START + second, rows=[obx("150456", value, sub=port)])).readings
+        for row in feed.rows("p1", "M", readings):
+            found.setdefault(row.source, []).append(row.raw["SpO2"])
+    assert found == {"M": [97] * 3, "M #2": [70] * 3}
+
+
+@pytest.mark.parametrize(("kind", "value"), [("FT", 70), ("CQ", "70^%"), ("CE", 70), ("NUM", "70.0")])
+def test_a_number_counts_under_any_type(kind, value):
+    assert values(obx(SPO2, value, kind=kind)) == {"SpO2": 70}
+
+
+def test_a_coded_value_is_no_number():
+    found = findings(oru("icu", rows=[obx(HR, "70^Sinus^99X", kind="CWE"), obx("1^Heart rhythm^99X", 7, kind="CE")]))
+    assert (found.readings, found.unmapped, found.faults) == ([], [], [])
+
+
+def test_masimo_set_is_no_setting():
+    assert values(obx("150456^SpO2 Masimo SET^MDC", 70)) == {"SpO2": 70}
+
+
+@pytest.mark.parametrize(
+    ("label", "value", "unit", "kind"),
+    [
+        ("SpO2", "70%", "", "ST"),
+        ("NIBP", "60/30(40)", "mmHg", "ST"),
+        ("Blood pressure", "^60^/^30", "mmHg", "SN"),
+        ("Resp rate (flow)", 50, "/min", "NM"),
+        ("Paw peak", 50, "cmH2O", "NM"),
+        ("MDC_ECG_HR", 30, "bpm", "NM"),
+        ("HF", 30, "Schl/min", "NM"),
+    ],
+)
+def test_a_vital_sign_that_is_not_read_is_shown(label, value, unit, kind):
+    found = findings(oru("icu", rows=[obx(f"5^{label}^99X", value, unit, kind=kind)]))
+    assert ([each.label for each in found.unwatched], len(found.unmapped)) == ([label], 1)
