@@ -17,6 +17,7 @@ from service.gateways.hl7 import acks, admissions, ages, alerts, limits
 from service.gateways.hl7.acks import Outcome
 from service.gateways.hl7.clock import Clock
 from service.gateways.hl7.placing import Placer
+from service.gateways.hl7.purposes import Purpose, purpose_of
 from service.gateways.hl7.subjects import Gateway, Group, Unusable, groups
 from service.gateways.hl7.unmapped import UnmappedCodes
 from service.gateways.identity.beds import Beds
@@ -146,32 +147,29 @@ class Intake:
             log.warning("HL7 from %s: %s", address, cause if cause.isprintable() else ascii(cause))
 
     async def _dispatch(self, parsed: Message, taken: Taken) -> None:
-        header, outcome = parsed.header, taken.outcome
-        kind, event = header.text(9).upper(), admissions.event_of(parsed)
-        gateway = Gateway(header, taken.peer.address, self._settings)
+        outcome, address = taken.outcome, taken.peer.address
+        gateway = Gateway(parsed.header, address, self._settings)
         clock = gateway.clock(taken.arrival, taken.peer.latest)
-        alert = kind == "ORU" and alerts.is_alert(parsed, event)
-        if kind not in ("ORU", "ADT", "ORA", "ACK"):
-            outcome.fail("R", acks.UNSUPPORTED, f"MSH-9: expected ORU, ADT or ORA, not {kind[:20]!r}")
-        elif header.text(11).upper() in ("D", "T"):
-            outcome.notes.append("ignored: MSH-11 marks this as demo or training data")
-            self.complain(taken.peer.address, outcome.notes[-1])
-        elif alert and alerts.is_echo(parsed, gateway):
-            outcome.notes.append("ignored: this is one of Quietward's own alarms")
-        elif alert or (kind == "ORU" and event in ("R01", "")):
+        purpose, note = purpose_of(parsed, gateway)
+        if purpose is Purpose.READINGS or purpose is Purpose.ALARM:
             for group in groups(parsed):
                 with outcome:
-                    await (self._alert if alert else self._observe)(group, gateway, clock, taken)
-        elif kind == "ADT" and event in admissions.EVENTS:
+                    await (self._alert if purpose is Purpose.ALARM else self._observe)(group, gateway, clock, taken)
+        elif purpose is Purpose.ADT:
             time = min(clock.time([gateway.sent]), taken.arrival)
             with outcome:
                 outcome.notes += await admissions.Admission(self._beds, parsed, gateway, time, self.movements).apply()
-        elif (kind, event) == ("ORA", "R41"):
+        elif purpose is Purpose.STATUS:
             with outcome:
                 outcome.notes.append(await take_status(self._engine, parsed))
         else:
-            # Monitors send much else on the same connection, and may stop if that is refused.
-            outcome.notes.append(f"ignored: {kind} {event[:20]} is not used")
+            self._placer.pass_over(parsed, gateway, address, note)
+            if purpose is Purpose.UNSUPPORTED:
+                outcome.fail("R", acks.UNSUPPORTED, note)
+            else:
+                outcome.notes.append(note)
+            if purpose is Purpose.DEMO:
+                self.complain(address, note)
 
     async def _observe(self, group: Group, gateway: Gateway, clock: Clock, taken: Taken) -> None:
         observed = await self._placer.place(group, gateway, clock, taken.peer.address)

@@ -10,6 +10,7 @@ from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, Placement
 from service.gateways.senders.register import Hear, Origin, Place
 from service.gateways.sources import Findings
+from service.wire.hl7.message import Message
 
 
 class Observed(NamedTuple):
@@ -41,6 +42,12 @@ class Placer:
         patient = placement.patient if placement and not placement.gone else None
         self._hear(origin, Place(claim.ward, claim.bed, patient), found)
         return Observed(found, claim, placement)
+
+    def pass_over(self, message: Message, gateway: Gateway, address: str, why: str) -> None:
+        """List the sender of a message that is not read, if it has rows: they may be all that a bed sends."""
+        if any(segment.name == "OBX" for segment in message.segments):
+            origin = origin_of(gateway, address)
+            self._hear(origin._replace(name=f"{origin.name} (not read)"), Place(None, None, None), Findings(), why)
 
 
 def origin_of(gateway: Gateway, address: str) -> Origin:

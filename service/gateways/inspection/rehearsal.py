@@ -7,8 +7,9 @@ from service.gateways import vscapture
 from service.gateways.codes import Codes
 from service.gateways.fhir import observations
 from service.gateways.fhir import placing as fhir
-from service.gateways.hl7 import admissions, ages, alerts
+from service.gateways.hl7 import admissions, ages
 from service.gateways.hl7 import placing as hl7
+from service.gateways.hl7.purposes import Purpose, purpose_of
 from service.gateways.hl7.subjects import Gateway, Unusable, groups
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.memory import MemoryCensus
@@ -76,13 +77,11 @@ class Rehearsal:
 
     async def _dispatch(self, parsed: Message) -> None:
         gateway, now = Gateway(parsed.header, self._address, self._settings), self._census.time
-        kind, event, clock = parsed.header.text(9).upper(), admissions.event_of(parsed), gateway.clock(now)
-        origin = hl7.origin_of(gateway, self._address)
-        if parsed.header.text(11).upper() in ("D", "T"):
-            self._hear(origin, _NOWHERE, Findings(), "ignored: MSH-11 marks this as demo or training data")
-        elif kind == "ORU" and alerts.is_alert(parsed, event):
+        clock, origin = gateway.clock(now), hl7.origin_of(gateway, self._address)
+        purpose, note = purpose_of(parsed, gateway)
+        if purpose is Purpose.ALARM:
             self._hear(origin._replace(name=f"{origin.name} (its own alarms)"), _NOWHERE, Findings())
-        elif kind == "ORU" and event in ("R01", ""):
+        elif purpose is Purpose.READINGS:
             for group in groups(parsed):
                 try:
                     observed = await self._hl7.place(group, gateway, clock, self._address)
@@ -90,15 +89,15 @@ class Rehearsal:
                     continue
                 if observed and observed.placement and (years := ages.years_of(group, now)) is not None:
                     await self._census.note_age(observed.claim.ward, observed.placement.patient, years)
-        elif kind == "ADT" and event in admissions.EVENTS:
+        elif purpose is Purpose.ADT:
             time = min(clock.time([gateway.sent]), now)
             try:
                 notes = await admissions.Admission(self._beds, parsed, gateway, time, self._movements).apply()
             except (Unusable, Refusal) as error:
                 notes = [str(error)]
             self._hear(origin._replace(name=f"{origin.name} (ADT)"), _NOWHERE, Findings(faults=notes))
-        elif kind != "ACK":
-            self._hear(origin, _NOWHERE, Findings(), f"{kind[:20]} {event[:20]} holds no readings")
+        elif note and parsed.header.text(9).upper() != "ACK":
+            self._hear(origin._replace(name=f"{origin.name} (not read)"), _NOWHERE, Findings(), note)
 
     def _entries(self, resource: Resource) -> list[observations.Entry]:
         return list(observations.entries(resource.body, self._codes, self._settings.max_batch_samples))

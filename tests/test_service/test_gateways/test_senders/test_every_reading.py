@@ -148,3 +148,14 @@ def test_admins_see_each_sender_and_what_would_mend_it(service, sender, ward):
     ]
     service.clock.seconds += 601
     assert heard() == []
+
+
+@pytest.mark.parametrize(("header", "cause"), [({"mode": "D"}, "demo"), ({"kind": "ORU^R30"}, "ORU R30 is not used")])
+def test_a_sender_whose_messages_are_accepted_and_not_read_is_listed(service, ward, sender, header, cause):
+    sender.send(oru(f"{ward.name}^^1", sender=ward.name, **header))
+
+    def listed():
+        return [each for each in service.http.get("/v1/senders").json()["senders"] if ward.name in each["name"]]
+
+    ((fault,),) = [each["faults"] for each in eventually(listed)]
+    assert cause in fault
