@@ -32,7 +32,7 @@ async def relay(engine: Engine, beds: Beds, claim: Claim, report: Report) -> tup
     if patient is None:
         reason = reason or _NOBODY
     else:
-        key, now = await _key(beds, claim.ward, report), engine.clock()
+        key, now = await _key(beds, claim, report), engine.clock()
         command = Command(lambda each: _apply(each, key, report, engine, now), admits=admits, at=now)
         try:
             result = await engine.command(claim.ward, patient, command, in_order=True)
@@ -57,18 +57,19 @@ async def relay(engine: Engine, beds: Beds, claim: Claim, report: Report) -> tup
     return entry, durable and logged
 
 
-async def _key(beds: Beds, ward: str, report: Report) -> str:
+async def _key(beds: Beds, claim: Claim, report: Report) -> str:
     """Later messages of an episode may have another code or none, so its id leads back to the first."""
     if report.id is None:
         return report.key
-    name = records.key("device-alarm", f"{report.device} {report.id}")
-    known = (await beds.census.get(ward, name)).decode()
-    if report.state != "active":
-        if known:
-            await beds.census.put(ward, name, b"", 1)
-        return known or report.key
-    await beds.census.put(ward, name, (known or report.key).encode(), _EPISODE_MS)
-    return known or report.key
+    # Devices of one make have one name, and each counts its own episodes.
+    name = records.key("device-alarm", f"{report.device} {claim.bed or claim.patient} {report.id}")
+    known = (await beds.census.get(claim.ward, name)).decode()
+    key = known if known and report.binding else report.key
+    if report.state == "active":
+        await beds.census.put(claim.ward, name, key.encode(), _EPISODE_MS)
+    elif key == known:
+        await beds.census.put(claim.ward, name, b"", 1)
+    return key
 
 
 def _apply(patient: WardPatient, key: str, report: Report, engine: Engine, now: int) -> str | None:

@@ -20,6 +20,7 @@ class Report:
 
     `source` is what the alarm is about, in the device's own terms. For a limit alarm on a variable of the catalogue,
     `variable` names it and `side` is the limit crossed. `id` is the device's name for the episode, if it has one.
+    It is `binding` if the message surely is about the episode first known by that id, whatever its own code.
     """
 
     device: str
@@ -33,6 +34,7 @@ class Report:
     variable: str | None = None
     side: Literal["low", "high"] | None = None
     id: str | None = None
+    binding: bool = False
 
     @property
     def key(self) -> str:

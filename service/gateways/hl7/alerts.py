@@ -74,7 +74,9 @@ def _report(request: Segment, rows: list[Segment], gateway: Gateway, codes: Code
     # The event comes first and a measured source second, after any rows that describe the device.
     event, measured = [*(row for row in rows if not _facet(row) and not _describes_device(row)), None, None][:2]
     said = {facet: row.text(5).upper() for facet, row in facets.items()}
-    state, episode = _state(said), request.text(29, 2) or request.text(29) or request.text(3) or None
+    state, parent = _state(said), request.text(29, 2) or request.text(29)
+    # Some devices put the same OBR-3 on all their alarms, so it overrules no event.
+    episode, binding = parent or request.text(3) or None, bool(parent) or event is None
     if event is None and not (state == "ended" and episode):
         raise Unusable("OBX: expected a row that says which alarm this is", Unusable.MISSING)
     event = event or Segment("OBX")
@@ -95,7 +97,8 @@ def _report(request: Segment, rows: list[Segment], gateway: Gateway, codes: Code
     time = min(clock.time([event.text(14), request.text(7), gateway.sent]), clock.arrival)
     about, name = f"{source[0] or source[1]} {event.text(18)}", variable.name if variable else None
     printable = "".join(filter(str.isprintable, text))[:_LONGEST_TEXT]
-    return Report(gateway.name, code[:60], printable, priority, kind, state, max(time, 0), about, name, side, episode)
+    details = (about, name, side, episode, binding)
+    return Report(gateway.name, code[:60], printable, priority, kind, state, max(time, 0), *details)
 
 
 def _facet(row: Segment) -> str | None:

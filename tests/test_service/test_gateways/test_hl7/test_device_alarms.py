@@ -17,15 +17,17 @@ SATURATION = f"NM|{SPO2}|1.1.0.1.2|71|262688^MDC_DIM_PERCENT^MDC"
 
 @pytest.fixture
 def alert(ward, sender):
-    """Sends PCD-04 about bed 1, and returns its ACK's note. `facets` replace those of a high alarm's start."""
+    """Sends PCD-04 about the bed `at`, and returns its ACK's note. `facets` replace those of a high alarm's start."""
 
-    def send(event=FIBRILLATION, source=None, patient="p1", first=68481, order="1", parent="", flags="", **facets):
+    def send(
+        event=FIBRILLATION, source=None, patient="p1", first=68481, order="1", parent="", flags="", at=1, **facets
+    ):
         facets = {"phase": "start", "state": "active", "inactivation": "", "priority": "PH", "kind": "SP"} | facets
         rows = ["|69965^MDC_DEV_MON_PHYSIO_MULTI_PARAM_MDS^MDC|1.0.0.0", event and f"{event}|||{flags}", source]
         rows += [f"ST|{first + n if n < 4 else 68485}||{text}" for n, text in enumerate(facets.values()) if text]
         time = stamp(sender.clock.seconds)
         request = f"OBR|1||{order}|196616^MDC_EVT_ALARM^MDC|||{time}{'|' * 22}{parent}"
-        segments = [msh("ORU^R40^ORU_R40", time), f"PID|||{patient}", f"PV1||I|{ward.name}^^1", request]
+        segments = [msh("ORU^R40^ORU_R40", time), f"PID|||{patient}", f"PV1||I|{ward.name}^^{at}", request]
         code, note = sender.ask("\r".join([*segments, *(f"OBX|1|{row}" for row in rows if row)]))
         assert code == "AA", note
         return note
@@ -193,3 +195,18 @@ def test_an_alarm_that_comes_before_the_beds_first_reading_stays_on(ward, sender
     alert(patient="p1" * moves)
     sender.play(6, bed("p1"))
     assert (census(ward), [(patient, on) for patient, *_, on in shown(ward)]) == ({"p1": "1"}, [("p1", True)])
+
+
+def test_alarms_that_share_an_order_number_neither_hide_nor_end_each_other(ward, alert):
+    alert(DISCONNECTION)
+    alert()
+    alert(DISCONNECTION, phase="end")
+    assert sorted((detail[:7], on) for _, _, detail, on in shown(ward)) == [("Patient", False), ("Ventric", True)]
+
+
+def test_each_bed_counts_its_own_episodes(ward, alert):
+    alert(parent="^7")
+    alert(DISCONNECTION, patient="p2", at=2, parent="^7")
+    for patient, at in (("p1", 1), ("p2", 2)):
+        alert(None, patient=patient, at=at, parent="^7", phase="end")
+    assert sorted((patient, on) for patient, _, _, on in shown(ward)) == [("p1", False), ("p2", False)]
