@@ -13,7 +13,6 @@ from service.gateways import codings as standard
 from service.gateways import likeness
 from service.gateways.codings import LOINC, MDC, SNOMED, Coding, Key
 
-NOT_A_NUMBER = "its value is not one number"
 _NO_UNIT = {"262656", "MDC_DIM_DIMLESS", "1", "UNITLESS", "NONE"}
 _AIRWAY_SCALES = [units.conversion(unit, Variable("P", "mmHg", (0, 1))) for unit in ("cmH2O", "mbar")]
 # Ranks beside those of the catalogue's own codes.
@@ -58,7 +57,7 @@ class Look(Enum):
 
 
 class Unmapped(NamedTuple):
-    """A kind of numeric row that reaches no variable. `variable` is the one that its unit or value keeps it from."""
+    """A kind of numeric row that reaches no variable. `variable` is the one that only its unit keeps it from."""
 
     system: str
     code: str

@@ -46,7 +46,7 @@ class Reading(NamedTuple):
 class Findings:
     """What a message holds for one patient.
 
-    `unwatched` are the unmapped rows that look like vital signs and have a value. `unknown` is set if there are any,
+    `unwatched` are the unread rows that look like vital signs and have a value. `unknown` is set if there are any,
     or rows that look like nothing. `faults` name the rows of known variables that could not be read.
     `zoneless` is set if the times do not state their offset from UTC.
     """

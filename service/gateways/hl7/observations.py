@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from service.gateways.codes import NOT_A_NUMBER, Channel, Codes, Look, Unmapped
+from service.gateways.codes import Channel, Codes, Look, Unmapped
 from service.gateways.codings import PANELS, Coding
 from service.gateways.hl7.clock import Clock
 from service.gateways.sources import Findings, Reading
@@ -81,7 +81,8 @@ def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, cloc
             found.faults.append(f"OBX-5: expected a number for {variable.name}")
         if leading:
             # It would otherwise pass for a channel that is not in use.
-            found.drop(_unreadable(row, variable.name), float(leading[0]))
+            found.unwatched.append(Unmapped("", "", variable.name, "", "not one number", Look.VITAL, variable.name))
+            found.unknown = True
         if parents and not stamp:
             stamp = _inherited(path, parents)
         time = clock.time((stamp, requested, sent), episodic=variable.block is None)
@@ -104,11 +105,6 @@ def _number(row: Segment, type_: str) -> tuple[float | None, bool]:
 
 def _value(row: Segment, type_: str) -> str:
     return "".join(row.components(5, 4)) if type_ == "SN" else row.text(5)
-
-
-def _unreadable(row: Segment, variable: str) -> Unmapped:
-    code, label, system = row.components(3, 3)
-    return Unmapped(system[:80], code[:60], label[:80], row.text(6)[:40], NOT_A_NUMBER, Look.VITAL, variable)
 
 
 def _inherited(path: str, parents: dict[str, str]) -> str:

@@ -7,7 +7,6 @@ import orjson
 
 from alarms import units
 from service.gateways import likeness
-from service.gateways.codes import NOT_A_NUMBER
 from service.settings import Settings
 from service.wire.documents import Document
 
@@ -53,7 +52,7 @@ def _codes(sender: Document, first: Document, settings: Settings) -> Iterator[st
     understood = any(bed["variables"] for bed in sender["beds"])
     wanted = [row for row in sender["dropped"] if row["vital"] or not (understood or row["ancillary"])]
     sharing = Counter((row["system"], row["code"]) for row in sender["dropped"])
-    for row in (row for row in wanted if row["reason"] != NOT_A_NUMBER):
+    for row in wanted:
         key = f"{row['system']}:{row['code']}" if row["system"] else row["code"]
         if row["label"] and (not row["code"] or ":" in row["code"] or sharing[row["system"], row["code"]] > 1):
             key = row["label"]

@@ -290,4 +290,4 @@ def test_masimo_set_is_no_setting():
 )
 def test_a_vital_sign_that_is_not_read_is_shown(label, value, unit, kind):
     found = findings(oru("icu", rows=[obx(f"5^{label}^99X", value, unit, kind=kind)]))
-    assert ([each.label for each in found.unwatched], len(found.unmapped)) == ([label], 1)
+    assert ([each.label for each in found.unwatched], found.unknown) == ([label], True)
