@@ -28,6 +28,7 @@ def test_the_service_is_killed_and_restarted_under_the_open_page(store, screen):
 
         # While the page can hear nothing, another replica discharges the patient and admits a new one.
         with ThreadService(store.url) as other:
+            other.clock.seconds = time.time()  # or the patient would seem to have sent nothing for months
             other.ward("icu").request("DELETE", "/patients/p1").raise_for_status()
             other.ward("icu").request("PUT", "/patients/p2", {"bed": "Bed 2"}).raise_for_status()
         service.start()
