@@ -7,8 +7,8 @@ so any replica can run it at any time, and running it twice changes nothing.
 2. A call rings for everyone in the steps that it has reached, but for those who have declined or are offline.
 3. It moves to the next step when the time is up, or at once if nobody in the present step has it.
 4. When the last step's time is up, or nobody has it at all, it is unanswered. It is then repeated three times.
-5. When an alarm sounds again, all who were called are called again. That never delays the next step, or an alarm that
-   kept worsening would stay with the first person for ever.
+5. When an alarm sounds again, every step so far is called again, from the first. That never delays the next step, or an
+   alarm that kept worsening would stay with the first person for ever.
 6. It ends when it has no alarm left: accepted if one was acknowledged, or else paused or withdrawn.
 """
 
@@ -84,12 +84,22 @@ def _is_audible(alarm: Document, now: int) -> bool:
 
 
 def _sounds_again(before: list[Document], after: list[Document]) -> bool:
-    """Whether an alarm has sounded again, or a new one is more urgent than those that were still on."""
+    """Whether an alarm has sounded again, or a new one says something that those still on did not."""
     counts = {alarm["id"]: soundings(alarm) for alarm in before}
-    loudest = max((rank(alarm) for alarm in before if alarm["cleared_at"] is None), default=-1)
-    return any(
-        soundings(alarm) > counts[alarm["id"]] if alarm["id"] in counts else rank(alarm) > loudest for alarm in after
-    )
+    ongoing = [alarm for alarm in before if alarm["cleared_at"] is None]
+
+    def is_news(alarm: Document) -> bool:
+        # One that was acknowledged has left the call, and comes back with a count above 1.
+        if soundings(alarm) > counts.get(alarm["id"], 1):
+            return True
+        return alarm["id"] not in counts and not any(_covers(each, alarm) for each in ongoing)
+
+    return any(map(is_news, after))
+
+
+def _covers(called: Document, new: Document) -> bool:
+    """Whether a call for one alarm stands for another of its block, as a low mean pressure for a low systolic."""
+    return rank(called) > rank(new) or (rank(called) == rank(new) and called["condition"] == new["condition"])
 
 
 class _Chain:

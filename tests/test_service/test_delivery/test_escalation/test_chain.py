@@ -22,12 +22,12 @@ class Ward:
         self.phones, self.destinations = {"Ana", "Ben", "Cy"}, {"pager"}
         self.now, self.alarms, self.calls, self.audit, self.pages, self.ended = 0, {}, {}, [], [], []
 
-    def sound(self, variable="SpO2", priority="high", patient="p1", key=None):
+    def sound(self, variable="SpO2", priority="high", patient="p1", key=None, condition=Condition.LOW):
         """Raise an alarm, or have it sound again."""
         key, ms = key or variable, self.now * 1000
         count = self.alarms[key].soundings + 1 if key in self.alarms else 1
         self.alarms[key] = Alarm(
-            key, patient, variable, Condition.LOW, Priority(priority), Source.RAW, 1, 2, ms, ms, soundings=count
+            key, patient, variable, condition, Priority(priority), Source.RAW, 1, 2, ms, ms, soundings=count
         )
         return self.after(0)
 
@@ -114,6 +114,31 @@ def test_an_alarm_that_keeps_sounding_again_still_moves_up():
         ward.sound()
         ringing = ward.after(10)
     assert (ringing, ward.call.rings) == ("Ana Ben Cy", 6)
+
+
+@pytest.mark.parametrize("waited", [10, 40, 300])
+def test_sounding_again_calls_every_step_so_far_from_the_first_and_puts_none_off(waited):
+    ward = Ward(NURSE, PAGER, EVERYONE)
+    ward.sound()
+    ringing, due, ward.audit = ward.after(waited), ward.call.next_at, []
+    assert ward.sound() == ringing and ward.call.next_at == (due or (waited + 30) * 1000)
+    assert {name for _, action, name in ward.audit if action == "called"} == set(ward.call.called)
+
+
+def test_an_accepted_alarm_that_sounds_again_starts_its_blocks_call_again():
+    ward = Ward()
+    ward.sound("ABP_S")
+    ward.acknowledge("ABP_S")
+    ward.sound("ABP_M")
+    assert ward.decline("Ana") == "Ben"
+    assert ward.sound("ABP_S") == "Ana Ben"
+
+
+def test_declining_one_condition_does_not_decline_another_of_the_block():
+    ward = Ward()
+    ward.sound("ABP_S", "medium", condition=Condition.SENSOR_FAULT)
+    assert ward.decline("Ana") == "Ben"
+    assert ward.sound("ABP_M", "medium") == "Ana Ben"
 
 
 def test_a_rise_in_priority_calls_again_who_declined_and_shortens_the_wait():
