@@ -6,10 +6,12 @@ the engine's, since they are about connections.
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 from time import monotonic
+from typing import NamedTuple
 
 from prometheus_client import Gauge
 
@@ -31,27 +33,40 @@ _HEARD = Script("delivery/heard")
 _UNHEARD = keys.SITE + "unheard"
 # Several checks fit in the grace period, so that one that is late raises no alarm.
 _CHECKS_IN_GRACE = 8
-_DETAIL = "no station, phone, destination or program is receiving its alarms"
+_DETAIL = "its alarms reach no station with its sound on, and no phone, destination or program"
+
+
+class Reach(NamedTuple):
+    """Whether a phone on this replica listens to a ward, and the destinations that do not although they are up."""
+
+    phone: bool = False
+    unreached: Set[str] = frozenset()
 
 
 @dataclass(slots=True)
 class _Watch:
-    """This replica's watch on a ward: when it began, when its next check is due, and the last poll that it counted."""
+    """This replica's watch on a ward: when it began, when its next check is due, and when it made the last."""
 
     since: float
     due: float = 0
-    polled_at: int = 0
+    checked_at: float = 0
 
 
 class Listening:
     """`unheard` has the wards that nobody listens to, and since when."""
 
-    def __init__(self, engine: Engine, has_phone: Callable[[str], bool]) -> None:
-        self._engine, self._has_phone = engine, has_phone
+    def __init__(self, engine: Engine, reach: Callable[[str], Reach]) -> None:
+        self._engine, self._reach = engine, reach
+        self._heard_until: dict[str, float] = {}
         self._watches: dict[str, _Watch] = {}
         self.unheard: dict[str, int] = {}
         text = "Wards that have patients, and nobody listening to their alarms."
         Gauge("quietward_unheard_wards", text, registry=engine.metrics.registry).set_function(lambda: len(self.unheard))
+
+    def hear(self, ward: str, seconds: float = 0) -> None:
+        """Count a listener who has just polled, or who has promised to sound for this long."""
+        if ward in self._engine.wards:
+            self._heard_until[ward] = max(self._heard_until.get(ward, -inf), monotonic() + seconds)
 
     def documents(self) -> list[Document]:
         return [{"ward": ward, "since": times.text(since)} for ward, since in sorted(self.unheard.items())]
@@ -73,11 +88,12 @@ class Listening:
             raise StoreAway("listeners on other replicas cannot be known")
         engine, name, grace = self._engine, ward.name, self._engine.settings.listen_grace_seconds
         watch = self._watches.setdefault(name, _Watch(monotonic()))
-        heard = bool(ward.hub.listeners or ward.polled_at != watch.polled_at or self._has_phone(name))
+        reach = self._reach(name)
+        heard = bool(ward.hub.listeners or reach.phone or self._heard_until.get(name, -inf) >= watch.checked_at)
         if monotonic() < watch.due and not (heard and name in self.unheard):
             return
-        watch.due, watch.polled_at = monotonic() + grace / _CHECKS_IN_GRACE, ward.polled_at
-        destinations = [each.name for each in engine.settings.destinations if each.covers(name)]
+        watch.due, watch.checked_at = monotonic() + grace / _CHECKS_IN_GRACE, monotonic()
+        destinations = {each.name for each in engine.settings.destinations if each.covers(name)} - reach.unreached
         silent_ms, ringing = await engine.store.run(_HEARD, name, int(heard), *destinations)
         now, condition = engine.clock(), Condition.NOBODY_LISTENING
         if silent_ms < grace * 1000:

@@ -52,6 +52,11 @@ class Call:
         return self.alarms[0]
 
     @property
+    def holders(self) -> set[str]:
+        """The people and destinations that have it now."""
+        return {*self.ringing, *self.paged} - {*self.declined, *self.skipped}
+
+    @property
     def seconds(self) -> float | None:
         """How long it took to be accepted."""
         accepted_at = self.ended_at if self.outcome == "accepted" else None

@@ -32,7 +32,7 @@ class Scene:
     """A ward at one instant.
 
     `alarms` has those that are shown, and those of open calls that no longer are. `phones` and `destinations` name the
-    people and systems that can be reached.
+    people and systems that a step waits for, and `unreachable` the destinations that are down or no longer configured.
     """
 
     roster: Roster
@@ -40,6 +40,7 @@ class Scene:
     phones: Set[str]
     destinations: Set[str]
     catalogue: Catalogue
+    unreachable: Set[str] = frozenset()
 
 
 class Page(NamedTuple):
@@ -179,17 +180,23 @@ class _Chain:
         """Call everyone in these steps who does not have the call yet."""
         scene, call = self._scene, self._call
         people: dict[str, int] = {}
+        absent: dict[str, int] = {}
         for index, step in steps.items():
             if step.to is Recipient.DESTINATION and step.name:
                 self._page(step.name, index)
+                if step.name in scene.unreachable:
+                    absent.setdefault(step.name, index)
             for name in sorted(scene.roster.people(step, call.lead, scene.phones) - set(call.declined)):
                 people.setdefault(name, index)
         for name, index in people.items():
-            if name in scene.phones and name not in call.ringing:
+            if name not in scene.phones:
+                absent[name] = index
+            elif name not in call.ringing:
                 self._note("called", to=name, step=index)
-            elif name not in scene.phones and name not in call.skipped:
+        for name, index in absent.items():
+            if name not in call.skipped:
                 self._note("skipped", to=name, step=index)
-        call.ringing, call.skipped = sorted(people.keys() & scene.phones), sorted(people.keys() - scene.phones)
+        call.ringing, call.skipped = sorted(people.keys() & scene.phones), sorted(absent)
         call.called = sorted({*call.called, *call.ringing, *call.paged})
         call.ever_skipped = sorted({*call.ever_skipped, *call.skipped})
 

@@ -5,8 +5,9 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from time import monotonic
 
+from service.delivery.escalation.roster import Recipient
 from service.delivery.escalation.switchboard import Switchboard
-from service.delivery.listening import Listening
+from service.delivery.listening import Listening, Reach
 from service.delivery.tasks import cancel_all
 from service.engine.core import Engine
 from service.engine.runtime import essential
@@ -24,7 +25,7 @@ class Exchange:
         self._engine, self._started_at = engine, monotonic()
         self._boards: dict[str, Switchboard] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self.listening = Listening(engine, self._has_phone)
+        self.listening = Listening(engine, self._reach)
         for outcome in ("accepted", "withdrawn", "paused"):
             engine.metrics.calls.labels(outcome)
 
@@ -65,8 +66,14 @@ class Exchange:
                 del self._boards[ward]
                 await cancel_all([self._tasks.pop(ward)])
 
-    def _has_phone(self, ward: str) -> bool:
-        return ward in self._boards and self._boards[ward].has_phone
+    def _reach(self, ward: str) -> Reach:
+        """Phones and steps hear only the calls that come to them, so none listens while a call is with nobody."""
+        if (board := self._boards.get(ward)) is None:
+            return Reach()
+        # Not the ward's own calls, or that of `nobody_listening` would keep it on.
+        if any(call.lead["patient"] and not call.holders for call in board.calls.values()):
+            return Reach(unreached=board.roster.named(Recipient.DESTINATION))
+        return Reach(board.has_phone)
 
 
 @asynccontextmanager

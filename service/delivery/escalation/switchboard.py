@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from time import monotonic
 
@@ -14,7 +14,7 @@ from service.delivery.escalation import chain
 from service.delivery.escalation.calls import Call, rank, soundings
 from service.delivery.escalation.chain import Progress, Scene
 from service.delivery.escalation.ledger import Ledger, Record, audit_entry
-from service.delivery.escalation.roster import Roster
+from service.delivery.escalation.roster import Recipient, Roster
 from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.engine.jobs import Result
@@ -181,7 +181,7 @@ class Switchboard:
         if edit:
             roster = edit[0](roster)
             record.audit.append(edit[1])
-        scene = self._scene(roster, read.alarms, read.phones, self.destinations - read.failing)
+        scene = self._scene(roster, read.alarms, read.phones, read.failing)
         progress = chain.advance(calls, scene, now, decline)
         self._log(progress, record)
         if not await self._ledger.write(read, roster, progress.calls, record, now):
@@ -196,7 +196,8 @@ class Switchboard:
         """Only this replica's phones are known to be online. Destinations are sent everything, so none holds a step."""
         now = self.engine.clock()
         self.roster, self.phones = self.roster.at(now), self._own_phones()
-        progress = chain.advance(self.calls, self._scene(self.roster, self._held(), self.phones, set()), now, decline)
+        scene = replace(self._scene(self.roster, self._held(), self.phones, set()), destinations=set())
+        progress = chain.advance(self.calls, scene, now, decline)
         self.calls, self._settled_at = progress.calls, monotonic() + _SETTLING_SECONDS
         self._unsaved = self._unsaved or Record()
         if len(self._unsaved.audit) < _MOST_UNSAVED:
@@ -216,8 +217,9 @@ class Switchboard:
         ended = self._unsaved.ended if self._unsaved else {}
         return {group: call for group, call in stored.items() if _position(call) not in ended} | self.calls
 
-    def _scene(self, roster: Roster, alarms: list[Document], phones: set[str], destinations: set[str]) -> Scene:
-        return Scene(roster, alarms, phones, destinations, self.engine.settings.site.catalogue)
+    def _scene(self, roster: Roster, alarms: list[Document], phones: set[str], failing: set[str]) -> Scene:
+        up, catalogue = self.destinations - failing, self.engine.settings.site.catalogue
+        return Scene(roster, alarms, phones, up, catalogue, roster.named(Recipient.DESTINATION) - up)
 
     def _log(self, progress: Progress, record: Record) -> None:
         record.audit += progress.audit

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from tests.services import ThreadService, eventually, samples
-from tests.test_service.test_delivery.phones import Phone, ring
+from tests.test_service.test_delivery.phones import Phone, assign, ring, set_policy, trail
 from tests.test_service.test_delivery.receivers import WebhookReceiver
 
 
@@ -46,6 +46,34 @@ def test_other_wards_and_the_metrics_show_it_until_somebody_listens(store):
         assert "quietward_unheard_wards 1.0" in service.http.get("/metrics").text
         with ward.socket("/alarms/stream"):
             eventually(lambda: not station.state["unheard"]["wards"] and logged(ward)[0]["cleared_at"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("last_step", ["nurse", "destination"])
+def test_phones_and_steps_are_no_listeners_while_a_call_is_with_nobody(store, last_step):
+    with (
+        WebhookReceiver() as pager,
+        ThreadService(store.url, listen_grace_seconds=1, destinations=[pager.destination()]) as service,
+        Phone(ward := service.ward("icu"), "Ana") as ana,
+    ):
+        step = {"to": "destination", "name": "pager", "seconds": {"high" if last_step == "destination" else "low": 5}}
+        set_policy(ward, {"to": "nurse"}, step)
+        ring(ward, "p1")
+        if last_step == "destination":
+            call = eventually(lambda: list(pager.taken))[0]["data"]["call"]
+            ward.request("POST", f"/calls/{call}/decline", {"by": "pager"}).raise_for_status()
+        eventually(lambda: unheard(service) == ["icu"])
+        assign(ward, "p1")
+        eventually(lambda: ana.calls() and not unheard(service))
+
+
+def test_a_step_whose_destination_was_removed_is_skipped_and_says_so(store):
+    with WebhookReceiver() as pager, ThreadService(store.url, destinations=[pager.destination()]) as service:
+        set_policy(service.ward("icu"), {"to": "destination", "name": "pager"})
+    with ThreadService(store.url) as service:
+        ring(ward := service.ward("icu"), "p1")
+        (call,) = ward.get("/calls")["calls"]
+        assert call["skipped"] == ["pager"] and call["unanswered"] and ("skipped", "pager") in trail(ward)
 
 
 @pytest.mark.slow

@@ -102,7 +102,7 @@ class Call(BaseModel):
     paged: list[str] = Field(description="The destinations that it has been sent to.")
     called: list[str] = Field(description="All who have had it.")
     declined: list[str]
-    skipped: list[str] = Field(description="The people whose phones were offline.")
+    skipped: list[str] = Field(description="The people whose phones were offline, and destinations that were down.")
     escalated: bool = Field(description="Whether it has gone past its first step.")
     unanswered: bool = Field(description="Whether every step has been tried in vain.")
     ended_at: Time | None

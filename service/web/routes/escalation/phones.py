@@ -12,6 +12,7 @@ from service.access import invitations
 from service.access.sessions import person_of
 from service.delivery.escalation.ledger import audit
 from service.delivery.escalation.stream import call_messages, phones_document
+from service.delivery.escalation.switchboard import PHONE_SECONDS
 from service.web.guards import policy
 from service.web.guards.keyring import Keyring
 from service.web.problems import json_response
@@ -86,8 +87,11 @@ async def call_stream(
 
     async def read() -> None:
         while (message := await socket.receive())["type"] == "websocket.receive":
-            if person and (kind := _kind(message.get("text") or "")) in ("alive", "away"):
+            kind = _kind(message.get("text") or "")
+            if person and kind in ("alive", "away"):
                 await board.mark_phone(person, connection, online=kind == "alive")
+            elif kind == "sounding" and not person:
+                exchange.listening.hear(board.ward, PHONE_SECONDS)
 
     await socket.accept()
     try:
@@ -98,7 +102,7 @@ async def call_stream(
 
 
 def _kind(text: str) -> object:
-    """The type of a phone's message, or None if it has none."""
+    """The type of a screen's message, or None if it has none."""
     try:
         return orjson.loads(text[:_LONGEST_MESSAGE])["type"]
     except (ValueError, TypeError, KeyError):

@@ -190,3 +190,17 @@ def test_a_station_sounds_for_a_ward_that_only_a_locked_phone_has_open(store, ne
         expect(notice).to_be_visible()
         phone.lock(False)
         expect(notice).to_be_hidden()
+
+
+def test_a_station_is_no_listener_while_its_sound_is_blocked(store, screen):
+    with ThreadService(store.url, listen_grace_seconds=2) as service:
+        service.ward("icu").play(5)
+        screen.open(service, ward="icu")
+        expect(screen.lines).to_contain_text("Nobody is listening")
+        screen.page.wait_for_timeout(2000)
+        expect(screen.lines).to_have_count(1)
+        screen.allow_sound()
+        screen.lock(True)  # a station sounds from a hidden tab
+        expect(screen.lines).to_have_count(0)
+        screen.page.wait_for_timeout(9000)
+        assert len(service.ward("icu").get("/alarms/log")["alarms"]) == 1

@@ -1,4 +1,4 @@
-// Who has which beds, and who is being called. On a phone this stream is also how the service knows that it can ring.
+// Who has which beds, and who is being called. This stream is also how the service knows that a screen can ring.
 
 import { wardPath } from "./api.js";
 import { listed } from "./format.js";
@@ -48,11 +48,12 @@ export class Calls {
     if (this.#declared !== this.app.canRing()) this.#declare();
   }
 
-  /** A phone that could not sound says so, and its calls go to the next person at once. */
+  /** A phone that could not sound says so, and its calls go to the next person. Such a station is no listener. */
   #declare() {
-    if (!this.person || !this.link.synchronised) return;
+    if (!this.link.synchronised) return;
     this.#declared = this.app.canRing();
-    this.link.send({ type: this.#declared ? "alive" : "away" });
+    if (this.person) this.link.send({ type: this.#declared ? "alive" : "away" });
+    else if (this.#declared) this.link.send({ type: "sounding" });
   }
 
   #receive({ type, calls, call, wards, assignments, phones, policy }) {
@@ -65,16 +66,22 @@ export class Calls {
   }
 }
 
+/** The people and destinations that have a call now. */
+function holdersOf({ ringing, paged, declined, skipped }) {
+  return [...ringing, ...paged].filter((name) => !declined.includes(name) && !skipped.includes(name));
+}
+
 /** Who is being called, in a word or two. */
-export function whoIsCalled({ unanswered, to, ringing, paged }) {
-  if (unanswered) return "No answer";
-  if (to === "everyone" && ringing.length > 1) return "Everyone";
-  return [...ringing, ...paged].join(", ");
+export function whoIsCalled(call) {
+  if (call.unanswered) return "No answer";
+  if (call.to === "everyone" && call.ringing.length > 1) return "Everyone";
+  return holdersOf(call).join(", ");
 }
 
 /** How a call stands, in sentences. */
-export function progressOf({ unanswered, ringing, paged, declined, skipped }) {
-  const called = [...ringing, ...paged];
+export function progressOf(call) {
+  const { unanswered, declined, skipped } = call;
+  const called = holdersOf(call);
   const sentences = [
     unanswered && "Nobody has answered.",
     called.length ? `Calling ${listed(called)}.` : "No phone is ringing.",

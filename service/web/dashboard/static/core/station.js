@@ -30,8 +30,8 @@ export class Station {
   constructor(ward, person, app) {
     Object.assign(this, { ward, person, changed: app.changed });
     const open = (path, opening) => new Link(path, opening, (message) => this.#receive(message), app.dropped);
-    // A phone sounds only its own calls, so it must not pass for a station that hears the whole ward.
-    this.alarmLink = open(this.path("alarms", "stream") + (person ? "?silent=true" : ""), "snapshot");
+    // An open socket is no proof of a sound, as the page may be blocked or frozen. `Calls` says when there would be one.
+    this.alarmLink = open(`${this.path("alarms", "stream")}?silent=true`, "snapshot");
     this.signalLink = open(this.path("signals", "stream"), "census");
     this.calls = new Calls(ward, person, app);
   }

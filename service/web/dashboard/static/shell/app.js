@@ -140,9 +140,10 @@ export class App {
     this.changed();
   }
 
-  /** Whether a call would be heard and seen on this phone. */
+  /** Whether an alarm would be heard here. A station sounds from a hidden tab too, which a phone does not. */
   canRing() {
-    return this.canSound() && !document.hidden && !this.#crashed;
+    const reached = this.person ? !document.hidden : this.station?.alarmLink.lost === false;
+    return reached && this.canSound() && !this.#crashed;
   }
 
   // A browser is not told why a socket was refused, so after each drop the session is asked for.
