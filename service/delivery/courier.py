@@ -169,7 +169,9 @@ class Courier:
         if stored and retry is None:
             await self._abandon(claim.notice, failure)
         await queues.settle(claim, retry or Outcome.DROPPED)
-        down = retry and max(now, retry.rest_until) - retry.trouble.since >= self._destination.down_seconds * 1000
+        # A wait that the receiver has asked for counts at once, as no attempt will fail meanwhile to say so.
+        until = retry.at if retry and failure.retry_after_ms else now
+        down = retry and until - retry.trouble.since >= self._destination.down_seconds * 1000
         # Again now and then, as another replica may have cleared it.
         if stored and down and (self._rung_at is None or now - self._rung_at >= _RING_MS):
             self._rung_at = now
@@ -191,7 +193,10 @@ class Courier:
             # With no alarm, or two destinations could keep each other ringing for ever.
             await self._engine.command(self._ward, "", Command(lambda _: None, audit, admits=True))
         else:
-            await self._ring(f"an alarm was refused, and is not sent again: {failure}", audit)
+            # A high one stays until it is seen. Otherwise the next event to get through would take it away at once.
+            priority = Priority.HIGH if notice.urgency == 1 else Priority.MEDIUM
+            place = alarm["bed"] or alarm["patient"] or "the ward"
+            await self._ring(f"an alarm of {place} was refused, and is not sent again: {failure}", audit, priority)
         log.error("ward %r: destination %s refuses event %s: %s", self._ward, self._name, notice.cursor, failure)
 
     async def _report_fault(self) -> None:
@@ -200,12 +205,13 @@ class Courier:
         with suppress(Exception):
             await self._ring("alarms are not getting through: an internal error, which is logged")
 
-    async def _ring(self, detail: str, audit: Document | None = None) -> None:
+    async def _ring(self, detail: str, audit: Document | None = None, priority: Priority = Priority.MEDIUM) -> None:
         now = self._engine.clock()
 
         def ring(own: Patient) -> None:
-            if not own.board.ongoing(self._name, Condition.DESTINATION_DOWN):
-                own.board.ring(self._name, Condition.DESTINATION_DOWN, Priority.MEDIUM, now, now, detail=detail)
+            ongoing = own.board.ongoing(self._name, Condition.DESTINATION_DOWN)
+            if not ongoing or ongoing.priority.rank < priority.rank:
+                own.board.ring(self._name, Condition.DESTINATION_DOWN, priority, now, now, detail=detail)
 
         # The mark comes first, so that there is never an alarm that nobody knows to clear.
         await outbox.mark(self._engine.store, self._ward, self._name, failing=True)

@@ -66,18 +66,34 @@ def test_a_destination_that_is_down_rings_holds_up_no_other_and_catches_up(store
 
 
 @pytest.mark.parametrize("status", [422, 500])
-def test_a_message_that_is_refused_for_good_is_recorded_and_passed_over(store, status):
+def test_a_message_that_is_refused_for_good_is_passed_over_and_said_until_seen(store, status):
     with (
         WebhookReceiver(lambda message: status if message["data"]["alarm"]["patient"] == "bad" else 204) as pager,
         ThreadService(store.url, destinations=[pager.destination(give_up_seconds=0.1)]) as service,
     ):
         ward = service.ward("icu")
         ring(ward, "bad")
-        assert "refused" in eventually(lambda: down(ward))[0]["detail"]
+        assert "an alarm of bad was refused" in eventually(lambda: down(ward))[0]["detail"]
         ring(ward, "good")
-        eventually(lambda: pager.events() == raised("good") and not down(ward))
+        eventually(lambda: pager.events() == raised("good") and down(ward)[0]["cleared_at"])
         (entry,) = ward.get("/audit")["entries"]
+        ward.request("POST", f"/alarms/{down(ward)[0]['id']}/acknowledge").raise_for_status()
+        assert not down(ward)
     assert (entry["action"], entry["by"], entry["patient"]) == ("undelivered", "pager", "bad")
+
+
+def test_a_long_wait_that_is_asked_for_one_alarm_rings_at_once(store):
+    def answer(message):
+        if message["data"]["alarm"]["patient"] != "put off":
+            return 204
+        return (429, {"Retry-After": "300"}) if pager.taken else 503
+
+    with WebhookReceiver(answer) as pager, ThreadService(store.url, destinations=[pager.destination()]) as service:
+        ward = service.ward("icu")
+        ring(ward, "put off")
+        eventually(lambda: len(pager.seen) > 1)
+        ring(ward, "p2")
+        assert "429" in eventually(lambda: down(ward), 20)[0]["detail"]
 
 
 def test_the_alarm_clears_when_its_destination_is_removed(store):

@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import threading
 
 import hl7
 import pytest
@@ -11,7 +12,7 @@ from service.delivery import pcd04
 from service.delivery.notice import Notice
 from service.wire.documents import alarm_document
 from tests.services import ThreadService, eventually, free_port
-from tests.test_service.test_delivery.phones import recover, set_policy, trail
+from tests.test_service.test_delivery.phones import recover, ring, set_policy, trail
 from tests.test_service.test_delivery.receivers import MllpReceiver
 
 LOW = {"SpO2": 70}
@@ -93,6 +94,22 @@ def test_the_connection_goes_to_the_most_urgent_of_those_who_wait():
         return order
 
     assert asyncio.run(run()) == [3, 1, 2, 2, 3]
+
+
+@pytest.mark.slow
+def test_a_message_that_hangs_holds_up_a_high_priority_for_one_timeout_and_then_rings(store):
+    over = threading.Event()
+    with (
+        MllpReceiver(lambda message: over.wait(60) and "AR" if "|hangs" in str(message) else "AA") as manager,
+        ThreadService(store.url, destinations=[manager.destination(timeout_seconds=3, down_seconds=0)]) as service,
+    ):
+        ward = service.ward("icu")
+        ring(ward, "hangs")
+        eventually(lambda: manager.seen)
+        ring(ward, "p2")
+        eventually(lambda: manager.taken and any(each["condition"] == "destination_down" for each in ward.alarms()))
+        over.set()
+    assert [each["PID.3"] for each in manager.seen[:2]] == ["hangs", "p2"]
 
 
 def report(port, page, status):
