@@ -39,7 +39,7 @@ export class Call {
   #reading = h("strong.call-reading");
   #device = h("span.tag", {}, "Device");
   #reason = h("span");
-  #trend = new Trend();
+  trend = new Trend();
   #standing = h("p.call-standing");
   #decline = button("close", "Decline", () => this.#answer("decline", {}));
   #accept = button("check", "Accept", () => this.#answer("accept", { seen: this.#seen }));
@@ -51,7 +51,7 @@ export class Call {
     {},
     this.#head,
     h("p.call-cause", {}, this.#reading, this.#device, this.#reason),
-    this.#trend.element,
+    this.trend.element,
     this.#standing,
     this.#answers,
   );
@@ -81,7 +81,7 @@ export class Call {
     setText(this.#reading, presentReading(line, bed));
     show(this.#device, line.lead.source === "device");
     setText(this.#reason, joined(reasonOf(line.lead), line.ended && "it stays until someone has seen it"));
-    this.#trend.update(bed, line.lead.variable);
+    this.trend.update(bed, line.lead.variable);
     setText(this.#standing, standing(call, station));
     this.#settling.update(position, call.alarms);
     show(this.#answers, this.app.mayAcknowledge);

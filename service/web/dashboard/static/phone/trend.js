@@ -3,7 +3,7 @@
 import { Plot } from "../bed/plot.js";
 import { SLOT, SLOTS } from "../core/bed.js";
 import { shortName } from "../core/catalogue.js";
-import { now, SECOND } from "../core/clock.js";
+import { now, SECOND, Stopwatch } from "../core/clock.js";
 import { h, setAttribute, setText, show } from "../core/dom.js";
 
 /** A signal's slots as a trace. Each gives two points, so that both of its raw extremes are drawn. */
@@ -22,16 +22,31 @@ function traceOf(signal) {
 
 export class Trend {
   #canvas = h("canvas", { role: "img" });
-  #caption = h("figcaption");
+  #caption = h("figcaption", {}, "Last 10 minutes");
+  #bed = null;
+  #name = null;
+  #key = null;
   #drawn = null;
   element = h("figure.trend", {}, this.#canvas, this.#caption);
 
+  /** How long ago it was due to be drawn, which is negative if it is not. */
+  get overdue() {
+    return this.element.hidden ? -1 : (this.#drawn?.elapsed ?? Infinity) - SECOND;
+  }
+
+  /** Makes room for the chart. That is left to `draw`, so that the frame which shows a call does not wait for it. */
   update(bed, name) {
-    const signal = bed?.signals.get(name);
-    show(this.element, signal);
-    const key = `${name} ${bed?.backfills} ${Math.floor(now() / SECOND)} ${innerWidth}`;
-    if (!signal || key === this.#drawn) return;
-    this.#drawn = key;
+    [this.#bed, this.#name] = [bed, name];
+    show(this.element, bed?.signals.has(name));
+    const key = `${name} ${bed?.backfills} ${innerWidth}`;
+    if (key !== this.#key) [this.#key, this.#drawn] = [key, null];
+  }
+
+  draw() {
+    const [bed, name] = [this.#bed, this.#name];
+    const signal = bed.signals.get(name);
+    this.#drawn = new Stopwatch();
+    if (!signal) return;
     const caption = `${shortName(name)}, last 10 minutes`;
     setText(this.#caption, caption);
     setAttribute(this.#canvas, "aria-label", caption);

@@ -60,6 +60,12 @@ export class PhoneView {
     show(this.#none, calls.link.synchronised && station.signalLink.synchronised && !own.length && !backed.length);
   }
 
+  /** One chart a tick, so that a new call never waits behind a list of them. */
+  tick() {
+    const due = [...this.#calls.parts.values()].map((call) => call.trend).filter((trend) => trend.overdue >= 0);
+    if (due.length) due.reduce((a, b) => (b.overdue > a.overdue ? b : a)).draw();
+  }
+
   #drawCalls(own) {
     const { open, ringing, link } = this.station.calls;
     // A call for one's own bed that has moved on is still one's business, though it no longer rings.

@@ -16,7 +16,8 @@ const STARTING = 0.5 * SECOND;
 export class Sound {
   #context = new AudioContext();
   #created = new Stopwatch();
-  #buffers = new Map();
+  // Made beforehand, so that the first alarm does not wait for its sound.
+  #buffers = new Map(Object.entries(PATTERNS).map(([name, pattern]) => [name, synthesise(this.#context, pattern)]));
   #source = null;
   #pattern = null;
   #ids = [];
@@ -78,7 +79,6 @@ export class Sound {
     this.#source = null;
     this.#pattern = pattern;
     if (!pattern) return;
-    if (!this.#buffers.has(pattern)) this.#buffers.set(pattern, synthesise(this.#context, PATTERNS[pattern]));
     this.#source = new AudioBufferSourceNode(this.#context, { buffer: this.#buffers.get(pattern), loop: true });
     this.#source.connect(this.#context.destination);
     this.#source.start();
