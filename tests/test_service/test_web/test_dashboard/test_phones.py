@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.services import ProcessService, ThreadService, eventually, samples
+from tests.test_service.test_delivery.phones import assign
 from tests.test_service.test_web.test_dashboard.browser import aside
 from tests.test_service.test_web.test_guards.conftest import Keys
 
@@ -88,6 +89,12 @@ def test_a_call_moves_up_the_chain_is_declined_accepted_and_withdrawn(service, w
     station.page.get_by_role("link", name="Report").click()
     log = station.page.locator(".answers table").last.locator("tbody tr")
     expect(log).to_contain_text(["Ana (declined), Ben", "Accepted by Ben"])
+
+
+def test_a_bed_that_is_assigned_by_its_patients_id_is_among_my_beds(service, ward, new_screen):
+    ward.request("PUT", "/patients/p1", {"bed": "Bed 1"}).raise_for_status()
+    assign(ward, "p1")
+    expect(new_screen(phone=True).open(service, ward=ward.name, person="Ana").tile()).to_contain_text("Bed 1")
 
 
 def test_a_phone_that_cannot_ring_says_so_and_is_skipped(service, ward, new_screen):

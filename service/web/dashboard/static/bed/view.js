@@ -102,7 +102,7 @@ export class BedView {
     const absent = this.station.signalLink.synchronised ? "Not being monitored" : "";
     const paused = bed?.pauseLeft && `Sound paused ${countdown(bed.pauseLeft)}`;
     setText(this.#title, bed?.label ?? this.patient);
-    const { nurse, backup } = this.station.calls.assignmentOf(bed?.label) ?? {};
+    const { nurse, backup } = this.station.calls.assignmentOf(bed ?? {}) ?? {};
     setText(this.#subtitle, joined(bed?.patient.bed && this.patient, nurse, backup && `backup ${backup}`));
     setText(this.#status, bed ? [statusOf(bed), paused].filter(Boolean).join(" · ") : absent);
     this.#drawSpan();

@@ -30,8 +30,9 @@ export class Calls {
     return this.open.filter((call) => call.ringing.includes(this.person));
   }
 
-  assignmentOf(label) {
-    return this.assignments.find((each) => each.bed === label);
+  /** A program may assign a bed by its patient's id. As in the service, the label comes first. */
+  assignmentOf({ label, key }) {
+    return this.assignments.find(({ bed }) => bed === label) ?? this.assignments.find(({ bed }) => bed === key);
   }
 
   isOffline(name) {

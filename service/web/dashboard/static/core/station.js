@@ -43,7 +43,7 @@ export class Station {
 
   /** The beds of which this phone's owner is the "nurse", or the "backup". */
   bedsAs(role) {
-    return this.ordered.filter((bed) => this.calls.assignmentOf(bed.label)?.[role] === this.person);
+    return this.ordered.filter((bed) => this.calls.assignmentOf(bed)?.[role] === this.person);
   }
 
   /** The lines that concern this screen: all at a station, and on a phone its calls and then its beds' other alarms. */

@@ -54,7 +54,7 @@ export class PhoneView {
     const { calls } = station;
     const [own, backed] = [station.bedsAs("nurse"), station.bedsAs("backup")];
     this.#drawCalls(own);
-    const ends = own.map((bed) => Date.parse(calls.assignmentOf(bed.label).until));
+    const ends = own.map((bed) => Date.parse(calls.assignmentOf(bed).until));
     this.own.update(own.length ? `My beds, until ${moment(Math.min(...ends), false)}` : "", own);
     this.backed.update("I am the backup for", backed);
     show(this.#none, calls.link.synchronised && station.signalLink.synchronised && !own.length && !backed.length);

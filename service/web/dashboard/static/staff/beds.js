@@ -45,7 +45,7 @@ export function takeBeds(station, shift = null) {
   const labels = new Set([...ordered.map((bed) => bed.label), ...calls.assignments.map(({ bed }) => bed)]);
   const boxes = [...labels].sort(naturally).map((bed) => {
     const input = h("input", { type: "checkbox", checked: shift?.beds.includes(bed), "aria-label": bed });
-    const words = h("span", {}, bed, h("small.soft", {}, calls.assignmentOf(bed)?.nurse));
+    const words = h("span", {}, bed, h("small.soft", {}, calls.assignmentOf({ label: bed })?.nurse));
     return { bed, input, element: h("label.choice", {}, input, words) };
   });
 
@@ -57,7 +57,7 @@ export function takeBeds(station, shift = null) {
     const people = { nurse: nurse.value, backup: backup.value || null };
     await change("POST", station.path("assignments"), { beds, ...people, ...length.value });
     // Not one that a colleague has taken meanwhile.
-    const givenUp = (bed) => !beds.includes(bed) && calls.assignmentOf(bed)?.nurse === shift.nurse;
+    const givenUp = (bed) => !beds.includes(bed) && calls.assignmentOf({ label: bed })?.nurse === shift.nurse;
     await release(station, shift?.beds.filter(givenUp) ?? []);
   }
 

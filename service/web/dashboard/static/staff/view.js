@@ -54,7 +54,7 @@ export class StaffView {
   draw() {
     const { calls, ordered } = this.station;
     this.#shifts.update(shiftsOf(calls.assignments));
-    const uncovered = ordered.map((bed) => bed.label).filter((label) => !calls.assignmentOf(label));
+    const uncovered = ordered.filter((bed) => !calls.assignmentOf(bed)).map((bed) => bed.label);
     show(this.#uncovered, uncovered.length);
     setText(
       this.#uncovered,

@@ -76,7 +76,7 @@ export class Tile {
   }
 
   update({ bed, size }) {
-    const nurse = this.calls.assignmentOf(bed.label)?.nurse;
+    const nurse = this.calls.assignmentOf(bed)?.nurse;
     const offline = this.calls.isOffline(nurse);
     const key = `${bed.version} ${countdown(bed.pauseLeft)} ${size} ${nurse} ${offline}`;
     // Ages move on by themselves, but a bed that sends each second need not be drawn twice in it.
