@@ -63,6 +63,7 @@ def test_a_call_moves_up_the_chain_is_declined_accepted_and_withdrawn(service, w
     ana.hears("high")
     assert len(ana.page.evaluate("vibrations")[-1]) == 19
     expect(station.lines.locator(".line-called")).to_have_text("Ana")
+    expect(ana.calls).to_contain_text("Moves on in")
     assert ben.page.evaluate("played") == []
 
     ward.play(31, ABP_S=60, ABP_M=42, ABP_D=33)
@@ -89,6 +90,8 @@ def test_a_call_moves_up_the_chain_is_declined_accepted_and_withdrawn(service, w
     station.page.get_by_role("link", name="Report").click()
     log = station.page.locator(".answers table").last.locator("tbody tr")
     expect(log).to_contain_text(["Ana (declined), Ben", "Accepted by Ben"])
+    station.page.set_viewport_size({"width": 820, "height": 1180})
+    assert station.clipped(".answers .scroll") == []
 
 
 def test_a_bed_that_is_assigned_by_its_patients_id_is_among_my_beds(service, ward, new_screen):
@@ -121,6 +124,7 @@ def test_a_phone_that_cannot_ring_says_so_and_is_skipped(service, ward, new_scre
     expect(dropped).to_be_hidden()
     ward.play(150)
     expect(ben.calls).to_contain_text("(ended)")
+    expect(ben.calls).not_to_contain_text("Moves on")
 
 
 def test_a_chain_carries_on_after_the_service_is_killed(store, new_screen):

@@ -27,7 +27,9 @@ function standing(call, { person, calls }) {
   if (!call.ringing.includes(person)) return progressOf(call);
   const others = { ...call, ringing: call.ringing.map((name) => (name === person ? "you" : name)) };
   const left = call.next_at && Date.parse(call.next_at) - now();
-  return `${progressOf(others)}${left > 0 && !call.unanswered ? ` Moves on in ${duration(left)}.` : ""}`;
+  // At the last step nobody else will come, and a countdown would say that somebody does.
+  const moves = left > 0 && calls.policy?.steps.slice(call.step + 1).some((step) => call.priority in step.seconds);
+  return `${progressOf(others)}${moves ? ` Moves on in ${duration(left)}.` : ""}`;
 }
 
 export class Call {
