@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import filters
+from alarms.cadence import PROMPT_MS, STEP_MS
 from alarms.cadence import SAME_STEP_MS as SAME_STEP_MS
-from alarms.cadence import STEP_MS
 
 NEVER = -(2**62)
 
@@ -65,7 +65,7 @@ class Batch:
 class Block:
     """Variables that are filtered together, and their clock."""
 
-    __slots__ = ("blank", "filter", "name", "readings", "time", "times")
+    __slots__ = ("_untimed", "blank", "filter", "name", "readings", "time", "times")
 
     def __init__(self, name: str, block_filter: filters.Filter) -> None:
         self.name, self.filter = name, block_filter
@@ -73,22 +73,24 @@ class Block:
         self.time = NEVER
         # The last step's readings, and the time of each that was sent.
         self.readings = self.blank
-        self.times: list[int | None] = [None] * len(self.blank)
+        self._untimed: list[int | None] = [None] * len(self.blank)
+        self.times = self._untimed.copy()
 
     def step(self, time: int, batch: Batch) -> int:
         """Begin a step with every reading missing. Returns where its readings are in the batch."""
-        steps = 1 if self.time == NEVER else max((time - self.time + STEP_MS // 2) // STEP_MS, 1)
-        self.time, self.readings, self.times = time, self.blank.copy(), [None] * len(self.blank)
-        return self._enter(steps, batch)
+        gap = time - self.time
+        self.readings, self.times = self.blank.copy(), self._untimed.copy()
+        batch.steps.append(1 if gap <= PROMPT_MS or self.time == NEVER else (gap + STEP_MS // 2) // STEP_MS)
+        self.time, offset = time, len(batch.values)
+        batch.filters.append(self.filter)
+        batch.values += self.blank
+        return offset
 
     def redo(self, batch: Batch) -> int:
         """Take the last step again, so that readings can be added to it."""
-        return self._enter(0, batch)
-
-    def _enter(self, steps: int, batch: Batch) -> int:
         offset = len(batch.values)
         batch.filters.append(self.filter)
-        batch.steps.append(steps)
+        batch.steps.append(0)
         batch.values += self.readings
         return offset
 

@@ -68,8 +68,9 @@ class Clocks:
         row.shift = self.shifts.get(sender, 0)
         at, doubt = row.time + row.shift, None
         usual = -AHEAD_MS <= received - at <= DELAYED_MS
+        same_step, same_delivery = at - SAME_STEP_MS, received - SAME_STEP_MS
         for lane in lanes:
-            if at - lane.at <= SAME_STEP_MS:
+            if lane.at >= same_step:
                 usual = False
         if not usual:
             lanes, doubt = self._sort_out(row, lanes, sender, names, fingerprint in self._seen)
@@ -78,7 +79,7 @@ class Clocks:
             self._trials.pop(sender, None)
 
         for lane, value in zip(lanes, row.raw.values(), strict=True):
-            if received - lane.arrived > SAME_STEP_MS and lane.at != NEVER:
+            if lane.arrived < same_delivery and lane.at != NEVER:
                 lane.pause = received - lane.arrived
             if at > lane.at:
                 lane.at = at

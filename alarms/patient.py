@@ -136,18 +136,23 @@ class Patient:
         """Apply the time rules, and enter the steps that result in the batch."""
         return [planning.plan_row(self._tracks, row, batch) for row in rows]
 
-    def judge(self, plan: Plan, batch: Batch) -> None:
-        """Fill in the estimates of a batch that has run, and apply the alarm rules."""
-        levels, rules = batch.levels, self.rules
+    def judge(self, plan: Plan, batch: Batch) -> bool:
+        """Fill in the estimates of a batch that has run, and apply the alarm rules.
+
+        Returns whether the rows were routine. Unless they made an event, `deadline` is then no earlier than it was.
+        """
+        levels, rules, routine = batch.levels, self.rules, True
         for row, entries, doubt, earlier in plan:
             if row.time + row.shift - rules.newest > PROMPT_MS:
                 self._tick_until(min(row.received, row.at))
+                routine = False
             if earlier:
                 row.revised = tuple((time, name, levels[at]) for time, name, at in earlier if levels[at] == levels[at])
-            if entries:
-                rules.judge(row, entries, levels)
+            if not (entries and rules.judge(row, entries, levels)) or doubt or row.shift:
+                routine = False
             if doubt:
                 rules.doubt(doubt, row.received)
+        return routine
 
     def tick(self, now: int) -> None:
         """Let the server's clock raise and end what it should."""

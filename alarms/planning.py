@@ -14,17 +14,16 @@ Plan = list[Planned]
 
 
 def plan_row(tracks: Tracks, row: Row, batch: Batch) -> Planned:
-    if not row.raw:
+    if not (sent := row.raw):
         return row, [], None, ()
     # A caller who has no server's clock may leave it out.
     row.received = row.received or row.time
     own = tracks.of_row(row)
-    sent = row.raw
     doubt = tracks.clocks.place(row, [own[name].lane for name in sent])
     # A cuff sends too seldom to wait for its next reading.
     if row.refused and any(_is_alarming_cuff(own[name], value) for name, value in sent.items()):
         doubt = "a cuff reading beyond its limits was refused, as its clock is ahead"
-    at, values = row.at, batch.values
+    at, values = row.time + row.shift, batch.values
     offsets: dict[Block, int] = {}
     entries: list[Entry] = []
     earlier: list[tuple[int, str, int]] = []
@@ -36,7 +35,7 @@ def plan_row(tracks: Tracks, row: Row, batch: Batch) -> Planned:
             entries.append((track, value, -1))
             continue
         offset = offsets.get(block)
-        if offset is None and _begins_step(block, index, at):
+        if offset is None and (at - block.time > SAME_STEP_MS or _is_behind(block, index, at)):
             offset = offsets[block] = block.step(at, batch)
         elif offset is None or block.times[index] is not None:
             if not _completes_step(block, index, at, valid):
@@ -58,10 +57,8 @@ def _is_alarming_cuff(track: Track, value: float | None) -> bool:
     return valid and not track.floor <= (value or 0) <= track.ceiling
 
 
-def _begins_step(block: Block, index: int, at: int) -> bool:
+def _is_behind(block: Block, index: int, at: int) -> bool:
     """A variable that is behind the rest of its block still gets a step for each reading of its own."""
-    if at - block.time > SAME_STEP_MS:
-        return True
     own = block.times[index]
     return own is not None and abs(at - own) > SAME_STEP_MS
 

@@ -47,8 +47,8 @@ class Rules:
     def standby(self) -> bool:
         return BED in self.standbys.sensors
 
-    def judge(self, row: Row, entries: Sequence[Entry], levels: Sequence[float]) -> None:
-        """Fill in a row's estimates and apply the rules."""
+    def judge(self, row: Row, entries: Sequence[Entry], levels: Sequence[float]) -> bool:
+        """Fill in a row's estimates and apply the rules. Returns whether it was routine, and only put deadlines off."""
         at, now, names, filtered = row.time + row.shift, row.received, ",".join(row.raw), row.filtered
         if at > self.newest or self.newest > now + SILENCE_MS >= at:
             self.newest = at
@@ -57,15 +57,16 @@ class Rules:
             self.board.put_back(self.now - now)
             self.standbys.put_back(self.now - now)
         self.now = now
-        if self.standbys.sensors:
+        if standing_by := bool(self.standbys.sensors):
             self._hear_on_standby(entries, now)
         lagging = bool(self.lag.behind) or now - at > DELAYED_MS
         if lagging:
             self.lag.observe(row, [track for track, _, _ in entries if not self.standbys.covers(track.sensor)])
 
-        notable = []
+        notable, shift = [], row.shift
+        earliest, latest = at - PROMPT_MS, at - SAME_STEP_MS
         for track, value, position in entries:
-            level = levels[position] if position >= 0 else nan
+            level, floor, ceiling = levels[position] if position >= 0 else nan, track.floor, track.ceiling
             if level == level:
                 filtered[track.name] = track.level = level
                 track.level_at = at
@@ -73,25 +74,27 @@ class Rules:
             if (
                 now - track.arrived <= track.prompt_ms
                 and value is not None
-                and track.floor <= value <= track.ceiling
-                and SAME_STEP_MS < at - track.at <= PROMPT_MS
-                and not (level < track.floor or level > track.ceiling)
+                and floor <= value <= ceiling
+                and earliest <= track.at < latest
+                and not (level < floor or level > ceiling)
             ):
                 if value != track.good:
                     track.value = track.good = value
                     track.changed_at = at
                 track.at = track.valid_at = at
                 track.arrived = track.valid_arrived = now
-                track.names, track.shift = names, row.shift
+                track.names, track.shift = names, shift
                 track.recent.append(value)
             else:
                 if not track.reports and track.block and track.sides:
                     self.lost.silence.waits.setdefault(track.name, now + SILENCE_MS)
                 track.report(row, value, names)
                 notable.append(track)
+        check_due = at >= self._check_at or now >= self._check_now
+        routine = not (notable or check_due or lagging or standing_by or self.limits.faults.episodes)
         if notable:
             self._judge_notable(row, notable)
-        elif at >= self._check_at or now >= self._check_now:
+        elif check_due:
             self._check_feed(now, at)
         if lagging:
             self.lag.check(now)
@@ -101,6 +104,7 @@ class Rules:
             self._judge_trends(entries)
         if self.board.expiries:
             self.board.expire(now)
+        return routine
 
     def doubt(self, why: str, now: int) -> None:
         """Guarantee 6: what cannot be judged rings."""

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import orjson
 
 from alarms import Alarm, Change, Event, Patient, Priority, Row
+from alarms.cadence import SILENCE_MS
 from service.engine.jobs import Command, Job
 from service.engine.patient import WardPatient
 from service.store import commits, hours, journal, keys
@@ -56,8 +57,8 @@ class Bed:
 
     __slots__ = (
         "_listed", "_monitored", "_newest", "_rows_to_checkpoint", "admitted", "answered", "assumed", "candidate",
-        "commanded", "deadline", "held", "key", "logs", "patient", "rows", "used", "version", "warned", "woken",
-        "writes",
+        "commanded", "deadline", "held", "key", "logs", "patient", "rows", "stirred", "used", "version", "warned",
+        "woken", "writes",
     )  # fmt: skip
 
     def __init__(self, patient: WardPatient, version: bytes, now: int, *, admitted: bool = False) -> None:
@@ -67,8 +68,8 @@ class Bed:
         # Whether the patient began afresh because the store was away, and may have other limits there; and whether
         # that has rung.
         self.assumed = self.warned = False
-        # Since the last seal: whether a command changed the state, and whether a deadline came too early.
-        self.commanded = self.woken = False
+        # Since the last seal: whether a command changed the state, a row was not routine, a deadline came too early.
+        self.commanded = self.stirred = self.woken = False
         self.rows: list[bytes] = []
         self.logs: Logs | None = None
         self.writes: list[Write] = []
@@ -89,7 +90,7 @@ class Bed:
         """Note rows that have been judged since the checkpoint, whether just now or in a replay."""
         self._rows_to_checkpoint -= len(rows)
         for row in rows:
-            if row.raw and (gap := row.at - self._newest) > 0:
+            if row.raw and (gap := row.time + row.shift - self._newest) > 0:
                 self._newest += gap
                 if gap <= _LONGEST_GAP_MS:
                     hour = self._newest // hours.HOUR_MS
@@ -107,14 +108,17 @@ class Bed:
             self._log_monitored()
         elif eventful or self.rows or self.woken:
             self.version = b"%d:%s%x" % (max(self.patient.newest, 0), _PROCESS, next(_commit_numbers))
-            census, deadline = self._changed_census(), self._changed_deadline(now, eventful or self.woken)
-            # With no deadline nothing would come to close the journal, which does not expire.
-            overdue = self._rows_to_checkpoint <= 0 or sum(self._monitored.values()) >= _UNSTORED_MS
-            if eventful or overdue or self.deadline is None:
+            closes = eventful or self._rows_to_checkpoint <= 0 or sum(self._monitored.values()) >= _UNSTORED_MS
+            # After routine rows, a stored deadline is still early enough, unless the server's clock was put back.
+            holds = not self.stirred and now + _RENEW_MS < (self.deadline or 0) <= now + SILENCE_MS
+            if closes or self.woken or not holds:
+                census, deadline = self._changed_census(), self._changed_deadline(now, eventful or self.woken, closes)
+            if closes:
                 state = self._checkpoint()
         logs = self.logs or ()
         self.writes.append(Write(self.key, expected, self.version, b"".join(self.rows), state, census, deadline, *logs))
-        self.rows, self.logs, self.commanded, self.woken = [], None, False, False
+        self.rows, self.logs = [], None
+        self.commanded = self.stirred = self.woken = False
 
     def due(self) -> int | None:
         """When the patient next needs the server's clock."""
@@ -144,12 +148,15 @@ class Bed:
         self._listed = listed
         return orjson.dumps(patient.document())
 
-    def _changed_deadline(self, now: int, always: bool) -> bytes | Literal[False]:
+    def _changed_deadline(self, now: int, always: bool, closed: bool) -> bytes | Literal[False]:
         """The stored deadline may be early, which costs a needless tick. It must never be late.
 
         A command or an event `always` writes it, since they are also how a store that has lost it is mended.
         """
         stored, due = self.deadline, self.due()
+        if due is None and not closed:
+            # Something must come to close the journal, which does not expire.
+            due = now + SILENCE_MS
         if not always and (stored == due or (stored and due and now + _RENEW_MS < stored < due)):
             return False
         self.deadline = due

@@ -127,7 +127,8 @@ class Round:
         judged = 0
         for turn in list(self.turns):
             try:
-                turn.bed.patient.judge(turn.plan, batch)
+                if not turn.bed.patient.judge(turn.plan, batch):
+                    turn.bed.stirred = True
             except Exception:
                 self._abandon([turn])
             judged += len(turn.plan)

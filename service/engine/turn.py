@@ -1,6 +1,7 @@
 """One patient's part in a round: a run of samples, or one command."""
 
 from collections.abc import Collection
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import orjson
@@ -24,23 +25,27 @@ from service.wire.samples import too_far_ahead
 # A bed remembers what history holds for this many times at most.
 _REMEMBERED_TIMES = 16
 
+_row, _raw = itemgetter(0), attrgetter("raw")
+
 
 class Turn:
     """The jobs that a round takes from one patient's queue. With none, it writes the patient's backlog.
 
-    `sent` has each sample's values as they came, since the pipeline takes those that it does not judge out of the
-    row. Of those, `unheld` has the ones that history lacks, by the sample's position.
+    `judged` has the samples' rows, and `sent` their values as they came, since the pipeline takes out those that it
+    does not judge. Of those, `unheld` has the ones that history lacks, by the sample's position.
     """
 
     __slots__ = (
-        "bed", "command", "events", "patient", "plan", "refusal", "rows", "samples", "sent", "unheld", "value", "ward",
+        "bed", "command", "events", "judged", "patient", "plan", "refusal", "rows", "samples", "sent", "unheld",
+        "value", "ward",
     )  # fmt: skip
 
     bed: Bed
 
     def __init__(self, ward: Ward, patient: str, samples: list[Sample], command: Command | None) -> None:
         self.ward, self.patient, self.samples, self.command = ward, patient, samples, command
-        self.sent = [row.raw for row, _, _ in samples]
+        self.judged = list(map(_row, samples))
+        self.sent = list(map(_raw, self.judged))
         self.plan: Plan = []
         self.rows: list[bytes] = []
         self.events: list[StoredEvent] = []
@@ -72,15 +77,15 @@ class Turn:
             if ticket:
                 ticket.duplicate += 1
                 ticket.close(durable=True)
-        del self.samples[:count], self.sent[:count]
+        del self.samples[:count], self.judged[:count], self.sent[:count]
 
     def prepare(self, batch: Batch, now: int) -> None:
         """Enter the samples in the batch, or carry out the command."""
-        if self._for_history_only():
-            for row, _, _ in self.samples:
+        if not self.bed.admitted and self._for_history_only():
+            for row in self.judged:
                 row.old, row.raw = row.raw, {}
         elif self.samples:
-            self.plan = self.bed.patient.plan([sample[0] for sample in self.samples], batch)
+            self.plan = self.bed.patient.plan(self.judged, batch)
         elif self.command:
             try:
                 self._carry_out(self.command, now)
@@ -97,8 +102,13 @@ class Turn:
 
     def times_to_look_up(self) -> set[int]:
         """The times at which history may have the unjudged values, unless the bed remembers that it has them all."""
+        for row, _, _ in self.samples:
+            if row.old or row.refused:
+                break
+        else:
+            return set()
         unjudged = self._unjudged()
-        if not unjudged or not any(_not_held(values, (row.at, row.time), self.bed.held) for _, row, values in unjudged):
+        if not any(_not_held(values, (row.at, row.time), self.bed.held) for _, row, values in unjudged):
             return set()
         return {time for _, row, _ in unjudged for time in (row.at, row.time)}
 
@@ -147,9 +157,7 @@ class Turn:
                 ticket.close(durable=durable)
 
     def _for_history_only(self) -> bool:
-        if self.bed.admitted or not self.samples:
-            return False
-        return all(ticket and not ticket.admits for _, ticket, _ in self.samples)
+        return bool(self.samples) and all(ticket and not ticket.admits for _, ticket, _ in self.samples)
 
     def _carry_out(self, command: Command, now: int) -> None:
         bed, patient = self.bed, self.bed.patient
@@ -181,11 +189,10 @@ class Turn:
 
     def _record_samples(self) -> None:
         bed, patient = self.bed, self.bed.patient
-        rows = [row for row, _, _ in self.samples]
-        self.rows = [
-            journal.encode(row, self.sent[position], None if row.refused else self.unheld.get(position))
-            for position, row in enumerate(rows)
-        ]
+        rows = self.judged
+        for position, row in enumerate(rows):
+            late = self.unheld.get(position) if self.unheld and not row.refused else None
+            self.rows.append(journal.encode(row, self.sent[position], late))
         bed.rows += self.rows
         bed.count(rows)
         if not (bed.admitted or self._for_history_only()):

@@ -21,7 +21,7 @@ _pack = msgpack.Packer().pack
 
 def encode(row: Row, sent: Values, late: Values | None) -> bytes:
     """Encode a row that has been through the pipeline. `sent` is what its `raw` was before that."""
-    fields: tuple[Any, ...] = (row.at, row.received, row.raw, row.filtered, late, row.pending)
+    fields: tuple[Any, ...] = (row.time + row.shift, row.received, row.raw, row.filtered, late, row.pending)
     whole = len(sent) == len(row.raw)
     if row.shift or row.source or row.interval or not whole:
         fields += ((row.shift, row.source, row.interval, None if whole else sent),)

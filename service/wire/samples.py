@@ -63,6 +63,9 @@ def parse_sample(sample: Any, catalogue: Catalogue, now: int) -> tuple[str, Row 
     faults: list[str] = []
     known = catalogue.variables
     for label, value in given.items():
+        if type(value) is float and label in known and _LEAST < value < _LARGEST:
+            values[label] = value
+            continue
         name = label if label in known else _name_of(label, catalogue)
         if name is None:
             cause = "unknown variable"

@@ -106,8 +106,8 @@ class Life:
     profile: Profile = CHEAP
     seed: int = 0
 
-    def live(self):
-        rng, bed = random.Random(self.seed), Bedside(self.profile)
+    def live(self, bedside=Bedside):
+        rng, bed = random.Random(self.seed), bedside(self.profile)
         script = [
             (arrival, "deliver", (samples, round(device.every * 1000) if device.declares else None))
             for device in self.devices

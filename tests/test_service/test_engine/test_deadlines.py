@@ -1,0 +1,68 @@
+"""The deadline that a bed stores. It is not worked out after every sample, and must still never be late."""
+
+from hypothesis import given, settings
+
+from alarms import Row
+from alarms.blocks import Batch
+from service.engine.bed import CHECKPOINT_ROWS, Bed
+from service.engine.patient import WardPatient
+from tests.test_alarms.test_guarantees.bedside import CHEAP, START, Bedside
+from tests.test_alarms.test_guarantees.strategies import SEEDED, lives
+
+
+def deliver(bed, rows):
+    """Take rows through a bed as a round does, and return its write."""
+    batch = Batch()
+    plan = bed.patient.plan(rows, batch)
+    batch.run()
+    bed.stirred = not bed.patient.judge(plan, batch)
+    bed.commanded = bool(bed.patient.board.events)
+    bed.rows.append(b"rows")
+    bed.count(rows)
+    bed.seal(rows[-1].received)
+    return bed.writes.pop()
+
+
+class Stored(Bedside):
+    """A bedside whose patient is also a bed of the service."""
+
+    def __init__(self, profile):
+        self.bed = None
+        super().__init__(profile)
+        self.patient = WardPatient("p1", self.site)
+        self.bed = Bed(self.patient, b"", START, admitted=True)
+        self._do(lambda patient: patient.tick(START))
+
+    def restore(self):
+        """A bed that is loaded again knows of no stored deadline, which is the easy case."""
+
+    def deliver(self, samples, interval=None):
+        rows = [Row(time, self.now, dict(values), source=by, interval=interval) for time, values, by in samples]
+        deliver(self.bed, rows)
+        super()._do(lambda patient: None, samples)
+        if (due := self.patient.deadline()) is not None:
+            assert self.bed.deadline <= max(due, self.now), f"late at {self.now - START} ms"
+
+    def _do(self, *arguments, **options):
+        events = super()._do(*arguments, **options)
+        if self.bed:
+            self.bed.commanded = True
+            self.bed.seal(self.now)
+            self.bed.writes.clear()
+        return events
+
+
+@settings(SEEDED, max_examples=40)
+@given(lives())
+def test_the_stored_deadline_is_never_late(life):
+    life.live(Stored)
+
+
+def test_a_patient_with_nothing_due_is_checkpointed_no_more_often_than_another():
+    bed = Bed(WardPatient("p1", Bedside(CHEAP).site), b"", START, admitted=True)
+    times = range(START, START + 1000 * 4 * CHECKPOINT_ROWS, 1000)
+    writes = [deliver(bed, [Row(time, time, {"NIBP_S": None})]) for time in times]
+    assert bed.patient.deadline() is None
+    assert sum(bool(write.state) for write in writes) <= 7
+    # A journal does not expire, so one that is open always has a deadline to close it.
+    assert bool(writes[-1].state) or bed.deadline > times[-1]
