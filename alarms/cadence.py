@@ -7,6 +7,8 @@ STEP_MS = 1000
 SAME_STEP_MS = 750
 # Up to here a gap is one step, with jitter.
 PROMPT_MS = 1499
+# A reading speaks for the present for at least this long.
+FRESH_MS = 3 * STEP_MS
 SILENCE_MS = 15_000
 # A feed that runs this far behind makes its alarms late.
 DELAYED_MS = 30_000
@@ -84,7 +86,7 @@ class Cadence:
         self._derive()
 
     def _derive(self) -> None:
-        self.freshness = max(3 * STEP_MS, self.interval * 3 // 2)
+        self.freshness = max(FRESH_MS, self.interval * 3 // 2)
         self.silence = max(SILENCE_MS, self.interval * 5 // 2)
         self.patience = max(self.silence, min(self.pause * 3 // 2, self.pause + SILENCE_MS))
 

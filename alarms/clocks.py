@@ -41,6 +41,14 @@ class _Trial:
     time: int
     received: int
     continuous: bool = True
+    # Whether it began with a row like one that was judged: a resend, or a step with values that do not change.
+    seen: bool = False
+
+    def is_resend(self, time: int, received: int, seen: bool) -> bool:
+        """Whether a row is one of its own again, or one that was judged. Any other that does not fit may be a step."""
+        if 0 <= self.time - time <= LIVE_MS:
+            return seen or time >= self.began - self.first_lag
+        return seen and not self.seen and abs(received - time - self.first_lag) > _RIGHT_MS
 
 
 class Clocks:
@@ -103,7 +111,8 @@ class Clocks:
         moved = False
         if ahead or late or self._is_slow(lanes, row):
             other, live = self._other_shift(row, pairs, seen) if ahead or len(late) == len(lanes) else (None, False)
-            moved = self._try_clock(row, sender, [] if live else late, any(lane.variable.block for lane in lanes))
+            continuous = any(lane.variable.block for lane in lanes)
+            moved = self._try_clock(row, sender, [] if live else late, continuous, seen)
             if not moved and other is not None:
                 row.shift = other
         else:
@@ -149,11 +158,11 @@ class Clocks:
             return False
         return any(lane.on_time and row.received - lane.arrived <= LIVE_MS for lane in self.lanes)
 
-    def _try_clock(self, row: Row, sender: str, late: Sequence[Lane], continuous: bool) -> bool:
+    def _try_clock(self, row: Row, sender: str, late: Sequence[Lane], continuous: bool, seen: bool) -> bool:
         """Follow a sender whose rows do not fit, and move it to its arrival once it has kept pace."""
         received, trial = row.received, self._trials.get(sender)
         # Split rows, resends and a repeated cuff reading say nothing of the clock, for or against.
-        if trial and (0 <= trial.time - row.time <= LIVE_MS or (trial.continuous and not continuous)):
+        if trial and (trial.is_resend(row.time, received, seen) or (trial.continuous and not continuous)):
             return False
         lag = received - row.time
         lasted = 0 if trial is None else received - trial.began
@@ -165,7 +174,7 @@ class Clocks:
             or any(trial.began <= lane.arrived <= received for lane in late)
             or (delivered and abs(lag - trial.first_lag) > max(AHEAD_MS, PACE * lasted))
         ):
-            self._trials[sender] = _Trial(received, lag, lag, row.time, received, continuous)
+            self._trials[sender] = _Trial(received, lag, lag, row.time, received, continuous, seen)
             return False
         trial.least_lag, trial.time, trial.received = min(trial.least_lag, lag), row.time, received
         # A little old data sent between two live readings of a slow feed is no step.

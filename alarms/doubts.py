@@ -23,6 +23,8 @@ class _Doubt:
     # The times of the last row that was too old to be live.
     old_time: int = NEVER
     old_received: int = 0
+    # What the last delivery added.
+    burst: int = 0
 
 
 class Doubts:
@@ -36,14 +38,15 @@ class Doubts:
     def add(self, key: str, sign: int, now: int) -> bool:
         """Count a sign, and return whether there are enough to ring."""
         doubt = self._doubts.setdefault(key, _Doubt(0, NEVER))
-        # A burst is one sign.
-        if abs(now - doubt.updated) > SAME_STEP_MS:
-            if sign == CLEAR_SIGN and abs(now - doubt.clear_at) < _SIGNS_APART_MS:
-                sign = _SLIGHT_SIGN
-            elif sign == CLEAR_SIGN:
-                doubt.clear_at = now
-            faded = max(doubt.score - abs(now - doubt.updated) / 1000 * _FADE_A_SECOND, 0)
-            doubt.score, doubt.updated = min(faded + sign, _DOUBT_RINGS), now
+        if (waited := abs(now - doubt.updated)) > SAME_STEP_MS:
+            doubt.score, doubt.updated, doubt.burst = max(doubt.score - waited / 1000 * _FADE_A_SECOND, 0), now, 0
+        if sign == CLEAR_SIGN and abs(now - doubt.clear_at) < _SIGNS_APART_MS:
+            sign = _SLIGHT_SIGN
+        elif sign == CLEAR_SIGN:
+            doubt.clear_at = now
+        # The rows of a batch count as they would one by one, but come to one clear sign at most.
+        sign = min(sign, CLEAR_SIGN - doubt.burst)
+        doubt.score, doubt.burst = min(doubt.score + sign, _DOUBT_RINGS), doubt.burst + sign
         return doubt.score >= _DOUBT_RINGS
 
     def keeps_pace(self, lane: Lane, row: Row, names: str) -> bool:

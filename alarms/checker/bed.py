@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 from alarms.alarm import Alarm, Condition, Priority
 from alarms.catalogue import Catalogue
-from alarms.checker.streams import SECOND, Reading, Stream
+from alarms.checker.streams import SECOND, STEP_COST, Reading, Stream
 from alarms.limits import Limits
 
 Fields = dict[str, float | None]
@@ -87,6 +87,9 @@ class Bed:
 
     def heart_rate_absent(self, now: int) -> bool:
         streams = self.streams.get("HR", {}).values()
+        # The pipeline may trust a new sender's wrong clock sooner than the checker does.
+        if any(each.last is None and each.unsure_at and now - each.unsure_at <= STEP_COST for each in streams):
+            return False
         return not any(each.last and each.last.value and now < each.missed_by() for each in streams)
 
     def unused(self, stream: Stream, now: int) -> bool:

@@ -126,7 +126,8 @@ class Checker:
         bed = self._bed
         bed.troubled_at = self._act(now)
         expires = now + round((7200 if seconds is None else seconds) * SECOND)
-        names = {each.name for each in bed.all_streams if each.in_use} if variables is None else variables
+        heard = {each.name for each in bed.all_streams if each.in_use or each.unsure_at is not None}
+        names = heard if variables is None else variables
         sensors = {bed.sensor(name) for name in names if bed.catalogue[name].block} | (
             {""} if variables is None else set()
         )
@@ -205,9 +206,12 @@ class Checker:
         if not (bed.on_standby(stream.name) or stream.shared(now) or bed.unused(stream, now)):
             bed.grade(stream.name, reading)
             stream.in_use |= reading.side is not None and not reading.doubted
-        if reading.side or (reading.value is None and stream.in_use) or reading.doubted:
+        # A pulse beyond the heart rate's limits is not a well patient's, whether or not it must ring.
+        side = reading.side or (stream.name == "PULSE" and reading.value and bed.beyond("HR", reading.value, now)[0])
+        if side or (reading.value is None and stream.in_use) or reading.doubted:
             bed.troubled_at = now
-        if reading.side and not bed.spoken_for(stream, now):
+        # A heart rate that has only ever been 0, beside a pulse, is a channel that is not in use.
+        if reading.side and (stream.in_use or stream.name != "HR") and not bed.spoken_for(stream, now):
             self._pending += [demand for rule in _AT_A_READING for demand in rule(bed, stream, reading)]
 
     def _note_return(self, stream: Stream, stamp: int, value: float | None, now: int) -> None:

@@ -53,6 +53,10 @@ class Strays:
         """Whether their stamps run much faster than time, as a backfill's do."""
         return self.stamp - self.first_stamp > 1.5 * self.lasted
 
+    def leaps(self, stamp: int, arrival: int) -> bool:
+        """Whether the next delivery begins further on than the time since the last explains."""
+        return arrival - self.arrival > SECOND // 4 and stamp - self.stamp > arrival - self.arrival + 5 * SECOND
+
 
 class Stream:
     """Where the guarantees leave room, as they do for jitter, the doubt goes in favour of the pipeline."""
@@ -77,6 +81,8 @@ class Stream:
         self.stepped_at: int | None = None
         # When the last stray came that was no repeat. The pipeline may have judged it, as the start of a step.
         self.unsure_at: int | None = None
+        # How long that was after the one before, as a second sender has a pace of its own.
+        self.unsure_gap = 0
         self.changed_at = 0
         self.blank_since: int | None = None
         self.blank_due: int | None = None
@@ -114,14 +120,16 @@ class Stream:
         assert self.last_valid is not None
         silent = self.last_valid.arrival + self.silence
         due = silent if self.blank_due is None else min(silent, self.blank_due)
-        return due if self.unsure_at is None else max(due, self.unsure_at + self.silence)
+        return due if self.unsure_at is None else max(due, self.unsure_at + self.unsure_gap + self.silence)
 
     def take(self, stamp: int, arrival: int, value: float | None) -> Reading | None:
         """Enter a reading, and return it if it is live."""
         last = self.last
         if self._follows(stamp, arrival):
             gap = 0 if last is None else stamp - last.stamp
-            if last is not None:
+            if last is None:
+                self.disputed = None
+            else:
                 self.stamp_gaps.append(gap)
         elif self._carries_on(stamp, arrival, value):
             gap = 0 if last is None else arrival - last.arrival
@@ -158,11 +166,13 @@ class Stream:
             self.stepped_at = arrival
         repeat = any(each.stamp == stamp and each.value == value for each in reversed(self.readings))
         if not repeat:
+            if self.unsure_at is not None and SECOND < arrival - self.unsure_at <= SLOWEST:
+                self.unsure_gap = arrival - self.unsure_at
             self.unheard, self.unsure_at = self._extended(self.unheard, stamp, arrival), arrival
             live = self.fresh(arrival)
             if value is not None and (live is None or abs(value - live) > self.variable.margin):
                 self.disputed = self._extended(self.disputed, stamp, arrival)
-        if self.strays is None or stamp <= self.strays.stamp:
+        if self.strays is None or stamp <= self.strays.stamp or self.strays.leaps(stamp, arrival):
             self.strays = Strays(stamp, arrival, stamp, arrival)
         self.strays.stamp, self.strays.arrival = stamp, arrival
         return self.strays.lasted >= STEP_COST and not self.strays.hurried

@@ -51,7 +51,7 @@ def fault_sounds(bed: Bed, now: int) -> Iterator[Demand]:
             for stream in bed.streams.get(alarm.variable, {}).values():
                 last = stream.last
                 minute = [each for each in stream.readings if last and each.at >= last.at - MINUTE - last.lasts]
-                began = minute and minute[0].arrival > bed.soundings[alarm.id][1]
+                began = minute and minute[0].arrival > bed.soundings[alarm.id][1] and len(minute) < len(stream.readings)
                 if began and last and all(each.side and each.doubted for each in minute):
                     reason = f"A fault stood in for the alarm on {alarm.variable} for 60 s"
                     yield Demand(2, now, reason, (alarm.variable,), (alarm.condition,), Priority.MEDIUM)
@@ -100,19 +100,19 @@ def frozen(bed: Bed, now: int) -> Iterator[Demand]:
 
 
 def still_feeds(bed: Bed, now: int, duration: int) -> Iterator[list[Stream]]:
-    """The streams of each source that has sent three or more variables, with no change, for this long."""
+    """The streams of each source, and of the whole bed, if three or more variables have not changed for this long."""
     feeds: dict[str | None, list[Stream]] = {}
     for stream in bed.all_streams:
         if not stream.cuff:
             feeds.setdefault(stream.source, []).append(stream)
-    for streams in feeds.values():
+    for streams in (*feeds.values(), [each for feed in feeds.values() for each in feed]):
         if all(each.last and each.last.arrival - each.changed_at >= duration for each in streams):
             in_use = [
                 each
                 for each in streams
                 if each.in_use and each.fresh(now) is not None and not bed.on_standby(each.name)
             ]
-            if len(in_use) >= 3:
+            if len({each.name for each in in_use}) >= 3:
                 yield in_use
 
 

@@ -147,8 +147,9 @@ class Lost:
 
     def _priority(self, track: Track, overdue: int, whole: bool) -> tuple[Priority, float | None]:
         """The priority of one variable's loss, with its last reading if that is the reason."""
+        extremes = sum(watch.extremes.bit_count() for watch in track.watches.values())
         for condition, watch in track.watches.items():
-            if watch.beyond and watch.extremes.bit_count() >= _EXTREME_READINGS:
+            if watch.beyond and extremes >= _EXTREME_READINGS:
                 return Priority.HIGH, track.good
             if watch.beyond and not self._board.ongoing(track.name, condition):
                 return Priority.MEDIUM, track.good

@@ -62,7 +62,9 @@ class Silence:
             if cadence.interval > SILENCE_MS:
                 # A small step back of its clock must not cost a whole interval.
                 blank = max(blank, track.arrived - track.valid_arrived)
-            overdue = max(overdue, blank - max(SILENCE_MS, cadence.interval * 4 // 5))
+            blank -= max(SILENCE_MS, cadence.interval * 4 // 5)
+            # Once it is lost, it goes on being lost between deliveries.
+            overdue = max(overdue, blank + (now - track.arrived if blank >= 0 and at is None else 0))
         wait = self.waits.get(track.name, now)
         return min(overdue, now - wait) if now < wait else overdue
 

@@ -88,7 +88,7 @@ class Watch:
         finding = strongest([rule.judge(reading) for rule in self.rules.values()])
         self.finding, self.excuse = finding if armed or reading.alarm else None, excuse
         self.beyond = armed and reading.depth > 0 and not excuse
-        self.extremes = (self.extremes << 1 | (self.beyond and reading.extreme)) & _LAST_TEN
+        self.extremes = (self.extremes << 1 | (reading.extreme and not excuse)) & _LAST_TEN
         if finding and finding.detail and Unrecovered in self.rules:
             # Raw readings can ring before the estimate has left the normal range, and that is no recovery.
             self.rules[Unrecovered].inside = 0.0

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from alarms.alarm import Condition
-from alarms.cadence import AHEAD_MS, PROMPT_MS, STEP_MS
+from alarms.cadence import AHEAD_MS, FRESH_MS, PROMPT_MS, STEP_MS
 from alarms.rules.extreme import EXTREME_MS
 from alarms.rules.reading import Evidence, Side
 from alarms.rules.track import Track, Tracks
@@ -80,11 +80,11 @@ class Witnesses:
         return any(track.floor <= track.good <= track.ceiling for track in self.fresh("SpO2", judged, now))
 
     def heart_rate_absent(self, judged: Track, now: int) -> bool:
-        """Whether no ECG has counted beats lately. One missed reading is no absence."""
+        """Whether no ECG has counted beats lately. A moment without a reading is no absence."""
         return not any(
             heart.good > 0
             and now < self._expiry(heart, judged) - (heart.arrived - heart.valid_arrived)
-            and self._tracks.age(heart, heart.valid_at) <= heart.cadence.freshness
+            and self._tracks.age(heart, heart.valid_at) <= (heart.cadence.freshness if heart.is_valid else FRESH_MS)
             for heart in self._tracks.variables.get("HR", ())
         )
 
