@@ -43,6 +43,15 @@ class _Trial:
     continuous: bool = True
     # Whether it began with a row like one that was judged: a resend, or a step with values that do not change.
     seen: bool = False
+    # Whether it began in the middle of a delivery.
+    midway: bool = False
+
+    def drift(self, lag: int, received: int) -> int:
+        """How far a delivery's first row is off the pace. That of a whole batch lags more than one from its middle."""
+        drift = lag - self.first_lag
+        if self.midway and self.received - self.began <= SAME_STEP_MS and 0 < drift < received - self.began:
+            return 0
+        return abs(drift)
 
     def is_resend(self, time: int, received: int, seen: bool) -> bool:
         """Whether a row is one of its own again, or one that was judged. Any other that does not fit may be a step."""
@@ -133,7 +142,9 @@ class Clocks:
                 is_live(at, received) or len(late) < len(lanes) or self._doubts.keeps_pace(lane, row, names)
             ):
                 rivals[name] = rivalry(lane, at, value, names)
-            if moved or self._is_next(lane, at, value, received):
+            # A sender that has been moved may resend what was judged at its old times.
+            again = seen and at <= lane.at and lane.variable.block
+            if moved or (not again and self._is_next(lane, at, value, received)):
                 lane.leapt_from = lane.at if at - max(lane.at, received) > SILENCE_MS else None
                 kept.append(lane)
             else:
@@ -171,16 +182,18 @@ class Clocks:
         if (
             trial is None
             or row.time < trial.time
-            or any(trial.began <= lane.arrived <= received for lane in late)
-            or (delivered and abs(lag - trial.first_lag) > max(AHEAD_MS, PACE * lasted))
+            or (late and all(trial.began < lane.arrived <= received for lane in late))
+            or (delivered and trial.drift(lag, received) > max(AHEAD_MS, PACE * lasted))
         ):
-            self._trials[sender] = _Trial(received, lag, lag, row.time, received, continuous, seen)
+            midway = not seen and any(lane.arrived == received for lane in late)
+            self._trials[sender] = _Trial(received, lag, lag, row.time, received, continuous, seen, midway)
             return False
+        drift = trial.drift(lag, received)
         trial.least_lag, trial.time, trial.received = min(trial.least_lag, lag), row.time, received
         # A little old data sent between two live readings of a slow feed is no step.
         overdue = all(abs(received - lane.arrived) > min(lane.pause, BATCH_MS) * 3 // 2 for lane in late)
         proven = lasted >= (_TRIAL_MS if overdue else _LONG_TRIAL_MS)
-        if not (delivered and proven and abs(lag - trial.first_lag) <= PACE * lasted):
+        if not (delivered and proven and drift <= PACE * lasted):
             return False
         before, row.shift = row.shift, trial.least_lag if abs(trial.least_lag) > _RIGHT_MS else 0
         used = self._used.setdefault(row.source or "", [])
@@ -195,7 +208,9 @@ class Clocks:
 
     def _other_shift(self, row: Row, pairs: _Pairs, seen: bool) -> tuple[int | None, bool]:
         """Another clock that the source has had by which a row is live, or else a resend, and whether it is live."""
-        ahead = row.at - row.received > AHEAD_MS
+        # A new row that carries straight on from the last is no resend, whatever clock another sender has had.
+        carries_on = not seen and all(0 < row.at - lane.at <= BATCH_MS for lane, _ in pairs)
+        ahead = row.at - row.received > AHEAD_MS and not carries_on
         for shift in (*self._used.get(row.source or "", ()), 0):
             at = row.time + shift
             if any(lane.follows(at, value) for lane, value in pairs):

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 from alarms.alarm import Alarm, Condition, Priority
 from alarms.catalogue import Catalogue
-from alarms.checker.streams import SECOND, STEP_COST, Reading, Stream
+from alarms.checker.streams import SECOND, Reading, Stream
 from alarms.limits import Limits
 
 Fields = dict[str, float | None]
@@ -81,14 +81,19 @@ class Bed:
         """The variable's present value from each source that has one."""
         return [value for each in self.streams.get(name, {}).values() if (value := each.fresh(now)) is not None]
 
+    def witnessed(self, name: str, now: int) -> list[float]:
+        """Those, and the strays of the last moments, which the pipeline may rightly have judged."""
+        unsure = (each for each in self.streams.get(name, {}).values() if each.strays and each.unsure_at)
+        strays = (each.unsure_value for each in unsure if now - (each.unsure_at or 0) <= 10 * SECOND)
+        return [*self.fresh(name, now), *(value for value in strays if value is not None)]
+
     def pulse_pressure(self, now: int) -> float:
-        systolic, diastolic = self.fresh("ABP_S", now), self.fresh("ABP_D", now)
+        systolic, diastolic = self.witnessed("ABP_S", now), self.witnessed("ABP_D", now)
         return max(systolic) - min(diastolic) if systolic and diastolic else 0
 
     def heart_rate_absent(self, now: int) -> bool:
         streams = self.streams.get("HR", {}).values()
-        # The pipeline may trust a new sender's wrong clock sooner than the checker does.
-        if any(each.last is None and each.unsure_at and now - each.unsure_at <= STEP_COST for each in streams):
+        if any(each.on_trial(now) for each in streams):
             return False
         return not any(each.last and each.last.value and now < each.missed_by() for each in streams)
 
@@ -140,7 +145,7 @@ class Bed:
             return
         reading.side, reading.extreme = self.beyond(name, value, now)
         if name == "HR" and value == 0:
-            reading.doubted = bool(self.fresh("PULSE", now)) or self.pulse_pressure(now) >= PULSATILE
+            reading.doubted = bool(self.witnessed("PULSE", now)) or self.pulse_pressure(now) >= PULSATILE
             if not reading.doubted:
                 reading.side, reading.extreme = Condition.LOW, True
         elif name == "HR" and reading.side is Condition.LOW:

@@ -9,7 +9,7 @@ from alarms.catalogue import STANDARD, Catalogue
 from alarms.checker import conduct, deterioration, vigilance
 from alarms.checker.bed import NO_LIMITS, Bed, Standby
 from alarms.checker.demands import Demand
-from alarms.checker.streams import MINUTE, SECOND, SLOWEST, STEP_COST, Reading, Stream
+from alarms.checker.streams import MINUTE, SECOND, STEP_COST, Reading, Stream
 from alarms.limits import Limits
 
 Values = Mapping[str, float | None]
@@ -190,11 +190,13 @@ class Checker:
             stream = bed.stream(name, sample.source)
             if bed.standbys:
                 self._note_return(stream, sample.time, value, now)
-            late, resent, before = stream.late(now), stream.strays is not None, stream.last
+            late, before = stream.late(now), stream.last
             if reading := stream.take(sample.time, now, value):
                 live.append((stream, reading))
-                late |= before is not None and before.arrival == now and reading.at - before.at > SLOWEST
-                late |= reading.after_gap and reading.lasts > 0 and not stream.cuff and not resent
+                late |= before is not None and not stream.cuff and stream.skipped(before)
+                # Two kinds of row within a second are two unnamed senders.
+                late |= before is not None and now - before.arrival < SECOND and stream.company != set(sample.values)
+                stream.company = set(sample.values)
             if late or stream.stepped_at == now or stream.shared(now):
                 bed.troubled_at = now
         for stream, reading in live:
@@ -211,7 +213,8 @@ class Checker:
         if side or (reading.value is None and stream.in_use) or reading.doubted:
             bed.troubled_at = now
         # A heart rate that has only ever been 0, beside a pulse, is a channel that is not in use.
-        if reading.side and (stream.in_use or stream.name != "HR") and not bed.spoken_for(stream, now):
+        unused = stream.name == "HR" and reading.doubted and not any(each.value for each in stream.readings)
+        if reading.side and not unused and not bed.spoken_for(stream, now):
             self._pending += [demand for rule in _AT_A_READING for demand in rule(bed, stream, reading)]
 
     def _note_return(self, stream: Stream, stamp: int, value: float | None, now: int) -> None:
@@ -219,10 +222,13 @@ class Checker:
         bed, sensor = self._bed, self._bed.sensor(stream.name)
         if stream.cuff or stream.last is None or stamp <= stream.last.stamp:
             return
-        silent = all(each.last is None or now > each.last.arrival + 15 * SECOND + 3 * each.interval
-                     for each in bed.all_streams if not each.cuff)  # fmt: skip
+        heard = {each: max(each.last.arrival, each.unsure_at or 0) for each in bed.all_streams if each.last}
+        silent = all(each.cuff or now > at + 15 * SECOND + 3 * each.interval for each, at in heard.items())
+        with_bed = sensor not in bed.standbys or bed.standbys[sensor].whole_bed
         for name, standby in bed.standbys.items():
-            working = name in ("", sensor) and value is not None and now > standby.set_at + 2 * MINUTE
+            working = (
+                name in (sensor, "" if with_bed else sensor) and value is not None and now > standby.set_at + 2 * MINUTE
+            )
             if standby.over is None and (working or (silent and standby.whole_bed)):
                 standby.over = now + STEP_COST + 2 * stream.interval
 

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from itertools import pairwise
 
 from alarms.alarm import Alarm, Change, Condition, Event, Priority
-from alarms.checker.bed import NO_LIMITS, Bed
+from alarms.checker.bed import NO_LIMITS, PULSATILE, Bed
 from alarms.checker.deterioration import in_all, within
 from alarms.checker.streams import MEMORY, MINUTE, SECOND, SLOWEST, Stream
 from alarms.checker.vigilance import still_feeds
@@ -29,7 +29,9 @@ def one_alarm(bed: Bed, event: Event, now: int) -> Findings:
                 beyond = [each for each in recent if each.side is alarm.condition and not each.doubted]
                 rests = [later.at - earlier.at for later, earlier in pairwise(beyond)]
                 rests = [rest for rest in rests if rest > 2 * max(recent[0].lasts, SECOND)]
-                if in_all(beyond) >= MINUTE and len(rests) > 1 and recent[0].at - beyond[0].at < min(rests):
+                # The rest of a batch came after the alarm had cleared.
+                known = in_all([each for each in beyond if each.arrival < now])
+                if known >= MINUTE and len(rests) > 1 and recent[0].at - beyond[0].at < min(rests):
                     yield 3, f"The alarm on {alarm.variable} cleared in the middle of a pattern."
 
 
@@ -77,7 +79,7 @@ def well(bed: Bed, event: Event, now: int) -> Findings:
         or _may_be_lost(bed, feeds, alarm.priority, now),
         # Only a sender that is on time shows that another has a slow clock, and is not delayed.
         Condition.DATA_DELAYED: not any(_on_time(each, now) for each in feeds),
-        Condition.FROZEN: any(still_feeds(bed, now, 4 * MINUTE)),
+        Condition.FROZEN: any(any(still_feeds(bed, now, 4 * MINUTE, as_one)) for as_one in (False, True)),
     }
     if not excused.get(alarm.condition):
         yield 9, f"A well patient had a {alarm.priority} `{alarm.condition}` alarm on {alarm.variable or 'the feed'}."
@@ -88,11 +90,12 @@ def no_false_asystole(bed: Bed, event: Event, now: int) -> Findings:
     alarm = event.alarm
     if event.change is Change.RAISED and (alarm.variable, alarm.condition, alarm.value) == ("HR", Condition.LOW, 0):
         low = [each for stream in _streams(bed, alarm) for each in stream.readings if each.side]
-        witnesses = [each for each in bed.all_streams if each.name in ("PULSE", "ABP_S", "ABP_D")]
+        witnesses = [each for each in bed.all_streams if each.name in ("HR", "PULSE", "ABP_S", "ABP_D")]
         prompt = all(
             each.interval <= 2 * SECOND and _settled(each) and not bed.on_standby(each.name) for each in witnesses
         )
-        if low and prompt and all(each.value == 0 and each.doubted for each in low):
+        circulating = bed.fresh("PULSE", now) or bed.pulse_pressure(now) >= PULSATILE
+        if low and prompt and circulating and all(each.value == 0 and each.doubted for each in low):
             yield 9, "HR 0 rang as asystole while another sensor showed a circulation."
 
 

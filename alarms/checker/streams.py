@@ -54,8 +54,11 @@ class Strays:
         return self.stamp - self.first_stamp > 1.5 * self.lasted
 
     def leaps(self, stamp: int, arrival: int) -> bool:
-        """Whether the next delivery begins further on than the time since the last explains."""
-        return arrival - self.arrival > SECOND // 4 and stamp - self.stamp > arrival - self.arrival + 5 * SECOND
+        """Whether the next comes after an outage, or is further on than the wait for it, or a batch, explains."""
+        waited = arrival - self.arrival
+        if waited > STEP_COST and SECOND // 4 < self.lasted < waited // 2:
+            return True
+        return stamp - self.stamp > (waited + 5 * SECOND if waited > SECOND // 4 else SLOWEST)
 
 
 class Stream:
@@ -83,6 +86,9 @@ class Stream:
         self.unsure_at: int | None = None
         # How long that was after the one before, as a second sender has a pace of its own.
         self.unsure_gap = 0
+        self.unsure_value: float | None = None
+        # The variables that its last live reading came with.
+        self.company: set[str] = set()
         self.changed_at = 0
         self.blank_since: int | None = None
         self.blank_due: int | None = None
@@ -112,8 +118,24 @@ class Stream:
         strays = self.unheard
         return strays is not None and strays.lasted > 0 and not strays.hurried and now - strays.arrival <= SLOWEST
 
+    def on_trial(self, now: int) -> bool:
+        """Whether it is a new sender with a wrong clock, which the pipeline may trust sooner than the checker does."""
+        return self.last is None and self.unsure_at is not None and now - self.unsure_at <= STEP_COST
+
     def late(self, now: int) -> bool:
-        return self.last is not None and now - self.last.arrival > self.patience
+        if self.last is None:
+            return False
+        # A first batch shows how long the next should take.
+        batch = 0 if self.arrival_gaps else self.last.at - self.readings[0].at
+        return now - self.last.arrival > (batch + 30 * SECOND if batch else self.patience)
+
+    def skipped(self, before: Reading) -> bool:
+        """Whether readings are missing since the one before, or its very first delivery is older than any batch."""
+        first, last = self.readings[0], self.readings[-1]
+        if last.lasts and last.at - before.at > 1.5 * max(last.lasts, SECOND):
+            return True
+        leapt = last.at - before.at > last.arrival - before.arrival + 2 * STEP_COST
+        return leapt or (first.arrival == last.arrival and last.at - first.at > SLOWEST)
 
     def missed_by(self) -> int:
         """When its loss must be on show, if no valid reading comes first."""
@@ -149,14 +171,16 @@ class Stream:
         gaps = self.arrival_gaps
         gaps.append(gap)
         self.interval = max(gaps) if len(gaps) > 1 else MINUTE
-        self.patience = inf if self.cuff or (shortest := min(gaps)) > SLOWEST else 1.5 * shortest + 5 * SECOND
+        self.patience = inf
+        if not self.cuff and (shortest := min(gaps)) <= SLOWEST:
+            self.patience = shortest + max(5 * SECOND, min(shortest // 2, STEP_COST) - SECOND)
 
     def _follows(self, stamp: int, arrival: int) -> bool:
-        """Whether the stamp is later than the last, and has not leapt into the future."""
+        """Whether the stamp is later than the last, and has not leapt into the future or by minutes."""
         if self.last is None:
             return stamp <= arrival + 5 * MINUTE
         gap = stamp - self.last.stamp
-        if gap <= 0 or stamp <= arrival + _JITTER:
+        if gap <= 0 or (stamp <= arrival + _JITTER and gap <= arrival - self.last.arrival + 5 * MINUTE):
             return gap > 0
         return gap <= arrival - self.last.arrival + _JITTER + max(self.stamp_gaps, default=0)
 
@@ -169,16 +193,19 @@ class Stream:
             if self.unsure_at is not None and SECOND < arrival - self.unsure_at <= SLOWEST:
                 self.unsure_gap = arrival - self.unsure_at
             self.unheard, self.unsure_at = self._extended(self.unheard, stamp, arrival), arrival
-            live = self.fresh(arrival)
+            live, self.unsure_value = self.fresh(arrival), value
             if value is not None and (live is None or abs(value - live) > self.variable.margin):
                 self.disputed = self._extended(self.disputed, stamp, arrival)
-        if self.strays is None or stamp <= self.strays.stamp or self.strays.leaps(stamp, arrival):
+        if self.strays and stamp == self.strays.stamp:
+            return False
+        if self.strays is None or stamp < self.strays.stamp or self.strays.leaps(stamp, arrival):
             self.strays = Strays(stamp, arrival, stamp, arrival)
         self.strays.stamp, self.strays.arrival = stamp, arrival
         return self.strays.lasted >= STEP_COST and not self.strays.hurried
 
     def _extended(self, strays: Strays | None, stamp: int, arrival: int) -> Strays:
-        if strays is None or arrival - strays.arrival > max(5 * SECOND, 2 * self.interval):
+        stepped = strays is not None and not strays.lasted and strays.leaps(stamp, arrival)
+        if strays is None or stepped or arrival - strays.arrival > max(5 * SECOND, 2 * self.interval):
             return Strays(stamp, arrival, stamp, arrival)
         return Strays(strays.first_stamp, strays.first_arrival, stamp, arrival)
 

@@ -62,7 +62,9 @@ def unjudged(bed: Bed, now: int) -> Iterator[Demand]:
     for stream in bed.all_streams:
         strays = stream.disputed
         if strays and strays.lasted >= MINUTE and not strays.hurried and now - strays.arrival <= SECOND:
-            if bed.on_standby(stream.name):
+            # Senders that were rung for may since have been put in order.
+            rung = bed.ended_at.get((None, Condition.UNJUDGED, Priority.LOW), 0) > strays.first_arrival
+            if bed.on_standby(stream.name) or (rung and stream.fresh(now) is None):
                 continue
             reason = f"For 60 s, readings of {stream.name} came with stamps that could not be judged"
             # A limit alarm shows that they were judged after all.
@@ -99,13 +101,13 @@ def frozen(bed: Bed, now: int) -> Iterator[Demand]:
         yield Demand(7, now, "A feed was frozen for 5 minutes", variables, (Condition.FROZEN,), priority)
 
 
-def still_feeds(bed: Bed, now: int, duration: int) -> Iterator[list[Stream]]:
-    """The streams of each source, and of the whole bed, if three or more variables have not changed for this long."""
+def still_feeds(bed: Bed, now: int, duration: int, as_one: bool = False) -> Iterator[list[Stream]]:
+    """The streams of each source, or of all as one, if three or more variables have not changed for this long."""
     feeds: dict[str | None, list[Stream]] = {}
     for stream in bed.all_streams:
         if not stream.cuff:
-            feeds.setdefault(stream.source, []).append(stream)
-    for streams in (*feeds.values(), [each for feed in feeds.values() for each in feed]):
+            feeds.setdefault(None if as_one else stream.source, []).append(stream)
+    for streams in feeds.values():
         if all(each.last and each.last.arrival - each.changed_at >= duration for each in streams):
             in_use = [
                 each
@@ -136,11 +138,13 @@ def _missed_by(bed: Bed, name: str, now: int) -> int | None:
     ends = (bed.ended_at.get((each, Condition.NO_SIGNAL, Priority.LOW)) for each in others)
     returned = max(filter(None, ends), default=None)
     due = 0
+    if any(each.on_trial(now) for each in bed.streams[name].values()):
+        return None
     for stream in _worked(bed, name):
         if (missed := stream.missed_by()) > now:
             return None
         due = max(due, missed)
-        if (resumed := bed.resumed_at.get(bed.sensor(name))) is not None:
+        if resumed := max(bed.resumed_at.get(each, 0) for each in (bed.sensor(name), "")):
             due = max(due, resumed + stream.silence + stream.interval)
         if returned is not None and now < returned + stream.silence + stream.interval:
             return None

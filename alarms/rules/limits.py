@@ -10,7 +10,7 @@ from alarms.rules.technical.faults import Faults
 from alarms.rules.track import Track, Tracks
 from alarms.rules.watch import Watch, strongest
 from alarms.rules.witnesses import Witnesses
-from alarms.rules.worse import is_worse
+from alarms.rules.worse import Worse, is_worse
 
 _NO_EVIDENCE = Evidence()
 _UNTUNED = Confirmation()
@@ -51,7 +51,7 @@ class LimitAlarms:
             watch.judge(reading, armed)
             # Once a 0 has rung as an arrest, a flicker of pulse does not make it a fault.
             arrest = alarm and alarm.value == track.good == 0 and track.sensor not in self.faults.episodes
-            if watch.excuse and track.readings and not arrest:
+            if watch.excuse and track.readings and not (arrest and not watch.rules[Worse].had_respite):
                 self.faults.excuse(track, watch)
             ringing = self._settle(track, side.condition, track.arrived)
             if news := watch.monitor.follow(reading, armed and not (watch.excuse and track.good == 0), ringing):

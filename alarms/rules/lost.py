@@ -59,10 +59,16 @@ class Lost:
             together = (
                 min(track.cadence.silence - track.cadence.interval for track, _ in silent.values()) - _TOGETHER_MS
             )
-            whole = all(self.silence.length(track, now) >= together for track, _ in expected.values())
+            stopped = (
+                name in silent or self.silence.length(each[0], now) >= together for name, each in expected.items()
+            )
+            whole = all(stopped) and not self.silence.is_heard_on_standby(now)
             self._gather([track for track, _ in (expected if whole else silent).values()], silent, whole)
             for loss in self.losses:
-                if members := [silent[name] for name in loss.members if name in silent]:
+                # What stopped with a feed a moment later has its say in the priority.
+                among = silent if loss.lead else expected
+                if any(name in silent for name in loss.members):
+                    members = [among[name] for name in loss.members if name in among]
                     alone = whole and (loss.lead is None or all(each.lead for each in self.losses))
                     self._ring(loss, members, alone, now)
         steps = (step - overdue for track, overdue in expected.values() for step in _steps(track))

@@ -86,7 +86,7 @@ class Rules:
                 track.names, track.shift = names, shift
                 track.recent.append(value)
             else:
-                if not track.reports and track.block and track.sides:
+                if not track.reports and track.block and track.sides and self._is_new(track.name):
                     self.lost.silence.waits.setdefault(track.name, now + SILENCE_MS)
                 track.report(row, value, names)
                 notable.append(track)
@@ -187,6 +187,9 @@ class Rules:
         )
         if changed or at >= self._check_at or now >= self._check_now:
             self._check_feed(now, at)
+
+    def _is_new(self, name: str) -> bool:
+        return not any(each.reports for each in self.tracks.variables[name])
 
     def _is_reading(self, track: Track, value: float | None, now: int) -> bool:
         if value is None or not track.lowest <= value <= track.highest:

@@ -68,6 +68,11 @@ class Silence:
         wait = self.waits.get(track.name, now)
         return min(overdue, now - wait) if now < wait else overdue
 
+    def is_heard_on_standby(self, now: int) -> bool:
+        """Whether a sensor on standby is still working, so that the whole feed cannot be lost."""
+        covered = (each for each in self._tracks if each.block and each.readings and self._standbys.covers(each.sensor))
+        return any(now - each.valid_arrived <= each.cadence.freshness for each in covered)
+
     def length(self, track: Track, now: int) -> int:
         """How long a track has had no valid reading."""
         return max(now - track.valid_arrived, self._tracks.age(track, track.valid_at))

@@ -73,6 +73,15 @@ class Standbys:
             patience, standby = track.cadence.patience, self.sensors.get(track.sensor)
             if bed and track.block and now - (had_reading if valid else max(spoke, bed.since)) >= patience:
                 return self._end_with_bed(now)
+            if (
+                bed
+                and standby is None
+                and valid
+                and track.block
+                and track.readings > 2
+                and now - bed.since > _NOTICE_MS
+            ):
+                ended.append(BED)
             if standby is None or not (valid or track.block):
                 continue
             last = track.valid_arrived if valid and track.readings else max(track.arrived, standby.since)

@@ -86,6 +86,9 @@ class Watch:
             # The run was the sensor's fault to its end, and is no head start for the next.
             self.rules[Confirmed] = Confirmed()
         finding = strongest([rule.judge(reading) for rule in self.rules.values()])
+        if self.excuse and self.finding and self.finding.detail and not excuse and reading.depth > 0:
+            # The evidence has gone, so the fault becomes the limit alarm that it stood in for.
+            finding = strongest([finding, self.finding._replace(value=reading.value, worse_than=None)])
         self.finding, self.excuse = finding if armed or reading.alarm else None, excuse
         self.beyond = armed and reading.depth > 0 and not excuse
         self.extremes = (self.extremes << 1 | (reading.extreme and not excuse)) & _LAST_TEN

@@ -95,7 +95,7 @@ def check_frozen(tracks: Tracks, board: Board, now: int) -> int:
         # Unnamed rows may be one monitor's, split over messages, or each kind of row another monitor's.
         if track.source is None:
             devices.setdefault(track.names, []).append(track)
-    monitors = [feed for feed in devices.values() if len({track.sensor for track in feed}) > 1]
+    monitors = [feed for feed in devices.values() if feed[0].source or len({track.sensor for track in feed}) > 1]
     feeds = [feed for feed in (live, *monitors) if len({track.name for track in feed}) >= _FROZEN_VARIABLES]
     frozen = [feed for feed in feeds if _time_left(feed) <= 0]
     finding = None

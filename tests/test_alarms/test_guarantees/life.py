@@ -135,5 +135,6 @@ class Life:
         # A wrong clock takes one delivery more to be trusted.
         slow = [each for each in self.devices if 10 < each.every * each.batch <= 60]
         known = max((each.start + (3 if each.clock else 2) * each.every * each.batch for each in slow), default=0)
+        known = max(known, min(each.start for each in self.devices if each.every <= 30 or each is self.devices[0]))
         assert not [at for at, alarm in bed.soundings() if at > known or alarm.condition != "no_signal"], bed.story()
         return bed

@@ -1,0 +1,114 @@
+"""Cases that take two or three troubles at once, of kinds that generated ward life finds only now and then."""
+
+from dataclasses import replace
+
+import pytest
+
+from alarms import Confirmation
+from tests.test_alarms.test_guarantees.bedside import CHEAP, DEAF
+from tests.test_alarms.test_guarantees.life import ECG, LINE, OXIMETER, Device, Life, Spell, pressure
+from tests.test_alarms.test_guarantees.test_cases import first, rate
+
+each = pytest.mark.parametrize
+
+
+class TestClocks:
+    @each("other_clock", [3600, 200])
+    @each("pace", [{"batch": 20}, {"batch": 60}, {"every": 5, "batch": 4}])
+    def test_a_batch_that_is_ahead_is_not_taken_for_a_resend_by_another_senders_clock(self, other_clock, pace):
+        devices = (Device(ECG, clock=20, **pace), Device(("RESP",), clock=other_clock))
+        bed = Life(190, devices, (Spell(125, 12, {"HR": 190}),)).checked()
+        assert first(bed, "HR", "high", "high")[0] <= 180
+
+    @each("step", [-40, -80])
+    @each("resent", [1, 120])
+    def test_a_resend_does_not_hide_the_step_that_follows_it(self, step, resent):
+        device = Device(ECG, steps=((101, step),), resends=((100 + (resent > 1), resent),))
+        bed = Life(140, (device,), (Spell(101, 60, {"HR": 190}),)).checked()
+        assert first(bed, "HR", "high", "high")[0] <= 126
+
+    @each("when", [45, 57])
+    def test_a_step_in_the_middle_of_a_batch_costs_no_further_delivery(self, when):
+        bed = Life(100, (Device(ECG, batch=20, steps=((when, -3600),)),), (Spell(60, 60, {"HR": 190}),)).checked()
+        assert first(bed, "HR", "high", "high")[0] == 79
+
+    def test_a_rival_for_one_variable_does_not_keep_a_step_from_being_followed(self):
+        devices = (Device((*ECG, "RESP"), steps=((60, -3600),)), Device(("RESP",), start=0.5))
+        bed = Life(100, devices, (Spell(60, 60, {"HR": 190}),)).checked()
+        assert first(bed, "HR", "high", "high")[0] <= 85
+
+    def test_a_resend_from_before_a_move_is_not_a_new_reading(self):
+        devices = (Device(ECG), Device(OXIMETER, "oximeter", every=5, batch=4, clock=-3600, resends=((18, 120),)))
+        bed = Life(60, devices, (Spell(20, 60, {"SpO2": None}),)).checked()
+        assert [event.change for _, event in bed.log if event.alarm.variable == "SpO2"].count("cleared") == 0
+
+    def test_a_second_unnamed_sender_in_batches_rings_though_it_nearly_agrees(self):
+        devices = (Device(("SpO2",), start=0.3), Device(("SpO2",), batch=5))
+        assert first(Life(90, devices).live(), None, "unjudged")[0] <= 60
+
+
+class TestLosses:
+    def test_extreme_pulses_count_from_before_the_heart_rate_was_missed(self):
+        devices = (Device(ECG), Device(OXIMETER, every=2, start=0.9, outages=((36, 60, False),)))
+        bed = Life(60, devices, (Spell(30, 60, {"HR": None, "PULSE": 28}),)).checked()
+        assert first(bed, "SpO2", "no_signal", "high")[0] <= 51
+
+    def test_extreme_readings_on_either_side_add_up(self):
+        spells = (Spell(30, 2, {"HR": 190}), Spell(32, 1, {"HR": 30}), Spell(33, 60, {"HR": None}))
+        assert first(Life(60, (Device(ECG),), spells).checked(), "HR", "no_signal", "high")[0] == 47
+
+    def test_a_feed_is_as_urgent_as_the_part_of_it_that_stopped_last(self):
+        down = ((22, 70, False),)
+        devices = (Device(ECG + OXIMETER, outages=down), Device(LINE, start=0.9, outages=down))
+        bed = Life(60, devices, (Spell(17, 60, pressure(55)),), profile=DEAF).checked()
+        assert first(bed, None, "no_signal", "high")[0] <= 37
+
+    def test_a_slow_feeds_loss_grows_between_deliveries(self):
+        device = Device(ECG + OXIMETER, every=60, outages=((250, 600, False),))
+        bed = Life(320, (device,), (Spell(200, 600, dict.fromkeys(OXIMETER)),)).checked()
+        assert first(bed, "SpO2", "no_signal", "medium")[0] <= 300
+
+    def test_nulls_in_a_batch_show_at_once_beside_a_prompt_sender(self):
+        devices = (Device(ECG, batch=20, start=0.3), Device(OXIMETER, start=0.9))
+        bed = Life(210, devices, (Spell(170, 70, {"HR": None}),)).checked()
+        assert first(bed, "HR", "no_signal", after=100)[0] == 199.3
+
+    def test_a_new_source_with_no_reading_puts_no_loss_off(self):
+        devices = (Device(ECG + OXIMETER, "monitor"), Device(OXIMETER, "oximeter", start=40))
+        bed = Life(70, devices, (Spell(30, 60, dict.fromkeys(OXIMETER)),)).checked()
+        assert first(bed, "SpO2", "no_signal")[0] == 44
+
+    def test_a_feed_is_not_wholly_lost_while_a_sensor_on_standby_works(self):
+        devices = (Device(ECG + OXIMETER, outages=((36, 130, False),)), Device(LINE, start=0.9))
+        bed = Life(100, devices, actions=((25, "stand_by", LINE, 30), (72.05, "restore"))).checked()
+        assert {alarm.variable for _, alarm in bed.soundings()} == {"HR", "SpO2"}
+
+
+class TestWitnesses:
+    @each("every", [12, 60])
+    def test_a_slow_feeds_pulse_stands_in_at_the_first_reading_with_no_heart_rate(self, every):
+        spell = Spell(240, 100, {"HR": None, "PULSE": 28})
+        bed = Life(260, (Device(ECG + OXIMETER, every=every),), (spell,)).checked()
+        assert first(bed, "PULSE", "low", "high")[0] == 240
+
+    def test_a_fault_becomes_its_limit_alarm_when_the_pulse_falls_too(self):
+        spells = (Spell(30, 20, {"HR": 30}), Spell(50, 60, rate(45)))
+        bed = Life(60, spells=spells, profile=DEAF).checked()
+        assert first(bed, "HR", "sensor_fault")[0] < 50 <= first(bed, "HR", "low", "medium")[0] <= 54
+
+    def test_a_lead_that_falls_off_under_the_alarm_of_an_earlier_arrest_is_shown(self):
+        profile = replace(CHEAP, confirmation=Confirmation(clear_seconds=600, calm_seconds=600))
+        spells = (Spell(20, 20, {"HR": 0, "PULSE": None}), Spell(40, 40, rate(45)), Spell(80, 40, {"HR": 0}))
+        bed = Life(100, (Device(ECG + OXIMETER),), spells, profile=profile).checked()
+        assert 80 <= first(bed, "HR", "sensor_fault")[0] <= 90
+
+
+class TestWatched:
+    def test_a_named_device_with_one_sensor_rings_when_it_freezes(self):
+        devices = (Device(ECG, "ecg"), Device(LINE, "line"))
+        bed = Life(330, devices, (Spell(20, 400, pressure(118)),)).checked()
+        assert first(bed, None, "frozen", "medium")[0] <= 321
+
+    def test_a_sensor_that_first_comes_during_a_beds_standby_ends_it(self):
+        devices = (Device(ECG, outages=((30, 600, False),)), Device(OXIMETER, start=25))
+        assert not Life(170, devices, actions=((20, "stand_by"),)).checked().patient.standby
