@@ -84,7 +84,9 @@ def test_redis_cli_reshards_under_a_streaming_ward(tmp_path, monkeypatch):
 
         def play(seconds):
             start, service.clock.seconds = service.clock.seconds + 1, service.clock.seconds + seconds
-            return ward.send([each for bed in beds for each in samples(seconds, start, bed)])["durable"]
+            # A changing value, or a slow move would ring as a frozen feed.
+            sent = [each for bed in beds for each in samples(seconds, start, bed, HR=70 + start % 7)]
+            return ward.send(sent)["durable"]
 
         while nodes[0].client.dbsize() < 300:
             play(30)

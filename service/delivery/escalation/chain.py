@@ -188,14 +188,13 @@ class _Chain:
                     absent.setdefault(step.name, index)
             for name in sorted(scene.roster.people(step, call.lead, scene.phones) - set(call.declined)):
                 people.setdefault(name, index)
-        for name, index in people.items():
-            if name not in scene.phones:
-                absent[name] = index
-            elif name not in call.ringing:
-                self._note("called", to=name, step=index)
+        absent |= {name: index for name, index in people.items() if name not in scene.phones}
         for name, index in absent.items():
             if name not in call.skipped:
                 self._note("skipped", to=name, step=index)
+        for name, index in people.items():
+            if name in scene.phones and name not in call.ringing:
+                self._note("called", to=name, step=index)
         call.ringing, call.skipped = sorted(people.keys() & scene.phones), sorted(absent)
         call.called = sorted({*call.called, *call.ringing, *call.paged})
         call.ever_skipped = sorted({*call.ever_skipped, *call.skipped})

@@ -97,7 +97,7 @@ def test_an_open_socket_with_no_heartbeat_is_loud_and_its_pause_expires(service,
         socket.connect_to_server().on_message(lambda message: cable["cut"] or socket.send(message))
 
     ward.play(60, SpO2=85)
-    screen.page.route_web_socket("**/alarms/stream", relay)
+    screen.page.route_web_socket("**/alarms/stream*", relay)
     screen.open(service, ward=ward.name).allow_sound()
     screen.hears("medium")
 

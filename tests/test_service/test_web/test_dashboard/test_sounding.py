@@ -17,7 +17,7 @@ class Tap:
 
     def __init__(self, screen):
         self.holding, self.socket = False, None
-        screen.page.route_web_socket("**/alarms/stream", self._relay)
+        screen.page.route_web_socket("**/alarms/stream*", self._relay)
 
     def _relay(self, socket):
         self.socket = socket
