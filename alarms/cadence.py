@@ -79,7 +79,7 @@ class Cadence:
             self.interval = sorted(self.gaps)[len(self.gaps) // 3]
         if gap < self.silence and gap + PROMPT_MS < waited <= BATCH_MS:
             self.pause = max(waited, self.pause * 19 // 20)
-        elif waited > STEP_MS // 2:
+        elif waited > min(gap, STEP_MS) // 2:
             # One outage whose data came afterwards must not leave a prompt feed loosely watched.
             fading = self.pause // 2 if waited <= gap + PROMPT_MS else self.pause
             self.pause = fading if fading > PROMPT_MS else 0

@@ -160,7 +160,8 @@ class Lost:
             if watch.beyond and not self._board.ongoing(track.name, condition):
                 return Priority.MEDIUM, track.good
         _, batch_due, medium_due = _steps(track)
-        return Priority.MEDIUM if overdue >= (batch_due if whole else medium_due) else Priority.LOW, None
+        due = batch_due * track.is_valid if whole else medium_due
+        return Priority.MEDIUM if overdue >= due else Priority.LOW, None
 
     def _end(self, loss: _Loss, now: int) -> None:
         self.losses.remove(loss)

@@ -73,6 +73,14 @@ class TestLosses:
         bed = Life(210, devices, (Spell(170, 70, {"HR": None}),)).checked()
         assert first(bed, "HR", "no_signal", after=100)[0] == 199.3
 
+    def test_a_fast_feed_is_watched_closely_again_after_a_buffered_outage(self):
+        device = Device(ECG, every=0.5, outages=((30, 25, True), (90, 60, False)))
+        assert first(Life(120, (device,)).checked(), "HR", "no_signal", after=60)[0] <= 105
+
+    def test_a_first_batch_that_ends_in_nulls_is_a_lost_feed_at_once(self):
+        bed = Life(70, (Device(ECG, batch=60),), (Spell(30, 60, {"HR": None}),)).checked()
+        assert first(bed, "HR", "no_signal", "medium")[0] == 59
+
     def test_a_new_source_with_no_reading_puts_no_loss_off(self):
         devices = (Device(ECG + OXIMETER, "monitor"), Device(OXIMETER, "oximeter", start=40))
         bed = Life(70, devices, (Spell(30, 60, dict.fromkeys(OXIMETER)),)).checked()
