@@ -117,11 +117,10 @@ class Clocks:
         received, pairs = row.received, list(zip(lanes, row.raw.values(), strict=True))
         late = [lane for lane, value in pairs if not self._is_next(lane, row.at, value, received)]
         ahead = row.at - received > AHEAD_MS
-        moved = False
+        moved, trial = False, self._trials.get(sender)
         if ahead or late or self._is_slow(lanes, row):
             other, live = self._other_shift(row, pairs, seen) if ahead or len(late) == len(lanes) else (None, False)
-            continuous = any(lane.variable.block for lane in lanes)
-            moved = self._try_clock(row, sender, [] if live else late, continuous, seen)
+            moved = self._try_clock(row, sender, lanes, [] if live else late, seen)
             if not moved and other is not None:
                 row.shift = other
         else:
@@ -130,7 +129,8 @@ class Clocks:
         at = row.at
         if at - received > MAX_AHEAD_MS:
             row.raw, row.refused = {}, True
-            rings = self._doubts.add(sender, CLEAR_SIGN, received)
+            # A slow sender cannot be given three deliveries.
+            rings = self._doubts.add(sender, CLEAR_SIGN, received) or (trial and received - trial.began >= SILENCE_MS)
             return [], "the sender's clock is ahead, and not steady" if rings else None
         kept, rivals = [], {}
         for lane, value in pairs:
@@ -143,7 +143,7 @@ class Clocks:
             ):
                 rivals[name] = rivalry(lane, at, value, names)
             # A sender that has been moved may resend what was judged at its old times.
-            again = seen and at <= lane.at and lane.variable.block
+            again = seen and row.shift and at <= lane.at and lane.variable.block
             if moved or (not again and self._is_next(lane, at, value, received)):
                 lane.leapt_from = lane.at if at - max(lane.at, received) > SILENCE_MS else None
                 kept.append(lane)
@@ -169,9 +169,10 @@ class Clocks:
             return False
         return any(lane.on_time and row.received - lane.arrived <= LIVE_MS for lane in self.lanes)
 
-    def _try_clock(self, row: Row, sender: str, late: Sequence[Lane], continuous: bool, seen: bool) -> bool:
+    def _try_clock(self, row: Row, sender: str, lanes: Sequence[Lane], late: Sequence[Lane], seen: bool) -> bool:
         """Follow a sender whose rows do not fit, and move it to its arrival once it has kept pace."""
         received, trial = row.received, self._trials.get(sender)
+        continuous = any(lane.variable.block for lane in lanes)
         # Split rows, resends and a repeated cuff reading say nothing of the clock, for or against.
         if trial and (trial.is_resend(row.time, received, seen) or (trial.continuous and not continuous)):
             return False
@@ -185,7 +186,7 @@ class Clocks:
             or (late and all(trial.began < lane.arrived <= received for lane in late))
             or (delivered and trial.drift(lag, received) > max(AHEAD_MS, PACE * lasted))
         ):
-            midway = not seen and any(lane.arrived == received for lane in late)
+            midway = not seen and any(lane.arrived == received for lane in lanes)
             self._trials[sender] = _Trial(received, lag, lag, row.time, received, continuous, seen, midway)
             return False
         drift = trial.drift(lag, received)

@@ -28,7 +28,7 @@ def run(number: int) -> tuple[Counter[str], list[str]]:
         try:
             bed = life.checked_quiet() if well else life.checked()
         except AssertionError as error:
-            failures.append(f"{life}\n{error}\n")
+            failures.append(f"{error}\n")
         else:
             counts.update(f"sounded: {alarm.condition}" for _, alarm in bed.soundings())
 

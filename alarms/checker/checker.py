@@ -226,9 +226,7 @@ class Checker:
         silent = all(each.cuff or now > at + 15 * SECOND + 3 * each.interval for each, at in heard.items())
         with_bed = sensor not in bed.standbys or bed.standbys[sensor].whole_bed
         for name, standby in bed.standbys.items():
-            working = (
-                name in (sensor, "" if with_bed else sensor) and value and now > standby.set_at + 2 * MINUTE
-            )
+            working = name in (sensor, "" if with_bed else sensor) and value and now > standby.set_at + 2 * MINUTE
             if standby.over is None and (working or (silent and standby.whole_bed)):
                 standby.over = now + STEP_COST + 2 * stream.interval
 

@@ -59,9 +59,8 @@ class Lost:
             together = (
                 min(track.cadence.silence - track.cadence.interval for track, _ in silent.values()) - _TOGETHER_MS
             )
-            stopped = (
-                name in silent or self.silence.length(each[0], now) >= together for name, each in expected.items()
-            )
+            rest = (track for name, (track, _) in expected.items() if name not in silent)
+            stopped = (self.silence.length(track, now) >= together + track.cadence.pause for track in rest)
             whole = all(stopped) and not self.silence.is_heard_on_standby(now)
             self._gather([track for track, _ in (expected if whole else silent).values()], silent, whole)
             for loss in self.losses:
@@ -101,7 +100,7 @@ class Lost:
                 if abs(track.at - loss.back_since) >= loss.steady_ms:
                     self._restored_at[track.sensor] = loss.back_since
                     self._end(loss, track.arrived)
-            elif loss.lead is None or not any(each.readings for each in self._tracks.variables[loss.lead]):
+            elif loss.lead is None or not self._has_worked(loss.lead):
                 self._end(loss, track.arrived)
             elif track.name in loss.members:
                 loss.members.remove(track.name)
@@ -130,6 +129,9 @@ class Lost:
                 steady_ms = hold_ms(track.valid_at - self._restored_at.get(track.sensor, NEVER)) if failed else 0
                 self.losses.append(loss := _Loss(track.name, [], steady_ms))
             loss.members = [name for name in self._tracks.variables if name == track.name or name in loss.members]
+
+    def _has_worked(self, name: str) -> bool:
+        return any(each.readings or each.is_beyond for each in self._tracks.variables[name])
 
     def _shares(self, loss: _Loss, track: Track) -> bool:
         """Whether a variable belongs in a sensor's loss. A feed that never had a reading is one loss."""
@@ -160,7 +162,8 @@ class Lost:
             if watch.beyond and not self._board.ongoing(track.name, condition):
                 return Priority.MEDIUM, track.good
         _, batch_due, medium_due = _steps(track)
-        due = batch_due * track.is_valid if whole else medium_due
+        # A feed that says it has no reading is not just waiting for its next batch.
+        due = (batch_due if track.is_valid else 0) if whole else medium_due
         return Priority.MEDIUM if overdue >= due else Priority.LOW, None
 
     def _end(self, loss: _Loss, now: int) -> None:

@@ -36,7 +36,7 @@ class Silence:
         # A value entered by hand is no feed, and a channel that was never valid is not in use: unless that is all.
         chosen = [each for each in tracks if is_a_feed(each)] or [each for each in tracks if each.readings]
         chosen = chosen or [each for each in tracks if each.sides]
-        chosen += [each for each in tracks if each.watches and each not in chosen and _was_beyond(each)]
+        chosen += [each for each in tracks if each.watches and each not in chosen and each.is_beyond]
         expected: dict[str, tuple[Track, int]] = {}
         for track in chosen:
             if not (self._standbys.sensors and self._standbys.covers(track.sensor)):
@@ -87,7 +87,3 @@ def is_a_feed(track: Track) -> bool:
     if interval <= SILENCE_MS or (len(gaps) > 3 and max(gaps) <= FIRST_GAP_MS):
         return True
     return sum(abs(gap - interval) <= interval // 4 for gap in gaps) > 1
-
-
-def _was_beyond(track: Track) -> bool:
-    return any(watch.beyond for watch in track.watches.values())

@@ -153,6 +153,11 @@ class Track:
         """Whether the last report was a valid reading."""
         return self.valid_at == self.at and self.value == self.good
 
+    @property
+    def is_beyond(self) -> bool:
+        """Whether the last valid reading was beyond a limit."""
+        return any(watch.beyond for watch in self.watches.values())
+
     def renew_watches(self, guaranteed: bool) -> None:
         """Change to the rules of another kind of profile. An alarm that is on stays on."""
         for condition, watch in self.watches.items():

@@ -126,7 +126,7 @@ class Life:
     def checked(self):
         """Live it, and fail if a guarantee is broken."""
         bed = self.live()
-        assert not bed.broken, "\n".join([*map(str, bed.broken), bed.story()])
+        assert not bed.broken, "\n".join([*map(str, bed.broken), bed.story(), repr(self)])
         return bed
 
     def checked_quiet(self):
@@ -136,5 +136,6 @@ class Life:
         slow = [each for each in self.devices if 10 < each.every * each.batch <= 60]
         known = max((each.start + (3 if each.clock else 2) * each.every * each.batch for each in slow), default=0)
         known = max(known, min(each.start for each in self.devices if each.every <= 30 or each is self.devices[0]))
-        assert not [at for at, alarm in bed.soundings() if at > known or alarm.condition != "no_signal"], bed.story()
+        needless = [at for at, alarm in bed.soundings() if at > known or alarm.condition != "no_signal"]
+        assert not needless, f"{bed.story()}\n{self}"
         return bed

@@ -4,11 +4,17 @@ from dataclasses import replace
 
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
+from hypothesis.internal.conjecture import providers
 
 from alarms import Confirmation
 from alarms.profiles import DEFAULT
 from tests.test_alarms.test_guarantees.bedside import CHEAP, DEAF
 from tests.test_alarms.test_guarantees.life import ECG, LINE, MONITOR, OXIMETER, UNSENT, Device, Life, Spell, pressure
+
+# Hypothesis draws on the literals of whichever modules are loaded, so a seed would give other lives in another order
+# of tests. It has no setting for that.
+if hasattr(providers, "is_local_module_file"):
+    providers.is_local_module_file = lambda path: False
 
 # Shrinking a life takes minutes, and a failure names its guarantee and time anyway.
 SEEDED = settings(

@@ -28,8 +28,9 @@ class TestClocks:
         assert first(bed, "HR", "high", "high")[0] <= 126
 
     @each("when", [45, 57])
-    def test_a_step_in_the_middle_of_a_batch_costs_no_further_delivery(self, when):
-        bed = Life(100, (Device(ECG, batch=20, steps=((when, -3600),)),), (Spell(60, 60, {"HR": 190}),)).checked()
+    @each("step", [-3600, 3600])
+    def test_a_step_in_the_middle_of_a_batch_costs_no_further_delivery(self, when, step):
+        bed = Life(100, (Device(ECG, batch=20, steps=((when, step),)),), (Spell(60, 60, {"HR": 190}),)).checked()
         assert first(bed, "HR", "high", "high")[0] == 79
 
     def test_a_rival_for_one_variable_does_not_keep_a_step_from_being_followed(self):
@@ -41,6 +42,10 @@ class TestClocks:
         devices = (Device(ECG), Device(OXIMETER, "oximeter", every=5, batch=4, clock=-3600, resends=((18, 120),)))
         bed = Life(60, devices, (Spell(20, 60, {"SpO2": None}),)).checked()
         assert [event.change for _, event in bed.log if event.alarm.variable == "SpO2"].count("cleared") == 0
+
+    def test_a_refused_clock_rings_at_its_second_batch(self):
+        devices = (Device(ECG, batch=20, clock=360, outages=((37, 12, False),)), Device(OXIMETER))
+        assert first(Life(70, devices).live(), None, "unjudged")[0] == 59
 
     def test_a_second_unnamed_sender_in_batches_rings_though_it_nearly_agrees(self):
         devices = (Device(("SpO2",), start=0.3), Device(("SpO2",), batch=5))
@@ -80,6 +85,16 @@ class TestLosses:
     def test_a_first_batch_that_ends_in_nulls_is_a_lost_feed_at_once(self):
         bed = Life(70, (Device(ECG, batch=60),), (Spell(30, 60, {"HR": None}),)).checked()
         assert first(bed, "HR", "no_signal", "medium")[0] == 59
+
+    def test_the_loss_of_a_heart_that_was_only_ever_still_outlasts_other_sensors_readings(self):
+        spells = (Spell(0, 44, {"HR": 0, "PULSE": None}), Spell(44, 90, {"HR": None, "PULSE": 28}))
+        bed = Life(100, (Device(ECG), Device(OXIMETER)), spells).checked()
+        assert len(bed.soundings("HR", "no_signal")) == 1
+
+    def test_the_wait_for_a_batch_is_no_loss_of_the_whole_feed(self):
+        device = Device((*ECG, "RESP"), every=5, batch=4)
+        bed = Life(200, (device,), (Spell(100, 200, {"RESP": None}),)).checked()
+        assert {alarm.variable for at, alarm in bed.soundings() if at > 60} == {"RESP"}
 
     def test_a_new_source_with_no_reading_puts_no_loss_off(self):
         devices = (Device(ECG + OXIMETER, "monitor"), Device(OXIMETER, "oximeter", start=40))
