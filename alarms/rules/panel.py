@@ -183,7 +183,8 @@ class Rules:
                 track.settle()
         # Their deadlines are never nearer than the last check foresaw, unless a reading has just changed them.
         changed = self.lost.losses or any(
-            each.reports < 3 or each.cadence.interval > PROMPT_MS or each.cadence.pause for each in notable
+            each.reports < 3 or each.cadence.interval > PROMPT_MS or (each.readings and not each.is_valid)
+            for each in notable
         )
         if changed or at >= self._check_at or now >= self._check_now:
             self._check_feed(now, at)

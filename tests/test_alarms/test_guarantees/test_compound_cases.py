@@ -96,6 +96,11 @@ class TestLosses:
         bed = Life(200, (device,), (Spell(100, 200, {"RESP": None}),)).checked()
         assert {alarm.variable for at, alarm in bed.soundings() if at > 60} == {"RESP"}
 
+    def test_nulls_at_the_end_of_a_buffered_outage_show_at_once(self):
+        devices = (Device(ECG, "ecg", start=0.3, outages=((27, 72, True),)), Device(("RESP",), "ventilator", clock=2))
+        bed = Life(120, devices, (Spell(69, 70, {"HR": None}),)).checked()
+        assert [at for at, _ in bed.soundings("HR", "no_signal") if at > 90][:1] == [99.3]
+
     def test_a_new_source_with_no_reading_puts_no_loss_off(self):
         devices = (Device(ECG + OXIMETER, "monitor"), Device(OXIMETER, "oximeter", start=40))
         bed = Life(70, devices, (Spell(30, 60, dict.fromkeys(OXIMETER)),)).checked()
