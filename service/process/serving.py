@@ -58,8 +58,9 @@ def serve(settings: Settings, url: str, listener: socket.socket, companions: Seq
         ssl_keyfile=settings.tls_key,
     )
     # Each second's samples are garbage by the next. With a lower threshold, a queue that is a second behind sets off
-    # collections of 50 ms and more, which put it further behind.
-    gc.set_threshold(50_000, 20, 100)
+    # collections of 50 ms and more, which put it further behind. The middle generation is kept small, as one that held
+    # every bed took most of a second to collect.
+    gc.set_threshold(50_000, 0, 1_000)
     server = _DrainingServer(config, engines)
     with suppress(SystemExit):
         server.run([listener])
