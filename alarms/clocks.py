@@ -12,7 +12,7 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from alarms.blocks import NEVER, Row
-from alarms.cadence import AHEAD_MS, BATCH_MS, DELAYED_MS, PACE, SAME_STEP_MS, SILENCE_MS, STEP_MS
+from alarms.cadence import AHEAD_MS, BATCH_MS, DELAYED_MS, PACE, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, STEP_MS
 from alarms.doubts import CLEAR_SIGN, Doubts, rivalry
 from alarms.lanes import LIVE_MS, Lane, is_live
 
@@ -46,6 +46,10 @@ class _Trial:
     # Whether it began in the middle of a delivery.
     midway: bool = False
 
+    @property
+    def first_time(self) -> int:
+        return self.began - self.first_lag
+
     def drift(self, lag: int, received: int) -> int:
         """How far a delivery's first row is off the pace. That of a whole batch lags more than one from its middle."""
         drift = lag - self.first_lag
@@ -56,7 +60,7 @@ class _Trial:
     def is_resend(self, time: int, received: int, seen: bool) -> bool:
         """Whether a row is one of its own again, or one that was judged. Any other that does not fit may be a step."""
         if 0 <= self.time - time <= LIVE_MS:
-            return seen or time >= self.began - self.first_lag
+            return seen or time >= self.first_time
         return seen and not self.seen and abs(received - time - self.first_lag) > _RIGHT_MS
 
 
@@ -220,6 +224,11 @@ class Clocks:
             elif ahead and at <= row.received + AHEAD_MS:
                 return shift, False
         return None, False
+
+    def is_costly(self, sender: str) -> bool:
+        """Whether more of a sender's readings await trust in its clock than a prompt feed's would, as a batch's do."""
+        trial = self._trials.get(sender)
+        return trial is not None and trial.time - trial.first_time > _TRIAL_MS + PROMPT_MS
 
     def forget(self, source: str) -> None:
         """Drop what is known of a source that has gone."""

@@ -20,9 +20,11 @@ def plan_row(tracks: Tracks, row: Row, batch: Batch) -> Planned:
     row.received = row.received or row.time
     own = tracks.of_row(row)
     doubt = tracks.clocks.place(row, [own[name].lane for name in sent])
-    # A cuff sends too seldom to wait for its next reading.
-    if row.refused and any(_is_alarming_cuff(own[name], value) for name, value in sent.items()):
-        doubt = "a cuff reading beyond its limits was refused, as its clock is ahead"
+    if row.refused:
+        # A cuff sends too seldom to wait for its next reading, and a batch may hold the whole of an event.
+        costly = tracks.clocks.is_costly(row.source or next(iter(sent)))
+        if any(_is_alarming(own[name], value) and (costly or not own[name].block) for name, value in sent.items()):
+            doubt = "a reading beyond its limits was refused, as its clock is ahead"
     at, values = row.time + row.shift, batch.values
     offsets: dict[Block, int] = {}
     entries: list[Entry] = []
@@ -52,9 +54,8 @@ def plan_row(tracks: Tracks, row: Row, batch: Batch) -> Planned:
     return row, entries, doubt, earlier
 
 
-def _is_alarming_cuff(track: Track, value: float | None) -> bool:
-    valid = track.block is None and value is not None and track.lane.is_valid(value)
-    return valid and not track.floor <= (value or 0) <= track.ceiling
+def _is_alarming(track: Track, value: float | None) -> bool:
+    return value is not None and track.lane.is_valid(value) and not track.floor <= value <= track.ceiling
 
 
 def _is_behind(block: Block, index: int, at: int) -> bool:

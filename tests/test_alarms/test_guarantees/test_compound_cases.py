@@ -47,6 +47,14 @@ class TestClocks:
         devices = (Device(ECG, batch=20, clock=360, outages=((37, 12, False),)), Device(OXIMETER))
         assert first(Life(70, devices).live(), None, "unjudged")[0] == 59
 
+    @each("source", [None, "ecg"])
+    @each("clock", [{"clock": 3600}, {"steps": ((60, 3600),)}])
+    @each(("value", "rings"), [(0, [119]), (190, [119]), (80, [])])
+    def test_an_event_within_a_refused_batch_rings(self, source, clock, value, rings):
+        devices = (Device(ECG, source, batch=60, start=60 * ("clock" in clock), **clock), Device(("RESP",)))
+        bed = Life(150, devices, (Spell(70, 15, {"HR": value}),)).live()
+        assert [at for at, alarm in bed.soundings() if alarm.condition == "unjudged"] == rings
+
     def test_a_second_unnamed_sender_in_batches_rings_though_it_nearly_agrees(self):
         devices = (Device(("SpO2",), start=0.3), Device(("SpO2",), batch=5))
         assert first(Life(90, devices).live(), None, "unjudged")[0] <= 60
