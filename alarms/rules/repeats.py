@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from alarms.alarm import Finding, Priority
-from alarms.rules.reading import Reading
+from alarms.rules.reading import Reading, Side
 
 # A pattern is over once the next event is this much later than the longest wait between those before.
 _LATER, _LATER_MS = 1.25, 5_000
@@ -13,13 +13,16 @@ _LATER, _LATER_MS = 1.25, 5_000
 
 @dataclass(slots=True)
 class Tally:
-    """The recent runs of readings that count, each as [start, end] by the rule's clock."""
+    """The recent runs of readings that count, each as [start, end, worst], by the rule's clock.
+
+    `worst` is the value furthest out, with the sign of its side.
+    """
 
     total_ms: ClassVar[int]
     window_ms: ClassVar[int]
     priority: ClassVar[Priority] = Priority.MEDIUM
 
-    runs: list[list[int]] = field(default_factory=list)
+    runs: list[list[Any]] = field(default_factory=list)
     running: bool = False
     # What came before this was part of an alarm that has ended, and has been heard.
     heard_until: int = 0
@@ -27,17 +30,17 @@ class Tally:
 
     def add(self, reading: Reading, counts: bool) -> bool:
         """Take a reading, and return whether it brings what has not been heard to the total."""
-        end = reading.clock + reading.weight
+        end, value = reading.clock + reading.weight, reading.side.sign * reading.value
         if counts and self.running and not reading.after_gap:
             # Moving the start keeps the length true where nulls came between the readings.
-            start, before = self.runs[-1]
-            self.runs[-1] = [end - min(before - start, self.window_ms) - reading.weight, end]
+            start, before, worst = self.runs[-1]
+            self.runs[-1] = [end - min(before - start, self.window_ms) - reading.weight, end, max(worst, value)]
         elif counts:
             # A slow reading stands for time to come, which is cut short if the next comes sooner.
             if self.runs and self.runs[-1][1] > reading.clock:
-                self.runs[-1] = [min(self.runs[-1][0], reading.clock), reading.clock]
+                self.runs[-1] = [min(self.runs[-1][0], reading.clock), reading.clock, self.runs[-1][2]]
             self.heard_until = min(self.heard_until, reading.clock)
-            self.runs.append([reading.clock, end])
+            self.runs.append([reading.clock, end, value])
         self.running = counts
         # From the reading's own time, so that a slow feed's is not left out for the time that it stands for.
         opens = reading.clock - self.window_ms
@@ -45,10 +48,16 @@ class Tally:
             del self.runs[0]
         if not counts:
             return False
-        if len(self.runs) > 1 and self._total(opens) >= self.total_ms:
-            waits = (later[0] - earlier[1] for earlier, later in pairwise(self.runs))
-            self.held_until = end + round(max(waits) * _LATER) + _LATER_MS
+        self._hold(opens)
         return reading.cadence.due(self._total(max(opens, self.heard_until)) - reading.weight, self.total_ms)
+
+    def keep_beyond(self, side: Side) -> None:
+        """Forget the runs that never passed a limit which has been loosened."""
+        limit = side.extreme if self.priority is Priority.HIGH else side.limit
+        self.runs = [run for run in self.runs if limit is not None and run[2] > side.sign * limit]
+        self.running, self.held_until = False, None
+        if self.runs:
+            self._hold(self.runs[-1][1] - self.window_ms)
 
     def remembers(self, clock: int) -> bool:
         return bool(self.runs) and self.runs[-1][1] > clock - self.window_ms
@@ -58,16 +67,22 @@ class Tally:
         return reading.alarm is not None and self.held_until is not None and reading.clock < self.held_until
 
     def words(self, reading: Reading, what: str) -> str:
-        count = sum(end > self.heard_until for _, end in self.runs)
+        count = sum(end > self.heard_until for _, end, _ in self.runs)
         event = "rise" if reading.side.sign > 0 else "dip"
         return f"{count} {event}{'s' * (count > 1)} {what} in {self.window_ms // 60_000} min"
 
     def onset(self) -> int:
-        starts = (max(start, self.heard_until) for start, end in self.runs if end > self.heard_until)
+        starts = (max(start, self.heard_until) for start, end, _ in self.runs if end > self.heard_until)
         return next(starts, self.heard_until)
 
+    def _hold(self, since: int) -> None:
+        """If the runs make a pattern, work out when it will be over."""
+        if len(self.runs) > 1 and self._total(since) >= self.total_ms:
+            waits = (later[0] - earlier[1] for earlier, later in pairwise(self.runs))
+            self.held_until = self.runs[-1][1] + round(max(waits) * _LATER) + _LATER_MS
+
     def _total(self, since: int) -> int:
-        return sum(end - max(start, since) for start, end in self.runs if end > since)
+        return sum(end - max(start, since) for start, end, _ in self.runs if end > since)
 
 
 @dataclass(slots=True)

@@ -111,10 +111,14 @@ class Watch:
         """Forget what only the old limit counted, so that an alarm which the new one does not support ends at once."""
         if side.sign * (last - side.limit) > 0:
             return
-        self.rules = {kind: kind() for kind in self.rules}
+        for kind, rule in self.rules.items():
+            if isinstance(rule, Tally):
+                rule.keep_beyond(side)
+            elif kind is not Worse:
+                self.rules[kind] = kind()
         if Unrecovered in self.rules:
             self.rules[Unrecovered].calm = float("inf")
-        self.beyond, self.extremes = False, 0
+        self.beyond = False
 
     def save(self) -> list[Any]:
         rules = {kind.__name__: _state(rule) for kind, rule in self.rules.items() if rule != kind()}

@@ -139,6 +139,28 @@ class TestWitnesses:
         assert 80 <= first(bed, "HR", "sensor_fault")[0] <= 90
 
 
+class TestLoosenedLimits:
+    @each(("value", "limits"), [(190, {"high": 125}), (0, {"low": 45}), (30, {"low": 35})])
+    def test_bursts_beyond_the_new_limit_go_on_adding_up_and_stay_one_alarm(self, value, limits):
+        ((side, limit),) = limits.items()
+        further = {side: limit + (1 if side == "high" else -1)}
+        actions = ((60.05, "set_limits", {"HR": limits}), (120.05, "set_limits", {"HR": further}))
+        bed = Life(200, (Device(ECG),), (Spell(20, 5, {"HR": value}, 30, 9),), actions, DEAF).checked()
+        assert first(bed, "HR", side, "high")[0] == 84
+        assert "cleared" not in [event.change for _, event in bed.log]
+
+    @each(("limit", "cleared"), [(88, []), (80, [291])])
+    def test_a_pattern_ends_at_once_only_if_the_new_limit_allows_its_dips(self, limit, cleared):
+        actions = ((290.05, "set_limits", {"SpO2": {"low": limit}}),)
+        bed = Life(400, (Device(OXIMETER),), (Spell(20, 15, {"SpO2": 83}, 60, 9),), actions, DEAF).checked()
+        assert [at for at, event in bed.log if event.change == "cleared"] == cleared
+
+    def test_extreme_readings_before_the_change_count_towards_a_loss(self):
+        spells = (Spell(28, 2, {"HR": 190}), Spell(32, 1, {"HR": 190}), Spell(33, 60, {"HR": None}))
+        bed = Life(60, (Device(ECG),), spells, ((30.05, "set_limits", {"HR": {"high": 125}}),)).checked()
+        assert first(bed, "HR", "no_signal", "high")[0] == 47
+
+
 class TestWatched:
     def test_a_named_device_with_one_sensor_rings_when_it_freezes(self):
         devices = (Device(ECG, "ecg"), Device(LINE, "line"))
