@@ -68,6 +68,11 @@ class Reading:
     def arrest(self) -> bool:
         return self.value == 0 and self.side.variable.name == "HR" and not self.evidence.excuse
 
+    @property
+    def lead_off(self) -> bool:
+        """Whether it is a heart rate of 0 with a circulation. Any other excuse may be a pulse that lags the heart."""
+        return self.value == 0 and self.side.variable.name == "HR" and self.evidence.excuse is not None
+
     def run_since(self, since: int | None, holds: bool) -> int | None:
         """The start of the unbroken run in which something holds, given its start at the reading before."""
         if not holds:

@@ -92,7 +92,7 @@ class Repeats(Tally):
     total_ms, window_ms = 60_000, 300_000
 
     def judge(self, reading: Reading) -> Finding | None:
-        if self.add(reading, reading.depth > 0 and not reading.evidence.excuse):
+        if self.add(reading, reading.depth > 0 and not reading.lead_off):
             why = self.words(reading, reading.side.beyond(reading.side.limit))
             return reading.finding(Priority.MEDIUM, self.onset(), why)
         return reading.finding(Priority.MEDIUM, None, None) if self.holds(reading) else None
@@ -105,7 +105,7 @@ class ExtremeRepeats(Tally):
     total_ms, window_ms, priority = 15_000, 120_000, Priority.HIGH
 
     def judge(self, reading: Reading) -> Finding | None:
-        if self.add(reading, reading.extreme and not reading.evidence.excuse):
+        if self.add(reading, reading.extreme and not reading.lead_off):
             why = self.words(reading, reading.side.beyond(reading.side.extreme))
             return reading.finding(Priority.HIGH, self.onset(), why)
         return reading.finding(Priority.MEDIUM, None, None) if self.holds(reading) else None

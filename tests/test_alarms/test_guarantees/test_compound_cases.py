@@ -121,6 +121,15 @@ class TestLosses:
 
 
 class TestWitnesses:
+    def test_dips_add_up_from_before_the_pulse_has_followed(self):
+        spells = (Spell(20, 20, {"HR": 45}, 25, 9), Spell(23, 17, {"PULSE": 45}, 25, 9))
+        bed = Life(120, (Device(ECG + OXIMETER),), spells, profile=DEAF).checked()
+        assert first(bed, "HR", "low", "medium")[0] == 89
+
+    def test_a_refuted_dip_counts_towards_the_arrest_that_follows(self):
+        spells = (Spell(27, 9, {"HR": 30}), Spell(54, 20, {"HR": 0, "PULSE": None}))
+        assert first(Life(80, (Device(ECG + OXIMETER),), spells).checked(), "HR", "low", "high")[0] == 59
+
     @each("every", [12, 60])
     def test_a_slow_feeds_pulse_stands_in_at_the_first_reading_with_no_heart_rate(self, every):
         spell = Spell(240, 100, {"HR": None, "PULSE": 28})
