@@ -72,7 +72,7 @@ class Standbys:
         for track, valid in reports:
             patience, standby = track.cadence.patience, self.sensors.get(track.sensor)
             if bed and track.block and now - (had_reading if valid else max(spoke, bed.since)) >= patience:
-                return self._end_with_bed(now)
+                return self._end_with_bed(now) + self.end(each.sensor for each, is_back in reports if is_back)
             if (
                 bed
                 and standby is None

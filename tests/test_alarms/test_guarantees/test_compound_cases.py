@@ -171,6 +171,12 @@ class TestLoosenedLimits:
 
 
 class TestWatched:
+    def test_a_sensor_on_its_own_standby_comes_back_with_the_bed_if_it_has_a_reading(self):
+        spells = (Spell(30, 30, dict.fromkeys(ECG + OXIMETER)), Spell(70, 60, dict.fromkeys(OXIMETER)))
+        actions = ((10.05, "stand_by", ("SpO2",), None), (20.05, "stand_by", None, None))
+        bed = Life(100, (Device(ECG + OXIMETER),), spells, actions).checked()
+        assert first(bed, "SpO2", "no_signal")[0] == 84
+
     def test_a_named_device_with_one_sensor_rings_when_it_freezes(self):
         devices = (Device(ECG, "ecg"), Device(LINE, "line"))
         bed = Life(330, devices, (Spell(20, 400, pressure(118)),)).checked()
