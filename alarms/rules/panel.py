@@ -159,11 +159,16 @@ class Rules:
 
     def _judge_notable(self, row: Row, notable: Sequence[Track]) -> None:
         at, now = row.at, row.received
-        readings = [track for track in notable if self._is_reading(track, track.value, now)]
+        # A 0 on standby is weighed against the rest of its row, which must be in first.
+        zeros = [track for track in notable if track.value == 0 and self.standbys.covers(track.sensor)]
+        readings = [track for track in notable if track not in zeros and self._is_reading(track, track.value, now)]
         # Before the readings count, so that a gap within a batch shows as one.
         if any(track.readings and at - track.valid_at >= track.cadence.silence for track in readings):
             self.lost.check(now, at)
         gaps = [track.accept() for track in readings]
+        if zeros := [track for track in zeros if self._is_reading(track, 0, now)]:
+            readings += zeros
+            gaps += [track.accept() for track in zeros]
         self.awaited.arrived(BED, now)
         for track, gap in zip(readings, gaps, strict=True):
             if track.readings:

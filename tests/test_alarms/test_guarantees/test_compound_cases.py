@@ -171,6 +171,12 @@ class TestLoosenedLimits:
 
 
 class TestWatched:
+    @each("pace", [{}, {"every": 2}, {"every": 5}, {"batch": 5}])
+    def test_an_apnoea_under_an_unused_standby_rings_at_any_pace(self, pace):
+        devices, spells = (Device((*ECG, "RESP"), **pace),), (Spell(40, 60, {"RESP": 0}),)
+        bed = Life(80, devices, spells, ((30.05, "stand_by", None, None),)).checked()
+        assert first(bed, "RESP", "low", "high")[0] <= 60
+
     def test_a_sensor_on_its_own_standby_comes_back_with_the_bed_if_it_has_a_reading(self):
         spells = (Spell(30, 30, dict.fromkeys(ECG + OXIMETER)), Spell(70, 60, dict.fromkeys(OXIMETER)))
         actions = ((10.05, "stand_by", ("SpO2",), None), (20.05, "stand_by", None, None))
