@@ -115,3 +115,12 @@ class Bedside:
         self.checker.observe(self.now, samples, events, patient.standbys, patient.limits if limits else None)
         self.log += [((self.now - START) / 1000, event) for event in events]
         return events
+
+
+class Unhurried(Bedside):
+    """A bedside at which no reading takes the short cut for routine ones."""
+
+    def deliver(self, samples, interval=None):
+        for track in self.patient.rules.tracks:
+            track.stir()
+        super().deliver(samples, interval)
