@@ -92,9 +92,6 @@ class Board:
         """The alarm for this condition, unless it has cleared."""
         return self.alarms.get(self._ongoing.get((variable, condition), ""))
 
-    def variables_with(self, condition: Condition) -> list[str | None]:
-        return [variable for variable, each in self._ongoing if each is condition]
-
     def state(self, variable: str | None, condition: Condition, finding: Finding | None, at: int, now: int) -> None:
         """Take what the rules find of a condition. `at` is on the patient's timeline, and `now` the server's clock."""
         if finding is None:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Protocol
 
-from alarms import Catalogue, Change, Priority
+from alarms import Catalogue, Change
 from service.wire import times
-from service.wire.documents import Document
+from service.wire.documents import Document, rank
 from service.wire.wording import alarm_text
 
 _SOUNDS = (Change.RAISED, Change.ESCALATED, Change.REMINDED, Change.RESUMED)
@@ -43,7 +43,7 @@ class Notice:
     @property
     def urgency(self) -> int:
         """1 for a high priority that sounds, 2 for a medium one, and 3 for anything else. `collect.lua` agrees."""
-        return 3 - Priority(self.alarm["priority"]).rank if self.change in _SOUNDS else 3
+        return 3 - rank(self.alarm) if self.change in _SOUNDS else 3
 
     def about(self, patient: Document) -> "Notice":
         """The notice with its patient's present bed and standbys, since it may have waited while they changed."""

@@ -19,6 +19,7 @@ from time import monotonic
 
 import orjson
 
+from service.delivery.changes import wait_for_change
 from service.delivery.notice import Notice
 from service.delivery.queues import Claim, Outcome
 from service.delivery.retries import Retry, Trouble
@@ -30,7 +31,6 @@ from service.wire.documents import Document
 
 _COLLECT, _CLAIM, _SETTLE = (Script(f"delivery/{name}") for name in ("collect", "claim", "settle"))
 _SINCE = keys.SITE + "destinations"
-_STREAMS = ("events", "escalation:changes")
 # With events waiting, another replica may let go of one at any time.
 _IDLE_SECONDS, _BUSY_SECONDS = 5, 0.25
 
@@ -78,7 +78,8 @@ class Outbox:
         now, *found = await store.run(_CLAIM, self._ward, name, token, hold_ms, int(untried_first))
         self.empty = found == [-1]
         if len(found) == 1:
-            await self._wait(ends, _IDLE_SECONDS if self.empty else min(found[0] / 1000, _BUSY_SECONDS))
+            seconds = _IDLE_SECONDS if self.empty else min(found[0] / 1000, _BUSY_SECONDS)
+            await wait_for_change(store, self._ward, ends, seconds)
             return None
         claimed_at, (_, event, urgency, trouble, taken_at) = monotonic(), found
         return Claim(
@@ -114,7 +115,3 @@ class Outbox:
         census = keys.prefix(self._ward) + "census"
         patient = alarm["patient"] and await self._store.call("HGET", census, keys.escape(alarm["patient"]))
         return notice.about(orjson.loads(patient)) if patient else notice
-
-    async def _wait(self, ends: list[bytes], seconds: float) -> None:
-        streams = [keys.prefix(self._ward) + name for name in _STREAMS]
-        await self._store.wait_for(dict(zip(streams, ends, strict=True)), seconds)

@@ -9,7 +9,7 @@ from alarms import Catalogue
 from service.delivery.notice import Blame, Failure, Notice
 from service.settings.delivery import Destination
 from service.wire import times
-from service.wire.documents import Document
+from service.wire.documents import Document, soundings
 from service.wire.hl7 import encoding
 from service.wire.hl7.encoding import APPLICATION, escape, number, segment, timestamp
 from service.wire.hl7.link import Link
@@ -41,7 +41,7 @@ def message(notice: Notice, catalogue: Catalogue, now: int) -> bytes:
     alarm, phase = notice.alarm, _phase(notice)
     # The first message's order number names the alert. Later ones have their own, and point back to it.
     # They end in the alarm's soundings, so that an answer which quotes one says what its sender had seen.
-    own = f"{notice.id}-{alarm.get('soundings', 1)}"
+    own = f"{notice.id}-{soundings(alarm)}"
     order = f"{alarm['id'] if phase == 'start' else own}^{APPLICATION}"
     parent = "" if phase == "start" else f"^{alarm['id']}&{APPLICATION}"
     priority, kind = f"P{alarm['priority'][0].upper()}", _kind(alarm["condition"])

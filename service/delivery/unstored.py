@@ -8,7 +8,7 @@ from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from alarms import Change, Condition, Priority
+from alarms import Change, Condition
 from service.delivery.notice import Notice
 from service.delivery.outbox import Outbox
 from service.delivery.queues import Claim, Outcome
@@ -16,7 +16,7 @@ from service.delivery.retries import Retry, Trouble
 from service.engine.core import Engine
 from service.settings.delivery import Destination
 from service.wire import times
-from service.wire.documents import Document
+from service.wire.documents import Document, rank, soundings
 
 _WAIT_SECONDS = 0.1
 # If a receiver is down as well, an alarm's latest events are the ones that matter.
@@ -55,7 +55,7 @@ class Unstored:
         """Remember an alarm that the destination has, so that an outage does not send it again."""
         self._soundings.pop(alarm["id"], None)
         if alarm["shown"]:
-            self._soundings[alarm["id"]] = alarm.get("soundings", 1)
+            self._soundings[alarm["id"]] = soundings(alarm)
         if len(self._soundings) > _MOST_REMEMBERED:
             del self._soundings[next(iter(self._soundings))]
 
@@ -137,4 +137,4 @@ class Unstored:
         if alarm["condition"] == Condition.DESTINATION_DOWN and alarm["variable"] == self._destination.name:
             return False
         outage = alarm["condition"] == Condition.STORE_UNAVAILABLE
-        return outage or Priority(alarm["priority"]).rank >= self._destination.min_priority.rank
+        return outage or rank(alarm) >= self._destination.min_priority.rank

@@ -3,13 +3,12 @@
 import contextlib
 import re
 
-from alarms import Priority
 from service.engine.core import Engine
 from service.engine.ward import Ward
 from service.store import former_limits, records
 from service.store.connection import StoreAway
 from service.wire import times
-from service.wire.documents import Document, with_soundings
+from service.wire.documents import Document, rank, with_soundings
 from service.wire.errors import Refusal
 
 NO_SUCH_PATIENT = "there is no such patient in this ward"
@@ -77,7 +76,7 @@ async def alarms(engine: Engine, name: str) -> list[Document]:
 
 def by_urgency(documents: list[Document]) -> list[Document]:
     alarms = map(with_soundings, documents)
-    return sorted(alarms, key=lambda alarm: (-Priority(alarm["priority"]).rank, alarm["raised_at"], alarm["id"]))
+    return sorted(alarms, key=lambda alarm: (-rank(alarm), alarm["raised_at"], alarm["id"]))
 
 
 async def _counts(engine: Engine, name: str) -> dict[str, int]:

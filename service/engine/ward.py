@@ -47,7 +47,7 @@ class Ward:
         self.serving: set[str] = set()
         self.away_since: int | None = None
         self.writable = self.readable = True
-        self.bug_rung_at = self.polled_at = 0
+        self.bug_rung_at = 0
         self.next_deadline: int | None = None
         self.board = Board(None)
         self.events: list[StoredEvent] = []

@@ -38,6 +38,16 @@ def with_soundings(stored: Document) -> Document:
     return stored if "soundings" in stored else {**stored, "soundings": 1, "sounded_at": stored["raised_at"]}
 
 
+def soundings(alarm: Document) -> int:
+    """How often an alarm has sounded. One stored by an earlier release has no count."""
+    count: int = alarm.get("soundings", 1)
+    return count
+
+
+def rank(alarm: Document) -> int:
+    return Priority(alarm["priority"]).rank
+
+
 def alarm_of(document: Document) -> Alarm:
     """The inverse of `alarm_document`."""
     given = {field.name: document[field.name] for field in fields(Alarm) if field.name in document}

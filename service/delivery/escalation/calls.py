@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from alarms import Catalogue, Priority
+from alarms import Catalogue
 from service.delivery.escalation.roster import Roster
 from service.wire import times
-from service.wire.documents import Document
+from service.wire.documents import Document, rank, soundings
 from service.wire.wording import alarm_text
 
 
@@ -85,16 +85,6 @@ class Call:
             "answered_by": self.answered_by,
             "seconds": self.seconds,
         }
-
-
-def soundings(alarm: Document) -> int:
-    """How often an alarm has sounded. One stored by an earlier release has no count."""
-    count: int = alarm.get("soundings", 1)
-    return count
-
-
-def rank(alarm: Document) -> int:
-    return Priority(alarm["priority"]).rank
 
 
 def grouped(alarms: Iterable[Document], catalogue: Catalogue) -> dict[str, list[Document]]:

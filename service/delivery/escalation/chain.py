@@ -17,10 +17,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from alarms import Catalogue
-from service.delivery.escalation.calls import Call, grouped, rank, soundings
+from service.delivery.escalation.calls import Call, grouped
 from service.delivery.escalation.roster import Recipient, Roster, Step
 from service.wire import times
-from service.wire.documents import Document
+from service.wire.documents import Document, rank, soundings
 
 REPEATS = 3
 # The author of audit entries that no person made.

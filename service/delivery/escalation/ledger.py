@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 import orjson
 
+from service.delivery.changes import wait_for_change
 from service.delivery.escalation.calls import Call
 from service.delivery.escalation.chain import Page
 from service.delivery.escalation.roster import Assignment, Recipient, Roster, Step
@@ -21,8 +22,6 @@ from service.wire import times
 from service.wire.documents import Document
 
 _READ, _WRITE, _PHONE = Script("delivery/read_calls"), Script("delivery/write_calls"), Script("delivery/phone")
-# A wait is cut short by any of these streams.
-_STREAMS = ("events", "escalation:changes")
 
 
 @dataclass(slots=True)
@@ -97,8 +96,7 @@ class Ledger:
 
     async def wait(self, seconds: float) -> None:
         """Wait until an alarm, a call, a phone or the roster has changed since the last reading."""
-        streams = [keys.prefix(self._ward) + name for name in _STREAMS]
-        await self._store.wait_for(dict(zip(streams, self._positions, strict=True)), seconds)
+        await wait_for_change(self._store, self._ward, self._positions, seconds)
 
     async def mark_phone(self, name: str, connection: str, seconds: float) -> None:
         """Say that a phone is online for this much longer. With 0 seconds, it is offline."""

@@ -11,7 +11,7 @@ from math import inf
 from time import monotonic
 
 from service.delivery.escalation import chain
-from service.delivery.escalation.calls import Call, rank, soundings
+from service.delivery.escalation.calls import Call
 from service.delivery.escalation.chain import Progress, Scene
 from service.delivery.escalation.ledger import Ledger, Record, audit_entry
 from service.delivery.escalation.roster import Recipient, Roster
@@ -20,7 +20,7 @@ from service.engine.core import Engine
 from service.engine.jobs import Result
 from service.store.commits import log_position
 from service.store.connection import StoreAway
-from service.wire.documents import Document
+from service.wire.documents import Document, rank, soundings
 from service.wire.errors import Refusal
 
 log = logging.getLogger(__name__)

@@ -14,7 +14,7 @@ from service.store import hours, records
 from service.store.connection import Store
 from service.store.hours import HOUR_MS
 from service.web.problems import json_response
-from service.web.routes.requests import Span, TheEngine, WardName
+from service.web.routes.requests import ReportSpan, TheEngine, WardName
 from service.web.schemas import Time
 from service.wire import times
 from service.wire.documents import Document
@@ -22,7 +22,6 @@ from service.wire.errors import Refusal
 
 router = APIRouter(tags=["alarms"])
 
-_DEFAULT_HOURS, _MAX_HOURS = 24, 31 * 24
 # Decoded at a time, as the event loop waits meanwhile.
 _PAGE = 1000
 _MAX_ENTRIES = 500_000
@@ -92,13 +91,9 @@ class _Tally:
 
 
 @router.get("/report", response_model=Report)
-async def report(engine: TheEngine, ward: WardName, span: Span) -> Response:
+async def report(engine: TheEngine, ward: WardName, span: ReportSpan) -> Response:
     """Calls a bed-day, and alarms by the time that they were raised: by default in 24 hours, at most in 31 days."""
-    last = max(engine.clock(), span[0] or 0) if span[1] is None else span[1]
-    first = max(last - _DEFAULT_HOURS * HOUR_MS, 0) if span[0] is None else span[0]
-    if last - first > _MAX_HOURS * HOUR_MS:
-        raise Refusal(422, f"expected a span of at most {_MAX_HOURS // 24} days", "from")
-
+    first, last = span
     tally = _Tally()
     labels: dict[str | None, str | None] = {each["id"]: each["bed"] for each in await queries.patients(engine, ward)}
     async for alarm in _entries(engine.store, ward, "alarms", first, last):

@@ -14,6 +14,8 @@ from service.wire import times
 from service.wire.errors import Refusal
 from service.wire.samples import check_identifier
 
+_DAY_MS, _MAX_REPORT_DAYS = 86_400_000, 31
+
 
 def identifier(text: str, field: str) -> str:
     try:
@@ -49,6 +51,15 @@ async def _span(
     return start, end
 
 
+async def _report_span(engine: "TheEngine", span: "Span") -> tuple[int, int]:
+    """By default the last 24 hours."""
+    last = max(engine.clock(), span[0] or 0) if span[1] is None else span[1]
+    first = max(last - _DAY_MS, 0) if span[0] is None else span[0]
+    if last - first > _MAX_REPORT_DAYS * _DAY_MS:
+        raise Refusal(422, f"expected a span of at most {_MAX_REPORT_DAYS} days", "from")
+    return first, last
+
+
 def _time(text: str | None, field: str) -> int | None:
     try:
         return times.parse(text) if text else None
@@ -69,5 +80,6 @@ TheEngine = Annotated[Engine, Depends(_engine)]
 WardName = Annotated[str, Depends(_ward)]
 PatientId = Annotated[str, Depends(_patient)]
 Span = Annotated[tuple[int | None, int | None], Depends(_span)]
+ReportSpan = Annotated[tuple[int, int], Depends(_report_span)]
 Caller = Annotated[Token, Depends(_caller)]
 Staff = Annotated[Actions, Depends(_actions)]

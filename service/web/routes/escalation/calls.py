@@ -11,15 +11,13 @@ from service.web import schemas
 from service.web.problems import NOT_DURABLE, json_response, result_response
 from service.web.routes.escalation import models
 from service.web.routes.escalation.boards import Board, TheExchange
-from service.web.routes.requests import Caller, Span, TheEngine, WardName
+from service.web.routes.requests import Caller, ReportSpan, Span, TheEngine, WardName
 from service.wire import times
-from service.wire.errors import Refusal
 
 router = APIRouter(prefix="/calls")
 site_router = APIRouter(prefix="/v1", tags=["escalation"])
 
 _END = 10**15 - 2
-_DAY_MS, _MAX_DAYS = 86_400_000, 31
 # Decoded at a time, as the event loop waits meanwhile.
 _PAGE = 500
 _CallId = Annotated[str, Path(alias="id", max_length=64)]
@@ -62,12 +60,9 @@ async def call_log(
 
 
 @router.get("/report", response_model=models.CallReport)
-async def call_report(engine: TheEngine, ward: WardName, span: Span) -> Response:
+async def call_report(engine: TheEngine, ward: WardName, span: ReportSpan) -> Response:
     """Who was called, who answered and how fast: by default in the last 24 hours, and at most in 31 days."""
-    last = max(engine.clock(), span[0] or 0) if span[1] is None else span[1]
-    first = max(last - _DAY_MS, 0) if span[0] is None else span[0]
-    if last - first > _MAX_DAYS * _DAY_MS:
-        raise Refusal(422, f"expected a span of at most {_MAX_DAYS} days", "from")
+    first, last = span
     report, page = CallReport(), None
     while True:
         calls, page = await ended_calls(engine.store, ward, first, last, page, _PAGE)
