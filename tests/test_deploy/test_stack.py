@@ -13,10 +13,10 @@ from types import SimpleNamespace
 import pytest
 import redis
 from websockets.exceptions import ConnectionClosed
-from websockets.sync.client import connect
 
 from service.access.tokens import Role
 from service.commands import backup, token
+from tests.secure_socket import SecureSocket
 from tests.services import ROOT, eventually, free_port, receive, samples
 from tests.test_deploy.stack import PASSWORD, HAProxy, needs_stack, redis_server
 from tests.test_faults.processes import Service
@@ -37,7 +37,7 @@ class Site(SimpleNamespace):
     def socket(self, path):
         host = self.proxy.host
         options = {"ssl": self.proxy.trust, "origin": f"https://{host}", "additional_headers": self.bearer}
-        return connect(f"wss://{host}/v1/wards/{path}", proxy=None, **options)
+        return SecureSocket(f"wss://{host}/v1/wards/{path}", **options)
 
     def monitor(self, address=MONITOR):
         return socket.create_connection(("127.0.0.1", self.proxy.mllp_port), 60, (address, 0))
@@ -59,7 +59,7 @@ class Site(SimpleNamespace):
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
+def shared_site(tmp_path_factory):
     directory = tmp_path_factory.mktemp("stack")
     with contextlib.ExitStack() as stack:
         url, port = stack.enter_context(redis_server(directory))
@@ -75,6 +75,17 @@ def site(tmp_path_factory):
         site.bearer = {"Authorization": f"Bearer {secret}"}
         site.wait_for_both()
         yield site
+
+
+@pytest.fixture
+def site(shared_site):
+    """The stack, whose replicas are brought back however a test ends."""
+    yield shared_site
+    for replica in shared_site.replicas:
+        replica.process.send_signal(signal.SIGCONT)
+        if replica.process.poll() is not None:
+            replica.start()
+    shared_site.wait_for_both()
 
 
 def acknowledged(monitor, ward):
@@ -116,8 +127,6 @@ def test_a_killed_replica_costs_no_request(site):
     assert site.send("killed", samples(15, now - 15, SpO2=70)).json()["durable"]
     with site.socket(f"killed/alarms/stream?after={cursor}") as stream:
         hear(stream, "raised", "low")
-    home.start()
-    site.wait_for_both()
 
 
 def test_the_clients_of_a_frozen_replica_are_sent_to_the_other_and_it_is_killed(site):
@@ -141,8 +150,6 @@ def test_the_clients_of_a_frozen_replica_are_sent_to_the_other_and_it_is_killed(
     with site.monitor() as monitor:
         assert acknowledged(monitor, "hl7")
     assert home.process.wait(120) == -signal.SIGKILL
-    home.start()
-    site.wait_for_both()
 
 
 def test_the_proxy_starts_with_no_replica_and_finds_one_later_and_event_source_keeps_trying(site, tmp_path):

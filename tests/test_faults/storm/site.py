@@ -3,11 +3,10 @@
 import contextlib
 import io
 
-from websockets.sync.client import connect
-
 from service.access.tokens import Role
 from service.commands import token
 from service.wire import times
+from tests.secure_socket import SecureSocket
 from tests.services import ThreadService, eventually
 from tests.test_deploy.stack import HAProxy
 from tests.test_faults import stores
@@ -74,7 +73,7 @@ class Site(contextlib.ExitStack):
 
     def connect(self, path):
         address = f"wss://127.0.0.1:{self.front.port}/v1/wards/{WARD}{path}"
-        return connect(address, ssl=self._proxy.trust, additional_headers=self._bearer, proxy=None, close_timeout=1)
+        return SecureSocket(address, ssl=self._proxy.trust, additional_headers=self._bearer, close_timeout=1)
 
     @contextlib.contextmanager
     def reader(self):

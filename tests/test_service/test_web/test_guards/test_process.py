@@ -8,9 +8,9 @@ import httpx
 import pytest
 import trustme
 from websockets.exceptions import InvalidStatus
-from websockets.sync.client import connect
 
 from service.web.guards.privacy import protect_log
+from tests.secure_socket import SecureSocket
 from tests.services import ProcessService, receive, samples
 from tests.test_service.test_web.test_guards.conftest import Keys, bearer
 
@@ -31,13 +31,13 @@ def test_over_tls_at_debug_level_no_patient_or_token_is_logged_or_counted(store,
         assert "Secure" in http.post("/v1/session", json={"token": secret}).headers["set-cookie"]
         cookie, ward = http.cookies["quietward"], service.ward("icu")
         url = f"wss://127.0.0.1:{service.port}{ward.path}"
-        with connect(url + "/ingest", ssl=trust, proxy=None, additional_headers=bearer(secret)) as socket:
+        with SecureSocket(url + "/ingest", ssl=trust, additional_headers=bearer(secret)) as socket:
             socket.send(json.dumps({"id": PATIENT, "samples": samples(20, patient=PATIENT, SpO2=70)}))
             assert receive(socket)["accepted"] == 20
             socket.send(PATIENT)
             assert receive(socket)["type"] == "error"
-        with pytest.raises(InvalidStatus):
-            connect(f"{url}/patients/{PATIENT}?token={secret}", ssl=trust, proxy=None)
+        with pytest.raises(InvalidStatus), SecureSocket(f"{url}/patients/{PATIENT}?token={secret}", ssl=trust):
+            pass
         ward.request("POST", f"/alarms/{ward.alarms()[0]['id']}/acknowledge").raise_for_status()
         for method, path in [("GET", "/history"), ("PUT", "/limits"), ("GET", "/none"), ("DELETE", "")]:
             ward.request(method, f"/patients/{PATIENT}{path}", {PATIENT: PATIENT})
