@@ -32,8 +32,14 @@ def eventually(check, seconds=60, interval=0.02):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """A port that refuses connections until a server takes it, and that Linux gives to nobody else in this run."""
+    with socket.socket() as holder:
+        # Bound but not listening, it keeps the port from being handed out, even while its server is down.
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        port = holder.getsockname()[1]
+        holder.detach()
+    return port
 
 
 class Clock:
