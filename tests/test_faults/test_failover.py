@@ -27,16 +27,20 @@ def address(server):
         yield proxy
 
 
+def fill_pool(service, server):
+    """Make many calls at once, so that the service has idle connections to `server` and needs no new one."""
+    with ThreadPoolExecutor(12) as pool:
+        server.client.client_pause(500)
+        list(pool.map(lambda number: service.ward(f"other{number}").get("/patients"), range(12)))
+
+
 def test_writes_leave_an_old_primary_that_has_become_read_only(server, replica, address):
     with ThreadService(address.url) as service:
         ward = service.ward("icu")
         ward.play(20)
         stores.hand_over(server, replica)
         assert ward.play(20, SpO2=70)["durable"] is False
-        # Many calls at once, so that every pooled connection is open, and to the old primary.
-        with ThreadPoolExecutor(12) as pool:
-            server.client.client_pause(500)
-            list(pool.map(lambda number: service.ward(f"other{number}").get("/patients"), range(12)))
+        fill_pool(service, server)
         address.target = replica.port
         eventually(service.ready)
         assert all(ward.play(1, SpO2=70)["durable"] for _ in range(20))
@@ -59,12 +63,15 @@ def test_a_service_that_only_has_subscribers_leaves_an_old_primary_that_hears_no
 
 
 def test_writes_leave_an_old_primary_that_answers_nothing(server, replica, address):
-    with ThreadService(address.url, store_timeout_seconds=1) as service:
+    with ThreadService(address.url, store_timeout_seconds=3) as service:
         ward = service.ward("icu")
         eventually(lambda: ward.play(1)["durable"] and service.ready())
         before = stored(ward)
-        stores.hand_over(server, replica)
+        fill_pool(service, server)
+        written = server.client.info("replication")["master_repl_offset"]
+        eventually(lambda: replica.client.info("replication")["master_repl_offset"] >= written)
         with server.frozen():
+            replica.client.replicaof("NO", "ONE")
             address.target = replica.port
             ward.play(10)
             eventually(service.ready)
