@@ -79,6 +79,9 @@ class Cadence:
             self.interval = sorted(self.gaps)[len(self.gaps) // 3]
         if gap < self.silence and gap + PROMPT_MS < waited <= BATCH_MS:
             self.pause = max(waited, self.pause * 19 // 20)
+        elif gap >= self.silence and waited <= SAME_STEP_MS and self.pause > gap:
+            # A hole in a batch shows that the wait for it was an outage, and not its sender's pace.
+            self.pause -= gap
         elif waited > min(gap, STEP_MS) // 2:
             # One outage whose data came afterwards must not leave a prompt feed loosely watched.
             fading = self.pause // 2 if waited <= gap + PROMPT_MS else self.pause

@@ -134,7 +134,7 @@ class Patient:
 
     def plan(self, rows: Sequence[Row], batch: Batch) -> Plan:
         """Apply the time rules, and enter the steps that result in the batch."""
-        return [planning.plan_row(self._tracks, row, batch) for row in rows]
+        return planning.plan(self._tracks, rows, batch)
 
     def judge(self, plan: Plan, batch: Batch) -> bool:
         """Fill in the estimates of a batch that has run, and apply the alarm rules.

@@ -1,6 +1,6 @@
 """From rows to filter steps: each row is placed in time, and its readings are entered in a batch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from alarms.blocks import Batch, Block, Row
 from alarms.cadence import SAME_STEP_MS, SILENCE_MS
@@ -13,18 +13,31 @@ Planned = tuple[Row, list[Entry], str | None, Earlier]
 Plan = list[Planned]
 
 
-def plan_row(tracks: Tracks, row: Row, batch: Batch) -> Planned:
-    if not (sent := row.raw):
-        return row, [], None, ()
-    # A caller who has no server's clock may leave it out.
-    row.received = row.received or row.time
-    own = tracks.of_row(row)
-    doubt = tracks.clocks.place(row, [own[name].lane for name in sent])
-    if row.refused:
-        # A cuff sends too seldom to wait for its next reading, and a batch may hold the whole of an event.
-        costly = tracks.clocks.is_costly(row.source or next(iter(sent)))
-        if any(_is_alarming(own[name], value) and (costly or not own[name].block) for name, value in sent.items()):
-            doubt = "a reading beyond its limits was refused, as its clock is ahead"
+def plan(tracks: Tracks, rows: Sequence[Row], batch: Batch) -> Plan:
+    planned: Plan = []
+    clocks = tracks.clocks
+    for row in rows:
+        if not (sent := row.raw):
+            planned.append((row, [], None, ()))
+            continue
+        # A caller who has no server's clock may leave it out.
+        row.received = row.received or row.time
+        own = tracks.of_row(row)
+        doubt = clocks.place(row, [own[name].lane for name in sent])
+        if row.refused:
+            # A cuff sends too seldom to wait for its next reading, and a batch may hold the whole of an event.
+            costly = clocks.is_costly(row.source or next(iter(sent)))
+            if any(_is_alarming(own[name], value) and (costly or not own[name].block) for name, value in sent.items()):
+                doubt = "a reading beyond its limits was refused, as its clock is ahead"
+        while clocks.released:
+            held = clocks.released.pop(0)
+            planned.append(_enter(tracks, tracks.of_row(held), held, None, batch))
+        planned.append(_enter(tracks, own, row, doubt, batch))
+    return planned
+
+
+def _enter(tracks: Tracks, own: Mapping[str, Track], row: Row, doubt: str | None, batch: Batch) -> Planned:
+    """Enter the readings of a row that has been placed. `own` has the tracks of its source."""
     at, values = row.time + row.shift, batch.values
     offsets: dict[Block, int] = {}
     entries: list[Entry] = []

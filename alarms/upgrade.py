@@ -10,7 +10,6 @@ from alarms.alarm import Condition
 from alarms.blocks import NEVER
 from alarms.cadence import DELAYED_MS, SILENCE_MS, Cadence
 from alarms.catalogue import Catalogue
-from alarms.clocks import Clocks
 from alarms.limits import OFF, Fields, Limits, overlaid
 from alarms.profiles import Profile
 from alarms.rules import standby
@@ -21,6 +20,7 @@ from alarms.rules.quiet import Confirmed, Unrecovered
 from alarms.rules.technical.disconnect import ARTERIAL
 from alarms.rules.track import Track, sensor_of
 from alarms.rules.watch import Watch
+from alarms.timing.clocks import Clocks
 
 
 def from_version_1(state: Mapping[str, Any], catalogue: Catalogue, profile: Profile) -> dict[str, Any]:

@@ -66,6 +66,13 @@ class Bed:
         shown = self.standbys_shown
         return bool(shown) and ("" in shown or self.sensor(name) in shown)
 
+    def retire(self, sensor: str) -> None:
+        """A sensor whose standby expires with all its limits off is gone for good, as staff have said so twice."""
+        streams = [each for each in self.all_streams if self.sensor(each.name) == sensor]
+        if all(self.limits.get(each.name, NO_LIMITS) == NO_LIMITS for each in streams):
+            for stream in streams:
+                stream.in_use = False
+
     def work_out_limits(self) -> None:
         """Lay the staff's fields over the profile. An extreme limit is never inside the ordinary one."""
         self.limits = {}

@@ -85,12 +85,16 @@ class Checker:
         events: Sequence[Event] = (),
         standbys: Mapping[str, int] | None = None,
         limits: Mapping[str, Limits] | None = None,
+        interval: int | None = None,
     ) -> None:
-        """Check one moment: the samples that arrived, the events that followed, and what the bed then showed."""
+        """Check one moment: the samples that arrived, the events that followed, and what the bed then showed.
+
+        `interval` is how often the samples' sender is known to send.
+        """
         bed = self._bed
         self._advance(now)
         for sample in samples:
-            self._read(sample, now)
+            self._read(sample, now, interval)
         if len(samples) > 1 and samples[0].values.keys() != samples[-1].values.keys():
             # A variable that drops out of a batch is late, though it came with the rest.
             bed.troubled_at = now
@@ -179,7 +183,7 @@ class Checker:
         for demand in overdue + [each for each in timed if not self._met(each, bed.alarms.values())]:
             self._report([(demand.guarantee, demand.sentence)], now, demand.due)
 
-    def _read(self, sample: Sample, now: int) -> None:
+    def _read(self, sample: Sample, now: int, interval: int | None) -> None:
         bed, live = self._bed, []
         for name, value in sample.values.items():
             variable = bed.catalogue[name]
@@ -188,6 +192,8 @@ class Checker:
             if value is None and variable.block is None:
                 continue
             stream = bed.stream(name, sample.source)
+            if interval and not stream.cuff and stream.last is None:
+                stream.patience = max(2 * interval, STEP_COST - SECOND)
             if bed.standbys:
                 self._note_return(stream, sample.time, value, now)
             late, before = stream.late(now), stream.last
@@ -210,7 +216,8 @@ class Checker:
             stream.in_use |= reading.side is not None and not reading.doubted
         # A pulse beyond the heart rate's limits is not a well patient's, whether or not it must ring.
         side = reading.side or (stream.name == "PULSE" and reading.value and bed.beyond("HR", reading.value, now)[0])
-        if side or (reading.value is None and stream.in_use) or reading.doubted:
+        blank = reading.value is None and (stream.in_use or not any(each.in_use for each in bed.all_streams))
+        if side or blank or reading.doubted:
             bed.troubled_at = now
         # A heart rate that has only ever been 0, beside a pulse, is a channel that is not in use.
         unused = stream.name == "HR" and reading.doubted and not any(each.value for each in stream.readings)
@@ -236,6 +243,9 @@ class Checker:
             bed.resumed_at[sensor] = bed.troubled_at = now
         bed.standbys_shown = dict(standbys)
         self._report(conduct.standby_shown(bed, now), now)
+        for sensor, standby in bed.standbys.items():
+            if now >= standby.expires and not standby.whole_bed:
+                bed.retire(sensor)
         bed.standbys = {sensor: standby for sensor, standby in bed.standbys.items() if sensor in standbys}
         if self._staff_acted:
             for stream in bed.all_streams:

@@ -25,11 +25,13 @@ def one_alarm(bed: Bed, event: Event, now: int) -> Findings:
     if event.change is Change.CLEARED and alarm.condition in _LIMIT and alarm.variable != "PULSE":
         for stream in _streams(bed, alarm):
             if stream.readings and not stream.cuff and stream.fresh(now) is not None:
+                # The rest of a batch came after the alarm had cleared.
+                later = now - (alarm.cleared_at or now)
                 recent = within(stream, 5 * MINUTE)
+                recent = [each for each in recent if each.arrival < now or recent[0].at - each.at >= later] or recent
                 beyond = [each for each in recent if each.side is alarm.condition and not each.doubted]
                 rests = [later.at - earlier.at for later, earlier in pairwise(beyond)]
                 rests = [rest for rest in rests if rest > 2 * max(recent[0].lasts, SECOND)]
-                # The rest of a batch came after the alarm had cleared.
                 known = in_all([each for each in beyond if each.arrival < now])
                 if known >= MINUTE and len(rests) > 1 and recent[0].at - beyond[0].at < min(rests):
                     yield 3, f"The alarm on {alarm.variable} cleared in the middle of a pattern."

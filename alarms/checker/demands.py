@@ -10,7 +10,7 @@ class Demand:
     """An alarm must be on by `due`, on one of `variables`, with one of `conditions`, at `priority` or above.
 
     With `sounded_since` it must also have sounded since then. A `sensor_fault` on any variable of `or_fault` will do
-    instead.
+    instead, and so will `unjudged` if the clock may have been `refused`.
     """
 
     guarantee: int
@@ -21,9 +21,12 @@ class Demand:
     priority: Priority
     sounded_since: int | None = None
     or_fault: tuple[str, ...] = ()
+    refused: bool = False
 
     def met_by(self, alarm: Alarm, sounded: int) -> bool:
         if alarm.variable in self.or_fault and alarm.condition in (Condition.SENSOR_FAULT, Condition.DISCONNECT):
+            return True
+        if self.refused and alarm.condition is Condition.UNJUDGED:
             return True
         return (
             alarm.variable in self.variables

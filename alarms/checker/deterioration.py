@@ -160,4 +160,6 @@ def _ring(
     reason = f"{stream.name} was {what} for {'one reading' if stream.cuff else f'{seconds} s'}"
     variables = ("PULSE", "HR") if stream.name == "PULSE" else (stream.name,)
     fault = bed.same_sensor(stream.name) if stream.name != "RESP" and _doubted(stream) else ()
-    return Demand(guarantee, due, reason, variables, (last.side,), priority, or_fault=fault)
+    # A slow sender's clock that is far ahead cannot be trusted within one delivery. Guarantee 6 has it ring instead.
+    refused = last.stamp - last.arrival > 5 * MINUTE and stream.interval > 2 * SECOND
+    return Demand(guarantee, due, reason, variables, (last.side,), priority, or_fault=fault, refused=refused)

@@ -53,10 +53,15 @@ class Strays:
         """Whether their stamps run much faster than time, as a backfill's do."""
         return self.stamp - self.first_stamp > 1.5 * self.lasted
 
+    def stopped(self, arrival: int) -> bool:
+        """Whether the next comes after an outage."""
+        waited = arrival - self.arrival
+        return waited > STEP_COST and SECOND // 4 < self.lasted < waited // 2
+
     def leaps(self, stamp: int, arrival: int) -> bool:
         """Whether the next comes after an outage, or is further on than the wait for it, or a batch, explains."""
         waited = arrival - self.arrival
-        if waited > STEP_COST and SECOND // 4 < self.lasted < waited // 2:
+        if self.stopped(arrival):
             return True
         return stamp - self.stamp > (waited + 5 * SECOND if waited > SECOND // 4 else SLOWEST)
 
@@ -192,8 +197,11 @@ class Stream:
         if not repeat:
             if self.unsure_at is not None and SECOND < arrival - self.unsure_at <= SLOWEST:
                 self.unsure_gap = arrival - self.unsure_at
-            self.unheard, self.unsure_at = self._extended(self.unheard, stamp, arrival), arrival
-            live, self.unsure_value = self.fresh(arrival), value
+            live, before = self.fresh(arrival), self.unheard
+            if live is None and before and arrival - before.arrival < SECOND < abs(stamp - before.stamp) - SLOWEST:
+                # Both of two senders have wrong clocks, so each is compared with the other.
+                live = self.unsure_value
+            self.unheard, self.unsure_at, self.unsure_value = self._extended(before, stamp, arrival), arrival, value
             if value is not None and (live is None or abs(value - live) > self.variable.margin):
                 self.disputed = self._extended(self.disputed, stamp, arrival)
         if self.strays and stamp == self.strays.stamp:
@@ -205,7 +213,12 @@ class Stream:
 
     def _extended(self, strays: Strays | None, stamp: int, arrival: int) -> Strays:
         stepped = strays is not None and not strays.lasted and strays.leaps(stamp, arrival)
-        if strays is None or stepped or arrival - strays.arrival > max(5 * SECOND, 2 * self.interval):
+        if (
+            strays is None
+            or stepped
+            or strays.stopped(arrival)
+            or arrival - strays.arrival > max(5 * SECOND, 2 * self.interval)
+        ):
             return Strays(stamp, arrival, stamp, arrival)
         return Strays(strays.first_stamp, strays.first_arrival, stamp, arrival)
 

@@ -170,10 +170,11 @@ class Lost:
         self.losses.remove(loss)
         self._board.clear(loss.lead, Condition.NO_SIGNAL, now)
         # The others have a moment to follow. Then they get an alarm of their own.
-        for track in (track for name in loss.members for track in self._tracks.variables[name]):
-            if track.valid_arrived != now:
-                due = track.cadence.freshness + (0 if track.arrived == now else track.cadence.pause)
-                self.silence.waits[track.name] = now + due + _TOGETHER_MS
+        for name in loss.members:
+            tracks = self._tracks.variables[name]
+            if all(track.valid_arrived != now for track in tracks):
+                due = max(each.cadence.freshness + each.cadence.pause * (each.arrived != now) for each in tracks)
+                self.silence.waits[name] = now + due + _TOGETHER_MS
 
     def save(self) -> list[Any]:
         return [[astuple(loss) for loss in self.losses], dict(self.silence.waits), dict(self._restored_at)]

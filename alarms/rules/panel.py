@@ -227,7 +227,7 @@ class Rules:
 
     def _hear_on_standby(self, entries: Sequence[Entry], now: int) -> None:
         self._expire_standbys(now)
-        reports = [(track, self._is_reading(track, value, now)) for track, value, _ in entries]
+        reports = [(track, track.is_use(value) and self._is_reading(track, value, now)) for track, value, _ in entries]
         if ended := self.standbys.hear(reports, now):
             self.expect(ended, now)
 

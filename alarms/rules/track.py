@@ -11,12 +11,12 @@ from alarms.alarm import Condition
 from alarms.blocks import NEVER, Block, Row
 from alarms.cadence import AHEAD_MS, BATCH_MS, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, Cadence
 from alarms.catalogue import Catalogue, Variable
-from alarms.clocks import Clocks
-from alarms.lanes import Lane
 from alarms.limits import OFF, Limits
 from alarms.profiles import Profile
 from alarms.rules.reading import Side
 from alarms.rules.watch import Watch
+from alarms.timing.clocks import Clocks
+from alarms.timing.lanes import Lane
 
 # Further sources share the tracks of the unnamed, until one has been silent for long enough to make way.
 _MAX_SOURCES, _GONE_MS = 32, 600_000
@@ -34,7 +34,8 @@ class Track:
     """One variable from one source.
 
     `at`, `arrived` and `value` are those of its last report, and `valid_at`, `valid_arrived` and `good` those of its
-    last valid reading. `lane` and `filtered` belong to planning, which may run ahead of the rules.
+    last valid reading. It has had neither a gap nor a recovery since `valid_since`, and so can witness to that time.
+    `lane` and `filtered` belong to planning, which may run ahead of the rules.
     """
 
     __slots__ = (
@@ -120,7 +121,8 @@ class Track:
         """The sender's clock has stepped, so only arrival says how much time has passed. Move along what it timed."""
         batched = self.cadence.pause or self.first_batch
         passed = self.cadence.interval if batched else max(waited, self.cadence.interval)
-        passed = min(passed, gap) if leapt else passed
+        # A move puts a reading at its true time, which can be well before its arrival.
+        passed = min(passed, gap) if leapt or gap > SAME_STEP_MS else passed
         self.stepped += gap - passed
         timed = (self.valid_at, self.changed_at, self.valid_since)
         self.valid_at, self.changed_at, self.valid_since = (time + (gap - passed) * (time != NEVER) for time in timed)
@@ -130,18 +132,22 @@ class Track:
         """Take the value last reported as a valid reading. Returns the time since the one before."""
         value = self.value or 0.0
         gap = self.at - self.valid_at if self.good == self.good else self.cadence.interval
-        if gap > self.cadence.freshness or self.valid_since == NEVER:
+        recovered = self.floor <= value <= self.ceiling and not self.floor <= self.good <= self.ceiling
+        if gap > self.cadence.freshness or recovered or self.valid_since == NEVER:
             self.valid_since = self.at
         if gap >= self.cadence.silence:
             self.recent.clear()
         if value != self.good or gap >= self.cadence.silence:
             self.changed_at = self.at
         self.valid_at, self.valid_arrived, self.good = self.at, self.arrived, value
-        # Monitors send 0 or -1 for a channel that is not in use.
-        if self.readings or value not in (0, -1):
+        if self.is_use(value):
             self.readings = min(self.readings + 1, 3)
         self.recent.append(value)
         return gap
+
+    def is_use(self, value: float | None) -> bool:
+        """Whether a valid reading shows the channel to be in use. Monitors send 0 or -1 for one that is not."""
+        return bool(self.readings) or value not in (0, -1)
 
     @property
     def clock(self) -> int:
@@ -251,7 +257,8 @@ class Tracks:
         own, newest = self.sources[track.source], since
         for name in track.names.split(","):
             if (mate := own.get(name)) and mate.at > newest:
-                newest = max(newest, min(mate.at, mate.arrived + AHEAD_MS))
+                # A move of their sender's clock is no time that has passed.
+                newest = max(newest, min(mate.at, mate.at - mate.shift + track.shift, mate.arrived + AHEAD_MS))
         return newest - since
 
     def _make_room(self, source: str, now: int) -> bool:

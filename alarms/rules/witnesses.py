@@ -158,9 +158,9 @@ class Witnesses:
 
     @staticmethod
     def _expiry(witness: Track, judged: Track) -> int:
-        """A slow witness cannot vouch for a quick sensor for longer than an extreme alarm may wait."""
+        """A witness that is slower than an extreme alarm may wait is fresh only for as long as the judged sensor is."""
         own, other = (each.cadence.freshness + each.cadence.pause for each in (witness, judged))
-        return witness.arrived + min(own, max(other, EXTREME_MS))
+        return witness.arrived + (own if own <= EXTREME_MS else min(own, other))
 
 
 def _is_excused(track: Track, condition: Condition) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import orjson
 
 from alarms import Catalogue, Row, Values
-from alarms.clocks import MAX_AHEAD_MS as MAX_AHEAD_MS
+from alarms.timing.clocks import MAX_AHEAD_MS as MAX_AHEAD_MS
 from service.wire import times
 from service.wire.errors import Refusal
 

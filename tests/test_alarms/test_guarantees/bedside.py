@@ -43,7 +43,7 @@ class Bedside:
         def feed(patient):
             patient.feed([Row(t, self.now, dict(values), source=by, interval=interval) for t, values, by in samples])
 
-        self._do(feed, samples)
+        self._do(feed, samples, interval=interval)
 
     def acknowledge(self, delay=0, by_count=True):
         """Acknowledge every alarm as it was `delay` seconds ago, naming either the soundings seen or that time."""
@@ -105,14 +105,14 @@ class Bedside:
     def broken(self):
         return [replace(each, at=each.at - START) for each in self.checker.broken]
 
-    def _do(self, action, samples=(), limits=False):
+    def _do(self, action, samples=(), limits=False, interval=None):
         patient = self.patient
         action(patient)
         events = patient.take_events()
         if self.twin:
             action(self.twin)
             assert events == self.twin.take_events(), f"a restore changed the events at {self.now - START} ms"
-        self.checker.observe(self.now, samples, events, patient.standbys, patient.limits if limits else None)
+        self.checker.observe(self.now, samples, events, patient.standbys, patient.limits if limits else None, interval)
         self.log += [((self.now - START) / 1000, event) for event in events]
         return events
 

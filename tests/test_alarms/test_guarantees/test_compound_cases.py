@@ -6,7 +6,7 @@ import pytest
 
 from alarms import Confirmation
 from tests.test_alarms.test_guarantees.bedside import CHEAP, DEAF
-from tests.test_alarms.test_guarantees.life import ECG, LINE, OXIMETER, Device, Life, Spell, pressure
+from tests.test_alarms.test_guarantees.life import ECG, LINE, OXIMETER, UNSENT, Device, Life, Spell, pressure
 from tests.test_alarms.test_guarantees.test_cases import first, rate
 
 each = pytest.mark.parametrize
@@ -54,6 +54,41 @@ class TestClocks:
         devices = (Device(ECG, source, batch=60, start=60 * ("clock" in clock), **clock), Device(("RESP",)))
         bed = Life(150, devices, (Spell(70, 15, {"HR": value}),)).live()
         assert [at for at, alarm in bed.soundings() if alarm.condition == "unjudged"] == rings
+
+    @each("source", [None, "ecg"])
+    @each("step", [-86_400, -3600, -100, -60, 3600])
+    def test_an_arrest_within_the_first_batch_after_a_step_rings_with_the_second(self, source, step):
+        device = Device(ECG, source, batch=60, steps=((120, step),))
+        life = Life(250, (device,), (Spell(130, 15, {"HR": 0}),), ((200, "restore"),))
+        assert first(life.checked(), "HR", "low", "high")[0] == 239
+
+    @each("step", [-3600, -100, -40, 3600])
+    def test_the_one_reading_at_a_slow_feeds_step_is_judged(self, step):
+        device = Device(OXIMETER, every=30, steps=((150, step),))
+        bed = Life(240, (device,), (Spell(150, 30, {"SpO2": 60}),)).checked()
+        assert first(bed, "SpO2", "low", "high")[0] == 180
+        assert not bed.soundings(None, "data_delayed")
+
+    @each("step", [-3600, -20, 3600])
+    def test_a_step_costs_a_prompt_feed_no_time(self, step):
+        bed = Life(60, (Device(ECG, steps=((40, step),)),), (Spell(40, 10, {"HR": 0}),)).checked()
+        assert first(bed, "HR", "low", "high")[0] == 49
+
+    @each("clock", [{"clock": 3600}, {"steps": ((20, -3600),)}])
+    def test_what_a_wrong_clock_saved_up_in_an_outage_is_judged(self, clock):
+        device = Device(ECG, outages=((20 * ("steps" in clock), 50, True),), **clock)
+        bed = Life(90, (device,), (Spell(25, 12, {"HR": 190}),)).checked()
+        assert first(bed, "HR", "high", "high")[0] <= 80
+
+    def test_a_step_within_a_late_batch_costs_no_further_delivery(self):
+        device = Device(OXIMETER, "late", batch=20, steps=((33, 3600),), outages=((19, 25, False),))
+        bed = Life(90, (device, Device(OXIMETER)), (Spell(12, 130, {"SpO2": 55}, source="late"),)).checked()
+        assert first(bed, "SpO2", "low", "high")[0] == 79
+
+    def test_a_resend_of_what_awaited_one_move_does_not_spoil_the_next(self):
+        device = Device(ECG, steps=((2, -3600), (72, -100)), resends=((72, 120),))
+        bed = Life(110, (device,), (Spell(80, 70, {"HR": 190}),)).checked()
+        assert [(at, alarm.condition) for at, alarm in bed.soundings()] == [(89, "high")]
 
     def test_a_second_unnamed_sender_in_batches_rings_though_it_nearly_agrees(self):
         devices = (Device(("SpO2",), start=0.3), Device(("SpO2",), batch=5))
@@ -109,6 +144,20 @@ class TestLosses:
         bed = Life(120, devices, (Spell(69, 70, {"HR": None}),)).checked()
         assert [at for at, _ in bed.soundings("HR", "no_signal") if at > 90][:1] == [99.3]
 
+    def test_a_slow_second_source_puts_no_loss_off(self):
+        devices = (Device((*ECG, "RESP")), Device(("RESP",), "ventilator", every=30))
+        bed = Life(100, devices, (Spell(17, 45, {"RESP": None}, 46, 2),)).checked()
+        assert [at for at, _ in bed.soundings("RESP", "no_signal")] == [31, 77]
+
+    def test_an_outage_is_not_taken_for_the_pace_of_batches(self):
+        device = Device((*ECG, "RESP"), batch=5, outages=((39, 25, False), (80, 130, False)))
+        assert first(Life(120, (device,)).checked(), None, "no_signal", after=70)[0] == 94
+
+    def test_a_move_of_the_clock_loses_no_variable_that_misses_a_row(self):
+        devices = (Device((*ECG, "RESP"), "monitor", clock=-3600), Device(("RESP",), start=17))
+        bed = Life(40, devices, (Spell(21, 2, {"HR": UNSENT}),)).checked()
+        assert not bed.soundings("HR")
+
     def test_a_new_source_with_no_reading_puts_no_loss_off(self):
         devices = (Device(ECG + OXIMETER, "monitor"), Device(OXIMETER, "oximeter", start=40))
         bed = Life(70, devices, (Spell(30, 60, dict.fromkeys(OXIMETER)),)).checked()
@@ -135,6 +184,17 @@ class TestWitnesses:
         spell = Spell(240, 100, {"HR": None, "PULSE": 28})
         bed = Life(260, (Device(ECG + OXIMETER, every=every),), (spell,)).checked()
         assert first(bed, "PULSE", "low", "high")[0] == 240
+
+    @each("witness", [LINE, OXIMETER])
+    def test_a_witness_that_has_recovered_since_explains_no_arrest_in_a_batch(self, witness):
+        arrest = Spell(42, 12, {"HR": 0, "PULSE": 0, **dict.fromkeys(LINE, 20)})
+        bed = Life(70, (Device(ECG, batch=20), Device(witness)), (arrest,)).checked()
+        assert first(bed, "HR", "low", "high")[0] == 59
+
+    def test_a_pulse_from_seconds_before_a_pause_does_not_explain_it(self):
+        devices = (Device(ECG), Device(LINE, every=60, start=17, outages=((60, 70, False),), declares=True))
+        bed = Life(100, devices, (Spell(24, 9, {"HR": 0}, 54, 2),)).checked()
+        assert first(bed, "HR", "low", "high")[0] == 83
 
     def test_a_fault_becomes_its_limit_alarm_when_the_pulse_falls_too(self):
         spells = (Spell(30, 20, {"HR": 30}), Spell(50, 60, rate(45)))
@@ -182,6 +242,11 @@ class TestWatched:
         actions = ((10.05, "stand_by", ("SpO2",), None), (20.05, "stand_by", None, None))
         bed = Life(100, (Device(ECG + OXIMETER),), spells, actions).checked()
         assert first(bed, "SpO2", "no_signal")[0] == 84
+
+    def test_an_unused_channel_does_not_end_a_standby(self):
+        devices, off = (Device(OXIMETER, unused={"CVP": -1}),), Spell(40, 90, dict.fromkeys(OXIMETER))
+        bed = Life(120, devices, (off,), ((30.05, "stand_by"),)).checked()
+        assert (bed.patient.standby, bed.soundings()) == (True, [])
 
     def test_a_named_device_with_one_sensor_rings_when_it_freezes(self):
         devices = (Device(ECG, "ecg"), Device(LINE, "line"))

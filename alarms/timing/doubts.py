@@ -6,7 +6,7 @@ from typing import Any
 
 from alarms.blocks import NEVER, Row
 from alarms.cadence import PACE, SAME_STEP_MS
-from alarms.lanes import Lane
+from alarms.timing.lanes import Lane
 
 # Doubt rings after three clear signs in a minute, or half a minute of slight ones. A stray sample does neither.
 _DOUBT_RINGS, CLEAR_SIGN, _SLIGHT_SIGN, _FADE_A_SECOND = 24, 10, 1, 0.1

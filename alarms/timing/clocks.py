@@ -1,20 +1,23 @@
-"""The time rules: how each source's readings are put on the patient's one timeline.
+"""The clocks: how each source's readings are put on the patient's one timeline.
 
 A reading is judged if it is newer than the last of its source and variable, whatever any other device has sent.
 One that is not is a resend, backfill, or the first sign of a clock that has stepped back. Only a step goes on at the
 pace of the server's clock with nothing newer coming, and such a sender is moved to its arrival. So is one that runs
-steadily ahead. What is live and still cannot be judged is counted as doubt, and enough doubt rings.
+steadily ahead. What it sent while its clock was on trial is then judged after all. What is live and still cannot be
+judged is counted as doubt, and enough doubt rings.
 """
 
 from array import array
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from copy import deepcopy
+from dataclasses import astuple
 from typing import Any
 
-from alarms.blocks import NEVER, Row
+from alarms.blocks import NEVER, Row, Values
 from alarms.cadence import AHEAD_MS, BATCH_MS, DELAYED_MS, PACE, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, STEP_MS
-from alarms.doubts import CLEAR_SIGN, Doubts, rivalry
-from alarms.lanes import LIVE_MS, Lane, is_live
+from alarms.timing.doubts import CLEAR_SIGN, Doubts, rivalry
+from alarms.timing.lanes import LIVE_MS, Lane, is_live
+from alarms.timing.trials import RIGHT_MS, Trial
 
 # A row further ahead is refused, until its sender has shown that its clock runs steadily.
 MAX_AHEAD_MS = 300_000
@@ -22,8 +25,6 @@ MAX_AHEAD_MS = 300_000
 _STALE_MS = 900_000
 # A clock is trusted after keeping pace with the server's for this long, or longer if no newer reading is overdue.
 _TRIAL_MS, _LONG_TRIAL_MS = 4_000, 10_000
-# A clock that is this nearly right is left alone.
-_RIGHT_MS = 2_000
 # Enough rows to know a resend of the last minutes by.
 _REMEMBERED_ROWS = 256
 _REMEMBERED_SHIFTS = 4
@@ -31,52 +32,21 @@ _REMEMBERED_SHIFTS = 4
 _Pairs = Sequence[tuple[Lane, float | None]]
 
 
-@dataclass(slots=True)
-class _Trial:
-    """Deliveries that do not fit their sender's clock. Lags are arrival less the sender's time."""
-
-    began: int
-    first_lag: int
-    least_lag: int
-    time: int
-    received: int
-    continuous: bool = True
-    # Whether it began with a row like one that was judged: a resend, or a step with values that do not change.
-    seen: bool = False
-    # Whether it began in the middle of a delivery.
-    midway: bool = False
-
-    @property
-    def first_time(self) -> int:
-        return self.began - self.first_lag
-
-    def drift(self, lag: int, received: int) -> int:
-        """How far a delivery's first row is off the pace. That of a whole batch lags more than one from its middle."""
-        drift = lag - self.first_lag
-        if self.midway and self.received - self.began <= SAME_STEP_MS and 0 < drift < received - self.began:
-            return 0
-        return abs(drift)
-
-    def is_resend(self, time: int, received: int, seen: bool) -> bool:
-        """Whether a row is one of its own again, or one that was judged. Any other that does not fit may be a step."""
-        if 0 <= self.time - time <= LIVE_MS:
-            return seen or time >= self.first_time
-        return seen and not self.seen and abs(received - time - self.first_lag) > _RIGHT_MS
-
-
 class Clocks:
     """The clocks of one patient's senders. A sender is a source, or else the first variable of its rows.
 
-    `shifts` has what is added to the times of each sender that has been moved.
+    `shifts` has what is added to the times of each sender that has been moved. After a move, `released` has
+    the rows that waited for it, which the caller takes and judges first.
     """
 
-    __slots__ = ("_doubts", "_next", "_seen", "_trials", "_used", "lanes", "shifts")
+    __slots__ = ("_doubts", "_next", "_seen", "_trials", "_used", "lanes", "released", "shifts")
 
     def __init__(self) -> None:
         self.lanes: list[Lane] = []
         self.shifts: dict[str, int] = {}
+        self.released: list[Row] = []
         self._used: dict[str, list[int]] = {}
-        self._trials: dict[str, _Trial] = {}
+        self._trials: dict[str, Trial] = {}
         self._doubts = Doubts()
         self._seen, self._next = array("H", bytes(2 * _REMEMBERED_ROWS)), 0
 
@@ -84,8 +54,7 @@ class Clocks:
         """Set a row's `shift`, and set aside what cannot be judged. Returns why a technical alarm is due, if one is."""
         raw, received = row.raw, row.received
         sender, names = row.source or lanes[0].variable.name, ",".join(raw)
-        # Without None, whose hash differs between processes.
-        fingerprint = hash((row.time, *filter(None, raw.values()))) & 0xFFFF
+        fingerprint = _fingerprint(row)
         row.shift = self.shifts.get(sender, 0)
         at, doubt = row.time + row.shift, None
         usual = -AHEAD_MS <= received - at <= DELAYED_MS
@@ -93,7 +62,7 @@ class Clocks:
         for lane in lanes:
             if lane.at >= same_step:
                 usual = False
-        if not usual:
+        if not usual or (self._trials and self._carries_on(sender, lanes)):
             lanes, doubt = self._sort_out(row, lanes, sender, names, fingerprint in self._seen)
             at = row.at
         elif self._trials:
@@ -122,7 +91,7 @@ class Clocks:
         late = [lane for lane, value in pairs if not self._is_next(lane, row.at, value, received)]
         ahead = row.at - received > AHEAD_MS
         moved, trial = False, self._trials.get(sender)
-        if ahead or late or self._is_slow(lanes, row):
+        if ahead or late or self._is_slow(lanes, row) or self._carries_on(sender, lanes):
             other, live = self._other_shift(row, pairs, seen) if ahead or len(late) == len(lanes) else (None, False)
             moved = self._try_clock(row, sender, lanes, [] if live else late, seen)
             if not moved and other is not None:
@@ -132,6 +101,7 @@ class Clocks:
 
         at = row.at
         if at - received > MAX_AHEAD_MS:
+            self._hold(sender, row.time, row.raw, seen)
             row.raw, row.refused = {}, True
             # A slow sender cannot be given three deliveries.
             rings = self._doubts.add(sender, CLEAR_SIGN, received) or (trial and received - trial.began >= SILENCE_MS)
@@ -154,11 +124,23 @@ class Clocks:
             else:
                 row.old = {**(row.old or {}), name: value}
         if row.old:
+            self._hold(sender, row.time, row.old, seen)
             row.raw = {name: value for name, value in row.raw.items() if name not in row.old}
         contested = [name for name, sign in rivals.items() if sign]
         if contested and self._doubts.add(contested[0], max(rivals.values()), received):
             return kept, f"two senders or clocks for {', '.join(contested)}; give each device a source"
         return kept, None
+
+    def _hold(self, sender: str, time: int, values: Values, seen: bool) -> None:
+        if not seen and (trial := self._trials.get(sender)):
+            trial.hold(time, values)
+
+    def _carries_on(self, sender: str, lanes: Sequence[Lane]) -> bool:
+        """Whether a row follows a whole delivery that was set aside, as it does after a short step of a slow feed."""
+        trial = self._trials.get(sender)
+        if not (trial and trial.held and trial.continuous):
+            return False
+        return all(lane.arrived < trial.began for lane in lanes)
 
     def _is_next(self, lane: Lane, at: int, value: float | None, received: int) -> bool:
         if lane.variable.block is None and received - at > _STALE_MS:
@@ -186,12 +168,13 @@ class Clocks:
         delivered = trial is not None and received - trial.received > (0 if lasted >= _TRIAL_MS else SAME_STEP_MS)
         if (
             trial is None
-            or row.time < trial.time
+            or trial.is_left(row.time, received)
             or (late and all(trial.began < lane.arrived <= received for lane in late))
             or (delivered and trial.drift(lag, received) > max(AHEAD_MS, PACE * lasted))
         ):
             midway = not seen and any(lane.arrived == received for lane in lanes)
-            self._trials[sender] = _Trial(received, lag, lag, row.time, received, continuous, seen, midway)
+            held = trial.held if trial and not trial.is_left(row.time, received) else []
+            self._trials[sender] = Trial(received, lag, lag, row.time, received, continuous, seen, midway, held)
             return False
         drift = trial.drift(lag, received)
         trial.least_lag, trial.time, trial.received = min(trial.least_lag, lag), row.time, received
@@ -200,13 +183,15 @@ class Clocks:
         proven = lasted >= (_TRIAL_MS if overdue else _LONG_TRIAL_MS)
         if not (delivered and proven and drift <= PACE * lasted):
             return False
-        before, row.shift = row.shift, trial.least_lag if abs(trial.least_lag) > _RIGHT_MS else 0
+        before, row.shift = row.shift, trial.least_lag if abs(trial.least_lag) > RIGHT_MS else 0
         used = self._used.setdefault(row.source or "", [])
         used[:] = list(dict.fromkeys([row.shift, before, *used]))[:_REMEMBERED_SHIFTS]
         self.shifts.pop(sender, None)
         if row.shift:
             self.shifts[sender] = row.shift
-        del self._trials[sender]
+        self.released = self._trials.pop(sender).release(row, min(min(lane.at, lane.arrived) for lane in lanes))
+        for each in self.released:
+            self._seen[self._next], self._next = _fingerprint(each), (self._next + 1) % _REMEMBERED_ROWS
         for name in (sender, *row.raw):
             self._doubts.drop(name)
         return True
@@ -245,5 +230,10 @@ class Clocks:
         shifts, used, trials, doubts, seen, self._next = state
         self.shifts, self._seen = dict(shifts), array("H", seen)
         self._used = {source: list(each) for source, each in used.items()}
-        self._trials = {sender: _Trial(*trial) for sender, trial in trials.items()}
+        self._trials = {sender: Trial(*deepcopy(trial)) for sender, trial in trials.items()}
         self._doubts = Doubts(doubts)
+
+
+def _fingerprint(row: Row) -> int:
+    # Without None, whose hash differs between processes.
+    return hash((row.time, *filter(None, row.raw.values()))) & 0xFFFF
