@@ -35,7 +35,7 @@ SWITCHES = [
         {"rules.lost.Lost.check": nothing, "rules.lost.Lost.deadlines": lambda *_: []},
         life(40, ECG + OXIMETER, Spell(10, 30, {"SpO2": 0})),
     ),
-    (6, {"clocks.Clocks._try_clock": nothing}, life(50, ECG, Spell(15, 40, {"HR": 190}), steps=((10, -3600),))),
+    (6, {"timing.clocks.Clocks._try_clock": nothing}, life(50, ECG, Spell(15, 40, {"HR": 190}), steps=((10, -3600),))),
     (7, {"rules.watched.Awaited._due": lambda _: {}}, Life(310, ())),
     (7, {"rules.panel.check_frozen": lambda *_: 1000}, life(330, LINE, Spell(0, 330, pressure(120)), every=5)),
     (
