@@ -25,15 +25,9 @@ def one_alarm(bed: Bed, event: Event, now: int) -> Findings:
     if event.change is Change.CLEARED and alarm.condition in _LIMIT and alarm.variable != "PULSE":
         for stream in _streams(bed, alarm):
             if stream.readings and not stream.cuff and stream.fresh(now) is not None:
-                # The rest of a batch came after the alarm had cleared.
-                later = now - (alarm.cleared_at or now)
-                recent = within(stream, 5 * MINUTE)
-                recent = [each for each in recent if each.arrival < now or recent[0].at - each.at >= later] or recent
-                beyond = [each for each in recent if each.side is alarm.condition and not each.doubted]
-                rests = [later.at - earlier.at for later, earlier in pairwise(beyond)]
-                rests = [rest for rest in rests if rest > 2 * max(recent[0].lasts, SECOND)]
-                known = in_all([each for each in beyond if each.arrival < now])
-                if known >= MINUTE and len(rests) > 1 and recent[0].at - beyond[0].at < min(rests):
+                # Its sender's clock may or may not have been moved to its arrival.
+                ends = (now, stream.readings[-1].stamp)
+                if all(_in_a_pattern(stream, alarm, now, end - (alarm.cleared_at or now)) for end in ends):
                     yield 3, f"The alarm on {alarm.variable} cleared in the middle of a pattern."
 
 
@@ -126,6 +120,17 @@ def limits_kept(bed: Bed, in_force: Mapping[str, Limits]) -> Findings:
                 yield 8, f"{name} {field} was {actual}, where the profile and staff had made it {limit:g}."
 
 
+def _in_a_pattern(stream: Stream, alarm: Alarm, now: int, later: int) -> bool:
+    """Whether the next dip was not yet overdue when an alarm cleared, with `later` of a batch still to be judged."""
+    recent = within(stream, 5 * MINUTE)
+    recent = [each for each in recent if each.arrival < now or recent[0].at - each.at >= later] or recent
+    beyond = [each for each in recent if each.side is alarm.condition and not each.doubted]
+    rests = [newer.at - older.at for newer, older in pairwise(beyond)]
+    rests = [rest for rest in rests if rest > 2 * max(recent[0].lasts, SECOND)]
+    known = in_all([each for each in beyond if each.arrival < now])
+    return known >= MINUTE and len(rests) > 1 and recent[0].at - beyond[0].at < min(rests)
+
+
 def _streams(bed: Bed, alarm: Alarm) -> list[Stream]:
     return list(bed.streams.get(alarm.variable or "", {}).values())
 
@@ -170,5 +175,5 @@ def _worked_since(stream: Stream, set_at: int) -> bool:
         return True
     pairs = [(a, b) for a, b in pairwise(stream.readings) if b.arrival >= set_at]
     return len(stream.arrival_gaps) < 2 or any(
-        b.after_gap or b.arrival - a.arrival > 15 * SECOND or (not a.value and b.value) for a, b in pairs
+        b.after_gap or b.arrival - a.arrival >= 15 * SECOND or (not a.value and b.value) for a, b in pairs
     )

@@ -9,7 +9,7 @@ from typing import Any
 
 from alarms.alarm import Condition
 from alarms.blocks import NEVER, Block, Row
-from alarms.cadence import AHEAD_MS, BATCH_MS, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, Cadence
+from alarms.cadence import AHEAD_MS, BATCH_MS, DELAYED_MS, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, Cadence
 from alarms.catalogue import Catalogue, Variable
 from alarms.limits import OFF, Limits
 from alarms.profiles import Profile
@@ -25,7 +25,7 @@ _RECENT = {"PULSE": 15, "ABP_S": 2, "ABP_M": 30, "ABP_D": 30}
 
 _SAVED = (
     "filtered", "at", "arrived", "value", "names", "reports", "valid_at", "valid_arrived", "good", "readings", "level",
-    "level_at", "changed_at", "valid_since", "shift", "stepped", "first_batch",
+    "level_at", "changed_at", "valid_since", "shift", "stepped", "first_batch", "saved_up",
 )  # fmt: skip
 _saved = attrgetter(*_SAVED)
 
@@ -62,6 +62,8 @@ class Track:
         self.shift = self.stepped = 0
         # The time covered by its first delivery, until a second shows its pace.
         self.first_batch: int | None = 0
+        # Whether its last report waited at the sender, as in a batch, and so says nothing of the time of its arrival.
+        self.saved_up = True
         self.recent: deque[float] = deque(maxlen=_RECENT.get(self.name, 0))
         self.cadence = Cadence()
         self.watches: dict[Condition, Watch] = {}
@@ -108,6 +110,7 @@ class Track:
             leapt = gap >= cadence.silence and (at - row.received > AHEAD_MS or SAME_STEP_MS < waited < SILENCE_MS)
             if leapt or row.shift != self.shift or (gap <= 0 and at <= self.valid_at):
                 gap = self._step(gap, waited, leapt)
+            self.saved_up = not gap // 2 < waited <= gap + PROMPT_MS or row.received - at > DELAYED_MS
             if gap > 0:
                 cadence.observe(gap, waited)
             if self.first_batch is not None:
@@ -121,8 +124,11 @@ class Track:
         """The sender's clock has stepped, so only arrival says how much time has passed. Move along what it timed."""
         batched = self.cadence.pause or self.first_batch
         passed = self.cadence.interval if batched else max(waited, self.cadence.interval)
-        # A move puts a reading at its true time, which can be well before its arrival.
-        passed = min(passed, gap) if leapt or gap > SAME_STEP_MS else passed
+        if leapt:
+            passed = min(passed, gap)
+        elif (moved := gap + max(self.at - self.arrived, 0)) > SAME_STEP_MS:
+            # A move puts a reading at its true time, which can be well before its arrival.
+            passed = min(passed, moved)
         self.stepped += gap - passed
         timed = (self.valid_at, self.changed_at, self.valid_since)
         self.valid_at, self.changed_at, self.valid_since = (time + (gap - passed) * (time != NEVER) for time in timed)
@@ -178,7 +184,8 @@ class Track:
     def restore(self, state: list[Any], guaranteed: bool) -> None:
         _, _, lane, saved, cadence, recent, watches = state
         self.lane.restore(lane)
-        for name, value in zip(_SAVED, saved, strict=True):
+        # Fields are only ever added at the end, and an earlier checkpoint lacks those.
+        for name, value in zip(_SAVED, saved, strict=False):
             setattr(self, name, value)
         self.cadence = Cadence(*cadence)
         self.recent.extend(recent)

@@ -5,12 +5,14 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from alarms.blocks import NEVER, Row
-from alarms.cadence import PACE, SAME_STEP_MS
+from alarms.cadence import BATCH_MS, PACE, SAME_STEP_MS
 from alarms.timing.lanes import Lane
 
 # Doubt rings after three clear signs in a minute, or half a minute of slight ones. A stray sample does neither.
 _DOUBT_RINGS, CLEAR_SIGN, _SLIGHT_SIGN, _FADE_A_SECOND = 24, 10, 1, 0.1
 _SIGNS_APART_MS = 5_000
+# So three deliveries in a row are enough, though they come a minute apart.
+_LONGEST_FADE_MS = 25_000
 
 
 @dataclass(slots=True)
@@ -39,7 +41,8 @@ class Doubts:
         """Count a sign, and return whether there are enough to ring."""
         doubt = self._doubts.setdefault(key, _Doubt(0, NEVER))
         if (waited := abs(now - doubt.updated)) > SAME_STEP_MS:
-            doubt.score, doubt.updated, doubt.burst = max(doubt.score - waited / 1000 * _FADE_A_SECOND, 0), now, 0
+            faded = (waited if waited > BATCH_MS else min(waited, _LONGEST_FADE_MS)) / 1000 * _FADE_A_SECOND
+            doubt.score, doubt.updated, doubt.burst = max(doubt.score - faded, 0), now, 0
         if sign == CLEAR_SIGN and abs(now - doubt.clear_at) < _SIGNS_APART_MS:
             sign = _SLIGHT_SIGN
         elif sign == CLEAR_SIGN:

@@ -80,6 +80,10 @@ class TestClocks:
         bed = Life(90, (device,), (Spell(25, 12, {"HR": 190}),)).checked()
         assert first(bed, "HR", "high", "high")[0] <= 80
 
+    def test_a_move_does_not_pass_for_a_quicker_pace(self):
+        bed = Life(180, (Device(OXIMETER, every=30, clock=20),)).checked()
+        assert [at for at, _ in bed.soundings()] == [15]
+
     def test_a_step_within_a_late_batch_costs_no_further_delivery(self):
         device = Device(OXIMETER, "late", batch=20, steps=((33, 3600),), outages=((19, 25, False),))
         bed = Life(90, (device, Device(OXIMETER)), (Spell(12, 130, {"SpO2": 55}, source="late"),)).checked()
@@ -89,6 +93,12 @@ class TestClocks:
         device = Device(ECG, steps=((2, -3600), (72, -100)), resends=((72, 120),))
         bed = Life(110, (device,), (Spell(80, 70, {"HR": 190}),)).checked()
         assert [(at, alarm.condition) for at, alarm in bed.soundings()] == [(89, "high")]
+
+    @each("every", [30, 60])
+    def test_a_slow_second_unnamed_sender_rings_at_its_third_reading(self, every):
+        hidden = Device((), every=every, start=0.5, clock=-2, unused={"RESP": 45})
+        bed = Life(300, (Device((*ECG, "RESP"), every=every), hidden)).live()
+        assert first(bed, None, "unjudged")[0] == 2 * every + 0.5
 
     def test_a_second_unnamed_sender_in_batches_rings_though_it_nearly_agrees(self):
         devices = (Device(("SpO2",), start=0.3), Device(("SpO2",), batch=5))
@@ -190,6 +200,12 @@ class TestWitnesses:
         arrest = Spell(42, 12, {"HR": 0, "PULSE": 0, **dict.fromkeys(LINE, 20)})
         bed = Life(70, (Device(ECG, batch=20), Device(witness)), (arrest,)).checked()
         assert first(bed, "HR", "low", "high")[0] == 59
+
+    @each("lead_off", [7, 62])
+    def test_a_line_that_has_just_begun_or_recovered_vouches_for_an_ecg_with_a_slow_clock(self, lead_off):
+        spells = (Spell(55, 5, pressure(85)), Spell(lead_off, 30, {"HR": 0}))
+        bed = Life(90, (Device(ECG, clock=-20), Device(LINE)), spells).checked()
+        assert [alarm.condition for _, alarm in bed.soundings()] == ["sensor_fault"]
 
     def test_a_pulse_from_seconds_before_a_pause_does_not_explain_it(self):
         devices = (Device(ECG), Device(LINE, every=60, start=17, outages=((60, 70, False),), declares=True))
