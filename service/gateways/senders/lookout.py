@@ -89,6 +89,9 @@ class Lookout:
                 patient.board.ring(
                     _CODES, Condition.UNJUDGED, priority, since, now, source=Source.RAW, detail=detail, until=until
                 )
+            elif (alarm := patient.board.ongoing(_CODES, Condition.UNJUDGED)) and alarm.detail == detail:
+                # The pump was connected first.
+                patient.board.clear(_CODES, Condition.UNJUDGED, now)
 
         self._command(stream, ring, True)
 
@@ -96,9 +99,10 @@ class Lookout:
         ward, _, patient = stream.place
 
         async def run(ward: str, patient: str) -> None:
-            # The next message that finds the alarm due for renewal tries again.
+            # In order, so that a monitor's samples which are still waiting count.
+            # After a failure, the next message that finds the alarm due for renewal tries again.
             with contextlib.suppress(Refusal, StoreAway):
-                await self._engine.command(ward, patient, Command(apply, admits=admits))
+                await self._engine.command(ward, patient, Command(apply, admits=admits), in_order=True)
 
         if ward and patient:
             task = asyncio.create_task(run(ward, patient))

@@ -129,6 +129,16 @@ def test_a_pump_or_a_laboratory_is_no_monitor(service, sender, ward):
     assert (census(ward), ward.alarms()) == ({"p1": "1"}, [])
 
 
+def test_a_pump_that_was_connected_before_the_monitor_stops_ringing(sender, ward):
+    def pump(at):
+        return oru(f"{ward.name}^^1", at=at, rows=[obx("1^Channel^PUMP", 5)], sender="OTHER")
+
+    sender.play(2, pump)
+    eventually(lambda: ringing(ward) == {("codes", "unjudged", "low")})
+    sender.play(15, rows_of(ward, obx(HR, 70)), pump)
+    eventually(lambda: not ringing(ward))
+
+
 def test_admins_see_each_sender_and_what_would_mend_it(service, sender, ward):
     for _ in range(3):
         service.clock.seconds += 60
