@@ -38,6 +38,8 @@ class Row:
     interval: int | None = None
     shift: int = 0
     refused: bool = False
+    # When it first arrived, if it is judged only now that its sender's clock is trusted.
+    held_from: int | None = None
 
     @property
     def at(self) -> int:

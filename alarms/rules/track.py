@@ -106,11 +106,13 @@ class Track:
         if row.interval:
             cadence.assume(row.interval)
         if self.reports:
-            gap, waited = at - self.at, row.received - self.arrived
+            # The wait for trust in a clock says nothing of its sender's pace.
+            gap, waited = at - self.at, max((row.held_from or row.received) - self.arrived, 0)
             leapt = gap >= cadence.silence and (at - row.received > AHEAD_MS or SAME_STEP_MS < waited < SILENCE_MS)
             if leapt or row.shift != self.shift or (gap <= 0 and at <= self.valid_at):
                 gap = self._step(gap, waited, leapt)
-            self.saved_up = not gap // 2 < waited <= gap + PROMPT_MS or row.received - at > DELAYED_MS
+            paced = gap // 2 < waited <= gap + PROMPT_MS and not row.held_from
+            self.saved_up = not paced or row.received - at > DELAYED_MS
             if gap > 0:
                 cadence.observe(gap, waited)
             if self.first_batch is not None:

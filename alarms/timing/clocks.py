@@ -101,7 +101,7 @@ class Clocks:
 
         at = row.at
         if at - received > MAX_AHEAD_MS:
-            self._hold(sender, row.time, row.raw, seen)
+            self._hold(sender, row, row.raw, seen)
             row.raw, row.refused = {}, True
             # A slow sender cannot be given three deliveries.
             rings = self._doubts.add(sender, CLEAR_SIGN, received) or (trial and received - trial.began >= SILENCE_MS)
@@ -124,16 +124,16 @@ class Clocks:
             else:
                 row.old = {**(row.old or {}), name: value}
         if row.old:
-            self._hold(sender, row.time, row.old, seen)
+            self._hold(sender, row, row.old, seen)
             row.raw = {name: value for name, value in row.raw.items() if name not in row.old}
         contested = [name for name, sign in rivals.items() if sign]
         if contested and self._doubts.add(contested[0], max(rivals.values()), received):
             return kept, f"two senders or clocks for {', '.join(contested)}; give each device a source"
         return kept, None
 
-    def _hold(self, sender: str, time: int, values: Values, seen: bool) -> None:
+    def _hold(self, sender: str, row: Row, values: Values, seen: bool) -> None:
         if not seen and (trial := self._trials.get(sender)):
-            trial.hold(time, values)
+            trial.hold(row, values)
 
     def _carries_on(self, sender: str, lanes: Sequence[Lane]) -> bool:
         """Whether a row follows a whole delivery that was set aside, as it does after a short step of a slow feed."""

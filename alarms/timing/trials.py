@@ -17,7 +17,7 @@ _MAX_HELD = 200
 class Trial:
     """Deliveries that do not fit their sender's clock. Lags are arrival less the sender's time.
 
-    `held` has the time and values of what was set aside meanwhile, which is judged once the clock is trusted.
+    `held` has the time, values and arrival of what was set aside meanwhile, which is judged once the clock is trusted.
     """
 
     began: int
@@ -53,15 +53,15 @@ class Trial:
         """Whether a row is by another clock: it goes back, or leaps further than any wait for it explains."""
         return not 0 <= time - self.time <= received - self.received + BATCH_MS
 
-    def hold(self, time: int, values: Values) -> None:
-        if 0 <= self.time - time <= LIVE_MS and [time, values] not in self.held:
-            self.held.append([time, dict(values)])
+    def hold(self, row: Row, values: Values) -> None:
+        if 0 <= self.time - row.time <= LIVE_MS and all(each[:2] != [row.time, values] for each in self.held):
+            self.held.append([row.time, dict(values), row.received])
             del self.held[:-_MAX_HELD]
 
     def release(self, row: Row, since: int) -> list[Row]:
         """What was held, as if it came with the row that has proved the clock, as far as it lies after `since`."""
         return [
-            Row(time, row.received, values, source=row.source, interval=row.interval, shift=row.shift)
-            for time, values in sorted(self.held, key=lambda each: each[0])
+            Row(time, row.received, values, source=row.source, interval=row.interval, shift=row.shift, held_from=came)
+            for time, values, came in sorted(self.held, key=lambda each: each[0])
             if since < time + row.shift <= row.at
         ]

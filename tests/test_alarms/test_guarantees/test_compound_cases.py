@@ -163,6 +163,10 @@ class TestLosses:
         device = Device((*ECG, "RESP"), batch=5, outages=((39, 25, False), (80, 130, False)))
         assert first(Life(120, (device,)).checked(), None, "no_signal", after=70)[0] == 94
 
+    def test_nor_is_the_wait_for_trust_in_a_clock(self):
+        device = Device(ECG + OXIMETER, steps=((52, -100),), outages=((45, 12, False), (62, 70, False)))
+        assert first(Life(100, (device,)).checked(), None, "no_signal", after=62)[0] == 76
+
     def test_a_move_of_the_clock_loses_no_variable_that_misses_a_row(self):
         devices = (Device((*ECG, "RESP"), "monitor", clock=-3600), Device(("RESP",), start=17))
         bed = Life(40, devices, (Spell(21, 2, {"HR": UNSENT}),)).checked()
