@@ -62,7 +62,7 @@ class Track:
         self.shift = self.stepped = 0
         # The time covered by its first delivery, until a second shows its pace.
         self.first_batch: int | None = 0
-        # Whether its last report waited at the sender, as in a batch, and so says nothing of the time of its arrival.
+        # Whether its last report is beyond a limit and waited at the sender, so that later witnesses missed it.
         self.saved_up = True
         self.recent: deque[float] = deque(maxlen=_RECENT.get(self.name, 0))
         self.cadence = Cadence()
@@ -112,7 +112,9 @@ class Track:
             if leapt or row.shift != self.shift or (gap <= 0 and at <= self.valid_at):
                 gap = self._step(gap, waited, leapt)
             paced = gap // 2 < waited <= gap + PROMPT_MS and not row.held_from
-            self.saved_up = not paced or row.received - at > DELAYED_MS
+            # Never so for a reading that could have been routine, as those do not come this way.
+            inside = value is not None and self.floor <= value <= self.ceiling
+            self.saved_up = not inside and (not paced or row.received - at > DELAYED_MS)
             if gap > 0:
                 cadence.observe(gap, waited)
             if self.first_batch is not None:
