@@ -9,7 +9,7 @@ from typing import Any
 
 from alarms.alarm import Condition
 from alarms.blocks import NEVER, Block, Row
-from alarms.cadence import AHEAD_MS, BATCH_MS, DELAYED_MS, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, Cadence
+from alarms.cadence import AHEAD_MS, BATCH_MS, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, Cadence
 from alarms.catalogue import Catalogue, Variable
 from alarms.limits import OFF, Limits
 from alarms.profiles import Profile
@@ -25,7 +25,7 @@ _RECENT = {"PULSE": 15, "ABP_S": 2, "ABP_M": 30, "ABP_D": 30}
 
 _SAVED = (
     "filtered", "at", "arrived", "value", "names", "reports", "valid_at", "valid_arrived", "good", "readings", "level",
-    "level_at", "changed_at", "valid_since", "shift", "stepped", "first_batch", "saved_up",
+    "level_at", "changed_at", "valid_since", "shift", "stepped", "first_batch",
 )  # fmt: skip
 _saved = attrgetter(*_SAVED)
 
@@ -62,8 +62,6 @@ class Track:
         self.shift = self.stepped = 0
         # The time covered by its first delivery, until a second shows its pace.
         self.first_batch: int | None = 0
-        # Whether its last report is beyond a limit and waited at the sender, so that later witnesses missed it.
-        self.saved_up = True
         self.recent: deque[float] = deque(maxlen=_RECENT.get(self.name, 0))
         self.cadence = Cadence()
         self.watches: dict[Condition, Watch] = {}
@@ -111,10 +109,6 @@ class Track:
             leapt = gap >= cadence.silence and (at - row.received > AHEAD_MS or SAME_STEP_MS < waited < SILENCE_MS)
             if leapt or row.shift != self.shift or (gap <= 0 and at <= self.valid_at):
                 gap = self._step(gap, waited, leapt)
-            paced = gap // 2 < waited <= gap + PROMPT_MS and not row.held_from
-            # Never so for a reading that could have been routine, as those do not come this way.
-            inside = value is not None and self.floor <= value <= self.ceiling
-            self.saved_up = not inside and (not paced or row.received - at > DELAYED_MS)
             if gap > 0:
                 cadence.observe(gap, waited)
             if self.first_batch is not None:
@@ -188,8 +182,7 @@ class Track:
     def restore(self, state: list[Any], guaranteed: bool) -> None:
         _, _, lane, saved, cadence, recent, watches = state
         self.lane.restore(lane)
-        # Fields are only ever added at the end, and an earlier checkpoint lacks those.
-        for name, value in zip(_SAVED, saved, strict=False):
+        for name, value in zip(_SAVED, saved, strict=True):
             setattr(self, name, value)
         self.cadence = Cadence(*cadence)
         self.recent.extend(recent)

@@ -48,8 +48,8 @@ class Witnesses:
     def fresh(self, name: str, judged: Track, now: int) -> Iterator[Track]:
         """The tracks of a variable whose last report is a valid reading that speaks for the judged one's time."""
         # Another device's batch may have run on past a reading that was saved up, and then says nothing of it.
-        late = judged.saved_up and judged.arrived - judged.at > PROMPT_MS
-        latest = judged.at + STEP_MS if late else max(judged.at, judged.arrived) + AHEAD_MS
+        # A slow clock cannot be told from a delay, so it counts as one, at the price of a false asystole.
+        latest = judged.at + (AHEAD_MS if judged.arrived - judged.at <= PROMPT_MS else STEP_MS)
         for track in self._tracks.variables.get(name, ()):
             if (
                 track.is_valid

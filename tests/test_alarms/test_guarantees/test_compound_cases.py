@@ -205,11 +205,11 @@ class TestWitnesses:
         bed = Life(70, (Device(ECG, batch=20), Device(witness)), (arrest,)).checked()
         assert first(bed, "HR", "low", "high")[0] == 59
 
-    @each("lead_off", [7, 62])
-    def test_a_line_that_has_just_begun_or_recovered_vouches_for_an_ecg_with_a_slow_clock(self, lead_off):
-        spells = (Spell(55, 5, pressure(85)), Spell(lead_off, 30, {"HR": 0}))
-        bed = Life(90, (Device(ECG, clock=-20), Device(LINE)), spells).checked()
-        assert [alarm.condition for _, alarm in bed.soundings()] == ["sensor_fault"]
+    @each(("delay", "seconds"), [(8, 12), (20, 12), (20, 25)])
+    def test_a_pulse_that_has_come_back_explains_no_arrest_on_a_delayed_ecg(self, delay, seconds):
+        spells = (Spell(60, seconds, dict.fromkeys(OXIMETER)), Spell(60 + delay, seconds, {"HR": 0}))
+        bed = Life(120, (Device(ECG, "ecg", clock=-delay), Device(OXIMETER, "oximeter")), spells).live()
+        assert first(bed, "HR", "low", "high")[0] == 69 + delay
 
     def test_a_pulse_from_seconds_before_a_pause_does_not_explain_it(self):
         devices = (Device(ECG), Device(LINE, every=60, start=17, outages=((60, 70, False),), declares=True))
