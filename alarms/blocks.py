@@ -40,6 +40,8 @@ class Row:
     refused: bool = False
     # When it first arrived, if it is judged only now that its sender's clock is trusted.
     held_from: int | None = None
+    # Its sender says that it is old, so it is only stored.
+    history: bool = False
 
     @property
     def at(self) -> int:

@@ -17,6 +17,8 @@ def plan(tracks: Tracks, rows: Sequence[Row], batch: Batch) -> Plan:
     planned: Plan = []
     clocks = tracks.clocks
     for row in rows:
+        if row.history and row.raw:
+            row.old, row.raw = row.raw, {}
         if not (sent := row.raw):
             planned.append((row, [], None, ()))
             continue
