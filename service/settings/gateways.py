@@ -1,4 +1,4 @@
-"""The settings of the gateways: `mllp_*`, `[codes]` and `device_alarm_*`."""
+"""The settings of the gateways: `mllp_*`, `[codes]`, `[timed_by_arrival]` and `device_alarm_*`."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, IPvAnyNetwork
 from pydantic_settings import NoDecode
 
+from alarms import Row
 from service.wire.hl7.mllp import MAX_FRAME_BYTES
 from service.wire.samples import check_identifier
 
@@ -43,6 +44,9 @@ class Sender(BaseModel):
     interval: float | None = Field(default=None, ge=0.1, le=86_400)
 
 
+_USUAL_SENDER = Sender()
+
+
 class GatewaySettings(BaseModel):
     """How monitors' own protocols are read."""
 
@@ -61,11 +65,35 @@ class GatewaySettings(BaseModel):
     mllp_wards: dict[str, Name] = Field(default_factory=dict)
     mllp_senders: dict[str, Sender] = Field(default_factory=dict)
     codes: dict[str, str] = Field(default_factory=dict)
+    timed_by_arrival: dict[Name, bool] = Field(default_factory=dict)
 
     device_alarm_priority: Literal["low", "medium", "high", "none"] = "high"
     device_alarm_limits: bool = False
     device_alarm_codes: dict[str, bool] = Field(default_factory=dict)
     device_alarm_seconds: float = Field(600, ge=10, le=86_400)
+
+    def mllp_sender(self, *names: str) -> Sender:
+        """The settings of an HL7 sender that has these names. Where two tables disagree, the earlier name's counts."""
+        tables = [self.mllp_senders[name] for name in reversed(names) if name in self.mllp_senders]
+        if len(tables) < 2:
+            return tables[0] if tables else _USUAL_SENDER
+        return Sender(**{setting: value for table in tables for setting, value in table if value is not None})
+
+    def is_timed_by_arrival(self, source: str) -> bool:
+        """Whether the setting names this sender. A source is its sender's name, and then perhaps a sensor's.
+
+        >>> settings = GatewaySettings(timed_by_arrival={"M3": True, "M3 EAST": False})
+        >>> [settings.is_timed_by_arrival(source) for source in ("M3", "M3 WEST #2", "M3 EAST", "M30")]
+        [True, True, False, False]
+        """
+        while source and source not in self.timed_by_arrival:
+            source = source.rpartition(" ")[0]
+        return self.timed_by_arrival.get(source, False)
+
+    def apply_timing(self, row: Row) -> None:
+        """Give a row the time of its arrival, if its sender is timed so. History keeps its own time."""
+        if self.timed_by_arrival and row.source and not row.history and self.is_timed_by_arrival(row.source):
+            row.time = row.received
 
     @property
     def named_wards(self) -> set[str]:

@@ -40,11 +40,12 @@ class Entry:
     patient: str = ""
 
 
-def entries(body: Any, codes: Codes, most: int) -> Iterator[Entry]:
+def entries(body: Any, codes: Codes, most: int, arrival: int | None = None) -> Iterator[Entry]:
     """An entry for an Observation, or for each of a Bundle's. Anything else is a Refusal."""
+    arrival = times.now() if arrival is None else arrival
     kind = text(body, "resourceType")
     if kind == "Observation":
-        yield _read(body, "", {}, codes)
+        yield _read(body, "", {}, codes, arrival)
         return
     if kind != "Bundle":
         raise Refusal(422, "expected an Observation or a Bundle", "resourceType")
@@ -56,12 +57,12 @@ def entries(body: Any, codes: Codes, most: int) -> Iterator[Entry]:
     bundled = references.index(listed)
     for each in listed:
         if text(member(each, "request"), "method") in ("", "POST", "PUT"):
-            yield _read(member(each, "resource"), text(each, "fullUrl"), bundled, codes)
+            yield _read(member(each, "resource"), text(each, "fullUrl"), bundled, codes, arrival)
         else:
             yield Entry(faults=["request.method: expected POST or PUT"])
 
 
-def _read(resource: Any, full_url: str, bundled: Mapping[str, Document], codes: Codes) -> Entry:
+def _read(resource: Any, full_url: str, bundled: Mapping[str, Document], codes: Codes, arrival: int) -> Entry:
     entry, kind = Entry(), text(resource, "resourceType")
     if kind != "Observation":
         if re.fullmatch(r"[A-Z][a-z][A-Za-z]+", kind):
@@ -81,7 +82,7 @@ def _read(resource: Any, full_url: str, bundled: Mapping[str, Document], codes: 
         device = resolver.device()
         entry.device = device.name[:80] if device.name.isprintable() else ascii(device.name)[:80]
         try:
-            subject, entry.time = resolver.subject(), _time(resource, entry)
+            subject, entry.time = resolver.subject(), _time(resource, entry, arrival)
         except ValueError as error:
             entry.faults.append(str(error))
         else:
@@ -90,13 +91,17 @@ def _read(resource: Any, full_url: str, bundled: Mapping[str, Document], codes: 
     return entry
 
 
-def _time(resource: Document, entry: Entry) -> int:
+def _time(resource: Document, entry: Entry, arrival: int) -> int:
     for path in _TIMES:
         parent, _, name = path.rpartition(".")
         if given := text(resource.get(parent) if parent else resource, name):
             break
     else:
         path = _TIMES[0]
+    # A clock that was never set shows a year such as 1900.
+    if not given or (re.match(r"\d{4}-", given, re.ASCII) and given < "1970-01-02"):
+        entry.notes.append(f"{path}: is missing or from an unset clock, and so the time of arrival is taken")
+        return arrival
     if len(given) == 10 and re.fullmatch(r"\d{4}-\d\d-\d\d", given):
         entry.notes.append(f"{path}: has no time of day, and is taken as midnight UTC")
         given += "T00:00:00Z"

@@ -7,13 +7,11 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
 
-from service.wire.samples import MAX_AHEAD_MS
-
 # Mindray writes milliseconds with no point before them.
 _TIME = re.compile(
     r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(?:(\d\d)(?:\.?(\d{1,9}))?)?\s*(Z|[+-]\d\d(?::?[0-5]\d)?)?", re.ASCII
 )
-_LIVE_MS = 120_000
+_LIVE_MS, _SOON_MS = 120_000, 300_000
 _MINUTE_MS = 60_000
 # The year 9999, which senders write for "never", as they write 1900 for "not yet".
 _LATEST_MS = 253_370_678_400_000
@@ -105,9 +103,10 @@ class Clock:
         return instant if minute is None or -_MINUTE_MS < instant - minute < 2 * _MINUTE_MS else minute
 
     def _pick(self, early: int, late: int) -> int:
-        if late - self.arrival > MAX_AHEAD_MS:
+        """Which of its two instants a time in the repeated hour is. A wrong choice is only a step of the clock."""
+        if late - self.arrival > _SOON_MS:
             return early
         if self.arrival - late < _LIVE_MS or self.previous is None:
             return late
         # A backlog goes through the hour twice, in order.
-        return late if late - self.previous <= MAX_AHEAD_MS else early
+        return late if late - self.previous <= _SOON_MS else early
