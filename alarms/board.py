@@ -75,7 +75,10 @@ def state_of(alarm: Alarm) -> State:
 class Board:
     """The alarms to show. `events` and `monitor_alarms` collect what has happened, for the caller to take."""
 
-    __slots__ = ("_ongoing", "_present", "alarms", "events", "expiries", "monitor_alarms", "patient", "paused_until")
+    __slots__ = (
+        "_left_out", "_ongoing", "_present", "alarms", "events", "expiries", "monitor_alarms", "patient",
+        "paused_until",
+    )  # fmt: skip
 
     def __init__(self, patient: str | None) -> None:
         self.patient = patient
@@ -87,6 +90,8 @@ class Board:
         self.expiries: dict[str, int] = {}
         self._present: dict[str, float] = {}
         self._ongoing: dict[tuple[str | None, Condition], str] = {}
+        # By the name of a device's alarm: the variable and condition of ours, and its own priority, detail and expiry.
+        self._left_out: dict[str | None, Sequence[Any]] = {}
 
     def ongoing(self, variable: str | None, condition: Condition) -> Alarm | None:
         """The alarm for this condition, unless it has cleared."""
@@ -129,7 +134,13 @@ class Board:
         else:
             self.expiries[alarm_id] = until
 
+    def leave_out(self, name: str, ours: Alarm, priority: Priority, detail: str, until: int) -> None:
+        """Keep a device's alarm off the board while `ours` says the same. If ours ends first, the device's rings."""
+        self._left_out[name] = (ours.variable, ours.condition, priority, detail, until)
+
     def clear(self, variable: str | None, condition: Condition, at: int) -> None:
+        if condition is Condition.DEVICE_ALARM:
+            self._left_out.pop(variable, None)
         if alarm := self.ongoing(variable, condition):
             del self._ongoing[variable, condition]
             self.expiries.pop(alarm.id, None)
@@ -138,8 +149,17 @@ class Board:
             latched = [alarm for alarm in self.alarms.values() if alarm.cleared_at is not None]
             if len(latched) > _MAX_LATCHED:
                 self.dismiss(latched[0].id, "(superseded)", at)
+            self._ring_left_out(alarm, at)
+
+    def _ring_left_out(self, ended: Alarm, at: int) -> None:
+        for name, (variable, condition, priority, detail, until) in list(self._left_out.items()):
+            if (variable, condition) == (ended.variable, ended.condition):
+                del self._left_out[name]
+                cause = {"source": Source.DEVICE, "detail": detail, "until": until}
+                self.ring(name, Condition.DEVICE_ALARM, Priority(priority), at, at, **cause)
 
     def clear_all(self, at: int) -> None:
+        self._left_out.clear()
         for variable, condition in list(self._ongoing):
             self.clear(variable, condition, at)
 
@@ -212,11 +232,13 @@ class Board:
 
     def save(self) -> list[Any]:
         alarms = [_fields_of(alarm) for alarm in self.alarms.values()]
-        return [self.paused_until, alarms, dict(self.expiries), dict(self._present)]
+        return [self.paused_until, alarms, dict(self.expiries), dict(self._present), dict(self._left_out)]
 
     def restore(self, state: Sequence[Any]) -> None:
-        self.paused_until, alarms, expiries, present = state
+        self.paused_until, alarms, expiries, present = state[:4]
         self.expiries, self._present = dict(expiries), dict(present)
+        # Earlier formats end here.
+        self._left_out = dict(*state[4:])
         for alarm_id, patient, variable, condition, priority, source, *rest in alarms:
             alarm = Alarm(alarm_id, patient, variable, Condition(condition), Priority(priority), Source(source), *rest)
             self.adopt(alarm)

@@ -43,6 +43,7 @@ class Engine(Queues):
     ) -> None:
         super().__init__(settings, store, metrics, clock)
         self.ready = self.closing = False
+        self.started_at = clock()
         self._lines = {small: asyncio.Lock() for small in (True, False)}
         # When each of the rounds that are under way began.
         self._rounds: dict[Round, float] = {}
@@ -77,6 +78,7 @@ class Engine(Queues):
             if fault:
                 ticket.rejected[index] = fault
             if row:
+                self.settings.apply_timing(row)
                 patients.setdefault(patient, []).append((row, ticket, index))
             if index % _PARSE_SLICE == _PARSE_SLICE - 1:
                 await asyncio.sleep(0)
@@ -95,6 +97,7 @@ class Engine(Queues):
         patients: dict[str, list[Job]] = {}
         for index, (patient, row) in enumerate(rows):
             row.received = now
+            self.settings.apply_timing(row)
             patients.setdefault(patient, []).append((row, ticket, index))
         return self._queue(name, patients, ticket, rows[-1][1] if rows else None)
 
