@@ -1,165 +1,127 @@
-"""Guarantees 1 to 4 and 6: what must ring, given a stream whose newest reading is beyond a limit.
+"""Guarantees 1 to 4 and 6: what must sound once a reading has come. Each function yields its demands."""
 
-Each function looks back over the stream's readings, and keeps no state.
-"""
-
-from bisect import bisect_left
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from itertools import islice, takewhile
+from collections.abc import Iterator
+from itertools import groupby, takewhile
 
 from alarms.alarm import Condition, Priority
 from alarms.checker.bed import Bed
+from alarms.checker.channels import MINUTE, SECOND, Channel, Reading, in_all, run_of
 from alarms.checker.demands import Demand
-from alarms.checker.streams import MINUTE, SECOND, Reading, Stream
 
-Test = Callable[[Reading], bool]
-_EVIDENCE_GONE = 4 * SECOND
+Demands = Iterator[Demand]
 
 
-def extreme(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
-    """1: 10 s beyond an extreme limit is high priority, as are 30 s of a pulsatile systolic over 220 and apnoea."""
-    if run := _unbroken(stream, 10, lambda each: each.extreme and each.side is last.side):
-        yield _ring(1, bed, stream, run, 10, "beyond its extreme limit", Priority.HIGH)
-    if stream.name == "ABP_S" and (run := _unbroken(stream, 30, _crisis)):
-        yield _ring(1, bed, stream, run, 30, "pulsatile and over 220", Priority.HIGH)
-    if stream.name == "RESP" and (run := _unbroken(stream, 20, lambda each: each.value == 0 and bool(each.side))):
-        yield _ring(1, bed, stream, run, 20, "0", Priority.MEDIUM if _doubted(stream) else Priority.HIGH)
+def extreme(bed: Bed, channel: Channel, reading: Reading) -> Demands:
+    """1: 10 s beyond an extreme limit, 20 s of RESP 0, and 30 s within a minute of a pulsatile systolic over 220."""
+    if reading.extreme and _has_lasted(channel, 10, run_of(channel.valid, lambda each: _as_extreme(each, reading))):
+        yield _demand(1, "was beyond its extreme limit for 10 s", channel, Priority.HIGH)
+    if channel.name == "RESP" and run_of(channel.valid, lambda each: each.value == 0) >= 20 * SECOND:
+        yield _demand(1, "was 0 for 20 s", channel, Priority.HIGH, Condition.LOW)
+    if reading.pulsatile and in_all(each for each in channel.within(MINUTE) if each.pulsatile) >= 30 * SECOND:
+        yield _demand(1, "was over 220 for 30 s within a minute", channel, Priority.HIGH, Condition.HIGH)
 
 
-def bounded(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
-    """2: 45 s beyond a limit rings."""
-    if run := _unbroken(stream, 45, lambda each: each.side is last.side):
-        yield _ring(2, bed, stream, run, 45, "beyond its limit", Priority.MEDIUM)
+def bounded(bed: Bed, channel: Channel, reading: Reading) -> Demands:
+    """2: 45 s beyond a limit."""
+    if reading.side and _has_lasted(channel, 45, run_of(channel.valid, lambda each: each.side is reading.side)):
+        yield _demand(2, "was beyond its limit for 45 s", channel, Priority.MEDIUM)
 
 
-def repeats(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
-    """3: 60 s in all beyond a limit within 5 minutes rings, and 15 s in all beyond an extreme within 2 is high."""
-    if stream.cuff:
+def repeats(bed: Bed, channel: Channel, reading: Reading) -> Demands:
+    """3: 60 s beyond a limit within 5 minutes, and 15 s beyond an extreme one within 2.
+
+    What came before the end of an alarm of that priority has sounded, and is not counted again.
+    """
+    if not reading.side or channel.is_cuff:
         return
-    beyond = [each for each in within(stream, 5 * MINUTE) if each.side is last.side]
-    if stream.name == "HR":
-        # Zeros with a circulation add up among themselves, to a fault.
-        beyond = [each for each in beyond if _false_zero(each) == _false_zero(last)]
-    recent = last.at + last.lasts - 2 * MINUTE
-    extremes = [each for each in beyond if each.extreme and each.at >= recent] if last.extreme else []
-    sensor = bed.same_sensor(stream.name)
-    for readings, seconds, what, priority in (
-        (beyond, 60, "beyond its limit for 60 s in all within 5 minutes", Priority.MEDIUM),
-        (extremes, 15, "beyond its extreme limit for 15 s in all within 2 minutes", Priority.HIGH),
-    ):
-        # What an alarm of this priority has already told of, before it ended, has rung.
-        told = bed.ended_at.get((stream.name, last.side, priority), -1)
-        blamed = max(bed.ended_at.get((name, Condition.SENSOR_FAULT, Priority.LOW), -1) for name in sensor)
-        readings = [each for each in readings if each.arrival > told and not (each.doubted and each.arrival <= blamed)]
-        if in_all(readings) >= seconds * SECOND:
-            due = last.arrival + min(last.lasts, SECOND)
-            yield replace(_ring(3, bed, stream, [last], 0, "", priority), due=due, reason=f"{stream.name} was {what}")
-
-
-def worse(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
-    """4: an alarm sounds again after 10 s of asystole, of five margins worse, or of a return beyond the extreme."""
-    for alarm, sounded in bed.soundings.values():
-        if (alarm.variable, alarm.condition) != (stream.name, last.side):
+    for seconds, minutes, priority in ((60, 5, Priority.MEDIUM), (15, 2, Priority.HIGH)):
+        conditions = _conditions(channel, reading.side)
+        heard = max(bed.on_until.get((channel.name, each, priority), 0) for each in conditions)
+        if priority is Priority.HIGH and not reading.extreme:
             continue
-        margin = bed.catalogue[stream.name.replace("NIBP", "ABP")].margin
-        for what, run in (
-            ("0 with no circulation", _asystole(stream, alarm.value, sounded)),
-            (f"five margins worse than {alarm.value}", _five_margins(stream, last, alarm.value, margin)),
-            ("beyond its extreme limit again", _relapse(bed, stream, last, sounded)),
-        ):
-            if run and run[0].arrival > sounded:
-                yield replace(_ring(4, bed, stream, run, 10, what, Priority.LOW), sounded_since=run[0].arrival)
+        counted = 0
+        for each in channel.within(minutes * MINUTE):
+            if each.number <= heard:
+                break
+            if each.side is reading.side and (each.extreme or priority is Priority.MEDIUM):
+                counted += each.counts
+        if counted >= seconds * SECOND:
+            yield _demand(3, f"was beyond for {seconds} s in all within {minutes} min", channel, priority)
 
 
-def judged(bed: Bed, stream: Stream, last: Reading) -> Iterator[Demand]:
-    """6: guarantees 1 and 2 hold for a sender whose clock has stepped, or is off, or who is one of several."""
-    stepped = stream.stepped_at is not None and last.arrival - stream.stepped_at < 5 * MINUTE
-    others = (each.last for each in bed.all_streams if each.last and not each.cuff)
-    clocks_differ = any(each.arrival - each.stamp != last.arrival - last.stamp for each in others)
-    if stepped or clocks_differ or len(bed.streams[stream.name]) > 1:
-        for demand in (*extreme(bed, stream, last), *bounded(bed, stream, last)):
-            yield replace(demand, guarantee=6, reason=f"Among other senders or clocks, {demand.reason}")
+def worse(bed: Bed, channel: Channel, reading: Reading) -> Demands:
+    """4: an alarm that is on sounds again after 10 s of something worse than when it last sounded."""
+    on = [bed.alarm(channel.name, each) for each in _conditions(channel, reading.side)] if reading.side else []
+    if not any(on):
+        return
+    sounded, number = max((bed.soundings[each.id] for each in on if each), key=lambda each: each.number)
+    with_last = list(takewhile(lambda each: each.number >= number, channel.valid))
+    since = with_last[:-1] if with_last[-1].number == number else with_last
+    sign, margin = 1 if reading.side is Condition.HIGH else -1, channel.variable.margin
+
+    def is_worse(each: Reading) -> bool:
+        return sounded.value is not None and round(sign * ((each.value or 0) - sounded.value) / margin, 6) >= 5
+
+    runs = {"was five margins worse": run_of(since, is_worse)}
+    if (channel.name, reading.value) == ("HR", 0) and any(each.value for each in with_last):
+        runs["was newly 0"] = run_of(since, lambda each: each.value == 0)
+    if reading.value == 0 and any(each.has_pulse for each in with_last):
+        runs["was 0, and its pulse had gone,"] = run_of(since, lambda each: each.value == 0 and not each.has_pulse)
+    inside = (in_all(run) for beyond, run in groupby(since, lambda each: _as_extreme(each, reading)) if not beyond)
+    if reading.extreme and any(_has_lasted(channel, 30, run) for run in inside):
+        runs["was beyond its extreme limit again"] = run_of(since, lambda each: _as_extreme(each, reading))
+    for what, run in runs.items():
+        if _has_lasted(channel, 10, run):
+            yield _demand(4, f"{what} for 10 s", channel, Priority.MEDIUM, again=True)
 
 
-def within(stream: Stream, window: int) -> list[Reading]:
-    """The readings that lie wholly in a window that ends with the newest. That one comes first."""
-    last = stream.readings[-1]
-    start = bisect_left(stream.readings, last.at + last.lasts - window, key=lambda each: each.at)
-    return list(islice(reversed(stream.readings), len(stream.readings) - start))
+def reported(bed: Bed, channel: Channel, reading: Reading) -> Demands:
+    """6: 10 s of readings that were set aside and are beyond a limit, within 2 minutes, sound `unjudged`."""
+    recent = (each for each in channel.set_aside if reading.arrival - each.arrival <= 2 * MINUTE)
+    if reading.side and _has_lasted(channel, 10, in_all(each for each in recent if each.side)):
+        reason = f"{channel.name} was beyond its limit in readings that were set aside"
+        yield Demand(6, reason, (channel.name,), (Condition.UNJUDGED,), Priority.MEDIUM)
 
 
-def in_all(readings: list[Reading]) -> int:
-    return sum(each.lasts for each in readings)
+def heard_somehow(bed: Bed, channel: Channel, reading: Reading) -> Demands:
+    """6: whatever the clocks and the order of arrival, 45 s that were truly beyond an extreme limit have sounded."""
+    if not (reading.side and reading.extreme) or channel.is_cuff:
+        return
+    conditions = (*_conditions(channel, reading.side), Condition.UNJUDGED)
+    demand = Demand(6, f"{channel.name} was truly extreme for 45 s", (channel.name,), conditions, Priority.MEDIUM)
+    if demand.is_met(bed):
+        return
+    own = (each for each in (*channel.valid, *channel.set_aside) if each.device == reading.device)
+    by_time = sorted((each for each in own if abs(each.taken - reading.taken) <= MINUTE), key=lambda each: each.taken)
+    runs = (list(run) for beyond, run in groupby(by_time, lambda each: _as_extreme(each, reading)) if beyond)
+    run = next(run for run in runs if any(each is reading for each in run))
+    first = min(each.number for each in run)
+    heard = any(bed.on_until.get((channel.name, each, Priority.MEDIUM), 0) >= first for each in conditions)
+    if not heard and min(run[-1].taken - run[0].taken, (len(run) - 1) * channel.interval) >= 45 * SECOND:
+        yield demand
 
 
-def _unbroken(stream: Stream, seconds: int, test: Test) -> list[Reading]:
-    """The newest readings, oldest first, if they have passed the test for this long without a break."""
-    last, run = stream.readings[-1], []
-    for each in reversed(stream.readings):
-        if not test(each):
-            break
-        run.append(each)
-        if last.at + last.lasts - each.at >= seconds * SECOND:
-            return run[::-1]
-        if each.after_gap:
-            break
-    return []
+def _has_lasted(channel: Channel, seconds: int, counted: int) -> bool:
+    """For a cuff, one reading is enough."""
+    return counted >= seconds * SECOND or (channel.is_cuff and counted > 0)
 
 
-def _false_zero(reading: Reading) -> bool:
-    return reading.value == 0 and reading.doubted
+def _as_extreme(other: Reading, reading: Reading) -> bool:
+    return other.extreme and other.side is reading.side
 
 
-def _crisis(reading: Reading) -> bool:
-    return reading.side is Condition.HIGH and reading.pulsatile and (reading.value or 0) > 220
+def _conditions(channel: Channel, side: Condition) -> tuple[Condition, ...]:
+    """The conditions under which a side of a variable can ring."""
+    return (side, Condition.SENSOR_FAULT) if (channel.name, side) == ("HR", Condition.LOW) else (side,)
 
 
-def _asystole(stream: Stream, sounded_with: float | None, sounded: int) -> list[Reading]:
-    """10 s of HR 0 with no circulation, unless the alarm has already sounded for this run of zeros."""
-    since = takewhile(lambda each: each.arrival > sounded, reversed(stream.readings))
-    if sounded_with == 0 and not any(each.value for each in since):
-        return []
-    return _unbroken(stream, 10, lambda each: stream.name == "HR" and each.value == 0 and not each.doubted)
-
-
-def _five_margins(stream: Stream, last: Reading, sounded_with: float | None, margin: float) -> list[Reading]:
-    if sounded_with is None:
-        return []
-    sign = -1 if last.side is Condition.LOW else 1
-    return _unbroken(
-        stream, 10, lambda each: each.side is last.side and sign * ((each.value or 0) - sounded_with) >= 5 * margin
-    )
-
-
-def _relapse(bed: Bed, stream: Stream, last: Reading, sounded: int) -> list[Reading]:
-    """10 s beyond the extreme limit, if there have been 30 s inside it since the alarm sounded."""
-    run, inside = _unbroken(stream, 10, lambda each: each.extreme and each.side is last.side), 0
-    for each in takewhile(lambda each: bool(run) and each.arrival > sounded, reversed(stream.readings)):
-        calm = each.value and not bed.beyond(stream.name, each.value, last.arrival)[1]
-        inside = inside + each.lasts if calm else 0
-        if inside >= 30 * SECOND:
-            return run
-    return []
-
-
-def _doubted(stream: Stream) -> bool:
-    """Whether there has been evidence against its readings in the last 4 s."""
-    last = stream.readings[-1]
-    recent = takewhile(lambda each: last.at - each.at < _EVIDENCE_GONE, reversed(stream.readings))
-    return any(each.doubted for each in recent)
-
-
-def _ring(
-    guarantee: int, bed: Bed, stream: Stream, run: list[Reading], seconds: int, what: str, priority: Priority
+def _demand(
+    guarantee: int, what: str, channel: Channel, priority: Priority, side: Condition | None = None, again: bool = False
 ) -> Demand:
-    """The demand for a limit alarm, `seconds` after the first reading of the run."""
-    last = run[-1]
-    assert last.side is not None
-    due = last.arrival + (0 if stream.cuff else max(0, run[0].at + seconds * SECOND - last.at))
-    reason = f"{stream.name} was {what} for {'one reading' if stream.cuff else f'{seconds} s'}"
-    variables = ("PULSE", "HR") if stream.name == "PULSE" else (stream.name,)
-    fault = bed.same_sensor(stream.name) if stream.name != "RESP" and _doubted(stream) else ()
-    # A slow sender's clock that is far ahead cannot be trusted within one delivery. Guarantee 6 has it ring instead.
-    refused = last.stamp - last.arrival > 5 * MINUTE and stream.interval > 2 * SECOND
-    return Demand(guarantee, due, reason, variables, (last.side,), priority, or_fault=fault, refused=refused)
+    """A demand on the last reading. Where evidence lowers its priority, it must be high within 4 s of that going."""
+    reading = channel.valid[0]
+    side = side or reading.side or Condition.LOW
+    lowered = reading.lowered or any(each.lowered for each in channel.within(4 * SECOND))
+    conditions = _conditions(channel, side) if lowered else (side,)
+    priority = Priority.MEDIUM if lowered else priority
+    return Demand(guarantee, f"{channel.name} {what}", (channel.name,), conditions, priority, again)

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from alarms.alarm import Alarm, Condition
+from alarms.alarm import Alarm, Condition, Event
 from alarms.blocks import Batch, Row
 from alarms.catalogue import STANDARD, Catalogue
 from alarms.checker import Broken, Checker, Sample
-from alarms.patient import Patient
+from alarms.patient import Patient, Plan
 from alarms.profiles import Profile, Site
 from alarms.scoring.calls import Sounding, calls, soundings
 from alarms.scoring.columns import Column, Scratch
@@ -83,14 +83,25 @@ class _Bed:
         if self._checker:
             self._checker.set_limits(limits)
 
-    def take_events(self, samples: Sequence[tuple[int, Sample]]) -> None:
-        """Note what the patient made of these samples."""
+    def judge(self, plan: Plan, batch: Batch, samples: Sequence[tuple[int, Sample]]) -> None:
+        """Judge these samples, and note what came of them. The checker is told of each in turn."""
+        if self._checker is None:
+            self.patient.judge(plan, batch)
+            self._take_events()
+            return
+        for planned, (arrival, sample) in zip(plan, samples, strict=True):
+            while (due := self.patient.deadline()) is not None and due < arrival:
+                self.patient.tick(due)
+                self._checker.observe(due, events=self._take_events())
+            self.patient.judge([planned], batch)
+            self._checker.observe(arrival, sample, self._take_events())
+
+    def _take_events(self) -> list[Event]:
         events = self.patient.take_events()
         self.patient.take_monitor_alarms()
         self._alarms.update((event.alarm.id, event.alarm) for event in events)
         self._soundings += soundings(events)
-        if self._checker:
-            self._checker.replay(samples, events)
+        return events
 
     def outcome(self, filtered: Mapping[str, Column]) -> Outcome:
         broken = self._checker.broken if self._checker else None
@@ -121,8 +132,7 @@ def run(
                 batch.run()
                 levels = batch.levels
             batch.levels = levels
-            bed.patient.judge(plan, batch)
-            bed.take_events(samples)
+            bed.judge(plan, batch, samples)
         for name, estimates in filtered.items():
             estimates.extend([row.filtered.get(name, np.nan) for row in rows])
     return [bed.outcome(filtered) for bed in beds]
@@ -147,4 +157,5 @@ def _samples(trace: Trace, start: int, end: int) -> list[tuple[int, Sample]]:
         for row in np.flatnonzero(unsent[start:end]).tolist():
             del samples[row][name]
     stamps = (trace.times if trace.stamps is None else trace.stamps)[start:end].tolist()
-    return list(zip(trace.times[start:end].tolist(), map(Sample, stamps, samples), strict=True))
+    sent = (Sample(stamp, values, interval=trace.interval) for stamp, values in zip(stamps, samples, strict=True))
+    return list(zip(trace.times[start:end].tolist(), sent, strict=True))

@@ -39,11 +39,12 @@ class Bedside:
             assert self.patient.deadline() != deadline, "a tick left its deadline in place"
         self.now = now
 
-    def deliver(self, samples, interval=None):
-        def feed(patient):
-            patient.feed([Row(t, self.now, dict(values), source=by, interval=interval) for t, values, by in samples])
-
-        self._do(feed, samples, interval=interval)
+    def deliver(self, samples):
+        for sample in samples:
+            sender = {"source": sample.source, "interval": sample.interval, "history": sample.history}
+            self._do(
+                lambda patient, s=sample, by=sender: patient.feed([Row(s.time, self.now, dict(s.values), **by)]), sample
+            )
 
     def acknowledge(self, delay=0, by_count=True):
         """Acknowledge every alarm as it was `delay` seconds ago, naming either the soundings seen or that time."""
@@ -62,6 +63,10 @@ class Bedside:
     def stand_by(self, variables=None, seconds=None):
         self.checker.stand_by(self.now, variables, seconds)
         self._do(lambda patient: patient.stand_by(self.now, variables, seconds))
+
+    def end_standby(self):
+        self.checker.end_standby(self.now)
+        self._do(lambda patient: patient.end_standby(self.now))
 
     def set_limits(self, changes):
         try:
@@ -105,22 +110,13 @@ class Bedside:
     def broken(self):
         return [replace(each, at=each.at - START) for each in self.checker.broken]
 
-    def _do(self, action, samples=(), limits=False, interval=None):
+    def _do(self, action, sample=None, limits=False):
         patient = self.patient
         action(patient)
         events = patient.take_events()
         if self.twin:
             action(self.twin)
             assert events == self.twin.take_events(), f"a restore changed the events at {self.now - START} ms"
-        self.checker.observe(self.now, samples, events, patient.standbys, patient.limits if limits else None, interval)
+        self.checker.observe(self.now, sample, events, patient.standbys, patient.limits if limits else None)
         self.log += [((self.now - START) / 1000, event) for event in events]
         return events
-
-
-class Unhurried(Bedside):
-    """A bedside at which no reading takes the short cut for routine ones."""
-
-    def deliver(self, samples, interval=None):
-        for track in self.patient.rules.tracks:
-            track.stir()
-        super().deliver(samples, interval)

@@ -3,7 +3,8 @@
 import math
 import random
 from dataclasses import dataclass, field
-from itertools import count, groupby
+from itertools import count
+from statistics import fmean
 
 from alarms import Profile
 from alarms.checker import Sample
@@ -16,6 +17,20 @@ WELL = {
 ECG, OXIMETER, LINE = ("HR",), ("SpO2", "PULSE"), ("ABP_S", "ABP_M", "ABP_D")
 MONITOR = (*ECG, *OXIMETER, *LINE, "RESP")
 UNSENT = "unsent"
+
+
+def _in_order(samples):
+    return sorted(samples, key=lambda sample: sample.taken)
+
+
+# How a backlog is sent: given the live samples and the backlog, what is delivered now and what still waits.
+BACKLOGS = {
+    "oldest first": lambda live, backlog: (_in_order(backlog + live), []),
+    "newest first": lambda live, backlog: (_in_order(backlog + live)[::-1], []),
+    "after the live readings": lambda live, backlog: (live + backlog, []),
+    "a little at a time": lambda live, backlog: (live + backlog[:3], backlog[3:]),
+    "marked as history": lambda live, backlog: (live + [each._replace(history=True) for each in backlog], []),
+}
 
 
 def pressure(systolic):
@@ -52,47 +67,78 @@ class Spell:
 
 @dataclass(frozen=True)
 class Device:
-    """A sender, which takes a sample `every` so often and delivers them `batch` at a time.
+    """A sender, which takes a sample `every` so often and delivers them `batch` at a time, `delay` seconds later.
 
-    Its clock is `clock` ahead, and moves at each (when, by how much) of `steps`. During each (start, seconds, buffered)
-    of `outages` it delivers nothing. At each (when, seconds) of `resends` it sends that much of its past again.
-    `unused` are channels that always have the same value. With `declares`, its interval is configured.
+    Its clock is `clock` ahead, moves at each (when, by how much) of `steps`, and runs at `rate`. Its stamps are rounded
+    down to `resolution`. During each (start, seconds, backlog) of `outages` it delivers nothing, and `backlog` is one
+    of `BACKLOGS` or false. At each (when, seconds) of `resends` it sends that much of its past again.
+
+    Its oximeter shows the mean of the last `averages` seconds, and `holds` its last values for so many seconds once it
+    has none. `unused` are channels that always have the same value. With `declares`, its interval is configured.
     """
 
     variables: tuple = MONITOR
     source: str | None = None
     every: float = 1
     batch: int = 1
+    delay: float = 0
     clock: float = 0
+    rate: float = 1
+    resolution: float = 0.001
     jitter: float = 0
     start: float = 0
     steps: tuple = ()
     outages: tuple = ()
     resends: tuple = ()
+    averages: float = 0
+    holds: float = 0
     unused: dict = field(default_factory=dict)
     declares: bool = False
 
-    def deliveries(self, life, rng):
-        """Each delivery, as its arrival and its samples."""
-        sent, held, resends = [], [], sorted(self.resends)
+    def samples(self, life, name, rng):
+        """Each sample as it is taken, after its true time."""
+        past = {variable: [] for variable in OXIMETER}
         for n in count():
             time = round(self.start + n * self.every, 3)
             if time >= life.seconds:
                 return
-            values = {name: WELL[name] + rng.randint(-1, 1) for name in self.variables} | self.unused
+            values = {each: WELL[each] + rng.randint(-1, 1) for each in self.variables} | self.unused
             for spell in life.spells:
                 values |= spell.at(time, self, rng)
-            values = {name: None if each is None else float(each) for name, each in values.items() if each != UNSENT}
+            for variable in values.keys() & past.keys():
+                values[variable] = self._oximeter(past[variable], time, values[variable])
+            values = {
+                each: None if value is None else float(value) for each, value in values.items() if value != UNSENT
+            }
             time += rng.uniform(0, self.jitter * min(self.every, 1))
-            stamp = time + self.clock + sum(by for when, by in self.steps if time >= when)
-            down = [buffered for start, seconds, buffered in self.outages if start <= time < start + seconds]
-            if values and all(down):
-                held.append(Sample(ms(stamp), values, self.source))
-            if held and not down and (n + 1) % self.batch == 0:
-                yield ms(time), held
-                sent, held = sent + held, []
-                if resends and time >= resends[0][0]:
-                    yield ms(time) + 1, sent[-math.ceil(resends.pop(0)[1] / self.every) :]
+            stamp = time * self.rate + self.clock + sum(by for when, by in self.steps if time >= when)
+            stamp = math.floor(stamp / self.resolution + 1e-6) * self.resolution
+            interval = round(self.every * 1000) if self.declares else None
+            yield time, Sample(ms(stamp), values, self.source, interval, taken=ms(time), device=name)
+
+    def deliveries(self, life, name, rng):
+        """Each delivery, as its arrival and its samples."""
+        sent, batch, backlog, order, resends = [], [], [], None, sorted(self.resends)
+        for n, (time, sample) in enumerate(self.samples(life, name, rng), 1):
+            down = [kept for start, seconds, kept in self.outages if start <= time < start + seconds]
+            if sample.values and all(down):
+                (backlog if down else batch).append(sample)
+                order = down[0] if down else order
+            if down or n % self.batch:
+                continue
+            samples, backlog = BACKLOGS[order](batch, backlog) if backlog else (batch, [])
+            sent, batch = sent + samples, []
+            if samples:
+                yield ms(time + self.delay), samples
+            if resends and time >= resends[0][0]:
+                yield ms(time + self.delay) + 1, sent[-math.ceil(resends.pop(0)[1] / self.every) :]
+
+    def _oximeter(self, past, time, value):
+        if value not in (None, UNSENT, 0):
+            past[:] = [*(each for each in past if time - each[0] < self.averages), (time, value)]
+        elif not past or time - past[-1][0] > self.holds:
+            return value
+        return round(fmean(each for _, each in past))
 
 
 @dataclass(frozen=True)
@@ -103,39 +149,27 @@ class Life:
     devices: tuple = (Device(),)
     spells: tuple = ()
     actions: tuple = ()
-    profile: Profile = CHEAP
+    profile: Profile = field(default=CHEAP, repr=False)
     seed: int = 0
 
-    def live(self, bedside=Bedside):
-        rng, bed = random.Random(self.seed), bedside(self.profile)
+    def live(self):
+        rng, bed = random.Random(self.seed), Bedside(self.profile)
         script = [
-            (arrival, "deliver", (samples, round(device.every * 1000) if device.declares else None))
-            for device in self.devices
-            for arrival, samples in device.deliveries(self, rng)
+            (arrival, "deliver", (samples,))
+            for number, device in enumerate(self.devices, 1)
+            for arrival, samples in device.deliveries(self, f"device {number}", rng)
         ]
-        script += [(ms(when), name, arguments) for when, name, *arguments in self.actions if when < self.seconds]
-        for now, moments in groupby(sorted(script, key=lambda each: each[0]), key=lambda each: each[0]):
-            bed.wait_until(now)
-            for _, name, arguments in moments:
+        script += [(ms(when), name, arguments) for when, name, *arguments in self.actions]
+        for now, name, arguments in sorted(script, key=lambda each: each[0]):
+            if now <= ms(self.seconds):
+                bed.wait_until(now)
                 getattr(bed, name)(*arguments)
-        end = max(bed.now, ms(self.seconds))
-        bed.wait_until(end)
-        bed.checker.observe(end)
+        bed.wait_until(ms(self.seconds))
+        bed.checker.observe(bed.now)
         return bed
 
     def checked(self):
         """Live it, and fail if a guarantee is broken."""
         bed = self.live()
         assert not bed.broken, "\n".join([*map(str, bed.broken), bed.story(), repr(self)])
-        return bed
-
-    def checked_quiet(self):
-        """Live it, and fail at any alarm but a `no_signal` before every device has shown its pace."""
-        bed = self.checked()
-        # A wrong clock takes one delivery more to be trusted.
-        slow = [each for each in self.devices if 10 < each.every * each.batch <= 60]
-        known = max((each.start + (3 if each.clock else 2) * each.every * each.batch for each in slow), default=0)
-        known = max(known, min(each.start for each in self.devices if each.every <= 30 or each is self.devices[0]))
-        needless = [at for at, alarm in bed.soundings() if at > known or alarm.condition != "no_signal"]
-        assert not needless, f"{bed.story()}\n{self}"
         return bed

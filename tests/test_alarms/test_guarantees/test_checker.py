@@ -21,12 +21,19 @@ def event(change, at, variable, condition, priority, value=None, **fields):
 
 def broken(stretches, *events, every=1):
     """The numbers of the guarantees that these events break. A stretch is (seconds, values)."""
-    checker, samples, time = Checker(DEFAULT_LIMITS), [], 0
-    for seconds, values in stretches:
-        samples += [(at * 1000, Sample(at * 1000, values)) for at in range(time, time + seconds, every)]
-        time += seconds
-    checker.replay(samples, [event(*fields) for fields in events])
-    checker.observe(time * 1000)
+    rows = [values for seconds, values in stretches for _ in range(seconds)]
+    samples = {at: [Sample(at * 1000, rows[at])] for at in range(0, len(rows), every)}
+    return check(samples, events, len(rows))
+
+
+def check(samples, events, seconds):
+    """As `broken`, given the samples that arrive at each second."""
+    checker = Checker(DEFAULT_LIMITS)
+    for at in range(seconds + 1):
+        *earlier, last = samples.get(at, [None])
+        for sample in earlier:
+            checker.observe(at * 1000, sample)
+        checker.observe(at * 1000, last, [event(*fields) for fields in events if fields[1] == at])
     return {found.guarantee for found in checker.broken}
 
 
@@ -40,8 +47,7 @@ def dip(level, seconds, before=20, after=5):
         (9, [], set()),
         (10, [], {1}),
         (10, [("raised", 29, "SpO2", "low", "high", 70)], set()),
-        (12, [("raised", 30, "SpO2", "low", "high", 70)], set()),
-        (12, [("raised", 31, "SpO2", "low", "high", 70)], {1}),
+        (12, [("raised", 30, "SpO2", "low", "high", 70)], {1}),
         (12, [("raised", 29, "SpO2", "low", "medium", 70)], {1}),
         (12, [("raised", 29, "SpO2", "high", "high", 70)], {1}),
         (12, [("raised", 29, "SpO2", "sensor_fault", "high")], {1}),
@@ -55,14 +61,6 @@ def test_an_extreme_needs_the_right_alarm_in_time(seconds, events, expected):
 def test_a_slow_feed_is_due_at_the_reading_before():
     assert broken(dip(89, 60, 120, 30), ("raised", 150, "SpO2", "low", "medium", 89), every=30) == set()
     assert 2 in broken(dip(89, 90, 120, 30), ("raised", 180, "SpO2", "low", "medium", 89), every=30)
-
-
-def test_a_batch_is_due_on_arrival_and_its_alarm_may_come_and_go():
-    for events, expected in ([], [1]), ([event(c, 40, "SpO2", "low", "high", 70) for c in ("raised", "cleared")], []):
-        checker = Checker(DEFAULT_LIMITS)
-        checker.observe(40_000, [Sample(t * 1000, {"SpO2": 70 if 5 <= t < 15 else 97}) for t in range(41)], events)
-        checker.observe(42_000)
-        assert [found.guarantee for found in checker.broken] == expected
 
 
 @each(("level", "seconds", "expected"), [(89, 44, set()), (89, 45, {2}), (90, 200, set())])
@@ -103,15 +101,30 @@ def test_an_acknowledgement_covers_only_what_was_seen():
     assert [found.guarantee for found in checker.broken] == [4]
 
 
-@each(("pulse", "seconds", "expected"), [(72, 20, set()), (0, 3, set()), (0, 6, {1})])
-def test_a_fault_stands_in_only_while_there_is_a_pulse(pulse, seconds, expected):
-    stretches = [(20, {"HR": 72, "PULSE": 72}), (30, {"HR": 0, "PULSE": 72}), (seconds, {"HR": 0, "PULSE": pulse})]
-    assert broken(stretches, ("raised", 29, "HR", "sensor_fault", "low")) == expected
+@each(("condition", "priority", "expected"), [("low", "high", set()), ("sensor_fault", "medium", {1})])
+def test_a_pulse_does_not_lower_an_asystole(condition, priority, expected):
+    stretches = [(20, {"HR": 72, "PULSE": 72}), (12, {"HR": 0, "PULSE": 72})]
+    assert broken(stretches, ("raised", 29, "HR", condition, priority, 0)) == expected
 
 
-def test_a_fault_that_stands_in_must_sound_after_a_minute():
-    stretches = [(20, {"HR": 72, "PULSE": 72}), (80, {"HR": 0, "PULSE": 72})]
-    assert broken(stretches, ("raised", 29, "HR", "sensor_fault", "low")) == {2}
+@each(
+    ("lines", "priority", "expected"),
+    [
+        ([(120, 65), (121, 65)], "medium", set()),
+        ([(120, 65), (121, 65)], "low", {1}),
+        ([(120, 65), (120, 65)], "medium", {1}),
+        ([(120, 105), (121, 105)], "medium", {1}),
+        ([(85, 45), (86, 45)], "medium", {1}),
+    ],
+)
+def test_only_a_sound_line_lowers_an_asystole_and_only_to_medium(lines, priority, expected):
+    stretches = [(1, {"HR": 72 * (t < 20), "ABP_S": lines[t % 2][0], "ABP_D": lines[t % 2][1]}) for t in range(32)]
+    assert broken(stretches, ("raised", 29, "HR", "sensor_fault", priority, 0)) == expected
+
+
+def test_a_crisis_adds_up_within_a_minute():
+    stretches = [(2, {"ABP_S": 232, "ABP_D": 120}), (1, {"ABP_S": 218, "ABP_D": 120})] * 15
+    assert 1 in broken(stretches, ("raised", 20, "ABP_S", "high", "medium", 218))
 
 
 @each(
@@ -120,9 +133,9 @@ def test_a_fault_that_stands_in_must_sound_after_a_minute():
 )
 def test_a_loss_has_the_priority_of_what_went_before(last, seconds, enough, too_little):
     stretches = [(17, {"HR": 72, "SpO2": 97}), (3, {"HR": 72, "SpO2": last}), (seconds, {"HR": 72, "SpO2": 0})]
-    assert broken(stretches, ("raised", 35, "SpO2", "no_signal", enough)) == set()
-    assert broken(stretches, ("raised", 36, "SpO2", "no_signal", enough)) == {5}
-    assert broken(stretches, *[("raised", 35, "SpO2", "no_signal", too_little)] * bool(too_little)) == {5}
+    assert broken(stretches, ("raised", 34, "SpO2", "no_signal", enough)) == set()
+    assert broken(stretches, ("raised", 35, "SpO2", "no_signal", enough)) == {5}
+    assert broken(stretches, *[("raised", 34, "SpO2", "no_signal", too_little)] * bool(too_little)) == {5}
 
 
 def test_a_loss_must_not_clear_an_alarm():
@@ -130,23 +143,30 @@ def test_a_loss_must_not_clear_an_alarm():
     assert broken([(30, {"SpO2": 85}), (9, {"SpO2": None})], raised, ("cleared", 35, *raised[2:])) == {5}
 
 
-@each("step", [-3600, 290, 3600])
-def test_readings_are_live_15_seconds_after_a_step(step):
-    checker = Checker(DEFAULT_LIMITS)
-    for t in range(48):
-        checker.observe(t * 1000, [Sample((t + step * (t >= 20)) * 1000, {"HR": 190 if t >= 20 else 72})])
-    assert {(found.guarantee, found.at) for found in checker.broken if found.guarantee != 5} == {
-        (1, 45_000),
-        (6, 45_000),
+def test_an_alarm_must_not_clear_while_its_cause_goes_on():
+    raised = ("raised", 25, "SpO2", "low", "medium", 85)
+    assert broken([(40, {"SpO2": 85})], raised, ("cleared", 35, *raised[2:])) == {10}
+
+
+@each(("step", "due"), [(-3600, 33), (290, 29), (3600, 29)])
+def test_a_step_back_costs_5_seconds_and_a_step_forward_none(step, due):
+    samples = {
+        t: [Sample((t + step * (t >= 20)) * 1000, {"HR": 190 if t >= 20 else 72}, taken=t * 1000)] for t in range(35)
     }
+    assert check(samples, [("raised", due, "HR", "high", "high", 190)], 35) == set()
+    assert 1 in check(samples, [("raised", due + 1, "HR", "high", "high", 190)], 35)
 
 
-def test_a_second_unnamed_sender_must_ring_and_a_resend_must_not():
-    for second, expected in (20, [6]), (14, []):
-        checker = Checker(DEFAULT_LIMITS)
-        for t in range(90):
-            checker.observe(t * 1000, [Sample(t * 1000, {"RESP": 14}), Sample(max(t - 2, 0) * 1000, {"RESP": second})])
-        assert [found.guarantee for found in checker.broken] == expected
+@each(("backfill", "history", "expected"), [(45, False, {6}), (45, True, set()), (20, False, set())])
+def test_backfill_that_is_beyond_a_limit_must_be_reported(backfill, history, expected):
+    samples = {t: [Sample((100 + t) * 1000, {"RESP": 14})] for t in range(20)}
+    samples[10] += [Sample(t * 1000, {"RESP": backfill}, history=history) for t in range(10)]
+    assert check(samples, [], 20) == expected
+
+
+def test_a_resend_demands_nothing():
+    dips = [Sample(t * 1000, {"SpO2": 70 if t < 9 else 97}) for t in range(12)]
+    assert check({t: [each] for t, each in enumerate(dips)} | {12: dips + dips}, [], 12) == set()
 
 
 def test_silence_from_the_start_and_a_frozen_feed_must_show():
@@ -157,8 +177,8 @@ def test_silence_from_the_start_and_a_frozen_feed_must_show():
     checker.observe(301_000)
     assert [found.guarantee for found in checker.broken] == [7]
     still = [(310, {"HR": 72, "SpO2": 97, "ABP_M": 85})]
-    assert broken(still, ("raised", 300, None, "frozen", "low")) == {7}
-    assert broken(still, ("raised", 300, None, "frozen", "medium")) == set()
+    assert broken(still, ("raised", 299, None, "frozen", "low")) == {7}
+    assert broken(still, ("raised", 299, None, "frozen", "medium")) == set()
 
 
 @each(("shown", "at", "expected"), [({"ecg": 60_000}, 0, []), ({}, 0, [7]), ({"ecg": 60_000}, 61_000, [7])])
@@ -178,6 +198,6 @@ def test_a_limit_put_back_must_have_its_extreme(extreme, expected):
     assert [found.guarantee for found in checker.broken] == expected
 
 
-@each("condition", ["no_signal", "data_delayed", "sensor_fault", "frozen", "low"])
+@each("condition", ["no_signal", "data_delayed", "sensor_fault", "frozen", "unjudged", "low"])
 def test_a_well_patient_must_be_quiet(condition):
-    assert broken([(60, {"SpO2": 97})], ("raised", 30, "SpO2", condition, "low", 97)) == {9}
+    assert broken([(60, {"SpO2": 97})], ("raised", 30, "SpO2", condition, "medium", 97)) == {9}

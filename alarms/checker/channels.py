@@ -1,0 +1,144 @@
+"""The readings of one variable from one source: which of them must be judged, and for how long each counts."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import takewhile
+from statistics import median_low
+from typing import NamedTuple
+
+from alarms.alarm import Condition
+from alarms.catalogue import Variable
+
+SECOND, MINUTE = 1000, 60_000
+# Monitors send these for a channel that is not in use.
+UNUSED = (0, -1)
+
+
+class Sample(NamedTuple):
+    """Raw values as a sender gave them, with the truth about them: when they were `taken`, and by which `device`.
+
+    A recording has no truth but its own times and sources, which stand in where those two are left out.
+    """
+
+    time: int
+    values: Mapping[str, float | None]
+    source: str | None = None
+    interval: int | None = None
+    history: bool = False
+    taken: int | None = None
+    device: str | None = None
+
+
+@dataclass(slots=True)
+class Reading:
+    """One value, or None if it is not valid. It `counts` for so many milliseconds. `number` is its sample's."""
+
+    value: float | None
+    stamp: int
+    arrival: int
+    taken: int
+    device: str | None
+    number: int
+    counts: int = 0
+    # The limit that it is beyond, and what other sensors showed at the time.
+    side: Condition | None = None
+    extreme: bool = False
+    lowered: bool = False
+    has_pulse: bool = False
+    pulsatile: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Channel:
+    """`valid` has the judged readings that the limits apply to. They and `set_aside` are kept newest first."""
+
+    variable: Variable
+    source: str | None
+    last: Reading | None = None
+    newest_valid: Reading | None = None
+    valid: deque[Reading] = field(default_factory=lambda: deque(maxlen=700))
+    set_aside: deque[Reading] = field(default_factory=lambda: deque(maxlen=700))
+    lags: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=1400))
+    # Each device's true intervals, and the waits between the channel's deliveries.
+    gaps: dict[str | None, list[int]] = field(default_factory=dict)
+    last_taken: dict[str | None, int] = field(default_factory=dict)
+    waits: deque[int] = field(default_factory=lambda: deque(maxlen=5))
+    interval: int = SECOND
+    is_feed: bool = False
+    in_use: bool = False
+    # Since when it has been silent, and for how long it has sent nulls, the same value, or anything at all.
+    silent_since: int = 0
+    null_for: int = 0
+    same_for: int = 0
+    sent_for: int = 0
+
+    @property
+    def name(self) -> str:
+        return self.variable.name
+
+    @property
+    def is_cuff(self) -> bool:
+        return self.variable.block is None
+
+    def must_set_aside(self, reading: Reading) -> bool:
+        """Its stamp is older than the newest valid reading, which arrived less than 5 s ago."""
+        newest = self.newest_valid
+        return newest is not None and reading.stamp < newest.stamp and reading.arrival - newest.arrival < 5 * SECOND
+
+    def judge(self, reading: Reading, declared: int | None) -> None:
+        """Work out how long a reading counts, and make it the last."""
+        gaps = self.gaps.setdefault(reading.device, [])
+        if gap := abs(reading.taken - self.last_taken.get(reading.device, reading.taken)):
+            gaps[:] = [*gaps[-4:], gap]
+        self.last_taken[reading.device] = reading.taken
+        self.interval = declared or median_low(gaps or [SECOND])
+        self.is_feed |= len(gaps) >= 3 and self.interval <= 5 * MINUTE and not self.is_cuff
+        if self.last is None or self.is_cuff:
+            reading.counts = self.interval
+        else:
+            gap, waited = reading.stamp - self.last.stamp, reading.arrival - self.last.arrival
+            reading.counts = min(gap, self.interval * 3 // 2) if gap > 0 else min(waited, self.interval)
+            if waited:
+                self.waits.append(waited)
+        self.last, self.silent_since, self.sent_for = reading, reading.arrival, self.sent_for + reading.counts
+        self.lags.append((reading.arrival, reading.arrival - reading.stamp))
+        if reading.value is None:
+            self.null_for += reading.counts
+            return
+        same = self.newest_valid is not None and self.newest_valid.value == reading.value
+        self.same_for = self.same_for * same + reading.counts
+        self.newest_valid, self.null_for = reading, 0
+        self.in_use |= reading.value not in UNUSED
+
+    @property
+    def patience(self) -> int:
+        """The longest silence that need not be shown: 15 s from when the next reading or batch was due."""
+        slow = [wait for wait in self.waits if wait > 2 * SECOND]
+        in_batches = bool(slow) and 2 * len(slow) >= len(self.waits)
+        due = min(max(slow), 65 * SECOND) if in_batches else 0
+        return max(max(due, self.interval) + 15 * SECOND, self.interval * 5 // 2)
+
+    def lost_for(self, now: int) -> int:
+        """How long ago its loss had to be shown. It is negative if that is still to come."""
+        missing = now - self.silent_since + self.null_for
+        if missing < 15 * SECOND or self.null_for >= 15 * SECOND:
+            return missing - 15 * SECOND
+        return missing - self.patience
+
+    def within(self, counted: int) -> Iterator[Reading]:
+        """The valid readings of the last so many counted milliseconds."""
+        for reading in self.valid:
+            counted -= reading.counts
+            if counted < 0:
+                return
+            yield reading
+
+
+def in_all(readings: Iterable[Reading]) -> int:
+    return sum(reading.counts for reading in readings)
+
+
+def run_of(readings: Iterable[Reading], holds: Callable[[Reading], object]) -> int:
+    """For how long something has held without a break, given the readings newest first."""
+    return in_all(takewhile(holds, readings))
