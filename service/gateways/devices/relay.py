@@ -10,7 +10,7 @@ from service.engine.core import Engine
 from service.engine.jobs import Command
 from service.engine.patient import WardPatient
 from service.gateways.devices import log
-from service.gateways.devices.reports import Report, reason_to_log_only
+from service.gateways.devices.reports import Report, our_same_alarm, reason_to_log_only
 from service.gateways.identity import records
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim
@@ -25,7 +25,7 @@ _NOBODY = "its patient is not in this ward"
 
 async def relay(engine: Engine, beds: Beds, claim: Claim, report: Report) -> tuple[Document, bool]:
     """Ring, renew or end the alarm. Returns its entry in the log, and whether all is in the store."""
-    reason = reason_to_log_only(report, engine.settings, None)
+    reason = reason_to_log_only(report, engine.settings)
     # Only an alarm that must be heard admits a patient. A monitor ends its alarms as it discharges one.
     admits = reason is None and report.state != "ended"
     patient, durable = await beds.find(claim, admits=admits), True
@@ -75,7 +75,7 @@ async def _key(beds: Beds, claim: Claim, report: Report) -> str:
 def _apply(patient: WardPatient, key: str, report: Report, engine: Engine, now: int) -> str | None:
     """Returns why the ward does not hear of it, if it does not."""
     board, settings = patient.board, engine.settings
-    ongoing, reason = board.ongoing(key, Condition.DEVICE_ALARM), reason_to_log_only(report, settings, patient)
+    ongoing, reason = board.ongoing(key, Condition.DEVICE_ALARM), reason_to_log_only(report, settings)
     if report.state == "ended":
         board.clear(key, Condition.DEVICE_ALARM, now)
         return None if ongoing else reason or "it was not on"
@@ -84,6 +84,13 @@ def _apply(patient: WardPatient, key: str, report: Report, engine: Engine, now: 
         return reason
     priority, until = report.priority or Priority.LOW, now + round(settings.device_alarm_seconds * 1000)
     detail = f"{report.text} ({report.device})"
+    if not ongoing:
+        # This report replaces any earlier one that was left out.
+        board.clear(key, Condition.DEVICE_ALARM, now)
+        if ours := our_same_alarm(report, settings, patient):
+            if report.state == "active":
+                board.leave_out(key, ours, priority, detail, until)
+            return "Quietward's own alarm for this limit is on"
     board.ring(key, Condition.DEVICE_ALARM, priority, now, now, source=Source.DEVICE, detail=detail, until=until)
     if report.state == "momentary" and priority is Priority.HIGH:
         board.clear(key, Condition.DEVICE_ALARM, now)

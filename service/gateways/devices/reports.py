@@ -4,11 +4,8 @@ import hashlib
 from dataclasses import dataclass
 from typing import Literal
 
-from alarms import Condition, Patient, Priority
+from alarms import Alarm, Condition, Patient, Priority
 from service.settings import Settings
-
-# A limit alarm that is judged from readings this far apart would ring much later than the device's.
-_SLOWEST_INTERVAL_MS = 10_000
 
 Kind = Literal["physiological", "technical", "advisory"]
 State = Literal["active", "ended", "momentary"]
@@ -43,26 +40,27 @@ class Report:
         return f"device:{hashlib.sha256(named.encode(errors='replace')).hexdigest()[:12]}"
 
 
-def reason_to_log_only(report: Report, settings: Settings, patient: Patient | None) -> str | None:
-    """Why the alarm is not passed on, or None if it is. `patient` is None if they are not known yet."""
-    names = {report.code.casefold(), report.text.casefold()}
-    told = [wanted for name, wanted in settings.device_alarm_codes.items() if name.casefold() in names]
-    if told:
-        return None if any(told) else "device_alarm_codes turns it off"
+def reason_to_log_only(report: Report, settings: Settings) -> str | None:
+    """Why the site's settings keep this alarm from the ward, or None if they do not."""
+    if wishes := _wishes(report, settings):
+        return None if any(wishes) else "device_alarm_codes turns it off"
     least = settings.device_alarm_priority
     if least == "none" or report.priority is None or report.priority.rank < Priority(least).rank:
         return "its priority is below device_alarm_priority"
-    if patient and not settings.device_alarm_limits and _is_judged(report, patient):
-        return "Quietward judges this limit itself"
     return None
 
 
-def _is_judged(report: Report, patient: Patient) -> bool:
-    """Whether our own rules would ring: the readings are coming, promptly, and that limit is on."""
-    name, board = report.variable, patient.board
-    if name is None or report.side is None or getattr(patient.limits.get(name), report.side, None) is None:
-        return False
-    troubles = (Condition.UNJUDGED, Condition.DATA_DELAYED, Condition.FROZEN)
-    if any(board.ongoing(each, condition) for each in (name, None) for condition in troubles):
-        return False
-    return patient.is_watching(name) and patient.interval <= _SLOWEST_INTERVAL_MS and patient.profile.guaranteed
+def our_same_alarm(report: Report, settings: Settings, patient: Patient) -> Alarm | None:
+    """Our alarm that makes the device's needless: it is on, for the same variable and side, at no lower priority."""
+    if settings.device_alarm_limits or _wishes(report, settings):
+        return None
+    if not (report.variable and report.side and report.priority):
+        return None
+    ours = patient.board.ongoing(report.variable, Condition(report.side))
+    return ours if ours and ours.priority.rank >= report.priority.rank else None
+
+
+def _wishes(report: Report, settings: Settings) -> list[bool]:
+    """What `device_alarm_codes` says of this alarm, by its code and by its text."""
+    names = {report.code.casefold(), report.text.casefold()}
+    return [wanted for name, wanted in settings.device_alarm_codes.items() if name.casefold() in names]

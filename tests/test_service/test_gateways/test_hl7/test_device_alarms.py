@@ -60,7 +60,7 @@ def acknowledge(ward):
         ({"event": TOO_LOW, "source": SATURATION}, "low: 71"),
     ],
 )
-def test_a_high_alarm_that_we_cannot_judge_rings_until_its_end_and_is_latched(ward, sender, bed, alert, given, text):
+def test_a_high_alarm_rings_until_its_end_and_is_latched(ward, sender, bed, alert, given, text):
     sender.play(1, bed("p1"))
     alert(**given)
     alert(**given, phase="continue", inactivation="audio-paused")
@@ -82,12 +82,12 @@ def test_an_end_that_only_points_back_ends_its_own_alarm(ward, alert):
 
 def test_the_rest_are_only_logged(ward, sender, bed, alert):
     sender.play(2, bed("p1", rows=[obx(SPO2, 97)]))
-    assert "judges this limit itself" in alert(TOO_LOW, SATURATION)
+    assert "priority is below" in alert(TOO_LOW, SATURATION, priority="PL")
     assert "priority is below" in alert(priority="PM")
     assert "priority is below" in alert(priority="PN", kind="SA", patient="p7")
     assert (ward.alarms(), census(ward), raw(ward)) == ([], {"p1": "1"}, {"SpO2": [97, 97]})
     logged = [(each["priority"], each["passed_on"]) for each in entries(ward, patient="p1")]
-    assert logged == [("medium", False), ("high", False)]
+    assert logged == [("medium", False), ("low", False)]
     first = ward.get("/device-alarms", limit=2)
     assert first["device_alarms"] + entries(ward, page=first["next"]) == entries(ward)
 
@@ -98,13 +98,15 @@ def test_the_rest_are_only_logged(ward, sender, bed, alert):
         ("device_alarm_priority", "medium", {"priority": "PM"}, True),
         ("device_alarm_priority", "none", {}, False),
         ("device_alarm_limits", True, {"event": TOO_LOW, "source": SATURATION}, True),
+        ("device_alarm_limits", False, {"event": TOO_LOW, "source": SATURATION}, False),
+        ("device_alarm_codes", {"196674": True}, {"event": TOO_LOW, "source": SATURATION}, True),
         ("device_alarm_codes", {"199806": False}, {}, False),
         ("device_alarm_codes", {"patient disconnected": True}, {"event": DISCONNECTION, "priority": "PL"}, True),
     ],
 )
 def test_the_site_chooses(service, ward, sender, bed, alert, monkeypatch, setting, value, given, passed):
     monkeypatch.setattr(service.settings, setting, value)
-    sender.play(2, bed("p1", rows=[obx(SPO2, 97)]))
+    sender.play(11, bed("p1", rows=[obx(SPO2, 71)]))
     alert(**given)
     assert (bool(shown(ward)), entries(ward)[0]["passed_on"]) == (passed, passed)
 
@@ -168,11 +170,86 @@ def test_json_alarms_ring_and_end_and_a_bad_one_costs_no_other(ward):
     assert [on for *_, on in shown(ward)] == [False]
 
 
-def test_a_json_limit_alarm_rings_only_if_we_lack_the_readings(ward):
-    ward.play(2)
-    for variable, passed in (("SpO2", False), ("RESP", True)):
-        alarm = {"patient": "p1", "text": "Too low", "variable": variable, "condition": "low"}
-        assert ward.request("POST", "/device-alarms", alarm).json()["device_alarms"][0]["passed_on"] is passed
+def report(ward, variable="SpO2", condition="low", **more):
+    """Send a monitor's limit alarm as JSON, and say whether it is passed on."""
+    alarm = {"patient": "p1", "device": "M", "text": "Limit", "variable": variable, "condition": condition, **more}
+    return ward.request("POST", "/device-alarms", alarm).raise_for_status().json()["device_alarms"][0]["passed_on"]
+
+
+def ours(ward):
+    found = [each for each in ward.alarms() if each["condition"] == "low" and each["cleared_at"] is None]
+    return [(each["variable"], each["priority"]) for each in found]
+
+
+def test_a_limit_alarm_rings_when_our_limit_is_not_crossed(ward, sender, bed, alert):
+    sender.play(5, bed("p1", rows=[obx("150039^^MDC", 68)]))
+    alert(TOO_LOW, "NM|150039^^MDC|1.1.0.1.2|68||>80")
+    assert (ours(ward), [(priority, on) for _, priority, _, on in shown(ward)]) == ([], [("high", True)])
+
+
+def test_it_rings_when_ours_is_on_at_a_lower_priority(ward):
+    ward.play(50, SpO2=87)
+    assert (ours(ward), report(ward)) == ([("SpO2", "medium")], True)
+
+
+@pytest.mark.parametrize("other", [{"variable": "RESP"}, {"condition": "high"}, {"condition": None}, {"variable": "X"}])
+def test_it_rings_when_ours_is_for_something_else(ward, other):
+    ward.play(11, SpO2=70)
+    assert (ours(ward), report(ward, **other)) == ([("SpO2", "high")], True)
+
+
+ENDINGS = {
+    "the value is back inside our limit": lambda ward: ward.play(60),
+    "our limit is turned off": lambda ward: ward.request("PUT", "/patients/p1/limits", {"SpO2": None}),
+}
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_one_that_was_left_out_rings_as_soon_as_ours_ends(ward, ending):
+    ward.play(11, SpO2=70)
+    assert (report(ward), report(ward), shown(ward)) == (False, False, [])
+    ENDINGS[ending](ward)
+    assert (ours(ward), shown(ward)) == ([], [("p1", "high", "Limit (M)", True)])
+    report(ward, state="ended")
+    assert [on for *_, on in shown(ward)] == [False]
+
+
+def test_another_replica_knows_what_was_left_out(ward, replica):
+    ward.play(11, SpO2=70)
+    assert not report(ward)
+    replica.ward(ward.name).play(60)
+    assert shown(replica.ward(ward.name)) == [("p1", "high", "Limit (M)", True)]
+
+
+def test_it_still_rings_if_the_device_has_long_said_nothing(ward):
+    ward.play(11, SpO2=70)
+    assert not report(ward)
+    ward.play(620, SpO2=70)
+    ENDINGS["our limit is turned off"](ward)
+    assert [priority for _, priority, *_ in shown(ward)] == ["high"]
+
+
+@pytest.mark.parametrize("states", [["active", "ended"], ["momentary"]])
+def test_one_that_is_over_before_ours_never_rings(ward, states):
+    ward.play(11, SpO2=70)
+    assert not any(report(ward, state=state) for state in states)
+    ward.play(60)
+    assert (ours(ward), shown(ward)) == ([], [])
+
+
+@pytest.mark.xfail(reason="needs the new alarm core", strict=False)
+def test_a_discharge_does_not_ring_what_was_left_out(ward):
+    ward.play(11, SpO2=70)
+    assert not report(ward)
+    ward.request("DELETE", "/patients/p1").raise_for_status()
+    assert {each["condition"] for each in ward.get("/alarms/log")["alarms"]} == {"low"}
+
+
+def test_one_that_rang_first_stays_on_beside_ours(ward):
+    ward.play(2, SpO2=70)
+    assert report(ward)
+    ward.play(10, SpO2=70)
+    assert (report(ward), ours(ward), [on for *_, on in shown(ward)]) == (True, [("SpO2", "high")], [True])
 
 
 @pytest.mark.parametrize(
