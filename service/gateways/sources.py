@@ -10,7 +10,9 @@ from service.gateways.codes import Channel, Look, Unmapped
 
 # Monitors repeat the last cuff reading in every message, and the slowest send one a minute.
 _REPEAT_MS = 90_000
-_STALE_MS = 900_000
+_OLD_CUFF_MS = 900_000
+# The core expects no next reading from a source whose interval is over 5 minutes.
+_BY_HAND, _BY_HAND_INTERVAL_MS = "by hand", 600_000
 # One sensor does not report twice this quickly, and of two that report each second one is always this close.
 _TOGETHER_MS = 500
 _MOST_PORTS = 8
@@ -26,7 +28,8 @@ class Reading(NamedTuple):
     """One value of one sensor.
 
     `value` is in the catalogue's unit, and None if the device has no valid one. `port` tells apart two sensors with
-    one code, `limits` are the bedside's, and `sent` is when a cuff's message was sent, by the same clock as `time`.
+    one code, and `limits` are the bedside's. `sent` is the time of a cuff's message, by the same clock as `time`.
+    A value that was entered `by_hand` promises no next one.
     """
 
     variable: Variable
@@ -36,6 +39,7 @@ class Reading(NamedTuple):
     port: str = ""
     limits: tuple[float | None, float | None] = (None, None)
     sent: int = 0
+    by_hand: bool = False
 
     @property
     def valid(self) -> bool:
@@ -94,20 +98,21 @@ class Feed:
         moments: dict[int, dict[str, list[Reading]]] = {}
         for reading in readings:
             moments.setdefault(reading.time, {}).setdefault(reading.variable.name, []).append(reading)
-        rows, newest = list[Row](), max(moments, default=0)
-        # Cuff readings go last, as the core tells an old one by the continuous readings that it has had.
-        for time in sorted(moments, key=lambda time: (_is_episodic(moments[time]), time)):
+        rows, newest, old_until = list[Row](), max(moments, default=0), _old_cuffs_until(readings)
+        for time in sorted(moments):
             for line, values in sorted(self._lines(sender, moments[time]).items()):
                 fresh = self._without_repeats(line, time, values, time == newest)
                 if time < since:
                     # A monitor may go on repeating the last patient's cuff reading or temperature.
                     fresh = {n: v for n, v in fresh.items() if time == newest and moments[time][n][0].variable.block}
+                source = f"{sender[:80]} {line}".strip()[:_LONGEST_SOURCE] or None
+                usual = max(interval or 0, _BY_HAND_INTERVAL_MS) if line.startswith(_BY_HAND) else interval
+                if time <= old_until:
+                    cuff = {name: fresh.pop(name) for name in list(fresh) if not moments[time][name][0].variable.block}
+                    if cuff:
+                        rows.append(Row(time, 0, cuff, source=source, interval=usual, history=True))
                 if fresh:
-                    source = f"{sender[:80]} {line}".strip()[:_LONGEST_SOURCE]
-                    if not rows and (sent := values[0].sent) - time > _STALE_MS:
-                        # With no other reading to go by, the core could not tell an old one from a slow clock.
-                        rows.append(Row(sent, 0, dict.fromkeys(fresh), source=source or None, interval=interval))
-                    rows.append(Row(time, 0, fresh, source=source or None, interval=interval))
+                    rows.append(Row(time, 0, fresh, source=source, interval=usual))
         return rows
 
     def forget_readings(self) -> None:
@@ -124,14 +129,19 @@ class Feed:
     def _lines(self, sender: str, variables: dict[str, list[Reading]]) -> dict[str, list[Reading]]:
         """The readings of one time that count, by what their source adds to the sender's name."""
         lines: dict[str, list[Reading]] = {}
-        for name, rivals in variables.items():
+        for name, given in variables.items():
+            rivals = [self._as_percent(sender, each) for each in given] if name == "SpO2" else given
+            if any(map(_is_spot_value, rivals)):
+                for each in filter(_is_spot_value, rivals):
+                    if not (each.channel.stand_in and name in self._measured):
+                        lines.setdefault(f"{_BY_HAND} {each.channel.line}".strip(), []).append(each)
+                if not (rivals := [each for each in rivals if not _is_spot_value(each)]):
+                    continue
             only = rivals[0]
             if only.port and len(rivals) == 1:
                 last, self._lone[name] = self._lone.get(name, only), only
                 if last.port != only.port:
                     self._note_ports(last, only)
-            if name == "SpO2":
-                rivals = [self._as_percent(sender, each) for each in rivals]
             if len(rivals) == 1 and self._is_plain(name, only.channel):
                 lines.setdefault("", []).append(rivals[0])
                 continue
@@ -214,14 +224,33 @@ class Feed:
             episodic[name] = value
             if value is not None:
                 before, last = self._last.get((line, name), (0, None))
-                changed |= not (last == value and 0 <= time - before <= _REPEAT_MS)
+                changed |= not (last == value and abs(time - before) <= _REPEAT_MS)
                 self._last[line, name] = time, value
         # As a whole, since a new cuff reading may share one of its numbers with the last.
         return fresh | episodic if changed else fresh
 
 
-def _is_episodic(variables: dict[str, list[Reading]]) -> bool:
-    return not any(rivals[0].variable.block for rivals in variables.values())
+def _is_spot_value(reading: Reading) -> bool:
+    """Whether it needs a source of its own, so that a sensor of the same variable is still missed when it stops.
+
+    A cuff reading does not. None is ever missed, and the next one must replace it, however that was started.
+    """
+    return reading.by_hand and reading.variable.block is not None
+
+
+def _old_cuffs_until(readings: Sequence[Reading]) -> int:
+    """The latest time of a cuff reading that is 15 minutes older than the rest of its message, and so history.
+
+    The rest begins with the first reading of a variable that is still current. So a cuff reading in the middle of an
+    hour's backlog of heart rates is judged, and an old one that comes with an old temperature is not.
+    """
+    continuous = [each for each in readings if each.variable.block]
+    if len(continuous) == len(readings):
+        return -1
+    newest = max((each.time for each in continuous), default=0)
+    current = {each.variable.name for each in continuous if newest - each.time < _OLD_CUFF_MS}
+    rest = [each.time for each in continuous if each.variable.name in current] or [each.sent for each in readings]
+    return min(rest) - _OLD_CUFF_MS
 
 
 class Feeds:

@@ -22,7 +22,9 @@ _VOID = ("entered-in-error", "cancelled")
 # From the measurement-status codes of the point-of-care and personal device guides, and HL7's test-data label.
 _NOT_A_PATIENT = frozenset(["test-data", "demo-data", "HTEST", "DEMO", "TEST"])
 _NOT_VALID = frozenset(["invalid", "questionable", "not-available", "calibration-ongoing", "INV", "QUES", "NAV", "CAL"])
-_SETTINGS = frozenset(["MSET", "ASET", "setting"])
+# Methods, in capitals. The number is SNOMED CT's "Manual".
+_SETTINGS = frozenset(["MSET", "ASET", "SETTING"])
+_BY_HAND = frozenset(["MMEAS", "MANUAL", "87982008"])
 _TIMES = ("effectiveDateTime", "effectiveInstant", "effectivePeriod.end", "effectivePeriod.start", "issued")
 _MOST_NOTES = 16
 
@@ -113,18 +115,12 @@ def _time(resource: Document, entry: Entry, arrival: int) -> int:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _issued(resource: Document) -> int:
-    try:
-        return times.parse(text(resource, "issued"))
-    except ValueError:
-        return 0
-
-
 def _read_values(resource: Document, setting: bool, doubted: bool, codes: Codes, entry: Entry) -> None:
     own, components, found = codings(resource.get("code")), objects(resource.get("component")), entry.found
     places = codings(resource["bodySite"]) if "bodySite" in resource else ()
     site = " ".join(word for place in places for word in (place.code, place.label) if word)
-    setting = setting or ("method" in resource and not _SETTINGS.isdisjoint(codes_in(resource["method"])))
+    methods = {(each.code or each.label).upper() for each in codings(resource.get("method"))}
+    setting, by_hand = setting or bool(methods & _SETTINGS), bool(methods & _BY_HAND)
     # The heading of a panel has no value, and what it says of absence or doubt goes for its components.
     heads = bool(components) and not any(name.startswith("value") for name in resource)
     parts = [(f"component[{index}].", each) for index, each in enumerate(components)]
@@ -145,8 +141,7 @@ def _read_values(resource: Document, setting: bool, doubted: bool, codes: Codes,
             if places:
                 meaning = meaning._replace(line=f"{meaning.line} {places[0].code or places[0].label}".strip())
             value = None if number is None else meaning.value(number)
-            issued = 0 if meaning.variable.block else _issued(resource)
-            found.readings.append(Reading(meaning.variable, entry.time, value, meaning, sent=issued))
+            found.readings.append(Reading(meaning.variable, entry.time, value, meaning, by_hand=by_hand))
         elif meaning:
             found.drop(meaning, number)
             if meaning.variable:

@@ -20,6 +20,8 @@ _NOT_VALID = frozenset(["INV", "NAV", "QUES", "CAL", "NI", "OFF"])
 _NO_RESULT = frozenset("XINDW")
 # OBX-17: set by hand, or by the device.
 _SETTINGS = frozenset(["MSET", "ASET"])
+# OBX-17: measured or entered by a person.
+_BY_HAND = frozenset(["MMEAS", "MANUAL"])
 _MOST_KINDS = 20_000
 
 _DIGITS = r"[+-]?(?:\d{1,30}(?:[.,]\d{0,340})?|[.,]\d{1,30})"
@@ -41,6 +43,7 @@ class _Kind(NamedTuple):
     path: str
     port: str = ""
     limits: tuple[float | None, float | None] = (None, None)
+    by_hand: bool = False
 
 
 # Monitors repeat their rows in every message, so each kind is worked out once.
@@ -60,7 +63,7 @@ def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, cloc
             continue
         fields = row.fields
         key = (codes, row.separators, *fields[2:5], *fields[6:9], fields[11], *fields[17:21:3], fields[18])
-        meaning, type_, valid, path, port, limits = _kinds.get(key) or _learn(key, row, codes)
+        meaning, type_, valid, path, port, limits, by_hand = _kinds.get(key) or _learn(key, row, codes)
         stamp = row.text(14) if fields[14] else ""
         if stamp:
             parents[path] = stamp
@@ -87,8 +90,9 @@ def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, cloc
             stamp = _inherited(path, parents)
         time = clock.time((stamp, requested, sent), episodic=variable.block is None)
         value = meaning.value(number) if valid and number is not None else None
-        written = 0 if variable.block else clock.time((sent, requested, stamp))
-        found.readings.append(Reading(variable, time, value, meaning, port, limits, written))
+        # OBR-7 comes first, as a gateway may write MSH-7 by a clock of its own.
+        written = 0 if variable.block else clock.time((requested, sent, stamp), episodic=True)
+        found.readings.append(Reading(variable, time, value, meaning, port, limits, written, by_hand))
     found.zoneless = f"{stamp}{requested}{sent}".replace(".", "").isdecimal()
     return found
 
@@ -132,7 +136,8 @@ def _describe(row: Segment, codes: Codes) -> _Kind:
     if type_ in _BULK_TYPES or flags & _NOT_A_PATIENT:
         return _Kind(None, type_, False, path)
     valid = not (flags & _NOT_VALID or row.text(11).upper() in _NO_RESULT)
-    setting = not _SETTINGS.isdisjoint(method.upper() for method in row.repeated(17))
+    methods = {method.upper() for method in (*row.repeated(17), *row.repeated(17, 2))}
+    setting, by_hand = bool(methods & _SETTINGS), bool(methods & _BY_HAND)
     site = " ".join(row.components(20, 2)).strip()
     meaning = codes.read(_codings(row, 3), _codings(row, 6)[0], (), site, setting)
     if not isinstance(meaning, Channel):
@@ -144,7 +149,7 @@ def _describe(row: Segment, codes: Codes) -> _Kind:
         port, marks = path, [row.text(3, 2), row.text(20), row.text(18)]
     # These tell sensors apart even where each has messages or times of its own.
     line = " ".join(dict.fromkeys(filter(None, [meaning.line, *marks])))
-    return _Kind(meaning._replace(line=line), type_, valid, path, port, _limits(row, meaning))
+    return _Kind(meaning._replace(line=line), type_, valid, path, port, _limits(row, meaning), by_hand)
 
 
 def _codings(row: Segment, position: int) -> tuple[Coding, ...]:

@@ -253,6 +253,48 @@ def test_a_cuff_reading_that_every_message_repeats_counts_once(stamped):
     assert (selected("NIBP_S", messages), selected("NIBP_D", messages)) == ({"M": [110, 95]}, {"M": [60, 60]})
 
 
+def cuff_at(ago):
+    return obx("NBPs", 78, time=stamp(START - ago))
+
+
+def rate_at(ago):
+    return obx(HR, 70, time=stamp(START - ago))
+
+
+@pytest.mark.parametrize(
+    ("rows", "history"),
+    [
+        ([rate_at(0), cuff_at(899)], False),
+        ([rate_at(0), cuff_at(900)], True),
+        ([cuff_at(900)], True),
+        ([rate_at(0), obx(TEMP, 37, time=stamp(START - 7200)), cuff_at(3600)], True),
+        # A slow clock, and a backlog.
+        ([rate_at(7200), cuff_at(7260)], False),
+        ([*map(rate_at, range(3600, -1, -60)), cuff_at(1800)], False),
+    ],
+)
+def test_a_cuff_reading_is_history_if_15_minutes_older_than_the_rest_of_its_message(rows, history):
+    made = Feed().rows("p1", "M", findings(oru("icu", rows=rows)).readings)
+    assert [row.history for row in made if "NIBP_S" in row.raw] == [history]
+    assert not any(row.history for row in made if "NIBP_S" not in row.raw)
+
+
+def test_a_gateways_clock_in_the_header_makes_no_cuff_reading_old():
+    slow = oru("icu", at=START - 1440, rows=[obx("NBPs", 60)]).replace(stamp(START - 1440), stamp(START), 1)
+    (row,) = Feed().rows("p1", "M", findings(slow).readings)
+    assert (NOW - row.time, row.history) == (1_440_000, False)
+
+
+@pytest.mark.parametrize("method", ["Manual^", "MMEAS^manual-measurement^MDC", "^manual"])
+def test_a_value_by_hand_is_no_feed_and_leaves_the_sensor_one(method):
+    rows = [with_method(obx("RR", 16), method), with_method(obx("RR", 18), "AMEAS"), obx(HR, 70)]
+    made = Feed().rows("p1", "M", findings(oru("icu", rows=rows)).readings)
+    assert [(row.source.startswith("M by hand"), row.interval, row.raw) for row in made] == [
+        (False, None, {"RESP": 18, "HR": 70}),
+        (True, 600_000, {"RESP": 16}),
+    ]
+
+
 def test_two_sensors_with_one_code_may_have_messages_of_their_own():
     feed, found = Feed(), {}
     for second, (value, port) in itertools.product(range(3), [(97, "1.1.1.1"), (70, "1.2.1.1")]):
