@@ -106,7 +106,8 @@ def _read(config: Path | None) -> dict[str, Any]:
     except OSError as error:
         raise UsageError(f"cannot read {config}: {error.strerror}") from None
     except ValueError as error:
-        raise UsageError(f"{config} is not TOML in UTF-8: {error}") from None
+        twice = "; a setting or table may stand only once, so merge the two" if str(error).startswith("Cannot") else ""
+        raise UsageError(f"{config} is not TOML in UTF-8: {error}{twice}") from None
     for name in table:
         # BaseSettings would take these for its own options.
         if name.startswith("_"):

@@ -27,6 +27,8 @@ from service.wire.hl7 import message
 from service.wire.hl7.message import Message
 
 _NOWHERE = Place(None, None, None)
+# A file that was saved further than any time zone from its last message says nothing of its senders' clocks.
+_FURTHEST_ZONE_MS = 15 * 3_600_000
 
 
 class Rehearsal:
@@ -44,7 +46,7 @@ class Rehearsal:
     async def play(self, deliveries: list[Delivery], saved: int) -> Document:
         """The senders as the service would describe them, with the `patients` at the end and the `notices` so far."""
         stamps = [self._stamp(each) for each in deliveries]
-        times, anchored = arrivals.estimate(stamps, saved)
+        times = arrivals.paced(stamps, saved)
         for self._census.time, delivery in zip(times, deliveries, strict=True):
             await self._movements.tick()
             try:
@@ -53,13 +55,16 @@ class Rehearsal:
                 protocol = "HL7" if isinstance(delivery, bytes) else fhir.PROTOCOL
                 self._hear(Origin(protocol, "unreadable messages", self._address), _NOWHERE, Findings(), str(error))
         streams = [stream.document() for stream in self._register.streams.values()]
-        # A clock is known only beside another.
-        if len({sender for sender, time in stamps if time}) + anchored < 2:
-            streams = [{**stream, "lead": None} for stream in streams]
+        for stream in streams:
+            # The service finds VSCapture's zone from the arrivals, which a capture lacks.
+            if stream["protocol"] == vscapture.PROTOCOL and not vscapture.zone_of(self._settings, stream["key"], ""):
+                stream["lead"] = None
+        fresh = any(time for _, time in stamps) and abs(times[-1] - saved) < _FURTHEST_ZONE_MS
+        _compare_clocks(streams, saved if fresh else None)
         patients = sorted(self._census.patients.items(), key=lambda each: (each[0][0], each[1] or "", each[0][1]))
         return {
-            **report.describe(streams, self._settings),
-            "clocks_compared_with": "the time at which the file was saved" if anchored else "the first sender's",
+            **report.describe(streams, self._settings, live=False),
+            "clocks_compared_with": "the time at which the file was saved" if fresh else "the first sender's",
             "patients": [{"ward": ward, "bed": bed, "patient": patient} for (ward, patient), bed in patients],
             "notices": [notice._asdict() for notice in self._census.notices],
         }
@@ -100,7 +105,8 @@ class Rehearsal:
             self._hear(origin._replace(name=f"{origin.name} (not read)"), _NOWHERE, Findings(), note)
 
     def _entries(self, resource: Resource) -> list[observations.Entry]:
-        return list(observations.entries(resource.body, self._codes, self._settings.max_batch_samples))
+        most, now = self._settings.max_batch_samples, self._census.time
+        return list(observations.entries(resource.body, self._codes, most, now))
 
     def _stamp(self, delivery: Delivery) -> tuple[str, int | None]:
         """A message's sender, and when it was sent by that sender's clock."""
@@ -111,7 +117,8 @@ class Rehearsal:
                 stamps = [gateway.sent, parsed.first("OBR").text(7), parsed.first("OBX").text(14)]
                 return gateway.name, gateway.clock(0).time(stamps) or None
             if isinstance(delivery, Resource):
-                newest = max(self._entries(delivery), key=lambda entry: entry.time)
+                most = self._settings.max_batch_samples
+                newest = max(observations.entries(delivery.body, self._codes, most, 0), key=lambda entry: entry.time)
                 return newest.device, newest.time or None
         except (Refusal, ValueError):
             return "", None
@@ -120,3 +127,16 @@ class Rehearsal:
                 zone = vscapture.zone_of(self._settings, record.device, self._address)
                 return record.device, round(moment.replace(tzinfo=ZoneInfo(zone) if zone else UTC).timestamp() * 1000)
         return "", None
+
+
+def _compare_clocks(streams: list[Document], saved: int | None) -> None:
+    """Make each `lead` the lead of its sender's last message over `saved`, or else over the first sender's last."""
+    ends: dict[str, int] = {}
+    timed = [stream for stream in streams if stream["lead"] is not None]
+    for stream in timed:
+        ends[stream["name"]] = max(ends.get(stream["name"], 0), stream["last_at"])
+    for stream in timed:
+        if saved is None and len(ends) == 1:
+            stream["lead"] = None
+        else:
+            stream["lead"] += ends[stream["name"]] - (saved or ends[timed[0]["name"]])

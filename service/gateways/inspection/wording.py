@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from service.gateways.senders import clocks
 from service.wire.documents import Document
 
 _MOST_BEDS = 40
@@ -38,7 +39,7 @@ def _sender(sender: Document, reference: str) -> Iterator[str]:
     beds = [bed for bed in sender["beds"] if bed["ward"]]
     if beds or sender["dropped"]:
         yield f"  interval  {f'{interval:g} s' if interval else 'not known from so short a capture'}"
-        yield f"  clock     {_clock(sender['clock_seconds'], reference)}"
+        yield f"  clock     {_clock(sender, reference)}"
     for bed in beds[:_MOST_BEDS]:
         where = ", ".join(f"{name} {bed[name]}" for name in ("ward", "bed", "patient") if bed[name])
         nothing = "nothing is understood, which rings unjudged" if bed["patient"] else "no readings"
@@ -58,13 +59,24 @@ def _sender(sender: Document, reference: str) -> Iterator[str]:
         yield f"  problem   {fault}"
 
 
-def _clock(seconds: float | None, reference: str) -> str:
-    if seconds is None:
+def _clock(sender: Document, reference: str) -> str:
+    """The sender's usual clock, and those of its beds that differ from it."""
+    if sender["timed_by_arrival"]:
+        return "not used, as it is timed by arrival"
+    if (usual := sender["clock_seconds"]) is None:
         return "not known from this capture"
-    size = abs(seconds)
-    amount = f"{size / 3600:.3g} h" if size >= 3500 else f"{size / 60:.0f} min" if size >= 120 else f"{size:.0f} s"
-    verdict = "right" if size < _RIGHT_SECONDS else f"{amount} {'ahead' if seconds > 0 else 'behind'}"
-    return f"{verdict}, going by {reference}"
+    others = [
+        f"; {bed['bed'] or bed['patient']} is {_verdict(own)}"
+        for bed in sender["beds"][:_MOST_BEDS]
+        if (own := bed["clock_seconds"]) is not None and abs(own - usual) * 1000 > clocks.TOLERATED_MS
+    ]
+    return f"{_verdict(usual)}, going by {reference}{''.join(others)}"
+
+
+def _verdict(seconds: float) -> str:
+    return (
+        "right" if abs(seconds) < _RIGHT_SECONDS else f"{clocks.amount(seconds)} {'ahead' if seconds > 0 else 'behind'}"
+    )
 
 
 def _some(names: list[str]) -> str:

@@ -11,17 +11,22 @@ import orjson
 
 from service.engine.core import Engine
 from service.gateways.senders.lookout import Lookout, Watch
-from service.gateways.senders.register import Origin, Place, Register
+from service.gateways.senders.register import KEPT_MS, Origin, Place, Register
 from service.gateways.sources import Findings
+from service.settings import Settings
 from service.store import keys
-from service.store.connection import Store, StoreAway
+from service.store.connection import StoreAway
 from service.wire.documents import Document
 
 _KEY = keys.SITE + "senders"
-_KEPT_MS = 600_000
 # A new sender is written soon, as someone is probably waiting to see it.
 _NEW_SECONDS, _USUAL_SECONDS = 0.2, 5.0
 _SLICE = 100
+# The settings that change what becomes of a sender's messages.
+_SETTINGS = {
+    "codes", "variables", "timed_by_arrival", "fhir_intervals", "vscapture_devices", "vscapture_zone",
+    "mllp_interval", "mllp_senders", "mllp_ward", "mllp_wards", "mllp_zone",
+}  # fmt: skip
 
 
 class Senders:
@@ -33,6 +38,7 @@ class Senders:
         self._unwritten: set[tuple[Origin, Place]] = set()
         self._writer: asyncio.Task[None] | None = None
         self._news = asyncio.Event()
+        self._config = _digest(engine.settings)
 
     def hear(self, origin: Origin, place: Place, found: Findings, fault: str = "") -> None:
         """Note one message's part about one place, and ring for what in it goes unwatched."""
@@ -64,24 +70,36 @@ class Senders:
         store, streams, now = self._engine.store, self._register.streams, self._engine.clock()
         heard = [streams[key] for key in self._unwritten if key in streams]
         self._unwritten = set()
-        gone = [key for key in self._watches if key not in streams or now - streams[key].last_at > _KEPT_MS]
+        gone = [key for key in self._watches if key not in streams or now - streams[key].last_at > KEPT_MS]
         for key in gone:
             del self._watches[key]
             streams.pop(key, None)
         for start in range(0, len(heard), _SLICE):
-            pairs = ((_field((s.origin, s.place)), orjson.dumps(s.document())) for s in heard[start : start + _SLICE])
+            pairs = (
+                (_field((each.origin, each.place)), orjson.dumps({**each.document(), "config": self._config}))
+                for each in heard[start : start + _SLICE]
+            )
             await store.call("HSET", _KEY, *(item for pair in pairs for item in pair))
         if gone:
             await store.call("HDEL", _KEY, *map(_field, gone))
-        await store.call("PEXPIRE", _KEY, _KEPT_MS)
+        await store.call("PEXPIRE", _KEY, KEPT_MS)
 
 
-async def stored_streams(store: Store, now: int) -> list[Document]:
-    """The streams that any replica has heard in the last ten minutes. Those of stopped replicas are removed here."""
+async def stored_streams(engine: Engine) -> list[Document]:
+    """The streams that any replica has heard in the last ten minutes. Those of stopped replicas are removed here.
+
+    What was heard under other settings before this process started is left out, as the new ones may have mended it.
+    """
+    store, now, config = engine.store, engine.clock(), _digest(engine.settings)
     stored = {field: orjson.loads(value) for field, value in (await store.call("HGETALL", _KEY)).items()}
-    if gone := [field for field, stream in stored.items() if now - stream["last_at"] > _KEPT_MS]:
+    if gone := [field for field, stream in stored.items() if now - stream["last_at"] > KEPT_MS]:
         await store.call("HDEL", _KEY, *gone)
-    return [stream for stream in stored.values() if now - stream["last_at"] <= _KEPT_MS]
+    recent = [stream for stream in stored.values() if now - stream["last_at"] <= KEPT_MS]
+    return [stream for stream in recent if stream.get("config") == config or stream["last_at"] > engine.started_at]
+
+
+def _digest(settings: Settings) -> str:
+    return hashlib.blake2b(settings.model_dump_json(include=_SETTINGS).encode(), digest_size=8).hexdigest()
 
 
 def _field(key: tuple[Origin, Place]) -> str:

@@ -2,53 +2,65 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import orjson
+from pydantic import BaseModel
 
 from alarms import units
 from service.gateways import likeness
+from service.gateways.senders import clocks
 from service.settings import Settings
 from service.wire.documents import Document
 
 # The core learns a shorter interval before it could miss a message.
 _SLOW_MS, _SLOWEST_MS = 5_000, 86_400_000
-_QUARTER_MS, _NEAR_MS = 900_000, 240_000
-# A zone for each offset, in minutes, that is no whole hour.
-_ZONES = {
-    210: "Asia/Tehran",
-    270: "Asia/Kabul",
-    330: "Asia/Kolkata",
-    345: "Asia/Kathmandu",
-    390: "Asia/Yangon",
-    570: "Australia/Darwin",
-}
 
 
-def zone_at(lead: int) -> str | None:
-    """A zone in which a clock that is this many milliseconds ahead of UTC would be right.
+class Name(str):
+    """A part of a setting's path that a site chooses, such as a sender or a code. It is written in quotes."""
 
-    >>> zone_at(7_190_000), zone_at(-18_000_000), zone_at(19_800_000), zone_at(360_000)
-    ('Etc/GMT-2', 'Etc/GMT+5', 'Asia/Kolkata', None)
-    """
-    quarters = round(lead / _QUARTER_MS)
-    if not quarters or abs(lead - quarters * _QUARTER_MS) > _NEAR_MS:
-        return None
-    hours, rest = divmod(quarters, 4)
-    return f"Etc/GMT{-hours:+d}" if not rest and -12 <= hours <= 14 else _ZONES.get(quarters * 15)
+    __slots__ = ()
 
 
-def lines(sender: Document, first: Document, settings: Settings) -> list[str]:
-    """TOML for a sender as `report` describes it, and `first` of its streams. What only a person knows is a comment."""
-    found = [*_codes(sender, first, settings), *_interval(sender, first)]
-    if sender["protocol"] == "HL7":
-        found += [*_places(sender, first, settings), *_zone(sender, first, settings)]
-    return found
+class Line(NamedTuple):
+    """A suggested setting. One that only a person can complete is not `sure`, and is written as a comment."""
+
+    path: tuple[str, ...]
+    value: str | int | bool
+    remark: str = ""
+    sure: bool = True
+
+    def __str__(self) -> str:
+        path = ".".join(_toml(part) if isinstance(part, Name) else part for part in self.path)
+        return f"{'' if self.sure else '# '}{path} = {_toml(self.value)}{f'  # {self.remark}' if self.remark else ''}"
 
 
-def _codes(sender: Document, first: Document, settings: Settings) -> Iterator[str]:
+def lines(sender: Document, streams: list[Document], settings: Settings, live: bool) -> list[str]:
+    """TOML for a sender as `report` describes it. What the config has is left out, since a key may stand only once."""
+    latest = max(streams, key=lambda each: each["last_at"])
+    found = [*_codes(sender, latest, settings), *_interval(sender, latest), *_places(sender, latest)]
+    if not sender["timed_by_arrival"]:
+        found += _clock(sender, latest, streams, settings, live)
+    return [str(line) for line in found if not _is_set(settings, line.path)]
+
+
+def arrival_name(stream: Document) -> str:
+    """The name by which `timed_by_arrival` knows a stream's sender. One with no name goes by its address."""
+    unnamed = stream["name"] == stream["protocol"] != "VSCapture"
+    return str(stream["address"] if unnamed else stream["name"])
+
+
+def _is_set(node: Any, path: tuple[str, ...]) -> bool:
+    for part in path:
+        node = getattr(node, part) if isinstance(node, BaseModel) else (node or {}).get(part)
+    return node is not None
+
+
+def _codes(sender: Document, latest: Document, settings: Settings) -> Iterator[Line]:
     # P1 is an artery at one bed, and a vein at the next.
-    by_device = sender["protocol"] == "VSCapture" and first["key"]
-    table = f"vscapture_devices.{_quoted(first['key'])}.codes" if by_device else "codes"
+    by_device = sender["protocol"] == "VSCapture" and latest["key"]
+    table = ("vscapture_devices", Name(latest["key"]), "codes") if by_device else ("codes",)
     understood = any(bed["variables"] for bed in sender["beds"])
     wanted = [row for row in sender["dropped"] if row["vital"] or not (understood or row["ancillary"])]
     sharing = Counter((row["system"], row["code"]) for row in sender["dropped"])
@@ -63,53 +75,62 @@ def _codes(sender: Document, first: Document, settings: Settings) -> Iterator[st
             continue
         what = _plain(" in ".join(filter(None, [row["label"] or row["code"], row["unit"]])))
         if name:
-            yield f"{table}.{_quoted(key)} = {_quoted(name)}  # going by its name and unit: {what}"
+            yield Line((*table, Name(key)), name, f"going by its name and unit: {what}")
         else:
-            yield f'# {table}.{_quoted(key)} = ""  # {what}: give its variable, or leave this empty to ignore it'
+            yield Line((*table, Name(key)), "", f"{what}: give its variable, or leave this empty to ignore it", False)
 
 
-def _interval(sender: Document, first: Document) -> Iterator[str]:
-    seconds, key = sender["interval_seconds"], _quoted(first["key"] or first["address"] or "*")
-    if seconds is None or not _SLOW_MS <= seconds * 1000 <= _SLOWEST_MS or first["interval"]:
+def _interval(sender: Document, latest: Document) -> Iterator[Line]:
+    seconds, name = sender["interval_seconds"], Name(latest["key"] or latest["address"] or "*")
+    if seconds is None or not _SLOW_MS <= seconds * 1000 <= _SLOWEST_MS or latest["interval"]:
         return
-    setting = {"FHIR": f"fhir_intervals.{key}", "VSCapture": f"vscapture_devices.{key}.interval"}
-    line = f"{setting.get(sender['protocol']) or _mllp(first, 'interval')} = {round(seconds)}"
-    # VSCapture's CSV files do not name their device.
-    yield f"# {line}  # put its -devid for the star" if sender["protocol"] == "VSCapture" and not first["key"] else line
+    if sender["protocol"] == "HL7":
+        yield Line(_mllp(latest, "interval"), round(seconds))
+    elif sender["protocol"] == "FHIR":
+        yield Line(("fhir_intervals", name), round(seconds))
+    else:
+        # VSCapture's CSV files do not name their device.
+        remark = "" if latest["key"] else "put its -devid for the star"
+        yield Line(("vscapture_devices", name, "interval"), round(seconds), remark, sure=not remark)
 
 
-def _places(sender: Document, first: Document, settings: Settings) -> Iterator[str]:
-    faults = " ".join(sender["faults"])
+def _places(sender: Document, latest: Document) -> Iterator[Line]:
+    faults = " ".join(sender["faults"]) if sender["protocol"] == "HL7" else ""
     if "mllp_ward" in faults:
-        yield 'mllp_ward = "icu"  # the ward that its station shows'
+        yield Line(("mllp_ward",), "icu", "the ward that its station shows")
     if "or else a bed" in faults:
-        name = first["address"] or first["key"]
-        line = f'mllp_senders.{_quoted(name or "ADDRESS")}.bed = "1"  # its bed; one line for each monitor\'s address'
-        yield line if name else f"# {line}"
-    named = {name.casefold() for name in settings.named_wards}
-    for ward in dict.fromkeys(bed["ward"] for bed in sender["beds"]):
-        if ward and settings.mllp_ward and ward.casefold() not in named:
-            yield f"# mllp_wards.{_quoted(ward)} = {_quoted(settings.mllp_ward)}  # unless it has a station of its own"
+        name, remark = latest["address"] or latest["key"], "its bed; one line for each monitor's address"
+        yield Line(("mllp_senders", Name(name or "ADDRESS"), "bed"), "1", remark, sure=bool(name))
 
 
-def _zone(sender: Document, first: Document, settings: Settings) -> Iterator[str]:
-    own = settings.mllp_senders.get(first["key"]) or settings.mllp_senders.get(first["address"])
-    if not first["zoneless"] or settings.mllp_zone or (own and own.zone):
-        return
-    if sender["clock_seconds"] is None:
-        yield f'# {_mllp(first, "zone")} = "Europe/Berlin"  # its times state no zone, and are taken as UTC'
-    elif zone := zone_at(round(sender["clock_seconds"] * 1000)):
-        yield f"{_mllp(first, 'zone')} = {_quoted(zone)}  # better, your city's zone, which follows summer time"
+def _clock(
+    sender: Document, latest: Document, streams: list[Document], settings: Settings, live: bool
+) -> Iterator[Line]:
+    """A zone where that would put the clock right, and for whatever error would remain, timing by arrival."""
+    own, seconds, zone_lead = settings.mllp_sender(latest["key"], latest["address"]), sender["clock_seconds"], 0
+    if latest["zoneless"] and not (settings.mllp_zone or own.zone):
+        path = _mllp(latest, "zone")
+        if seconds is not None and (zone := clocks.zone_at(round(seconds * 1000))):
+            name, zone_lead = zone
+            yield Line(path, name, "better, your city's zone, which follows summer time")
+        elif seconds is None and not live:
+            yield Line(path, "Europe/Berlin", "its times state no zone, and are taken as UTC", sure=False)
+    known = arrival_name(latest)
+    path = ("timed_by_arrival", Name(known or "ADDRESS"))
+    if any(map(clocks.is_broken, streams)):
+        yield Line(path, True, "its clock does not advance", sure=bool(known))
+    elif live and any(clocks.is_out(stream, zone_lead) for stream in streams):
+        yield Line(path, True, "better, set its clock, as a real delay will no longer show")
 
 
-def _mllp(first: Document, setting: str) -> str:
-    name = first["key"] or first["address"]
-    return f"mllp_senders.{_quoted(name)}.{setting}" if name else f"mllp_{setting}"
+def _mllp(latest: Document, setting: str) -> tuple[str, ...]:
+    name = latest["key"] or latest["address"]
+    return ("mllp_senders", Name(name), setting) if name else (f"mllp_{setting}",)
 
 
-def _quoted(text: str) -> str:
-    # JSON's strings are TOML's too, but for this one character.
-    return orjson.dumps(text).decode().replace("\x7f", "\\u007f")
+def _toml(value: str | int | bool) -> str:
+    # JSON's values are TOML's too, but for this one character.
+    return orjson.dumps(value).decode().replace("\x7f", "\\u007f")
 
 
 def _plain(text: str) -> str:

@@ -1,19 +1,25 @@
 """The senders that have been heard, as `quietward inspect` and `GET /v1/senders` describe them."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from operator import attrgetter
 from statistics import median
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from service.gateways.codes import Look, Unmapped
-from service.gateways.sources import Findings
+from service.gateways.sources import Findings, Reading
 from service.wire.documents import Document
 
+# How long a sender is listed after its last message, and a fault after the last message that had it.
+KEPT_MS = 600_000
 _MOST_STREAMS = 20_000
 _MOST_KINDS, _MOST_FAULTS = 200, 5
 _RECENT = 9
 # Messages closer together than this are parts of one delivery.
 _BURST_MS = 500
+
+Kind = TypeVar("Kind")
 
 
 class Origin(NamedTuple):
@@ -42,7 +48,11 @@ class Hear(Protocol):
 
 @dataclass(slots=True)
 class Stream:
-    """One sender's messages about one place. `leads` has how far its latest times were ahead of their arrival."""
+    """One sender's messages about one place.
+
+    `leads` has how far its latest times were ahead of their arrival, and `advanced` whether each was later than the
+    last of its sensor, which is in `stamps`. `dropped` and `faults` have when each was last seen.
+    """
 
     origin: Origin
     place: Place
@@ -51,13 +61,25 @@ class Stream:
     zoneless: bool = False
     gaps: deque[int] = field(default_factory=lambda: deque(maxlen=_RECENT))
     leads: deque[int] = field(default_factory=lambda: deque(maxlen=_RECENT))
+    advanced: deque[bool] = field(default_factory=lambda: deque(maxlen=_RECENT))
+    stamps: dict[tuple[str, str, str], int] = field(default_factory=dict)
     variables: set[str] = field(default_factory=set)
-    dropped: set[Unmapped] = field(default_factory=set)
-    faults: set[str] = field(default_factory=set)
+    dropped: dict[Unmapped, int] = field(default_factory=dict)
+    faults: dict[str, int] = field(default_factory=dict)
 
     @property
     def interval(self) -> int | None:
         return round(median(self.gaps)) if self.gaps else None
+
+    def note_clock(self, newest: Reading) -> None:
+        """Take the time of a message's newest reading."""
+        self.leads.append(newest.time - self.last_at)
+        sensor = newest.variable.name, newest.channel.line, newest.port
+        if sensor in self.stamps:
+            self.advanced.append(newest.time > self.stamps[sensor])
+        elif len(self.stamps) >= _MOST_KINDS:
+            self.stamps.clear()
+        self.stamps[sensor] = newest.time
 
     def document(self) -> Document:
         """All that is kept in the store. It has no value."""
@@ -69,10 +91,12 @@ class Stream:
             "measured_interval": self.interval,
             # Delay only ever makes a clock look slower.
             "lead": max(self.leads, default=None),
+            # Of two readings a second that are stamped to the second, half advance, and that is enough.
+            "broken_clock": self.advanced.count(False) > _RECENT * 2 // 3,
             "zoneless": self.zoneless,
             "variables": sorted(self.variables),
-            "dropped": [_dropped(kind) for kind in self.dropped],
-            "faults": sorted(self.faults),
+            "dropped": [_dropped(kind) for kind in _recent(self.dropped, self.last_at)],
+            "faults": sorted(_recent(self.faults, self.last_at)),
         }
 
 
@@ -89,24 +113,30 @@ class Register:
             if len(self.streams) >= _MOST_STREAMS:
                 del self.streams[next(iter(self.streams))]
             stream = self.streams[origin, place] = Stream(origin, place, arrival)
-        if arrival - stream.last_at >= _BURST_MS:
+        by_hand = found.readings and all(each.by_hand for each in found.readings)
+        if arrival - stream.last_at >= _BURST_MS and not by_hand:
             stream.gaps.append(arrival - stream.last_at)
         stream.last_at, stream.zoneless = arrival, found.zoneless
         stream.messages += 1
-        newest = None
-        for reading in found.readings:
-            stream.variables.add(reading.variable.name)
-            # A cuff reading may be hours old, and says nothing of the clock.
-            if reading.variable.block and (newest is None or reading.time > newest):
-                newest = reading.time
-        if newest is not None:
-            stream.leads.append(newest - arrival)
-        if found.unmapped and len(stream.dropped) < _MOST_KINDS:
-            stream.dropped.update(found.unmapped[:_MOST_KINDS])
-        for each in (fault, *found.faults) if fault or found.faults else ():
-            if each and len(stream.faults) < _MOST_FAULTS:
-                stream.faults.add(each[:200])
+        stream.variables.update([each.variable.name for each in found.readings])
+        # A cuff reading or a value by hand may be hours old, and says nothing of the clock.
+        if timed := [each for each in found.readings if each.variable.block and not each.by_hand]:
+            stream.note_clock(max(timed, key=attrgetter("time")))
+        _note(stream.dropped, found.unmapped, arrival, _MOST_KINDS)
+        _note(stream.faults, [each[:200] for each in (fault, *found.faults) if each], arrival, _MOST_FAULTS)
         return stream
+
+
+def _note(seen: dict[Kind, int], kinds: Iterable[Kind], now: int, most: int) -> None:
+    """Note when these were seen. Beyond `most`, the one that was first seen makes way."""
+    for kind in kinds:
+        seen[kind] = now
+        if len(seen) > most:
+            del seen[next(iter(seen))]
+
+
+def _recent(seen: dict[Kind, int], now: int) -> list[Kind]:
+    return [kind for kind, at in seen.items() if now - at <= KEPT_MS]
 
 
 def _dropped(kind: Unmapped) -> Document:

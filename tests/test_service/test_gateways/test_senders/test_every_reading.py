@@ -4,10 +4,13 @@ import re
 from pathlib import Path
 
 import pytest
+import redis
 
+from service.wire import times
 from tests.services import eventually
 from tests.test_service.test_gateways.test_fhir.resources import bundle, observation
 from tests.test_service.test_gateways.test_hl7.feeds import HR, SPO2, census, obx, oru, raw, stamp
+from tests.test_service.test_gateways.test_hl7.test_readings import with_method
 
 
 def fault(name):
@@ -56,6 +59,50 @@ def test_so_is_one_whose_time_is_in_its_parent_row(service, sender, ward, with_h
     rows = [head, obx("150021^^MDC", 60, sub="1.0.1.1"), *([obx(HR, 70)] if with_heart_rate else [])]
     sender.play(12, rows_of(ward, *rows))
     assert (ringing(ward), raw(ward)["NIBP_S"][0]) == (set(), 60)
+
+
+def test_so_is_one_in_a_fhir_bundle_but_one_alone_is_judged(service, ward):
+    now = service.clock.seconds
+    cuff = observation("8480-6", 60, "mm[Hg]", now - 3600, issued=times.text(now * 1000))
+    ward.request("POST", "/fhir", bundle(observation(at=now), cuff)).raise_for_status()
+    assert (ringing(ward), raw(ward)["NIBP_S"][0]) == (set(), 60)
+    ward.request("POST", "/fhir", {**cuff, "subject": {"reference": "Patient/p2"}}).raise_for_status()
+    assert ("NIBP_S", "low") in {each[:2] for each in ringing(ward, "p2")}
+
+
+def pass_time(service, ward, seconds):
+    """Move the clock on, and wait until the service has met the ward's deadlines."""
+    service.clock.seconds += seconds
+    with redis.Redis.from_url(service.store.url) as store:
+        eventually(lambda: not store.zcount(f"qw:{{{ward.name}}}:deadlines", 0, service.clock()))
+
+
+@pytest.mark.xfail(reason="needs the new alarm core", strict=False)
+def test_a_spot_check_is_quiet_however_long_the_next_takes(service, sender):
+    sender.play(1, *fault("spot-check"))
+    for seconds in (20, 100, 3600):
+        pass_time(service, service.ward("icu"), seconds)
+    assert (ringing(service.ward("icu"), "S100"), raw(service.ward("icu"), "S100")["RESP"]) == (set(), [16])
+
+
+@pytest.mark.parametrize(
+    "method", [{"coding": [{"code": "MMEAS"}]}, {"coding": [{"code": "87982008"}]}, {"text": "Manual"}]
+)
+@pytest.mark.xfail(reason="needs the new alarm core", strict=False)
+def test_so_is_one_in_fhir_unless_it_is_beyond_a_limit(service, ward, method):
+    ward.request("POST", "/fhir", observation("9279-1", 16, at=service.clock.seconds, method=method))
+    for seconds in (20, 3600):
+        pass_time(service, ward, seconds)
+    assert ringing(ward) == set()
+    ward.request("POST", "/fhir", observation("9279-1", 45, at=service.clock.seconds, method=method))
+    assert {each[:2] for each in ringing(ward)} == {("RESP", "high")}
+
+
+def test_a_value_by_hand_does_not_excuse_the_monitors_silence(service, sender, ward):
+    sender.play(10, rows_of(ward, obx("RR", 16)))
+    sender.play(1, rows_of(ward, with_method(obx("RR", 18), "Manual")))
+    pass_time(service, ward, 15)
+    assert "no_signal" in {each[1] for each in ringing(ward)}
 
 
 @pytest.mark.parametrize(
@@ -150,7 +197,9 @@ def test_admins_see_each_sender_and_what_would_mend_it(service, sender, ward):
 
     (slow,) = eventually(lambda: [each for each in heard() if each["messages"] == 3])
     assert (slow["interval_seconds"], slow["clock_seconds"]) == (60, -3600)
-    assert slow["beds"] == [{"ward": ward.name, "bed": "1", "patient": "p1", "variables": ["HR"]}]
+    assert slow["beds"] == [
+        {"ward": ward.name, "bed": "1", "patient": "p1", "variables": ["HR"], "clock_seconds": -3600}
+    ]
     assert [line.partition("  #")[0] for line in slow["config"] if line[0] != "#"] == [
         'codes."99X:17" = "SpO2"',
         'mllp_senders."SLOW".interval = 60',

@@ -36,6 +36,10 @@ def mended(inspect, tmp_path, content, *flags):
     return found
 
 
+def beds(sender):
+    return [(bed["ward"], bed["bed"], bed["patient"], bed["variables"]) for bed in sender["beds"]]
+
+
 def test_the_printed_lines_mend_a_feed_of_hl7(inspect, tmp_path):
     rows = [
         obx(HR, 70),
@@ -48,7 +52,7 @@ def test_the_printed_lines_mend_a_feed_of_hl7(inspect, tmp_path):
     (before,) = inspect(content, "--json")["senders"]
     assert (before["interval_seconds"], before["clock_seconds"], before["beds"][0]["ward"]) == (60, 7200, None)
     (after,) = mended(inspect, tmp_path, content)["senders"]
-    assert after["beds"] == [{"ward": "icu", "bed": "4", "patient": "p1", "variables": ["HR", "SpO2", "RESP"]}]
+    assert beds(after) == [("icu", "4", "p1", ["HR", "SpO2", "RESP"])]
     assert (after["clock_seconds"], after["faults"], [row["label"] for row in after["dropped"]]) == (0, [], ["ICP"])
 
 
@@ -70,7 +74,7 @@ def test_the_printed_lines_mend_a_feed_of_vscapture(inspect, tmp_path):
     content = "".join(json.dumps(export(START - ago, {"SpO2 foot": "97", "P1_Mean": "80"})) for ago in (20, 10, 0))
     assert '# vscapture_devices."4".codes."P1_Mean" = ""' in inspect(content)
     (after,) = mended(inspect, tmp_path, content, "--ward", "theatre")["senders"]
-    assert after["beds"] == [{"ward": "theatre", "bed": "4", "patient": "bed-4", "variables": ["SpO2"]}]
+    assert beds(after) == [("theatre", "4", "bed-4", ["SpO2"])]
 
 
 MESSAGES = [oru("ICU^^1", at=START - 1), oru("icu^^2", "p2"), adt("A01", "icu^^3", "p3")]
@@ -95,6 +99,27 @@ def test_in_an_old_capture_clocks_are_compared_with_each_other(inspect):
     found = inspect(content, "--json", saved=START + 10 * 86_400)["senders"]
     assert [(each["interval_seconds"], each["clock_seconds"]) for each in found] == [(1, 0), (1, 360)]
     assert "not known" in inspect(oru("icu^^1"), saved=START + 10 * 86_400)
+
+
+@pytest.mark.parametrize("step", [0, -1])
+def test_a_clock_that_does_not_advance_is_timed_by_arrival(inspect, tmp_path, step):
+    content = "".join(oru("icu^^1", at=START + step * i, rows=[obx(HR, 70 + i)]) for i in range(12))
+    assert 'timed_by_arrival."MONITOR WEST" = true' in inspect(content)
+    (after,) = mended(inspect, tmp_path, content)["senders"]
+    assert (after["timed_by_arrival"], after["faults"]) == (True, [])
+
+
+def test_a_file_that_was_saved_late_is_no_fault_of_its_sender(inspect):
+    found = inspect("".join(oru("icu^^1", at=START + i) for i in range(12)), "--json", saved=START + 2411)
+    assert (found["senders"][0]["clock_seconds"], found["senders"][0]["faults"], found["config"]) == (-2400, [], "")
+
+
+def test_one_slow_bed_behind_a_gateway_is_named(inspect):
+    def message(bed, at):
+        return oru(f"icu^^{bed}", f"p{bed}", at, [obx(HR, 70, time=stamp(at - 420 * (bed == 3)))])
+
+    content = "".join(message(bed, START - ago) for ago in (2, 1, 0) for bed in (1, 2, 3))
+    assert "right, going by the time at which the file was saved; 3 is 7 min behind" in inspect(content)
 
 
 def test_a_clash_is_foreseen(inspect):

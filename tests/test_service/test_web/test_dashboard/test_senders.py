@@ -36,6 +36,21 @@ def test_a_beds_troubles_show_on_it_and_its_sender_has_lines_to_mend_them(servic
     expect(screen.page.locator(".config pre")).to_contain_text("99ACME:17")
 
 
+def test_one_slow_bed_behind_a_gateway_is_flagged(service, ward, screen):
+    def bed(number, slow):
+        return lambda at: oru(f"{ward.name}^^{number}", f"p{number}", at - slow, sender="HUB")
+
+    with Sender(service) as sender:
+        sender.play(3, bed(1, 0), bed(2, 0), bed(3, 420))
+    screen.open(service, ward=ward.name)
+    screen.page.get_by_role("link", name="Senders").click()
+    screen.page.get_by_label("Search senders").fill("hub")
+    card = screen.page.locator(".sender")
+    expect(card).to_contain_text("clocks differ")
+    expect(card.locator(".note")).to_contain_text("The clock of bed 3 is 7 min slow")
+    expect(card.locator("tbody tr")).to_contain_text(["right", "right", "slow"])
+
+
 def test_a_devices_alarm_is_marked_and_one_not_passed_on_is_listed(service, ward, screen):
     ward.play(5)
     alarms = [

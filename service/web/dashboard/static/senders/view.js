@@ -18,15 +18,24 @@ const NONE = "No HL7, FHIR or VSCapture sender has been heard in the last 10 min
 const needsMending = ({ faults, dropped, config }) =>
   Boolean(faults.length || config.length || dropped.some((row) => row.vital));
 
-function clockInWords(seconds) {
+function clockError(seconds) {
   if (seconds === null) return "";
-  if (Math.abs(seconds) < CLOCK_TOLERANCE_SECONDS) return "clock right";
-  return `clock ${duration(Math.abs(seconds) * SECOND)} ${seconds > 0 ? "fast" : "slow"}`;
+  if (Math.abs(seconds) < CLOCK_TOLERANCE_SECONDS) return "right";
+  return `${duration(Math.abs(seconds) * SECOND)} ${seconds > 0 ? "fast" : "slow"}`;
 }
 
-function bedRow({ ward, bed, patient, variables }) {
+// Each monitor behind a gateway has a clock of its own.
+function clockInWords({ timed_by_arrival: byArrival, clock_seconds: usual, beds }) {
+  if (byArrival) return "timed by arrival";
+  if (usual === null) return "";
+  const differs = ({ clock_seconds: own }) => own !== null && Math.abs(own - usual) >= CLOCK_TOLERANCE_SECONDS;
+  return beds.some(differs) ? "clocks differ" : `clock ${clockError(usual)}`;
+}
+
+function bedRow({ ward, bed, patient, variables, clock_seconds: clock }) {
   const who = ward && patient ? h("a", { href: href({ ward, patient }), target: "_blank" }, patient) : (patient ?? "–");
-  return [ward ?? "–", bed ?? "–", who, variables.map(shortName).join(", ") || h("b.error", {}, "nothing")];
+  const watched = variables.map(shortName).join(", ") || h("b.error", {}, "nothing");
+  return [ward ?? "–", bed ?? "–", who, watched, clockError(clock) || "–"];
 }
 
 function droppedRow({ system, code, label, unit, reason, vital }) {
@@ -38,27 +47,18 @@ function senderCard({ sender }) {
   const [facts, details] = [h("span.soft"), h("div.sender-details")];
   const name = [h("h2", {}, sender.name || "Unnamed"), h("span.tag", {}, sender.protocol)];
   let drawn = null;
-  const update = ({
-    sender: {
-      address,
-      messages,
-      interval_seconds: interval,
-      clock_seconds: clock,
-      last_seen_at: seen,
-      beds,
-      dropped,
-      faults,
-    },
-  }) => {
+  const update = ({ sender }) => {
+    const { address, messages, interval_seconds: interval, last_seen_at: seen, beds, dropped, faults } = sender;
     const pace = interval !== null && `every ${Number(interval.toPrecision(2))} s`;
     const heard = `heard ${duration(now() - Date.parse(seen))} ago`;
-    setText(facts, joined(address, plural(messages, "message"), pace, clockInWords(clock), heard));
-    const key = JSON.stringify([beds, dropped, faults]);
+    setText(facts, joined(address, plural(messages, "message"), pace, clockInWords(sender), heard));
+    const shown = beds.map((bed) => ({ ...bed, clock_seconds: clockError(bed.clock_seconds) }));
+    const key = JSON.stringify([shown, dropped, faults]);
     if (key === drawn) return;
     drawn = key;
     details.replaceChildren(
       ...faults.map((fault) => h("p.note", { "data-kind": "danger" }, fault)),
-      beds.length ? h("div.scroll", {}, table(["Ward", "Bed", "Patient", "Watched"], beds.map(bedRow))) : "",
+      beds.length ? h("div.scroll", {}, table(["Ward", "Bed", "Patient", "Watched", "Clock"], beds.map(bedRow))) : "",
       dropped.length ? h("div.scroll", {}, table(["Dropped", "Label", "Unit", "Why"], dropped.map(droppedRow))) : "",
     );
   };
