@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from ssl import SSLContext
-from time import monotonic
+from time import monotonic, time_ns
 from typing import Any, Self
 
 import orjson
@@ -55,11 +55,28 @@ def _log_rejection(rejection: Rejection) -> None:
     log.warning("a sample was rejected: %s", rejection.reason)
 
 
+def _sample(
+    patient: str, time: Time | None, values: Values | None, source: str | None, interval: float | None, history: bool
+) -> bytes:
+    if values is None:
+        raise TypeError('expected values, as in send("p1", values={"HR": 72})')
+    if time is None and history:
+        raise ValueError("history needs the time at which it was measured")
+    # The service would time it by arrival. A backlog would then count for no time, and a resend would count twice.
+    time = time_ns() // 1_000_000 / 1000 if time is None else time
+    optional = {"source": source, "interval": interval, "history": True if history else None}
+    sample = {"patient": patient, "time": time, "values": dict(values)}
+    sample |= {name: given for name, given in optional.items() if given is not None}
+    return orjson.dumps(sample, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
 class Gateway:
     """A context that delivers samples to one ward, in each patient's order, through any outage.
 
         async with Gateway("http://127.0.0.1:8000", "icu") as gateway:
             await gateway.send("p1", time.time(), {"HR": 72})
+
+    What an outage holds up is sent in order and never marked as history, so an event in it still rings, once.
 
     It keeps up to `max_buffered` samples, and drops none. Leaving waits `close_seconds` for their receipts, and then
     raises `Undelivered`. With `must_connect`, entering raises `Unreachable` unless the service answers at once.
@@ -126,25 +143,43 @@ class Gateway:
                 await asyncio.gather(self._task, return_exceptions=True)
 
     async def send(
-        self, patient: str, time: Time, values: Values, *, source: str | None = None, interval: float | None = None
+        self,
+        patient: str,
+        time: Time | None = None,
+        values: Values | None = None,
+        *,
+        source: str | None = None,
+        interval: float | None = None,
+        history: bool = False,
     ) -> None:
         """Buffer a sample, waiting while the buffer is full. `time` is Unix seconds, RFC 3339 or an aware datetime.
 
-        `source` names the device, where several feed one patient. `interval` is the seconds between its samples.
+        With no `time`, the sample has that of this call, by this computer's clock. `source` names the device, where
+        several feed one patient. `interval` is the seconds between its samples. `history` is stored and never judged.
         """
+        sample = _sample(patient, time, values, source, interval, history)
         await self._until(lambda: self.buffered < self._max_buffered)
-        self.send_nowait(patient, time, values, source=source, interval=interval)
+        self._add(patient, sample)
 
     def send_nowait(
-        self, patient: str, time: Time, values: Values, *, source: str | None = None, interval: float | None = None
+        self,
+        patient: str,
+        time: Time | None = None,
+        values: Values | None = None,
+        *,
+        source: str | None = None,
+        interval: float | None = None,
+        history: bool = False,
     ) -> None:
         """As `send`, but a full buffer raises `BufferFull`."""
+        sample = _sample(patient, time, values, source, interval, history)
         self._check()
         if self.buffered >= self._max_buffered:
             raise BufferFull(f"{self.buffered} samples await receipts: {self.trouble or 'they come too fast'}")
-        sample: dict[str, Any] = {"patient": patient, "time": time, "values": dict(values)}
-        sample |= {name: given for name, given in (("source", source), ("interval", interval)) if given is not None}
-        self._buffer.add(patient, orjson.dumps(sample, option=orjson.OPT_SERIALIZE_NUMPY))
+        self._add(patient, sample)
+
+    def _add(self, patient: str, sample: bytes) -> None:
+        self._buffer.add(patient, sample)
         self._work.set()
 
     async def flush(self) -> None:

@@ -3,6 +3,7 @@ import json
 import random
 import subprocess
 import sys
+import time
 from contextlib import aclosing, asynccontextmanager
 
 import pytest
@@ -139,6 +140,34 @@ def test_what_has_no_durable_receipt_is_sent_again_and_rejected_once(fault):
     asyncio.run(play())
     assert len(heard) > 1 and heard[0]["samples"] == heard[-1]["samples"]
     assert len(rejections) == 1
+
+
+def test_a_sample_with_no_time_has_that_of_its_call_however_often_it_is_sent():
+    heard = []
+
+    async def handler(socket):
+        async for text in socket:
+            heard.append(message := json.loads(text))
+            if len(heard) == 1:
+                return
+            await socket.send(receipt(message))
+
+    async def play():
+        async with scripted(handler) as url, Gateway(url, "icu") as gateway:
+            before = time.time()
+            gateway.send_nowait("a", values=HR)
+            after = time.time()
+            await gateway.send("a", 1, HR, history=True)
+            with pytest.raises(ValueError, match="history needs the time"):
+                await gateway.send("a", values=HR, history=True)
+            with pytest.raises(TypeError, match="expected values"):
+                await gateway.send("a", HR)
+        return before, after
+
+    before, after = asyncio.run(play())
+    live, old = heard[-1]["samples"]
+    assert (heard[0]["samples"][0], "history" in live, old["history"]) == (live, False, True)
+    assert before - 0.002 <= live["time"] <= after
 
 
 def test_a_full_buffer_and_an_early_close_are_loud():
