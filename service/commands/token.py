@@ -13,6 +13,7 @@ from service.commands.options import Config, DataDir, RedisUrl
 from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
+    from service.settings import Settings
     from service.store.connection import Store
 
 app = typer.Typer(help="Make, list and revoke access tokens.", no_args_is_help=True)
@@ -44,9 +45,13 @@ def create(
         except ValueError as error:
             raise UsageError(f"{field}: {error}") from None
     wards = tuple(dict.fromkeys(ward)) if ward else None
-    print(_on_store(lambda store: tokens.create(store, name, kind, wards), config, data_dir, redis_url, new=True))
+    given = _settings(config, data_dir, redis_url)
+    is_new = not _has_store(given)
+    print(_on_store(lambda store: tokens.create(store, name, kind, wards), given, new=True))
     scope = ", ".join(map(repr, wards)) if wards else "every ward"
-    print(f"Made the {kind} token {name!r} for {scope}. It cannot be shown again.", file=sys.stderr)
+    print(f"Made the {kind} token {name!r} for {scope}, in {_named(given)}. It cannot be shown again.", file=sys.stderr)
+    if is_new:
+        print("That store is new. If a service has another, give its --data-dir or --redis-url.", file=sys.stderr)
 
 
 @app.command("list")
@@ -63,7 +68,8 @@ def list_tokens(
 
     from service.access import tokens
 
-    found = sorted(_on_store(tokens.read, config, data_dir, redis_url), key=lambda t: (t.name, t.created_at))
+    given = _settings(config, data_dir, redis_url)
+    found = sorted(_on_store(tokens.read, given), key=lambda t: (t.name, t.created_at))
     if as_json:
         fields = ("name", "role", "wards", "created_at", "revoked_at")
         print(json.dumps([{field: getattr(token, field) for field in fields} for token in found]))
@@ -81,22 +87,33 @@ def revoke(name: Name, data_dir: DataDir = None, redis_url: RedisUrl = None, con
     """End a token and its browsers' sessions, and close their sockets and streams on every replica."""
     from service.access import tokens
 
-    _on_store(lambda store: tokens.revoke(store, name), config, data_dir, redis_url)
-    print(f"Revoked {name!r}.", file=sys.stderr)
+    given = _settings(config, data_dir, redis_url)
+    _on_store(lambda store: tokens.revoke(store, name), given)
+    print(f"Revoked {name!r} in {_named(given)}.", file=sys.stderr)
 
 
-def _on_store(
-    work: Callable[["Store"], Awaitable[T]],
-    config: Path | None,
-    data_dir: Path | None,
-    redis_url: str | None,
-    *,
-    new: bool = False,
-) -> T:
+def _settings(config: Path | None, data_dir: Path | None, redis_url: str | None) -> "Settings":
     from service import settings
-    from service.store.connection import Store, StoreAway
 
-    given = settings.load(config, data_dir=data_dir, redis_url=redis_url)
+    return settings.load(config, data_dir=data_dir, redis_url=redis_url)
+
+
+def _has_store(given: "Settings") -> bool:
+    return bool(given.redis_url) or (given.data_dir / "appendonlydir").is_dir()
+
+
+def _named(given: "Settings") -> str:
+    """The store in words. Its URL is not quoted, as that may hold a password."""
+    from service.store import addresses
+
+    if not given.redis_url:
+        return f"the store in {given.data_dir.resolve()}"
+    address = addresses.parse(given.redis_url)
+    return f"the store at {', '.join(f'{host}:{port}' for host, port in address.nodes) or address.name}"
+
+
+def _on_store(work: Callable[["Store"], Awaitable[T]], given: "Settings", *, new: bool = False) -> T:
+    from service.store.connection import Store, StoreAway
 
     async def run(url: str) -> T:
         store = Store(url, given)
@@ -110,8 +127,9 @@ def _on_store(
 
     if given.redis_url:
         return asyncio.run(run(given.redis_url))
-    if not (new or given.data_dir.is_dir()):
-        raise UsageError(f"there is no store in {given.data_dir}; give the service's --data-dir or --redis-url")
+    if not (new or _has_store(given)):
+        folder = given.data_dir.resolve()
+        raise UsageError(f"there is no store in {folder}; give the service's --data-dir or --redis-url")
     from service.store.embedded import reach
 
     with reach(given.data_dir) as url:

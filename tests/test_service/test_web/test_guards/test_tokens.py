@@ -62,9 +62,22 @@ def test_the_command_names_a_fault(locked, arguments, cause):
         token(*arguments, "--redis-url", locked.store.url)
 
 
+def test_the_command_names_its_store_and_says_when_it_is_new(tmp_path, monkeypatch, locked):
+    def said(name, *place):
+        return CliRunner().invoke(cli.app, ["token", "create", name, "--role", "viewer", *place]).stderr
+
+    monkeypatch.chdir(tmp_path)
+    first, second = said("first"), said("second")
+    assert (str(tmp_path / "quietward-data") in first, "store is new" in first) == (True, True)
+    assert (str(tmp_path / "quietward-data") in second, "store is new" in second) == (True, False)
+    assert f"the store at {locked.store.url.removeprefix('unix://')}" in said("third", "--redis-url", locked.store.url)
+
+
 def test_the_command_says_when_it_has_no_store(tmp_path):
-    with pytest.raises(UsageError, match="there is no store in"):
-        token("list", "--data-dir", tmp_path / "misspelt")
+    for folder in (tmp_path / "misspelt", tmp_path):
+        with pytest.raises(UsageError, match="there is no store in"):
+            token("list", "--data-dir", folder)
+    assert list(tmp_path.iterdir()) == []
     with pytest.raises(UsageError, match="the store cannot be used"):
         token("list", "--redis-url", f"unix://{tmp_path}/none")
 
