@@ -11,8 +11,8 @@ from service.gateways.codes import Channel, Look, Unmapped
 # Monitors repeat the last cuff reading in every message, and the slowest send one a minute.
 _REPEAT_MS = 90_000
 _OLD_CUFF_MS = 900_000
-# The core expects no next reading from a source whose interval is over 5 minutes.
-_BY_HAND, _BY_HAND_INTERVAL_MS = "by hand", 600_000
+# The longest interval that a sender can declare, as nobody knows when the next such value is due.
+_BY_HAND, _BY_HAND_INTERVAL_MS = "by hand", 86_400_000
 # One sensor does not report twice this quickly, and of two that report each second one is always this close.
 _TOGETHER_MS = 500
 _MOST_PORTS = 8
@@ -106,7 +106,7 @@ class Feed:
                     # A monitor may go on repeating the last patient's cuff reading or temperature.
                     fresh = {n: v for n, v in fresh.items() if time == newest and moments[time][n][0].variable.block}
                 source = f"{sender[:80]} {line}".strip()[:_LONGEST_SOURCE] or None
-                usual = max(interval or 0, _BY_HAND_INTERVAL_MS) if line.startswith(_BY_HAND) else interval
+                usual = _BY_HAND_INTERVAL_MS if line.startswith(_BY_HAND) else interval
                 if time <= old_until:
                     cuff = {name: fresh.pop(name) for name in list(fresh) if not moments[time][name][0].variable.block}
                     if cuff:

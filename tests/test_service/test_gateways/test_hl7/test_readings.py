@@ -291,7 +291,7 @@ def test_a_value_by_hand_is_no_feed_and_leaves_the_sensor_one(method):
     made = Feed().rows("p1", "M", findings(oru("icu", rows=rows)).readings)
     assert [(row.source.startswith("M by hand"), row.interval, row.raw) for row in made] == [
         (False, None, {"RESP": 18, "HR": 70}),
-        (True, 600_000, {"RESP": 16}),
+        (True, 86_400_000, {"RESP": 16}),
     ]
 
 
