@@ -61,8 +61,8 @@ class Change(StrEnum):
 class Alarm:
     """One episode of one condition. `patient` is None for the ward's own, `variable` for a whole feed's.
 
-    `soundings` counts the times that it has been raised or escalated, and `sounded_at` is the last of them by the
-    server's clock.
+    `soundings` counts the times that it has been raised or escalated, and `sounded_at` is the last of them. Its onset,
+    soundings and end are all by one clock. `ended_by` is "discharge" if that, and not its cause, ended it.
     """
 
     id: str
@@ -82,23 +82,31 @@ class Alarm:
     detail: str | None = None
     soundings: int = 1
     sounded_at: int | None = None
+    ended_by: str | None = None
 
     @property
     def shown(self) -> bool:
         """Whether it belongs on a display. High priority is latched until acknowledged."""
-        return self.cleared_at is None or (self.priority is Priority.HIGH and self.acknowledged_by is None)
+        is_latched = self.priority is Priority.HIGH and self.acknowledged_by is None and self.ended_by is None
+        return self.cleared_at is None or is_latched
 
 
 class Finding(NamedTuple):
-    """A rule's reason for an alarm to be on. With `worse_than`, one that has sounded that often sounds again."""
+    """A rule's reason for an alarm to be on, which began `lasted_ms` ago.
+
+    One that `only_holds` keeps an alarm on and raises none. One that `sounds_again` does so even if the alarm is
+    acknowledged. An alarm keeps its highest priority, unless a finding `may_lower` it, which begins a new episode.
+    """
 
     priority: Priority
-    onset: int
+    lasted_ms: int = 0
     value: float | None = None
     limit: float | None = None
     detail: str | None = None
     source: Source = Source.RAW
-    worse_than: int | None = None
+    only_holds: bool = False
+    sounds_again: bool = False
+    may_lower: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,52 +1,16 @@
-"""Rows, the blocks that they step, and the batch that takes those steps to the kernels."""
+"""The second stage, the filter: each reading is entered in a step of its block, and the steps in a batch."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from math import nan
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import filters
-from alarms.cadence import PROMPT_MS, STEP_MS
-from alarms.cadence import SAME_STEP_MS as SAME_STEP_MS
-
-NEVER = -(2**62)
-
-Values = dict[str, float | None]
-
-
-@dataclass(slots=True)
-class Row:
-    """A sample on its way through the pipeline, which fills in what became of it.
-
-    `time` is the sender's. `received` is the server's, or `time` itself for a recording. `source` names the device, and
-    `interval` is how often it is known to send.
-
-    Values that are too late to be judged are moved from `raw` to `old`. `shift` is how far the sender's clock was
-    moved, and a row that is too far ahead is `refused`. `revised` has earlier estimates of a step that this sample
-    completed, as (time, variable, estimate). `pending` names the variables with a violation that awaits confirmation.
-    """
-
-    time: int
-    received: int
-    raw: Values
-    filtered: dict[str, float] = field(default_factory=dict)
-    old: Values | None = None
-    revised: tuple[tuple[int, str, float], ...] = ()
-    pending: tuple[str, ...] = ()
-    source: str | None = None
-    interval: int | None = None
-    shift: int = 0
-    refused: bool = False
-    # When it first arrived, if it is judged only now that its sender's clock is trusted.
-    held_from: int | None = None
-    # Its sender says that it is old, so it is only stored.
-    history: bool = False
-
-    @property
-    def at(self) -> int:
-        """Its place on the patient's timeline."""
-        return self.time + self.shift
+from alarms.cadence import NEVER, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, STEP_MS
+from alarms.catalogue import Catalogue
+from alarms.profiles import Profile
+from alarms.timing.readings import Reading, TimedRow
 
 
 class Batch:
@@ -66,35 +30,51 @@ class Batch:
         self.levels = np.round(level, 3).tolist()
 
 
+class Places(NamedTuple):
+    """Where the estimates of a row will be in its batch.
+
+    `own` has a place for each reading, or -1 if it is not filtered. If the row completes a step, `revised` has the
+    time, variable and place of the readings that were in that step already.
+    """
+
+    own: list[int]
+    revised: list[tuple[int, str, int]]
+
+
 class Block:
-    """Variables that are filtered together, and their clock."""
+    """Variables that are filtered together. It has the last step's time and readings, and the time of each reading."""
 
-    __slots__ = ("_untimed", "blank", "filter", "name", "readings", "time", "times")
+    __slots__ = ("filter", "name", "readings", "time", "times", "variables")
 
-    def __init__(self, name: str, block_filter: filters.Filter) -> None:
-        self.name, self.filter = name, block_filter
-        self.blank = [nan] * block_filter.variables
+    def __init__(self, name: str, variables: list[str], block_filter: filters.Filter) -> None:
+        self.name, self.variables, self.filter = name, variables, block_filter
         self.time = NEVER
-        # The last step's readings, and the time of each that was sent.
-        self.readings = self.blank
-        self._untimed: list[int | None] = [None] * len(self.blank)
-        self.times = self._untimed.copy()
+        self.readings = [nan] * len(variables)
+        self.times: list[int | None] = [None] * len(variables)
 
-    def step(self, time: int, batch: Batch) -> int:
+    def is_over(self, index: int, at: int) -> bool:
+        """Whether a reading comes after the last step. One that is behind its block still gets a step of its own."""
+        own = self.times[index]
+        return at - self.time > SAME_STEP_MS or (own is not None and abs(at - own) > SAME_STEP_MS)
+
+    def has_room(self, index: int, is_valid: bool) -> bool:
+        """Whether the last step has no reading of a variable yet. A valid one may take the place of a null."""
+        held = self.readings[index]
+        return held != held and (is_valid or self.times[index] is None)
+
+    def step(self, at: int, gap_ms: int, batch: Batch) -> int:
         """Begin a step with every reading missing. Returns where its readings are in the batch."""
-        gap = time - self.time
-        self.readings, self.times = self.blank.copy(), self._untimed.copy()
-        batch.steps.append(1 if gap <= PROMPT_MS or self.time == NEVER else (gap + STEP_MS // 2) // STEP_MS)
-        self.time, offset = time, len(batch.values)
-        batch.filters.append(self.filter)
-        batch.values += self.blank
-        return offset
+        # A reading's own gap bounds the block's, which two devices' clocks or a new shift could make any size.
+        gap = min(at - self.time, gap_ms)
+        steps = 1 if gap <= PROMPT_MS or self.time == NEVER else (gap + STEP_MS // 2) // STEP_MS
+        self.time, self.readings, self.times = at, [nan] * len(self.variables), [None] * len(self.variables)
+        return self.enter(batch, steps)
 
-    def redo(self, batch: Batch) -> int:
-        """Take the last step again, so that readings can be added to it."""
+    def enter(self, batch: Batch, steps: int) -> int:
+        """With 0 steps, the last step is taken again, so that readings can be added to it."""
         offset = len(batch.values)
         batch.filters.append(self.filter)
-        batch.steps.append(0)
+        batch.steps.append(steps)
         batch.values += self.readings
         return offset
 
@@ -104,10 +84,78 @@ class Block:
     def restore(self, state: list[Any]) -> bool:
         """Returns False if the filter has other settings now, and so must warm up again."""
         self.time, readings, times, saved = state
-        if len(readings) == len(self.blank):
+        if len(readings) == len(self.variables):
             self.readings, self.times = list(readings), list(times)
         try:
             self.filter.restore(saved)
         except ValueError:
             return False
         return True
+
+
+class Blocks:
+    """A patient's blocks, by name. Of a variable with several sources, one is filtered."""
+
+    __slots__ = ("_catalogue", "_filtered", "_profile", "by_name")
+
+    def __init__(self, catalogue: Catalogue, profile: Profile) -> None:
+        self._catalogue, self._profile = catalogue, profile
+        self.by_name: dict[str, Block] = {}
+        # The source that is filtered, and the time of its last valid reading, by variable.
+        self._filtered: dict[str, tuple[str | None, int]] = {}
+
+    def block(self, name: str) -> Block:
+        if name not in self.by_name:
+            variables = self._catalogue.blocks[name]
+            self.by_name[name] = Block(name, variables, self._profile.filter_for(name).create(len(variables)))
+        return self.by_name[name]
+
+    def set_profile(self, profile: Profile) -> None:
+        """A block whose filter changes warms up again."""
+        for name, block in self.by_name.items():
+            if (choice := profile.filter_for(name)) != self._profile.filter_for(name):
+                block.filter = choice.create(len(block.variables))
+        self._profile = profile
+
+    def enter(self, timed: TimedRow, batch: Batch) -> Places:
+        at, places = timed.row.at, Places([], [])
+        offsets: dict[Block, int] = {}
+        for reading in timed.readings:
+            name = self._catalogue.variables[reading.name].block
+            if name is None or not self._is_filtered(reading, timed.source, at):
+                places.own.append(-1)
+                continue
+            block = self.by_name.get(name) or self.block(name)
+            index, offset = block.variables.index(reading.name), offsets.get(block)
+            if offset is None and block.is_over(index, at):
+                offset = offsets[block] = block.step(at, reading.gap_ms, batch)
+            elif not block.has_room(index, reading.value is not None):
+                places.own.append(-1)
+                continue
+            elif offset is None:
+                offset = offsets[block] = block.enter(batch, steps=0)
+                for other, time in enumerate(block.times):
+                    if time is not None and other != index:
+                        places.revised.append((time, block.variables[other], offset + other))
+            block.times[index] = at
+            if reading.value is not None:
+                batch.values[offset + index] = block.readings[index] = reading.value
+            places.own.append(offset + index)
+        return places
+
+    def save(self) -> dict[str, Any]:
+        return {"blocks": {name: each.save() for name, each in self.by_name.items()}, "filtered": dict(self._filtered)}
+
+    def restore(self, state: Mapping[str, Any]) -> list[str]:
+        """Returns the names of the blocks whose filter has changed."""
+        self._filtered = {name: (source, at) for name, (source, at) in state["filtered"].items()}
+        known = {name: saved for name, saved in state["blocks"].items() if name in self._catalogue.blocks}
+        return [name for name, saved in known.items() if not self.block(name).restore(saved)]
+
+    def _is_filtered(self, reading: Reading, source: str | None, at: int) -> bool:
+        """Another source takes over once the one that is filtered has had no valid reading for 15 s."""
+        filtered, valid_at = self._filtered.get(reading.name, (source, NEVER))
+        if reading.value is not None and (filtered == source or at - valid_at >= SILENCE_MS):
+            self._filtered[reading.name] = (source, at)
+            return True
+        return filtered == source

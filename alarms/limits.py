@@ -32,6 +32,20 @@ class Limits:
         """Whether there is any limit on the side "low" or "high"."""
         return getattr(self, side) is not None or getattr(self, f"extreme_{side}") is not None
 
+    def contains(self, value: float) -> bool:
+        """Whether a value is beyond none of these limits."""
+        lows, highs = (self.low, self.extreme_low), (self.high, self.extreme_high)
+        return all(low is None or value >= low for low in lows) and all(high is None or value <= high for high in highs)
+
+    def loosened_since(self, before: "Limits") -> list[str]:
+        """The names of the limits that are looser than they were, or are off and were not."""
+        names = []
+        for name, old in asdict(before).items():
+            new, sign = getattr(self, name), -1 if name.endswith("low") else 1
+            if old is not None and (new is None or sign * (new - old) > 0):
+                names.append(name)
+        return names
+
     def changed(self, changes: Mapping[str, float | None], variable: Variable) -> "Limits":
         """These limits with some replaced. An extreme limit that is not named makes way for the ordinary one.
 

@@ -1,63 +1,168 @@
-"""A patient's state as version 1 saved it, in the present form."""
+"""A patient's state as versions 1 and 2 saved it, in the present form.
+
+The filters, limits, alarms, standbys and trends are kept whole. So is each channel's last reading and pace, and what
+its rules had counted. The earlier versions' guesses about clocks and sensors have no place here, and are dropped.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from itertools import combinations
 from typing import Any
 
 from alarms.alarm import Condition
-from alarms.blocks import NEVER
-from alarms.cadence import DELAYED_MS, SILENCE_MS, Cadence
+from alarms.cadence import NEVER, SLOWEST_FEED_MS
 from alarms.catalogue import Catalogue
 from alarms.limits import OFF, Fields, Limits, overlaid
 from alarms.profiles import Profile
 from alarms.rules import standby
-from alarms.rules.bounded import Bounded
-from alarms.rules.extreme import Extreme
-from alarms.rules.monitor import Monitor
-from alarms.rules.quiet import Confirmed, Unrecovered
-from alarms.rules.technical.disconnect import ARTERIAL
-from alarms.rules.track import Track, sensor_of
-from alarms.rules.watch import Watch
-from alarms.timing.clocks import Clocks
+from alarms.rules.channels import Channels, Signal, sensor_of
+from alarms.saving import saved
+from alarms.timing.channel_clock import ChannelClock
+from alarms.timing.readings import Delivery, Reading
+from alarms.timing.sender_clock import SenderClock
+
+State = dict[str, Any]
 
 
-def from_version_1(state: Mapping[str, Any], catalogue: Catalogue, profile: Profile) -> dict[str, Any]:
-    """Version 1 had one track a variable, whole sets of limits, and standbys that never expired."""
-    rules, (paused_until, alarms) = state["rules"], state["board"]
-    known = {name: saved for name, saved in state["tracks"].items() if name in catalogue.variables}
-    heard = [saved[5][2] for saved in known.values() if saved[5]]
-    now = max(heard) if heard else max(rules.get("awaited", [0])[0], rules["newest"])
-    tracks = [_track(Track(catalogue[name], None, None, 0), saved, known, now) for name, saved in known.items()]
-    _, restored_at, losses = rules["silence"]
-    _, zero_last, _, flat_since, flat_last, mended_at = rules["circulation"]
-    waits = {} if flat_last is None else dict.fromkeys(ARTERIAL, now + SILENCE_MS)
-    onsets = [alarm[8] for alarm in alarms if alarm[3] == Condition.SENSOR_FAULT and alarm[10] is None]
-    faults = {"ecg": [onsets[0], zero_last or onsets[0], "HR"]} if onsets else {}
-    unread = [
-        name for name, each in state["limits"].items() if any(each) and (name not in known or known[name][4] is None)
-    ]
+@dataclass(slots=True)
+class _OldChannel:
+    """What both versions knew of a channel. `at` and `valid_at` are times in history, `shift` ahead of the stamps."""
+
+    name: str
+    source: str | None
+    at: int
+    arrived: int
+    valid_at: int
+    value: float | None
+    in_use: bool
+    gaps: list[int]
+    interval_ms: int
+    # The present form of each side's watch.
+    watches: dict[str, list[Any]]
+    shift: int = 0
+    wait_ms: int = 0
+    still_ms: int = 0
+    is_filtered: bool = True
+
+
+def to_present(state: Mapping[str, Any], catalogue: Catalogue, profile: Profile) -> State:
+    old = _from_version_1(state, catalogue, profile) if state["version"] == 1 else _from_version_2(state)
+    tracks: list[_OldChannel] = [each for each in old["tracks"] if each.at != NEVER]
+    channels, clocks = Channels(catalogue), []
+    for track in tracks:
+        stamp, is_feed = track.at - track.shift, bool(track.gaps) and track.interval_ms <= SLOWEST_FEED_MS
+        valid_arrived, valid_stamp = track.arrived - (track.at - track.valid_at), track.valid_at - track.shift
+        times = (stamp, track.arrived, valid_stamp, valid_arrived, stamp)
+        clocks.append([track.name, track.source, saved(ChannelClock(*times, track.gaps, track.interval_ms, is_feed))])
+        if track.name in catalogue.variables:
+            channel, recent = channels.get(track.name, track.source), [] if track.value is None else [track.value]
+            value = track.value if track.valid_at == track.at else None
+            ms = track.interval_ms
+            channel.last = Reading(track.name, value, ms, ms, ms, is_feed and not channel.is_cuff)
+            channel.delivery = Delivery(stamp, track.arrived, track.source or track.name, track.wait_ms)
+            null_ms = track.at - track.valid_at if recent else 0
+            lost_at = track.arrived + channel.patience_ms - null_ms
+            channel.signal = Signal(recent, in_use=track.in_use, lost_at=lost_at, null_ms=null_ms)
+            channel.signal.valid_arrived = valid_arrived if recent else NEVER
+            channel.signal.still_ms = track.still_ms
+    paused_until, alarms, expiries, values = old["board"]
+    on = [alarm for alarm in alarms if alarm[10] is None]
+    senders = {name: saved(SenderClock(shift=shift)) for name, shift in old["shifts"].items()}
     return {
-        "profile": state["profile"],
-        "bed": state["bed"],
-        "limits": {
-            name: _fields(profile.limits.get(name, OFF), Limits(*each)) for name, each in state["limits"].items()
-        },
-        "blocks": {name: _block(saved) for name, saved in state["blocks"].items()},
-        "clocks": Clocks().save(),
-        "tracks": [*tracks, *([name] for name in state["tracks"] if name not in known)],
-        "board": [paused_until, alarms, {}, {}],
+        **{name: old[name] for name in ("profile", "bed", "limits", "blocks")},
+        "time": {"channels": clocks, "senders": senders, "recent": b""},
+        "filtered": {track.name: (track.source, track.valid_at) for track in tracks if track.is_filtered},
+        "board": [
+            paused_until,
+            alarms,
+            [[each[0], None, 0, expiries.get(each[0]), values.get(each[0], each[6])] for each in on],
+            {},
+        ],
         "rules": {
-            "times": [rules["newest"], now if now > 0 else None, NEVER, NEVER],
-            "faults": [faults, {"ecg": mended_at}],
-            "trends": state["trends"],
-            "disconnect": [{} if flat_since is None else {"": flat_since}, flat_last],
-            "standbys": _standbys(rules, known, catalogue, now),
-            "lost": [[[lead, members, *rest] for lead, members, _, *rest in losses], waits, restored_at],
-            "awaited": dict.fromkeys(unread if known else [standby.BED, *unread]),
-            "lag": {block: [last, last + SILENCE_MS, DELAYED_MS] for block, last in rules["lag"].items()},
+            "times": [old["newest"], old["now"], old["now"]],
+            "channels": [*channels.save(), *([each.name] * 5 for each in tracks if each.name not in channels.by_name)],
+            "limits": [[each.name, each.source, *watch] for each in tracks for watch in each.watches.items()],
+            # A loss that is on has been told of, and must not sound again through its acknowledgement.
+            "lost": {name: 2 for each in on if each[3] == Condition.NO_SIGNAL for name in (each[14] or "").split(", ")},
+            **{name: old[name] for name in ("awaited", "trends", "standbys")},
+            **{"disconnect": [], "delayed": {}, "unjudged": {}},
         },
+    }
+
+
+def _watch(clock: int, holds: bool, beyond: bool, extremes: int, monitor: list[Any], rules: State) -> list[Any]:
+    """A watch whose counted time has reached `clock`. It does not know its limit, and takes the next that it sees."""
+    return [None, holds, clock, clock if beyond else clock - 1, extremes, monitor, rules]
+
+
+def _from_version_2(state: Mapping[str, Any]) -> State:
+    rules, tracks = state["rules"], []
+    for name, source, _, fields, (gaps, interval, pause), _, watches in state["tracks"]:
+        is_filtered, at, arrived, _, _, _, valid_at, _, good, readings, _, _, changed_at, _, shift, stepped, _ = fields
+        # Its rules timed a run by the start of each reading, and the present ones count to the end of the last.
+        clock, present = valid_at - stepped + interval, {}
+        for side, (_, beyond, extremes, _, finding, monitor, old) in watches.items():
+            new = {
+                each: [clock - old[each][0]] for each in ("Extreme", "Bounded", "Apnoea") if old.get(each, [None])[0]
+            }
+            for each in old.keys() & {"Repeats", "ExtremeRepeats"}:
+                runs, _, heard_until, held_until = old[each]
+                new[each] = [runs, heard_until, held_until or 0]
+            if (since := old.get("Crisis", [None])[0]) is not None:
+                new["Crisis"] = [[[since, clock, good]]]
+            if (since := old.get("Confirmed", [0, None])[1]) is not None:
+                new["Confirmed"] = [old["Confirmed"][0], clock - since]
+            new["Unrecovered"] = old.get("Unrecovered", [])
+            present[side] = _watch(clock, bool(finding), beyond, extremes, monitor, new)
+        value = good if good == good else None
+        track = _OldChannel(name, source, at, arrived, valid_at, value, readings > 0, gaps, interval, present)
+        track.shift, track.wait_ms, track.is_filtered = shift, pause, is_filtered
+        track.still_ms = 0 if value is None else valid_at - changed_at
+        tracks.append(track)
+    newest, now, *_ = rules["times"]
+    with_bed = standby.BED in rules["standbys"]
+    standbys = {
+        sensor: [since, until]
+        for sensor, (since, until, is_the_beds) in rules["standbys"].items()
+        if not (sensor and with_bed and is_the_beds)
+    }
+    kept = {"trends": rules["trends"], "awaited": rules["awaited"], "shifts": state["clocks"][0]}
+    return {**state, **kept, "tracks": tracks, "newest": newest, "now": now, "standbys": standbys}
+
+
+def _from_version_1(state: Mapping[str, Any], catalogue: Catalogue, profile: Profile) -> State:
+    """Version 1 had one channel a variable, whole sets of limits, and standbys that never expired."""
+    rules, tracks = state["rules"], []
+    heard = [track[5][2] for track in state["tracks"].values() if track[5]]
+    now = max(heard) if heard else max(rules.get("awaited", [0])[0], rules["newest"])
+    for name, (_, at, valid_at, _, good, last_heard, (gaps, interval), watches) in state["tracks"].items():
+        clock, present = valid_at + interval, {}
+        for side, watch in zip((Condition.LOW, Condition.HIGH), watches, strict=True):
+            score, onset, beyond_since, extreme_since, inside, calm, run, _, monitor_since, spared, *_ = watch
+            runs = {"Bounded": beyond_since, "Extreme": extreme_since}
+            new: State = {each: [clock - since] for each, since in runs.items() if since is not None}
+            new |= {"Confirmed": [score, 0 if onset is None else clock - onset], "Unrecovered": [inside, calm]}
+            monitor = [round(run * 1000), monitor_since, spared]
+            present[side.value] = _watch(clock, False, beyond_since is not None, 0, monitor, new)
+        arrived = last_heard[2] + at - last_heard[0] if last_heard else now
+        tracks.append(_OldChannel(name, None, at, arrived, valid_at, good, good is not None, gaps, interval, present))
+
+    # What was no longer expected is on standby, for the usual time from the last that was heard of the patient.
+    used = [each.name for each in tracks if each.valid_at != NEVER and each.name in catalogue.variables]
+    sensors = {name: sensor_of(catalogue[name]) for name in used if catalogue[name].block}
+    expected = {sensor for name, sensor in sensors.items() if state["tracks"][name][5]}
+    off = [standby.BED] if rules["standby"] else sorted(set(sensors.values()) - expected)
+    limits = {name: _fields(profile.limits.get(name, OFF), Limits(*each)) for name, each in state["limits"].items()}
+    unread = [name for name, each in state["limits"].items() if any(each) and name not in used]
+    return {
+        **state,
+        **{"tracks": tracks, "newest": rules["newest"], "now": now if now > 0 else None, "shifts": {}},
+        "limits": limits,
+        "blocks": {name: _block(each) for name, each in state["blocks"].items()},
+        "board": [*state["board"], {}, {}],
+        "awaited": dict.fromkeys([standby.BED, *unread]),
+        "standbys": {sensor: [now, now + standby.DEFAULT_SECONDS * 1000] for sensor in off},
     }
 
 
@@ -77,53 +182,3 @@ def _block(saved: list[Any]) -> list[Any]:
     time, readings, later, block_filter = saved
     times = [dict(later).get(index, time if reading == reading else None) for index, reading in enumerate(readings)]
     return [time, readings, times, block_filter]
-
-
-def _track(track: Track, saved: list[Any], known: Mapping[str, Any], now: int) -> list[Any]:
-    newest, track.at, track.valid_at, track.value, good, heard, (gaps, interval), watches = saved
-    track.cadence = Cadence(gaps, interval)
-    track.filtered, track.first_batch, track.names = True, None, track.name
-    track.reports = min(len(gaps) + 1, 3) if track.at != NEVER else 0
-    track.arrived = heard[2] + track.at - heard[0] if heard else now
-    if good is not None:
-        track.good, track.readings = good, track.reports
-        track.changed_at = track.valid_since = track.valid_at
-        track.valid_arrived = heard[2] if heard else min(track.valid_at, now)
-        track.recent.append(good)
-    lane = track.lane
-    lane.at, lane.valid_at, lane.arrived, lane.value, lane.on_time = (
-        newest,
-        track.valid_at,
-        track.arrived,
-        track.value,
-        True,
-    )
-    for condition, each in zip((Condition.LOW, Condition.HIGH), watches, strict=True):
-        watch = _watch(track, condition, each)
-        if watch.rules.get(Confirmed, Confirmed()).since is not None or watch.monitor.since is not None or each[4]:
-            track.watches[condition] = watch
-    return track.save()
-
-
-def _watch(track: Track, condition: Condition, saved: list[Any]) -> Watch:
-    score, onset, beyond_since, extreme_since, inside, calm, run, worst, monitor_since, spared, *depth = saved
-    watch = Watch(track.variable, condition, guaranteed=True)
-    watch.beyond = beyond_since is not None
-    watch.monitor = Monitor(round(run * 1000), monitor_since, spared)
-    confirmed = Confirmed(score, onset, track.valid_at, run, worst, *depth)
-    for rule in (Extreme(extreme_since), Bounded(beyond_since), confirmed, Unrecovered(inside, calm)):
-        if type(rule) in watch.rules:
-            watch.rules[type(rule)] = rule
-    return watch
-
-
-def _standbys(rules: Mapping[str, Any], known: Mapping[str, Any], catalogue: Catalogue, now: int) -> dict[str, Any]:
-    """What was no longer expected is on standby, for the usual time from the last that was heard of the patient."""
-    until = now + standby.DEFAULT_SECONDS * 1000
-    awaited = {sensor_of(catalogue[name]) for name in rules.get("awaited", [0, []])[1] if name in known}
-    used = {name: saved for name, saved in known.items() if catalogue[name].block and saved[2] != NEVER}
-    retired = {sensor_of(catalogue[name]) for name in used} - {
-        sensor_of(catalogue[name]) for name in used if used[name][5]
-    }
-    sensors = sorted(retired | ({standby.BED} if rules["standby"] else set()))
-    return {sensor: [now, until, sensor in awaited or sensor == standby.BED] for sensor in sensors}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from alarms.alarm import Finding, Priority
-from alarms.rules.reading import Reading
+from alarms.rules.reading import LimitReading
 
 BOUND_MS = 45_000
 
@@ -12,10 +12,10 @@ BOUND_MS = 45_000
 class Bounded:
     """45 s beyond a limit rings."""
 
-    since: int | None = None
+    run_ms: int = 0
 
-    def judge(self, reading: Reading) -> Finding | None:
-        self.since = reading.run_since(self.since, reading.depth > 0)
-        if not reading.has_lasted(self.since, BOUND_MS):
+    def judge(self, reading: LimitReading) -> Finding | None:
+        self.run_ms = self.run_ms + reading.ms if reading.depth > 0 else 0
+        if not reading.has_lasted(self.run_ms, BOUND_MS):
             return None
-        return reading.finding(Priority.MEDIUM, self.since, f"{reading.side.beyond(reading.side.limit)} {{}}")
+        return reading.finding(Priority.MEDIUM, self.run_ms, f"{reading.side.beyond(reading.side.limit)} {{}}")

@@ -5,28 +5,40 @@ from dataclasses import asdict, replace
 from math import inf
 
 from alarms.alarm import Condition
+from alarms.catalogue import Catalogue
 from alarms.limits import OFF, Limits, overlaid, salvaged
 from alarms.rules.extreme import CRISIS_MMHG
+from alarms.rules.reading import Side
 
 # A rate of 0 is beyond this.
 _ZERO = 0.5
 
 
-def guarded(limits: Mapping[str, Limits], guaranteed: bool) -> tuple[dict[str, Limits], set[Condition]]:
-    """The limits to watch, and the sides on which the pulse only stands in for the heart rate."""
-    watched = dict(limits)
-    heart, pulse = limits.get("HR", OFF), limits.get("PULSE", OFF)
-    own = salvaged(heart, {name: value for name, value in asdict(pulse).items() if value is not None})
-    watched["PULSE"] = overlaid(heart, own)
+def watched_sides(limits: Mapping[str, Limits], catalogue: Catalogue, guaranteed: bool) -> dict[str, list[Side]]:
+    """The sides to watch, by variable."""
+    sides: dict[str, list[Side]] = {}
+    for name, each in _with_floors(limits, guaranteed).items():
+        given = ((Condition.LOW, -1, each.low, each.extreme_low), (Condition.HIGH, 1, each.high, each.extreme_high))
+        for condition, sign, ordinary, extreme in given:
+            if (limit := extreme if ordinary is None else ordinary) is not None and name in catalogue.variables:
+                stands_in = name == "PULSE" and not limits.get(name, OFF).has(condition)
+                sides.setdefault(name, []).append(Side(catalogue[name], condition, sign, limit, extreme, stands_in))
+    return sides
+
+
+def _with_floors(limits: Mapping[str, Limits], guaranteed: bool) -> dict[str, Limits]:
+    watched, heart = dict(limits), limits.get("HR", OFF)
     if not heart.extreme_low:
         watched["HR"] = _at_least_zero(heart, extreme_low=_ZERO)
     if guaranteed:
-        breathing, systolic = limits.get("RESP", OFF), limits.get("ABP_S", OFF)
+        pulse, breathing, systolic = (limits.get(name, OFF) for name in ("PULSE", "RESP", "ABP_S"))
+        own = {name: value for name, value in asdict(pulse).items() if value is not None}
+        watched["PULSE"] = overlaid(heart, salvaged(heart, own))
         if not (breathing.low or breathing.extreme_low):
             watched["RESP"] = _at_least_zero(breathing, extreme_low=None)
         if (systolic.high or systolic.extreme_high or inf) > CRISIS_MMHG:
             watched["ABP_S"] = overlaid(systolic, salvaged(systolic, {"high": CRISIS_MMHG}))
-    return watched, {side for side in (Condition.LOW, Condition.HIGH) if not pulse.has(side)}
+    return watched
 
 
 def _at_least_zero(limits: Limits, extreme_low: float | None) -> Limits:

@@ -1,171 +1,150 @@
-"""Limit alarms: each valid reading goes to the watches of its track, and what they find goes to the board."""
+"""Limit alarms: each valid reading goes to the watches of its channel, and what they find goes to the board."""
 
-from alarms.alarm import Condition, Finding, MonitorAlarm, Priority
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from alarms.alarm import Alarm, Condition, Finding, MonitorAlarm, Priority
 from alarms.board import Board
-from alarms.cadence import BATCH_MS, SAME_STEP_MS, SILENCE_MS
-from alarms.profiles import Confirmation
-from alarms.rules.bounded import Bounded
-from alarms.rules.reading import Evidence, Reading, Side
-from alarms.rules.technical.faults import Faults
-from alarms.rules.track import Track, Tracks
-from alarms.rules.watch import Watch, strongest
-from alarms.rules.witnesses import Witnesses
-from alarms.rules.worse import Worse, is_worse
+from alarms.limits import Limits
+from alarms.profiles import Confirmation, Profile
+from alarms.rules.channels import Channel, Channels
+from alarms.rules.cross_checks import CrossChecks
+from alarms.rules.floors import watched_sides
+from alarms.rules.reading import Evidence, Side
+from alarms.rules.watch import Watch, rules_for
 
 _NO_EVIDENCE = Evidence()
-_UNTUNED = Confirmation()
+_EXTREME_READINGS = 3
 
 
 class LimitAlarms:
-    """`stand_ins` has the sides on which the pulse has only the heart rate's limits, and rings only in its place."""
+    """An alarm is on while any watch of any of its variable's channels holds it."""
 
-    __slots__ = ("_board", "_tracks", "faults", "stand_ins", "witnesses")
+    __slots__ = ("_board", "_channels", "_guaranteed", "_tuning", "_watches", "cross_checks", "sides")
 
-    def __init__(self, tracks: Tracks, board: Board) -> None:
-        self._tracks, self._board = tracks, board
-        self.witnesses, self.faults = Witnesses(tracks), Faults(board)
-        self.stand_ins: set[Condition] = set()
+    def __init__(self, channels: Channels, board: Board) -> None:
+        self._channels, self._board, self.cross_checks = channels, board, CrossChecks(channels)
+        self._guaranteed, self._tuning = True, Confirmation()
+        self._watches: dict[tuple[Channel, Condition], Watch] = {}
+        self.sides: dict[str, list[Side]] = {}
 
-    def judge(self, track: Track, gap: int, level: float) -> bool:
-        """Take a track's new valid reading. Returns whether a violation awaits confirmation."""
-        pending = excused = False
-        for side in track.sides:
-            alarm, watch = self._board.ongoing(track.name, side.condition), track.watches.get(side.condition)
-            depth = side.sign * (track.good - side.limit)
-            level_depth = side.sign * (level - side.limit) if level == level else depth
-            uneventful = depth <= 0 and alarm is None and (level_depth <= 0 or self._guaranteed)
-            if uneventful and (watch is None or watch.dormant):
+    def set_limits(self, limits: Mapping[str, Limits], profile: Profile, now: int) -> None:
+        before, self.sides = self.sides, watched_sides(limits, self._channels.catalogue, profile.guaranteed)
+        self.cross_checks.limits, self.cross_checks.profile_limits = limits, profile.limits
+        if profile.guaranteed != self._guaranteed:
+            for (channel, condition), watch in self._watches.items():
+                watch.rules = rules_for(channel.variable, condition, profile.guaranteed)
+        self._guaranteed, self._tuning = profile.guaranteed, profile.confirmation or Confirmation()
+        for name, sides in before.items():
+            for side in sides:
+                # No reading would end an alarm whose limit is off.
+                if self.side(name, side.condition) is None:
+                    self.end(side, now)
+
+    def side(self, name: str, condition: Condition) -> Side | None:
+        return next((side for side in self.sides.get(name, ()) if side.condition is condition), None)
+
+    def judge(self, channel: Channel, value: float, now: int, at: int) -> bool:
+        """Take a channel's new valid reading. Returns whether it is beyond a limit with no alarm yet."""
+        is_pending, level = False, channel.signal.level
+        for side in self.sides.get(channel.name, ()):
+            watch, is_beyond = self._watches.get((channel, side.condition)), side.depth(value) > 0
+            alarm = self._alarm(side) if self._board.alarms else None
+            # Nearly all readings end here: one inside its limit, where no rule holds anything, needs no rule.
+            if not (watch or alarm or is_beyond or side.depth(level) > 0):
                 continue
-            if watch is None:
-                watch = track.watches[side.condition] = Watch(track.variable, side.condition, self._guaranteed)
-            evidence = self._evidence(track, side, track.arrived) if depth > 0 else _NO_EVIDENCE
-            extreme = side.is_extreme(track.good)
-            # A feed that has only slowed down breaks no run.
-            after_gap = gap >= track.cadence.silence and (gap > BATCH_MS or not track.was_valid) and bool(track.block)
-            tuning = self._tracks.profile.confirmation or _UNTUNED
-            reading = Reading(
-                side, track.at, track.clock, _weight(track, gap), after_gap, track.cadence, track.good, level, depth,
-                level_depth, extreme, evidence, tuning, alarm,
-            )  # fmt: skip
-            armed = (depth <= 0 and self._guaranteed) or self._is_armed(track, side)
-            watch.judge(reading, armed)
-            # Once a 0 has rung as an arrest, a flicker of pulse does not make it a fault.
-            arrest = alarm and alarm.value == track.good == 0 and track.sensor not in self.faults.episodes
-            if watch.excuse and track.readings and not (arrest and not watch.rules[Worse].had_respite):
-                self.faults.excuse(track, watch)
-            ringing = self._settle(track, side.condition, track.arrived)
-            if news := watch.monitor.follow(reading, armed and not (watch.excuse and track.good == 0), ringing):
+            if side.stands_in and is_beyond and not alarm and self.cross_checks.has_heart_rate(channel):
+                continue
+            watch = self._watches[channel, side.condition] = watch or Watch(side, self._guaranteed)
+            evidence = self.cross_checks.on(channel, value, side) if is_beyond and self._guaranteed else _NO_EVIDENCE
+            reading, finding = watch.judge(side, value, channel.last.ms, level, evidence, self._tuning, alarm)
+            if finding and not finding.only_holds:
+                self._ring(side, finding, evidence, now, at)
+            elif alarm:
+                is_held = finding or self._is_held_elsewhere(channel, alarm, side, now)
+                for condition in _conditions(side):
+                    self._board.state(channel.name, condition, reading.holding() if is_held else None, now, at)
+            is_ringing = self._alarm(side) is not None
+            if news := watch.monitor.follow(reading, at, is_ringing):
                 self._board.monitor_alarms.append(news)
-            pending |= watch.beyond and not ringing
-            excused |= watch.excuse is not None
-            if depth <= 0 and not ringing:
-                watch.rest()
-        if self.faults.episodes and not excused:
-            self.faults.trust(track)
-        return pending
+            if watch.is_spent:
+                del self._watches[channel, side.condition]
+            is_pending |= is_beyond and not is_ringing
+        return is_pending
 
-    def review(self, now: int) -> None:
-        """Turn a fault into its limit alarm once the evidence has gone, without waiting for the next reading."""
-        for track, side, watch in self._excused(now):
-            if not self._evidence(track, side, now).excuse:
-                watch.excuse, watch.beyond = None, True
-                self._settle(track, side.condition, now)
+    def is_beyond(self, channel: Channel) -> bool:
+        """Whether a channel's last valid reading was beyond a limit."""
+        return any(watch.is_beyond for _, watch in self._watches_of(channel))
 
-    def deadlines(self, now: int) -> list[int]:
-        """When to `review` next."""
-        return [due for track, _, _ in self._excused(now) for due in self.witnesses.deadlines(track) if due > now]
+    def priority_if_lost(self, channel: Channel) -> Priority:
+        """Guarantee 5: the least priority of a channel's loss, given what it last showed."""
+        watches = self._watches_of(channel)
+        beyond = [side for side, watch in watches if watch.is_beyond]
+        if beyond and sum(watch.extremes.bit_count() for _, watch in watches) >= _EXTREME_READINGS:
+            return Priority.HIGH
+        return Priority.MEDIUM if any(self._alarm(side) is None for side in beyond) else Priority.LOW
 
-    def forget_spent(self) -> None:
-        for track in self._tracks:
-            if track.watches:
-                track.watches = {
-                    side: watch for side, watch in track.watches.items() if not watch.is_spent(track.clock)
-                }
+    def clear(self, side: Side, now: int) -> None:
+        """End the alarm of one side. The rules go on counting, so it rings again if the readings stay as they are."""
+        for condition in _conditions(side):
+            self._board.clear(side.variable.name, condition, now)
 
-    def end(self, name: str, at: int, conditions: tuple[Condition, ...] = (Condition.LOW, Condition.HIGH)) -> None:
-        """Stop watching a variable, and end what is on."""
-        for condition in conditions:
-            self._board.clear(name, condition, at)
-            for track in self._tracks.variables.get(name, ()):
-                watch = track.watches.pop(condition, None)
-                if watch and (since := watch.monitor.since) is not None:
-                    self._board.monitor_alarms.append(MonitorAlarm(name, condition, since, at, watch.monitor.spared))
+    def end(self, side: Side, now: int) -> None:
+        """End the alarm of one side, and forget its readings."""
+        self.clear(side, now)
+        for channel in self._channels.by_name.get(side.variable.name, ()):
+            watch = self._watches.pop((channel, side.condition), None)
+            if watch and (since := watch.monitor.since) is not None:
+                ended = MonitorAlarm(channel.name, side.condition, since, max(now, since), watch.monitor.spared)
+                self._board.monitor_alarms.append(ended)
 
-    @property
-    def _guaranteed(self) -> bool:
-        return self._tracks.profile.guaranteed
+    def save(self) -> list[Any]:
+        return [[each.name, each.source, side.value, watch.save()] for (each, side), watch in self._watches.items()]
 
-    def _evidence(self, track: Track, side: Side, now: int) -> Evidence:
-        return self.witnesses.on(track, side, now) if self._guaranteed else _NO_EVIDENCE
+    def restore(self, state: Sequence[Any]) -> None:
+        for name, source, condition, saved in state:
+            if side := self.side(name, Condition(condition)):
+                watch = self._watches[self._channels.get(name, source), side.condition] = Watch(side, self._guaranteed)
+                watch.restore(saved)
 
-    def _excused(self, now: int) -> list[tuple[Track, Side, Watch]]:
-        if not self.faults.episodes:
-            return []
-        return [
-            (track, side, watch)
-            for track in self._tracks
-            if track.watches and track.is_valid and now - track.arrived < track.cadence.freshness + track.cadence.pause
-            for side in track.sides
-            if (watch := track.watches.get(side.condition)) and watch.excuse and watch.finding
-        ]
+    def _alarm(self, side: Side) -> Alarm | None:
+        """The alarm that speaks for a side. If there are two, the `sensor_fault` is the later."""
+        for condition in _conditions(side):
+            if alarm := self._board.ongoing(side.variable.name, condition):
+                return alarm
+        return None
 
-    def _is_armed(self, track: Track, side: Side) -> bool:
-        if track.name == "PULSE" and side.condition in self.stand_ins:
-            if not (self._guaranteed and self.witnesses.heart_rate_absent(track, track.arrived)):
-                return False
-            # The heart rate's own alarm has said it already, if the pulse has been beyond ever since and is no worse.
-            told, since = self._board.ongoing("HR", side.condition), track.watches[side.condition].rules[Bounded].since
-            if not (told and told.value) or since is None or is_worse(side, track.good, told.value):
-                return True
-            if since + track.stepped > (told.sounded_at or told.raised_at) + SILENCE_MS:
-                return True
-            return side.is_extreme(track.good) and told.priority is not Priority.HIGH
-        if track.name == "RESP" and not track.readings:
-            # A rate that has only ever been 0 is a channel that is not in use, unless the oximeter does not say so.
-            oximeters = [each for each in self._tracks.variables.get("SpO2", ()) if each.readings]
-            return not oximeters or any(each.is_valid and each.good < each.floor for each in oximeters)
-        return True
+    def _ring(self, side: Side, finding: Finding, evidence: Evidence, now: int, at: int) -> None:
+        name, condition = side.variable.name, side.condition
+        if evidence.doubt:
+            finding = finding._replace(detail=f"{finding.detail}, or {evidence.doubt}")
+        if evidence.lowered_to:
+            finding, own = finding._replace(priority=Priority.MEDIUM), self._board.ongoing(name, condition)
+            # Once a 0 has rung as an arrest, a flicker of pressure does not ring it again as a fault.
+            condition = condition if own and own.value == 0 else evidence.lowered_to
+        if condition is side.condition and (alarm := self._alarm(side)) and alarm.condition is not condition:
+            # The evidence has gone. Whoever silenced a fault has not heard this.
+            finding = finding._replace(sounds_again=True)
+            self._board.state(name, alarm.condition, None, now, at)
+        self._board.state(name, condition, finding, now, at)
 
-    def _settle(self, track: Track, condition: Condition, now: int) -> bool:
-        """Tell the board what all sources of a variable find. Returns whether the alarm is on."""
-        before, findings = self._board.ongoing(track.name, condition), []
-        watches = {
-            each: each.watches[condition] for each in self._tracks.variables[track.name] if condition in each.watches
-        }
-        for each, watch in watches.items():
-            if each is not track and not watches[track].beyond and _has_gone(each, track, now):
-                # A source that has gone cannot recover, and one that is still here shows that the patient has.
-                watch.finding, watch.excuse, watch.beyond = None, None, False
-            if not watch.excuse:
-                findings.append(watch.finding)
-            elif before:
-                findings.append(Finding(Priority.LOW, before.onset_at))
-        finding = strongest(findings)
-        if finding and not (before or finding.detail or not self._guaranteed):
-            # What only holds an alarm raises none.
-            finding = None
-        if finding and finding.detail and not watches[track].excuse and self.faults.episodes:
-            self.faults.give_way(track)
-        self._board.state(track.name, condition, finding, track.at, now)
-        if finding and not before:
-            # The other sources have a say in when it ends.
-            for each in self._tracks.variables[track.name]:
-                each.stir()
-        elif before and not finding:
-            for watch in watches.values():
-                watch.alarm_ended(before.priority)
-        return finding is not None
+    def _is_held_elsewhere(self, channel: Channel, alarm: Alarm, side: Side, now: int) -> bool:
+        """Whether another source holds an alarm. One that has stopped does so until a person acknowledges it."""
+        for other in self._channels.by_name[channel.name]:
+            watch = self._watches.get((other, side.condition))
+            if watch and watch.holds:
+                has_stopped = not other.last.is_feed or other.is_lost(now)
+                watch.holds = not (has_stopped and alarm.acknowledged_by)
+                if watch.holds:
+                    return True
+        return False
+
+    def _watches_of(self, channel: Channel) -> list[tuple[Side, Watch]]:
+        sides = self.sides.get(channel.name, ())
+        return [(side, watch) for side in sides if (watch := self._watches.get((channel, side.condition)))]
 
 
-def _weight(track: Track, gap: int) -> int:
-    """The time that a reading stands for: its usual interval, or the time since the last if that is about right."""
-    interval = track.cadence.interval
-    if gap <= SAME_STEP_MS:
-        return max(gap, 1)
-    return max(gap, interval) if gap <= interval * 3 // 2 else interval
-
-
-def _has_gone(track: Track, other: Track, now: int) -> bool:
-    if track.block is None:
-        return track.valid_at <= other.valid_at
-    return now - track.valid_arrived >= track.cadence.patience
+def _conditions(side: Side) -> tuple[Condition, ...]:
+    """The conditions under which a side can ring."""
+    is_slow_heart = side.sign < 0 and side.variable.name == "HR"
+    return (Condition.SENSOR_FAULT, side.condition) if is_slow_heart else (side.condition,)

@@ -1,199 +1,163 @@
 """Guarantee 5: a lost signal is shown within 15 s, at a priority that depends on what it last showed.
 
-| It is | if |
-| high | 3 of its last 10 readings were extreme, and the last was beyond its limit |
-| medium | the whole feed is lost, or the last reading was beyond its limit with no alarm on, or 60 s have passed |
-| low | otherwise |
+| It is  | if |
+| high   | 3 of its last 10 readings were extreme, and the last was beyond its limit |
+| medium | the whole feed is lost, or the last reading was beyond its limit with no alarm on |
+| medium | its variable has limits, and 60 s have passed |
+| low    | otherwise |
 
-A sensor has one alarm, named after its first variable that has limits, and a feed of several sensors has one that is
-named after none.
+A sensor has one alarm, named after its first variable that has limits. Sensors that stop together, as a whole feed,
+have one alarm that is named after no variable.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass
-from typing import Any
+from collections.abc import Sequence, Set
 
 from alarms.alarm import Condition, Finding, Priority
-from alarms.blocks import NEVER
 from alarms.board import Board
-from alarms.cadence import BATCH_MS, SILENCE_MS, hold_ms
-from alarms.rules.silence import Silence
+from alarms.cadence import BATCH_MS, NEVER, PROMPT_MS, SILENCE_MS
+from alarms.rules.channels import UNSTEADY_MS, Channel, Channels
+from alarms.rules.cross_checks import LINE
+from alarms.rules.limits import LimitAlarms
 from alarms.rules.standby import Standbys
-from alarms.rules.track import Track, Tracks
 
-_MEDIUM_AFTER_MS = 60_000 - SILENCE_MS
-_EXTREME_READINGS = 3
-# Senders split a sample over messages, so what stops together is not heard last at the same instant.
+# Counted from the moment at which a signal is lost, and early enough for the last reading before 60 s are up.
+_MEDIUM_AFTER_MS = 60_000 - SILENCE_MS - PROMPT_MS
+# Senders split a sample over messages, so a feed neither stops nor comes back at one instant.
 _TOGETHER_MS = 3_000
+_SHORTEST_HOLD_MS, _LONGEST_HOLD_MS = 60_000, 180_000
 
-
-@dataclass(slots=True)
-class _Loss:
-    """One alarm. It ends once its `lead` has been back for `steady_ms`; with none, once anything is."""
-
-    lead: str | None
-    members: list[str]
-    steady_ms: int = 0
-    back_since: int | None = None
+Findings = dict[str | None, Finding]
 
 
 class Lost:
-    """The alarms of what has stopped."""
+    """`limited` has the variables with limits in force. `told` has the rank at which each loss was last found."""
 
-    __slots__ = ("_board", "_restored_at", "_tracks", "losses", "silence")
+    __slots__ = ("_board", "_channels", "_limits", "_standbys", "limited", "told")
 
-    def __init__(self, tracks: Tracks, standbys: Standbys, board: Board) -> None:
-        self._tracks, self._board, self.silence = tracks, board, Silence(tracks, standbys)
-        self.losses: list[_Loss] = []
-        self._restored_at: dict[str, int] = {}
+    def __init__(self, channels: Channels, limits: LimitAlarms, standbys: Standbys, board: Board) -> None:
+        self._channels, self._limits, self._standbys, self._board = channels, limits, standbys, board
+        self.limited: Set[str] = set()
+        self.told: dict[str, int] = {}
 
-    def loss_of(self, name: str) -> _Loss | None:
-        return next((loss for loss in self.losses if name in loss.members), None)
+    def review(self, now: int) -> tuple[Findings, int | None]:
+        """What is lost, by the variable that names its alarm, and when that will next change if nothing comes."""
+        expected = self._expected()
+        lost = [each for each in expected if now >= each.signal.lost_at]
+        findings, told, self.told = Findings(), self.told, {}
+        if lost or self._board.alarms:
+            is_whole = bool(lost) and all(_has_stopped(each, now) for each in expected)
+            for name, members in self._groups(expected, lost, is_whole, now).items():
+                findings[name] = self._finding(name, members, is_whole, told, now)
+        steps = [step for each in lost for step in (_second_batch_due(each), _medium_at(each)) if step > now]
+        # A channel that is sending nulls is looked at with its next one, and needs no tick before then.
+        steps += [max(each.signal.lost_at, each.delivery.arrived + PROMPT_MS) for each in expected if each not in lost]
+        return findings, min(steps, default=None)
 
-    def check(self, now: int, at: int | None) -> int | None:
-        """Ring what is lost, at a tick or at a row of this time. Returns how long nothing more can be, if anything."""
-        expected = self.silence.expected(now, at)
-        silent = {name: each for name, each in expected.items() if each[1] >= 0}
-        if silent:
-            # A slower variable was last heard up to its interval before the rest of a feed that has stopped.
-            together = (
-                min(track.cadence.silence - track.cadence.interval for track, _ in silent.values()) - _TOGETHER_MS
-            )
-            rest = (track for name, (track, _) in expected.items() if name not in silent)
-            stopped = (self.silence.length(track, now) >= together + track.cadence.pause for track in rest)
-            whole = all(stopped) and not self.silence.is_heard_on_standby(now)
-            self._gather([track for track, _ in (expected if whole else silent).values()], silent, whole)
-            for loss in self.losses:
-                # What stopped with a feed a moment later has its say in the priority.
-                among = silent if loss.lead else expected
-                if any(name in silent for name in loss.members):
-                    members = [among[name] for name in loss.members if name in among]
-                    alone = whole and (loss.lead is None or all(each.lead for each in self.losses))
-                    self._ring(loss, members, alone, now)
-        steps = (step - overdue for track, overdue in expected.values() for step in _steps(track))
-        return min((step for step in steps if step > 0), default=None)
+    def is_replaced(self, sensor: str, now: int) -> bool:
+        """Whether all that is lost of a sensor still comes from another source."""
+        expected = [each for each in self._expected() if each.sensor == sensor]
+        live = {each.name for each in expected if not each.is_lost(now)}
+        return all(each.name in live for each in expected)
 
-    def deadlines(self, now: int) -> list[int]:
-        """The server's times at which a tick would raise or escalate an alarm. `now` is that of the last check."""
-        if not self.losses and (earliest := self.silence.earliest(now)):
-            return [earliest]
-        due = []
-        for name, (track, overdue) in self.silence.expected(now, None).items():
-            loss = self.loss_of(name)
-            alarm = self._board.ongoing(loss.lead, Condition.NO_SIGNAL) if loss else None
-            if overdue < 0 and not (loss and loss.lead is None):
-                due.append(now - overdue)
-            elif alarm is None:
-                due.append(now)
-            elif alarm.priority is Priority.LOW:
-                # The last step stays due if a row, which goes by its sender's clock, has let it pass.
-                due += [now - overdue + step for step in _steps(track) if step > overdue] or [now]
-        return due
+    def _expected(self) -> list[Channel]:
+        """The channels that should be coming.
 
-    def hear(self, track: Track, gap: int) -> None:
-        """Take a valid reading, which came this long after the one before."""
-        self.silence.waits.pop(track.name, None)
-        for loss in list(self.losses):
-            if loss.lead == track.name:
-                if loss.back_since is None or gap >= track.cadence.silence:
-                    loss.back_since = track.at
-                if abs(track.at - loss.back_since) >= loss.steady_ms:
-                    self._restored_at[track.sensor] = loss.back_since
-                    self._end(loss, track.arrived)
-            elif loss.lead is None or not self._has_worked(loss.lead):
-                self._end(loss, track.arrived)
-            elif track.name in loss.members:
-                loss.members.remove(track.name)
+        A value entered by hand is no feed, and a channel that has only ever been null, 0 or -1 is not in use. Those are
+        missed only if they were beyond a limit, or if the patient has nothing better.
+        """
+        feeds = [each for each in self._channels if each.last.is_feed and each.signal.in_use]
+        rest = [each for each in self._channels if not (each in feeds or each.is_cuff or each.signal.retired)]
+        rest = [each for each in rest if each.delivery.arrived != NEVER]
+        if not feeds:
+            feeds = [each for each in rest if each.signal.in_use] or [each for each in rest if self._has_limits(each)]
+        expected = feeds + [each for each in rest if each not in feeds and self._limits.is_beyond(each)]
+        if self._standbys.sensors:
+            expected = [each for each in expected if not self._standbys.covers(each.sensor)]
+        # An open line is not a silent one, and has an alarm of its own.
+        if self._board.alarms and self._board.all_ongoing(Condition.DISCONNECT):
+            expected = [each for each in expected if each.name not in LINE]
+        return expected
 
-    def retire(self, names: Iterable[str], now: int) -> None:
-        """End the alarms of variables whose silence is now planned."""
-        gone = set(names)
-        for loss in list(self.losses):
-            loss.members = [name for name in loss.members if name not in gone]
-            if loss.lead in gone or not loss.members:
-                self._end(loss, now)
+    def _groups(
+        self, expected: Sequence[Channel], lost: Sequence[Channel], is_whole: bool, now: int
+    ) -> dict[str | None, list[Channel]]:
+        """The channels of each alarm, by its name."""
+        names = {each.sensor: each.name for each in expected if self._is_on(each.name) and _is_unsteady(each, now)}
+        unnamed = [each for each in (expected if is_whole else lost) if each.sensor not in names]
+        if self._is_on(None):
+            # A feed's alarm lasts until the rest have had a moment to follow the first channel that is back.
+            as_one = is_whole or all(each.signal.working_ms < _TOGETHER_MS for each in expected if each not in lost)
+        else:
+            as_one = is_whole and len({each.sensor for each in unnamed}) > 1 and any(each in lost for each in unnamed)
+        groups: dict[str | None, list[Channel]] = {None: unnamed} if as_one and unnamed else {}
+        for channel in sorted(lost, key=lambda each: not self._has_limits(each)):
+            if channel not in groups.get(None, ()):
+                groups.setdefault(names.setdefault(channel.sensor, channel.name), []).append(channel)
+        return {name: [] for name in names.values()} | groups
 
-    def _gather(self, stopped: Sequence[Track], silent: dict[str, tuple[Track, int]], whole: bool) -> None:
-        """Put each variable that has stopped in a loss."""
-        new = [track for track in stopped if not self.loss_of(track.name)]
-        if not any(track.name in silent for track in new):
-            return
-        feed = next((loss for loss in self.losses if loss.lead is None), None)
-        if feed is None and whole and len({track.sensor for track in new}) > 1 and any(each.readings for each in new):
-            self.losses.append(feed := _Loss(None, []))
-        for track in sorted(new, key=lambda track: not track.sides):
-            loss = feed or next((each for each in self.losses if self._shares(each, track)), None)
-            if loss is None:
-                # A feed that returns is back at once. It is a sensor that failed if its sender kept speaking.
-                failed = track.readings and (not whole or track.at - track.valid_at > _TOGETHER_MS)
-                steady_ms = hold_ms(track.valid_at - self._restored_at.get(track.sensor, NEVER)) if failed else 0
-                self.losses.append(loss := _Loss(track.name, [], steady_ms))
-            loss.members = [name for name in self._tracks.variables if name == track.name or name in loss.members]
-
-    def _has_worked(self, name: str) -> bool:
-        return any(each.readings or each.is_beyond for each in self._tracks.variables[name])
-
-    def _shares(self, loss: _Loss, track: Track) -> bool:
-        """Whether a variable belongs in a sensor's loss. A feed that never had a reading is one loss."""
-        return not track.readings or self._tracks.variables[loss.lead or track.name][0].sensor == track.sensor
-
-    def _ring(self, loss: _Loss, members: Sequence[tuple[Track, int]], whole: bool, now: int) -> None:
-        priority, value = max(
-            (self._priority(track, overdue, whole) for track, overdue in members), key=lambda each: each[0].rank
+    def _finding(
+        self, name: str | None, members: Sequence[Channel], is_whole: bool, told: dict[str, int], now: int
+    ) -> Finding:
+        if not members:
+            return Finding(Priority.LOW, only_holds=True)
+        priorities = {self._label(each): self._priority(each, is_whole, now) for each in members}
+        self.told.update((label, each.rank) for label, each in priorities.items())
+        priority = max(priorities.values(), key=lambda each: each.rank)
+        alarm = self._board.ongoing(name, Condition.NO_SIGNAL)
+        # Whoever acknowledged it has not seen it fail again, or take another channel with it.
+        is_news = any(each.rank > told.get(label, Priority.LOW.rank) for label, each in priorities.items())
+        last = [each.signal.recent[-1] for each in members if self._limits.is_beyond(each)]
+        return Finding(
+            priority,
+            lasted_ms=min(now - each.signal.lost_at + each.patience_ms for each in members),
+            value=last[0] if last else None,
+            detail=", ".join(priorities),
+            sounds_again=is_news and alarm is not None and alarm.acknowledged_by is not None,
+            may_lower=not any(map(self._has_limits, members)),
         )
-        track, _ = min(members, key=lambda each: each[1])
-        alarm, again = self._board.ongoing(loss.lead, Condition.NO_SIGNAL), None
-        if alarm and priority is not Priority.LOW:
-            # Whoever acknowledged it has not seen it fail again, or take another variable with it.
-            relapsed = loss.back_since is not None and track.name == loss.lead
-            grown = not set(loss.members) <= set((alarm.detail or "").split(", "))
-            again = alarm.soundings if (relapsed or grown) and alarm.acknowledged_by else None
-            loss.back_since = None if relapsed else loss.back_since
-        onset = track.valid_at if track.readings else now - SILENCE_MS
-        finding = Finding(priority, onset, value, None, ", ".join(loss.members), worse_than=again)
-        self._board.state(loss.lead, Condition.NO_SIGNAL, finding, now, now)
 
-    def _priority(self, track: Track, overdue: int, whole: bool) -> tuple[Priority, float | None]:
-        """The priority of one variable's loss, with its last reading if that is the reason."""
-        extremes = sum(watch.extremes.bit_count() for watch in track.watches.values())
-        for condition, watch in track.watches.items():
-            if watch.beyond and extremes >= _EXTREME_READINGS:
-                return Priority.HIGH, track.good
-            if watch.beyond and not self._board.ongoing(track.name, condition):
-                return Priority.MEDIUM, track.good
-        _, batch_due, medium_due = _steps(track)
-        # A feed that says it has no reading is not just waiting for its next batch.
-        due = (batch_due if track.is_valid else 0) if whole else medium_due
-        return Priority.MEDIUM if overdue >= due else Priority.LOW, None
+    def _priority(self, channel: Channel, is_whole: bool, now: int) -> Priority:
+        priority = self._limits.priority_if_lost(channel)
+        with_the_feed = is_whole and now >= _second_batch_due(channel)
+        is_long = self._has_limits(channel) and now >= _medium_at(channel)
+        return Priority.MEDIUM if priority is Priority.LOW and (with_the_feed or is_long) else priority
 
-    def _end(self, loss: _Loss, now: int) -> None:
-        self.losses.remove(loss)
-        self._board.clear(loss.lead, Condition.NO_SIGNAL, now)
-        # The others have a moment to follow. Then they get an alarm of their own.
-        for name in loss.members:
-            tracks = self._tracks.variables[name]
-            if all(track.valid_arrived != now for track in tracks):
-                due = max(each.cadence.freshness + each.cadence.pause * (each.arrived != now) for each in tracks)
-                self.silence.waits[name] = now + due + _TOGETHER_MS
+    def _has_limits(self, channel: Channel) -> bool:
+        """The pulse has the heart rate's limits if there is no ECG."""
+        if channel.name == "PULSE" and not any(each.signal.in_use for each in self._channels.by_name.get("HR", ())):
+            return bool({"HR", "PULSE"} & self.limited)
+        return channel.name in self.limited
 
-    def save(self) -> list[Any]:
-        return [[astuple(loss) for loss in self.losses], dict(self.silence.waits), dict(self._restored_at)]
+    def _is_on(self, name: str | None) -> bool:
+        return self._board.ongoing(name, Condition.NO_SIGNAL) is not None
 
-    def restore(self, state: list[Any]) -> None:
-        losses, waits, restored_at = state
-        self.silence.waits, self._restored_at = dict(waits), dict(restored_at)
-        for loss in (_Loss(*fields) for fields in losses):
-            loss.members = [name for name in loss.members if name in self._tracks.variables]
-            if loss.members and loss.lead in (None, *loss.members):
-                self.losses.append(loss)
-            else:
-                self._board.clear(loss.lead, Condition.NO_SIGNAL, 0)
+    def _label(self, channel: Channel) -> str:
+        has_several = len(self._channels.by_name[channel.name]) > 1
+        return f"{channel.name} of {channel.source}" if has_several and channel.source else channel.name
 
 
-def _steps(track: Track) -> tuple[int, int, int]:
-    """How long overdue a track is when it is shown, when a whole feed is medium, and when any loss is.
+def _has_stopped(channel: Channel, now: int) -> bool:
+    """Whether a channel is lost or about to be. A slow one has stopped once its sender has."""
+    missing_ms = now - channel.delivery.arrived + channel.signal.null_ms
+    return channel.is_lost(now) or missing_ms >= channel.batch_patience_ms - _TOGETHER_MS
 
-    A first delivery that covers a stretch of time may be a batch, whose successor is not due yet.
+
+def _second_batch_due(channel: Channel) -> int:
+    """A first delivery that covers up to a minute may be a batch, and its sender is not yet late with the next."""
+    covered = channel.delivery.first_batch_ms
+    is_batch = PROMPT_MS < covered <= BATCH_MS and not channel.signal.null_ms
+    return channel.delivery.arrived + min(covered * 3 // 2, covered + SILENCE_MS) if is_batch else NEVER
+
+
+def _medium_at(channel: Channel) -> int:
+    return max(channel.signal.lost_at + _MEDIUM_AFTER_MS, _second_batch_due(channel))
+
+
+def _is_unsteady(channel: Channel, now: int) -> bool:
+    """Whether a channel is lost, or has not yet worked for longer than it did before it last failed.
+
+    So a loose probe that comes and goes is one alarm. One that had worked for 90 s must now work for 135 s.
     """
-    batch = max(min((track.first_batch or 0) * 3 // 2, BATCH_MS + SILENCE_MS) - SILENCE_MS, 0)
-    return 0, batch, max(_MEDIUM_AFTER_MS, batch)
+    worked = channel.signal.worked_ms
+    hold = min(max(worked * 3 // 2, _SHORTEST_HOLD_MS), _LONGEST_HOLD_MS) if worked < UNSTEADY_MS else 0
+    return channel.is_lost(now) or channel.signal.working_ms < hold

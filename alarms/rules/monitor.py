@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from alarms.alarm import MonitorAlarm
-from alarms.rules.reading import Reading
+from alarms.rules.reading import LimitReading
 
 # The shortest validation time of a real ICU monitor (Draeger M540).
 _VALIDATION_MS = 4_000
@@ -13,23 +13,23 @@ _VALIDATION_MS = 4_000
 class Monitor:
     """It rings on readings beyond the limit for a validation time, until one is inside."""
 
-    run: int = 0
+    run_ms: int = 0
     since: int | None = None
     spared: bool = True
 
-    def follow(self, reading: Reading, armed: bool, ringing: bool) -> MonitorAlarm | None:
+    def follow(self, reading: LimitReading, at: int, ringing: bool) -> MonitorAlarm | None:
         """Returns its alarm whenever that changes. `ringing` is whether ours is on."""
-        variable, condition = reading.side.variable, reading.side.condition
-        self.run = (0 if reading.after_gap else self.run) + reading.weight if reading.depth > 0 else 0
+        name, condition = reading.side.variable.name, reading.side.condition
+        self.run_ms = self.run_ms + reading.ms if reading.depth > 0 else 0
         if self.since is None:
-            if not (armed and self.run and (self.run >= _VALIDATION_MS or variable.block is None)):
+            if not reading.has_lasted(self.run_ms, _VALIDATION_MS):
                 return None
-            self.since, self.spared = reading.at, not ringing
-        elif not self.run:
+            self.since, self.spared = at, not ringing
+        elif not self.run_ms:
             since, self.since = self.since, None
-            return MonitorAlarm(variable.name, condition, since, reading.at, self.spared)
+            return MonitorAlarm(name, condition, since, max(at, since), self.spared)
         elif ringing and self.spared:
             self.spared = False
         else:
             return None
-        return MonitorAlarm(variable.name, condition, self.since, None, self.spared)
+        return MonitorAlarm(name, condition, self.since, None, self.spared)

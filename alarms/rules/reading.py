@@ -4,19 +4,27 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from alarms.alarm import Alarm, Condition, Finding, Priority, Source
-from alarms.cadence import Cadence
+from alarms.cadence import has_lasted
 from alarms.catalogue import Variable
 from alarms.profiles import Confirmation
 
 
 class Side(NamedTuple):
-    """The low or the high limit of a variable. `sign` makes a value that is beyond it positive."""
+    """The low or the high limit of a variable. `sign` is 1 for the high one, and -1 for the low.
+
+    The pulse `stands_in` on a side where it has no limit of its own, and takes the heart rate's while that is absent.
+    """
 
     variable: Variable
     condition: Condition
     sign: int
     limit: float
     extreme: float | None
+    stands_in: bool = False
+
+    def depth(self, value: float) -> float:
+        """How far a value is beyond the limit. It is negative inside."""
+        return self.sign * (value - self.limit)
 
     def is_extreme(self, value: float) -> bool:
         return self.extreme is not None and self.sign * (value - self.extreme) > 0
@@ -27,35 +35,32 @@ class Side(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """What the patient's other readings say of this one."""
+    """What the patient's other readings say of this one. `cross_checks.py` works it out."""
 
-    # Why it is the sensor's fault and not the patient's.
-    excuse: str | None = None
-    # The pulse has moved with the heart rate.
-    followed: bool = False
-    # The oximeter's pulse has left the heart rate.
-    doubtful: bool = False
+    # The condition under which it rings at medium priority, where it would have been high.
+    lowered_to: Condition | None = None
+    # What else it may be, such as "a loose lead". That slows the quiet rule, and is added to the alarm's words.
+    doubt: str | None = None
+    # The oximeter shows a pulse, or the pulse has moved with the heart rate.
+    has_pulse: bool = False
+    is_followed: bool = False
     # There is a pulse between systole and diastole, or nothing to say otherwise.
-    pulsatile: bool = True
-    # A valid SpO2 is within its limits.
-    saturated: bool = False
+    is_pulsatile: bool = True
 
 
 @dataclass(slots=True)
-class Reading:
-    """A valid reading. `depth` and `level_depth` say how far it and its estimate are beyond the limit.
+class LimitReading:
+    """A value and the milliseconds for which it counts. No rule sees a stamp, so no gap or step breaks a run.
 
-    `at` is its place on the patient's timeline. Rules count by `clock`, which no step of a sender's clock disturbs,
-    and `weight` is the time that the reading stands for. `level` is NaN where there is no estimate.
+    `clock` is the sum of all that has been counted, this reading included. `depth` and `level_depth` say how far the
+    value and its estimate are beyond the limit, and `level` is NaN where there is no estimate. `alarm` is the one that
+    is on for this side. `is_loosened` says that the limit has been loosened since the reading before.
     """
 
     side: Side
-    at: int
-    clock: int
-    weight: int
-    after_gap: bool
-    cadence: Cadence
     value: float
+    ms: int
+    clock: int
     level: float
     depth: float
     level_depth: float
@@ -63,37 +68,25 @@ class Reading:
     evidence: Evidence
     tuning: Confirmation
     alarm: Alarm | None
+    is_loosened: bool
 
-    @property
-    def arrest(self) -> bool:
-        return self.value == 0 and self.side.variable.name == "HR" and not self.evidence.excuse
+    def has_lasted(self, run_ms: int, bound_ms: int) -> bool:
+        """Whether a run that includes this reading must ring. For a cuff, one reading is enough."""
+        return run_ms > 0 and (self.side.variable.block is None or has_lasted(run_ms, bound_ms, self.ms))
 
-    @property
-    def lead_off(self) -> bool:
-        """Whether it is a heart rate of 0 with a circulation. Any other excuse may be a pulse that lags the heart."""
-        return self.value == 0 and self.side.variable.name == "HR" and self.evidence.excuse is not None
-
-    def run_since(self, since: int | None, holds: bool) -> int | None:
-        """The start of the unbroken run in which something holds, given its start at the reading before."""
-        if not holds:
-            return None
-        return self.clock if since is None or self.after_gap else since
-
-    def has_lasted(self, since: int | None, bound: int) -> bool:
-        """Whether a run must ring now to do so within `bound`. A cuff's one reading is a run of any length."""
-        if since is None:
-            return False
-        return self.side.variable.block is None or self.cadence.due(self.clock - since, bound)
-
-    def finding(self, priority: Priority, since: int | None, why: str | None, source: Source = Source.RAW) -> Finding:
+    def finding(self, priority: Priority, run_ms: int, why: str | None, source: Source = Source.RAW) -> Finding:
         """A finding with the present value. In `why`, {} stands for how long it has lasted."""
-        lasted = 0 if since is None else self.clock - since
+        lasted_ms = max(run_ms - self.ms, 0) if self.side.variable.block else 0
         limit = self.side.extreme if priority is Priority.HIGH and self.extreme else self.side.limit
-        how_long = f"for {round((lasted + self.weight) / 1000)} s" if lasted else "in one reading"
-        return Finding(priority, self.at - lasted, self.value, limit, why and why.format(how_long), source)
+        how_long = f"for {round(run_ms / 1000)} s" if lasted_ms else "in one reading"
+        return Finding(priority, lasted_ms, self.value, limit, why and why.format(how_long), source)
+
+    def holding(self) -> Finding | None:
+        """A finding that keeps an alarm on, and raises none."""
+        return Finding(Priority.LOW, value=self.value, only_holds=True) if self.alarm else None
 
 
 class Rule(Protocol):
-    """A rule on one side of one variable. It is a dataclass whose fields are its whole state."""
+    """A rule on one side of one channel. It is a dataclass whose fields are its whole state."""
 
-    def judge(self, reading: Reading) -> Finding | None: ...
+    def judge(self, reading: LimitReading) -> Finding | None: ...

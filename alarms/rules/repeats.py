@@ -5,120 +5,91 @@ from itertools import pairwise
 from typing import Any, ClassVar
 
 from alarms.alarm import Finding, Priority
-from alarms.rules.reading import Reading, Side
+from alarms.rules.reading import LimitReading
 
+# A window is this much longer than it says, so that jitter cannot push the first event out of it.
+JITTER_MS = 5_000
 # A pattern is over once the next event is this much later than the longest wait between those before.
-_LATER, _LATER_MS = 1.25, 5_000
+_LATER = 1.25
 
 
 @dataclass(slots=True)
 class Tally:
-    """The recent runs of readings that count, each as [start, end, worst], by the rule's clock.
+    """The runs of readings that count within a window, each as [start, end, worst], in counted time.
 
-    `worst` is the value furthest out, with the sign of its side.
+    `worst` is the value furthest out, times the sign of its side. What came before `heard_until` is not added up.
     """
 
     total_ms: ClassVar[int]
     window_ms: ClassVar[int]
-    priority: ClassVar[Priority] = Priority.MEDIUM
 
     runs: list[list[Any]] = field(default_factory=list)
-    running: bool = False
-    # What came before this was part of an alarm that has ended, and has been heard.
     heard_until: int = 0
-    held_until: int | None = None
 
-    def add(self, reading: Reading, counts: bool) -> bool:
+    def add(self, reading: LimitReading, counts: bool) -> bool:
         """Take a reading, and return whether it brings what has not been heard to the total."""
-        end, value = reading.clock + reading.weight, reading.side.sign * reading.value
-        if counts and self.running and not reading.after_gap:
-            # Moving the start keeps the length true where nulls came between the readings.
-            start, before, worst = self.runs[-1]
-            self.runs[-1] = [end - min(before - start, self.window_ms) - reading.weight, end, max(worst, value)]
-        elif counts:
-            # A slow reading stands for time to come, which is cut short if the next comes sooner.
-            if self.runs and self.runs[-1][1] > reading.clock:
-                self.runs[-1] = [min(self.runs[-1][0], reading.clock), reading.clock, self.runs[-1][2]]
-            self.heard_until = min(self.heard_until, reading.clock)
-            self.runs.append([reading.clock, end, value])
-        self.running = counts
-        # From the reading's own time, so that a slow feed's is not left out for the time that it stands for.
-        opens = reading.clock - self.window_ms
+        start, opens = reading.clock - reading.ms, reading.clock - self.window_ms - JITTER_MS
+        if counts:
+            worst = reading.side.sign * reading.value
+            if self.runs and self.runs[-1][1] == start:
+                start, _, before = self.runs.pop()
+                worst = max(worst, before)
+            self.runs.append([max(start, opens), reading.clock, worst])
         while self.runs and self.runs[0][1] <= opens:
             del self.runs[0]
-        if not counts:
-            return False
-        self._hold(opens)
-        return reading.cadence.due(self._total(max(opens, self.heard_until)) - reading.weight, self.total_ms)
+        return counts and reading.has_lasted(self.total_since(max(opens, self.heard_until)), self.total_ms)
 
-    def keep_beyond(self, side: Side) -> None:
-        """Forget the runs that never passed a limit which has been loosened."""
-        limit = side.extreme if self.priority is Priority.HIGH else side.limit
-        self.runs = [run for run in self.runs if limit is not None and run[2] > side.sign * limit]
-        self.running, self.held_until = False, None
-        if self.runs:
-            self._hold(self.runs[-1][1] - self.window_ms)
+    def total_since(self, since: int) -> int:
+        return sum([end - max(start, since) for start, end, _ in self.runs if end > since])
 
-    def remembers(self, clock: int) -> bool:
-        return bool(self.runs) and self.runs[-1][1] > clock - self.window_ms
+    def span_ms(self, reading: LimitReading) -> int:
+        """How long ago the first run began that has not been heard."""
+        first = next(start for start, end, _ in self.runs if end > self.heard_until)
+        return reading.clock - max(first, self.heard_until)
 
-    def holds(self, reading: Reading) -> bool:
-        """Whether an alarm that is on belongs to a pattern that is not over."""
-        return reading.alarm is not None and self.held_until is not None and reading.clock < self.held_until
-
-    def words(self, reading: Reading, what: str) -> str:
+    def words(self, reading: LimitReading, what: str) -> str:
         count = sum(end > self.heard_until for _, end, _ in self.runs)
         event = "rise" if reading.side.sign > 0 else "dip"
         return f"{count} {event}{'s' * (count > 1)} {what} in {self.window_ms // 60_000} min"
 
-    def onset(self) -> int:
-        starts = (max(start, self.heard_until) for start, end, _ in self.runs if end > self.heard_until)
-        return next(starts, self.heard_until)
-
-    def _hold(self, since: int) -> None:
-        """If the runs make a pattern, work out when it will be over."""
-        if len(self.runs) > 1 and self._total(since) >= self.total_ms:
-            waits = (later[0] - earlier[1] for earlier, later in pairwise(self.runs))
-            self.held_until = self.runs[-1][1] + round(max(waits) * _LATER) + _LATER_MS
-
-    def _total(self, since: int) -> int:
-        return sum(end - max(start, since) for start, end, _ in self.runs if end > since)
-
 
 @dataclass(slots=True)
 class Repeats(Tally):
-    """60 s in all beyond a limit within 5 minutes rings."""
+    """60 s in all beyond a limit within 5 minutes rings, and the alarm is held until the pattern is over.
+
+    Time spent in an alarm has been heard, and does not count towards the next.
+    """
 
     total_ms, window_ms = 60_000, 300_000
+    priority: ClassVar[Priority] = Priority.MEDIUM
 
-    def judge(self, reading: Reading) -> Finding | None:
-        if self.add(reading, reading.depth > 0 and not reading.lead_off):
-            why = self.words(reading, reading.side.beyond(reading.side.limit))
-            return reading.finding(Priority.MEDIUM, self.onset(), why)
-        return reading.finding(Priority.MEDIUM, None, None) if self.holds(reading) else None
+    held_until: int = 0
+
+    def judge(self, reading: LimitReading) -> Finding | None:
+        side, alarm = reading.side, reading.alarm
+        limit = side.extreme if self.priority is Priority.HIGH else side.limit
+        if limit is None:
+            return None
+        if reading.is_loosened:
+            # If SpO2's limit goes from 90 to 85, dips to 83 still count, and dips to 87 no longer do.
+            self.runs, self.held_until = [run for run in self.runs if run[2] > side.sign * limit], 0
+        if alarm and alarm.condition is side.condition and alarm.priority.rank >= self.priority.rank:
+            self.heard_until = reading.clock - reading.ms
+        counts = side.sign * (reading.value - limit) > 0
+        is_due = self.add(reading, counts)
+        if (counts or reading.is_loosened) and len(self.runs) > 1 and self._is_pattern(reading):
+            longest_wait = max(later[0] - earlier[1] for earlier, later in pairwise(self.runs))
+            self.held_until = self.runs[-1][1] + round(longest_wait * _LATER) + JITTER_MS
+        if is_due:
+            return reading.finding(self.priority, self.span_ms(reading), self.words(reading, side.beyond(limit)))
+        return reading.holding() if reading.clock <= self.held_until else None
+
+    def _is_pattern(self, reading: LimitReading) -> bool:
+        return reading.has_lasted(self.total_since(self.runs[-1][1] - self.window_ms - JITTER_MS), self.total_ms)
 
 
 @dataclass(slots=True)
-class ExtremeRepeats(Tally):
+class ExtremeRepeats(Repeats):
     """15 s in all beyond an extreme limit within 2 minutes is high priority."""
 
     total_ms, window_ms, priority = 15_000, 120_000, Priority.HIGH
-
-    def judge(self, reading: Reading) -> Finding | None:
-        if self.add(reading, reading.extreme and not reading.lead_off):
-            why = self.words(reading, reading.side.beyond(reading.side.extreme))
-            return reading.finding(Priority.HIGH, self.onset(), why)
-        return reading.finding(Priority.MEDIUM, None, None) if self.holds(reading) else None
-
-
-@dataclass(slots=True)
-class ExcusedRepeats(Tally):
-    """Readings that are blamed on the sensor add up too: with the extreme ones, 15 s in 2 minutes shows its fault."""
-
-    total_ms, window_ms = 15_000, 120_000
-
-    def judge(self, reading: Reading) -> Finding | None:
-        excused = reading.evidence.excuse is not None
-        if self.add(reading, excused or reading.extreme) and excused:
-            return reading.finding(Priority.MEDIUM, self.onset(), f"{reading.side.beyond(reading.side.limit)} {{}}")
-        return None

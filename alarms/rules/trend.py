@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from statistics import median
 from typing import Any
 
-from alarms.alarm import Condition, Priority, Source
+from alarms.alarm import Condition, Finding, Priority, Source
 from alarms.board import Board
 from alarms.limits import TrendLimits
 
@@ -25,7 +25,7 @@ class _TrendWatch:
         self.points: list[tuple[int, float]] = []
         self.onsets: dict[str, int] = {}
 
-    def judge(self, time: int, raw: float, level: float, board: Board) -> None:
+    def judge(self, raw: float, level: float, now: int, time: int, board: Board) -> None:
         # An estimate this far from its reading is still following an artefact, or has not yet followed a change.
         if abs(level - raw) >= min(change for change in (self.limits.fall, self.limits.rise) if change):
             return
@@ -39,13 +39,13 @@ class _TrendWatch:
                 onset = self.onsets.setdefault(condition.value, time)
                 if time - onset >= _CONFIRM_MS and not board.ongoing(self.variable, condition):
                     detail = f"by {size:.3g} within {self.limits.seconds:g} s"
-                    cause: dict[str, Any] = {"source": Source.FILTERED, "value": level, "limit": limit}
-                    board.ring(self.variable, condition, Priority.MEDIUM, onset, time, detail=detail, **cause)
+                    finding = Finding(Priority.MEDIUM, time - onset, level, limit, detail, Source.FILTERED)
+                    board.state(self.variable, condition, finding, now, time)
                 continue
             self.onsets.pop(condition.value, None)
             # After a gap there is little to compare with, and that is no reason to clear.
             if limit is None or (size < limit / 2 and time - self.points[0][0] >= span / 2):
-                board.clear(self.variable, condition, time)
+                board.state(self.variable, condition, None, now, time)
 
 
 class Trends:
@@ -53,23 +53,23 @@ class Trends:
 
     __slots__ = ("_board", "watches")
 
-    def __init__(self, board: Board, limits: Mapping[str, TrendLimits]) -> None:
+    def __init__(self, board: Board) -> None:
         self._board = board
-        self.watches = {name: _TrendWatch(name, each) for name, each in limits.items()}
+        self.watches: dict[str, _TrendWatch] = {}
 
     def set_limits(self, limits: Mapping[str, TrendLimits], now: int) -> None:
         before, self.watches = self.watches, {name: _TrendWatch(name, each) for name, each in limits.items()}
         for name in before.keys() & limits.keys():
             before[name].limits, self.watches[name] = limits[name], before[name]
-        for alarm in list(self._board.alarms.values()):
-            if alarm.condition in _CONDITIONS and alarm.variable not in limits:
+        for alarm in self._board.all_ongoing(*_CONDITIONS):
+            if alarm.variable not in limits:
                 self._board.clear(alarm.variable, alarm.condition, now)
 
-    def judge(self, name: str, time: int, raw: float, level: float) -> None:
+    def judge(self, name: str, raw: float, level: float, now: int, at: int) -> None:
         if name in self.watches and level == level:
-            self.watches[name].judge(time, raw, level, self._board)
+            self.watches[name].judge(raw, level, now, at, self._board)
 
-    def retire(self, name: str, now: int) -> None:
+    def end(self, name: str, now: int) -> None:
         if name in self.watches:
             self.watches[name] = _TrendWatch(name, self.watches[name].limits)
         for condition in _CONDITIONS:

@@ -19,7 +19,7 @@ class Sounding(NamedTuple):
 
 
 def soundings(events: Iterable[Event]) -> Iterator[Sounding]:
-    """The soundings among these events, by the server's clock."""
+    """The soundings among these events."""
     for event in events:
         if event.change in (Change.RAISED, Change.ESCALATED):
             alarm = event.alarm

@@ -8,11 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from alarms.alarm import Alarm, Condition, Event
-from alarms.blocks import Batch, Row
+from alarms.blocks import Batch
 from alarms.catalogue import STANDARD, Catalogue
 from alarms.checker import Broken, Checker, Sample
 from alarms.patient import Patient, Plan
 from alarms.profiles import Profile, Site
+from alarms.row import Row
 from alarms.scoring.calls import Sounding, calls, soundings
 from alarms.scoring.columns import Column, Scratch
 from alarms.scoring.sides import SCORED, LimitChange, Ringing, Side, Trace

@@ -16,14 +16,12 @@ from service.engine.jobs import Command, Job
 from service.engine.patient import WardPatient
 from service.store import commits, hours, journal, keys
 from service.store.commits import StoredEvent, Write
-from service.store.history import Held
+from service.wire.documents import Document
 
 # Recovery replays up to this many rows a patient.
 CHECKPOINT_ROWS = 30
 # A stored deadline that has become too early is renewed this long before it would wake a patient for nothing.
 _RENEW_MS = 4_000
-# How long the state of a sender who is not admitted is kept after their last sample.
-_CANDIDATE_MS = 900_000
 # A longer gap between samples does not count as monitored time.
 _LONGEST_GAP_MS = 330_000
 # Monitored time is stored with checkpoints, and a slow feed gets one for this much of it.
@@ -46,41 +44,46 @@ class Logs(NamedTuple):
 class Bed:
     """One patient's state, and what is on its way to the store.
 
-    A patient who is `admitted` is in the ward's census. A `candidate` is not: all their samples were refused for
-    their clock, and their state is stored only so that the alarm core can see whether that clock runs steadily.
+    A patient who is `admitted` is in the ward's census. For one who has been discharged, `former_shifts` says how far
+    from their stamps the rows of that stay may lie in history.
 
     Changes collect in `rows` and `logs` until `seal` makes them one of `writes`, which are sent until the store
     answers. `version` is that of the last write sealed. `answered` has the inputs behind those writes whose senders
     already have their answer: should another replica have written meanwhile, they are done again on its state.
-    `held` remembers some of what history has, since many monitors repeat an old reading in every message.
     """
 
     __slots__ = (
-        "_listed", "_monitored", "_newest", "_rows_to_checkpoint", "admitted", "answered", "assumed", "candidate",
-        "commanded", "deadline", "held", "key", "logs", "patient", "rows", "stirred", "used", "version", "warned",
-        "woken", "writes",
+        "_listed", "_monitored", "_newest", "_rows_to_checkpoint", "admitted", "answered", "assumed", "commanded",
+        "deadline", "former_shifts", "key", "logs", "patient", "rows", "stirred", "used", "version", "warned", "woken",
+        "writes",
     )  # fmt: skip
 
     def __init__(self, patient: WardPatient, version: bytes, now: int, *, admitted: bool = False) -> None:
         self.patient, self.version, self.used = patient, version, now
         self.key = keys.escape(patient.id)
-        self.admitted, self.candidate = admitted, bool(version) and not admitted
+        self.admitted = admitted
+        self.former_shifts: list[int] | None = None
         # Whether the patient began afresh because the store was away, and may have other limits there; and whether
         # that has rung.
         self.assumed = self.warned = False
-        # Since the last seal: whether a command changed the state, a row was not routine, a deadline came too early.
+        # Since the last seal: whether a command changed the state, a row brought its deadline forward, or a
+        # tick came too early.
         self.commanded = self.stirred = self.woken = False
         self.rows: list[bytes] = []
         self.logs: Logs | None = None
         self.writes: list[Write] = []
         self.answered: list[bytes | Command] = []
-        self.held: Held = {}
         # The deadline that the store has; 0 until this replica has written one.
         self.deadline: int | None = 0
         self._rows_to_checkpoint = CHECKPOINT_ROWS
         self._listed: object = None
         self._newest = patient.newest
         self._monitored: dict[int, int] = {}
+
+    def follow_discharge(self, record: Document) -> None:
+        """Take the `limits_record` that the patient's last discharge ended."""
+        self.patient.follow_discharge(record)
+        self.former_shifts = record["shifts"]
 
     def log(self) -> Logs:
         self.logs = self.logs or Logs([], [], [], [], [])
@@ -103,13 +106,13 @@ class Bed:
         eventful = self.commanded or not expected or bool(self.logs and self.logs.events)
         state: bytes | Literal[False] = False
         census = deadline = state
-        if not (self.admitted or self.candidate):
+        if not self.admitted:
             self.version, self.deadline, self._listed = b"", 0, None
             self._log_monitored()
         elif eventful or self.rows or self.woken:
             self.version = b"%d:%s%x" % (max(self.patient.newest, 0), _PROCESS, next(_commit_numbers))
             closes = eventful or self._rows_to_checkpoint <= 0 or sum(self._monitored.values()) >= _UNSTORED_MS
-            # After routine rows, a stored deadline is still early enough, unless the server's clock was put back.
+            # If no row has brought it forward, a stored deadline is early enough, unless the clock was put back.
             holds = not self.stirred and now + _RENEW_MS < (self.deadline or 0) <= now + SILENCE_MS
             if closes or self.woken or not holds:
                 census, deadline = self._changed_census(), self._changed_deadline(now, eventful or self.woken, closes)
@@ -122,7 +125,7 @@ class Bed:
 
     def due(self) -> int | None:
         """When the patient next needs the server's clock."""
-        return self.used + _CANDIDATE_MS if self.candidate else self.patient.deadline()
+        return self.patient.deadline() if self.admitted else None
 
     @property
     def backlog(self) -> int:
@@ -142,7 +145,7 @@ class Bed:
         patient = self.patient
         if not (self.admitted and patient.id):
             return False
-        listed = (len(patient.tracks), patient.standbys, patient.clocks, patient.recurring())
+        listed = (len(patient.tracks), patient.standbys, patient.retired, patient.clocks, patient.recurring())
         if listed == self._listed and not self.commanded:
             return False
         self._listed = listed
@@ -183,7 +186,7 @@ class Bed:
 
 
 def _keep_latched(alarms: list[Alarm], patient: Patient) -> None:
-    """A backlog that another replica has overtaken is late, and rings no more. What it rang must still be seen."""
+    """A backlog that another replica has overtaken is set aside. What it rang must still be seen."""
     board = patient.board
     for alarm in alarms:
         kind = (alarm.variable, alarm.condition, alarm.priority)

@@ -7,7 +7,8 @@ from time import monotonic
 from typing import Any
 
 from alarms import Row, Site
-from service.engine.jobs import Command, Job, Result, Sample, Ticket, is_answered
+from alarms.cadence import NEVER
+from service.engine.jobs import Command, Result, Sample, Ticket, is_answered
 from service.engine.queues import Queues
 from service.engine.rounds import Round
 from service.engine.turn import Turn
@@ -71,14 +72,13 @@ class Engine(Queues):
         self._check_room(name, len(batch))
         ticket, now = Ticket(), self.clock()
         catalogue = self.settings.site.catalogue
-        patients: dict[str, list[Job]] = {}
+        patients: dict[str, list[Sample]] = {}
         row = None
         for index, sample in enumerate(batch):
             patient, row, fault = samples.parse_sample(sample, catalogue, now)
             if fault:
                 ticket.rejected[index] = fault
             if row:
-                self.settings.apply_timing(row)
                 patients.setdefault(patient, []).append((row, ticket, index))
             if index % _PARSE_SLICE == _PARSE_SLICE - 1:
                 await asyncio.sleep(0)
@@ -94,21 +94,22 @@ class Engine(Queues):
         """
         self._check_room(name, len(rows))
         ticket, now = Ticket(admits=admits), self.clock()
-        patients: dict[str, list[Job]] = {}
+        patients: dict[str, list[Sample]] = {}
         for index, (patient, row) in enumerate(rows):
             row.received = now
-            self.settings.apply_timing(row)
             patients.setdefault(patient, []).append((row, ticket, index))
         return self._queue(name, patients, ticket, rows[-1][1] if rows else None)
 
     def _queue(
-        self, name: str, patients: dict[str, list[Job]], ticket: Ticket, last: Row | None
+        self, name: str, patients: dict[str, list[Sample]], ticket: Ticket, last: Row | None
     ) -> "asyncio.Future[Document]":
         if patients:
             ward = self.ward(name)
             for patient, jobs in patients.items():
+                if untimed := [row for row, _, _ in jobs if self._is_timed_by_arrival(row)]:
+                    samples.time_by_arrival(untimed)
                 ticket.open += len(jobs)
-                self.enqueue(ward, patient, jobs)
+                self.enqueue(ward, patient, list(jobs))
         ticket.done.add_done_callback(lambda _: self._observe(ticket, last))
         ticket.settle()
         return ticket.done
@@ -205,6 +206,10 @@ class Engine(Queues):
             del queue[:taken]
             ward.queues[patient] = queue
         return Turn(ward, patient, run, command)
+
+    def _is_timed_by_arrival(self, row: Row) -> bool:
+        """Whether a row has no time, or its sender's times are not used. History keeps its own."""
+        return row.time == NEVER or (not row.history and self.settings.is_timed_by_arrival(row.source or ""))
 
     def _is_full(self, size: int) -> bool:
         return self.queued >= self.settings.max_queued_samples * (2 if size <= _SMALL_BATCH else 1)

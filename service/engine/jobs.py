@@ -23,7 +23,7 @@ class Ticket:
         self.accepted = self.duplicate = self.late = self.open = 0
         self.rejected: dict[int, str] = {}
         self.unjudged: dict[int, list[str]] = {}
-        # The shift of each moved clock, by patient and source.
+        # The shift of each clock with a steady error, by patient and source.
         self.clocks: dict[tuple[str, str | None], int] = {}
         self.durable, self.began = True, monotonic()
         self.done: asyncio.Future[Document] = asyncio.get_running_loop().create_future()

@@ -8,13 +8,15 @@ from dataclasses import replace
 
 import orjson
 
-from alarms import Batch, Condition, Patient, Priority, Row, Site
+from alarms import Batch, Condition, Limits, Patient, Priority, Row, Site
+from alarms.limits import OFF
 from alarms.patient import Plan
 from service.engine.bed import Bed
 from service.engine.patient import WardPatient
 from service.store import commits, former_limits, journal, records
 from service.store.commits import Stored
 from service.store.connection import Store
+from service.wire import times
 from service.wire.documents import Document, alarm_of, limits_document
 
 log = logging.getLogger(__name__)
@@ -90,7 +92,20 @@ def _open(patient_id: str, record: Stored, site: Site, now: int) -> Bed:
             former = {**patient.limits_record(now), "profile": listed["profile"], "limits": listed["limits"]}
             bed.log().former_limits.append(former_limits.entry(former))
             bed.commanded = True
+            _report_loosened(bed, listed["limits"], now)
     return bed
+
+
+def _report_loosened(bed: Bed, before: Document, now: int) -> None:
+    """Guarantee 8: show and audit the limits that a change of the config file has loosened."""
+    patient, after = bed.patient, limits_document(bed.patient)
+    loosened = {name: patient.limits.get(name, OFF).loosened_since(Limits(**each)) for name, each in before.items()}
+    if names := [name for name, limits in loosened.items() if limits]:
+        words = ", ".join(f"{name} {limit.replace('_', ' ')}" for name in names for limit in loosened[name])
+        patient.report_reset(f"a change of the configuration has loosened {words}", now)
+        entry = {"time": times.text(now), "by": "configuration", "action": "limits", "patient": patient.id}
+        changes = {"before": {name: before[name] for name in names}, "after": {name: after.get(name) for name in names}}
+        bed.log().audit.append(orjson.dumps(entry | changes))
 
 
 def _listed(record: Stored) -> Document | None:
@@ -117,7 +132,7 @@ async def _salvage(
     patient = WardPatient(patient_id, site)
     bed = _bed(patient, record, now)
     bed.commanded = True
-    if bed.candidate:
+    if record.version and not bed.admitted:
         return bed
     for document in (await records.snapshot(store, ward))[1]:
         if document["patient"] == (patient_id or None):

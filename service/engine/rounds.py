@@ -7,7 +7,7 @@ from time import monotonic
 
 import orjson
 
-from alarms import Batch, Change, Event, Patient
+from alarms import Batch, Change, Event, Patient, Row
 from service.engine import loading
 from service.engine.bed import Bed
 from service.engine.jobs import Command, fail
@@ -38,9 +38,9 @@ class Round:
         wards = _by_ward(self.turns).keys()
         try:
             await self._load()
+            if resends := [(turn, rows) for turn in self.turns if (rows := turn.possible_resends())]:
+                await _all(self._mark_duplicates(turn, rows) for turn, rows in resends)
             await self._filter()
-            if doubts := [(turn, times) for turn in self.turns if (times := turn.times_to_look_up())]:
-                await _all(self._sort_out_unjudged(turn, times) for turn, times in doubts)
         except Exception:
             self._abandon(list(self.turns))
         await asyncio.gather(*(self._commit(ward, turns) for ward, turns in _by_ward(self.turns).items()))
@@ -64,8 +64,8 @@ class Round:
             if ward.readable:
                 count, stored = await commits.load(engine.store, ward.name, [turn.patient for turn in turns])
             wanted = self._within_bounds(turns, stored, count)
-            returning = [turn for turn, each in wanted if each.discharged and not each.version and turn.admits]
-            discharges = {turn.patient: await self._after_discharge(turn) for turn in returning}
+            returning = [turn.patient for turn, each in wanted if each.discharged and not each.version and turn.admits]
+            discharges = {each: await former_limits.last(engine.store, ward.name, each) for each in returning}
             patients = [(turn.patient, each) for turn, each in wanted]
             beds = await loading.restore(engine.store, ward.name, patients, site, engine.run_kernels, self.now)
         except StoreAway as error:
@@ -75,7 +75,7 @@ class Round:
             # Alarms on default limits are better than none. The first commit finds out whether they were right.
             bed.assumed = not (bed.version or ward.readable)
             if record := discharges.get(bed.patient.id):
-                bed.patient.follow_discharge(record)
+                bed.follow_discharge(record)
         ward.beds.update((bed.patient.id, bed) for bed in beds)
         if ward.away and any(bed.patient.board.alarms for bed in beds):
             ward.hub.review()
@@ -84,15 +84,6 @@ class Round:
                 await engine.register(ward)
         except StoreAway as error:
             ward.lose_store(error, engine.clock())
-
-    async def _after_discharge(self, turn: Turn) -> Document | None:
-        """Skip the samples that are only resent, and return the limits that the patient's discharge ended."""
-        record = await former_limits.last(self.engine.store, turn.ward.name, turn.patient)
-        if turn.samples:
-            shifts = {0, *(record["shifts"] if record else ())}
-            times = {row.time + shift for row, _, _ in turn.samples for shift in shifts}
-            turn.skip_resent(await self._held(turn, times), shifts)
-        return record
 
     def _within_bounds(self, turns: list[Turn], stored: list[Stored], count: int) -> list[tuple[Turn, Stored]]:
         settings, wanted = self.engine.settings, []
@@ -136,20 +127,18 @@ class Round:
                 judged = 0
                 await asyncio.sleep(0)
 
-    async def _sort_out_unjudged(self, turn: Turn, times: set[int]) -> None:
-        turn.sort_out_unjudged(await self._held(turn, times))
-
-    async def _held(self, turn: Turn, instants: set[int]) -> history.Held:
+    async def _mark_duplicates(self, turn: Turn, by_time: dict[int, list[Row]]) -> None:
+        held: history.Held = {}
         try:
             if turn.ward.readable:
-                return await history.held(self.engine.store, turn.ward.name, turn.patient, instants)
+                held = await history.held(self.engine.store, turn.ward.name, turn.patient, by_time.keys())
         except StoreAway as error:
             turn.ward.lose_store(error, self.engine.clock())
         except Exception as error:
-            # Damaged history must not cost the live samples. The old ones count as late.
+            # Damaged history must not cost the live samples. The old ones count as new.
             log.error("ward %r: a patient's history cannot be read: %r", turn.ward.name, type(error))
             self.engine.metrics.faults.inc()
-        return {}
+        turn.mark_duplicates(by_time, held)
 
     async def _commit(self, ward: Ward, turns: list[Turn]) -> None:
         engine, results = self.engine, None
@@ -193,7 +182,7 @@ class Round:
                     self._rewrite(ward, turn.patient)
                 if unpacked >= history.PACK_BYTES:
                     engine.unpacked[ward.name, turn.patient] = None
-            if not (bed.admitted or bed.candidate or bed.answered):
+            if not (bed.admitted or bed.answered):
                 del ward.beds[turn.patient]
             turn.answer(outcome is not None, engine.metrics)
             kept.append(turn)
@@ -270,5 +259,5 @@ def _by_ward(turns: Iterable[Turn]) -> dict[Ward, list[Turn]]:
 def _listing(turn: Turn) -> bytes | None:
     """The census entry for displays, when the store cannot say whether it changed."""
     if not turn.bed.admitted:
-        return None if turn.bed.candidate else b""
+        return b""
     return orjson.dumps(turn.bed.patient.document()) if turn.command or len(turn.bed.answered) <= 1 else None

@@ -1,12 +1,11 @@
 """One patient's part in a round: a run of samples, or one command."""
 
-from collections.abc import Collection
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from typing import Any
 
 import orjson
 
-from alarms import Batch, Change, Event, Row, Values
+from alarms import Batch, Change, Event, Row
 from alarms.patient import Plan
 from alarms.scoring.calls import soundings
 from service.engine.bed import Bed
@@ -20,24 +19,20 @@ from service.store.history import Held
 from service.wire.documents import limits_document
 from service.wire.errors import Refusal
 from service.wire.metrics import Metrics
-from service.wire.samples import too_far_ahead
+from service.wire.samples import is_blank, too_far_ahead
 
-# A bed remembers what history holds for this many times at most.
-_REMEMBERED_TIMES = 16
-
-_row, _raw = itemgetter(0), attrgetter("raw")
+_row = itemgetter(0)
 
 
 class Turn:
     """The jobs that a round takes from one patient's queue. With none, it writes the patient's backlog.
 
-    `judged` has the samples' rows, and `sent` their values as they came, since the pipeline takes out those that it
-    does not judge. Of those, `unheld` has the ones that history lacks, by the sample's position.
+    `judged` has the samples' rows. `sent` has their values and their mark of history as they came, since the pipeline
+    changes those.
     """
 
     __slots__ = (
-        "bed", "command", "events", "judged", "patient", "plan", "refusal", "rows", "samples", "sent", "unheld",
-        "value", "ward",
+        "bed", "command", "events", "judged", "patient", "plan", "refusal", "rows", "samples", "sent", "value", "ward",
     )  # fmt: skip
 
     bed: Bed
@@ -45,11 +40,10 @@ class Turn:
     def __init__(self, ward: Ward, patient: str, samples: list[Sample], command: Command | None) -> None:
         self.ward, self.patient, self.samples, self.command = ward, patient, samples, command
         self.judged = list(map(_row, samples))
-        self.sent = list(map(_raw, self.judged))
+        self.sent = [(row.raw, row.history) for row in self.judged]
         self.plan: Plan = []
         self.rows: list[bytes] = []
         self.events: list[StoredEvent] = []
-        self.unheld: dict[int, Values] = {}
         self.value: Any = None
         self.refusal: Exception | None = None
 
@@ -59,72 +53,51 @@ class Turn:
         if self.command:
             return [self.command]
         return [
-            (Row(row.time, row.received, sent, source=row.source, interval=row.interval), ticket, index)
-            for (row, ticket, index), sent in zip(self.samples, self.sent, strict=True)
+            (Row(row.time, row.received, raw, source=row.source, interval=row.interval, history=old), ticket, index)
+            for (row, ticket, index), (raw, old) in zip(self.samples, self.sent, strict=True)
         ]
 
     @property
     def admits(self) -> bool:
         return bool(self.samples or (self.command and self.command.admits))
 
-    def skip_resent(self, held: Held, shifts: Collection[int]) -> None:
-        """Answer the first samples as duplicates, as far as history has them, so that they do not undo a discharge."""
-        count = 0
-        for row, ticket, _ in self.samples:
-            if _not_held(row.raw, [row.time + shift for shift in shifts], held):
-                break
-            count += 1
-            if ticket:
-                ticket.duplicate += 1
-                ticket.close(durable=True)
-        del self.samples[:count], self.judged[:count], self.sent[:count]
+    def possible_resends(self) -> dict[int, list[Row]]:
+        """The rows that only history can know as duplicates, by each time under which it may have them."""
+        bed = self.bed
+        if bed.admitted:
+            rows = [row for row in self.judged if bed.patient.may_be_resent(row)]
+        else:
+            # A resend must not undo a discharge.
+            rows = self.judged if bed.former_shifts is not None or self._is_for_history_only() else []
+        by_time: dict[int, list[Row]] = {}
+        for shift in {0, *bed.patient.clocks.values(), *(bed.former_shifts or ())} if rows else ():
+            for row in rows:
+                by_time.setdefault(row.time + shift, []).append(row)
+        return by_time
+
+    def mark_duplicates(self, by_time: dict[int, list[Row]], held: Held) -> None:
+        """Mark the rows whose values are all in history. Any row at their time stands for a null."""
+        bed = self.bed
+        history.note(held, journal.decode(b"".join([*(write.rows for write in bed.writes), *bed.rows])))
+        for time in by_time.keys() & held.keys():
+            for row in by_time[time]:
+                row.duplicate |= all(value is None or (name, value) in held[time] for name, value in row.raw.items())
 
     def prepare(self, batch: Batch, now: int) -> None:
         """Enter the samples in the batch, or carry out the command."""
-        if not self.bed.admitted and self._for_history_only():
-            for row in self.judged:
-                row.old, row.raw = row.raw, {}
-        elif self.samples:
-            self.plan = self.bed.patient.plan(self.judged, batch)
+        if self.samples:
+            patient, is_history = self.bed.patient, not self.bed.admitted and self._is_for_history_only()
+            for row, ticket, _ in self.samples:
+                row.history |= is_history
+                if ticket is None:
+                    # A backlog that is done again arrives after whatever another replica has heard meanwhile.
+                    row.received = max(row.received, patient.heard_at or 0)
+            self.plan = patient.plan(self.judged, batch)
         elif self.command:
             try:
                 self._carry_out(self.command, now)
             except (Refusal, StoreAway) as refusal:
                 self.refusal = refusal
-
-    def _unjudged(self) -> list[tuple[int, Row, Values]]:
-        """The position, row and values of each sample that had any old or refused ones."""
-        return [
-            (position, row, self.sent[position] if row.refused else row.old or {})
-            for position, (row, _, _) in enumerate(self.samples)
-            if row.old or row.refused
-        ]
-
-    def times_to_look_up(self) -> set[int]:
-        """The times at which history may have the unjudged values, unless the bed remembers that it has them all."""
-        for row, _, _ in self.samples:
-            if row.old or row.refused:
-                break
-        else:
-            return set()
-        unjudged = self._unjudged()
-        if not any(_not_held(values, (row.at, row.time), self.bed.held) for _, row, values in unjudged):
-            return set()
-        return {time for _, row, _ in unjudged for time in (row.at, row.time)}
-
-    def sort_out_unjudged(self, held: Held) -> None:
-        """Set apart the unjudged values that history lacks. A resent one may be from before its clock was moved."""
-        bed = self.bed
-        history.note(held, journal.decode(b"".join([*(write.rows for write in bed.writes), *bed.rows])))
-        unjudged = {position: values for position, _, values in self._unjudged()}
-        for position, (row, _, _) in enumerate(self.samples):
-            if missing := _not_held(unjudged.get(position, {}), (row.at, row.time), held):
-                self.unheld[position] = missing
-            if row.raw or (missing and not row.refused):
-                held.setdefault(row.at, set()).update(row.raw.items(), missing.items())
-        latest = [row.at for _, row, _ in self._unjudged()][-_REMEMBERED_TIMES:]
-        remembered = {**bed.held, **{time: held[time] for time in latest if time in held}}
-        bed.held = dict(list(remembered.items())[-_REMEMBERED_TIMES:])
 
     def record(self, now: int) -> None:
         """Move the results to the bed's unsaved changes."""
@@ -140,7 +113,7 @@ class Turn:
             record = patient.limits_record(self.command.at or now)
             bed.log().former_limits.append(former_limits.entry(record))
             bed.patient, bed.admitted = WardPatient(patient.id, patient.site), False
-            bed.patient.follow_discharge(record)
+            bed.follow_discharge(record)
 
     def answer(self, durable: bool, metrics: Metrics) -> None:
         board = self.bed.patient.board
@@ -151,19 +124,21 @@ class Turn:
                 fail(command, self.refusal)
             elif command.done and not command.done.done():
                 command.done.set_result(Result(self.value, durable))
-        for position, (row, ticket, index) in enumerate(self.samples):
+        for row, ticket, index in self.samples:
             if ticket:
-                self._enter(ticket, index, row, self.unheld.get(position))
+                self._enter(ticket, index, row)
                 ticket.close(durable=durable)
 
-    def _for_history_only(self) -> bool:
-        return bool(self.samples) and all(ticket and not ticket.admits for _, ticket, _ in self.samples)
+    def _is_for_history_only(self) -> bool:
+        """Whether no sample may admit the patient. After a discharge, the empty bed's blanks do not."""
+        catalogue, is_discharged = self.bed.patient.site.catalogue, self.bed.former_shifts is not None
+        return all(
+            row.history or (ticket and not ticket.admits) or (is_discharged and is_blank(row, catalogue))
+            for row, ticket, _ in self.samples
+        )
 
     def _carry_out(self, command: Command, now: int) -> None:
         bed, patient = self.bed, self.bed.patient
-        if command.ticks and bed.candidate:
-            bed.patient, bed.candidate = WardPatient(patient.id, patient.site), False
-            return
         if not (bed.admitted or command.admits):
             if not self.ward.readable:
                 # With the store away, a patient who is not in memory may well exist.
@@ -183,21 +158,19 @@ class Turn:
         if not bed.admitted:
             # This starts the wait after which a patient who sends nothing is shown as silent.
             patient.tick(now)
-        bed.admitted, bed.candidate, bed.commanded = True, False, True
+        bed.admitted = bed.commanded = True
         if command.audit:
             bed.log().audit.append(orjson.dumps(command.audit))
 
     def _record_samples(self) -> None:
         bed, patient = self.bed, self.bed.patient
         rows = self.judged
-        for position, row in enumerate(rows):
-            late = self.unheld.get(position) if self.unheld and not row.refused else None
-            self.rows.append(journal.encode(row, self.sent[position], late))
+        self.rows = [journal.encode(row, raw) for row, (raw, _) in zip(rows, self.sent, strict=True)]
         bed.rows += self.rows
         bed.count(rows)
-        if not (bed.admitted or self._for_history_only()):
-            bed.admitted = bed.commanded = bool(patient.board.events) or not all(row.refused for row in rows)
-            bed.candidate = not bed.admitted
+        if not bed.admitted:
+            # A reading beyond its limits admits the patient even if it is refused, so that the ward hears of it.
+            bed.admitted = bed.commanded = any(row.raw or row.pending for row in rows)
         if bed.assumed and bed.admitted and not bed.warned:
             bed.warned = True
             patient.report_reset("the store is away, so the default limits stand in", rows[-1].received)
@@ -215,19 +188,20 @@ class Turn:
                 at = event.alarm.raised_at if event.change is Change.RAISED else sounding.at
                 logs.counts.append(hours.sounded(patient.id, sounding._replace(at=at)))
 
-    def _enter(self, ticket: Ticket, index: int, row: Row, unheld: Values | None) -> None:
+    def _enter(self, ticket: Ticket, index: int, row: Row) -> None:
         """Enter what became of a sample in its receipt."""
+        if row.refused:
+            ticket.rejected[index] = too_far_ahead(row)
+            return
         if row.raw:
             ticket.accepted += 1
-        elif not unheld:
+        elif row.duplicate:
             ticket.duplicate += 1
-        elif row.refused:
-            ticket.rejected[index] = too_far_ahead(row)
             return
         else:
             ticket.late += 1
-        if unheld:
-            ticket.unjudged[index] = list(unheld)
+        if row.old:
+            ticket.unjudged[index] = list(row.old)
         if row.shift:
             ticket.clocks[self.patient, row.source] = row.shift
 
@@ -239,11 +213,3 @@ class Turn:
             if alarm.cleared_at is not None:
                 metrics.monitor_alarms.inc()
                 metrics.spared.inc(alarm.spared)
-
-
-def _not_held(values: Values, times: Collection[int], held: Held) -> Values:
-    """The values that history has at none of these times. Any row at such a time stands for a null."""
-    rows = [held[time] for time in times if time in held]
-    return {
-        name: value for name, value in values.items() if not any(value is None or (name, value) in row for row in rows)
-    }

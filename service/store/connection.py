@@ -14,8 +14,8 @@ from service.settings import Settings
 from service.store import addresses, keys
 from service.store.tally import Tally
 
-FORMAT_VERSION = 2
-READABLE_FORMATS = (b"1", b"2")
+FORMAT_VERSION = 3
+READABLE_FORMATS = (b"1", b"2", b"3")
 # In place of the format, from the start of a restore until its end.
 RESTORING = b"restoring"
 # More at once would only open connections.

@@ -1,11 +1,11 @@
 """Rows as they are first stored: MessagePack arrays, end to end.
 
-A row is [time, received, raw, filtered, late, pending], where `time` is its place on the patient's timeline. If the
-sample as it was sent cannot be told from that, [shift, source, interval, values] follows as a seventh item. Its
-`values` are null when all of them were judged, and so are in `raw`.
+A row is [time, received, raw, filtered, late, pending], where `time` is the one under which it is filed. If the sample
+as it was sent cannot be told from that, [shift, source, interval, values, history] follows as a seventh item. Its
+`values` are null when all of them were judged, and so are in `raw`. Before format 3 it had no `history`.
 
-Every sample is written, even a duplicate or one that was refused, because those too teach the alarm core about the
-sender's clock. Feeding `samples` to the checkpoint before them gives the same state again.
+Every sample is written, even a duplicate or one that was refused, because the alarm core remembers those too. Feeding
+`samples` to the checkpoint before them gives the same state again.
 """
 
 from collections.abc import Iterator
@@ -19,12 +19,13 @@ from service.wire.rows import StoredRow
 _pack = msgpack.Packer().pack
 
 
-def encode(row: Row, sent: Values, late: Values | None) -> bytes:
+def encode(row: Row, sent: Values) -> bytes:
     """Encode a row that has been through the pipeline. `sent` is what its `raw` was before that."""
-    fields: tuple[Any, ...] = (row.time + row.shift, row.received, row.raw, row.filtered, late, row.pending)
+    late = None if row.duplicate or row.refused else row.old
+    fields: tuple[Any, ...] = (row.at, row.received, row.raw, row.filtered, late, row.pending)
     whole = len(sent) == len(row.raw)
     if row.shift or row.source or row.interval or not whole:
-        fields += ((row.shift, row.source, row.interval, None if whole else sent),)
+        fields += ((row.shift, row.source, row.interval, None if whole else sent, row.history or row.duplicate),)
     encoded: bytes = _pack(fields)
     for time, name, level in row.revised:
         encoded += _pack((time, row.received, {}, {name: level}, None, ()))
@@ -39,9 +40,9 @@ def decode(rows: bytes) -> Iterator[StoredRow]:
 def samples(rows: bytes) -> Iterator[Row]:
     """The samples behind the rows, as they were sent."""
     for at, received, raw, _, _, _, *sender in _unpacker(rows):
-        shift, source, interval, values = sender[0] if sender else (0, None, None, None)
+        shift, source, interval, values, *history = sender[0] if sender else (0, None, None, None)
         if values or raw:
-            yield Row(at - shift, received, values or raw, source=source, interval=interval)
+            yield Row(at - shift, received, values or raw, source=source, interval=interval, history=any(history))
 
 
 def head(rows: bytes, count: int) -> tuple[list[StoredRow], int]:

@@ -1,12 +1,14 @@
 """Samples as gateways send them, checked one value at a time."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import orjson
 
 from alarms import Catalogue, Row, Values
-from alarms.timing.clocks import MAX_AHEAD_MS as MAX_AHEAD_MS
+from alarms.cadence import NEVER, STEP_MS
+from alarms.timing.stage import MAX_AHEAD_MS as MAX_AHEAD_MS
 from service.wire import times
 from service.wire.errors import Refusal
 
@@ -16,7 +18,6 @@ MIN_INTERVAL_SECONDS, MAX_INTERVAL_SECONDS = 0.1, 86_400
 _NUMBERS = (int, float)
 _LEAST, _LARGEST = -1e100, 1e100
 _REASONS = 5
-_REQUIRED_FIELDS = 3
 
 
 def parse_json(body: bytes | str) -> Any:
@@ -45,14 +46,20 @@ def check_identifier(identifier: object) -> str:
 
 
 def parse_sample(sample: Any, catalogue: Catalogue, now: int) -> tuple[str, Row | None, str | None]:
-    """The patient, the row if any value was usable, and what was wrong if anything was."""
+    """The patient, the row if any value was usable, and what was wrong if anything was.
+
+    A sample with no time has `NEVER`, until `time_by_arrival` gives it one.
+    """
     if not isinstance(sample, dict):
         return "", None, "sample: expected an object with patient, time and values"
     field = "patient"
     try:
         patient = check_identifier(sample.get("patient"))
+        field, is_history = "history", sample.get("history", False)
+        if not isinstance(is_history, bool | None):
+            raise ValueError("expected true or false")
         field = "time"
-        time = times.parse(sample.get("time"))
+        time = NEVER if sample.get("time") is None and not is_history else times.parse(sample.get("time"))
         field, given = "values", sample.get("values")
         if not isinstance(given, dict) or not 0 < len(given) <= MAX_VALUES:
             raise ValueError(f"expected an object of 1 to {MAX_VALUES} variables and their numbers")
@@ -83,8 +90,8 @@ def parse_sample(sample: Any, catalogue: Catalogue, now: int) -> tuple[str, Row 
         faults.append(f"values.{label[:40].encode(errors='replace').decode()}: {cause}")
     if len(faults) > _REASONS:
         faults[_REASONS:] = [f"and {len(faults) - _REASONS} more"]
-    row = Row(time, now, values)
-    if len(sample) > _REQUIRED_FIELDS:
+    row = Row(time, now, values, history=bool(is_history))
+    if "source" in sample or "interval" in sample:
         faults += _read_sender(sample, row)
     return patient, row if values else None, "; ".join(faults) or None
 
@@ -110,7 +117,25 @@ def _read_sender(sample: dict[str, Any], row: Row) -> list[str]:
     return faults
 
 
+def time_by_arrival(rows: Sequence[Row]) -> None:
+    """Time these rows of one patient, which came together, by their arrival.
+
+    Several that have the same source and variables are a batch. The last has the arrival, and each of the others is one
+    interval earlier than the next. With one time they would be duplicates, and an arrest among them would not add up.
+    """
+    earliest: dict[object, int] = {}
+    for row in reversed(rows):
+        sender = (row.source, frozenset(row.raw))
+        row.time = earliest[sender] - (row.interval or STEP_MS) if sender in earliest else row.received
+        earliest[sender] = row.time
+
+
+def is_blank(row: Row, catalogue: Catalogue) -> bool:
+    """Whether a row has no valid reading."""
+    ranges = ((value, catalogue[name].range) for name, value in row.raw.items())
+    return not any(value is not None and lowest <= value <= highest for value, (lowest, highest) in ranges)
+
+
 def too_far_ahead(row: Row) -> str:
-    """The reason that a receipt gives for a row whose clock the alarm core has refused."""
-    seconds = (row.at - row.received) // 1000
-    return f"time: {seconds} s ahead of the server, and at most {MAX_AHEAD_MS // 1000} may be"
+    """The reason that a receipt gives for a row that the alarm core has refused."""
+    return f"time: {(row.time - row.received) // 86_400_000} days ahead of the server, and at most a year may be"

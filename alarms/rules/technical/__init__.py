@@ -1,1 +1,1 @@
-"""The technical alarms beside the guarantees: a refuted sensor, an open line and a delayed feed."""
+"""The technical alarms beside `no_signal` and `frozen`: an open line, a delayed feed, and readings out of order."""

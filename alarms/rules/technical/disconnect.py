@@ -1,68 +1,71 @@
 """`disconnect`: an arterial pressure of about zero for 10 s, since a patient can bleed out through an open line."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from alarms.alarm import Condition, Finding, Priority
 from alarms.board import Board
-from alarms.rules.extreme import EXTREME_MS, Extreme
-from alarms.rules.technical.faults import STEADY_MS
-from alarms.rules.track import Track, Tracks
+from alarms.cadence import has_lasted
+from alarms.rules.channels import Channel, Channels
+from alarms.rules.cross_checks import LINE
+from alarms.rules.extreme import EXTREME_MS
+from alarms.rules.reading import Side
+from alarms.saving import restored, saved
 
-ARTERIAL = ("ABP_S", "ABP_M", "ABP_D")
 # An open line reads a little under 0 at most. Lower numbers are monitors' codes for no reading.
 _OPEN_LINE_MMHG = -50
+# A line is often fixed in several tries, which should be one alarm.
+_STEADY_MS = 10_000
+
+
+@dataclass(slots=True)
+class _Pressure:
+    """For how long a channel has been flat, and for how long it has had a pressure."""
+
+    flat_ms: int = 0
+    working_ms: int = 0
 
 
 class Disconnect:
-    """`flat_since` has the start of each source's present run of flat readings, and `flat_last` the last of any."""
+    __slots__ = ("_board", "_channels", "_pressures")
 
-    __slots__ = ("_board", "_tracks", "flat_last", "flat_since")
+    def __init__(self, channels: Channels, board: Board) -> None:
+        self._channels, self._board = channels, board
+        self._pressures: dict[Channel, _Pressure] = {}
 
-    def __init__(self, tracks: Tracks, board: Board) -> None:
-        self._tracks, self._board = tracks, board
-        self.flat_since: dict[str, int] = {}
-        self.flat_last: int | None = None
+    def judge(self, channel: Channel, raw: float | None, sides: Sequence[Side], now: int, at: int) -> None:
+        """Take an arterial reading, valid or not. `raw` is the number that was sent."""
+        value, ms, alarms = channel.last.value, channel.last.ms, self._board.all_ongoing(Condition.DISCONNECT)
+        pressure = self._pressures.get(channel) or self._pressures.setdefault(channel, _Pressure())
+        if value is not None:
+            # A fall through the extreme limit is the same event, and its 10 s have already begun.
+            is_falling = any(side.sign < 0 and side.is_extreme(value) for side in sides)
+            pressure.flat_ms, pressure.working_ms = pressure.flat_ms + ms if is_falling else 0, pressure.working_ms + ms
+            if alarms and pressure.working_ms > _STEADY_MS:
+                self._board.state(alarms[0].variable, Condition.DISCONNECT, None, now, at)
+        elif self._is_open(channel, raw):
+            pressure.flat_ms += ms
+            for each in self._pressures.values():
+                each.working_ms = 0
+            if has_lasted(pressure.flat_ms, EXTREME_MS, ms) and not alarms:
+                finding = Finding(Priority.HIGH, pressure.flat_ms - ms, raw)
+                self._board.state(channel.name, Condition.DISCONNECT, finding, now, at)
 
-    def hear(self, track: Track) -> bool:
-        """Take an arterial report, valid or not. Returns whether it is flat, and the alarm says so."""
-        at, source, own = track.at, track.source or "", self._tracks.sources[track.source]
-        line = [own[name] for name in ARTERIAL if name in own and own[name].reports]
-        if any(each.is_valid and abs(at - each.at) <= each.cadence.freshness for each in line):
-            self.flat_since.pop(source, None)
-            if self.flat_last is not None and abs(at - self.flat_last) >= STEADY_MS:
-                self.end(at)
-            return False
-        flat = track.value is not None and _OPEN_LINE_MMHG < track.value < track.lowest
-        # A line that never had a pressure is not in use.
-        if not (flat and any(each.readings for each in line)):
-            return False
-        if source not in self.flat_since or abs(at - (self.flat_last or 0)) > track.cadence.silence:
-            self.flat_since[source] = min(at, *(_falling_since(each, at) for each in line))
-        self.flat_last = at
-        if track.cadence.due(abs(at - self.flat_since[source]), EXTREME_MS) and not self._ringing():
-            finding = Finding(Priority.HIGH, self.flat_since[source], track.value)
-            self._board.state(line[0].name, Condition.DISCONNECT, finding, at, track.arrived)
-        return self._ringing()
-
-    def end(self, at: int) -> None:
-        self.flat_since, self.flat_last = {}, None
-        for name in ARTERIAL:
-            self._board.clear(name, Condition.DISCONNECT, at)
-
-    def _ringing(self) -> bool:
-        return any(self._board.ongoing(name, Condition.DISCONNECT) for name in ARTERIAL)
+    def end(self, now: int) -> None:
+        self._pressures = {}
+        for name in LINE:
+            self._board.clear(name, Condition.DISCONNECT, now)
 
     def save(self) -> list[Any]:
-        return [dict(self.flat_since), self.flat_last]
+        return [[channel.name, channel.source, saved(each)] for channel, each in self._pressures.items()]
 
-    def restore(self, state: list[Any]) -> None:
-        self.flat_since, self.flat_last = dict(state[0]), state[1]
+    def restore(self, state: Sequence[Any]) -> None:
+        self._pressures = {self._channels.get(name, source): restored(_Pressure, each) for name, source, each in state}
 
-
-def _falling_since(track: Track, at: int) -> int:
-    """A fall through the extreme limit is the same event, and its 10 s have already begun."""
-    watch = track.watches.get(Condition.LOW)
-    extreme = watch and watch.rules.get(Extreme)
-    if not extreme or extreme.since is None or at - track.valid_at > track.cadence.freshness:
-        return at
-    return int(extreme.since) + track.stepped
+    def _is_open(self, channel: Channel, raw: float | None) -> bool:
+        """Whether a line that is in use reads about zero, with no valid pressure beside it."""
+        if raw is None or not _OPEN_LINE_MMHG < raw < channel.variable.range[0] or not channel.signal.in_use:
+            return False
+        beside = (each for name in LINE for each, _ in self._channels.evidence(name, channel))
+        return not any(each.source == channel.source for each in beside)

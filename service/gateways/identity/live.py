@@ -176,13 +176,11 @@ class LiveCensus(Census):
 def _presence(patient: WardPatient) -> Presence:
     on = [alarm.priority for alarm in patient.board.alarms.values() if alarm.cleared_at is None]
     profile, limits = patient.profile.name, patient.staff_limits
-    # The core counts no channel that has only ever said 0, but a patient may be connected in asystole.
-    valid = [track.valid_arrived for track in patient.tracks.get("HR", ()) if track.good == 0]
     return Presence(
         patient.id,
         patient.bed,
         patient.heard_at,
-        max(filter(None, [patient.valid_at, *valid]), default=None),
+        patient.valid_at,
         None if patient.heard_at is None else min(patient.newest, patient.heard_at),
         patient.interval,
         max(on, key=lambda priority: priority.rank, default=None),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain, islice, repeat
 
 from alarms import Alarm, Batch, Condition, MonitorAlarm, Patient, Row, Values
-from alarms.planning import Plan
+from alarms.patient import Plan
 from service.offline.filtering.chunk import CHUNK_ROWS, Chunk
 from service.offline.playback import Playback
 
@@ -84,7 +84,7 @@ class Run:
         filtered = [row.filtered for row in rows]
         return Chunk(
             times,
-            [row.received if row.refused else row.at for row in rows],
+            [row.at for row in rows],
             {name: list(map(dict.get, raw, repeat(name))) for name in self._variables},
             {name: [list(map(dict.get, filtered, repeat(name)))] for name in self._variables},
         )

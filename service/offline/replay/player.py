@@ -97,19 +97,19 @@ class _Player:
         if not self._pinned and (newest := await sender.newest_since(first, self._recording.variables)):
             raise UsageError(
                 f"this patient has samples up to {newest}, and this replay would begin at {times.text(first)}, so "
-                f"it would be late and raise no alarms; {_REMEDY}"
+                f"the two would mix in history; {_REMEDY}"
             )
         _tell(f"sending {schedule.count:,} samples, timed {times.text(first)} to {times.text(last)}")
         if max(now - first, now + schedule.wait(schedule.latest) - last) > DELAYED_MS:
-            _tell("these times run behind the service's clock, so a data_delayed alarm is expected")
+            _tell("these times run behind the service's clock, so a low data_delayed alarm is expected")
         if first < now and not sender.tells_late:
-            _tell("if this patient already has newer samples, these are late and raise no alarms: no ACK says so")
+            _tell("if this patient already has newer samples, these mix with them in history: no ACK says so")
         return began
 
     def _check_late(self) -> None:
         if self._sender.totals.late > self._stepped_back:
             raise UsageError(
-                f"the service has newer samples of this patient, so these are late and raise no alarms; {_REMEDY}"
+                f"the service has newer samples of this patient, so these are late and are not judged; {_REMEDY}"
             )
 
 

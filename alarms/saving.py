@@ -1,0 +1,19 @@
+"""The saved form of the small dataclasses that hold a stage's state: a list of their fields, in order."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+State = TypeVar("State")
+
+
+def saved(state: Any) -> list[Any]:
+    return [_copy(getattr(state, name)) for name in state.__match_args__]
+
+
+def restored(kind: Callable[..., State], fields: Iterable[Any]) -> State:
+    return kind(*map(_copy, fields))
+
+
+def _copy(value: Any) -> Any:
+    # The items of these lists are replaced and never changed, so one level is enough.
+    return list(value) if type(value) is list else value

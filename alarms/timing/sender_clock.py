@@ -1,0 +1,84 @@
+"""How a sender delivers: how long it waits between deliveries, and how far its stamps lag behind their arrival."""
+
+from dataclasses import dataclass, field
+
+from alarms.alarm import Priority
+from alarms.cadence import BATCH_MS, DELAYED_MS, NEVER, PROMPT_MS
+from alarms.timing.readings import Delay
+
+_WAITS = 5
+_LEAST_MINUTES = 10
+# A batch begins behind and ends on time, so a lag must last to count.
+_LASTING_MS = 5_000
+# A delay ends this far under its threshold, so that a feed which hovers there rings once.
+_CATCHING_UP_MS = 10_000
+# A lag that keeps within the first of these for the second is taken for an error of the clock.
+_STEADY_MS, _STEADY_FOR_MS = 3_000, 4_000
+_AHEAD_MS = 5_000
+
+
+@dataclass(slots=True)
+class SenderClock:
+    """A lag is an arrival less its stamp. `shift` is the steady error of the clock, and is used for display alone."""
+
+    arrived: int = NEVER
+    lag_ms: int = 0
+    shift: int = 0
+    waits: list[int] = field(default_factory=list)
+    wait_ms: int = 0
+    first_batch_ms: int = 0
+    # The least lag in each of the last minutes, as [minute, lag].
+    least_lags: list[list[int]] = field(default_factory=list)
+    # Since when the lag has been over 30 s, and since when it has been over 30 s above its least.
+    late_since: int | None = None
+    behind_since: int | None = None
+    steady_lag_ms: int = 0
+    steady_since: int | None = None
+
+    def hear(self, stamp: int, now: int, counted_ms: int, stepped_back: bool) -> Delay | None:
+        """Take a sample that is judged, and return the delay to show, if any."""
+        waited = now - self.arrived
+        if self.arrived != NEVER and 2 * waited >= counted_ms:
+            # It did not come with the sample before, so that one ended a delivery.
+            self._learn_wait(waited)
+            self._learn_shift()
+        self.first_batch_ms = 0 if self.waits else self.first_batch_ms + counted_ms
+        self.arrived, self.lag_ms = now, now - stamp
+        above_least = self.lag_ms - self._least_lag(stepped_back)
+        self.behind_since = _over_since(self.behind_since, above_least, now)
+        self.late_since = _over_since(self.late_since, self.lag_ms, now)
+        for since, priority in ((self.behind_since, Priority.MEDIUM), (self.late_since, Priority.LOW)):
+            if since is not None and now - since >= _LASTING_MS:
+                return Delay(priority, self.lag_ms)
+        return None
+
+    def _learn_wait(self, waited: int) -> None:
+        """A sender that mostly keeps us waiting is given its longest recent wait. One stall does not earn that."""
+        self.waits = [*self.waits[1 - _WAITS :], waited]
+        usual = sorted(self.waits)[(len(self.waits) - 1) // 2]
+        self.wait_ms = min(max(self.waits), BATCH_MS) if usual > PROMPT_MS else 0
+
+    def _learn_shift(self) -> None:
+        lag = self.lag_ms
+        if self.steady_since is None or abs(lag - self.steady_lag_ms) > _STEADY_MS:
+            self.steady_lag_ms, self.steady_since = lag, self.arrived
+        elif self.arrived - self.steady_since >= _STEADY_FOR_MS:
+            self.shift = 0 if -_AHEAD_MS <= self.steady_lag_ms <= DELAYED_MS else self.steady_lag_ms
+
+    def _least_lag(self, afresh: bool) -> int:
+        """The least lag of the last 10 minutes. It starts afresh when an older stamp has become the newest."""
+        minute, lags = self.arrived // 60_000, [] if afresh else self.least_lags
+        if not lags or lags[-1][0] != minute:
+            lags = [*(each for each in lags if 0 < minute - each[0] <= _LEAST_MINUTES), [minute, self.lag_ms]]
+        elif self.lag_ms < lags[-1][1]:
+            lags[-1] = [minute, self.lag_ms]
+        self.least_lags = lags
+        return min([lag for _, lag in lags])
+
+
+def _over_since(since: int | None, lag_ms: int, now: int) -> int | None:
+    if since is not None and now - since > _LASTING_MS:
+        lag_ms += _CATCHING_UP_MS
+    if lag_ms <= DELAYED_MS:
+        return None
+    return now if since is None else since
