@@ -10,7 +10,7 @@ import filters
 from alarms.cadence import NEVER, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, STEP_MS
 from alarms.catalogue import Catalogue
 from alarms.profiles import Profile
-from alarms.timing.readings import Reading, TimedRow
+from alarms.timing.readings import TimedRow
 
 
 class Batch:
@@ -120,16 +120,16 @@ class Blocks:
     def enter(self, timed: TimedRow, batch: Batch) -> Places:
         at, places = timed.row.at, Places([], [])
         offsets: dict[Block, int] = {}
-        for reading in timed.readings:
-            name = self._catalogue.variables[reading.name].block
-            if name is None or not self._is_filtered(reading, timed.source, at):
+        for variable, value, pace in timed.readings:
+            name = self._catalogue.variables[variable].block
+            if name is None or not self._is_filtered(variable, value is not None, timed.source, at):
                 places.own.append(-1)
                 continue
             block = self.by_name.get(name) or self.block(name)
-            index, offset = block.variables.index(reading.name), offsets.get(block)
+            index, offset = block.variables.index(variable), offsets.get(block)
             if offset is None and block.is_over(index, at):
-                offset = offsets[block] = block.step(at, reading.gap_ms, batch)
-            elif not block.has_room(index, reading.value is not None):
+                offset = offsets[block] = block.step(at, pace.gap_ms, batch)
+            elif not block.has_room(index, value is not None):
                 places.own.append(-1)
                 continue
             elif offset is None:
@@ -138,8 +138,8 @@ class Blocks:
                     if time is not None and other != index:
                         places.revised.append((time, block.variables[other], offset + other))
             block.times[index] = at
-            if reading.value is not None:
-                batch.values[offset + index] = block.readings[index] = reading.value
+            if value is not None:
+                batch.values[offset + index] = block.readings[index] = value
             places.own.append(offset + index)
         return places
 
@@ -152,10 +152,10 @@ class Blocks:
         known = {name: saved for name, saved in state["blocks"].items() if name in self._catalogue.blocks}
         return [name for name, saved in known.items() if not self.block(name).restore(saved)]
 
-    def _is_filtered(self, reading: Reading, source: str | None, at: int) -> bool:
+    def _is_filtered(self, variable: str, is_valid: bool, source: str | None, at: int) -> bool:
         """Another source takes over once the one that is filtered has had no valid reading for 15 s."""
-        filtered, valid_at = self._filtered.get(reading.name, (source, NEVER))
-        if reading.value is not None and (filtered == source or at - valid_at >= SILENCE_MS):
-            self._filtered[reading.name] = (source, at)
+        filtered, valid_at = self._filtered.get(variable, (source, NEVER))
+        if is_valid and (filtered == source or at - valid_at >= SILENCE_MS):
+            self._filtered[variable] = (source, at)
             return True
         return filtered == source

@@ -114,6 +114,9 @@ class Board:
         episode = self._ongoing.get((variable, condition))
         return self.alarms[episode.id] if episode else None
 
+    def has_alarm_on(self, variable: str) -> bool:
+        return bool(self._ongoing) and variable in [name for name, _ in self._ongoing]
+
     def all_ongoing(self, *conditions: Condition) -> list[Alarm]:
         return [self.alarms[each.id] for (_, condition), each in self._ongoing.items() if condition in conditions]
 

@@ -94,7 +94,7 @@ class Patient:
     @property
     def heard_at(self) -> int | None:
         """When the last row that was judged arrived."""
-        return _latest(each.delivery.arrived for each in self.rules.channels)
+        return _latest(each.pace.arrived for each in self.rules.channels)
 
     @property
     def valid_at(self) -> int | None:
@@ -104,8 +104,8 @@ class Patient:
 
     @property
     def interval(self) -> int:
-        """The usual time between the deliveries of the quickest source."""
-        return min((max(each.last.interval_ms, each.delivery.wait_ms) for each in self.rules.channels), default=STEP_MS)
+        """The usual time between the readings of the quickest channel."""
+        return min((each.pace.interval_ms for each in self.rules.channels if each.pace.gaps), default=STEP_MS)
 
     @property
     def standby(self) -> bool:

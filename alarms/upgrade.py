@@ -11,15 +11,15 @@ from itertools import combinations
 from typing import Any
 
 from alarms.alarm import Condition
-from alarms.cadence import NEVER, SLOWEST_FEED_MS
+from alarms.cadence import NEVER, SILENCE_MS, SLOWEST_FEED_MS
 from alarms.catalogue import Catalogue
 from alarms.limits import OFF, Fields, Limits, overlaid
 from alarms.profiles import Profile
 from alarms.rules import standby
 from alarms.rules.channels import Channels, Signal, sensor_of
 from alarms.saving import saved
-from alarms.timing.channel_clock import ChannelClock
-from alarms.timing.readings import Delivery, Reading
+from alarms.timing.pace import Pace
+from alarms.timing.readings import Sender
 from alarms.timing.sender_clock import SenderClock
 
 State = dict[str, Any]
@@ -51,16 +51,15 @@ def to_present(state: Mapping[str, Any], catalogue: Catalogue, profile: Profile)
     tracks: list[_OldChannel] = [each for each in old["tracks"] if each.at != NEVER]
     channels, clocks = Channels(catalogue), []
     for track in tracks:
-        stamp, is_feed = track.at - track.shift, bool(track.gaps) and track.interval_ms <= SLOWEST_FEED_MS
-        valid_arrived, valid_stamp = track.arrived - (track.at - track.valid_at), track.valid_at - track.shift
-        times = (stamp, track.arrived, valid_stamp, valid_arrived, stamp)
-        clocks.append([track.name, track.source, saved(ChannelClock(*times, track.gaps, track.interval_ms, is_feed))])
+        ms, is_feed = track.interval_ms, bool(track.gaps) and track.interval_ms <= SLOWEST_FEED_MS
+        patience_ms = max(SILENCE_MS, ms * 5 // 2)
+        pace = Pace(track.at - track.shift, track.arrived, ms, ms, tuple(track.gaps), ms, is_feed, patience_ms)
+        valid_arrived = track.arrived - (track.at - track.valid_at)
+        clocks.append([track.name, track.source, [pace, track.valid_at - track.shift, valid_arrived, pace.stamp]])
         if track.name in catalogue.variables:
             channel, recent = channels.get(track.name, track.source), [] if track.value is None else [track.value]
-            value = track.value if track.valid_at == track.at else None
-            ms = track.interval_ms
-            channel.last = Reading(track.name, value, ms, ms, ms, is_feed and not channel.is_cuff)
-            channel.delivery = Delivery(stamp, track.arrived, track.source or track.name, track.wait_ms)
+            channel.value, channel.pace = track.value if track.valid_at == track.at else None, pace
+            channel.sender = Sender(track.source or track.name, SILENCE_MS + track.wait_ms)
             null_ms = track.at - track.valid_at if recent else 0
             lost_at = track.arrived + channel.patience_ms - null_ms
             channel.signal = Signal(recent, in_use=track.in_use, lost_at=lost_at, null_ms=null_ms)
@@ -81,7 +80,7 @@ def to_present(state: Mapping[str, Any], catalogue: Catalogue, profile: Profile)
         ],
         "rules": {
             "times": [old["newest"], old["now"], old["now"]],
-            "channels": [*channels.save(), *([each.name] * 5 for each in tracks if each.name not in channels.by_name)],
+            "channels": [*channels.save(), *([each.name] * 6 for each in tracks if each.name not in channels.by_name)],
             "limits": [[each.name, each.source, *watch] for each in tracks for watch in each.watches.items()],
             # A loss that is on has been told of, and must not sound again through its acknowledgement.
             "lost": {name: 2 for each in on if each[3] == Condition.NO_SIGNAL for name in (each[14] or "").split(", ")},
@@ -135,6 +134,7 @@ def _from_version_1(state: Mapping[str, Any], catalogue: Catalogue, profile: Pro
     """Version 1 had one channel a variable, whole sets of limits, and standbys that never expired."""
     rules, tracks = state["rules"], []
     heard = [track[5][2] for track in state["tracks"].values() if track[5]]
+    heard += [alarm[9] for alarm in state["board"][1] if alarm[3] == Condition.NO_SIGNAL]
     now = max(heard) if heard else max(rules.get("awaited", [0])[0], rules["newest"])
     for name, (_, at, valid_at, _, good, last_heard, (gaps, interval), watches) in state["tracks"].items():
         clock, present = valid_at + interval, {}

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from math import nan
 from typing import Any
 
-from alarms.cadence import NEVER, SILENCE_MS, SLOWEST_FEED_MS, has_lasted
+from alarms.cadence import NEVER, PROMPT_MS, SILENCE_MS, has_lasted
 from alarms.catalogue import Catalogue, Variable
 from alarms.saving import restored, saved
-from alarms.timing.readings import Delivery, Reading
+from alarms.timing.pace import Pace
+from alarms.timing.readings import Sender
 
 # Monitors send these for a channel that is not in use.
 UNUSED = (0, -1)
@@ -41,37 +42,33 @@ class Signal:
 
 
 class Channel:
-    """`last` is its last judged reading, valid or not, and `delivery` says how that came."""
+    """`value` is its last judged reading, or None if that was not valid. `pace` and `sender` say how it came."""
 
-    __slots__ = ("delivery", "is_cuff", "last", "name", "sensor", "signal", "source", "variable")
+    __slots__ = ("is_cuff", "is_feed", "name", "pace", "sender", "sensor", "signal", "source", "value", "variable")
 
     def __init__(self, variable: Variable, source: str | None) -> None:
         self.variable, self.name, self.source = variable, variable.name, source
-        self.sensor, self.is_cuff = sensor_of(variable), variable.block is None
-        self.last, self.delivery, self.signal = Reading(self.name), Delivery(), Signal()
-
-    @property
-    def batch_patience_ms(self) -> int:
-        """How long its sender may deliver nothing: 15 s, or half as long again as it usually waits."""
-        wait = self.delivery.wait_ms
-        return max(SILENCE_MS, min(wait * 3 // 2, wait + SILENCE_MS)) if wait else SILENCE_MS
+        self.sensor, self.is_cuff, self.is_feed = sensor_of(variable), variable.block is None, False
+        self.value: float | None = None
+        self.pace, self.sender, self.signal = Pace(), Sender(), Signal()
 
     @property
     def patience_ms(self) -> int:
-        """How long it may be silent before it is lost. That is longer for a channel that is sent seldom."""
-        interval = min(self.last.interval_ms, SLOWEST_FEED_MS) if self.last.is_feed else self.last.interval_ms
-        return max(self.batch_patience_ms, interval * 5 // 2)
+        """How long it may be silent before it is lost: 15 s, or longer if it is sent seldom or in batches."""
+        return max(self.pace.patience_ms, self.sender.patience_ms)
 
     def is_lost(self, now: int) -> bool:
         return now >= self.signal.lost_at and not self.is_cuff
 
-    def take(self, reading: Reading, delivery: Delivery, level: float) -> None:
-        signal, value, now = self.signal, reading.value, delivery.arrived
+    def take(self, value: float | None, pace: Pace, sender: Sender, level: float) -> None:
+        signal, now = self.signal, pace.arrived
         was_lost = NEVER != signal.lost_at <= now
-        self.last, self.delivery, signal.level = reading, delivery, level
+        self.value, self.pace, self.sender, signal.level = value, pace, sender, level
+        self.is_feed = pace.is_feed and not self.is_cuff
         if value is None:
-            signal.null_ms += reading.ms
-            left_ms = self.patience_ms - signal.null_ms
+            signal.null_ms += pace.ms
+            # Nulls are counted and not timed, so it is not lost between one of them and the next.
+            left_ms = max(self.patience_ms - signal.null_ms, PROMPT_MS)
             if has_lasted(signal.null_ms, SILENCE_MS):
                 left_ms = min(SILENCE_MS - signal.null_ms, 0)
             # Only a valid reading ends a loss.
@@ -81,10 +78,10 @@ class Channel:
             # A link that comes back is no unsteady sensor. Only nulls show that the sensor itself had failed.
             signal.working_ms, signal.worked_ms = 0, signal.working_ms if signal.null_ms else UNSTEADY_MS
         else:
-            signal.working_ms += reading.ms
+            signal.working_ms += pace.ms
         if signal.recent and value != signal.recent[-1]:
             signal.still_ms, signal.has_changed = 0, True
-        signal.still_ms += reading.ms
+        signal.still_ms += pace.ms
         signal.recent = [*signal.recent[1 - _RECENT_PULSES :], value] if self.name == "PULSE" else [value]
         signal.null_ms, signal.valid_arrived, signal.lost_at = 0, now, now + self.patience_ms
         if not signal.in_use and value not in UNUSED:
@@ -129,17 +126,17 @@ class Channels:
     def evidence(self, name: str, judged: Channel) -> list[tuple[Channel, float]]:
         """The channels of a variable whose last reading is valid and speaks of the same moment, with that value."""
         return [
-            (each, each.last.value)
+            (each, each.value)
             for each in self.by_name.get(name, ())
-            if each.last.value is not None and each.delivery.is_evidence_for(judged.delivery)
+            if each.value is not None and each.pace.is_evidence_for(judged.pace)
         ]
 
     def save(self) -> list[Any]:
-        return [[each.name, each.source, saved(each.last), list(each.delivery), saved(each.signal)] for each in self]
+        return [[each.name, each.source, each.value, each.pace, each.sender, saved(each.signal)] for each in self]
 
     def restore(self, state: Sequence[Any]) -> None:
-        for name, source, last, delivery, signal in state:
+        for name, source, value, pace, sender, signal in state:
             if name in self.catalogue.variables:
                 channel = self.get(name, source)
-                channel.last, channel.signal = restored(Reading, last), restored(Signal, signal)
-                channel.delivery = Delivery(*delivery)
+                channel.value, channel.pace, channel.sender = value, Pace.restored(pace), Sender(*sender)
+                channel.signal, channel.is_feed = restored(Signal, signal), channel.pace.is_feed and not channel.is_cuff

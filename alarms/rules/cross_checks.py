@@ -52,7 +52,7 @@ class CrossChecks:
             line = self._line(upper.source, judged)
             if low is not None and systolic >= low and systolic - line.get("ABP_D", systolic) >= _PULSE_PRESSURE_MMHG:
                 own = (self._channels.get(name, upper.source) for name in line)
-                if any(each.signal.has_changed and each.signal.still_ms - each.last.ms <= _CHANGED_MS for each in own):
+                if any(each.signal.has_changed and each.signal.still_ms - each.pace.ms <= _CHANGED_MS for each in own):
                     return True
         return False
 

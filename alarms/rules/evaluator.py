@@ -53,7 +53,8 @@ class Evaluator:
 
     def set_limits(self, limits: Mapping[str, Limits], set_by_staff: Iterable[str], profile: Profile) -> None:
         self._reminder_ms = round(profile.reminder_seconds * 1000)
-        self.limits.set_limits(limits, profile, self.now or 0)
+        # An alarm whose limit is turned off ends just after the last reading.
+        self.limits.set_limits(limits, profile, (self.now or 0) + 1)
         self.trends.set_limits(profile.trends, self.now or 0)
         self.lost.limited = {name for name, each in limits.items() if each != OFF}
         self.awaited.expect(name for name in set_by_staff if name in self.lost.limited)
@@ -64,28 +65,31 @@ class Evaluator:
         """Fill in a row's estimates, and apply the rules."""
         row, now, at = timed.row, timed.row.received, timed.row.at
         self._advance(now)
-        channels = [self.channels.get(reading.name, timed.source) for reading in timed.readings]
+        channels = []
         # The whole row is taken first, so that each of its readings can be evidence for the others.
-        for channel, reading, place in zip(channels, timed.readings, places.own, strict=True):
+        for (name, value, pace), place in zip(timed.readings, places.own, strict=True):
+            channels.append(channel := self.channels.get(name, timed.source))
             if self.standbys.sensors:
-                self._end_standbys(self.standbys.ended_by(channel, reading, now), now)
+                self._end_standbys(self.standbys.ended_by(channel, value, now), now)
             # A reading between two steps of the filter has the estimate of the last.
-            level = levels[place] if place >= 0 else channel.signal.level if reading.ms <= SAME_STEP_MS else nan
-            channel.take(reading, timed.delivery, level)
+            level = levels[place] if place >= 0 else channel.signal.level if pace.ms <= SAME_STEP_MS else nan
+            channel.take(value, pace, timed.sender, level)
             if place >= 0 and level == level:
-                row.filtered[channel.name] = level
-        row.revised = tuple((time, name, levels[at]) for time, name, at in places.revised if levels[at] == levels[at])
+                row.filtered[name] = level
+        for time, name, place in places.revised:
+            if levels[place] == levels[place]:
+                row.revised += ((time, name, levels[place]),)
 
         for channel in channels:
             if self._judge_reading(channel, row.raw[channel.name], now, at):
                 row.pending += (channel.name,)
-        for reading in timed.set_aside:
-            if self.unjudged.hear(reading, self.limits.sides.get(reading.name, ()), timed.delivery):
-                row.pending += (reading.name,)
+        for name, value, pace in timed.set_aside:
+            if self.unjudged.hear(name, value or 0.0, pace, self.limits.sides.get(name, ())):
+                row.pending += (name,)
         if channels:
             self.newest = max(self.newest, at)
             if not channels[0].is_cuff or timed.delay:
-                self.delayed.hear(timed.delivery.sender, timed.delay, now + channels[0].patience_ms)
+                self.delayed.hear(timed.sender.name, timed.delay, now + channels[0].patience_ms)
         self._review(now, at if channels else None)
 
     def tick(self, now: int) -> None:
@@ -165,7 +169,8 @@ class Evaluator:
 
     def _judge_reading(self, channel: Channel, raw: float | None, now: int, at: int) -> bool:
         """Returns whether a channel's last reading is beyond a limit with no alarm yet."""
-        name, value, on_standby = channel.name, channel.last.value, self.standbys.covers(channel.sensor)
+        name, value = channel.name, channel.value
+        on_standby = bool(self.standbys.sensors) and self.standbys.covers(channel.sensor)
         if name in LINE and not on_standby:
             self.disconnect.judge(channel, raw, self.limits.sides.get(name, ()), now, at)
         if value is None:
@@ -186,7 +191,8 @@ class Evaluator:
         awaited, awaited_due = self.awaited.review(now) if self.awaited.since and board.patient else ({}, None)
         due = [lost_due, awaited_due, *(standby.until for standby in self.standbys.sensors.values())]
         self.due = min([each for each in due if each is not None], default=None)
-        board.state_all(Condition.NO_SIGNAL, awaited | findings, now, at)
+        if awaited or findings or board.alarms:
+            board.state_all(Condition.NO_SIGNAL, awaited | findings, now, at)
         board.state(None, Condition.FROZEN, frozen(self.channels, self.standbys, now), now, at)
         board.state(None, Condition.DATA_DELAYED, self.delayed.review(now), now, None)
         self.unjudged.review(now)
@@ -204,9 +210,7 @@ class Evaluator:
 
     def _end_alarms(self, name: str, now: int) -> None:
         """End the alarms of a variable, at the word of staff. Its readings are still judged, and may ring again."""
-        sends_zeros = any(
-            each.last.value == 0 and not each.is_lost(now) for each in self.channels.by_name.get(name, ())
-        )
+        sends_zeros = any(each.value == 0 and not each.is_lost(now) for each in self.channels.by_name.get(name, ()))
         on = [alarm for alarm in self.board.all_ongoing(*_OF_A_READING) if alarm.variable == name]
         # An acknowledged alarm for zeros that are still coming stays, or it would at once ring a second time.
         if not (sends_zeros and on and all(alarm.acknowledged_by for alarm in on)):
@@ -228,6 +232,6 @@ class Evaluator:
         # That is so of a channel that only sends zeros, and of a cuff or a value entered by hand until the next.
         acknowledged_at = alarm.acknowledged_at or 0
         return alarm.condition in _OF_A_READING and all(
-            not each.signal.in_use or (not each.last.is_feed and each.signal.valid_arrived <= acknowledged_at)
+            not each.signal.in_use or (not each.is_feed and each.signal.valid_arrived <= acknowledged_at)
             for each in channels
         )

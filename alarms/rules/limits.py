@@ -1,6 +1,7 @@
 """Limit alarms: each valid reading goes to the watches of its channel, and what they find goes to the board."""
 
 from collections.abc import Mapping, Sequence
+from math import inf
 from typing import Any
 
 from alarms.alarm import Alarm, Condition, Finding, MonitorAlarm, Priority
@@ -20,19 +21,22 @@ _EXTREME_READINGS = 3
 class LimitAlarms:
     """An alarm is on while any watch of any of its variable's channels holds it."""
 
-    __slots__ = ("_board", "_channels", "_guaranteed", "_tuning", "_watches", "cross_checks", "sides")
+    __slots__ = ("_board", "_channels", "_guaranteed", "_inside", "_tuning", "_watches", "cross_checks", "sides")
 
     def __init__(self, channels: Channels, board: Board) -> None:
         self._channels, self._board, self.cross_checks = channels, board, CrossChecks(channels)
         self._guaranteed, self._tuning = True, Confirmation()
-        self._watches: dict[tuple[Channel, Condition], Watch] = {}
+        self._watches: dict[Channel, dict[Condition, Watch]] = {}
+        # The values between which each variable is inside its limits.
+        self._inside: dict[str, tuple[float, float]] = {}
         self.sides: dict[str, list[Side]] = {}
 
     def set_limits(self, limits: Mapping[str, Limits], profile: Profile, now: int) -> None:
         before, self.sides = self.sides, watched_sides(limits, self._channels.catalogue, profile.guaranteed)
         self.cross_checks.limits, self.cross_checks.profile_limits = limits, profile.limits
+        self._inside = {name: _between(sides) for name, sides in self.sides.items()}
         if profile.guaranteed != self._guaranteed:
-            for (channel, condition), watch in self._watches.items():
+            for channel, condition, watch in self._all_watches():
                 watch.rules = rules_for(channel.variable, condition, profile.guaranteed)
         self._guaranteed, self._tuning = profile.guaranteed, profile.confirmation or Confirmation()
         for name, sides in before.items():
@@ -46,31 +50,13 @@ class LimitAlarms:
 
     def judge(self, channel: Channel, value: float, now: int, at: int) -> bool:
         """Take a channel's new valid reading. Returns whether it is beyond a limit with no alarm yet."""
-        is_pending, level = False, channel.signal.level
-        for side in self.sides.get(channel.name, ()):
-            watch, is_beyond = self._watches.get((channel, side.condition)), side.depth(value) > 0
-            alarm = self._alarm(side) if self._board.alarms else None
-            # Nearly all readings end here: one inside its limit, where no rule holds anything, needs no rule.
-            if not (watch or alarm or is_beyond or side.depth(level) > 0):
-                continue
-            if side.stands_in and is_beyond and not alarm and self.cross_checks.has_heart_rate(channel):
-                continue
-            watch = self._watches[channel, side.condition] = watch or Watch(side, self._guaranteed)
-            evidence = self.cross_checks.on(channel, value, side) if is_beyond and self._guaranteed else _NO_EVIDENCE
-            reading, finding = watch.judge(side, value, channel.last.ms, level, evidence, self._tuning, alarm)
-            if finding and not finding.only_holds:
-                self._ring(side, finding, evidence, now, at)
-            elif alarm:
-                is_held = finding or self._is_held_elsewhere(channel, alarm, side, now)
-                for condition in _conditions(side):
-                    self._board.state(channel.name, condition, reading.holding() if is_held else None, now, at)
-            is_ringing = self._alarm(side) is not None
-            if news := watch.monitor.follow(reading, at, is_ringing):
-                self._board.monitor_alarms.append(news)
-            if watch.is_spent:
-                del self._watches[channel, side.condition]
-            is_pending |= is_beyond and not is_ringing
-        return is_pending
+        level, (low, high) = channel.signal.level, self._inside.get(channel.name, (-inf, inf))
+        is_inside = low <= value <= high and not (level < low or level > high)
+        # Nearly all readings end here: one inside its limits, where no rule holds anything, needs no rule.
+        if is_inside and not (self._watches.get(channel) or self._board.has_alarm_on(channel.name)):
+            return False
+        pending = [self._judge_side(channel, side, value, now, at) for side in self.sides.get(channel.name, ())]
+        return any(pending)
 
     def is_beyond(self, channel: Channel) -> bool:
         """Whether a channel's last valid reading was beyond a limit."""
@@ -93,19 +79,45 @@ class LimitAlarms:
         """End the alarm of one side, and forget its readings."""
         self.clear(side, now)
         for channel in self._channels.by_name.get(side.variable.name, ()):
-            watch = self._watches.pop((channel, side.condition), None)
+            watch = self._watches.get(channel, {}).pop(side.condition, None)
             if watch and (since := watch.monitor.since) is not None:
                 ended = MonitorAlarm(channel.name, side.condition, since, max(now, since), watch.monitor.spared)
                 self._board.monitor_alarms.append(ended)
 
     def save(self) -> list[Any]:
-        return [[each.name, each.source, side.value, watch.save()] for (each, side), watch in self._watches.items()]
+        return [[each.name, each.source, side.value, watch.save()] for each, side, watch in self._all_watches()]
 
     def restore(self, state: Sequence[Any]) -> None:
         for name, source, condition, saved in state:
             if side := self.side(name, Condition(condition)):
-                watch = self._watches[self._channels.get(name, source), side.condition] = Watch(side, self._guaranteed)
-                watch.restore(saved)
+                watches = self._watches.setdefault(self._channels.get(name, source), {})
+                watches.setdefault(side.condition, Watch(side, self._guaranteed)).restore(saved)
+
+    def _judge_side(self, channel: Channel, side: Side, value: float, now: int, at: int) -> bool:
+        watches, level, alarm = self._watches.setdefault(channel, {}), channel.signal.level, self._alarm(side)
+        watch, is_beyond = watches.get(side.condition), side.depth(value) > 0
+        if not (watch or alarm or is_beyond or side.depth(level) > 0):
+            return False
+        if side.stands_in and is_beyond and not alarm and self.cross_checks.has_heart_rate(channel):
+            return False
+        watch = watches[side.condition] = watch or Watch(side, self._guaranteed)
+        evidence = self.cross_checks.on(channel, value, side) if is_beyond and self._guaranteed else _NO_EVIDENCE
+        reading, finding = watch.judge(side, value, channel.pace.ms, level, evidence, self._tuning, alarm)
+        if finding and not finding.only_holds:
+            self._ring(side, finding, evidence, now, at)
+        elif alarm:
+            is_held = finding or self._is_held_elsewhere(channel, alarm, side, now)
+            for condition in _conditions(side):
+                self._board.state(channel.name, condition, reading.holding() if is_held else None, now, at)
+        is_ringing = self._alarm(side) is not None
+        if news := watch.monitor.follow(reading, at, is_ringing):
+            self._board.monitor_alarms.append(news)
+        if watch.is_spent:
+            del watches[side.condition]
+        return is_beyond and not is_ringing
+
+    def _all_watches(self) -> list[tuple[Channel, Condition, Watch]]:
+        return [(each, *watch) for each in self._channels for watch in self._watches.get(each, {}).items()]
 
     def _alarm(self, side: Side) -> Alarm | None:
         """The alarm that speaks for a side. If there are two, the `sensor_fault` is the later."""
@@ -131,17 +143,23 @@ class LimitAlarms:
     def _is_held_elsewhere(self, channel: Channel, alarm: Alarm, side: Side, now: int) -> bool:
         """Whether another source holds an alarm. One that has stopped does so until a person acknowledges it."""
         for other in self._channels.by_name[channel.name]:
-            watch = self._watches.get((other, side.condition))
+            watch = self._watches.get(other, {}).get(side.condition)
             if watch and watch.holds:
-                has_stopped = not other.last.is_feed or other.is_lost(now)
+                has_stopped = not other.is_feed or other.is_lost(now)
                 watch.holds = not (has_stopped and alarm.acknowledged_by)
                 if watch.holds:
                     return True
         return False
 
     def _watches_of(self, channel: Channel) -> list[tuple[Side, Watch]]:
-        sides = self.sides.get(channel.name, ())
-        return [(side, watch) for side in sides if (watch := self._watches.get((channel, side.condition)))]
+        watches = self._watches.get(channel)
+        sides = self.sides.get(channel.name, ()) if watches else ()
+        return [(side, watches[side.condition]) for side in sides if watches and side.condition in watches]
+
+
+def _between(sides: Sequence[Side]) -> tuple[float, float]:
+    limits = {side.condition: side.limit for side in sides}
+    return limits.get(Condition.LOW, -inf), limits.get(Condition.HIGH, inf)
 
 
 def _conditions(side: Side) -> tuple[Condition, ...]:

@@ -44,13 +44,12 @@ class Lost:
         expected = self._expected()
         lost = [each for each in expected if now >= each.signal.lost_at]
         findings, told, self.told = Findings(), self.told, {}
-        if lost or self._board.alarms:
+        if lost or (self._board.alarms and self._board.all_ongoing(Condition.NO_SIGNAL)):
             is_whole = bool(lost) and all(_has_stopped(each, now) for each in expected)
             for name, members in self._groups(expected, lost, is_whole, now).items():
                 findings[name] = self._finding(name, members, is_whole, told, now)
         steps = [step for each in lost for step in (_second_batch_due(each), _medium_at(each)) if step > now]
-        # A channel that is sending nulls is looked at with its next one, and needs no tick before then.
-        steps += [max(each.signal.lost_at, each.delivery.arrived + PROMPT_MS) for each in expected if each not in lost]
+        steps += [each.signal.lost_at for each in expected if now < each.signal.lost_at]
         return findings, min(steps, default=None)
 
     def is_replaced(self, sensor: str, now: int) -> bool:
@@ -65,12 +64,15 @@ class Lost:
         A value entered by hand is no feed, and a channel that has only ever been null, 0 or -1 is not in use. Those are
         missed only if they were beyond a limit, or if the patient has nothing better.
         """
-        feeds = [each for each in self._channels if each.last.is_feed and each.signal.in_use]
-        rest = [each for each in self._channels if not (each in feeds or each.is_cuff or each.signal.retired)]
-        rest = [each for each in rest if each.delivery.arrived != NEVER]
-        if not feeds:
-            feeds = [each for each in rest if each.signal.in_use] or [each for each in rest if self._has_limits(each)]
-        expected = feeds + [each for each in rest if each not in feeds and self._limits.is_beyond(each)]
+        expected, rest = list[Channel](), list[Channel]()
+        for channel in self._channels:
+            if channel.is_feed and channel.signal.in_use:
+                expected.append(channel)
+            elif channel.sender.name and not (channel.is_cuff or channel.signal.retired):
+                rest.append(channel)
+        if not expected:
+            expected = [each for each in rest if each.signal.in_use] or list(filter(self._has_limits, rest))
+        expected += [each for each in rest if self._limits.is_beyond(each) and each not in expected]
         if self._standbys.sensors:
             expected = [each for each in expected if not self._standbys.covers(each.sensor)]
         # An open line is not a silent one, and has an alarm of its own.
@@ -82,7 +84,10 @@ class Lost:
         self, expected: Sequence[Channel], lost: Sequence[Channel], is_whole: bool, now: int
     ) -> dict[str | None, list[Channel]]:
         """The channels of each alarm, by its name."""
-        names = {each.sensor: each.name for each in expected if self._is_on(each.name) and _is_unsteady(each, now)}
+        # A sensor keeps the alarm that it has, unless that is silent and the whole feed has followed.
+        least = Priority.MEDIUM if is_whole else Priority.LOW
+        kept = (each for each in expected if self._is_on(each.name, least) and _is_unsteady(each, now))
+        names = {each.sensor: each.name for each in kept}
         unnamed = [each for each in (expected if is_whole else lost) if each.sensor not in names]
         if self._is_on(None):
             # A feed's alarm lasts until the rest have had a moment to follow the first channel that is back.
@@ -128,8 +133,9 @@ class Lost:
             return bool({"HR", "PULSE"} & self.limited)
         return channel.name in self.limited
 
-    def _is_on(self, name: str | None) -> bool:
-        return self._board.ongoing(name, Condition.NO_SIGNAL) is not None
+    def _is_on(self, name: str | None, least: Priority = Priority.LOW) -> bool:
+        alarm = self._board.ongoing(name, Condition.NO_SIGNAL)
+        return alarm is not None and alarm.priority.rank >= least.rank
 
     def _label(self, channel: Channel) -> str:
         has_several = len(self._channels.by_name[channel.name]) > 1
@@ -138,15 +144,15 @@ class Lost:
 
 def _has_stopped(channel: Channel, now: int) -> bool:
     """Whether a channel is lost or about to be. A slow one has stopped once its sender has."""
-    missing_ms = now - channel.delivery.arrived + channel.signal.null_ms
-    return channel.is_lost(now) or missing_ms >= channel.batch_patience_ms - _TOGETHER_MS
+    missing_ms = now - channel.pace.arrived + channel.signal.null_ms
+    return channel.is_lost(now) or missing_ms >= channel.sender.patience_ms - _TOGETHER_MS
 
 
 def _second_batch_due(channel: Channel) -> int:
     """A first delivery that covers up to a minute may be a batch, and its sender is not yet late with the next."""
-    covered = channel.delivery.first_batch_ms
+    covered = channel.sender.first_batch_ms
     is_batch = PROMPT_MS < covered <= BATCH_MS and not channel.signal.null_ms
-    return channel.delivery.arrived + min(covered * 3 // 2, covered + SILENCE_MS) if is_batch else NEVER
+    return channel.pace.arrived + min(covered * 3 // 2, covered + SILENCE_MS) if is_batch else NEVER
 
 
 def _medium_at(channel: Channel) -> int:

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from alarms.rules.channels import UNUSED, Channel
-from alarms.timing.readings import Reading
 
 BED = ""
 DEFAULT_SECONDS, MAX_SECONDS = 7_200, 86_400
@@ -41,10 +40,10 @@ class Standbys:
     def expired(self, now: int) -> list[str]:
         return [sensor for sensor, standby in self.sensors.items() if now >= standby.until]
 
-    def ended_by(self, channel: Channel, reading: Reading, now: int) -> list[str]:
+    def ended_by(self, channel: Channel, value: float | None, now: int) -> list[str]:
         """The standbys that a reading ends. The channel has not taken it yet."""
-        is_working = reading.value not in (None, *UNUSED)
-        returns = channel.last.is_feed and now - channel.delivery.arrived > max(_NOTICE_MS, channel.patience_ms)
+        is_working = value not in (None, *UNUSED)
+        returns = channel.is_feed and now - channel.pace.arrived > max(_NOTICE_MS, channel.patience_ms)
         own = () if channel.is_cuff else (sensor for sensor in (BED, channel.sensor) if sensor in self.sensors)
         return [sensor for sensor in own if returns or (is_working and now - self.sensors[sensor].since > _NOTICE_MS)]
 

@@ -48,7 +48,7 @@ class Awaited:
 
     def _has_come(self, name: str) -> bool:
         if name == BED:
-            return any(each.delivery.sender for each in self._channels)
+            return any(each.sender.name for each in self._channels)
         return any(each.signal.in_use or each.signal.retired for each in self._channels.by_name.get(name, ()))
 
 
@@ -58,26 +58,26 @@ def frozen(channels: Channels, standbys: Standbys, now: int) -> Finding | None:
     It is medium with an invasive pressure among them, and otherwise low, as a paced and ventilated patient can be that
     still.
     """
-    still = [each for each in channels if has_lasted(each.signal.still_ms, _UNWATCHED_MS, each.last.ms)]
+    still = [each for each in channels if each.signal.still_ms + each.pace.ms >= _UNWATCHED_MS]
     if len(still) < _FROZEN_VARIABLES:
         return None
-    live = [each for each in channels if each.signal.in_use and each.last.is_feed]
-    # A channel that has stopped says nothing of the rest. If it was frozen first, only a standby ends that alarm.
-    stopped = [each for each in live if each.last.value is None or each.is_lost(now)]
-    live = [each for each in live if each not in stopped or (each in still and not standbys.covers(each.sensor))]
+    live = [each for each in channels if each.is_feed and each.value is not None and not each.is_lost(now)]
+    live = [each for each in live if each.signal.in_use]
     # Unnamed rows may be one monitor's, split over messages, or each kind of row may be another monitor's.
     devices = [[other for other in live if other.source == each.source] for each in still]
-    devices += [[other for other in live if other.delivery.sender == each.delivery.sender] for each in still]
+    devices += [[other for other in live if other.sender.name == each.sender.name] for each in still]
     members = {each: None for device in (live, *devices) if _is_frozen(device) for each in device}
     if not members:
-        return None
+        # A lost signal clears no alarm.
+        stopped = [each for each in still if each.signal.in_use and not (each in live or standbys.covers(each.sensor))]
+        return Finding(Priority.LOW, only_holds=True) if len(stopped) >= _FROZEN_VARIABLES else None
     priority = Priority.MEDIUM if any(each.sensor in _INVASIVE for each in members) else Priority.LOW
     detail = ", ".join(dict.fromkeys(each.name for each in members))
-    return Finding(priority, min(each.signal.still_ms - each.last.ms for each in members), detail=detail)
+    return Finding(priority, min(each.signal.still_ms - each.pace.ms for each in members), detail=detail)
 
 
 def _is_frozen(device: Sequence[Channel]) -> bool:
     if len({each.name for each in device}) < _FROZEN_VARIABLES:
         return False
-    bound = max(_UNWATCHED_MS, _FROZEN_READINGS * min(each.last.interval_ms for each in device))
-    return all(has_lasted(each.signal.still_ms, bound, each.last.ms) for each in device)
+    bound = max(_UNWATCHED_MS, _FROZEN_READINGS * min(each.pace.interval_ms for each in device))
+    return all(has_lasted(each.signal.still_ms, bound, each.pace.ms) for each in device)

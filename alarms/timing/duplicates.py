@@ -1,7 +1,6 @@
 """The last samples of a patient, by which a resend is known."""
 
 from array import array
-from functools import lru_cache
 from math import inf
 from zlib import crc32
 
@@ -39,10 +38,5 @@ class RecentSamples:
 
 def _fingerprint(row: Row) -> int:
     # Only numbers are hashed, since the hashes of text and of None differ between processes.
-    values = sum([hash((_number(name), inf if value is None else value)) for name, value in row.raw.items()])
-    return hash((row.time, _number(row.source or ""), values)) & 0xFFFFFFFF
-
-
-@lru_cache(maxsize=4096)
-def _number(text: str) -> int:
-    return crc32(text.encode(errors="replace"))
+    names = crc32(",".join([row.source or "", *row.raw]).encode(errors="replace"))
+    return hash((row.time, names, *[inf if value is None else value for value in row.raw.values()])) & 0xFFFFFFFF

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from alarms.alarm import Priority
-from alarms.cadence import BATCH_MS, DELAYED_MS, NEVER, PROMPT_MS
+from alarms.cadence import BATCH_MS, DELAYED_MS, NEVER, PROMPT_MS, SILENCE_MS
+from alarms.timing.pace import Pace
 from alarms.timing.readings import Delay
 
 _WAITS = 5
@@ -25,7 +26,7 @@ class SenderClock:
     lag_ms: int = 0
     shift: int = 0
     waits: list[int] = field(default_factory=list)
-    wait_ms: int = 0
+    patience_ms: int = SILENCE_MS
     first_batch_ms: int = 0
     # The least lag in each of the last minutes, as [minute, lag].
     least_lags: list[list[int]] = field(default_factory=list)
@@ -35,28 +36,32 @@ class SenderClock:
     steady_lag_ms: int = 0
     steady_since: int | None = None
 
-    def hear(self, stamp: int, now: int, counted_ms: int, stepped_back: bool) -> Delay | None:
-        """Take a sample that is judged, and return the delay to show, if any."""
-        waited = now - self.arrived
-        if self.arrived != NEVER and 2 * waited >= counted_ms:
+    def hear(self, pace: Pace) -> Delay | None:
+        """Take the timing of a sample that is judged, and return the delay to show, if any."""
+        now, waited = pace.arrived, pace.arrived - self.arrived
+        if self.arrived != NEVER and 2 * waited >= pace.ms:
             # It did not come with the sample before, so that one ended a delivery.
             self._learn_wait(waited)
             self._learn_shift()
-        self.first_batch_ms = 0 if self.waits else self.first_batch_ms + counted_ms
-        self.arrived, self.lag_ms = now, now - stamp
-        above_least = self.lag_ms - self._least_lag(stepped_back)
+        self.first_batch_ms = 0 if self.waits else self.first_batch_ms + pace.ms
+        self.arrived, self.lag_ms = now, now - pace.stamp
+        above_least = self.lag_ms - self._least_lag(afresh=pace.gap_ms < 0)
         self.behind_since = _over_since(self.behind_since, above_least, now)
         self.late_since = _over_since(self.late_since, self.lag_ms, now)
         for since, priority in ((self.behind_since, Priority.MEDIUM), (self.late_since, Priority.LOW)):
-            if since is not None and now - since >= _LASTING_MS:
+            if since is not None and now - since >= _LASTING_MS and pace.is_feed:
                 return Delay(priority, self.lag_ms)
         return None
 
     def _learn_wait(self, waited: int) -> None:
-        """A sender that mostly keeps us waiting is given its longest recent wait. One stall does not earn that."""
+        """A sender that mostly keeps us waiting is given half as long again as its longest recent wait, or 15 s more.
+
+        One stall does not earn that, so a prompt feed is watched closely again at once.
+        """
         self.waits = [*self.waits[1 - _WAITS :], waited]
         usual = sorted(self.waits)[(len(self.waits) - 1) // 2]
-        self.wait_ms = min(max(self.waits), BATCH_MS) if usual > PROMPT_MS else 0
+        wait = min(max(self.waits), BATCH_MS) if usual > PROMPT_MS else 0
+        self.patience_ms = max(SILENCE_MS, wait + min(wait // 2, SILENCE_MS))
 
     def _learn_shift(self) -> None:
         lag = self.lag_ms

@@ -1,15 +1,16 @@
 """The time stage of one patient: each row is a duplicate, is only stored, or has readings to judge or to set aside."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from alarms.cadence import BATCH_MS
+from alarms.cadence import BATCH_MS, NEVER
 from alarms.catalogue import Catalogue
 from alarms.row import Row
 from alarms.saving import restored, saved
-from alarms.timing.channel_clock import ChannelClock
 from alarms.timing.duplicates import RecentSamples
-from alarms.timing.readings import Delivery, Reading, TimedRow
+from alarms.timing.pace import Pace
+from alarms.timing.readings import Reading, Sender, TimedRow
 from alarms.timing.sender_clock import SenderClock
 
 # A stamp that is further ahead is a mistake of unit.
@@ -18,6 +19,19 @@ MAX_AHEAD_MS = 366 * 86_400_000
 _FILED_AHEAD_MS = 300_000
 # Further sources share the channels of the unnamed.
 _MAX_SOURCES = 32
+_SET_ASIDE_MS = 5_000
+_NO_PACE = Pace()
+
+
+@dataclass(slots=True)
+class ChannelClock:
+    """The timing of a channel's last judged reading, and the stamp and arrival of its newest valid one."""
+
+    pace: Pace = _NO_PACE
+    valid_stamp: int = NEVER
+    valid_arrived: int = NEVER
+    # The highest stamp of any sample, judged or not. Nothing above it can be a duplicate.
+    highest: int = NEVER
 
 
 class TimeStage:
@@ -37,7 +51,7 @@ class TimeStage:
         """Whether only history can tell if a row is a duplicate: its stamp is neither new nor the next of its feed."""
         own = self._channels.get(self._source(row), {})
         clocks = (own[name] for name in row.raw if name in own)
-        is_old = any(row.time <= each.highest and not 0 < row.time - each.stamp <= BATCH_MS for each in clocks)
+        is_old = any(row.time <= each.highest and not 0 < row.time - each.pace.stamp <= BATCH_MS for each in clocks)
         return is_old and row not in self._recent
 
     def take(self, row: Row) -> TimedRow:
@@ -47,40 +61,29 @@ class TimeStage:
         if not row.raw:
             return TimedRow(row)
         source, stamp, now = self._source(row), row.time, row.received
-        own, variables = self._channels.setdefault(source, {}), self._catalogue.variables
+        own = self._channels.setdefault(source, {})
         clocks = [own.get(name) or own.setdefault(name, ChannelClock()) for name in row.raw]
         row.duplicate = self._recent.add(row, may_be_there=stamp <= clocks[0].highest) or row.duplicate
         row.refused = stamp - now > MAX_AHEAD_MS
-
-        readings, set_aside, stepped_back, counted_ms = [], [], False, 0
-        for (name, value), clock in zip(row.raw.items(), clocks, strict=True):
-            lowest, highest = variables[name].range
-            valid = value if value is not None and lowest <= value <= highest else None
+        for clock in clocks:
             if stamp > clock.highest:
                 clock.highest = stamp
-            if row.duplicate or row.history:
-                continue
-            if row.refused or clock.sets_aside(stamp, now):
-                set_aside += [] if valid is None else [Reading(name, valid, clock.interval_ms)]
-                continue
-            gap_ms, ms = stamp - clock.stamp, clock.count(stamp, now, row.interval, valid is not None)
-            is_continuous = variables[name].block is not None
-            readings.append(Reading(name, valid, ms, gap_ms, clock.interval_ms, clock.is_feed and is_continuous))
-            if is_continuous:
-                counted_ms, stepped_back = counted_ms or ms, stepped_back or gap_ms < 0
+        readings, set_aside = ([], []) if row.duplicate or row.history else self._sort_out(row, clocks)
 
-        name = source or next(iter(row.raw))
+        name, delay = source or next(iter(row.raw)), None
         sender = self._senders.get(name) or self._senders.setdefault(name, SenderClock())
-        # A cuff reading is old by nature, and says nothing of its sender's pace or lag.
-        delay = sender.hear(stamp, now, counted_ms, stepped_back) if counted_ms else None
-        if delay and not any(reading.is_feed for reading in readings):
-            delay = None
+        for variable, _, pace in readings:
+            # A cuff reading is old by nature, and says nothing of its sender's pace or lag.
+            if self._catalogue.variables[variable].block:
+                delay = sender.hear(pace)
+                break
         row.shift = sender.shift if stamp + sender.shift - now <= _FILED_AHEAD_MS else now - stamp
         if len(readings) < len(row.raw):
-            judged = {reading.name: row.raw[reading.name] for reading in readings}
-            row.old, row.raw = {name: value for name, value in row.raw.items() if name not in judged}, judged
-        delivery = Delivery(stamp, now, name, sender.wait_ms, sender.first_batch_ms)
-        return TimedRow(row, source, delivery, readings, set_aside, delay)
+            judged = {variable: row.raw[variable] for variable, _, _ in readings}
+            row.old, row.raw = {variable: row.raw[variable] for variable in row.raw if variable not in judged}, judged
+        return TimedRow(
+            row, source, Sender(name, sender.patience_ms, sender.first_batch_ms), readings, set_aside, delay
+        )
 
     def save(self) -> dict[str, Any]:
         channels = [[name, source, saved(each)] for source, own in self._channels.items() for name, each in own.items()]
@@ -89,9 +92,34 @@ class TimeStage:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         for name, source, clock in state["channels"]:
-            self._channels.setdefault(source, {})[name] = restored(ChannelClock, clock)
+            self._channels.setdefault(source, {})[name] = ChannelClock(Pace.restored(clock[0]), *clock[1:])
         self._senders = {name: restored(SenderClock, sender) for name, sender in state["senders"].items()}
         self._recent = RecentSamples(state["recent"])
+
+    def _sort_out(self, row: Row, clocks: Sequence[ChannelClock]) -> tuple[list[Reading], list[Reading]]:
+        """The readings that are judged, and the valid ones that are set aside. Each of those counts for one interval.
+
+        A reading is set aside if it is older than its channel's newest valid one, and that arrived less than 5 s ago.
+        So backfill beside a live feed is not judged, and a clock that steps back costs 5 s.
+        """
+        stamp, now, variables = row.time, row.received, self._catalogue.variables
+        readings, set_aside = list[Reading](), list[Reading]()
+        before, pace = None, _NO_PACE
+        for (name, value), clock in zip(row.raw.items(), clocks, strict=True):
+            lowest, highest = variables[name].range
+            valid = value if value is not None and lowest <= value <= highest else None
+            if row.refused or (stamp < clock.valid_stamp and abs(now - clock.valid_arrived) < _SET_ASIDE_MS):
+                if valid is not None:
+                    set_aside.append((name, valid, Pace(stamp, now, clock.pace.interval_ms)))
+                continue
+            # Variables that have always come together have the same timing, which is worked out once.
+            if clock.pace != before:
+                before, pace = clock.pace, clock.pace.next(stamp, now, row.interval)
+            clock.pace = pace
+            if valid is not None:
+                clock.valid_stamp, clock.valid_arrived = stamp, now
+            readings.append((name, valid, pace))
+        return readings, set_aside
 
     def _source(self, row: Row) -> str | None:
         return row.source if row.source in self._channels or len(self._channels) <= _MAX_SOURCES else None

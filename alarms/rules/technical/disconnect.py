@@ -36,14 +36,19 @@ class Disconnect:
 
     def judge(self, channel: Channel, raw: float | None, sides: Sequence[Side], now: int, at: int) -> None:
         """Take an arterial reading, valid or not. `raw` is the number that was sent."""
-        value, ms, alarms = channel.last.value, channel.last.ms, self._board.all_ongoing(Condition.DISCONNECT)
+        value, ms = channel.value, channel.pace.ms
+        # A fall through the extreme limit is the same event, and its 10 s have already begun.
+        is_falling = value is not None and bool(sides) and sides[0].sign < 0 and sides[0].is_extreme(value)
+        if value is not None and not (is_falling or self._pressures or self._board.alarms):
+            return
+        alarms = self._board.all_ongoing(Condition.DISCONNECT)
         pressure = self._pressures.get(channel) or self._pressures.setdefault(channel, _Pressure())
         if value is not None:
-            # A fall through the extreme limit is the same event, and its 10 s have already begun.
-            is_falling = any(side.sign < 0 and side.is_extreme(value) for side in sides)
             pressure.flat_ms, pressure.working_ms = pressure.flat_ms + ms if is_falling else 0, pressure.working_ms + ms
             if alarms and pressure.working_ms > _STEADY_MS:
                 self._board.state(alarms[0].variable, Condition.DISCONNECT, None, now, at)
+            if not (alarms or pressure.flat_ms):
+                del self._pressures[channel]
         elif self._is_open(channel, raw):
             pressure.flat_ms += ms
             for each in self._pressures.values():

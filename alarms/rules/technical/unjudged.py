@@ -15,7 +15,7 @@ from alarms.cadence import has_lasted
 from alarms.rules.reading import Side
 from alarms.rules.worse import is_worse
 from alarms.saving import restored, saved
-from alarms.timing.readings import Delivery, Reading
+from alarms.timing.pace import Pace
 
 _TOTAL_MS, _WINDOW_MS = 10_000, 120_000
 # Enough to make the total at ten readings a second.
@@ -47,16 +47,16 @@ class Unjudged:
         self._board = board
         self._reports: dict[str, _Report] = {}
 
-    def hear(self, reading: Reading, sides: Sequence[Side], delivery: Delivery) -> bool:
+    def hear(self, name: str, value: float, pace: Pace, sides: Sequence[Side]) -> bool:
         """Take a valid reading that was set aside. Returns whether it is beyond a limit."""
-        name, value, now = reading.name, reading.value or 0.0, delivery.arrived
+        now = pace.arrived
         side = next((side for side in sides if side.depth(value) > 0), None)
         if side is None:
             return False
         report = self._reports.get(name)
         if report is None or now - report.readings[-1][0] > _WINDOW_MS:
             report = self._reports[name] = _Report()
-        ms = reading.ms if side.variable.block else _TOTAL_MS
+        ms = pace.ms if side.variable.block else _TOTAL_MS
         recent = [each for each in report.readings[1 - _REMEMBERED :] if now - each[0] <= _WINDOW_MS]
         report.readings = [*recent, [now, ms, side.is_extreme(value)]]
         if side.depth(value) > report.depth:
@@ -64,7 +64,7 @@ class Unjudged:
                 side.depth(value),
                 value,
                 side.limit,
-                delivery.stamp,
+                pace.stamp,
             )
         if has_lasted(sum(each[1] for each in report.readings), _TOTAL_MS, ms):
             is_extreme = has_lasted(sum(each[1] for each in report.readings if each[2]), _TOTAL_MS, ms)
