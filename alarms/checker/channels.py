@@ -119,6 +119,11 @@ class Channel:
         due = min(max(slow), 65 * SECOND) if in_batches else 0
         return max(max(due, self.interval) + 15 * SECOND, self.interval * 5 // 2)
 
+    def awaits_second_batch(self, now: int) -> bool:
+        """Whether its only delivery so far covered up to a minute, and one like it is not yet 15 s overdue."""
+        is_batch = not self.waits and not self.null_for and self.sent_for <= 65 * SECOND
+        return is_batch and now - self.silent_since < self.sent_for + 15 * SECOND
+
     def lost_for(self, now: int) -> int:
         """How long ago its loss had to be shown. It is negative if that is still to come."""
         missing = now - self.silent_since + self.null_for

@@ -21,6 +21,8 @@ def lost(bed: Bed, now: int) -> Demands:
         beyond = last and last.side
         if beyond and sum(each.extreme for each in islice(channel.valid, 10)) >= 3:
             why, priority = "after extreme readings", Priority.HIGH
+        elif channel.awaits_second_batch(now) and not beyond:
+            why, priority = "after one batch", Priority.LOW
         elif len(gone) == sum(each.in_use and not each.is_cuff for each in bed.channels.values()):
             why, priority = "with the whole feed", Priority.MEDIUM
         elif beyond and not (bed.alarm(channel.name, beyond) or bed.alarm(channel.name, Condition.SENSOR_FAULT)):
