@@ -105,7 +105,9 @@ class Patient:
     @property
     def interval(self) -> int:
         """The usual time between the readings of the quickest channel."""
-        return min((each.pace.interval_ms for each in self.rules.channels if each.pace.gaps), default=STEP_MS)
+        return min(
+            (each.pace.interval_ms for each in self.rules.channels if each.pace.gaps or each.is_feed), default=STEP_MS
+        )
 
     @property
     def standby(self) -> bool:
