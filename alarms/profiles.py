@@ -38,8 +38,8 @@ class Confirmation:
     inside takes `recovery` off. The alarm rings at `score`, and clears once the filtered value has been
     `hysteresis` inside for `clear_seconds`, or no reading has been beyond for `calm_seconds`.
 
-    A second counts `doubtful` times as much for a reading on which another sensor casts doubt, and `breathing` times as
-    much for the respiration rate, whose alarm also needs `breathing_seconds` with no reading beyond to clear.
+    A reading on which another sensor casts doubt adds only `doubtful`, whatever its depth. A second counts `breathing`
+    times as much for the respiration rate, whose alarm also needs `breathing_seconds` with no reading beyond to clear.
     """
 
     score: float = 20

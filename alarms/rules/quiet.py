@@ -27,7 +27,8 @@ class Confirmed:
         tuning, side, seconds = reading.tuning, reading.side, reading.ms / 1000
         if reading.depth <= 0:
             self.run_ms, self.worst, self.depth = 0, 0.0, 0.0
-            self.score = max(self.score - seconds * tuning.recovery, 0.0)
+            # What has rung is no head start for the next alarm.
+            self.score = 0.0 if reading.alarm else max(self.score - seconds * tuning.recovery, 0.0)
             self.scoring_ms = self.scoring_ms + reading.ms if self.score else 0
             return None
 
@@ -48,8 +49,9 @@ class Confirmed:
         # So noise, which goes both ways, is not taken for a recovery.
         relapsed = depth - self.depth >= _EASING_MARGINS * margin
         self.worst, self.depth = depth if relapsed else max(self.worst, depth), depth
-        # Depth that no estimate confirms is no evidence: a flush is as deep as anything.
-        reached = max(min(depth, reading.level_depth) / margin, 0.0) if reading.level == reading.level else 0.0
+        # Depth that is in doubt, or that no estimate confirms, is no evidence: a flush is as deep as anything.
+        is_confirmed = reading.level == reading.level and not reading.evidence.doubt
+        reached = max(min(depth, reading.level_depth) / margin, 0.0) if is_confirmed else 0.0
         weight = 1 + tuning.depth_weight * min(reached, tuning.max_depth)
         if self.worst - depth >= _EASING_MARGINS * margin and self.run_ms <= _EASING_MS:
             weight *= tuning.easing

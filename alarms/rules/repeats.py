@@ -82,7 +82,9 @@ class Repeats(Tally):
             self.held_until = self.runs[-1][1] + round(longest_wait * _LATER) + JITTER_MS
         if is_due:
             return reading.finding(self.priority, self.span_ms(reading), self.words(reading, side.beyond(limit)))
-        return reading.holding() if reading.clock <= self.held_until else None
+        # A `sensor_fault` has not told of these readings. It stays on while one more of them would ring at once.
+        is_full = alarm is not None and self.total_since(self.heard_until) >= self.total_ms
+        return reading.holding() if is_full or reading.clock <= self.held_until else None
 
     def _is_pattern(self, reading: LimitReading) -> bool:
         return reading.has_lasted(self.total_since(self.runs[-1][1] - self.window_ms - JITTER_MS), self.total_ms)

@@ -22,7 +22,7 @@ class Arrest(IntEnum):
 
 
 def arrest_of(reading: LimitReading) -> Arrest:
-    if reading.value != 0 or reading.side.variable.name != "HR":
+    if reading.value != 0 or reading.depth <= 0 or reading.side.variable.name != "HR":
         return Arrest.NONE
     if reading.evidence.lowered_to:
         return Arrest.WITH_PRESSURE
@@ -41,6 +41,8 @@ class Worse:
     - a heart rate of 0 that is new, or whose pulse has since gone;
     - readings beyond the extreme limit, after 30 s back inside it;
     - readings five margins worse than when it last sounded.
+
+    One counted beat makes the next 0 new. Beside a sound arterial line it does not, as a loose lead gives stray counts.
     """
 
     # The last sounding that has been noted, the arrest that it told of, and that of the last reading.
@@ -58,7 +60,7 @@ class Worse:
         if alarm and self.sounding != (sounding := f"{alarm.id}:{alarm.soundings}"):
             self._note(sounding, alarm, side)
         self.arrest = arrest_of(reading).value
-        self.told = min(self.told, self.arrest)
+        self.told = min(self.told, max(self.arrest, Arrest.WITH_PRESSURE.value))
         if alarm is None:
             return None
         self.arrest_ms = self.arrest_ms + ms if self.arrest > self.told else 0

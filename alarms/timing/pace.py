@@ -50,7 +50,7 @@ class Pace(NamedTuple):
             ms = interval
         else:
             passed, most = (gap, interval * 3 // 2) if gap > 0 else (waited, interval)
-            ms = min(max(passed, self.ms // 2, 1), most)
+            ms = max(min(passed, most), min(self.ms, max(gaps, default=STEP_MS)) // 2, 1)
         patience = max(SILENCE_MS, (min(interval, SLOWEST_FEED_MS) if is_feed else interval) * 5 // 2)
         return Pace(stamp, now, ms, gap, gaps, interval, is_feed, patience)
 

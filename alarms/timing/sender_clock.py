@@ -41,7 +41,8 @@ class SenderClock:
         now, waited = pace.arrived, pace.arrived - self.arrived
         if self.arrived != NEVER and 2 * waited >= pace.ms:
             # It did not come with the sample before, so that one ended a delivery.
-            self._learn_wait(waited)
+            # The part of a wait for which no readings came was an outage, and not the sender's pace.
+            self._learn_wait(waited - max(pace.gap_ms - pace.ms, 0))
             self._learn_shift()
         self.first_batch_ms = 0 if self.waits else self.first_batch_ms + pace.ms
         self.arrived, self.lag_ms = now, now - pace.stamp

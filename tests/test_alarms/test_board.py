@@ -54,6 +54,15 @@ def test_discharge_leaves_nothing_on_the_board():
     line.patient.discharge("nurse", line.now)
     assert not line.patient.board.alarms
     assert line.patient.deadline() is None
+    assert {(each.ended_by, each.acknowledged_by) for each in line.wait(0).alarms()} == {("discharge", None)}
+
+
+def test_the_reminder_of_a_high_alarm_sounds_through_a_pause():
+    line = settled().play(20, SpO2=70)
+    line.patient.board.acknowledge(line.alarms()[0].id, "nurse", line.now)
+    line.patient.board.pause(900, line.now)
+    last = line.play(301, SpO2=70).events[-1]
+    assert (last.change, last.alarm.paused_until) == ("reminded", None)
 
 
 def test_the_same_episode_has_the_same_id():

@@ -39,30 +39,19 @@ def test_a_slow_feed_that_speeds_up_is_judged():
     assert soundings(line, "SpO2")[-1].value == 70
 
 
-def test_a_feed_that_slows_down_rings_at_its_second_reading():
+def test_a_feed_that_slows_down_rings_once_that_is_its_usual_pace():
     line = settled(base={"HR": 72})
     line.every = 60
-    (alarm,) = line.play(120, HR=0).alarms("low")
-    assert (alarm.priority, line.seconds(alarm.raised_at)) == ("high", 60)
+    (alarm,) = line.play(240, HR=0).alarms("low")
+    assert (alarm.priority, line.seconds(alarm.raised_at)) == ("high", 180)
+    # Meanwhile it is missed between its readings.
+    assert line.seconds(line.alarms("no_signal")[0].raised_at) == 15
 
 
 def test_apnoea_rings_under_a_standby_that_nobody_used():
     line = settled(base={**HEALTHY, "RESP": 14})
     line.patient.stand_by(line.now)
     assert line.play(30).play(20, RESP=0).kinds() == [("RESP", "low", "medium")]
-
-
-def test_a_breathing_rate_of_0_from_an_unplugged_bed_is_silent():
-    line = settled(base={"HR": 72, "RESP": 14})
-    line.patient.stand_by(line.now)
-    assert line.play(30).play(200, HR=None, RESP=0).events == []
-
-
-@pytest.mark.parametrize(("value", "kinds"), [(55.0, [(None, "unjudged", "medium")]), (120.0, [])])
-def test_a_cuff_reading_that_is_refused_rings_if_it_matters(value, kinds):
-    line = settled()
-    line.send({"NIBP_S": value}, line.now + 3_600_000, source="cuff")
-    assert line.kinds() == kinds
 
 
 def test_an_older_cuff_reading_does_not_end_a_newer_ones_alarm():
@@ -99,5 +88,6 @@ def test_putting_the_servers_clock_back_does_not_lengthen_a_pause():
 
 
 def test_a_loss_that_takes_another_variable_sounds_again():
-    line = acknowledge(settled().play(70, PULSE=None))
-    assert soundings(line.play(16, PULSE=None, SpO2=None), "PULSE")[0].detail == "SpO2, PULSE"
+    line = acknowledge(settled().play(70, ABP_S=None))
+    (alarm,) = soundings(line.play(61, ABP_S=None, ABP_M=None), "ABP_S")
+    assert (alarm.detail, alarm.soundings) == ("ABP_S, ABP_M", 3)

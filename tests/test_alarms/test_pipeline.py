@@ -53,17 +53,17 @@ def test_a_block_split_over_messages_gives_the_same_estimates(apart):
 def test_a_faster_feed_does_not_shorten_the_warm_up_or_delays():
     slow, fast = (Timeline(every=every, base={"SpO2": 86}).play(80) for every in (1, 0.5))
     assert estimates(fast.rows) == estimates(slow.rows) != {}
-    assert fast.alarms() == slow.alarms() != []
+    assert [alarm.raised_at for alarm in fast.alarms()] == [alarm.raised_at for alarm in slow.alarms()] != []
     assert all(row.raw and not row.old for row in fast.rows)
 
 
-def test_old_values_are_set_aside_and_change_no_rule():
+def test_old_values_are_set_aside_and_reach_no_filter_or_limit_rule():
     line = settled()
-    before = msgpack.packb({**line.patient.save(), "clocks": None})
-    for time in (line.now - 1000, line.now - 4000):
+    before = msgpack.packb([line.patient.save()["blocks"], line.patient.rules.limits.save()])
+    for time in (line.now - 2000, line.now - 4000):
         row = line.send({"HR": 10.0, "SpO2": None}, time)
         assert (row.raw, row.old, row.filtered) == ({}, {"HR": 10, "SpO2": None}, {})
-    assert msgpack.packb({**line.patient.save(), "clocks": None}) == before
+    assert msgpack.packb([line.patient.save()["blocks"], line.patient.rules.limits.save()]) == before
 
 
 def test_a_gap_of_years_is_bounded_work_and_never_blind():

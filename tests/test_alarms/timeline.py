@@ -7,6 +7,8 @@ from alarms import Patient, Row
 START = 1_772_359_200_000
 HEALTHY = {"HR": 72, "PULSE": 72, "SpO2": 97, "ABP_S": 120, "ABP_M": 85, "ABP_D": 65}
 ABSENT = object()
+# A line whose values change, as they do while the heart beats.
+BEATING = {"ABP_D": lambda t: 65 + t % 2}
 
 
 def pressure(systolic):

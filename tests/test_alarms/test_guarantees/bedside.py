@@ -21,6 +21,11 @@ def ms(seconds):
     return START + round(seconds * 1000)
 
 
+def row_of(sample, now):
+    sender = {"source": sample.source, "interval": sample.interval, "history": sample.history}
+    return Row(sample.time, now, dict(sample.values), **sender)
+
+
 class Bedside:
     """`log` has each event with its time. After a restore, `twin` is the patient who was never interrupted."""
 
@@ -41,10 +46,7 @@ class Bedside:
 
     def deliver(self, samples):
         for sample in samples:
-            sender = {"source": sample.source, "interval": sample.interval, "history": sample.history}
-            self._do(
-                lambda patient, s=sample, by=sender: patient.feed([Row(s.time, self.now, dict(s.values), **by)]), sample
-            )
+            self._do(lambda patient, sample=sample: patient.feed([row_of(sample, self.now)]), sample)
 
     def acknowledge(self, delay=0, by_count=True):
         """Acknowledge every alarm as it was `delay` seconds ago, naming either the soundings seen or that time."""

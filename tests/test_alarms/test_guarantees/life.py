@@ -152,8 +152,8 @@ class Life:
     profile: Profile = field(default=CHEAP, repr=False)
     seed: int = 0
 
-    def live(self):
-        rng, bed = random.Random(self.seed), Bedside(self.profile)
+    def live(self, bedside=Bedside):
+        rng, bed = random.Random(self.seed), bedside(self.profile)
         script = [
             (arrival, "deliver", (samples,))
             for number, device in enumerate(self.devices, 1)

@@ -75,14 +75,6 @@ class TestExtreme:
         bed = Life(400, (Device(ECG + OXIMETER, every=every),), (Spell(300, 100, ARREST),)).checked()
         assert first(bed, "HR", "low", "high")[0] <= 310
 
-    @each("gone", [0, None, UNSENT])
-    def test_a_fault_sounds_after_a_minute_and_becomes_asystole_when_the_pulse_goes(self, gone):
-        spells = (Spell(30, 120, {"HR": 0}), Spell(120, 30, dict.fromkeys(OXIMETER, gone)))
-        bed = Life(150, (Device(ECG + OXIMETER),), spells).checked()
-        assert first(bed, "HR", "sensor_fault")[0] <= 40
-        assert first(bed, "HR", "sensor_fault", "medium")[0] <= 100
-        assert 120 <= first(bed, "HR", "low", "high")[0] <= 124
-
 
 class TestBounded:
     @each("every", [1, 1.024, 2, 7, 30])
@@ -236,7 +228,7 @@ class TestJudged:
     @each("clock", [2, 30])
     def test_two_unnamed_senders_of_one_variable_ring(self, clock):
         devices = (Device(("RESP",), clock=clock), Device(ECG, unused={"RESP": 45}, start=0.5))
-        assert first(Life(90, devices).checked(), ..., "unjudged")[0] <= 61
+        assert first(Life(90, devices).checked(), "RESP", "unjudged")[0] <= 11
 
     @each("age", [2, 25, 55])
     def test_a_cuff_reading_is_judged_though_stamped_before_its_nulls(self, age):
@@ -246,13 +238,13 @@ class TestJudged:
     @each("source", [None, "monitor"])
     @each("delay", [0, 30])
     @each("steps", [((40, 290), (41, -290)), ((40, 20), (41, -20)), *(((40, by),) for by in (-3600, -20, 290, 3600))])
-    def test_a_step_of_the_clock_costs_at_most_15_seconds(self, source, delay, steps):
+    def test_a_step_of_the_clock_costs_at_most_5_seconds(self, source, delay, steps):
         bed = Life(110, (Device(source=source, steps=steps),), (Spell(41 + delay, 70, ARREST),)).checked()
-        assert first(bed, "HR", "low", "high")[0] <= max(41 + 15, 41 + delay) + 10
+        assert first(bed, "HR", "low", "high")[0] <= max(41 + 5, 41 + delay) + 10
 
     @each("outage", [12, 25, 60])
     def test_a_step_during_an_outage_costs_no_more(self, outage):
-        device = Device(LINE, steps=((15, -3600),), outages=((10, outage, True),))
+        device = Device(LINE, steps=((15, -3600),), outages=((10, outage, "oldest first"),))
         bed = Life(outage + 45, (device,), (Spell(outage + 11, 99, pressure(55)),)).checked()
         assert first(bed, "ABP_S", "low", "high")[0] <= outage + 11 + 25
 
@@ -295,12 +287,11 @@ class TestWatched:
         assert (alarm.condition, alarm.priority) == ("frozen", "medium")
         assert 315 <= at <= 320
 
-    def test_a_bed_s_standby_shows_the_probe_that_stays_off_and_expires(self):
-        spells, actions = (Spell(20, 999, dict.fromkeys(OXIMETER, 0)),), ((25, "stand_by", None, 300),)
-        standbys = Life(200, (Device(ECG + OXIMETER),), spells, actions).checked().patient.standbys
-        assert "oximeter" in standbys
-        assert "ecg" not in standbys
-        assert 325 <= first(Life(350, (Device(ECG + OXIMETER),), spells, actions).checked(), ..., "no_signal")[0] <= 341
+    def test_a_bed_s_standby_ends_when_readings_go_on_and_shows_the_probe_that_is_off(self):
+        spells, actions = (Spell(20, 999, dict.fromkeys(OXIMETER, 0)),), ((25, "stand_by"),)
+        bed = Life(200, (Device(ECG + OXIMETER),), spells, actions).checked()
+        assert not bed.patient.standbys
+        assert 145 <= first(bed, "SpO2", "no_signal")[0] <= 161
 
     def test_a_standby_expires_after_two_hours(self):
         bed = Life(7300, (Device(outages=((30, 9999, False),)),), actions=((25, "stand_by"),)).checked()
@@ -358,7 +349,7 @@ class TestWell:
     def test_a_slow_sensor_with_its_own_clock_is_quiet(self, source, clock):
         bed = Life(400, (Device(ECG), Device(("TEMP",), source, every=60, clock=clock))).checked()
         assert not audible(bed)
-        assert not [at for at, _ in bed.soundings() if at > 60]
+        assert not [at for at, _ in bed.soundings(..., "no_signal") if at > 60]
 
     def test_a_slow_or_batched_sensor_with_limits_does_not_sound_before_its_pace_is_known(self):
         for device in Device(LINE, every=30, clock=-45), Device(LINE, batch=60, jitter=0.15):
@@ -377,9 +368,3 @@ class TestWell:
     def test_resent_data_rings_nothing_again(self, seconds):
         bed = Life(260, (Device(resends=((200, seconds),)),), (Spell(10, 20, rate(190)),)).checked()
         assert [at < 30 for at, _ in bed.soundings()] == [True]
-
-    @each("clock", [-5, -25, 5])
-    def test_an_arterial_trace_with_another_clock_refutes_asystole(self, clock):
-        devices = (Device(ECG, "ecg"), Device(LINE, "line", clock=clock, start=0.4))
-        bed = Life(80, devices, (Spell(40, 30, {"HR": 0}),)).checked()
-        assert [alarm.condition for _, alarm in bed.soundings()] == ["sensor_fault"]

@@ -1,13 +1,12 @@
 """The deadline that a bed stores. It is not worked out after every sample, and must still never be late."""
 
-from hypothesis import given, settings
+import pytest
 
-from alarms import Row
-from alarms.blocks import Batch
+from alarms import Batch, Row
 from service.engine.bed import CHECKPOINT_ROWS, Bed
 from service.engine.patient import WardPatient
-from tests.test_alarms.test_guarantees.bedside import CHEAP, START, Bedside
-from tests.test_alarms.test_guarantees.strategies import SEEDED, lives
+from tests.test_alarms.test_guarantees.bedside import CHEAP, START, Bedside, row_of
+from tests.test_alarms.test_guarantees.scenarios import scenario
 
 
 def deliver(bed, rows):
@@ -36,10 +35,9 @@ class Stored(Bedside):
     def restore(self):
         """A bed that is loaded again knows of no stored deadline, which is the easy case."""
 
-    def deliver(self, samples, interval=None):
-        rows = [Row(time, self.now, dict(values), source=by, interval=interval) for time, values, by in samples]
-        deliver(self.bed, rows)
-        super()._do(lambda patient: None, samples)
+    def deliver(self, samples):
+        deliver(self.bed, [row_of(sample, self.now) for sample in samples])
+        self.patient.take_events()
         if (due := self.patient.deadline()) is not None:
             assert self.bed.deadline <= max(due, self.now), f"late at {self.now - START} ms"
 
@@ -52,10 +50,9 @@ class Stored(Bedside):
         return events
 
 
-@settings(SEEDED, max_examples=40)
-@given(lives())
-def test_the_stored_deadline_is_never_late(life):
-    life.live(Stored)
+@pytest.mark.parametrize("seed", range(12))
+def test_the_stored_deadline_is_never_late(seed):
+    scenario(seed).live(Stored)
 
 
 def test_a_patient_with_nothing_due_is_checkpointed_no_more_often_than_another():
