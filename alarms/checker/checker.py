@@ -183,8 +183,8 @@ class Checker:
     def _note_return(self, channel: Channel, reading: Reading) -> None:
         """End the standbys that a reading ends: it is not 0 and the notice is over, or its feed returns."""
         bed, now = self._bed, reading.arrival
-        for sensor in ("", bed.sensor(channel.name)) if bed.standbys and not channel.is_cuff else ():
-            if standby := bed.standbys.get(sensor):
+        for sensor in ("", bed.sensor(channel.name)):
+            if (standby := bed.standbys.get(sensor)) and not channel.is_cuff:
                 working = reading.value not in (None, *UNUSED) and now - standby.set_at > 2 * MINUTE
                 silent = now - channel.last.arrival if channel.last and channel.is_feed else 0
                 if working or silent > max(2 * MINUTE, channel.patience):
@@ -201,7 +201,7 @@ class Checker:
 
     def _see(self, event: Event, now: int) -> None:
         bed, alarm = self._bed, event.alarm
-        for rule in _AT_ANY_EVENT if self._staff_acted else (*_AT_ANY_EVENT, *_UNLESS_STAFF_ACTED):
+        for rule in [*_AT_ANY_EVENT, *([] if self._staff_acted else _UNLESS_STAFF_ACTED)]:
             self._report(rule(bed, event, now), now)
         if alarm.cleared_at is not None:
             bed.alarms.pop(alarm.id, None)
