@@ -64,7 +64,9 @@ def worse(bed: Bed, channel: Channel, reading: Reading) -> Demands:
 
     runs = {"was five margins worse": run_of(since, is_worse)}
     if (channel.name, reading.value) == ("HR", 0) and any(each.value for each in with_last):
-        runs["was newly 0"] = run_of(since, lambda each: each.value == 0)
+        # A 0 beside a sound line is nothing new to an alarm that last sounded for a 0.
+        is_told = sounded.value == 0
+        runs["was newly 0"] = run_of(since, lambda each: each.value == 0 and not (is_told and each.lowered))
     if reading.value == 0 and any(each.has_pulse for each in with_last):
         runs["was 0, and its pulse had gone,"] = run_of(since, lambda each: each.value == 0 and not each.has_pulse)
     inside = (in_all(run) for beyond, run in groupby(since, lambda each: _as_extreme(each, reading)) if not beyond)
