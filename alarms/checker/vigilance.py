@@ -52,7 +52,8 @@ def frozen(bed: Bed, now: int) -> Demands:
     """7: a device of three or more variables that have all stood still for 5 minutes, and ten readings."""
     devices: dict[str | None, list[Channel]] = {}
     for channel in bed.channels.values():
-        if channel.in_use and channel.is_feed and channel.last and channel.last.value is not None:
+        is_excused = bed.on_standby(channel.name) and now - channel.silent_since >= 15 * SECOND
+        if channel.in_use and channel.is_feed and channel.last and channel.last.value is not None and not is_excused:
             devices.setdefault(channel.last.device, []).append(channel)
     for channels in devices.values():
         if len(channels) >= 3 and all(each.same_for >= max(5 * MINUTE, 10 * each.interval) for each in channels):
