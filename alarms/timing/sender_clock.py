@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from alarms.alarm import Priority
 from alarms.cadence import BATCH_MS, DELAYED_MS, NEVER, PROMPT_MS, SILENCE_MS
 from alarms.timing.pace import Pace
-from alarms.timing.readings import Delay
+from alarms.timing.readings import Delay, Sender
 
 _WAITS = 5
 _LEAST_MINUTES = 10
@@ -25,9 +25,10 @@ class SenderClock:
     arrived: int = NEVER
     lag_ms: int = 0
     shift: int = 0
+    # The wait before the present delivery, the time that its readings cover, and the waits of the last deliveries.
+    waited_ms: int = 0
+    covered_ms: int = 0
     waits: list[int] = field(default_factory=list)
-    patience_ms: int = SILENCE_MS
-    first_batch_ms: int = 0
     # The least lag in each of the last minutes, as [minute, lag].
     least_lags: list[list[int]] = field(default_factory=list)
     # Since when the lag has been over 30 s, and since when it has been over 30 s above its least.
@@ -41,10 +42,12 @@ class SenderClock:
         now, waited = pace.arrived, pace.arrived - self.arrived
         if self.arrived != NEVER and 2 * waited >= pace.ms:
             # It did not come with the sample before, so that one ended a delivery.
-            # The part of a wait for which no readings came was an outage, and not the sender's pace.
-            self._learn_wait(waited - max(pace.gap_ms - pace.ms, 0))
             self._learn_shift()
-        self.first_batch_ms = 0 if self.waits else self.first_batch_ms + pace.ms
+            self.waited_ms, self.covered_ms, self.waits = waited, 0, [*self.waits[1 - _WAITS :], 0]
+        self.covered_ms += pace.ms
+        if self.waits:
+            # The part of a wait for which no readings come was an outage, and not the sender's pace.
+            self.waits[-1] = min(self.waited_ms, self.covered_ms, BATCH_MS)
         self.arrived, self.lag_ms = now, now - pace.stamp
         above_least = self.lag_ms - self._least_lag(afresh=pace.gap_ms < 0)
         self.behind_since = _over_since(self.behind_since, above_least, now)
@@ -54,15 +57,16 @@ class SenderClock:
                 return Delay(priority, self.lag_ms)
         return None
 
-    def _learn_wait(self, waited: int) -> None:
+    def describe(self, name: str) -> Sender:
         """A sender that mostly keeps us waiting is given half as long again as its longest recent wait, or 15 s more.
 
         One stall does not earn that, so a prompt feed is watched closely again at once.
         """
-        self.waits = [*self.waits[1 - _WAITS :], waited]
-        usual = sorted(self.waits)[(len(self.waits) - 1) // 2]
-        wait = min(max(self.waits), BATCH_MS) if usual > PROMPT_MS else 0
-        self.patience_ms = max(SILENCE_MS, wait + min(wait // 2, SILENCE_MS))
+        if not self.waits:
+            return Sender(name, first_batch_ms=self.covered_ms)
+        waits = sorted(self.waits)
+        wait = waits[-1] if waits[(len(waits) - 1) // 2] > PROMPT_MS else 0
+        return Sender(name, max(SILENCE_MS, wait + min(wait // 2, SILENCE_MS)))
 
     def _learn_shift(self) -> None:
         lag = self.lag_ms

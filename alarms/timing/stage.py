@@ -10,7 +10,7 @@ from alarms.row import Row
 from alarms.saving import restored, saved
 from alarms.timing.duplicates import RecentSamples
 from alarms.timing.pace import Pace
-from alarms.timing.readings import Reading, Sender, TimedRow
+from alarms.timing.readings import Reading, TimedRow
 from alarms.timing.sender_clock import SenderClock
 
 # A stamp that is further ahead is a mistake of unit.
@@ -81,9 +81,7 @@ class TimeStage:
         if len(readings) < len(row.raw):
             judged = {variable: row.raw[variable] for variable, _, _ in readings}
             row.old, row.raw = {variable: row.raw[variable] for variable in row.raw if variable not in judged}, judged
-        return TimedRow(
-            row, source, Sender(name, sender.patience_ms, sender.first_batch_ms), readings, set_aside, delay
-        )
+        return TimedRow(row, source, sender.describe(name), readings, set_aside, delay)
 
     def save(self) -> dict[str, Any]:
         channels = [[name, source, saved(each)] for source, own in self._channels.items() for name, each in own.items()]

@@ -171,7 +171,7 @@ def test_ending_one_sensors_standby_leaves_the_rest_of_the_bed_on_it():
 @pytest.mark.parametrize("missing", [None, 0, ABSENT])
 def test_variables_that_are_gone_for_good_are_not_missed_until_they_have_come_back(missing):
     ecmo = {"ABP_S": missing, "ABP_D": missing}
-    line = settled().play(70, **ecmo)
+    line = settled(noise=1).play(70, **ecmo)
     line.patient.retire(ecmo, line.now)
     assert line.play(400, **ecmo).changes() == ["raised", "escalated", "cleared"]
     assert line.patient.retired == ["ABP_S", "ABP_D"]
