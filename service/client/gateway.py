@@ -62,7 +62,7 @@ def _sample(
         raise TypeError('expected values, as in send("p1", values={"HR": 72})')
     if time is None and history:
         raise ValueError("history needs the time at which it was measured")
-    # The service would time it by arrival. A backlog would then count for no time, and a resend would count twice.
+    # Timed by its arrival at the service, a backlog would look current, and a resend would count twice.
     time = time_ns() // 1_000_000 / 1000 if time is None else time
     optional = {"source": source, "interval": interval, "history": True if history else None}
     sample = {"patient": patient, "time": time, "values": dict(values)}

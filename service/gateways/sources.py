@@ -29,7 +29,7 @@ class Reading(NamedTuple):
 
     `value` is in the catalogue's unit, and None if the device has no valid one. `port` tells apart two sensors with
     one code, and `limits` are the bedside's. `sent` is the time of a cuff's message, by the same clock as `time`.
-    A value that was entered `by_hand` promises no next one.
+    A value that was entered `by_hand` promises no next one. One that is not `stamped` has its arrival as `time`.
     """
 
     variable: Variable
@@ -40,6 +40,7 @@ class Reading(NamedTuple):
     limits: tuple[float | None, float | None] = (None, None)
     sent: int = 0
     by_hand: bool = False
+    stamped: bool = True
 
     @property
     def valid(self) -> bool:
@@ -244,12 +245,14 @@ def _old_cuffs_until(readings: Sequence[Reading]) -> int:
     The rest begins with the first reading of a variable that is still current. So a cuff reading in the middle of an
     hour's backlog of heart rates is judged, and an old one that comes with an old temperature is not.
     """
-    continuous = [each for each in readings if each.variable.block]
-    if len(continuous) == len(readings):
+    cuffs = [each for each in readings if not each.variable.block]
+    if not cuffs:
         return -1
+    # Only a time by the sender's own clock can show that a cuff reading is old.
+    continuous = [each for each in readings if each.variable.block and each.stamped]
     newest = max((each.time for each in continuous), default=0)
     current = {each.variable.name for each in continuous if newest - each.time < _OLD_CUFF_MS}
-    rest = [each.time for each in continuous if each.variable.name in current] or [each.sent for each in readings]
+    rest = [each.time for each in continuous if each.variable.name in current] or [each.sent for each in cuffs]
     return min(rest) - _OLD_CUFF_MS
 
 

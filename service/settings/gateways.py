@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, IPvAnyNetwork
 from pydantic_settings import NoDecode
 
-from alarms import Row
 from service.wire.hl7.mllp import MAX_FRAME_BYTES
 from service.wire.samples import check_identifier
 
@@ -89,11 +88,6 @@ class GatewaySettings(BaseModel):
         while source and source not in self.timed_by_arrival:
             source = source.rpartition(" ")[0]
         return self.timed_by_arrival.get(source, False)
-
-    def apply_timing(self, row: Row) -> None:
-        """Give a row the time of its arrival, if its sender is timed so. History keeps its own time."""
-        if self.timed_by_arrival and row.source and not row.history and self.is_timed_by_arrival(row.source):
-            row.time = row.received
 
     @property
     def named_wards(self) -> set[str]:

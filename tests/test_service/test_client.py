@@ -81,6 +81,20 @@ def test_samples_reach_a_real_service_and_rejections_come_back(ward):
     assert len(ward.get("/patients/p1/history")["time"]) == 30
 
 
+def test_an_event_in_a_backlog_rings_unless_it_is_sent_as_history(ward):
+    async def play():
+        async with Gateway(ward.service.url, ward.name) as gateway:
+            for patient, history in (("late", False), ("archive", True)):
+                for sample in samples(12, ward.service.clock.seconds - 600, patient, SpO2=70):
+                    gateway.send_nowait(**sample, history=history)
+
+    asyncio.run(play())
+    assert [(each["patient"], each["priority"]) for each in ward.alarms() if each["condition"] == "low"] == [
+        ("late", "high")
+    ]
+    assert len(ward.get("/patients/archive/history", **{"from": 1})["time"]) == 12
+
+
 def test_messages_shrink_to_the_size_that_the_service_takes(service):
     async def play(small):
         async with Gateway(small.url, "small") as gateway:

@@ -36,6 +36,7 @@ class Entry:
     subject: Subject | None = None
     device: str = ""
     time: int = 0
+    stamped: bool = True
     found: Findings = field(default_factory=Findings)
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -103,6 +104,7 @@ def _time(resource: Document, entry: Entry, arrival: int) -> int:
     # A clock that was never set shows a year such as 1900.
     if not given or (re.match(r"\d{4}-", given, re.ASCII) and given < "1970-01-02"):
         entry.notes.append(f"{path}: is missing or from an unset clock, and so the time of arrival is taken")
+        entry.stamped = False
         return arrival
     if len(given) == 10 and re.fullmatch(r"\d{4}-\d\d-\d\d", given):
         entry.notes.append(f"{path}: has no time of day, and is taken as midnight UTC")
@@ -141,7 +143,8 @@ def _read_values(resource: Document, setting: bool, doubted: bool, codes: Codes,
             if places:
                 meaning = meaning._replace(line=f"{meaning.line} {places[0].code or places[0].label}".strip())
             value = None if number is None else meaning.value(number)
-            found.readings.append(Reading(meaning.variable, entry.time, value, meaning, by_hand=by_hand))
+            reading = Reading(meaning.variable, entry.time, value, meaning, by_hand=by_hand, stamped=entry.stamped)
+            found.readings.append(reading)
         elif meaning:
             found.drop(meaning, number)
             if meaning.variable:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from service.gateways.codes import Channel, Codes, Look, Unmapped
 from service.gateways.codings import PANELS, Coding
-from service.gateways.hl7.clock import Clock
+from service.gateways.hl7.clock import Clock, read
 from service.gateways.sources import Findings, Reading
 from service.wire.hl7.message import Segment
 
@@ -92,7 +92,8 @@ def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, cloc
         value = meaning.value(number) if valid and number is not None else None
         # OBR-7 comes first, as a gateway may write MSH-7 by a clock of its own.
         written = 0 if variable.block else clock.time((requested, sent, stamp), episodic=True)
-        found.readings.append(Reading(variable, time, value, meaning, port, limits, written, by_hand))
+        stamped = bool(read(requested) or read(sent) or read(stamp))
+        found.readings.append(Reading(variable, time, value, meaning, port, limits, written, by_hand, stamped))
     found.zoneless = f"{stamp}{requested}{sent}".replace(".", "").isdecimal()
     return found
 

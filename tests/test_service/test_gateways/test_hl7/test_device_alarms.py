@@ -237,7 +237,6 @@ def test_one_that_is_over_before_ours_never_rings(ward, states):
     assert (ours(ward), shown(ward)) == ([], [])
 
 
-@pytest.mark.xfail(reason="needs the new alarm core", strict=False)
 def test_a_discharge_does_not_ring_what_was_left_out(ward):
     ward.play(11, SpO2=70)
     assert not report(ward)

@@ -285,6 +285,11 @@ def test_a_gateways_clock_in_the_header_makes_no_cuff_reading_old():
     assert (NOW - row.time, row.history) == (1_440_000, False)
 
 
+def test_nor_does_a_heart_rate_that_has_no_time_but_its_arrival():
+    made = Feed().rows("p1", "M", findings(oru("icu", at="", rows=[obx(HR, 70), cuff_at(1440)])).readings)
+    assert [(row.raw, row.history) for row in made] == [({"NIBP_S": 78}, False), ({"HR": 70}, False)]
+
+
 @pytest.mark.parametrize("method", ["Manual^", "MMEAS^manual-measurement^MDC", "^manual"])
 def test_a_value_by_hand_is_no_feed_and_leaves_the_sensor_one(method):
     rows = [with_method(obx("RR", 16), method), with_method(obx("RR", 18), "AMEAS"), obx(HR, 70)]

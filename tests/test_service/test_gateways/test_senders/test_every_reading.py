@@ -9,7 +9,7 @@ import redis
 from service.wire import times
 from tests.services import eventually
 from tests.test_service.test_gateways.test_fhir.resources import bundle, observation
-from tests.test_service.test_gateways.test_hl7.feeds import HR, SPO2, census, obx, oru, raw, stamp
+from tests.test_service.test_gateways.test_hl7.feeds import HR, SPO2, TEMP, census, logged, obx, oru, raw, stamp
 from tests.test_service.test_gateways.test_hl7.test_readings import with_method
 
 
@@ -77,7 +77,6 @@ def pass_time(service, ward, seconds):
         eventually(lambda: not store.zcount(f"qw:{{{ward.name}}}:deadlines", 0, service.clock()))
 
 
-@pytest.mark.xfail(reason="needs the new alarm core", strict=False)
 def test_a_spot_check_is_quiet_however_long_the_next_takes(service, sender):
     sender.play(1, *fault("spot-check"))
     for seconds in (20, 100, 3600):
@@ -88,7 +87,6 @@ def test_a_spot_check_is_quiet_however_long_the_next_takes(service, sender):
 @pytest.mark.parametrize(
     "method", [{"coding": [{"code": "MMEAS"}]}, {"coding": [{"code": "87982008"}]}, {"text": "Manual"}]
 )
-@pytest.mark.xfail(reason="needs the new alarm core", strict=False)
 def test_so_is_one_in_fhir_unless_it_is_beyond_a_limit(service, ward, method):
     ward.request("POST", "/fhir", observation("9279-1", 16, at=service.clock.seconds, method=method))
     for seconds in (20, 3600):
@@ -96,6 +94,13 @@ def test_so_is_one_in_fhir_unless_it_is_beyond_a_limit(service, ward, method):
     assert ringing(ward) == set()
     ward.request("POST", "/fhir", observation("9279-1", 45, at=service.clock.seconds, method=method))
     assert {each[:2] for each in ringing(ward)} == {("RESP", "high")}
+
+
+@pytest.mark.parametrize("method", ["Manual", ""])
+def test_a_spot_temperature_that_every_message_repeats_is_quiet(service, sender, ward, method):
+    temperature = with_method(obx(TEMP, 37, time=stamp(service.clock.seconds - 5000)), method)
+    sender.play(70, rows_of(ward, obx(HR, 70), temperature))
+    assert (logged(ward), [value for value in raw(ward)["TEMP"] if value]) == (set(), [37])
 
 
 def test_a_value_by_hand_does_not_excuse_the_monitors_silence(service, sender, ward):
@@ -120,10 +125,13 @@ def test_the_first_sensor_does_not_hide_the_second(sender, ward, first, second, 
     assert ringing(ward) == {(name, "low", "high")}
 
 
-def test_a_second_sensor_that_is_taken_off_is_quiet(sender, ward):
+def test_a_second_sensor_that_is_taken_off_rings_once(sender, ward):
     sender.play(20, rows_of(ward, obx(SPO2, 97, sub="1"), obx(SPO2, 96, sub="2")))
     sender.play(70, rows_of(ward, obx(SPO2, 96, sub="2")))
-    assert ringing(ward) == set()
+    assert ringing(ward) == {("SpO2", "no_signal", "medium")}
+    ward.request("POST", f"/alarms/{ward.alarms()[0]['id']}/acknowledge").raise_for_status()
+    sender.play(320, rows_of(ward, obx(SPO2, 96, sub="2")))
+    assert [each["acknowledged_by"] for each in ward.alarms()] == ["anonymous"]
 
 
 @pytest.mark.parametrize("devices", [("a", "b"), ("a", "a")])
