@@ -51,7 +51,8 @@ class Pace(NamedTuple):
         else:
             passed, most = (gap, interval * 3 // 2) if gap > 0 else (waited, interval)
             ms = max(min(passed, most), min(self.ms, max(gaps, default=STEP_MS)) // 2, 1)
-        patience = max(SILENCE_MS, (min(interval, SLOWEST_FEED_MS) if is_feed else interval) * 5 // 2)
+        # A slow feed may miss one reading. A feed that has faltered for long is still a feed.
+        patience = max(SILENCE_MS, (min(interval, SLOWEST_FEED_MS) if is_feed else interval) * 9 // 4)
         return Pace(stamp, now, ms, gap, gaps, interval, is_feed, patience)
 
     def is_evidence_for(self, other: "Pace") -> bool:
@@ -62,7 +63,8 @@ class Pace(NamedTuple):
 def _usual_interval(gaps: tuple[int, ...], declared: int | None) -> int:
     """The median of the last gaps, or the declared interval unless several gaps have proved that too short."""
     median = sorted(gaps)[(len(gaps) - 1) // 2] if gaps else STEP_MS
-    return max(declared, median if len(gaps) > 2 else 0) if declared else median
+    is_too_short = declared and len(gaps) > 2 and median > declared * 3 // 2
+    return declared if declared and not is_too_short else median
 
 
 def _is_regular(gap: int, before: tuple[int, ...]) -> bool:

@@ -8,7 +8,6 @@ import orjson
 
 from alarms import Catalogue, Row, Values
 from alarms.cadence import NEVER, STEP_MS
-from alarms.timing.stage import MAX_AHEAD_MS as MAX_AHEAD_MS
 from service.wire import times
 from service.wire.errors import Refusal
 
