@@ -1,12 +1,13 @@
 """What staff can do to a patient or an alarm. Each is audited, with who did it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import orjson
 
-from alarms import Change, Patient
+from alarms import Change
+from service.engine import labels
 from service.engine.core import Engine
 from service.engine.jobs import Command, Result
 from service.engine.patient import WardPatient
@@ -15,15 +16,20 @@ from service.store import records
 from service.wire import times
 from service.wire.documents import Document, alarm_document, limits_document, with_soundings
 from service.wire.errors import Refusal
+from service.wire.limit_warnings import refuse_impossible
 
 
 @dataclass(frozen=True, slots=True)
 class Actions:
-    """The actions of one person, `by`, in one ward."""
+    """The actions of one person, `by`, in one ward.
+
+    With `revisions`, a change to a patient is refused unless their present revision is one of these.
+    """
 
     engine: Engine
     ward: str
     by: str
+    revisions: frozenset[str] | None = None
 
     async def acknowledge(self, alarm_id: str, seen: int | None = None) -> Result:
         """Acknowledge an alarm, unless it has sounded again since the sender saw it with `seen` soundings."""
@@ -57,26 +63,46 @@ class Actions:
             alarm = patient.acknowledge(alarm_id, self.by, now, seen)
             if overtaken := alarm.acknowledged_by is None:
                 entry["overtaken"] = True
-            return {**alarm_document(alarm, patient.bed), "overtaken": overtaken}
+            return {**alarm_document(alarm, patient.bed, patient.place), "overtaken": overtaken}
 
         return await self.engine.command(self.ward, found["patient"] or "", Command(acknowledge, entry, at=now))
 
     async def update(self, patient_id: str, changes: Mapping[str, str | None]) -> Result:
-        """Set `bed` or `profile`, admitting the patient if need be."""
+        """Set the `profile`, the `bed`'s label or the `place`, admitting the patient if need be."""
+        if not changes.keys() & {"bed", "place"}:
+            return await self._update(patient_id, changes, None)
+        ward = self.engine.ward(self.ward)
+        async with ward.labels.editing:
+            chosen = await labels.choose(self.engine, self.ward, patient_id, changes)
+            result = await self._update(patient_id, changes, chosen)
+            for other in chosen.shared_with:
+                await replace(self, revisions=None)._update(other, {"bed": chosen.label}, chosen)
+            if chosen.place and "bed" in changes:
+                ward.labels.set(chosen.place, changes["bed"])
+                await labels.bed_names(self.engine, self.ward)
+        return result
+
+    async def _update(self, patient_id: str, changes: Mapping[str, str | None], bed: labels.Choice | None) -> Result:
         now = self.engine.clock()
 
         def update(patient: WardPatient) -> None:
             if "profile" in changes:
                 patient.set_profile(changes["profile"] or patient.site.default_profile)
                 patient.end_reset(now)
-            patient.bed = changes.get("bed", patient.bed)
+            if bed:
+                patient.put_in_bed(bed.place, bed.label)
 
-        return await self._do("update", patient_id, "profile", update, dict(changes), admits=True, watch=_labels)
+        def watched(patient: WardPatient) -> Document:
+            moved = {"place": patient.place} if "place" in changes else {}
+            return {"bed": patient.bed, "profile": patient.profile.name, **moved}
+
+        return await self._do("update", patient_id, "profile", update, dict(changes), admits=True, watch=watched)
 
     async def set_limits(self, patient_id: str, changes: Mapping[str, Mapping[str, float | None] | None]) -> Result:
         now = self.engine.clock()
 
         def set_limits(patient: WardPatient) -> Document:
+            refuse_impossible(changes, patient.site.catalogue)
             patient.set_limits(changes)
             patient.end_reset(now)
             return limits_document(patient)
@@ -132,20 +158,23 @@ class Actions:
         detail: Document,
         *,
         admits: bool = False,
-        watch: Callable[[Patient], Document] | None = None,
+        watch: Callable[[WardPatient], Document] | None = None,
     ) -> Result:
         """The result is what `change` returns, or else the patient. A ValueError is a fault in `field`.
 
         The audit entry has what changed of `watch`, as `before` and `after`.
         """
-        entry = self._audit(action, patient_id or None, detail)
+        entry, now = self._audit(action, patient_id or None, detail), self.engine.clock()
 
         def apply(patient: WardPatient) -> Any:
+            if self.revisions is not None and patient.document()["revision"] not in self.revisions:
+                raise Refusal(412, "the patient's stay, bed, profile or limits have changed since you read them")
             before = watch(patient) if watch else {}
             try:
                 result = change(patient)
             except ValueError as error:
                 raise Refusal(422, str(error), field) from None
+            patient.begin_stay(now)
             if watch:
                 after = watch(patient)
                 changed = [name for name in before | after if before.get(name) != after.get(name)]
@@ -153,14 +182,10 @@ class Actions:
                 entry["after"] = {name: after.get(name) for name in changed}
             return patient.document() if result is None else result
 
-        command = Command(apply, entry, admits, action == "discharge", at=self.engine.clock())
+        command = Command(apply, entry, admits, action == "discharge", at=now)
         # Samples that were sent before these must not undo them.
         in_order = action in ("standby", "discharge")
         return await self.engine.command(self.ward, patient_id, command, in_order=in_order)
 
     def _audit(self, action: str, patient: str | None, detail: Document) -> Document:
         return {"time": times.text(self.engine.clock()), "by": self.by, "action": action, "patient": patient, **detail}
-
-
-def _labels(patient: Patient) -> Document:
-    return {"bed": patient.bed, "profile": patient.profile.name}

@@ -1,4 +1,4 @@
-"""How often a patient's recent history would have called with other limits."""
+"""What a change of profile or limits would do: the limits that would result, and how often they would have called."""
 
 import asyncio
 import time
@@ -14,8 +14,9 @@ from service.engine import queries
 from service.engine.core import Engine
 from service.store import history
 from service.wire import times
-from service.wire.documents import Document
+from service.wire.documents import Document, limits_document
 from service.wire.errors import Refusal
+from service.wire.limit_warnings import limit_warnings, loosened, refuse_impossible
 from service.wire.series import Series
 
 MAX_HOURS = 12
@@ -32,19 +33,32 @@ _thread = ThreadPoolExecutor(1, "preview")
 _waiting: set[object] = set()
 
 
+async def check(engine: Engine, ward: str, patient_id: str, profile: str | None, changes: Changes) -> Document:
+    """The limits and warnings that a profile, and then these changes, would give."""
+    listed = await queries.patient(engine, ward, patient_id)
+    current, proposed = _current_and_proposed(listed, engine.settings.site, profile, changes)
+    before, after = (limit_warnings(each.limits, each.profile, each.site.catalogue) for each in (current, proposed))
+    return {
+        "profile": proposed.profile.name,
+        "limits": limits_document(proposed),
+        "staff_limits": proposed.staff_limits,
+        "warnings": after,
+        "new_warnings": [each for each in after if each not in before],
+        "loosened": loosened(current.limits, proposed.limits),
+        "revision": listed["revision"],
+    }
+
+
 async def preview(engine: Engine, ward: str, patient_id: str, changes: Changes, hours: float) -> Document:
-    """Count the limit calls of the last hours of data, with the limits in force and with these changes to them."""
-    site, listed = engine.settings.site, await queries.patient(engine, ward, patient_id)
-    try:
-        current, proposed = _like(listed, site), _like(listed, site)
-        proposed.set_limits(changes)
-    except ValueError as error:
-        raise Refusal(422, str(error), "limits") from None
+    """Count the limit calls of the last hours of this stay, with the limits in force and with these changes to them."""
+    listed = await queries.patient(engine, ward, patient_id)
+    current, proposed = _current_and_proposed(listed, engine.settings.site, None, changes)
     if len(_waiting) >= _MAX_WAITING:
         raise Refusal(429, "other previews are being worked out; try again")
     _waiting.add(proposed)
     try:
-        series = await history.read(engine.store, ward, patient_id, span_ms=round(hours * 3_600_000))
+        _, began = await queries.stay_ends(engine, ward, patient_id)
+        series = await history.read(engine.store, ward, patient_id, span_ms=round(hours * 3_600_000), not_before=began)
         if len(series.time) > _MAX_ROWS:
             series = series.between(int(series.time[-_MAX_ROWS]), int(series.time[-1]))
         run = asyncio.get_running_loop().run_in_executor
@@ -60,6 +74,23 @@ async def preview(engine: Engine, ward: str, patient_id: str, changes: Changes, 
         "current": before,
         "proposed": after,
     }
+
+
+def _current_and_proposed(
+    listed: Document, site: Site, profile: str | None, changes: Changes
+) -> tuple[Patient, Patient]:
+    field = "limits"
+    try:
+        current, proposed = _like(listed, site), _like(listed, site)
+        if profile:
+            field = "profile"
+            proposed.set_profile(profile)
+            field = "limits"
+        refuse_impossible(changes, site.catalogue)
+        proposed.set_limits(changes)
+    except ValueError as error:
+        raise Refusal(422, str(error), field) from None
+    return current, proposed
 
 
 def _like(listed: Document, site: Site) -> Patient:

@@ -3,13 +3,15 @@
 import contextlib
 import re
 
+from alarms import Limits, Site
 from service.engine.core import Engine
 from service.engine.ward import Ward
 from service.store import former_limits, records
 from service.store.connection import StoreAway
 from service.wire import times
-from service.wire.documents import Document, rank, with_soundings
+from service.wire.documents import Document, rank, revision, with_soundings
 from service.wire.errors import Refusal
+from service.wire.limit_warnings import limit_warnings
 
 NO_SUCH_PATIENT = "there is no such patient in this ward"
 
@@ -28,6 +30,7 @@ async def patients(engine: Engine, name: str) -> list[Document]:
         found = ward.held_patients() if ward else await records.census(engine.store, name)
     except StoreAway as error:
         found = _lose(engine, name, error).held_patients()
+    found = [_upgraded(each, engine.settings.site) for each in found]
     return sorted(found, key=lambda each: (_natural(each["bed"] or each["id"]), each["id"]))
 
 
@@ -36,7 +39,7 @@ async def patient(engine: Engine, name: str, patient_id: str) -> Document:
     if ward is None:
         try:
             if found := await records.patient(engine.store, name, patient_id):
-                return found
+                return _upgraded(found, engine.settings.site)
             raise Refusal(404, NO_SUCH_PATIENT, "patient")
         except StoreAway as error:
             ward = _lose(engine, name, error)
@@ -44,6 +47,17 @@ async def patient(engine: Engine, name: str, patient_id: str) -> Document:
         if held["id"] == patient_id:
             return held
     raise StoreAway("this replica does not hold the patient")
+
+
+async def stay_ends(engine: Engine, name: str, patient_id: str) -> tuple[list[int], int]:
+    """Where in an id's history each stay ended, and where the latest stay begins."""
+    present = await records.patient(engine.store, name, patient_id)
+    ends = await former_limits.stay_ends(engine.store, name, patient_id)
+    if present:
+        # A stay goes on after a discharge that was entered early.
+        ends.pop(times.parse(present.get("admitted_at") or 0), None)
+    earlier = list(ends.values())[: None if present else -1]
+    return sorted({end for end in ends.values() if end > 0}), max([-1, *earlier]) + 1
 
 
 async def limit_periods(
@@ -90,6 +104,16 @@ async def _counts(engine: Engine, name: str) -> dict[str, int]:
     except StoreAway as error:
         ward = _lose(engine, name, error)
     return {"patients": len(ward.held_patients()), "alarms": len(ward.held_alarms())}
+
+
+def _upgraded(listed: Document, site: Site) -> Document:
+    """A census entry with today's fields. One from an earlier release lacks them until its patient is next written."""
+    if "revision" in listed:
+        return listed
+    limits = {name: Limits(**each) for name, each in listed["limits"].items()}
+    warnings = limit_warnings(limits, site.profiles.get(listed["profile"], site.profile()), site.catalogue)
+    listed = {**listed, "place": listed["bed"], "admitted_at": None, "warnings": warnings}
+    return {**listed, "revision": revision(listed)}
 
 
 def _away(engine: Engine, name: str) -> Ward | None:

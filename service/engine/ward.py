@@ -14,6 +14,7 @@ from service.engine.jobs import Job
 from service.store import commits
 from service.store.commits import StoredEvent
 from service.store.connection import Store, StoreRefuses
+from service.store.labels import Labels
 from service.wire.documents import Document, alarm_document
 from service.wire.metrics import Metrics
 
@@ -54,6 +55,7 @@ class Ward:
         self.audit: list[bytes] = []
         self.relayed: dict[str, Relayed] = {}
         self.hub = Hub(name, store, metrics)
+        self.labels = Labels(store, name)
 
     @property
     def away(self) -> bool:
@@ -105,8 +107,9 @@ class Ward:
 
     def own_alarms(self) -> list[Document]:
         own = [alarm_document(alarm) for alarm in self.board.alarms.values()]
-        patients = (bed.patient for bed in self.beds.values())
-        return own + [alarm_document(alarm, each.bed) for each in patients for alarm in each.board.alarms.values()]
+        for patient in (bed.patient for bed in self.beds.values()):
+            own += [alarm_document(alarm, patient.bed, patient.place) for alarm in patient.board.alarms.values()]
+        return own
 
     def held_patients(self) -> list[Document]:
         return [

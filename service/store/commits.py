@@ -28,9 +28,9 @@ class StoredEvent(NamedTuple):
     shown: bool
 
     @classmethod
-    def of(cls, event: Event, bed: str | None) -> "StoredEvent":
+    def of(cls, event: Event, bed: str | None, place: str | None = None) -> "StoredEvent":
         alarm = event.alarm
-        document = orjson.dumps(alarm_document(alarm, bed))
+        document = orjson.dumps(alarm_document(alarm, bed, place))
         return cls(event.change.value, alarm.id, log_position(alarm.raised_at, alarm.id), document, alarm.shown)
 
 
@@ -74,9 +74,10 @@ def log_position(time: int, entry_id: str = "") -> str:
     return f"{time:015d}:{entry_id}"
 
 
-def monitor_entry(patient: str, alarm: MonitorAlarm) -> tuple[str, str, bytes]:
+def monitor_entry(patient: str, alarm: MonitorAlarm, place: str | None = None) -> tuple[str, str, bytes]:
     entry_id = f"{keys.escape(patient)}/{alarm.variable}/{alarm.condition}/{alarm.raised_at}"
-    return entry_id, log_position(alarm.raised_at, entry_id), orjson.dumps(monitor_alarm_document(patient, alarm))
+    document = orjson.dumps(monitor_alarm_document(patient, alarm, place))
+    return entry_id, log_position(alarm.raised_at, entry_id), document
 
 
 def encode_state(state: dict[str, Any]) -> bytes:

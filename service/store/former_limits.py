@@ -1,4 +1,7 @@
-"""The limits that a patient had before, each set with the time that it ended. They are kept as long as history."""
+"""The limits that a patient had before, each set with the time that it ended. They are kept as long as history.
+
+The set that a discharge ended also marks the end of that stay.
+"""
 
 from time import time_ns
 
@@ -23,6 +26,11 @@ async def since(store: Store, ward: str, patient: str, first: int) -> list[Docum
 async def last(store: Store, ward: str, patient: str) -> Document | None:
     found = await store.call("ZRANGE", _key(ward, patient), -1, -1)
     return orjson.loads(found[0]) if found else None
+
+
+async def stay_ends(store: Store, ward: str, patient: str) -> dict[int, int]:
+    """The time of the last row of each stay that has ended, by its admission."""
+    return dict(each["stay"] for each in await since(store, ward, patient, 0) if "stay" in each)
 
 
 def _key(ward: str, patient: str) -> str:

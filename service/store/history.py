@@ -52,8 +52,12 @@ async def read(
     last: int | None = None,
     variables: Collection[str] | None = None,
     span_ms: int = DEFAULT_SPAN_MS,
+    not_before: int = 0,
 ) -> Series:
-    """The rows from `first` to `last`. With no `first`, the span up to `last` or to the end of the data."""
+    """The rows from `first` to `last`. With no `first`, the span up to `last` or to the end of the data.
+
+    Rows before `not_before` are left out in either case.
+    """
     index, tail, known = await _outline(store, ward, patient, first or 0)
     if not (known or tail):
         raise Refusal(404, "there is no such patient in this ward, and no history of one", "patient")
@@ -62,7 +66,7 @@ async def read(
         if last is None:
             last = max([int(rows.time.max(initial=0)), *(chunk.last for chunk in index)])
         first = last - span_ms
-    last = _END if last is None else last
+    first, last = max(first, not_before), _END if last is None else last
     wanted = [chunk for chunk in index if chunk.first <= last and chunk.last >= first]
     if sum(chunk.rows for chunk in wanted) > MAX_ROWS:
         raise Refusal(422, f"this span holds more than {MAX_ROWS} rows; ask for it in parts", "from")

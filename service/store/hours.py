@@ -1,8 +1,11 @@
 """What a ward's calls a bed-day are worked out from: a hash for each hour, kept as long as the logs.
 
-The field PATIENT has the milliseconds of that hour in which the patient sent data. The field
-"PATIENT TIME PRIORITY CONDITION VARIABLE" marks an alarm that was raised or escalated.
+The field WHO has the milliseconds of that hour in which a patient sent data. The field
+"WHO TIME PRIORITY CONDITION VARIABLE" marks an alarm that was raised or escalated. WHO is PATIENT@PLACE, or PATIENT
+alone if their bed was not known.
 """
+
+from typing import NamedTuple
 
 from alarms import Condition, Priority
 from alarms.scoring.calls import Sounding
@@ -15,23 +18,36 @@ HOUR_MS = 3_600_000
 Count = tuple[int, str, int]
 
 
-def monitored(patient: str, hour: int, milliseconds: int) -> Count:
-    return hour, keys.escape(patient), milliseconds
+class Who(NamedTuple):
+    """A patient, or None for the ward itself, and the bed that they were in."""
+
+    patient: str | None
+    place: str | None
 
 
-def sounded(patient: str, sounding: Sounding) -> Count:
-    parts = (patient, str(sounding.at), sounding.priority, sounding.condition, sounding.variable or "")
-    return sounding.at // HOUR_MS, " ".join(map(keys.escape, parts)), 1
+def monitored(patient: str, hour: int, milliseconds: int, place: str | None = None) -> Count:
+    return hour, _field(patient, place), milliseconds
 
 
-async def read(store: Store, ward: str, hour: int) -> tuple[dict[str, int], list[tuple[str, Sounding]]]:
+def sounded(patient: str, sounding: Sounding, place: str | None = None) -> Count:
+    parts = (str(sounding.at), sounding.priority, sounding.condition, sounding.variable or "")
+    return sounding.at // HOUR_MS, " ".join([_field(patient, place), *map(keys.escape, parts)]), 1
+
+
+async def read(store: Store, ward: str, hour: int) -> tuple[dict[Who, int], list[tuple[Who, Sounding]]]:
     """Each patient's monitored milliseconds in an hour, and the hour's soundings with their patients."""
     milliseconds, soundings = {}, []
     for field, count in (await store.call("HGETALL", f"{keys.prefix(ward)}hour:{hour}")).items():
-        patient, *parts = map(keys.unescape, field.split(b" "))
+        first, *parts = field.split(b" ")
+        patient, _, place = first.partition(b"@")
+        who = Who(keys.unescape(patient), keys.unescape(place) or None)
         if parts:
-            at, priority, condition, variable = parts
-            soundings.append((patient, Sounding(int(at), Priority(priority), variable or None, Condition(condition))))
+            at, priority, condition, variable = map(keys.unescape, parts)
+            soundings.append((who, Sounding(int(at), Priority(priority), variable or None, Condition(condition))))
         else:
-            milliseconds[patient] = int(count)
+            milliseconds[who] = int(count)
     return milliseconds, soundings
+
+
+def _field(patient: str, place: str | None) -> str:
+    return f"{keys.escape(patient)}@{keys.escape(place)}" if place else keys.escape(patient)

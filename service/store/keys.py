@@ -5,15 +5,16 @@ qw:{WARD}:deadlines                    when each patient needs the server's cloc
 qw:{WARD}:journal:PATIENT              rows since the checkpoint
 qw:{WARD}:recent:PATIENT               older rows, not packed yet
 qw:{WARD}:chunks:PATIENT               the index of chunk:PATIENT:NAME, packed history
-qw:{WARD}:limits:PATIENT               limits that held before, by when they ended
+qw:{WARD}:limits:PATIENT               limits that held before, by when they ended, and the ends of stays
 qw:{WARD}:hour:HOUR                    each patient's monitored time and soundings in that hour
 qw:{WARD}:discharged:PATIENT           tells a discharge from a loss, for a day
 qw:{WARD}:tally:WRITER                 a process's count of commits, which shows when some were lost
 qw:{WARD}:active                       alarms to show, by id
 qw:{WARD}:events, signals, audit       streams
 qw:{WARD}:alarms, monitor              logs by id, each with the indexes :time, :patient and :stored
+qw:{WARD}:labels                       what staff call each bed, by its place
 qw:{WARD}:bed:BED, left:PATIENT        who a gateway has put in a bed, and who has left
-qw:{WARD}:state:PATIENT, visit:PATIENT, booked:PATIENT     their visits
+qw:{WARD}:state:PATIENT, visit:PATIENT their saved state, and what ADT has said of them
 qw:{WARD}:device-alarms                a stream, the log of devices' own alarms
 qw:{WARD}:device-alarm:ID              the alarm that a device's episode stands for, for a day
 qw:{WARD}:authority:KIND ID            the FHIR server or system that has a patient's id, for a day

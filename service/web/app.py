@@ -24,6 +24,7 @@ from service.web.openapi import DocumentedApp
 from service.web.routes import (
     alarms,
     audit,
+    beds,
     devices,
     escalation,
     events,
@@ -85,6 +86,7 @@ def create_app(
         events,
         alarms,
         audit,
+        beds,
         devices,
         escalation,
         patients,

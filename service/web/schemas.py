@@ -1,6 +1,6 @@
 """The shapes of requests and answers, for validation and for the OpenAPI document."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, AliasChoices, BaseModel, ConfigDict, Field
 
@@ -76,7 +76,8 @@ class Receipt(BaseModel):
 class Alarm(BaseModel):
     id: str = Field(examples=["5f0c1d9e7a3b42c8d611"])
     patient: str | None = Field(examples=["p1"], description="Null for an alarm of the ward itself.")
-    bed: str | None = Field(examples=["Bed 4"])
+    bed: str | None = Field(examples=["Bed 4"], description="What staff call the bed.")
+    place: str | None = Field(None, examples=["4"], description="The bed as devices and ADT name it.")
     variable: str | None = Field(examples=["SpO2"], description="Null for a whole feed.")
     condition: Condition
     priority: Priority
@@ -109,6 +110,7 @@ class AlarmPage(Alarms):
 
 class MonitorAlarm(BaseModel):
     patient: str
+    place: str | None = None
     variable: str
     condition: Condition
     raised_at: Time
@@ -174,10 +176,43 @@ class RecurringLimit(BaseModel):
     since: Time
 
 
+class LimitWarning(BaseModel):
+    variable: str = Field(examples=["SpO2"])
+    limit: str | None = Field(examples=["low"], description="Null if all of the variable's limits are off.")
+    kind: Literal["off", "implausible", "adult_limit", "past_extreme"]
+    text: str = Field(examples=["The SpO2 low limit of 9 % is implausible."])
+
+
+class Proposal(Request):
+    model_config = _example({"profile": "infant", "limits": {"HR": {"low": 80}}})
+    profile: Identifier | None = None
+    limits: dict[str, Limits | None] = {}
+
+
+class Loosening(BaseModel):
+    variable: str = Field(examples=["HR"])
+    limit: str = Field(examples=["low"])
+    before: float = Field(alias="from")
+    to: float | None
+
+
+class Checked(BaseModel):
+    profile: str
+    limits: dict[str, Limits]
+    staff_limits: dict[str, Limits]
+    warnings: list[LimitWarning]
+    new_warnings: list[LimitWarning] = Field(description="Those that the patient does not have now.")
+    loosened: list[Loosening]
+    revision: str = Field(description="The patient's revision that this was worked out from.")
+
+
 class Patient(BaseModel):
     id: str = Field(examples=["p1"])
     patient: str = Field(examples=["p1"], description="The same as `id`.")
-    bed: str | None = Field(examples=["Bed 4"])
+    bed: str | None = Field(examples=["Bed 4"], description="What staff call the bed: its label, or else its place.")
+    place: str | None = Field(examples=["4"], description="The bed as devices and ADT name it.")
+    admitted_at: Time | None = Field(description="When this stay began. Null if that was before stays were recorded.")
+    revision: str = Field(description="Changes with the stay, bed, profile or limits. For `If-Match`.")
     profile: str = Field(examples=["default"])
     guaranteed: bool = Field(description="Whether the profile keeps the alarm guarantees.")
     evaluated: bool = Field(description="False for the profiles by age, which no recording has tested.")
@@ -190,6 +225,7 @@ class Patient(BaseModel):
     limits: dict[str, Limits]
     staff_limits: dict[str, Limits] = Field(description="Only the fields that staff have set.")
     recurring: list[RecurringLimit] = Field(description="The limits that keep calling.")
+    warnings: list[LimitWarning] = Field(description="The limits that leave the patient less watched.")
     last_sample_at: Time | None = None
 
 
@@ -197,9 +233,20 @@ class Patients(BaseModel):
     patients: list[Patient]
 
 
+class Bed(BaseModel):
+    place: str = Field(examples=["4"])
+    bed: str = Field(examples=["Isolation A"], description="Its label, or else its place.")
+    patients: list[str]
+
+
+class Beds(BaseModel):
+    beds: list[Bed]
+
+
 class PatientChange(Request):
     model_config = _example({"bed": "Bed 4", "profile": "default"})
-    bed: Identifier | None = None
+    bed: Identifier | None = Field(None, description="The bed's label.")
+    place: Identifier | None = Field(None, description="Another bed, to which the patient has moved.")
     profile: Identifier | None = None
 
 
@@ -225,6 +272,7 @@ class History(BaseModel):
     )
     time: list[str]
     variables: dict[str, Signal]
+    discharges: list[Time] = Field([], description="The last row of each stay that ended here. Absent if none did.")
 
 
 class SignIn(Request):

@@ -1,7 +1,10 @@
 """Alarms, limits and patients as the JSON objects that clients see."""
 
+import hashlib
 from dataclasses import fields
 from typing import Any
+
+import orjson
 
 from alarms import Alarm, Condition, MonitorAlarm, Patient, Priority, Profile, Source
 from service.wire import times
@@ -9,11 +12,12 @@ from service.wire import times
 Document = dict[str, Any]
 
 
-def alarm_document(alarm: Alarm, bed: str | None = None) -> Document:
+def alarm_document(alarm: Alarm, bed: str | None = None, place: str | None = None) -> Document:
     return {
         "id": alarm.id,
         "patient": alarm.patient,
         "bed": bed,
+        "place": place,
         "variable": alarm.variable,
         "condition": alarm.condition.value,
         "priority": alarm.priority.value,
@@ -57,9 +61,10 @@ def alarm_of(document: Document) -> Alarm:
     return Alarm(**given)
 
 
-def monitor_alarm_document(patient: str, alarm: MonitorAlarm) -> Document:
+def monitor_alarm_document(patient: str, alarm: MonitorAlarm, place: str | None) -> Document:
     return {
         "patient": patient,
+        "place": place,
         "variable": alarm.variable,
         "condition": alarm.condition.value,
         "raised_at": times.text(alarm.raised_at),
@@ -96,6 +101,17 @@ def patient_document(patient: Patient) -> Document:
         "limits": limits_document(patient),
         "staff_limits": patient.staff_limits,
     }
+
+
+def revision(patient: Document) -> str:
+    """A digest of what the forms show of a patient: their stay, bed, profile and limits."""
+    # Through float, since a limit of 50 comes back from a checkpoint or a request as 50.0.
+    limits = {
+        name: {side: value if value is None else float(value) for side, value in each.items()}
+        for name, each in patient["limits"].items()
+    }
+    shown = [patient["admitted_at"], patient["place"], patient["bed"], patient["profile"], limits]
+    return hashlib.sha256(orjson.dumps(shown, option=orjson.OPT_SORT_KEYS)).hexdigest()[:16]
 
 
 def _standing(profile: Profile) -> Document:

@@ -9,9 +9,11 @@ import orjson
 from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import StreamingResponse
 
+from service.engine import queries
 from service.store import history
 from service.web import schemas
 from service.web.routes.requests import PatientId, Span, TheEngine, WardName
+from service.wire import times
 from service.wire.errors import Refusal
 from service.wire.series import Series
 
@@ -35,14 +37,30 @@ async def _names(
 AskedVariables = Annotated[list[str], Depends(_names)]
 
 
-async def _series(engine: TheEngine, ward: WardName, patient: PatientId, span: Span, names: AskedVariables) -> Series:
+async def _stay_ends(engine: TheEngine, ward: WardName, patient: PatientId) -> tuple[list[int], int]:
+    return await queries.stay_ends(engine, ward, patient)
+
+
+StayEnds = Annotated[tuple[list[int], int], Depends(_stay_ends)]
+
+
+async def _series(
+    engine: TheEngine,
+    ward: WardName,
+    patient: PatientId,
+    span: Span,
+    names: AskedVariables,
+    ends: StayEnds,
+    stay: Annotated[Literal["current", "all"], Query(description="`current` leaves out earlier stays.")] = "all",
+) -> Series:
     catalogue = engine.settings.site.catalogue
-    series = await history.read(engine.store, ward, patient, *span, names or None)
+    began = ends[1] if stay == "current" else 0
+    series = await history.read(engine.store, ward, patient, *span, names or None, not_before=began)
     order = names or [name for name in {**catalogue.variables, **series.raw} if name in series.raw]
     return Series(series.time, {name: series.raw[name] for name in order}, series.filtered)
 
 
-# The history that a request's path, `from`, `to` and `variables` ask for.
+# The history that a request's path, `from`, `to`, `stay` and `variables` ask for.
 AskedSeries = Annotated[Series, Depends(_series)]
 
 
@@ -51,6 +69,7 @@ AskedSeries = Annotated[Series, Depends(_series)]
 )
 async def get_history(
     series: AskedSeries,
+    ends: StayEnds,
     max_points: Annotated[int | None, Query(ge=2, description="Thin to this, keeping each bucket's extremes.")] = None,
     format: Literal["json", "csv"] = "json",
 ) -> Response:
@@ -60,7 +79,8 @@ async def get_history(
     if format == "csv":
         headers = {"Content-Disposition": 'attachment; filename="history.csv"'}
         return StreamingResponse(_csv(series), headers=headers, media_type="text/csv")
-    return Response(await asyncio.to_thread(_json, series), media_type="application/json")
+    discharges = [end for end in ends[0] if len(series.time) and series.time[0] <= end <= series.time[-1]]
+    return Response(await asyncio.to_thread(_json, series, discharges), media_type="application/json")
 
 
 def _times(series: Series, start: int) -> list[str]:
@@ -72,13 +92,14 @@ def _numbers(column: np.ndarray) -> bytes:
     return orjson.dumps(np.ascontiguousarray(column), option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def _json(series: Series) -> bytes:
+def _json(series: Series, discharges: list[int]) -> bytes:
     time = b",".join(orjson.dumps(_times(series, start))[1:-1] for start in range(0, len(series.time), _SLICE_ROWS))
     variables = {
         name: {"raw": orjson.Fragment(_numbers(raw)), "filtered": orjson.Fragment(_numbers(series.filtered[name]))}
         for name, raw in series.raw.items()
     }
-    return orjson.dumps({"time": orjson.Fragment(b"[%s]" % time), "variables": variables})
+    marks = {"discharges": [*map(times.text, discharges)]} if discharges else {}
+    return orjson.dumps({"time": orjson.Fragment(b"[%s]" % time), "variables": variables, **marks})
 
 
 def _csv(series: Series) -> Iterator[str]:

@@ -5,10 +5,10 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query, Response
 
 from service.engine import queries
-from service.engine.preview import MAX_HOURS, Changes, preview
+from service.engine.preview import MAX_HOURS, Changes, check, preview
 from service.web import schemas
 from service.web.problems import NOT_DURABLE, json_response, result_response
-from service.web.routes.requests import PatientId, Span, Staff, TheEngine, WardName
+from service.web.routes.requests import ConditionalStaff, PatientId, Span, Staff, TheEngine, WardName
 
 router = APIRouter(prefix="/patients", tags=["patients"])
 
@@ -28,15 +28,21 @@ async def get_patient(engine: TheEngine, ward: WardName, patient: PatientId) -> 
 
 
 @router.put("/{patient}", response_model=schemas.Patient, responses=NOT_DURABLE)
-async def put_patient(staff: Staff, patient: PatientId, change: schemas.PatientChange) -> Response:
-    """Set the bed's label or the profile. A patient who has sent nothing yet is admitted."""
+async def put_patient(staff: ConditionalStaff, patient: PatientId, change: schemas.PatientChange) -> Response:
+    """Set the bed's label, the bed or the profile. A patient who has sent nothing yet is admitted."""
     return result_response(await staff.update(patient, change.model_dump(exclude_unset=True)))
 
 
 @router.delete("/{patient}", response_model=schemas.Patient, responses=NOT_DURABLE)
-async def discharge(staff: Staff, patient: PatientId) -> Response:
+async def discharge(staff: ConditionalStaff, patient: PatientId) -> Response:
     """End the patient's alarms and forget their state and limits. History stays until retention ends."""
     return result_response(await staff.discharge(patient))
+
+
+@router.post("/{patient}/check", response_model=schemas.Checked)
+async def check_change(engine: TheEngine, ward: WardName, patient: PatientId, change: schemas.Proposal) -> Response:
+    """The limits and warnings that a change of profile or limits would give. It changes nothing."""
+    return json_response(await check(engine, ward, patient, change.profile, _changes(change.limits)))
 
 
 @router.get("/{patient}/limits", response_model=dict[str, schemas.Limits])
@@ -45,7 +51,7 @@ async def get_limits(engine: TheEngine, ward: WardName, patient: PatientId) -> R
 
 
 @router.put("/{patient}/limits", response_model=dict[str, schemas.Limits], responses=NOT_DURABLE)
-async def put_limits(staff: Staff, patient: PatientId, limits: _Limits) -> Response:
+async def put_limits(staff: ConditionalStaff, patient: PatientId, limits: _Limits) -> Response:
     """Change the limits named, from the next sample on. Null turns a limit off, or all of a variable's."""
     return result_response(await staff.set_limits(patient, _changes(limits)))
 

@@ -8,11 +8,11 @@ from pydantic import BaseModel, Field
 
 from alarms import Condition, Priority
 from alarms.scoring.calls import Sounding, calls
-from service.engine import queries
 from service.engine.core import Engine
+from service.engine.labels import BedNames, bed_names
 from service.store import hours, records
 from service.store.connection import Store
-from service.store.hours import HOUR_MS
+from service.store.hours import HOUR_MS, Who
 from service.web.problems import json_response
 from service.web.routes.requests import ReportSpan, TheEngine, WardName
 from service.web.schemas import Time
@@ -46,8 +46,12 @@ class Rates(Calls):
 
 
 class BedCounts(Counts, Rates):
-    patient: str | None = Field(description="Null for the ward's own alarms.")
-    bed: str | None
+    """One bed, whoever was in it. A patient whose bed is not known has a row of their own."""
+
+    patient: str | None = Field(description="The bed's latest patient. Null for the ward's own alarms.")
+    patients: list[str] = Field(description="All who were in it, the latest first.")
+    place: str | None
+    bed: str | None = Field(description="What staff call it now.")
 
 
 class VariableCounts(Counts, Calls):
@@ -68,25 +72,25 @@ class Report(Rates):
 
 
 class _Tally:
-    """Counts of each kind, in all and by patient, variable and hour."""
+    """Counts of each kind, in all and by patient in each bed, by variable and by hour."""
 
     def __init__(self) -> None:
         self.total: Counter[str] = Counter()
-        self.beds: dict[str | None, Counter[str]] = defaultdict(Counter)
+        self.beds: dict[Who, Counter[str]] = defaultdict(Counter)
         self.variables: dict[str | None, Counter[str]] = defaultdict(Counter)
         self.hours: dict[int, Counter[str]] = defaultdict(Counter)
 
-    def add(self, kind: str, patient: str | None, variable: str | None, at: int) -> None:
-        for counts in (self.total, self.beds[patient], self.variables[variable], self.hours[at // HOUR_MS]):
+    def add(self, kind: str, who: Who, variable: str | None, at: int) -> None:
+        for counts in (self.total, self.beds[who], self.variables[variable], self.hours[at // HOUR_MS]):
             counts[kind] += 1
 
-    def add_calls(self, kind: str, sounded: dict[str, list[Sounding]]) -> None:
-        for patient, each in sounded.items():
+    def add_calls(self, kind: str, sounded: dict[Who, list[Sounding]]) -> None:
+        for who, each in sounded.items():
             for call in calls(each):
-                self.add(kind, patient, call.variable, call.at)
+                self.add(kind, who, call.variable, call.at)
 
-    def add_monitored(self, patient: str, hour: int, milliseconds: int) -> None:
-        for counts in (self.total, self.beds[patient], self.hours[hour]):
+    def add_monitored(self, who: Who, hour: int, milliseconds: int) -> None:
+        for counts in (self.total, self.beds[who], self.hours[hour]):
             counts["monitored_ms"] += milliseconds
 
 
@@ -95,15 +99,19 @@ async def report(engine: TheEngine, ward: WardName, span: ReportSpan) -> Respons
     """Calls a bed-day, and alarms by the time that they were raised: by default in 24 hours, at most in 31 days."""
     first, last = span
     tally = _Tally()
-    labels: dict[str | None, str | None] = {each["id"]: each["bed"] for each in await queries.patients(engine, ward)}
+    names = await bed_names(engine, ward)
+    places: dict[str | None, str | None] = {each["id"]: each["place"] for each in names.census}
+    # Those in the ward have a row even if nothing was counted, and come first.
+    tally.beds.update({Who(*each): Counter() for each in places.items()})
     async for alarm in _entries(engine.store, ward, "alarms", first, last):
         kind = "limit" if alarm["condition"] in (Condition.LOW, Condition.HIGH) else "other"
-        tally.add(kind, alarm["patient"], alarm["variable"], times.parse(alarm["raised_at"]))
-        labels.setdefault(alarm["patient"], alarm["bed"])
+        who = Who(alarm["patient"], alarm.get("place"))
+        tally.add(kind, who, alarm["variable"], times.parse(alarm["raised_at"]))
+        # Before format 3 an alarm had only a label.
+        places.setdefault(who.patient, who.place or alarm["bed"])
     monitored = await _count_calls(engine, ward, first, last, tally)
     await _count_monitor(engine, ward, first, last, tally, monitored)
 
-    labels |= {patient: None for patient in tally.beds if patient not in labels}
     order = dict.fromkeys([*engine.settings.site.catalogue.variables, *tally.variables])
     return json_response(
         {
@@ -111,7 +119,7 @@ async def report(engine: TheEngine, ward: WardName, span: ReportSpan) -> Respons
             "to": times.text(last),
             **_rates(tally.total),
             "total": _pick(tally.total, Counts),
-            "beds": [{"patient": patient, "bed": bed, **_row(tally.beds[patient])} for patient, bed in labels.items()],
+            "beds": _bed_rows(tally, names, places),
             "variables": [
                 {"variable": name, **_pick(tally.variables[name], Counts), **_pick(tally.variables[name], Calls)}
                 for name in order
@@ -122,38 +130,58 @@ async def report(engine: TheEngine, ward: WardName, span: ReportSpan) -> Respons
     )
 
 
-async def _count_calls(engine: Engine, ward: str, first: int, last: int, tally: _Tally) -> set[tuple[str, int]]:
+def _bed_rows(tally: _Tally, names: BedNames, places: dict[str | None, str | None]) -> list[Document]:
+    """One row a bed. What was counted before a patient's bed was known goes to their last, which `places` has."""
+    counted_in = {who.patient: who.place for who in tally.beds if who.place}
+    beds: dict[tuple[str | None, str | None], list[Who]] = defaultdict(list)
+    for who in tally.beds:
+        place = who.place or places.get(who.patient) or counted_in.get(who.patient)
+        beds[place, None if place else who.patient].append(who)
+    return [
+        {
+            "patient": had[0].patient,
+            "patients": list(dict.fromkeys(who.patient for who in had if who.patient)),
+            "place": place,
+            "bed": place and names.label_of(place),
+            **_row(sum((tally.beds[who] for who in had), Counter())),
+        }
+        for (place, _), had in beds.items()
+    ]
+
+
+async def _count_calls(engine: Engine, ward: str, first: int, last: int, tally: _Tally) -> set[tuple[str | None, int]]:
     """Count our calls and the monitored time. Returns each patient and hour that had any such time."""
-    sounded: dict[str, list[Sounding]] = defaultdict(list)
+    sounded: dict[Who, list[Sounding]] = defaultdict(list)
     monitored = set()
-    for hour in _hours(first, last):
+    for hour in reversed(_hours(first, last)):
         milliseconds, soundings = await hours.read(engine.store, ward, hour)
         # Time is stored by the hour, so of an hour that the span cuts, it gets its share of what has passed.
         start = hour * HOUR_MS
         end = min(start + HOUR_MS, max(engine.clock(), start + 1))
         share = max(min(end, last) - max(start, first), 0) / (end - start)
-        for patient, each in milliseconds.items():
-            tally.add_monitored(patient, hour, round(each * share))
-            monitored.add((patient, hour))
-        for patient, sounding in soundings:
+        for who, each in milliseconds.items():
+            tally.add_monitored(who, hour, round(each * share))
+            monitored.add((who.patient, hour))
+        for who, sounding in soundings:
             if first <= sounding.at <= last:
-                sounded[patient].append(sounding)
+                sounded[who].append(sounding)
     tally.add_calls("calls", sounded)
     return monitored
 
 
 async def _count_monitor(
-    engine: Engine, ward: str, first: int, last: int, tally: _Tally, monitored: set[tuple[str, int]]
+    engine: Engine, ward: str, first: int, last: int, tally: _Tally, monitored: set[tuple[str | None, int]]
 ) -> None:
-    sounded: dict[str, list[Sounding]] = defaultdict(list)
+    sounded: dict[Who, list[Sounding]] = defaultdict(list)
     async for alarm in _entries(engine.store, ward, "monitor", first, last):
-        patient, variable, at = alarm["patient"], alarm["variable"], times.parse(alarm["raised_at"])
-        tally.add("monitor", patient, variable, at)
+        who, variable = Who(alarm["patient"], alarm.get("place")), alarm["variable"]
+        at = times.parse(alarm["raised_at"])
+        tally.add("monitor", who, variable, at)
         if alarm["spared"]:
-            tally.add("spared", patient, variable, at)
+            tally.add("spared", who, variable, at)
         # A store of the first format has the monitor's alarms, but neither our calls nor the time to divide by.
-        if (patient, at // HOUR_MS) in monitored:
-            sounded[patient].append(Sounding(at, Priority.MEDIUM, variable, Condition(alarm["condition"])))
+        if (who.patient, at // HOUR_MS) in monitored:
+            sounded[who].append(Sounding(at, Priority.MEDIUM, variable, Condition(alarm["condition"])))
     tally.add_calls("monitor_calls", sounded)
 
 

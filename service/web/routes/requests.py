@@ -1,9 +1,10 @@
 """What routes take from a request."""
 
+from dataclasses import replace
 from typing import Annotated
 from urllib.parse import unquote
 
-from fastapi import Depends, Path, Query
+from fastapi import Depends, Header, Path, Query
 from starlette.requests import HTTPConnection
 
 from service.access.tokens import Token
@@ -76,6 +77,17 @@ async def _actions(engine: "TheEngine", ward: "WardName", caller: "Caller") -> A
     return Actions(engine, ward, caller.name)
 
 
+async def _conditional_actions(
+    staff: "Staff",
+    if_match: Annotated[str | None, Header(description="The patient's `revision`, as the sender saw it.")] = None,
+) -> Actions:
+    if if_match is None:
+        return staff
+    # A proxy that compresses answers marks their tags as weak.
+    revisions = frozenset(each.strip().removeprefix("W/").strip('"') for each in if_match.split(","))
+    return staff if "*" in revisions else replace(staff, revisions=revisions)
+
+
 TheEngine = Annotated[Engine, Depends(_engine)]
 WardName = Annotated[str, Depends(_ward)]
 PatientId = Annotated[str, Depends(_patient)]
@@ -83,3 +95,4 @@ Span = Annotated[tuple[int | None, int | None], Depends(_span)]
 ReportSpan = Annotated[tuple[int, int], Depends(_report_span)]
 Caller = Annotated[Token, Depends(_caller)]
 Staff = Annotated[Actions, Depends(_actions)]
+ConditionalStaff = Annotated[Actions, Depends(_conditional_actions)]

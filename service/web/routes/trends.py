@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from service.engine.core import Engine
 from service.store import history
 from service.web.problems import json_response
-from service.web.routes.history import AskedSeries, AskedVariables
+from service.web.routes.history import AskedSeries, AskedVariables, StayEnds
 from service.web.routes.requests import PatientId, Span, TheEngine, WardName
 from service.web.schemas import Time
 from service.wire import times
@@ -79,10 +79,17 @@ async def get_trend(
     patient: PatientId,
     span: Span,
     names: AskedVariables,
+    ends: StayEnds,
     seconds: Annotated[int, Query(ge=2, le=604_800, description="The span, if there is no `from`.")] = 600,
 ) -> Response:
-    """How each variable has changed over a span, by default the patient's last ten minutes of data."""
-    series = await history.read(engine.store, ward, patient, *span, names or None, span_ms=seconds * 1000)
+    """How each variable has changed over a span, by default the patient's last ten minutes of data.
+
+    A trend never reaches across a discharge: it is of the stay in which the span ends.
+    """
+    discharges, began = ends
+    if span[1] is not None:
+        began = max([end + 1 for end in discharges if end < min(span[1], began)], default=0)
+    series = await history.read(engine.store, ward, patient, *span, names or None, seconds * 1000, began)
     first, last = (int(series.time[0]), int(series.time[-1])) if len(series.time) else (None, None)
     span_ms = seconds * 1000 if span[0] is None else (last or 0) - (first or 0)
     variables = {lines.variable.name: lines.trend(span_ms) for lines in await _lines(engine, series, "filtered")}
