@@ -67,8 +67,11 @@ class Actions:
 
         return await self.engine.command(self.ward, found["patient"] or "", Command(acknowledge, entry, at=now))
 
-    async def update(self, patient_id: str, changes: Mapping[str, str | None]) -> Result:
-        """Set the `profile`, the `bed`'s label or the `place`, admitting the patient if need be."""
+    async def update(self, patient_id: str, changes: Document) -> Result:
+        """Set the `profile`, the `bed`'s label or the `place`, admitting the patient if need be.
+
+        With `keep_limits` false, the limits that staff have set give way to the profile's.
+        """
         if not changes.keys() & {"bed", "place"}:
             return await self._update(patient_id, changes, None)
         ward = self.engine.ward(self.ward)
@@ -82,19 +85,23 @@ class Actions:
                 await labels.bed_names(self.engine, self.ward)
         return result
 
-    async def _update(self, patient_id: str, changes: Mapping[str, str | None], bed: labels.Choice | None) -> Result:
-        now = self.engine.clock()
+    async def _update(self, patient_id: str, changes: Document, bed: labels.Choice | None) -> Result:
+        now, profile = self.engine.clock(), changes.get("profile")
 
         def update(patient: WardPatient) -> None:
-            if "profile" in changes:
-                patient.set_profile(changes["profile"] or patient.site.default_profile)
+            if changes.get("keep_limits") is False:
+                patient.drop_staff_limits(profile or (None if "profile" in changes else patient.profile.name))
+                patient.end_reset(now)
+            elif "profile" in changes:
+                patient.set_profile(profile or patient.site.default_profile)
                 patient.end_reset(now)
             if bed:
                 patient.put_in_bed(bed.place, bed.label)
 
         def watched(patient: WardPatient) -> Document:
             moved = {"place": patient.place} if "place" in changes else {}
-            return {"bed": patient.bed, "profile": patient.profile.name, **moved}
+            limits = limits_document(patient) if "keep_limits" in changes else {}
+            return {"bed": patient.bed, "profile": patient.profile.name, **moved, **limits}
 
         return await self._do("update", patient_id, "profile", update, dict(changes), admits=True, watch=watched)
 

@@ -170,7 +170,7 @@ class Bed:
 
     def _log_monitored(self) -> None:
         for hour, milliseconds in self._monitored.items():
-            self.log().counts.append(hours.monitored(self.patient.id, hour, milliseconds))
+            self.log().counts.append(hours.monitored(self.patient.id, hour, milliseconds, self.patient.place))
         self._monitored = {}
 
     def _unstored_latched(self) -> list[Alarm]:

@@ -19,7 +19,7 @@ from service.wire.errors import Refusal
 class BedNames:
     """A ward's `labels` by place, and its census."""
 
-    labels: Mapping[str, str]
+    labels: Mapping[str, str] = field(default_factory=dict)
     census: Sequence[Document] = ()
 
     @property

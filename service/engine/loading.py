@@ -133,11 +133,12 @@ async def _salvage(
     return bed
 
 
-def _salvage_limits(patient: Patient, listed: Document | None) -> bool:
+def _salvage_limits(patient: WardPatient, listed: Document | None) -> bool:
     """Give a patient the bed, profile and limits of their census entry. Returns whether all of that could be done."""
     if listed is None:
         return False
     patient.bed, whole = listed["bed"], listed["profile"] in patient.site.profiles
+    patient.place = listed.get("place", listed["bed"])
     if whole:
         patient.set_profile(listed["profile"])
     if "staff_limits" in listed:

@@ -1,10 +1,12 @@
 """A patient as the service holds them: the alarm core's patient, with their stay, their bed and its notices."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from alarms import Alarm, Batch, Change, Condition, Event, Patient, Priority, Row, Site
 from alarms.patient import Plan
+from service.store import commits
 from service.wire import times
 from service.wire.documents import Document, limits_document, patient_document, revision
 from service.wire.limit_warnings import limit_warnings
@@ -14,6 +16,31 @@ from service.wire.limit_warnings import limit_warnings
 _RECURRING_ALARMS, _RECURRING_MS = 4, 7_200_000
 # Data this soon after a discharge is taken to be from the same person. Some monitors report only every 5 minutes.
 _STILL_CONNECTED_MS = 900_000
+# A monitor that is silent for this long has stopped. It is less than the silence that raises no_signal.
+QUIET_MS = 10_000
+# No bed is emptied and filled again faster than this, so data with a shorter gap is one patient's.
+FLOW_MS = 120_000
+# These alarms ask who a patient is and which limits are theirs. If that is still open, the bed's next patient is asked.
+ABOUT_IDENTITY = frozenset([Condition.IDENTITY_CLASH, Condition.LIMITS_RESET])
+
+
+@dataclass(frozen=True, slots=True)
+class Belongings:
+    """What a patient takes along: their profile, the limits that staff set, and perhaps their whole saved state."""
+
+    profile: str | None
+    limits: dict[str, Any]
+    state: bytes = b""
+
+    def over(self, older: "Belongings", usual_profile: str) -> "Belongings":
+        """These, with what staff set for the same person elsewhere wherever they have set nothing here."""
+        profile = older.profile if self.profile == usual_profile else self.profile
+        limits = {name: {**older.limits.get(name, {}), **sides} for name, sides in self.limits.items()}
+        return Belongings(profile, {**older.limits, **limits}, self.state)
+
+    def are_tailored(self, usual_profile: str) -> bool:
+        """Whether they differ from a new patient's."""
+        return bool(self.limits) or self.profile != usual_profile
 
 
 class WardPatient(Patient):
@@ -47,6 +74,83 @@ class WardPatient(Patient):
             "warnings": limit_warnings(self.limits, self.profile, self.site.catalogue),
         }
         return {**document, "revision": revision(document)}
+
+    @property
+    def sounding(self) -> frozenset[Condition]:
+        """The conditions of the alarms that call for a person: latched and paused ones too."""
+        unanswered = (alarm for alarm in self.board.alarms.values() if alarm.acknowledged_by is None)
+        return frozenset(alarm.condition for alarm in unanswered if alarm.priority is not Priority.LOW)
+
+    @property
+    def is_tailored(self) -> bool:
+        """Whether their limits are not a new patient's, or `limits_reset` says that they may need to be."""
+        reset = self.board.ongoing(None, Condition.LIMITS_RESET)
+        return reset is not None or self.belongings().are_tailored(self.site.default_profile)
+
+    @property
+    def valid_at(self) -> int | None:
+        # The core counts no channel that has only ever said 0, but a patient may be connected in asystole.
+        zero = [track.valid_arrived for track in self.tracks.get("HR", ()) if track.good == 0]
+        return max(filter(None, [super().valid_at, *zero]), default=None)
+
+    @property
+    def last_stamp(self) -> int | None:
+        """The time of their last sample, and no later than its arrival."""
+        return self.heard_at and min(self.newest, self.heard_at)
+
+    @property
+    def overdue_ms(self) -> int:
+        """The silence after which a message has surely been missed."""
+        return self.interval * 3 // 2 + 2000
+
+    @property
+    def sending_until(self) -> int:
+        """Until when their monitor counts as sending, if nothing more comes. An empty bed's blanks do not count."""
+        return self.valid_at + max(QUIET_MS, self.overdue_ms) if self.valid_at else 0
+
+    def is_sending(self, now: int) -> bool:
+        return now <= self.sending_until
+
+    def is_recent(self, now: int) -> bool:
+        """Whether readings that come now follow on from theirs, or are their first."""
+        last = self.valid_at or self.heard_at
+        return last is None or now - last <= max(FLOW_MS, self.overdue_ms)
+
+    def is_alarming_at_monitor(self, now: int) -> bool:
+        """Whether their monitor is sending while an alarm about its readings is on, even a low or acknowledged one."""
+        on = {alarm.condition for alarm in self.board.alarms.values() if alarm.cleared_at is None}
+        return self.is_sending(now) and bool(on - {Condition.IDENTITY_CLASH, Condition.ADULT_LIMITS})
+
+    def belongings(self, *, with_state: bool = False) -> Belongings:
+        state = commits.encode_state(self.save()) if with_state else b""
+        return Belongings(self.profile.name, dict(self.staff_limits), state)
+
+    def take(self, brings: Belongings, now: int) -> bool:
+        """Take on a profile and limits. Returns whether the state came too, as it does for one who has none yet.
+
+        What the site's configuration no longer allows is left behind, and that rings.
+        """
+        took_state = bool(brings.state) and self.heard_at is None and not self.sounding
+        if took_state:
+            self.board.clear_all(now)
+            self.continue_from(commits.decode_state(brings.state), now)
+        try:
+            if brings.profile and brings.profile != self.profile.name:
+                self.set_profile(brings.profile)
+            if brings.limits and brings.limits != self.staff_limits:
+                self.set_limits(brings.limits)
+        except ValueError as error:
+            self.report_reset(f"the earlier limits could not be kept: {error}", now)
+        else:
+            if brings.are_tailored(self.site.default_profile) and not took_state:
+                self.end_reset(now)
+        return took_state
+
+    def drop_staff_limits(self, profile: str | None) -> None:
+        """Put a profile's own limits in force: with None, the ward's default. A ValueError changes nothing."""
+        name = self.site.profile(profile).name
+        self.staff_limits = {}
+        self.set_profile(name)
 
     def begin_stay(self, now: int) -> None:
         """Note the admission, unless the stay has begun already."""

@@ -33,10 +33,12 @@ _thread = ThreadPoolExecutor(1, "preview")
 _waiting: set[object] = set()
 
 
-async def check(engine: Engine, ward: str, patient_id: str, profile: str | None, changes: Changes) -> Document:
-    """The limits and warnings that a profile, and then these changes, would give."""
+async def check(
+    engine: Engine, ward: str, patient_id: str, profile: str | None, changes: Changes, *, keep_limits: bool = True
+) -> Document:
+    """The limits and warnings that a profile, with or without the limits set by staff, and then changes give."""
     listed = await queries.patient(engine, ward, patient_id)
-    current, proposed = _current_and_proposed(listed, engine.settings.site, profile, changes)
+    current, proposed = _current_and_proposed(listed, engine.settings.site, profile, changes, keep_limits)
     before, after = (limit_warnings(each.limits, each.profile, each.site.catalogue) for each in (current, proposed))
     return {
         "profile": proposed.profile.name,
@@ -77,15 +79,13 @@ async def preview(engine: Engine, ward: str, patient_id: str, changes: Changes, 
 
 
 def _current_and_proposed(
-    listed: Document, site: Site, profile: str | None, changes: Changes
+    listed: Document, site: Site, profile: str | None, changes: Changes, keep_limits: bool = True
 ) -> tuple[Patient, Patient]:
-    field = "limits"
+    field = "profile"
     try:
-        current, proposed = _like(listed, site), _like(listed, site)
-        if profile:
-            field = "profile"
-            proposed.set_profile(profile)
-            field = "limits"
+        current, proposed = _like(listed, site), _like(listed if keep_limits else {**listed, "staff_limits": {}}, site)
+        proposed.set_profile(profile or current.profile.name)
+        field = "limits"
         refuse_impossible(changes, site.catalogue)
         proposed.set_limits(changes)
     except ValueError as error:

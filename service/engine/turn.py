@@ -135,7 +135,9 @@ class Turn:
         if board.events:
             self._record_events(board.events)
         if board.monitor_alarms:
-            bed.log().monitor.extend(commits.monitor_entry(patient.id, alarm) for alarm in board.monitor_alarms)
+            bed.log().monitor.extend(
+                commits.monitor_entry(patient.id, alarm, patient.place) for alarm in board.monitor_alarms
+            )
         if self.command and self.command.discharges and not self.refusal:
             record = patient.limits_record(self.command.at or now)
             bed.log().former_limits.append(former_limits.entry(record))
@@ -206,14 +208,14 @@ class Turn:
 
     def _record_events(self, events: list[Event]) -> None:
         patient, logs = self.bed.patient, self.bed.log()
-        self.events = [StoredEvent.of(event, patient.bed) for event in events]
+        self.events = [StoredEvent.of(event, patient.bed, patient.place) for event in events]
         logs.events.extend(self.events)
         patient.note_events(events)
         for event in events if patient.id else ():
             for sounding in soundings([event]):
                 # Like the logs, reports place an alarm by its samples' time, which in a backlog is not the server's.
                 at = event.alarm.raised_at if event.change is Change.RAISED else sounding.at
-                logs.counts.append(hours.sounded(patient.id, sounding._replace(at=at)))
+                logs.counts.append(hours.sounded(patient.id, sounding._replace(at=at), patient.place))
 
     def _enter(self, ticket: Ticket, index: int, row: Row, unheld: Values | None) -> None:
         """Enter what became of a sample in its receipt."""

@@ -5,7 +5,18 @@ from dataclasses import dataclass, field
 from alarms import Row
 from service.engine.core import Engine
 from service.gateways.identity.claims import Placement
+from service.gateways.sources import Findings
 from service.wire.documents import Document
+
+
+def shows_patient(found: Findings) -> bool:
+    """Whether a message may come from a connected patient, and is not an empty bed's blanks.
+
+    Unused channels are often sent as 0, but a heart rate of 0 may be an arrest. So may whatever cannot be read.
+    """
+    if found.unwatched or not found.readings:
+        return True
+    return any(each.valid and (each.value != 0 or each.variable.name == "HR") for each in found.readings)
 
 
 @dataclass(slots=True)

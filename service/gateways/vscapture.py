@@ -11,7 +11,7 @@ from service.gateways.codings import Coding
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim
 from service.gateways.identity.live import LiveCensus
-from service.gateways.placed import Placed
+from service.gateways.placed import Placed, shows_patient
 from service.gateways.senders.live import Senders
 from service.gateways.senders.register import Hear, Origin, Place
 from service.gateways.sources import Feeds, Findings, Reading
@@ -25,8 +25,8 @@ from service.wire.samples import check_identifier
 
 PROTOCOL = "VSCapture"
 _USUAL = Device()
-# Zones differ from UTC by quarters of an hour, and by 14 hours at most.
-_QUARTER_MS, _FURTHEST_MS = 900_000, 14 * 3_600_000
+# Nearly all zones differ from UTC by half hours, and by 14 hours at most. The rest is the clock's own error.
+_HALF_HOUR_MS, _FURTHEST_MS = 1_800_000, 14 * 3_600_000
 _SAME_OFFSET_MS = 600_000
 _MOST_DEVICES = 50_000
 _FAHRENHEIT = Coding("", "F")
@@ -61,9 +61,10 @@ class Placer:
                 self._hear(origin, Place(ward, label, None), found)
                 continue
             time = max((reading.time for reading in found.readings), default=self._beds.census.now())
-            valid = any(reading.valid for reading in found.readings)
-            claim = Claim(ward, label, patient, time, origin.name, valid=valid, protocol=PROTOCOL)
-            place = await self._beds.place(claim)
+            claim = Claim(ward, label, patient, time, origin.name, valid=shows_patient(found), protocol=PROTOCOL)
+            if (place := await self._beds.place(claim)) is None:
+                self._hear(origin, Place(ward, label, None), found)
+                continue
             feed = self._feeds.get(ward, label, place.patient if place.shared else "", origin.name)
             placed.add(place, feed.rows(place.patient, origin.name, found.readings, place.since, interval))
             self._hear(origin, Place(ward, label, None if place.gone else place.patient), found)
@@ -103,7 +104,7 @@ class Placer:
         lead, known = _milliseconds(moment) - now if moment else 0, self._offsets.get(origin)
         if known is not None and abs(lead - known) < _SAME_OFFSET_MS:
             return known
-        offset = round(lead / _QUARTER_MS) * _QUARTER_MS
+        offset = round(lead / _HALF_HOUR_MS) * _HALF_HOUR_MS
         if len(self._offsets) >= _MOST_DEVICES:
             self._offsets.clear()
         self._offsets[origin] = offset if abs(offset) <= _FURTHEST_MS else 0

@@ -14,7 +14,7 @@ qw:{WARD}:events, signals, audit       streams
 qw:{WARD}:alarms, monitor              logs by id, each with the indexes :time, :patient and :stored
 qw:{WARD}:labels                       what staff call each bed, by its place
 qw:{WARD}:bed:BED, left:PATIENT        who a gateway has put in a bed, and who has left
-qw:{WARD}:state:PATIENT, visit:PATIENT their saved state, and what ADT has said of them
+qw:{WARD}:state:PATIENT, visit:PATIENT their saved state, and their visit
 qw:{WARD}:device-alarms                a stream, the log of devices' own alarms
 qw:{WARD}:device-alarm:ID              the alarm that a device's episode stands for, for a day
 qw:{WARD}:authority:KIND ID            the FHIR server or system that has a patient's id, for a day

@@ -186,6 +186,7 @@ class LimitWarning(BaseModel):
 class Proposal(Request):
     model_config = _example({"profile": "infant", "limits": {"HR": {"low": 80}}})
     profile: Identifier | None = None
+    keep_limits: bool = True
     limits: dict[str, Limits | None] = {}
 
 
@@ -248,6 +249,7 @@ class PatientChange(Request):
     bed: Identifier | None = Field(None, description="The bed's label.")
     place: Identifier | None = Field(None, description="Another bed, to which the patient has moved.")
     profile: Identifier | None = None
+    keep_limits: bool = Field(True, description="With false, the limits that staff have set give way to the profile's.")
 
 
 class Pause(Request):

@@ -43,7 +43,8 @@ class Intake:
     async def take(self, ward: str, body: Any, address: str = "") -> Answer:
         """The answer, once the samples are committed."""
         entries = []
-        for entry in observations.entries(body, self._codes, self._engine.settings.max_batch_samples):
+        engine = self._engine
+        for entry in observations.entries(body, self._codes, engine.settings.max_batch_samples, engine.clock()):
             entries.append(entry)
             if len(entries) % _SLICE_ENTRIES == 0:
                 await asyncio.sleep(0)
@@ -68,24 +69,29 @@ class Intake:
     async def _submit(self, ward: str, entries: list[Entry], address: str) -> Document:
         """Commit the readings, and tell each entry what the core made of its own."""
         placed = await self._placer.place(ward, entries, address)
+        # The engine may time a row by its arrival, and so change its stamp.
+        sent = [(patient, row.time) for patient, row in placed.present]
+        settings, now = self._engine.settings, self._engine.clock()
+        for _, row in placed.present:
+            # It knows a sender by a row's source, which one that names no device lacks.
+            if not (row.source or row.history) and settings.is_timed_by_arrival(address):
+                row.time = now
         receipt = await placed.submit(self._engine, ward)
+        filed = {key: row.at for key, (_, row) in zip(sent, placed.present, strict=True)}
 
         def of(listed: Document) -> tuple[str, int]:
-            patient, row = placed.present[listed["index"]]
-            return patient, row.time
+            key: tuple[str, int] = sent[listed["index"]]
+            return key
 
         refused = {of(each): each["reason"] for each in receipt["rejected"]}
         old = {(*of(each), name) for each in receipt.get("unjudged", ()) for name in each["variables"]}
-        shifts = {(each["patient"], each["source"] or ""): each["shift_seconds"] for each in receipt.get("clocks", ())}
-        for entry in entries if refused or old or shifts else ():
+        for entry in entries:
             if entry.found.readings and (reason := refused.get((entry.patient, entry.time))):
                 entry.found.readings = []
                 entry.faults.append(reason)
             if any((entry.patient, entry.time, each.variable.name) in old for each in entry.found.readings):
                 entry.notes.append(_OLD)
-            for reading in entry.found.readings[:1]:
-                source = f"{entry.device} {reading.channel.line}".strip()
-                entry.time += round(shifts.get((entry.patient, source), 0) * 1000)
+            entry.time = filed.get((entry.patient, entry.time), entry.time)
         return receipt
 
 

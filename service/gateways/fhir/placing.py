@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 
-from alarms import Condition, Priority
+from alarms import Priority
 from service.gateways.fhir.observations import Entry
 from service.gateways.fhir.references import Subject
 from service.gateways.identity.authorities import Authorities
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, Placement, is_placeholder
-from service.gateways.placed import Placed
+from service.gateways.placed import Placed, shows_patient
 from service.gateways.senders.register import Hear, Origin, Place
 from service.gateways.sources import Feeds, Findings
 
 PROTOCOL = "FHIR"
-# What is older was not sent by a monitor that is watching someone now.
-_LIVE_MS = 900_000
 
 
 class Placer:
@@ -35,31 +33,35 @@ class Placer:
             interval = round(seconds * 1000) if seconds else None
             origin = Origin(PROTOCOL, name or PROTOCOL, address, name or address, interval)
             found, newest = _joined(group), max(entry.time for entry in group)
-            live = self._beds.census.now() - newest < _LIVE_MS
-            if subject is None or not (found.readings or (found.unknown and live)):
+            if subject is None or not (found.readings or found.unknown):
                 if found.faults or found.unmapped:
                     self._hear(origin, Place(ward, None, None), found)
                 continue
-            place = await self._placement(ward, subject, origin, newest, found)
+            if (place := await self._placement(ward, subject, origin, newest, found)) is None:
+                self._hear(origin, Place(ward, None, None), found)
+                continue
             for entry in group:
                 entry.patient = place.patient
             feed = self._feeds.get(ward, place.patient)
-            placed.add(place, feed.rows(place.patient, device, found.readings, interval=origin.interval))
-            self._hear(origin, Place(ward, None, place.patient if live and not place.gone else None), found)
+            rows = feed.rows(place.patient, device, found.readings, interval=origin.interval)
+            placed.add(place, rows)
+            self._hear(origin, Place(ward, None, None if place.gone else place.patient), found)
         return placed
 
-    async def _placement(self, ward: str, subject: Subject, origin: Origin, time: int, found: Findings) -> Placement:
+    async def _placement(
+        self, ward: str, subject: Subject, origin: Origin, time: int, found: Findings
+    ) -> Placement | None:
         patient = subject.id
         if not is_placeholder(patient):
             patient = await self._authorities.patient(ward, patient, subject.authority)
         elif origin.name == PROTOCOL:
             # With no device, nothing tells those who send a placeholder apart.
             return Placement(patient)
-        valid = any(reading.valid for reading in found.readings)
+        valid = shows_patient(found)
         place = await self._beds.place(Claim(ward, None, patient, time, origin.name, valid=valid, protocol=PROTOCOL))
-        if patient != subject.id and not place.gone:
+        if place and patient != subject.id and not place.gone:
             clash = f"another server or system sends the id {subject.id} too; check whether they are one patient"
-            await self._beds.census.notify(ward, patient, None, Condition.IDENTITY_CLASH, Priority.LOW, clash)
+            await self._beds.census.show_clash(ward, patient, Priority.LOW, clash)
         return place
 
 

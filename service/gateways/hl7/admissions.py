@@ -27,13 +27,11 @@ def event_of(message: Message) -> str:
 
 
 class Admission:
-    """One ADT message of one of the `EVENTS`. A caller who lives on keeps `movements`, and runs them."""
+    """One ADT message of one of the `EVENTS`."""
 
-    def __init__(
-        self, beds: Beds, message: Message, gateway: Gateway, time: int, movements: Movements | None = None
-    ) -> None:
+    def __init__(self, beds: Beds, message: Message, gateway: Gateway, time: int) -> None:
         self._beds, self._message, self._gateway, self._time = beds, message, gateway, time
-        self._event, self._movements = event_of(message), movements or Movements(beds)
+        self._event, self._movements = event_of(message), Movements(beds)
 
     async def apply(self) -> list[str]:
         """Returns notes for the sender. Raises Unusable, Refusal or StoreAway."""
@@ -74,7 +72,7 @@ class Admission:
         if (position == 6 and not (unit or bed)) or (inpatient is False and not (unit or gateway.own.ward)):
             return Place()
         if unit and not bed and gateway.own.bed is None:
-            # A lone name is a unit here, as the hospital has many. But a monitor may have made it a bed's label.
+            # A lone name is a unit here, as the hospital has many. But a monitor may have made it a bed's name.
             usual = await gateway.ward(None, self._beds)
             if usual and inpatient is not False and await self._beds.census.in_bed(usual, unit):
                 return Place(usual, unit)

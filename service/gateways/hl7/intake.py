@@ -23,7 +23,6 @@ from service.gateways.hl7.unmapped import UnmappedCodes
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, Placement
 from service.gateways.identity.live import LiveCensus
-from service.gateways.identity.movements import Movements
 from service.gateways.senders.live import Senders
 from service.gateways.sources import Feed, Feeds, Reading
 from service.store.connection import StoreAway
@@ -32,6 +31,7 @@ from service.wire.errors import Refusal
 from service.wire.hl7 import message
 from service.wire.hl7.message import Message, Segment
 from service.wire.hl7.mllp import Damage, Fault
+from service.wire.limit_warnings import refuse_impossible
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,6 @@ class Intake:
         self._engine, self._settings = engine, engine.settings
         self._census = LiveCensus(engine)
         self._beds, self._feeds, self.unmapped = Beds(self._census), Feeds(), UnmappedCodes(engine)
-        self.movements = Movements(self._beds)
         self._codes = Codes(engine.settings.site.catalogue, engine.settings.codes)
         self._placer = Placer(self._codes, self._beds, Senders(engine).hear)
         self._complained: dict[str, float] = {}
@@ -158,7 +157,7 @@ class Intake:
         elif purpose is Purpose.ADT:
             time = min(clock.time([gateway.sent]), taken.arrival)
             with outcome:
-                outcome.notes += await admissions.Admission(self._beds, parsed, gateway, time, self.movements).apply()
+                outcome.notes += await admissions.Admission(self._beds, parsed, gateway, time).apply()
         elif purpose is Purpose.STATUS:
             with outcome:
                 outcome.notes.append(await take_status(self._engine, parsed))
@@ -187,6 +186,8 @@ class Intake:
             taken.outcome.fail("E", Unusable.WRONG, found.faults[0])
         if count := len(found.unmapped):
             taken.outcome.notes.append(f"{count} OBX not mapped")
+        if readings and not placement:
+            taken.outcome.notes.append("not kept: there is no valid reading, and no such patient in the bed")
         if not (readings and placement):
             return
         taken.peer.latest = max(reading.time for reading in readings)
@@ -208,7 +209,7 @@ class Intake:
             if gateway.adopts_limits and not place.gone:
                 await self._adopt_limits(claim, place.patient, readings, taken.outcome)
             receipt = await self._engine.submit_rows(
-                ward, [(place.patient, row) for row in rows], admits=not place.gone
+                ward, [(place.patient, row) for row in rows], admits=claim.valid and not place.gone
             )
             taken.receipts.append((receipt, feed))
         except (Refusal, StoreAway):
@@ -219,6 +220,12 @@ class Intake:
         held = self._census.held(claim.ward, patient)
         changes, notes = limits.adopted(readings, (held or self._engine.ward(claim.ward).site.profile()).limits)
         outcome.notes += notes
+        for name, fields in list(changes.items()):
+            try:
+                refuse_impossible({name: fields}, self._settings.site.catalogue)
+            except ValueError as error:
+                outcome.notes.append(f"OBX-7: {error}")
+                del changes[name]
         if changes:
             await Actions(self._engine, claim.ward, claim.by).set_limits(patient, changes)
 

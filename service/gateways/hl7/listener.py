@@ -44,7 +44,7 @@ async def listening(engine: Engine) -> AsyncIterator[None]:
             bound.listen(_BACKLOG)
             bound.setblocking(False)
             log.info("HL7 over MLLP is at %s port %d", *bound.getsockname()[:2])
-            for work in (listener.accept(bound), listener.intake.unmapped.run(), listener.intake.movements.run()):
+            for work in (listener.accept(bound), listener.intake.unmapped.run()):
                 await stack.enter_async_context(essential(work))
             yield
     finally:

@@ -8,13 +8,14 @@ from service.gateways.hl7.observations import read_rows
 from service.gateways.hl7.subjects import Gateway, Group, Unusable
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, Placement
+from service.gateways.placed import shows_patient
 from service.gateways.senders.register import Hear, Origin, Place
 from service.gateways.sources import Findings
 from service.wire.hl7.message import Message
 
 
 class Observed(NamedTuple):
-    """`placement` is None if the rows are all of kinds that no monitor need be watched for, such as settings."""
+    """`placement` is None for an empty bed's blanks, or rows that nobody need be watched for, such as settings."""
 
     found: Findings
     claim: Claim
@@ -31,7 +32,7 @@ class Placer:
         if not (found.readings or found.unmapped):
             return None
         origin = origin_of(gateway, address)
-        valid = any(each.value and each.valid for each in found.readings) or bool(found.unwatched)
+        valid = shows_patient(found)
         try:
             claim = await gateway.claim(group, self._beds, _time(found, gateway, clock), valid=valid)
         except Unusable as error:

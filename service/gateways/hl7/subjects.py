@@ -13,12 +13,11 @@ from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, is_placeholder, mark, preferred
 from service.gateways.identity.wards import spelled
 from service.settings import Settings
-from service.settings.gateways import Sender
 from service.wire.hl7.encoding import APPLICATION
 from service.wire.hl7.message import Message, Segment
 from service.wire.samples import check_identifier
 
-_DEFAULTS, _NO_PID, _NO_PV1, _NO_OBR = Sender(), Segment("PID"), Segment("PV1"), Segment("OBR")
+_NO_PID, _NO_PV1, _NO_OBR = Segment("PID"), Segment("PV1"), Segment("OBR")
 _LIKE_A_UNIT, _NAMED_BED = re.compile(r"(?i)ward|unit"), re.compile(r"(?i)bed|room|bay|cot")
 _DIGIT = re.compile(r"\d")
 _LONGEST_BED = 100
@@ -95,8 +94,7 @@ class Gateway:
     def __init__(self, header: Segment, address: str, settings: Settings) -> None:
         application, device, name = _sender(header.separators, header.fields[3], header.fields[4])
         self.name, self.key, self.is_quietward = name or address, device or application, application == APPLICATION
-        senders = settings.mllp_senders
-        self.own = senders.get(device) or senders.get(address) or senders.get(application) or _DEFAULTS
+        self.own = settings.mllp_sender(device, address, application)
         interval = self.own.interval or settings.mllp_interval
         self.interval = round(interval * 1000) if interval else None
         self.sent, self._address, self._settings = header.text(7), address, settings

@@ -1,8 +1,8 @@
 """The notice that a child is being watched with an adult's limits."""
 
 from alarms import Condition, Patient, Priority, Profile
+from service.wire.limit_warnings import ADULT_YEARS
 
-ADULT_YEARS = 18
 # The upper heart rate limit of the oldest children's profile. A site's own profile with a lower one is an adult's.
 _CHILD_HEART_RATE = 140
 

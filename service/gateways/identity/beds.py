@@ -3,13 +3,19 @@
 import asyncio
 import random
 from collections import OrderedDict
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from weakref import WeakValueDictionary
 
-from alarms import Condition, Priority
-from service.gateways.identity.census import FLOW_MS, Belongings, Census
+import orjson
+
+from alarms import Priority
+from service.engine.patient import FLOW_MS, QUIET_MS, Belongings
+from service.gateways.identity import records, table
+from service.gateways.identity.census import Census
+from service.gateways.identity.changes import BedChange, Overtaken
 from service.gateways.identity.claims import Claim, Placement, is_placeholder, same_bed
-from service.gateways.identity.seating import Overtaken, Seating
+from service.gateways.identity.scene import Scene
 from service.gateways.identity.twins import Twins
 from service.wire.errors import Refusal
 from service.wire.samples import MAX_AHEAD_MS
@@ -19,23 +25,26 @@ _MOST_FEEDS = 50_000
 # A feed that pauses for less cannot have lost its patient to another bed meanwhile. It goes by the messages' own
 # times, or an overload would send every bed to the store and so grow worse.
 _UNBROKEN_MS = 3_000
-# A settled feed is looked up again after one to two of these, at random so that beds do not do it together.
-_RECHECK_MS = 300_000
-# Old data that keeps pace with the server's clock for this long is live, and its sender's clock is wrong.
+# A settled feed is decided again after one to two of these, at random so that beds do not do it together.
+_RECHECK_MS, _RECHECK_SOON_MS = 300_000, 1_000
+# Late data that keeps pace with the server's clock for this long is live, and its sender's clock is wrong.
 _STEADY_MS, _JITTER_MS = 4_000, 2_000
+_CONTENDED = "other replicas keep changing this bed's patient; send this again"
 
 
 @dataclass(slots=True)
 class _Feed:
-    """One sender's last claim for a bed. While `settled` holds a placement, the next like it needs no decision.
+    """One sender's last claim for a bed, with its `placement` and the bed's `record` afterwards.
 
-    `old_since` is when its claims began to be taken for old data, and `lag` how far behind they were then.
+    Until `settled_until`, another claim like it needs no decision. `late_since` is when its claims began to be taken
+    for late data, and `lag` how far behind they were then.
     """
 
     claim: Claim
-    settled: Placement | None = None
+    placement: Placement | None = None
+    record: bytes = b""
     settled_until: int = 0
-    old_since: int | None = None
+    late_since: int | None = None
     lag: int = 0
 
 
@@ -54,31 +63,32 @@ class Beds:
         """The ward's own spelling of a name."""
         return await self.census.ward_named(name)
 
-    async def place(self, claim: Claim) -> Placement:
-        """Make the census agree with a device's claim, and say whose readings came with it."""
-        now, key = self.census.now(), (claim.ward, claim.bed, claim.patient, claim.sender)
+    async def place(self, claim: Claim) -> Placement | None:
+        """Make the census agree with a device's claim, and say whose readings came with it: None for an empty bed."""
+        now = self.census.now()
+        if claim.patient and is_placeholder(claim.patient):
+            return await self._place_placeholder(claim, claim.patient)
         if claim.bed is None and claim.address and self._twins.is_second(claim, now):
             return await self._place_twin(claim)
         ahead = claim.time - now
         if ahead > 0:
             claim = replace(claim, time=now)
+        key = claim.ward, claim.bed, claim.patient, claim.sender
         if (feed := self._feeds.get(key)) is None:
             feed = self._feeds[key] = _Feed(claim)
             if len(self._feeds) > _MOST_FEEDS:
                 self._feeds.popitem(last=False)
-            if ahead > MAX_AHEAD_MS and claim.patient and await self._is_stranger(claim.ward, claim.patient):
+            if ahead > MAX_AHEAD_MS and claim.patient and not await self.census.is_listed(claim.ward, claim.patient):
                 # The core will refuse the readings, and one refused message should admit nobody.
                 return Placement(claim.patient)
-        settled = feed.settled if self._repeats(feed, claim, now) else None
-        feed.claim, feed.settled = claim, settled
         self._feeds.move_to_end(key)
-        if settled:
-            placement = settled
-        elif claim.patient and is_placeholder(claim.patient):
-            placement = await self._place_placeholder(claim, claim.patient, feed)
-        else:
+        last, feed.claim = feed.claim, claim
+        placement = feed.placement
+        patient = placement.patient if placement else None
+        if not (now < feed.settled_until and await self._is_unchanged(feed, last, patient)):
             placement = await self._decide(claim, feed)
-        self.census.hear(claim, placement.patient)
+        if placement and not placement.gone:
+            self.census.hear(claim.ward, placement.patient, claim.time, valid=claim.valid)
         return placement
 
     async def find(self, claim: Claim, *, admits: bool = False) -> str | None:
@@ -90,84 +100,103 @@ class Beds:
         census, ward = self.census, claim.ward
         named = None if is_placeholder(claim.patient or "") else claim.patient
         bed = claim.bed or (None if named else claim.sender)
-        view = await census.read(ward, bed, named)
-        label = view.census.get(named or "")
-        if named in view.census and (not (bed and label) or same_bed(label, bed, ward)):
+        if bed and claim.protocol == "JSON":
+            # A JSON gateway knows a bed by the `bed` of the API, which is its label.
+            bed = (await census.bed_names(ward)).place_of(bed)
+        scene = await Scene.read(census, replace(claim, bed=bed, patient=named))
+        if (
+            named
+            and (stay := scene.people[named].stay)
+            and (not (bed and stay.place) or same_bed(stay.place, bed, ward))
+        ):
             return named
-        here = await census.in_bed(ward, bed) if bed else []
-        likely = sorted(view.record.occupants, key=lambda each: (claim.sender not in each.marks, -each.since))
-        meant = [each.patient for each in likely if not named or (each.contest and each.contest.patient == named)]
-        found = next((each for each in (*meant, *([] if named else here)) if each in here), None)
+        meant = (each.patient for each in reversed(scene.record.occupants) if named in (None, each.claims))
+        found = next(filter(scene.is_here, meant), None)
         if found or not admits:
             return found
         placement = await self.place(replace(claim, marks=None, sender=f"{claim.sender} alarms", bed=bed))
-        return None if placement.gone else placement.patient
+        return placement.patient if placement and not placement.gone else None
 
-    async def admit(self, claim: Claim, brings: Belongings | None = None) -> None:
-        """Make the census agree with the hospital's own system. `brings` is what a patient had elsewhere."""
-        await self._seat(claim, brings, live=False)
-
-    async def _is_stranger(self, ward: str, patient: str) -> bool:
-        return not (is_placeholder(patient) or (await self.census.read(ward, None, patient)).census)
-
-    def _repeats(self, feed: _Feed, claim: Claim, now: int) -> bool:
-        last = feed.claim
-        return (
-            feed.settled is not None
-            and now < feed.settled_until
-            and 0 <= claim.time - last.time <= _UNBROKEN_MS
-            and (claim.marks, claim.visit) == (last.marks, last.visit)
-            and self.census.holds(claim.ward, feed.settled.patient, claim.bed)
-        )
-
-    async def _decide(self, claim: Claim, feed: _Feed) -> Placement:
-        now = self.census.now()
-        lag = now - claim.time
-        if feed.old_since is None or abs(lag - feed.lag) > _JITTER_MS:
-            feed.old_since, feed.lag = now, lag
-        placement, seating = await self._seat(claim, None, live=now - feed.old_since >= _STEADY_MS)
-        if not seating.old:
-            feed.old_since = None
-        if seating.settled:
-            feed.settled, feed.settled_until = placement, now + random.randint(_RECHECK_MS, 2 * _RECHECK_MS)
-        return placement
-
-    async def _seat(self, claim: Claim, brings: Belongings | None, *, live: bool) -> tuple[Placement, Seating]:
-        census, ward = self.census, claim.ward
-        async with self._locks.setdefault((ward, claim.bed or claim.patient), asyncio.Lock()):
+    async def admit(self, claim: Claim, brings: Belongings | None, *, sending_elsewhere: bool) -> bool:
+        """Put a patient where ADT says, with what they had elsewhere. False means that a monitor says otherwise."""
+        async with self._lock(claim):
             for _ in range(_ATTEMPTS):
-                view = await census.read(ward, claim.bed, claim.patient)
-                label = view.census.get(claim.patient or "")
-                if label and claim.bed and label != claim.bed and same_bed(label, claim.bed, ward):
-                    claim = replace(claim, bed=label)
-                    continue
-                seating = Seating(census, claim, view, brings, live=live)
-                try:
-                    placement = await seating.decide()
-                except Overtaken:
-                    continue
-                if claim.bed is None or await census.write(ward, claim.bed, view):
-                    return placement, seating
-        raise Refusal(503, "other replicas keep changing this bed's patient; send this again")
+                scene = await self._scene(claim)
+                decision = table.of_adt(scene, scene.people[claim.patient or ""], sending_elsewhere=sending_elsewhere)
+                with suppress(Overtaken):
+                    return await BedChange(self.census, scene, decision).carry_out(brings) is not None
+        raise Refusal(503, _CONTENDED)
 
-    async def _place_twin(self, claim: Claim) -> Placement:
-        """The second monitor is watched as a bed of its own. Both ring, since either may have the wrong id."""
-        placement = await self.place(replace(claim, patient=None, bed=claim.monitor))
-        clash = f"two monitors send the id {claim.patient}; check the id and the limits"
-        for patient in filter(None, (placement.patient, claim.patient)):
-            await self.census.notify(claim.ward, patient, None, Condition.IDENTITY_CLASH, Priority.MEDIUM, clash)
-        return placement._replace(clash=clash)
+    async def _is_unchanged(self, feed: _Feed, last: Claim, patient: str | None) -> bool:
+        claim, census = feed.claim, self.census
+        alike = (claim.marks, claim.visit, claim.valid) == (last.marks, last.visit, last.valid)
+        if not (alike and 0 <= claim.time - last.time <= _UNBROKEN_MS):
+            return False
+        if patient and not ((held := census.held(claim.ward, patient)) and claim.bed in (None, held.place)):
+            return False
+        if patient is None or claim.patient == patient:
+            return True
+        # A message that does not name its patient cannot show that another replica has given the bed to someone else.
+        record = census.get(claim.ward, records.key("bed", claim.bed))
+        return list(await asyncio.gather(record, census.is_listed(claim.ward, patient))) == [feed.record, True]
 
-    async def _place_placeholder(self, claim: Claim, sent: str, feed: _Feed) -> Placement:
+    async def _decide(self, claim: Claim, feed: _Feed) -> Placement | None:
+        now = self.census.now()
+        lag, feed.settled_until = now - claim.time, 0
+        if feed.late_since is None or abs(lag - feed.lag) > _JITTER_MS:
+            feed.late_since, feed.lag = now, lag
+        live = now - feed.late_since >= _STEADY_MS
+        async with self._lock(claim):
+            for _ in range(_ATTEMPTS):
+                scene = await self._scene(claim)
+                decision = table.of_device(scene, live=live)
+                with suppress(Overtaken):
+                    change = BedChange(self.census, scene, decision)
+                    feed.placement, feed.record = await change.carry_out(), orjson.dumps(scene.record)
+                    break
+            else:
+                raise Refusal(503, _CONTENDED)
+        if decision.kind is not table.Kind.LATE:
+            feed.late_since = None
+        if not change.open:
+            # Soon after a change of patient, a straggling message may yet bring the last one back.
+            fresh = scene.record.former and any(now - each.arrived < QUIET_MS for each in scene.record.occupants)
+            plain = feed.placement and not (fresh or decision.claims or len(scene.record.occupants) > 1)
+            wait = _RECHECK_MS if plain else _RECHECK_SOON_MS
+            feed.settled_until = now + random.randint(wait, 2 * wait)
+        return feed.placement
+
+    def _lock(self, claim: Claim) -> asyncio.Lock:
+        return self._locks.setdefault((claim.ward, claim.bed or claim.patient), asyncio.Lock())
+
+    async def _scene(self, claim: Claim) -> Scene:
+        """Where two devices spell one patient's bed differently, the first spelling stands."""
+        scene = await Scene.read(self.census, claim)
+        person = scene.people.get(claim.patient or "")
+        place = person.stay.place if person and person.stay and person.own_bed else None
+        if place and claim.bed and place != claim.bed and same_bed(place, claim.bed, claim.ward):
+            return await Scene.read(self.census, replace(claim, bed=place))
+        return scene
+
+    async def _place_placeholder(self, claim: Claim, sent: str) -> Placement | None:
         """A placeholder names nobody. With no bed to go by either, the sender stands for one."""
         bed, now = claim.bed or claim.sender, self.census.now()
-        placement = await self._decide(replace(claim, patient=None, bed=bed), feed)
+        placement = await self.place(replace(claim, patient=None, bed=bed))
         other, heard = self._placeholders.get((claim.ward, sent), (bed, now))
         if len(self._placeholders) > _MOST_FEEDS:
             self._placeholders.clear()
-        self._placeholders[claim.ward, sent] = (bed, now)
-        if other == bed or now - heard > FLOW_MS or placement.gone:
+        self._placeholders[claim.ward, sent] = bed, now
+        if other == bed or now - heard > FLOW_MS or placement is None or placement.gone:
             return placement
         clash = f"other beds send the id {sent} too; enter the record number at the monitor"
-        await self.census.notify(claim.ward, placement.patient, None, Condition.IDENTITY_CLASH, Priority.LOW, clash)
+        await self.census.show_clash(claim.ward, placement.patient, Priority.LOW, clash)
+        return placement._replace(clash=clash)
+
+    async def _place_twin(self, claim: Claim) -> Placement | None:
+        """The second monitor is watched as a bed of its own. Both ring, since either may have the wrong id."""
+        if not (placement := await self.place(replace(claim, patient=None, bed=claim.monitor))):
+            return None
+        clash = f"two monitors send the id {claim.patient}; check the id and the limits"
+        for patient in filter(None, (placement.patient, claim.patient)):
+            await self.census.show_clash(claim.ward, patient, Priority.MEDIUM, clash)
         return placement._replace(clash=clash)

@@ -1,104 +1,68 @@
-"""What the decisions about beds need to know of a site's patients, and can do to them."""
+"""What the decisions about beds can learn of a site's patients, and can do to them."""
 
+import asyncio
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import orjson
 
 from alarms import Condition, Priority
-from service.gateways.identity import records
-from service.gateways.identity.claims import Claim
-from service.gateways.identity.records import Departure, View
+from service.engine.jobs import Command
+from service.engine.labels import BedNames
+from service.engine.patient import FLOW_MS, WardPatient
+from service.gateways.identity import ages, records
+from service.gateways.identity.records import BedRecord, Departure, Occupant, Visit
 from service.settings import Settings
+from service.store import keys
+from service.store.connection import StoreAway
+from service.wire.documents import Document
+from service.wire.errors import Refusal
 
-# Less than the silence that raises no_signal.
-QUIET_MS = 10_000
-# No bed is emptied and filled again faster than this, so data with a shorter gap is one patient's.
-FLOW_MS = 120_000
-_STATE_MS = 300_000
-
-
-@dataclass(frozen=True, slots=True)
-class Belongings:
-    """What a patient takes along: their profile, the limits that staff set, and perhaps their whole saved state."""
-
-    profile: str | None = None
-    limits: dict[str, Any] = field(default_factory=dict)
-    state: bytes = b""
-
-    def over(self, older: "Belongings", usual_profile: str) -> "Belongings":
-        """These, with what staff set for the same person elsewhere wherever they have set nothing here."""
-        profile = older.profile if self.profile == usual_profile else self.profile
-        limits = {name: {**older.limits.get(name, {}), **sides} for name, sides in self.limits.items()}
-        return Belongings(profile, {**older.limits, **limits}, self.state)
+_RENEWAL_MS = 30_000
+_MOST_REMEMBERED = 100_000
 
 
-@dataclass(frozen=True, slots=True)
-class Presence:
-    """A patient as they are now.
+@dataclass(slots=True)
+class Person:
+    """All that a ward knows of one id.
 
-    `heard_at` is their last message and `valid_at` their last valid reading, by the server's clock. `newest` is their
-    last sample by their monitor's. `priority` is that of their highest alarm that is on. `tailored` means that their
-    limits or profile are not those of a new patient.
+    `stay` is the patient if they are in the ward, for reading only. `own_bed` is the record of their place, and is None
+    if no device or ADT has ever named that. `former_limits` are the last that ended, as by a discharge.
     """
 
-    patient: str
-    bed: str | None
-    heard_at: int | None = None
-    valid_at: int | None = None
-    newest: int | None = None
-    interval: int = 1000
-    priority: Priority | None = None
-    tailored: bool = False
-    standby: bool = False
-    belongings: Belongings = field(default_factory=Belongings)
+    id: str
+    stay: WardPatient | None
+    own_bed: BedRecord | None
+    left: Departure | None
+    visit: Visit
+    former_limits: Document | None
 
     @property
-    def overdue_ms(self) -> int:
-        """The silence after which a message has surely been missed."""
-        return self.interval * 3 // 2 + 2000
-
-    @property
-    def quiet_ms(self) -> int:
-        """The silence after which the monitor has stopped."""
-        return max(QUIET_MS, self.overdue_ms)
-
-    @property
-    def flow_ms(self) -> int:
-        """The gap within which data is still one patient's."""
-        return max(FLOW_MS, self.overdue_ms)
-
-    @property
-    def sending_until(self) -> int:
-        """Until when the monitor counts as sending, if nothing more comes.
-
-        An empty bed's monitor sends messages too, so those with no valid reading count only under a high alarm.
-        """
-        last = self.heard_at if self.priority is Priority.HIGH else self.valid_at
-        return 0 if last is None else last + self.quiet_ms
-
-    @property
-    def alarming(self) -> bool:
-        return self.priority not in (None, Priority.LOW)
+    def fed_as(self) -> Occupant | None:
+        """They as the occupant of their own bed, if a device there has fed them."""
+        occupant = self.own_bed.find(self.id) if self.own_bed else None
+        return occupant if occupant and occupant.marks else None
 
 
 class Census(ABC):
-    """The wards' patients, and the records of their beds."""
+    """The wards' patients and records. Without a store, the patients in memory and the records last seen stand in."""
 
-    settings: Settings
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._remembered: OrderedDict[tuple[str, str], bytes] = OrderedDict()
+        # When each patient's `identity_clash` was last rung from here, and at which priority.
+        self._clashes: dict[tuple[str, str], tuple[int, Priority]] = {}
 
     @abstractmethod
     def now(self) -> int:
         """The server's clock."""
 
     @abstractmethod
-    def away(self, ward: str | None = None) -> bool:
-        """Whether this ward, or with None any ward, is without its store."""
-
-    @abstractmethod
     async def wards(self) -> list[str]:
-        """The wards that have had patients."""
+        """The wards that have had patients. Raises StoreAway if any is without its store."""
 
     @abstractmethod
     async def knows_ward(self, name: str) -> bool:
@@ -109,87 +73,113 @@ class Census(ABC):
         """The ward's own spelling of a name."""
 
     @abstractmethod
-    def usual_profile(self, ward: str) -> str:
-        """The profile of a ward's new patients."""
+    def held(self, ward: str, patient: str) -> WardPatient | None:
+        """The patient as this process last saw them, for reading only."""
 
     @abstractmethod
-    def holds(self, ward: str, patient: str, bed: str | None) -> bool:
-        """Whether memory shows the patient admitted, and in this bed if one is given."""
+    def all_held(self, ward: str) -> Mapping[str, WardPatient]:
+        """The same, of all the ward's patients."""
 
     @abstractmethod
-    async def read(self, ward: str, bed: str | None, patient: str | None) -> View:
-        """What is known of a bed and of a patient."""
+    async def command(self, ward: str, patient: str, command: Command) -> Any:
+        """Carry out a command after the patient's waiting samples, and return its value."""
 
-    @abstractmethod
-    async def write(self, ward: str, bed: str, view: View) -> bool:
-        """Store the view's record if it has changed. False means that another replica got there first."""
+    async def ask_store(self, ward: str, *request: Any) -> Any:
+        """The answer to one request of `records.lua`, or None without a store."""
+        return None
 
-    @abstractmethod
-    async def get(self, ward: str, key: str) -> bytes:
-        """One of the ward's records, or nothing."""
+    async def bed_names(self, ward: str, new_labels: Mapping[str, str] | None = None) -> BedNames:
+        """What the ward's beds are called, once these have been labelled."""
+        return BedNames()
 
-    @abstractmethod
-    async def put(self, ward: str, key: str, value: bytes, for_ms: int) -> None:
-        """Keep one of the ward's records for so long."""
-
-    @abstractmethod
-    async def in_bed(self, ward: str, bed: str) -> list[str]:
-        """The patients who have this bed's label."""
-
-    @abstractmethod
-    async def presence(self, ward: str, patient: str) -> Presence | None:
-        """None if the patient is not in the ward. This costs a commit, so it is not for every message."""
-
-    @abstractmethod
-    async def admit(self, claim: Claim, patient: str, former_bed: str | None, brings: Belongings | None) -> bool:
-        """Put a patient in the claim's bed. False means that someone has just put them in a third one."""
-
-    @abstractmethod
-    async def discharge(self, ward: str, patient: str, by: str) -> None:
-        """Discharge a patient, unless that is done already."""
-
-    @abstractmethod
-    async def copy_readings(self, claim: Claim, stand_in: str, patient: str, first: int) -> None:
-        """Give a patient the readings since `first` that were taken under a stand-in's id."""
-
-    @abstractmethod
-    async def notify(
-        self, ward: str, patient: str, key: str | None, condition: Condition, priority: Priority, detail: str
-    ) -> None:
-        """Keep an alarm on for the next two minutes. Calling this for every message costs next to nothing."""
-
-    @abstractmethod
-    async def report_reset(self, ward: str, patient: str, detail: str) -> None:
-        """Ring `limits_reset`."""
-
-    @abstractmethod
-    async def dropped_limits(self, ward: str, patient: str) -> bool:
-        """Whether this patient has only just been discharged, with limits that were not the ward's usual ones."""
-
-    @abstractmethod
-    async def note_age(self, ward: str, patient: str, years: float) -> None:
-        """Show `adult_limits` if this is a child on an adult's profile, and otherwise end it."""
-
-    def hear(self, claim: Claim, patient: str) -> None:  # noqa: B027
+    def hear(self, ward: str, patient: str, time: int, *, valid: bool) -> None:  # noqa: B027
         """Note that a device has sent this patient's readings. The service learns that from the readings themselves."""
 
-    async def note_departure(self, ward: str, patient: str, departure: Departure) -> None:
-        await self.put(ward, records.key("left", patient), orjson.dumps(departure), records.DEPARTURE_MS)
+    async def get(self, ward: str, key: str) -> bytes:
+        """One of the ward's records, or nothing."""
+        stored: bytes | None = await self.ask_store(ward, "get", key)
+        if stored is not None:
+            self._remember(ward, key, stored)
+        return self._remembered.get((ward, key), b"") if stored is None else stored
 
-    async def dismiss(
-        self, ward: str, who: Presence, time: int, by: str, *, replaced: bool = False, ended: bool = False
-    ) -> None:
-        """Discharge a patient, and first note what a cancellation or a return would need."""
-        now, has = self.now(), who.belongings
-        unbroken_until = who.sending_until if now <= who.sending_until else 0
-        if unbroken_until:
-            await self.put(ward, records.key("state", who.patient), has.state, _STATE_MS)
-        left = Departure(time, now, who.newest, who.bed, has.profile, has.limits, replaced, ended, unbroken_until)
-        await self.note_departure(ward, who.patient, left)
-        await self.discharge(ward, who.patient, by)
+    async def put(self, ward: str, key: str, value: bytes, for_ms: int, *, over: bytes | None = None) -> bool:
+        """Keep a record for so long. With `over`, the answer is False unless that is what it still held."""
+        request = ("put", key, value) if over is None else ("swap", key, over, value)
+        if await self.ask_store(ward, *request, str(for_ms)) == 0:
+            return False
+        self._remember(ward, key, value)
+        return True
 
-    async def belongings(self, ward: str, patient: str, departure: Departure) -> Belongings:
-        """What a patient who has left would come back with. Their state holds only if they never stopped sending."""
-        unbroken = self.now() <= departure.unbroken_until
-        state = await self.get(ward, records.key("state", patient)) if unbroken else b""
-        return Belongings(departure.profile, departure.limits, state)
+    async def in_bed(self, ward: str, bed: str) -> list[str]:
+        """The patients whose place this is."""
+        found = await self.ask_store(ward, "having", orjson.dumps(bed))
+        if found is None:
+            return [each.id for each in self.all_held(ward).values() if each.place == bed]
+        return sorted(map(keys.unescape, found))
+
+    async def is_listed(self, ward: str, patient: str) -> bool:
+        listed = await self.ask_store(ward, "listed", keys.escape(patient))
+        return bool(self.held(ward, patient) if listed is None else listed)
+
+    async def person(self, ward: str, patient: str) -> Person:
+        """This costs a commit if they are in the ward, so it is not for every message."""
+        listed, left, visit, limits = await asyncio.gather(
+            self.is_listed(ward, patient),
+            self.get(ward, records.key("left", patient)),
+            self.get(ward, records.key("visit", patient)),
+            self.ask_store(ward, "former_limits", keys.escape(patient)),
+        )
+        stay: WardPatient | None = await self.change(ward, patient, lambda each: each) if listed else None
+        own_bed = await self.get(ward, records.key("bed", stay.place)) if stay and stay.place else b""
+        return Person(
+            patient,
+            stay,
+            BedRecord.decode(own_bed) if own_bed else None,
+            records.build(Departure, orjson.loads(left)) if left else None,
+            records.build(Visit, orjson.loads(visit or b"{}")),
+            orjson.loads(limits) if limits else None,
+        )
+
+    async def change(self, ward: str, patient: str, apply: Callable[[WardPatient], Any]) -> Any:
+        """What `apply` returns, or None if the patient is not in the ward as far as this replica can tell."""
+        try:
+            return await self.command(ward, patient, Command(apply))
+        except StoreAway:
+            return None
+        except Refusal as refusal:
+            if refusal.status != 404:
+                raise
+            return None
+
+    async def show_clash(self, ward: str, patient: str, priority: Priority, detail: str, for_ms: int = FLOW_MS) -> None:
+        """Keep `identity_clash` on for so long. Calling this for every message costs next to nothing."""
+        now, (rung_at, rung) = self.now(), self._clashes.get((ward, patient), (0, priority))
+        if now - rung_at < _RENEWAL_MS and rung is priority:
+            return
+
+        def ring(each: WardPatient) -> bool:
+            each.board.ring(None, Condition.IDENTITY_CLASH, priority, now, now, detail=detail, until=now + for_ms)
+            return True
+
+        if len(self._clashes) > _MOST_REMEMBERED:
+            self._clashes.clear()
+        if await self.change(ward, patient, ring):
+            self._clashes[ward, patient] = now, priority
+
+    def forget_clash(self, ward: str, patient: str) -> None:
+        """Note that a patient's `identity_clash` has ended, so that the next is shown at once."""
+        self._clashes.pop((ward, patient), None)
+
+    async def note_age(self, ward: str, patient: str, years: float) -> None:
+        """Show `adult_limits` if this is a child on an adult's profile, and otherwise end it."""
+        held, now = self.held(ward, patient), self.now()
+        if held is None or ages.is_outdated(held, years):
+            await self.change(ward, patient, lambda each: ages.review(each, years, now))
+
+    def _remember(self, ward: str, key: str, value: bytes) -> None:
+        self._remembered.pop((ward, key), None)
+        # A saved state is large, and of use for seconds only.
+        if value and not key.startswith("state:"):
+            self._remembered[ward, key] = value
+        if len(self._remembered) > _MOST_REMEMBERED:
+            self._remembered.popitem(last=False)

@@ -20,8 +20,8 @@ class Claim:
 
     `marks` are digests of whatever else tells one patient from another, such as a name. They are None where the
     message has no place for any. `visit` is the visit's number. `valid` is false if the message has no valid reading.
-    `by_adt` marks a claim of the hospital's own system, rather than of a device. `name` is the mark of the family name,
-    and `address` the sender's, where that tells one monitor from another.
+    `by_adt` marks a claim of the hospital's own system, and `transfer` one that says that the patient has moved. `name`
+    is the mark of the family name, and `address` the sender's, where that tells one monitor from another.
     """
 
     ward: str
@@ -36,6 +36,7 @@ class Claim:
     by_adt: bool = False
     name: str | None = None
     address: str = ""
+    transfer: bool = False
 
     @property
     def by(self) -> str:
@@ -44,7 +45,7 @@ class Claim:
 
     @property
     def monitor(self) -> str:
-        """The label that stands for a bed which is not named. Monitors of one make differ only in their addresses."""
+        """The name that stands for a bed which is not named. Monitors of one make differ only in their addresses."""
         return " ".join(dict.fromkeys([self.sender[:54], self.address])) if self.address else self.sender
 
 
@@ -96,12 +97,21 @@ def is_stand_in(patient: str, bed: str) -> bool:
 
 
 def same_bed(one: str, other: str, ward: str) -> bool:
-    """Whether two labels are one bed's, as different devices write it.
+    """Whether two names are one bed's, as different devices write it.
 
     >>> same_bed("Bed 04", "ICU-4", "icu"), same_bed("A4", "B4", "icu"), same_bed("1-12", "11-2", "icu")
     (True, False, False)
     """
     return one == other or _parts(one, ward) == _parts(other, ward) != []
+
+
+def is_other_number(label: str, bed: str, ward: str) -> bool:
+    """Whether a label is just the number of a different bed.
+
+    >>> [is_other_number(label, "4", "icu") for label in ("Bed 5", "Bed 4", "Isolation 2")]
+    [True, False, False]
+    """
+    return not (same_bed(label, bed, ward) or any(part.isalpha() for part in _parts(label, ward)))
 
 
 def _parts(label: str, ward: str) -> list[str]:

@@ -7,7 +7,8 @@ monitor's new one: there are two only if the first goes on sending. Each replica
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
-from service.gateways.identity.census import FLOW_MS, Census
+from service.engine.patient import FLOW_MS
+from service.gateways.identity.census import Census
 from service.gateways.identity.claims import Claim
 
 _MOST_IDS, _MOST_ADDRESSES = 50_000, 64
@@ -56,6 +57,6 @@ class Twins:
         holder.others[claim.address] = began, now
         second = holder.messages > began + _STRAGGLERS
         # Once both have sent, the first one's silence is no move for as long as its patient is in the ward.
-        if second and self._census.holds(claim.ward, claim.patient or "", None):
+        if second and self._census.held(claim.ward, claim.patient or ""):
             holder.until = now + FLOW_MS
         return second

@@ -13,7 +13,6 @@ from service.gateways.hl7.purposes import Purpose, purpose_of
 from service.gateways.hl7.subjects import Gateway, Unusable, groups
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.memory import MemoryCensus
-from service.gateways.identity.movements import Movements
 from service.gateways.inspection import arrivals
 from service.gateways.inspection.captures import Delivery, Resource
 from service.gateways.senders import report
@@ -38,7 +37,6 @@ class Rehearsal:
         self._settings, self._ward, self._address = settings, ward, address
         self._census, self._register = MemoryCensus(settings), Register()
         self._beds = beds = Beds(self._census)
-        self._movements = Movements(beds)
         self._vscapture = vscapture.Placer(beds, self._hear)
         self._codes = Codes(settings.site.catalogue, settings.codes)
         self._hl7, self._fhir = hl7.Placer(self._codes, beds, self._hear), fhir.Placer(beds, self._hear)
@@ -48,7 +46,6 @@ class Rehearsal:
         stamps = [self._stamp(each) for each in deliveries]
         times = arrivals.paced(stamps, saved)
         for self._census.time, delivery in zip(times, deliveries, strict=True):
-            await self._movements.tick()
             try:
                 await self._deliver(delivery)
             except (Refusal, ValueError) as error:
@@ -97,7 +94,7 @@ class Rehearsal:
         elif purpose is Purpose.ADT:
             time = min(clock.time([gateway.sent]), now)
             try:
-                notes = await admissions.Admission(self._beds, parsed, gateway, time, self._movements).apply()
+                notes = await admissions.Admission(self._beds, parsed, gateway, time).apply()
             except (Unusable, Refusal) as error:
                 notes = [str(error)]
             self._hear(origin._replace(name=f"{origin.name} (ADT)"), _NOWHERE, Findings(faults=notes))

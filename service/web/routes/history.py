@@ -70,6 +70,7 @@ AskedSeries = Annotated[Series, Depends(_series)]
 async def get_history(
     series: AskedSeries,
     ends: StayEnds,
+    span: Span,
     max_points: Annotated[int | None, Query(ge=2, description="Thin to this, keeping each bucket's extremes.")] = None,
     format: Literal["json", "csv"] = "json",
 ) -> Response:
@@ -79,7 +80,9 @@ async def get_history(
     if format == "csv":
         headers = {"Content-Disposition": 'attachment; filename="history.csv"'}
         return StreamingResponse(_csv(series), headers=headers, media_type="text/csv")
-    discharges = [end for end in ends[0] if len(series.time) and series.time[0] <= end <= series.time[-1]]
+    last = span[1] or max([*series.time[-1:].tolist(), *ends[0]], default=0)
+    first = last - history.DEFAULT_SPAN_MS if span[0] is None else span[0]
+    discharges = [end for end in ends[0] if first <= end <= last]
     return Response(await asyncio.to_thread(_json, series, discharges), media_type="application/json")
 
 

@@ -42,7 +42,8 @@ async def discharge(staff: ConditionalStaff, patient: PatientId) -> Response:
 @router.post("/{patient}/check", response_model=schemas.Checked)
 async def check_change(engine: TheEngine, ward: WardName, patient: PatientId, change: schemas.Proposal) -> Response:
     """The limits and warnings that a change of profile or limits would give. It changes nothing."""
-    return json_response(await check(engine, ward, patient, change.profile, _changes(change.limits)))
+    limits = _changes(change.limits)
+    return json_response(await check(engine, ward, patient, change.profile, limits, keep_limits=change.keep_limits))
 
 
 @router.get("/{patient}/limits", response_model=dict[str, schemas.Limits])

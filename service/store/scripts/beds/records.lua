@@ -19,31 +19,25 @@ function requests.swap(name, expected, value, milliseconds)
   return requests.put(name, value, milliseconds)
 end
 
--- A bed's record, a patient's departure and visit, and the bed's label of that patient and of each occupant who is in
--- the census. Either of bed and patient may be empty.
-function requests.view(bed, patient)
-  local record, labels = requests.get('bed:' .. bed), {}
-  local function look_up(key)
-    local entry = redis.call('HGET', ward .. 'census', key)
-    if entry then
-      local label = cjson.decode(entry).bed
-      labels[#labels + 1] = {key, label ~= cjson.null and label or ''}
-    end
-  end
-  if patient ~= '' then look_up(patient) end
-  for _, key in ipairs(record ~= '' and cjson.decode(record).keys or {}) do
-    if key ~= patient then look_up(key) end
-  end
-  return {record, requests.get('left:' .. patient), requests.get('visit:' .. patient), labels}
+function requests.listed(patient)
+  return redis.call('HEXISTS', ward .. 'census', patient)
 end
 
--- The patients whose census entry has this member, given as JSON text. Searching the text is far cheaper than decoding
+function requests.former_limits(patient)
+  return redis.call('ZRANGE', ward .. 'limits:' .. patient, -1, -1)[1] or ''
+end
+
+-- The patients who have this place, given as JSON text. Searching the text is far cheaper than decoding
 -- each entry, and a quote inside a value is always escaped.
-function requests.having(member)
+function requests.having(place)
   census = census or redis.call('HGETALL', ward .. 'census')
   local found = {}
   for at = 1, #census, 2 do
-    if string.find(census[at + 1], member, 1, true) then found[#found + 1] = census[at] end
+    local entry = census[at + 1]
+    -- Before format 3, an entry had only the label.
+    local here = string.find(entry, '"place":' .. place, 1, true)
+      or string.find(entry, '"bed":' .. place, 1, true) and not string.find(entry, '"place":', 1, true)
+    if here then found[#found + 1] = census[at] end
   end
   return found
 end

@@ -119,6 +119,11 @@ def logged(ward):
     return {(alarm["patient"], alarm["condition"]) for alarm in ward.get("/alarms/log")["alarms"]}
 
 
+def acknowledge(ward):
+    for alarm in ward.alarms():
+        ward.request("POST", f"/alarms/{alarm['id']}/acknowledge").raise_for_status()
+
+
 def set_low(ward, patient):
     ward.request("PUT", f"/patients/{patient}/limits", {"HR": {"low": 44}}).raise_for_status()
 

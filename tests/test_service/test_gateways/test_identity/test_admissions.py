@@ -1,4 +1,4 @@
-"""ADT: each message acts on its own visit, and waits for a monitor that is still sending."""
+"""ADT: each message acts on its own visit, and ends no sounding alarm."""
 
 from functools import partial
 
@@ -8,6 +8,8 @@ from tests.services import eventually
 from tests.test_service.test_gateways.test_hl7.feeds import (
     HR,
     LOW,
+    SPO2,
+    acknowledge,
     census,
     changes,
     conditions,
@@ -25,6 +27,8 @@ def test_discharge_and_its_cancellation(ward, sender, bed, his):
     patient = f"{ward.name}a"
     sender.play(11, bed(patient, rows=LOW))
     set_low(ward, patient)
+    acknowledge(ward)
+    ward.request("POST", f"/patients/{patient}/standby").raise_for_status()
     sender.clock.seconds += 11
     his("A03", "another name^^1")
     sender.send(bed(patient)(sender.clock.seconds - 11))
@@ -118,22 +122,44 @@ def test_the_visit_is_known_from_the_admission_too(ward, sender, bed, his):
     assert census(ward) == {"bed-9": "9"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize("early", [True, False])
 @pytest.mark.parametrize(("event", "place"), [("A03", "@^^1"), ("A11", "@^^1"), ("A02", "@x^^5"), ("A02", "@^^2")])
-def test_news_waits_for_an_alarming_monitor_to_stop(service, ward, sender, bed, his, named, event, place):
-    patient, monitor = f"{ward.name}a", bed(f"{ward.name}a" * named, rows=LOW)
-    sender.play(1, monitor)
+def test_news_and_then_a_dropout_end_no_alarm(ward, sender, bed, his, named, early, event, place):
+    patient = f"{ward.name}a" * named
+    sender.play(1, bed(patient))
     his("A01", "@^^1")
-    sender.play(11, monitor)
-    assert "still sending" in his(event, place, prior="@^^1")
-    assert (census(ward), conditions(ward)) == ({patient: "1"}, [(patient, "low")])
-    sender.play(14, monitor)
-    set_low(ward, patient)
-    assert (census(ward), changes(ward, patient)) == ({patient: "1"}, [True])
-    sender.clock.seconds += 11
-    eventually(lambda: census(ward) == ({patient: "2"} if place == "@^^2" else {}))
-    assert place != "@x^^5" or eventually(lambda: low(service.ward(f"{ward.name}x"), patient) == 44)
+    sender.play(1 if early else 11, bed(patient, rows=LOW))
+    assert ("left to staff" in his(event, place, prior="@^^1")) is not early
+    sender.play(11, bed(patient, rows=LOW))
+    (alarm,) = [each for each in ward.alarms() if each["condition"] == "low"]
+    sender.clock.seconds += 60
+    eventually(lambda: (alarm["patient"], "no_signal") in conditions(ward))
+    assert (census(ward), alarm in ward.alarms()) == ({alarm["patient"]: "1"}, True)
+
+
+@pytest.mark.parametrize("alarm", ["low", "no_signal"])
+def test_a_discharge_after_a_dropout_is_shown_and_left_to_staff(ward, sender, bed, his, alarm):
+    patient = f"{ward.name}a"
+    sender.play(11, bed(patient, rows=LOW if alarm == "low" else None))
+    sender.clock.seconds += 60
+    eventually(lambda: (patient, "no_signal") in conditions(ward))
+    assert "left to staff" in his("A03", "@^^1")
+    assert {(patient, alarm), (patient, "identity_clash")} <= set(conditions(ward))
+    his("A13", "@^^1")
+    assert (patient, "identity_clash") not in conditions(ward)
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize("by", ["A03", "staff"])
+def test_an_empty_beds_blanks_admit_nobody(ward, sender, bed, his, named, by):
+    patient = f"{ward.name}a" * named
+    sender.play(3, bed(patient))
+    his(by, "@^^1") if by == "A03" else ward.request("DELETE", f"/patients/{patient or 'bed-1'}")
+    sender.play(20, bed(patient, rows=[obx(HR, ""), obx(SPO2, 0), obx("RESP", 0)]))
+    assert (census(ward), logged(ward)) == ({}, set())
+    sender.play(11, bed(patient, rows=[obx(HR, 0)]))
+    assert [(each["bed"], each["priority"]) for each in ward.alarms()] == [("1", "high")]
 
 
 @pytest.mark.parametrize(
@@ -168,25 +194,25 @@ def test_early_news_costs_no_reading_of_a_monitor_that_is_a_little_behind(ward, 
     assert conditions(ward) == [(f"{ward.name}a", "low")]
 
 
-@pytest.mark.slow
-def test_a_booked_discharge_can_be_cancelled(ward, sender, bed, his):
-    sender.play(11, bed(f"{ward.name}a", rows=LOW), bed(f"{ward.name}b", 2, rows=LOW))
-    his("A03", "@^^1")
-    his("A13", "@^^1")
-    his("A03", "@^^2", "b")
-    sender.clock.seconds += 11
-    eventually(lambda: f"{ward.name}b" not in census(ward))
-    assert census(ward) == {f"{ward.name}a": "1"}
-
-
-@pytest.mark.slow
-def test_an_admission_to_an_occupied_bed_waits_for_it(ward, sender, bed, his):
+def test_an_admission_to_an_occupied_bed_takes_nobodys_readings(ward, sender, bed, his):
     sender.play(11, bed("p1", rows=LOW))
     his("A01", "@^^1")
     sender.play(12, bed("p1", rows=LOW))
     assert (census(ward), changes(ward, "p1")) == ({"p1": "1", f"{ward.name}a": None}, [True])
-    sender.clock.seconds += 11
-    eventually(lambda: census(ward) == {f"{ward.name}a": "1"})
+    assert ("p1", "identity_clash") in conditions(ward)
+
+
+@pytest.mark.parametrize(("gap", "watched_as"), [(5, "@b"), (60, "bed-1~2"), (200, "@a")])
+def test_once_adt_has_given_a_bed_away_a_break_in_unnamed_readings_counts(ward, sender, bed, his, gap, watched_as):
+    watched_as = watched_as.replace("@", ward.name)
+    sender.play(1, bed(""))
+    his("A01", "@^^1", "b")
+    sender.play(2, bed(""))
+    his("A01", "@^^1", "a")
+    sender.clock.seconds += gap
+    sender.play(1, bed("", rows=[obx(HR, 99)]))
+    assert raw(ward, watched_as)["HR"][-1] == 99
+    assert ((watched_as, "identity_clash") in conditions(ward)) is (gap < 120)
 
 
 def test_an_early_transfer_does_not_give_its_patient_another_beds_readings(ward, sender, bed, his):

@@ -83,13 +83,22 @@ def test_a_bed_keeps_its_patient_and_limits_when_a_wrong_id_is_entered(ward, sen
 
 
 @pytest.mark.parametrize("gap", [0, 5])
-def test_a_move_is_no_clash_and_loses_no_reading(ward, sender, bed, gap):
+def test_a_move_is_no_clash_and_every_reading_is_kept(ward, sender, bed, gap):
     sender.play(5, bed("p1", rows=LOW))
     set_low(ward, "p1")
     sender.clock.seconds += gap
     sender.play(11, bed("p1", 2, rows=LOW))
-    assert (census(ward), raw(ward), low(ward, "p1")) == ({"p1": "2"}, {"SpO2": [70] * 16}, 44)
+    unsure = [] if gap else raw(ward, "bed-2")["SpO2"]
+    assert (census(ward), raw(ward)["SpO2"] + unsure, low(ward, "p1")) == ({"p1": "2"}, [70] * 16, 44)
     assert logged(ward) == {("p1", "low")}
+
+
+def test_an_id_that_may_be_mistyped_does_not_end_its_owners_alarm(ward, sender, bed):
+    sender.play(50, bed("p1", rows=[obx(SPO2, 86)]))
+    sender.clock.seconds += 5
+    sender.play(70, bed("p1", 2, rows=[obx(SPO2, 98)]))
+    assert (census(ward), clashes(ward)) == ({"p1": "1", "bed-2": "2"}, ["bed-2", "p1"])
+    assert (("p1", "low") in conditions(ward), set(raw(ward)["SpO2"])) == (True, {86})
 
 
 def test_a_monitor_with_nobody_on_it_neither_takes_nor_keeps_an_id(ward, sender, bed):

@@ -12,6 +12,7 @@ from tests.test_service.test_gateways.test_hl7.feeds import (
     HR,
     LOW,
     Sender,
+    acknowledge,
     adt,
     census,
     changes,
@@ -43,6 +44,7 @@ def test_a_new_patient_inherits_nothing_and_the_reset_rings_even_on_another_repl
     sender.play(11, bed(before[0], name=before[1], rows=LOW))
     set_low(ward, ids[0])
     assert conditions(ward) == [(ids[0], "low")]
+    acknowledge(ward)
     with Sender(replica) as other:
         other.play(1, bed(after[0], name=after[1]))
     assert (census(ward), conditions(ward), low(ward, ids[1])) == ({ids[1]: "1"}, [(ids[1], "limits_reset")], 50)
@@ -88,6 +90,8 @@ def test_a_bed_that_has_been_empty_passes_nothing_on(ward, sender, bed):
     sender.play(2, bed(""))
     set_low(ward, "bed-1")
     sender.clock.seconds += 600
+    eventually(lambda: ("bed-1", "no_signal") in conditions(ward))
+    acknowledge(ward)
     sender.play(1, bed("p1"))
     assert (census(ward), conditions(ward), low(ward, "p1")) == ({"p1": "1"}, [], 50)
 
@@ -164,7 +168,8 @@ def test_the_last_patients_cuff_reading_is_not_the_next_ones(ward, sender, repli
     sender.play(2, bed("p1", rows=rows))
     with Sender(replica if stamped else ward.service) as other:
         other.play(2, bed("p2", rows=rows))
-    assert ("NIBP_S" in raw(ward), raw(ward, "p2"), conditions(ward)) == (True, {"HR": [72, 72]}, [])
+    assert ("NIBP_S" in raw(ward), raw(ward, "p2")) == (True, {"HR": [72, 72]})
+    assert {patient for patient, _ in conditions(ward)} == {"p1"}
 
 
 def test_when_the_monitor_is_replaced_too_the_last_patient_leaves_before_no_signal(ward, sender, bed):
@@ -178,7 +183,8 @@ def test_two_patients_who_both_send_from_one_bed_are_both_watched(ward, sender, 
     sender.play(1, bed("p1", rows=LOW))
     set_low(ward, "p1")
     sender.play(14, bed("p2", rows=LOW, sender=second), bed("p1", rows=LOW))
-    assert (sorted(conditions(ward)), low(ward, "p1")) == ([("p1", "low"), ("p2", "limits_reset"), ("p2", "low")], 44)
+    both = {(patient, condition) for patient in ("p1", "p2") for condition in ("low", "identity_clash")}
+    assert (set(conditions(ward)), low(ward, "p1")) == ({*both, ("p2", "limits_reset")}, 44)
     sender.play(16, bed("p2", rows=LOW, sender=second))
     eventually(lambda: ("p1", "no_signal") in conditions(ward))
 
@@ -214,10 +220,9 @@ def test_a_monitor_with_a_slow_clock_hides_nobody(ward, sender, bed, his):
     his("A01", "@^^1")
     his("A03", "@^^2", "b")
     sender.play(1, slow("", 1), slow(f"{ward.name}b", 2))
-    assert (list(census(ward)), set(raw(ward, f"{ward.name}a"))) == ([f"{ward.name}a"], {"HR", "NIBP_S"})
-    sender.clock.seconds += 60
-    sender.play(1, slow(f"{ward.name}b", 2))
-    assert f"{ward.name}b" in census(ward)
+    assert set(raw(ward, f"{ward.name}a")) == {"HR", "NIBP_S"}
+    sender.play(5, slow("", 1), slow(f"{ward.name}b", 2))
+    assert census(ward) == {f"{ward.name}a": "1", f"{ward.name}b": "2"}
 
 
 def test_a_patient_who_changes_beds_keeps_their_state(ward, sender, bed):
@@ -258,5 +263,6 @@ def test_while_the_store_is_away_patients_are_watched_and_beds_change_hands(stor
         sender.play(12, partial(bed, "p2", rows=LOW))
         assert (census(ward), conditions(ward), raw(ward, "p2")) == ({"p2": "1"}, [("p2", "low")], {"SpO2": [70] * 23})
     with mllp_service(store.url, service.clock) as restarted, Sender(restarted) as sender:
+        acknowledge(restarted.ward("icu"))
         sender.play(1, partial(bed, ""))
         assert (census(restarted.ward("icu")), conditions(restarted.ward("icu"))) == ({"bed-1": "1"}, [])

@@ -1,0 +1,331 @@
+"""Carrying out a decision: admissions, moves and discharges, and the bed's record.
+
+Every step may be repeated, and the record is written last. So a crash, a resend or a second replica finishes a change
+of patient rather than doubling it.
+"""
+
+from dataclasses import replace
+
+import orjson
+
+from alarms import Condition, Priority
+from service.engine.jobs import Command
+from service.engine.patient import ABOUT_IDENTITY, FLOW_MS, Belongings, WardPatient
+from service.gateways.identity import records, table
+from service.gateways.identity.census import Census, Person
+from service.gateways.identity.claims import Claim, Placement, is_other_number, mark
+from service.gateways.identity.records import Departure, Occupant, Visit
+from service.gateways.identity.scene import Scene
+from service.gateways.identity.table import Decision, Fate, Kind
+from service.wire import times
+from service.wire.documents import Document, limits_document
+from service.wire.errors import Refusal
+
+HOUR_MS = 3_600_000
+_STATE_MS = 300_000
+_MOST_SENDERS = 8
+
+
+class Overtaken(Exception):
+    """Another replica has just changed the bed or moved the patient, and the claim must be decided again."""
+
+
+class BedChange:
+    """One decision's effect on a bed. Afterwards `open` says whether the next message needs a decision too."""
+
+    def __init__(self, census: Census, scene: Scene, decision: Decision) -> None:
+        self._census, self._scene, self._decision = census, scene, decision
+        self._claim, self._ward, self._record = scene.claim, scene.claim.ward, scene.record
+        self.open = decision.open
+
+    async def carry_out(self, brings: Belongings | None = None) -> Placement | None:
+        """Returns whose readings these are. `brings` is what ADT's patient had in another ward."""
+        scene, decision, patient = self._scene, self._decision, self._decision.patient
+        if decision.kind is Kind.LATE and patient:
+            return Placement(patient, gone=scene.people[patient].stay is None, shared=True)
+        if decision.kind is Kind.BLANK:
+            return Placement(patient, scene.since) if patient else None
+        person = scene.people[patient] if patient else await self._new_stand_in()
+        if person.id == self._claim.patient:
+            await self._note_visit(person)
+        if self._claim.bed is None:
+            brings = brings or await self._returns_with(person)
+            if brings or self._claim.by_adt:
+                await admit(self._census, self._claim, person, brings)
+            return Placement(person.id)
+        if self._claim.by_adt:
+            self._record.awaited = person.id
+        placement = await (self._await if decision.kind is Kind.AWAITED else self._seat)(person, brings)
+        stored, key = orjson.dumps(self._record), records.key("bed", self._claim.bed)
+        if stored != scene.stored and not await self._census.put(
+            self._ward, key, stored, records.RECORD_MS, over=scene.stored
+        ):
+            raise Overtaken
+        return placement
+
+    async def _await(self, person: Person, brings: Belongings | None) -> None:
+        """The patient stays where they are, or is admitted with no bed. Whoever is in the way is told."""
+        for each in table.sending_here(self._scene):
+            # Where only ADT has ever named the bed's patient, the readings may be either's.
+            sure = each.is_named_by_monitor or self._scene.is_unnamed(each.patient)
+            detail = f"the hospital's system has put {person.id} in this bed; check who is here"
+            priority = Priority.LOW if sure else Priority.MEDIUM
+            await self._census.show_clash(self._ward, each.patient, priority, detail, HOUR_MS)
+        if brings or not person.stay:
+            await admit(
+                self._census, replace(self._claim, bed=None), person, brings or await self._returns_with(person)
+            )
+
+    async def _seat(self, person: Person, brings: Belongings | None) -> Placement:
+        scene, decision, record = self._scene, self._decision, self._record
+        occupant = record.find(person.id) or Occupant(person.id, scene.now)
+        others = [each for each in record.occupants if each is not occupant and scene.is_here(each.patient)]
+        stand_in = scene.stand_in if decision.kind is Kind.NAMED else None
+        if decision.kind is not Kind.SAME and not scene.has_bed(person.id):
+            latest = record.occupants[-1].patient if record.occupants else None
+            record.former = record.former if latest == person.id else latest
+            if person.left and person.left.replaced:
+                # If they were away for more than a straggling message, two monitors disagree about the bed.
+                away = table.is_back_at_once(scene, person.id) and scene.now - person.left.noted > 2 * table.OVERLAP_MS
+                occupant = Occupant(person.id, scene.now, clash=away)
+            record.occupants, self.open = [*others, occupant], self.open or record.former is not None
+        fates = {each.patient: table.fate(scene, each, occupant) for each in others if each is not stand_in}
+        if stand_in:
+            occupant.marks = dict(stand_in.marks)
+            await self._give_id(stand_in, person, brings)
+        elif decision.kind is Kind.ARRIVES:
+            await self._arrive(person, brings)
+
+        self._note_claim(occupant, alone=not others)
+        record.occupants = [each for each in record.occupants if each is occupant or each in others]
+        unsure = decision.unsure
+        for other in (each for each in others if each.patient in fates):
+            unsure = await self._deal_with(other, fates[other.patient], person.id) or unsure
+        if unsure:
+            await self._census.show_clash(self._ward, person.id, Priority.MEDIUM, unsure)
+        if unsure and decision.claims:
+            detail = f"the readings of bed {self._claim.bed} are said to be this patient's too; check the id"
+            await self._census.show_clash(self._ward, decision.claims, Priority.MEDIUM, detail)
+        if self._claim.time < scene.since and not self._claim.by_adt:
+            # These readings are not late, so the sender's clock has been put back.
+            record.former = None
+        shared = any(each is not Fate.LEAVES for each in fates.values())
+        return Placement(person.id, scene.since, shared=shared, clash=unsure)
+
+    async def _arrive(self, person: Person, brings: Belongings | None) -> None:
+        """Admit or move a patient. Limits that were in force at this bed a moment ago do not end in silence."""
+        scene, former = self._scene, self._scene.people.get(self._record.former or "")
+        brings = brings or await self._returns_with(scene.people.get(self._decision.continues or "", person))
+        fresh = not (person.stay or brings or self._claim.by_adt)
+        dropped = former.id if fresh and former and self._had_own_limits(former) else None
+        reset = dropped and f"this bed's patient was {dropped}, whose limits no longer apply"
+        await admit(self._census, self._claim, person, brings, reset)
+        if self._decision.continues:
+            await note_visit(self._census, self._ward, person, Visit(noted=scene.now))
+
+    async def _give_id(self, occupant: Occupant, person: Person, brings: Belongings | None) -> None:
+        """The unnamed patient becomes this one. What staff have set at this bed is laid over what the patient had."""
+        census, claim, stand_in = self._census, self._claim, self._scene.people[occupant.patient]
+        if stand_in.stay is None:
+            raise Overtaken
+        here = stand_in.stay.belongings(with_state=True)
+        had = brings or (person.stay.belongings() if person.stay else await self._returns_with(person))
+        if person.stay and stand_in.stay.sounding - ABOUT_IDENTITY:
+            # Only one of two states can go on, and it should be the one with the alarm.
+            await end_stay(census, claim.ward, person, claim.by, replaced=True, despite=ABOUT_IDENTITY)
+        usual = stand_in.stay.site.default_profile
+        doubtful = occupant.clash and had is not None and had.are_tailored(usual)
+        reset = "two beds had this id, and their limits are now joined; check them" if doubtful else None
+        took_state = await admit(census, claim, person, here.over(had, usual) if had else here, reset)
+        # Alarms that came along with the state go on under the new id.
+        await self._replace(stand_in, person.id, frozenset(Condition) if took_state else ABOUT_IDENTITY)
+
+    async def _deal_with(self, other: Occupant, fate: Fate, patient: str) -> str | None:
+        """Returns why the bed's identity is unsure, if it is."""
+        person = self._scene.people[other.patient]
+        if fate is Fate.LEAVES:
+            await self._replace(person, patient, ABOUT_IDENTITY)
+        self.open |= fate is Fate.UNDECIDED
+        other.clash |= fate is Fate.CLASHES
+        if fate is Fate.CLASHES and person.stay and person.stay.is_sending(self._scene.now):
+            unsure = f"both {patient} and {other.patient} are sending from this bed; check the id at each device"
+            await self._census.show_clash(self._ward, other.patient, Priority.MEDIUM, unsure)
+            return unsure
+        return None
+
+    async def _replace(self, person: Person, patient: str, despite: frozenset[Condition]) -> None:
+        if await end_stay(self._census, self._ward, person, self._claim.by, replaced=True, despite=despite):
+            self._record.occupants = [each for each in self._record.occupants if each.patient != person.id]
+        else:
+            detail = f"this bed now has {patient}, and this patient stays until their alarms are acknowledged"
+            await self._census.show_clash(self._ward, person.id, Priority.LOW, detail, HOUR_MS)
+
+    async def _new_stand_in(self) -> Person:
+        """An unnamed patient. Each has a new id, so that not even their history is shared."""
+        record, bed = self._record, self._claim.bed
+        while True:
+            record.stays += 1
+            person = await self._census.person(self._ward, f"bed-{bed}" + f"~{record.stays}" * (record.stays > 1))
+            if person.stay is None:
+                return self._scene.people.setdefault(person.id, person)
+
+    async def _returns_with(self, person: Person) -> Belongings | None:
+        """What a patient had here before they were thought to have left: within an hour, or a day if no ADT said so."""
+        left, now = person.left, self._scene.now
+        # A sample on its way through another replica may have admitted them again, with no bed.
+        absent = person.stay is None or (person.stay.place is None and self._claim.bed is not None)
+        if not (absent and left and left.profile and (left.replaced or now - left.noted < HOUR_MS)):
+            return None
+        unbroken = now <= left.unbroken_until
+        state = await self._census.get(self._ward, records.key("state", person.id)) if unbroken else b""
+        return Belongings(left.profile, left.limits, state)
+
+    def _had_own_limits(self, former: Person) -> bool:
+        """Whether the bed's last patient had limits of their own a moment ago: this may be the very same person."""
+        scene, stay, ended = self._scene, former.stay, former.former_limits
+        if stay and scene.is_here(former.id):
+            return stay.is_tailored and (stay.standby or stay.is_recent(scene.now))
+        if self._claim.patient:
+            return False
+        if stay:
+            # Staff have moved them. A message that did would have left a departure.
+            return stay.is_tailored and former.left is None
+        usual = limits_document(self._census.settings.site_of(self._ward).profile())
+        return ended is not None and scene.now - ended["until"] <= FLOW_MS and ended["limits"] != usual
+
+    def _note_claim(self, occupant: Occupant, *, alone: bool) -> None:
+        """Keep what a device has said of the bed's patient."""
+        claim, decision = self._claim, self._decision
+        if claim.by_adt:
+            return
+        named = claim.patient == occupant.patient
+        if claim.sender in occupant.marks or len(occupant.marks) < _MOST_SENDERS:
+            said = occupant.marks.get(claim.sender, ()) if claim.marks is None else claim.marks
+            occupant.marks[claim.sender] = sorted({*said, *([mark(0, occupant.patient)] if named else ())})
+        if named and claim.name:
+            occupant.name = claim.name
+        if decision.claims:
+            occupant.claimed_at = occupant.claimed_at if occupant.claims == decision.claims else self._scene.now
+            occupant.claims, occupant.clash = decision.claims, decision.clash
+        elif alone and not occupant.claims:
+            occupant.clash = False
+        if self._record.awaited == occupant.patient:
+            self._record.awaited = None
+
+    async def _note_visit(self, person: Person) -> None:
+        claim, now = self._claim, self._scene.now
+        # What was known of an earlier stay must not make this one's ADT seem another visit's.
+        visit = person.visit if person.stay or (person.left and now - person.left.noted < HOUR_MS) else Visit()
+        if claim.by_adt:
+            bed = claim.bed or (person.stay.place if person.stay else None)
+            visit = replace(visit, adt=claim.visit or visit.adt, bed=bed, noted=now)
+        else:
+            visit = replace(visit, device=claim.visit or visit.device)
+        if visit != person.visit:
+            await note_visit(self._census, self._ward, person, visit)
+
+
+async def admit(
+    census: Census, claim: Claim, person: Person, brings: Belongings | None, reset: str | None = None
+) -> bool:
+    """Put a patient in the claim's bed, and ring any `reset`. Returns whether they took on the state they bring."""
+    ward, now, stay = claim.ward, census.now(), person.stay
+    former, label = (stay.place, stay.bed) if stay else (None, None)
+    names, departure = await census.bed_names(ward), None
+    if stay and former and claim.bed not in (None, former):
+        heard = min(stay.last_stamp or 0, claim.time - 1)
+        departure = Departure(now, heard, former, unbroken_until=stay.sending_until if claim.by_adt else 0)
+        # Staff may have given a label before any device said which bed that is.
+        by_staff = person.own_bed is None and claim.bed not in names.labels and not claim.transfer
+        if by_staff and claim.bed and label and not is_other_number(label, claim.bed, ward):
+            names = await census.bed_names(ward, {claim.bed: label})
+    entry: Document = {"time": times.text(now), "by": claim.by, "action": "update", "patient": person.id}
+
+    def apply(patient: WardPatient) -> bool:
+        if claim.bed and patient.place not in (None, former, claim.bed):
+            raise Refusal(412, "the patient has just been put in another bed")
+        before, bed = _audited(patient), (patient.place, patient.bed)
+        took_state = brings is not None and patient.take(brings, now)
+        patient.begin_stay(now)
+        patient.put_in_bed(*((claim.bed, names.label_of(claim.bed)) if claim.bed and claim.bed != bed[0] else bed))
+        # Whatever doubt remains about who this is rings again with the next message.
+        patient.board.clear(None, Condition.IDENTITY_CLASH, now)
+        if reset:
+            patient.report_reset(reset, now)
+        changed = {name: value for name, value in _audited(patient).items() if before.get(name) != value}
+        entry.update(bed=patient.bed, before={name: before.get(name) for name in changed}, after=changed)
+        return took_state
+
+    try:
+        took_state: bool = await census.command(ward, person.id, Command(apply, entry, admits=True))
+    except Refusal as refusal:
+        if refusal.status != 412:
+            raise
+        raise Overtaken from None
+    census.forget_clash(ward, person.id)
+    if departure or (person.left and (person.left.profile or person.left.replaced)):
+        # An earlier departure is over, and its limits must not come back after a later discharge.
+        await _note_departure(census, ward, person, departure)
+    return took_state
+
+
+async def end_stay(
+    census: Census,
+    ward: str,
+    person: Person,
+    by: str,
+    *,
+    replaced: bool = False,
+    ended: bool = False,
+    despite: frozenset[Condition] = frozenset(),
+) -> bool:
+    """Discharge a patient because of a message, and first note what a cancellation or a return would need.
+
+    This is the only way in which a message ends a stay, and it does not while an alarm is sounding, other than those
+    in `despite`. Returns whether the patient is gone.
+    """
+    stay, now = person.stay, census.now()
+    if stay is None:
+        return True
+    if stay.sounding - despite:
+        if replaced and not (person.left and person.left.replaced):
+            await _note_departure(census, ward, person, Departure(now, stay.last_stamp, stay.place, replaced=True))
+        return False
+    has = stay.belongings(with_state=stay.is_sending(now))
+    if has.state:
+        await census.put(ward, records.key("state", person.id), has.state, _STATE_MS)
+    left = Departure(now, stay.last_stamp, stay.place, has.profile, has.limits, replaced, ended, stay.sending_until)
+    await _note_departure(census, ward, person, left)
+
+    def discharge(patient: WardPatient) -> None:
+        if patient.sounding - despite:
+            raise Refusal(409, "an alarm has just begun to sound")
+        patient.discharge(by, now)
+
+    entry = {"time": times.text(now), "by": by, "action": "discharge", "patient": person.id}
+    try:
+        await census.command(ward, person.id, Command(discharge, entry, discharges=True, at=now))
+    except Refusal as refusal:
+        if refusal.status == 409:
+            await _note_departure(census, ward, person, replace(left, profile=None) if replaced else None)
+            return False
+        if refusal.status != 404:
+            raise
+    census.forget_clash(ward, person.id)
+    person.stay = None
+    return True
+
+
+async def note_visit(census: Census, ward: str, person: Person, visit: Visit) -> None:
+    await census.put(ward, records.key("visit", person.id), orjson.dumps(visit), records.RECORD_MS)
+
+
+async def _note_departure(census: Census, ward: str, person: Person, departure: Departure | None) -> None:
+    person.left = departure
+    await census.put(
+        ward, records.key("left", person.id), orjson.dumps(departure) if departure else b"", records.DAY_MS
+    )
+
+
+def _audited(patient: WardPatient) -> Document:
+    return {"bed": patient.bed, "profile": patient.profile.name, **limits_document(patient)}
