@@ -27,6 +27,8 @@ _NEVER = 2**53
 _MOST_A_TOKEN = 1000
 # For how long after a sign-in its signature alone is trusted, if the store cannot be asked.
 _SIGNATURE_MS = _DAY_MS // 2
+# Begins the cookie of a phone, which is so known for one even when its session is over.
+PHONE_COOKIE = "phone."
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,10 +117,14 @@ class SessionBook:
         return cookie, self.adopt(tokens.digest_of(cookie), token, exchanged=exchanged)
 
     def open_phone(self, token: Token, ward: str, person: str) -> tuple[str, Session]:
-        cookie, now = secrets.token_urlsafe(32), self._clock()
+        cookie, now = PHONE_COOKIE + secrets.token_urlsafe(32), self._clock()
         return cookie, self._open(
             Session(tokens.digest_of(cookie), token.digest, now, now + self._phone_ms, person, ward)
         )
+
+    def prolong(self, session: Session, until: int) -> Session:
+        """Have a session last at least until this time."""
+        return self._add(replace(session, expires_at=until)) if until > session.expires_at else session
 
     def adopt(self, digest: str, token: Token, *, exchanged: bool = False) -> Session:
         """Begin a station's session, for a cookie that is known to come from this token."""

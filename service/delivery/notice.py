@@ -48,7 +48,8 @@ class Notice:
     def about(self, patient: Document) -> "Notice":
         """The notice with its patient's present bed and standbys, since it may have waited while they changed."""
         standbys = {sensor: until for sensor, until in patient.get("standbys", {}).items() if sensor}
-        return replace(self, alarm={**self.alarm, "bed": patient["bed"]}, standbys=standbys)
+        bed = {"bed": patient["bed"], "place": patient.get("place", patient["bed"])}
+        return replace(self, alarm={**self.alarm, **bed}, standbys=standbys)
 
     def text(self, catalogue: Catalogue) -> str:
         """The alarm in words, and what is not being watched meanwhile."""

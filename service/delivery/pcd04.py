@@ -56,7 +56,7 @@ def message(notice: Notice, catalogue: Catalogue, now: int) -> bytes:
     return encoding.join(
         encoding.msh("ORU^R40^ORU_R40", notice.id, now, _PROFILE),
         *([encoding.pid(alarm["patient"])] if alarm["patient"] else []),
-        encoding.pv1(notice.ward, alarm["bed"]),
+        encoding.pv1(notice.ward, alarm.get("place") or alarm["bed"]),
         segment("OBR", {1: 1, 2: order, 3: order, 4: _ALARM, 7: timestamp(now), 29: parent}),
         *(segment("OBX", {1: n, 4: f"1.0.0.1.{n}", 11: "R", **row}) for n, row in enumerate(rows, 1)),
     )

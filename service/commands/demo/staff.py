@@ -51,12 +51,13 @@ class SimulatedStaff:
     async def _begin_shift(self) -> None:
         until, pairs = self._board.engine.clock() + _SHIFT_MS, ((VISITOR, BUSY), (BUSY, VISITOR))
         for first, (nurse, backup) in enumerate(pairs):
-            taken = {bed: Assignment(bed, nurse, backup, until) for bed in self._beds[first::2]}
+            taken = [Assignment(bed, nurse, backup, until) for bed in self._beds[first::2]]
 
-            def take(roster: Roster, taken: dict[str, Assignment] = taken) -> Roster:
-                return Roster({**roster.assignments, **taken}, roster.policy or _POLICY)
+            def take(roster: Roster, taken: list[Assignment] = taken) -> Roster:
+                return replace(roster.taken(taken), policy=roster.policy or _POLICY)
 
-            await self._board.edit(take, "demo", "assign", {"beds": list(taken), "nurse": nurse, "backup": backup})
+            detail = {"beds": [each.bed for each in taken], "nurse": nurse, "backup": backup}
+            await self._board.edit(take, "demo", ("assign", detail))
 
     async def _answer(self, calls: list[Document]) -> None:
         before, now = self._ringing, monotonic()

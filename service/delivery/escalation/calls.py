@@ -66,6 +66,7 @@ class Call:
         return {
             "id": self.id,
             **{name: self.lead[name] for name in ("patient", "bed", "priority")},
+            "place": self.lead.get("place", self.lead["bed"]),
             "text": alarm_text(self.lead, catalogue),
             "alarms": self.alarms,
             "started_at": times.text(self.started_at),

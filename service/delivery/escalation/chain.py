@@ -79,6 +79,24 @@ def advance(calls: Mapping[str, Call], scene: Scene, now: int, decline: tuple[st
     return progress
 
 
+def renumbered(call: Call, before: Sequence[Step], after: Sequence[Step], now: int) -> Call:
+    """A call at the same point of a policy that has been edited: the furthest step that it had reached, and is left.
+
+    If the step that had the call has been removed, the call moves on at once.
+    """
+    old, new = _identities(before), _identities(after)
+    reached = old[: call.step + 1]
+    step = max((new.index(each) for each in reached if each in new), default=-1)
+    removed = bool(reached) and reached[-1] not in new
+    return replace(call, step=step, next_at=now if removed and step + 1 < len(new) else call.next_at)
+
+
+def _identities(steps: Sequence[Step]) -> list[tuple[Recipient, str, int]]:
+    """What tells a policy's steps apart: whom each calls, and how many earlier steps call the same."""
+    called = [(step.to, (step.name or "").casefold()) for step in steps]
+    return [(*each, called[:index].count(each)) for index, each in enumerate(called)]
+
+
 def _is_audible(alarm: Document, now: int) -> bool:
     paused = alarm["paused_until"] is not None and times.parse(alarm["paused_until"]) > now
     return bool(alarm["shown"]) and alarm["acknowledged_by"] is None and not paused

@@ -1,7 +1,8 @@
 """A ward's roster, open calls and ended calls in the store.
 
-The hash `escalation` has the fields `policy`, `bed:BED` and `call:GROUP`, as JSON; `step:NAME` for each destination in
-the policy; and `revision`. A write names the revision that it read, so each step of a chain is taken by one replica.
+The hash `escalation` has the fields `policy`, `bed:BED`, `vacant:BED` and `call:GROUP`, as JSON; `step:NAME` for each
+destination in the policy; and `revision`. A write names the revision that it read, so each step of a chain is taken by
+one replica.
 """
 
 import os
@@ -13,7 +14,7 @@ import orjson
 from service.delivery.changes import wait_for_change
 from service.delivery.escalation.calls import Call
 from service.delivery.escalation.chain import Page
-from service.delivery.escalation.roster import Assignment, Recipient, Roster, Step
+from service.delivery.escalation.roster import Assignment, Recipient, Roster, Step, Vacancy
 from service.engine.core import Engine
 from service.store import keys
 from service.store.commits import log_position
@@ -37,8 +38,9 @@ class Reading:
 
     def roster(self) -> Roster:
         assignments = {bed: Assignment(**stored) for bed, stored in self._under("bed:").items()}
+        vacancies = {bed: Vacancy(**stored) for bed, stored in self._under("vacant:").items()}
         policy = self.fields.get("policy")
-        return Roster(assignments, tuple(map(Step.of, orjson.loads(policy))) if policy else None)
+        return Roster(assignments, tuple(map(Step.of, orjson.loads(policy))) if policy else None, vacancies)
 
     def calls(self) -> dict[str, Call]:
         return {group: Call(**stored) for group, stored in self._under("call:").items()}
@@ -78,6 +80,7 @@ class Ledger:
     async def write(self, read: Reading, roster: Roster, calls: Mapping[str, Call], record: Record, now: int) -> bool:
         """Store what differs from `read`. Returns False, having stored nothing, if another write came first."""
         fields = {f"bed:{bed}": orjson.dumps(each) for bed, each in roster.assignments.items()}
+        fields |= {f"vacant:{bed}": orjson.dumps(each) for bed, each in roster.vacancies.items()}
         fields |= {f"call:{group}": orjson.dumps(call) for group, call in calls.items()}
         fields |= {f"step:{name}": b"1" for name in roster.named(Recipient.DESTINATION)}
         fields |= {"policy": orjson.dumps(roster.policy)} if roster.policy else {}

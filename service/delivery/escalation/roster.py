@@ -1,11 +1,19 @@
 """Who looks after each bed, and the order in which a ward calls people."""
 
-from collections.abc import Mapping, Set
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from service.wire import times
 from service.wire.documents import Document
+
+# A ward in which nobody has had a bed for this long is taken to have stopped assigning them.
+_VACANCY_MS = 24 * 3_600_000
+
+
+def same_person(name: str | None, other: str | None) -> bool:
+    """Whether two names are one person's. "cy" is "Cy"."""
+    return name is not None and other is not None and name.casefold() == other.casefold()
 
 
 class Recipient(StrEnum):
@@ -38,7 +46,7 @@ DEFAULT_STEPS = tuple(Step(to, DEFAULT_SECONDS) for to in (Recipient.NURSE, Reci
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
-    """A bed's nurse and backup, until their shift ends. `bed` is a bed's label or a patient's id."""
+    """A bed's nurse and backup, until their shift ends. `bed` is a bed's place, or a patient's id."""
 
     bed: str
     nurse: str
@@ -46,15 +54,29 @@ class Assignment:
     until: int
 
     def document(self) -> Document:
-        return {"bed": self.bed, "nurse": self.nurse, "backup": self.backup, "until": times.text(self.until)}
+        return {"place": self.bed, "nurse": self.nurse, "backup": self.backup, "until": times.text(self.until)}
+
+
+@dataclass(frozen=True, slots=True)
+class Vacancy:
+    """A bed that has lost its nurse: because someone `released` it, or else because the shift ended."""
+
+    bed: str
+    nurse: str
+    since: int
+    released: bool = False
+
+    def document(self) -> Document:
+        return {"place": self.bed, "nurse": self.nurse, "since": times.text(self.since), "released": self.released}
 
 
 @dataclass(frozen=True, slots=True)
 class Roster:
-    """A ward's assignments by bed, and its own policy if it has one."""
+    """A ward's assignments and vacancies by bed, and its own policy if it has one."""
 
     assignments: Mapping[str, Assignment] = field(default_factory=dict)
     policy: tuple[Step, ...] | None = None
+    vacancies: Mapping[str, Vacancy] = field(default_factory=dict)
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -65,8 +87,31 @@ class Roster:
         return not (self.assignments or self.policy)
 
     def at(self, now: int) -> "Roster":
-        """The roster without the shifts that have ended."""
-        return Roster({bed: each for bed, each in self.assignments.items() if each.until > now}, self.policy)
+        """The roster with a vacancy in place of each shift that has ended."""
+        over = (each for each in self.assignments.values() if each.until <= now)
+        ended = self._vacated(Vacancy(each.bed, each.nurse, each.until) for each in over)
+        recent = {bed: each for bed, each in ended.vacancies.items() if now < each.since + _VACANCY_MS}
+        return replace(ended, vacancies=recent)
+
+    def taken(self, assignments: Iterable[Assignment]) -> "Roster":
+        """The roster with these assignments in place of whoever had their beds."""
+        new = {each.bed: each for each in assignments}
+        vacancies = {bed: each for bed, each in self.vacancies.items() if bed not in new}
+        return replace(self, assignments={**self.assignments, **new}, vacancies=vacancies)
+
+    def released(self, beds: Set[str], now: int) -> "Roster":
+        """The roster with a vacancy in place of the assignment of each of these beds."""
+        given_up = (each for bed, each in self.assignments.items() if bed in beds)
+        return self._vacated(Vacancy(each.bed, each.nurse, now, released=True) for each in given_up)
+
+    def end_of_shift(self, person: str) -> int:
+        """Until when a person is the nurse or the backup of any bed, or 0."""
+        own = (
+            each.until
+            for each in self.assignments.values()
+            if same_person(person, each.nurse) or same_person(person, each.backup)
+        )
+        return max(own, default=0)
 
     def named(self, to: Recipient) -> set[str]:
         """The people, or the destinations, that the policy calls by name."""
@@ -82,6 +127,15 @@ class Roster:
         if step.to is Recipient.EVERYONE:
             return set(online)
         names = {Recipient.PERSON: step.name}
-        if assignment := self.assignments.get(alarm["bed"]) or self.assignments.get(alarm["patient"]):
+        # The label comes last. It serves an earlier release's alarms, and a bed that was assigned before it was named.
+        keys = (alarm.get("place"), alarm["patient"], alarm["bed"])
+        if assignment := next((self.assignments[key] for key in keys if key and key in self.assignments), None):
             names |= {Recipient.NURSE: assignment.nurse, Recipient.BACKUP: assignment.backup}
-        return {name} if (name := names.get(step.to)) else set()
+        if not (name := names.get(step.to)):
+            return set()
+        return {phone for phone in online if same_person(phone, name)} or {name}
+
+    def _vacated(self, vacancies: Iterable[Vacancy]) -> "Roster":
+        new = {each.bed: each for each in vacancies}
+        assignments = {bed: each for bed, each in self.assignments.items() if bed not in new}
+        return replace(self, assignments=assignments, vacancies={**self.vacancies, **new})

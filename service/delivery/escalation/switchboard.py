@@ -18,6 +18,7 @@ from service.delivery.escalation.roster import Recipient, Roster
 from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.engine.jobs import Result
+from service.engine.labels import BedNames, labels_of
 from service.store.commits import log_position
 from service.store.connection import StoreAway
 from service.wire.documents import Document, rank, soundings
@@ -35,8 +36,10 @@ _MEMORY_SECONDS = 0.1
 # Events that come together are dealt with together, and a ward with many calls leaves time for the engine.
 _PACE_SECONDS, _PACE_SECONDS_A_CALL = 0.02, 0.0005
 _MOST_UNSAVED = 10_000
+_NAMES_SECONDS = 2
 
-Edit = tuple[Callable[[Roster], Roster], Document]
+
+Edit = tuple[Callable[[Roster], Roster], list[Document]]
 
 
 @dataclass(eq=False, slots=True)
@@ -57,6 +60,7 @@ class Switchboard:
     def __init__(self, engine: Engine, ward: str, started_at: float = -inf) -> None:
         self.engine, self.ward = engine, ward
         self.roster, self.calls, self.phones = Roster(), dict[str, Call](), set[str]()
+        self.names, self._names_read_at = BedNames({}), -inf
         self.watchers: set[Watcher] = set()
         self.updated_at = self.read_at = self.asked_at = monotonic()
         self.destinations = {each.name for each in engine.settings.destinations if each.covers(ward)}
@@ -84,6 +88,8 @@ class Switchboard:
                 if self._unsaved:
                     await asyncio.sleep(_MEMORY_SECONDS)
                     continue
+                if self.watchers and monotonic() > self._names_read_at + _NAMES_SECONDS:
+                    await self.read_names()
                 await asyncio.sleep(min(_PACE_SECONDS + len(self.calls) * _PACE_SECONDS_A_CALL, _WAIT_SECONDS))
                 # The next update finds out whether it is an outage.
                 with suppress(StoreAway):
@@ -111,9 +117,13 @@ class Switchboard:
             self.updated_at = monotonic()
             self.notify()
 
-    async def edit(self, change: Callable[[Roster], Roster], by: str, action: str, detail: Document) -> None:
-        """Change the roster, and audit it."""
-        await self.update((change, audit_entry(self.engine.clock(), by, action, detail)))
+    async def read_names(self) -> None:
+        """Bring `names`, which has the beds' labels, up to date."""
+        self.names, self._names_read_at = BedNames(await labels_of(self.engine, self.ward)), monotonic()
+
+    async def edit(self, change: Callable[[Roster], Roster], by: str, *actions: tuple[str, Document]) -> None:
+        """Change the roster, and audit it as these actions, each with its details."""
+        await self.update((change, [audit_entry(self.engine.clock(), by, *action) for action in actions]))
 
     async def accept(self, call_id: str, by: str, seen: Mapping[str, int] | None) -> Result:
         """Acknowledge a call's alarms, which ends it. `seen` has the soundings of those that the sender saw."""
@@ -175,12 +185,16 @@ class Switchboard:
         read = await self._ledger.read(_SETTLING_LAPSE_MS if monotonic() < self._settled_at else 0)
         self._announce(read.ended)
         now, record, calls = self.engine.clock(), Record(), read.calls()
-        roster = read.roster().at(now)
+        stored = read.roster()
+        roster = stored.at(now)
         if self._unsaved:
             record, calls = deepcopy(self._unsaved), self._merged(calls)
+        if lapsed := sorted(stored.assignments.keys() - roster.assignments.keys()):
+            record.audit.append(audit_entry(now, chain.SERVICE, "shift_ended", {"beds": lapsed}))
         if edit:
             roster = edit[0](roster)
-            record.audit.append(edit[1])
+            calls = {group: chain.renumbered(call, stored.steps, roster.steps, now) for group, call in calls.items()}
+            record.audit += edit[1]
         scene = self._scene(roster, read.alarms, read.phones, read.failing)
         progress = chain.advance(calls, scene, now, decline)
         self._log(progress, record)

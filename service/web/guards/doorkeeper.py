@@ -7,7 +7,7 @@ from starlette.requests import cookie_parser
 from starlette.types import Scope
 
 from service.access import tokens
-from service.access.sessions import Visitor
+from service.access.sessions import PHONE_COOKIE, Visitor
 from service.access.tokens import ANONYMOUS, Role, Token
 from service.settings import Settings
 from service.web.guards import origins
@@ -20,6 +20,7 @@ COOKIE = "quietward"
 _GUESSES_PER_SECOND, _GUESSES_AT_ONCE = 1, 100
 _TOO_MANY = "too many unknown tokens or codes from this address"
 _NO_TOKEN = "expected the header `Authorization: Bearer TOKEN`, or the cookie of /v1/session"
+_PHONE_SIGNED_OUT = "this phone is signed out; join again with a code from the station"
 # VSCapture can send no token, so it is let in by its address.
 _VSCAPTURE_PATH = re.compile(r"/v1/wards/[^/]+/vscapture")
 _VSCAPTURE = Token("", "VSCapture", Role.GATEWAY)
@@ -59,7 +60,7 @@ class Doorkeeper:
         keyring = self.keyring
         if not (keyring.session(cookie) or keyring.sessions.knows(tokens.digest_of(cookie))):
             if not self._guesses.allows(address_of(scope)):
-                return self._stranger(scope, headers, Refusal(429, _TOO_MANY, "token"))
+                return self._stranger(scope, headers, Refusal(429, _TOO_MANY, "token"), cookie)
             await keyring.look_up_session(cookie)
         if session := keyring.session(cookie):
             token = keyring.sponsor(session.token) or await keyring.look_up(session.token)
@@ -67,6 +68,8 @@ class Doorkeeper:
                 origins.check_local(scope, headers, self._settings)
             if token and not token.revoked_at:
                 return Visitor.of(session, token)
+        if cookie.startswith(PHONE_COOKIE):
+            return self._stranger(scope, headers, Refusal(401, _PHONE_SIGNED_OUT, "code"), cookie)
         cause = "it has been revoked" if session else "the session has ended; sign in again"
         return self._stranger(scope, headers, Refusal(401, cause, "token"))
 
@@ -75,9 +78,12 @@ class Doorkeeper:
         if not self._guesses.allows(address_of(scope)):
             raise Refusal(429, _TOO_MANY, "code")
 
-    def _stranger(self, scope: Scope, headers: Headers, refusal: Refusal) -> Token:
-        """A caller with nothing valid to show is let in only while the service has no tokens."""
-        if self.keyring.open:
+    def _stranger(self, scope: Scope, headers: Headers, refusal: Refusal, cookie: str = "") -> Token:
+        """A caller with nothing valid to show is let in only while the service has no tokens.
+
+        A phone that has been signed out is not let in even then, or it would turn into an admin's station.
+        """
+        if self.keyring.open and not cookie.startswith(PHONE_COOKIE):
             origins.check_local(scope, headers, self._settings)
             origins.check_origin(headers, self._settings.allowed_origins)
             return ANONYMOUS

@@ -13,6 +13,7 @@ from service.web import schemas
 from service.web.guards import origins, policy
 from service.web.guards.doorkeeper import COOKIE, Doorkeeper, cookie_in
 from service.web.problems import json_response
+from service.web.routes.escalation.boards import TheExchange
 from service.web.routes.escalation.models import Person
 from service.web.routes.requests import Caller, TheEngine
 from service.wire import times
@@ -80,8 +81,8 @@ async def sign_in(request: Request, body: schemas.SignIn, door: Door) -> Respons
 
 
 @router.post(f"{policy.SESSION_PATH}/join", response_model=PhoneSession)
-async def join(request: Request, body: Join, door: Door, engine: TheEngine) -> Response:
-    """Exchange a code from the station for a phone's session."""
+async def join(request: Request, body: Join, door: Door, engine: TheEngine, exchange: TheExchange) -> Response:
+    """Exchange a code from the station for a phone's session, which lasts at least as long as its owner's shift."""
     door.allow_guess(request.scope)
     invitation = await invitations.find(engine.store, body.code, engine.clock())
     token = door.keyring.sponsor(invitation.token) if invitation else None
@@ -92,14 +93,20 @@ async def join(request: Request, body: Join, door: Door, engine: TheEngine) -> R
     if not await invitations.use_up(engine.store, body.code):
         raise Refusal(401, _BAD_CODE, "code")
     await audit(engine, invitation.ward, token.signing_for(person), "join", {"name": person})
+    board = exchange.switchboard(invitation.ward)
+    await board.update()
     cookie, session = door.keyring.sessions.open_phone(token, invitation.ward, person)
+    session = door.keyring.sessions.prolong(session, board.roster.end_of_shift(person))
     await door.keyring.save_sessions()
     return _answer(request, Visitor.of(session, token), cookie)
 
 
 @router.delete(policy.SESSION_PATH, status_code=204)
 async def sign_out(request: Request, door: Door) -> Response:
-    """End this browser's session on every replica, and so any copy of its cookie too."""
+    """End this browser's session on every replica, and so any copy of its cookie too.
+
+    A phone keeps its dead cookie, and so stays a phone that can join again. Signing out once more removes that.
+    """
     headers, caller = dict(request.headers.raw), None
     if cookie := cookie_in(headers):
         try:
@@ -111,6 +118,8 @@ async def sign_out(request: Request, door: Door) -> Response:
     if isinstance(caller, Visitor):
         door.keyring.sessions.sign_out(caller.session)
         await door.keyring.save_sessions()
+        if caller.session.person:
+            return Response(status_code=204)
     return _with_cookie(Response(status_code=204), request, "", 0)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
 from alarms import Priority
-from service.delivery.escalation.roster import DEFAULT_SECONDS, Recipient
+from service.delivery.escalation.roster import DEFAULT_SECONDS, Recipient, same_person
 from service.web.schemas import Alarm, Identifier, Request, Time
 from service.wire.samples import check_identifier
 
@@ -19,8 +19,10 @@ _Seconds = dict[Literal["high", "medium", "low"], Annotated[float, Field(ge=1, l
 
 class Assign(Request):
     beds: list[Identifier] = Field(
-        min_length=1, max_length=200, description="Beds' labels, or patients' ids.", examples=[["Bed 07"]]
+        [], max_length=200, description="Beds' labels or places, or patients' ids.", examples=[["Bed 07"]]
     )
+    places: list[Identifier] = Field([], max_length=200, description="Like `beds`, but never taken for labels.")
+    release: list[Identifier] = Field([], max_length=200, description="Places to release in the same change.")
     nurse: Person
     backup: Person | None = None
     hours: float | None = Field(None, gt=0, le=MAX_SHIFT_HOURS, description="How long the shift lasts; by default 12.")
@@ -28,15 +30,18 @@ class Assign(Request):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if not (self.beds or self.places):
+            raise ValueError("expected at least one bed, in `beds` or `places`")
         if self.hours is not None and self.until is not None:
             raise ValueError("expected `hours` or `until`, and not both")
-        if self.backup == self.nurse:
+        if same_person(self.backup, self.nurse):
             raise ValueError("expected a backup who is not the nurse")
         return self
 
 
 class Assignment(BaseModel):
-    bed: str
+    bed: str = Field(description="The bed's present label.")
+    place: str = Field(description="The bed itself, or the id of a patient who has no bed.")
     nurse: str
     backup: str | None
     until: Time
@@ -76,6 +81,7 @@ class Policy(BaseModel):
     steps: list[Step]
     default: bool = Field(description="Whether the ward has no policy of its own.")
     destinations: list[str] = Field(description="The destinations that a step may name.")
+    revision: str = Field(description="For `If-Match`.")
 
 
 class Decline(Request):
@@ -90,6 +96,7 @@ class Call(BaseModel):
     id: str
     patient: str | None
     bed: str | None
+    place: str | None = None
     priority: Priority
     text: str
     alarms: list[Alarm] = Field(description="The most urgent first.")
@@ -155,6 +162,7 @@ class CallReport(BaseModel):
 class Phone(BaseModel):
     name: str
     online: bool
+    joined_at: Time | None = Field(description="When a phone that is still signed in last joined under this name.")
 
 
 class Phones(BaseModel):

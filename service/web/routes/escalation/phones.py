@@ -11,13 +11,14 @@ from fastapi import APIRouter, Path, Query, Request, Response, WebSocket
 from service.access import invitations
 from service.access.sessions import person_of
 from service.delivery.escalation.ledger import audit
+from service.delivery.escalation.roster import same_person
 from service.delivery.escalation.stream import call_messages, phones_document
 from service.delivery.escalation.switchboard import PHONE_SECONDS
 from service.web.guards import policy
 from service.web.guards.keyring import Keyring
 from service.web.problems import json_response
 from service.web.routes.escalation import models
-from service.web.routes.escalation.boards import Board, TheExchange
+from service.web.routes.escalation.boards import Board, TheExchange, TheKeyring, phone_sessions
 from service.web.routes.requests import Caller, TheEngine, WardName
 from service.web.routes.streams import until_closed
 from service.wire import times
@@ -29,10 +30,10 @@ _LONGEST_MESSAGE = 200
 
 
 @router.get("/phones", response_model=models.Phones)
-async def phones(board: Board) -> Response:
-    """Everyone who is assigned, named in the policy or connected, and whether their phone is online."""
+async def phones(board: Board, keyring: TheKeyring) -> Response:
+    """Everyone who is assigned, named in the policy, signed in or connected, and whether their phone is online."""
     await board.update()
-    return json_response({"phones": phones_document(board)})
+    return json_response({"phones": phones_document(board, _joined(keyring, board.ward))})
 
 
 @router.post("/phones/codes", status_code=201, response_model=models.Code)
@@ -53,13 +54,12 @@ async def invite(
 
 @router.delete("/phones/{name}", status_code=204)
 async def dismiss(
-    request: Request, engine: TheEngine, ward: WardName, caller: Caller, name: Annotated[str, Path(examples=["Ana"])]
+    keyring: TheKeyring, engine: TheEngine, ward: WardName, caller: Caller, name: Annotated[str, Path(examples=["Ana"])]
 ) -> Response:
     """Sign out the phones that have joined this ward as one person's."""
-    keyring: Keyring = request.state.doorkeeper.keyring
     name = unquote(name)
     await keyring.sessions.reload()
-    if not (sessions := [each for each in keyring.sessions.in_force() if (each.ward, each.person) == (ward, name)]):
+    if not (sessions := [each for each in phone_sessions(keyring, ward) if same_person(each.person, name)]):
         raise Refusal(404, "no phone has joined under this name", "name")
     await audit(engine, ward, caller.name, "dismiss", {"name": name})
     for session in sessions:
@@ -73,6 +73,7 @@ async def call_stream(
     socket: WebSocket,
     board: Board,
     exchange: TheExchange,
+    keyring: TheKeyring,
     caller: Caller,
     name: Annotated[models.Person | None, Query()] = None,
 ) -> None:
@@ -82,7 +83,7 @@ async def call_stream(
     person, connection = person_of(caller) or name, os.urandom(8).hex()
 
     async def write() -> None:
-        async for text in call_messages(board, exchange.listening):
+        async for text in call_messages(board, exchange.listening, lambda: _joined(keyring, board.ward)):
             await socket.send_text(text)
 
     async def read() -> None:
@@ -99,6 +100,10 @@ async def call_stream(
     finally:
         if person:
             await board.mark_phone(person, connection, online=False)
+
+
+def _joined(keyring: Keyring, ward: str) -> dict[str, int]:
+    return {each.person: each.created_at for each in phone_sessions(keyring, ward) if each.person}
 
 
 def _kind(text: str) -> object:

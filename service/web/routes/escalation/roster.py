@@ -1,63 +1,99 @@
 """Assigning beds, and setting a ward's policy."""
 
+from collections.abc import Set
 from dataclasses import replace
 from typing import Annotated
 from urllib.parse import unquote
 
-from fastapi import APIRouter, Path, Response
+from fastapi import APIRouter, Header, Path, Query, Response
 
 from service.delivery.escalation.roster import Assignment, Recipient, Roster, Step
-from service.delivery.escalation.stream import assignments_document, policy_document
+from service.delivery.escalation.stream import beds_document, policy_document, revision_of
 from service.delivery.escalation.switchboard import Switchboard
+from service.engine.labels import bed_names
 from service.web.problems import json_response
 from service.web.routes.escalation import models
-from service.web.routes.escalation.boards import Board, TheExchange
+from service.web.routes.escalation.boards import Board, TheExchange, TheKeyring, phone_sessions
 from service.web.routes.requests import Caller, identifier
+from service.web.schemas import Identifier
 from service.wire import times
+from service.wire.documents import Document
 from service.wire.errors import Refusal
 
 router = APIRouter()
 
 _HOUR_MS = 3_600_000
 _SHIFT_HOURS = 12
+_IfMatch = Annotated[str | None, Header(description="The revision that the sender saw. A stale one gets 412.")]
 
 
 @router.get("/assignments", response_model=models.Assignments)
 async def assignments(board: Board) -> Response:
-    """Each bed's nurse and backup, for the shifts that have not ended."""
+    """Each bed's nurse and backup, for the shifts that have not ended. The ETag is for `If-Match`."""
     await board.update()
-    return json_response({"assignments": assignments_document(board.roster)})
+    return await _assignments(board)
 
 
 @router.post("/assignments", response_model=models.Assignments)
-async def assign(board: Board, exchange: TheExchange, caller: Caller, body: models.Assign) -> Response:
-    """Give beds to a nurse for a shift, in place of whoever had them."""
-    until, most = _end_of_shift(body, board.engine.clock()), board.engine.settings.max_ward_patients
-    taken = {bed: Assignment(bed, body.nurse, body.backup, until) for bed in body.beds}
+async def assign(
+    board: Board,
+    exchange: TheExchange,
+    keyring: TheKeyring,
+    caller: Caller,
+    body: models.Assign,
+    if_match: _IfMatch = None,
+) -> Response:
+    """Give beds to a nurse for a shift, in place of whoever had them. Their phones stay signed in until it ends."""
+    now, most = board.engine.clock(), board.engine.settings.max_ward_patients
+    until = _end_of_shift(body, now)
+    names = await bed_names(board.engine, board.ward)
+    places = list(dict.fromkeys([*map(names.place_of, body.beds), *body.places]))
+    given_up = set(body.release) - set(places)
 
     def change(roster: Roster) -> Roster:
-        if len(taken.keys() | roster.assignments.keys()) > most:
+        _check_seen(roster.assignments, if_match)
+        roster = _release(roster, given_up, now).taken(
+            Assignment(bed, body.nurse, body.backup, until) for bed in places
+        )
+        if len(roster.assignments) > most:
             raise Refusal(409, f"expected at most {most} assigned beds in a ward", "beds")
-        return replace(roster, assignments={**roster.assignments, **taken})
+        return roster
 
     await exchange.enlist(board.ward)
-    detail = {"beds": list(taken), "nurse": body.nurse, "backup": body.backup, "until": times.text(until)}
-    await board.edit(change, caller.name, "assign", detail)
-    return json_response({"assignments": assignments_document(board.roster)})
+    detail = {"beds": places, "nurse": body.nurse, "backup": body.backup, "until": times.text(until)}
+    await board.edit(change, caller.name, ("assign", detail), *_releases(given_up))
+    for session in phone_sessions(keyring, board.ward):
+        keyring.sessions.prolong(session, board.roster.end_of_shift(session.person or ""))
+    await keyring.save_sessions()
+    return await _assignments(board)
+
+
+@router.delete("/assignments", status_code=204)
+async def release(
+    board: Board,
+    caller: Caller,
+    place: Annotated[list[Identifier], Query(min_length=1, max_length=200, examples=[["Bed 07"]])],
+    if_match: _IfMatch = None,
+) -> Response:
+    """End the assignments of several beds, all or none. Their alarms then pass by the nurse's and backup's steps."""
+
+    def change(roster: Roster) -> Roster:
+        _check_seen(roster.assignments, if_match)
+        return _release(roster, set(place), board.engine.clock())
+
+    await board.edit(change, caller.name, *_releases(set(place)))
+    return Response(status_code=204)
 
 
 @router.delete("/assignments/{bed}", status_code=204)
-async def unassign(board: Board, caller: Caller, bed: Annotated[str, Path(examples=["Bed 07"])]) -> Response:
-    """End a bed's assignment. Its alarms then pass by the steps for a nurse and a backup."""
+async def unassign(
+    board: Board, caller: Caller, bed: Annotated[str, Path(examples=["Bed 07"])], if_match: _IfMatch = None
+) -> Response:
+    """End the assignment of one bed, which may be named by its label."""
     bed = identifier(unquote(bed), "bed")
-
-    def change(roster: Roster) -> Roster:
-        if bed not in roster.assignments:
-            raise Refusal(404, "nobody has this bed", "bed")
-        return replace(roster, assignments={name: each for name, each in roster.assignments.items() if name != bed})
-
-    await board.edit(change, caller.name, "unassign", {"bed": bed})
-    return Response(status_code=204)
+    await board.update()
+    place = (await bed_names(board.engine, board.ward)).place_of(bed)
+    return await release(board, caller, [place if place in board.roster.assignments else bed], if_match)
 
 
 @router.get("/escalation", response_model=models.Policy)
@@ -68,7 +104,9 @@ async def policy(board: Board) -> Response:
 
 
 @router.put("/escalation", response_model=models.Policy)
-async def set_policy(board: Board, exchange: TheExchange, caller: Caller, body: models.SetPolicy) -> Response:
+async def set_policy(
+    board: Board, exchange: TheExchange, caller: Caller, body: models.SetPolicy, if_match: _IfMatch = None
+) -> Response:
     """Replace the policy. A destination that it names is then sent only the alarms that reach its step."""
     steps = tuple(Step.of(step.model_dump()) for step in body.steps)
     for index, step in enumerate(steps):
@@ -76,15 +114,46 @@ async def set_policy(board: Board, exchange: TheExchange, caller: Caller, body: 
             known = ", ".join(sorted(board.destinations)) or "it has none"
             raise Refusal(422, f"expected one of this ward's destinations: {known}", f"steps.{index}.name")
     await exchange.enlist(board.ward)
-    await board.edit(lambda roster: replace(roster, policy=steps), caller.name, "policy", {"steps": steps})
-    return _policy(board)
+    return await _change_policy(board, steps, caller.name, if_match)
 
 
 @router.delete("/escalation", response_model=models.Policy)
-async def reset_policy(board: Board, caller: Caller) -> Response:
+async def reset_policy(board: Board, caller: Caller, if_match: _IfMatch = None) -> Response:
     """Go back to the default: the nurse, then the backup, then everyone."""
-    await board.edit(lambda roster: replace(roster, policy=None), caller.name, "policy", {"steps": None})
+    return await _change_policy(board, None, caller.name, if_match)
+
+
+async def _change_policy(board: Switchboard, steps: tuple[Step, ...] | None, by: str, seen: str | None) -> Response:
+    def change(roster: Roster) -> Roster:
+        _check_seen(roster.policy, seen)
+        return replace(roster, policy=steps)
+
+    await board.edit(change, by, ("policy", {"steps": steps}))
     return _policy(board)
+
+
+def _check_seen(part: object, if_match: str | None) -> None:
+    """Refuse to change a part of the roster that is no longer as the sender saw it."""
+    seen = {tag.strip().strip('"') for tag in (if_match or "*").split(",")}
+    if not seen & {"*", revision_of(part)}:
+        raise Refusal(412, "someone has changed this since it was read", "If-Match")
+
+
+def _release(roster: Roster, beds: Set[str], now: int) -> Roster:
+    if beds - roster.assignments.keys():
+        raise Refusal(404, "nobody has this bed", "bed")
+    return roster.released(beds, now)
+
+
+def _releases(beds: Set[str]) -> list[tuple[str, Document]]:
+    return [("unassign", {"bed": bed}) for bed in sorted(beds)]
+
+
+async def _assignments(board: Switchboard) -> Response:
+    await board.read_names()
+    response = json_response({"assignments": beds_document(board, board.roster.assignments)})
+    response.headers["ETag"] = f'"{revision_of(board.roster.assignments)}"'
+    return response
 
 
 def _policy(board: Switchboard) -> Response:

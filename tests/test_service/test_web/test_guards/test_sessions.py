@@ -144,6 +144,36 @@ def test_a_code_lasts_two_minutes_and_a_phone_a_shift(locked):
         assert close_code(stream) == 1008
 
 
+@pytest.mark.parametrize("joins_first", [True, False])
+def test_a_phone_stays_signed_in_for_a_long_shift_and_no_longer(locked, joins_first):
+    ward = locked.ward(f"long shift {joins_first}")
+    if not joins_first:
+        assign(ward, "p1", hours=24)
+    cookies = [join(locked, invite(ward, name=name)["code"]).cookies["quietward"] for name in ("ana", "Ben", "Cy")]
+    if joins_first:
+        assign(ward, "p1", hours=24)
+    locked.clock.seconds += 24 * 3600 - 1
+    assert [works(locked, cookie) for cookie in cookies] == [True, True, False]
+    locked.clock.seconds += 1
+    assert not any(works(locked, cookie) for cookie in cookies)
+
+
+def test_a_phone_is_listed_until_it_is_signed_out_and_then_is_nobody_even_with_no_tokens(store):
+    with ThreadService(store.url) as service:
+        ward = service.ward("icu")
+        ana, ben = (join(service, invite(ward, name=name)["code"]).cookies["quietward"] for name in ("Ana", "Ben"))
+        listed = [(each["name"], each["online"], bool(each["joined_at"])) for each in ward.get("/phones")["phones"]]
+        assert listed == [("Ana", False, True), ("Ben", False, True)]
+
+        assert ward.request("DELETE", "/phones/ana").status_code == 204
+        assert "set-cookie" not in ask(service, "DELETE", "/v1/session", ben).headers
+        assert ward.get("/phones") == {"phones": []}
+        for cookie in (ana, ben):
+            answer = ask(service, "GET", "/v1/session", cookie)
+            assert (answer.status_code, answer.json()["field"]) == (401, "code")
+        assert "Max-Age=0" in ask(service, "DELETE", "/v1/session", ben).headers["set-cookie"]
+
+
 def test_a_viewer_cannot_pose_as_a_phone(locked):
     headers = bearer(locked.secrets["viewer"])
     assert refusal_of(locked.ward("icu"), "/calls/stream?name=Ana", additional_headers=headers).status_code == 403
