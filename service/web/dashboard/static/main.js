@@ -5,14 +5,17 @@ import { AlarmBar } from "./shell/alarm-bar.js";
 import { App } from "./shell/app.js";
 import { Header } from "./shell/header.js";
 import { Notices } from "./shell/notices.js";
+import { guardSecondTaps } from "./shell/second-taps.js";
 import { Sound } from "./shell/sound.js";
 import { StaffNotices } from "./shell/staff-notices.js";
 import { toasts } from "./shell/toasts.js";
+import { WakeLock } from "./shell/wake-lock.js";
 import { keepAwake, onTick } from "./shell/wakefulness.js";
 
 const app = new App(refresh, () => sound.running);
 const sound = new Sound(refresh);
-const [header, notices, bar] = [new Header(app, sound), new Notices(app, sound), new AlarmBar(app)];
+const wakeLock = new WakeLock(refresh);
+const [header, notices, bar] = [new Header(app, sound), new Notices(app, sound, wakeLock), new AlarmBar(app)];
 const staffNotices = new StaffNotices(app);
 const footer = h("footer", {}, "Quietward is a secondary alarm display and not a certified medical device.");
 let [frame, beat] = [0, 0];
@@ -41,8 +44,10 @@ document.body.replaceChildren(
   bar.element,
   staffNotices.element,
   app.element,
+  notices.mayLock,
   footer,
   toasts,
+  guardSecondTaps(),
 );
 onTick(() => {
   // Alarms flash by this, all together. A CSS animation would have the browser work at every frame.

@@ -93,6 +93,23 @@ class Screen:
     def press(self, name):
         self.button(name).click()
 
+    def press_twice(self, control, gap_ms=250):
+        """Two taps or clicks on one spot, whatever has come to be there by the second."""
+        expect(control).to_be_enabled()
+        control.hover()
+        box = control.bounding_box()
+        touch = self.page.evaluate("navigator.maxTouchPoints")
+        press = self.page.touchscreen.tap if touch else self.page.mouse.click
+        press(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        self.page.wait_for_timeout(gap_ms)
+        press(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+    def confirm(self, name):
+        """Tick that a patient is to be less watched, and press the dialog's button."""
+        self.dialog.get_by_label("I mean to do this").check()
+        self.press(name)
+        expect(self.dialog).to_have_count(0)
+
     def allow_sound(self):
         self.page.keyboard.press("Enter")
         expect(self.page.locator(".notice.blocked")).to_be_hidden()

@@ -84,14 +84,14 @@ def test_limits_are_checked_and_confirmed(service, ward, screen):
     low.fill("55,5")
     screen.page.get_by_label("Resp high", exact=True).fill("")
     low.press("Enter")
-    expect(screen.dialog.locator(".review tr")).to_have_text(["HR low50 → 55.5", "Resp high30 → off"])
+    expect(screen.dialog.locator(".review tr")).to_have_text(["HR low50 → 55.5", "Resp high30 → offlooser"])
     assert ward.get("/patients/p1/limits")["HR"]["low"] == 50
 
-    ward.request("PUT", "/patients/p1/limits", {"HR": {"high": 110}})
-    screen.press("Confirm limits")
-    expect(screen.dialog).to_have_count(0)
+    ward.request("PUT", "/patients/p1/limits", {"SpO2": {"low": 92}})
+    expect(screen.dialog).to_contain_text("SpO₂ low is now 92. It was 90.")
+    screen.confirm("Confirm limits")
     limits = ward.get("/patients/p1/limits")
-    assert (limits["HR"]["low"], limits["HR"]["high"], limits["RESP"]["high"]) == (55.5, 110, None)
+    assert (limits["HR"]["low"], limits["SpO2"]["low"], limits["RESP"]["high"]) == (55.5, 92, None)
 
 
 def test_a_label_holding_html_stays_text_and_the_controls_act(service, ward, screen):
@@ -121,7 +121,7 @@ def test_a_label_holding_html_stays_text_and_the_controls_act(service, ward, scr
     screen.page.get_by_label("What is disconnected").select_option("Only SpO₂ and Pulse")
     screen.page.get_by_label("For at most").select_option("30 minutes")
     screen.press("Start standby")
-    expect(screen.lines).to_have_count(0)
+    expect(screen.dialog).to_have_count(0)
     assert not ward.get(path)["standby"]
     expiry = datetime.fromtimestamp(service.clock.seconds + 1800, ZoneInfo("Asia/Kolkata"))
     expect(screen.page.locator(".bed-summary")).to_contain_text(f"SpO₂ and Pulse on standby until {expiry:%H:%M}")

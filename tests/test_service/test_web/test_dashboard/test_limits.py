@@ -52,13 +52,13 @@ def test_an_extreme_limit_makes_way_and_comes_back_without_being_sent(service, w
         screen.press("Review changes")
         expect(screen.dialog.locator(".review tr")).to_have_text(review)
         with screen.page.expect_request(lambda request: request.method == "PUT") as sent:
-            screen.press("Confirm limits")
+            (screen.confirm if int(typed) < 80 else screen.press)("Confirm limits")
         assert sent.value.post_data_json == {"SpO2": {"low": int(typed)}}
         expect(screen.readout("SpO2").locator(".limits")).to_have_text(f"≥{typed}")
 
     ward.play(5)
     screen.open(service, ward=ward.name, patient="p1")
-    set_low("60", ["SpO₂ extreme low80 → 60", "SpO₂ low90 → 60"])
+    set_low("60", ["SpO₂ extreme low80 → 60looser", "SpO₂ low90 → 60looser"])
     set_low("90", ["SpO₂ extreme low60 → 80", "SpO₂ low60 → 90"])
     assert ward.get("/patients/p1/limits")["SpO2"]["extreme_low"] == 80
 
@@ -75,6 +75,7 @@ def test_a_profile_is_marked_where_it_is_chosen_and_where_it_is_used(service, wa
         screen.page.get_by_label("Alarm profile").select_option(option)
         expect(screen.dialog).to_contain_text(caution)
         screen.press("Save")
+        screen.confirm("Confirm profile")
         expect(screen.page.locator(".bed-summary")).to_contain_text(caution)
         screen.page.get_by_label("Back to the ward").click()
         expect(screen.tile().locator(".note")).to_have_text([mark])

@@ -157,7 +157,7 @@ def test_a_chain_carries_on_after_the_service_is_killed(store, new_screen):
 def test_a_code_works_once_and_the_station_can_sign_a_phone_out(store, new_screen):
     with ThreadService(store.url) as service:
         service.ward("icu").play(5)
-        token = aside(Keys(store.url).make, "clinician", ("icu",), "desk")
+        token = aside(Keys(store.url).make, "clinician", ("ICU",), "desk")
         eventually(lambda: service.http.get("/v1/session").status_code == 401)
         station, ana, other = new_screen().open(service), new_screen(phone=True), new_screen(phone=True)
         station.page.get_by_label("Token").fill(token)
@@ -177,7 +177,7 @@ def test_a_code_works_once_and_the_station_can_sign_a_phone_out(store, new_scree
         expect(ana.page.locator(".controls button:visible")).to_have_text(["Acknowledge"])
         station.press("Sign out Ana's phone")
         station.dialog.get_by_role("button", name="Sign out").click()
-        expect(ana.fault).to_contain_text("Signed out")
+        expect(ana.page.get_by_role("heading", name="This phone is signed out")).to_be_visible()
 
         station.press("Release")
         station.dialog.get_by_role("button", name="Release").click()

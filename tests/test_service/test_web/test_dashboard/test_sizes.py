@@ -38,3 +38,15 @@ def test_alarms_numbers_and_limits_are_whole_at_every_size(service, ward, screen
         expect(screen.page.locator(".episodes li")).to_have_count(1)
         assert screen.clipped(".bed, .controls button, .lane .value") == []
         assert screen.page.get_by_role("img", name="ABP: raw and filtered").evaluate(LAST_COLUMN_IS_BLANK)
+
+
+@pytest.mark.parametrize("beds", [6, 12])
+def test_a_filtered_value_clips_no_limit(service, ward, screen, beds):
+    now = service.clock.seconds
+    ward.send([sample for n in range(beds) for sample in samples(120, now - 119, f"p{n}", RESP=14)])
+    ward.play(10, SpO2=70, RESP=0)
+    screen.page.set_viewport_size({"width": 1280, "height": 900})
+    screen.open(service, ward=ward.name).allow_sound()
+    expect(screen.tile()).to_contain_text("filtered 97")
+    expect(screen.tile().get_by_text("≥90")).to_be_visible()
+    assert screen.clipped(".tile .limits, .tile .caption") == []

@@ -34,10 +34,16 @@ class Lane {
   }
 }
 
+function dischargeMark({ key }) {
+  const element = h("div.discharge-mark", {}, h("span", {}, `Discharged ${moment(key, false)}`));
+  return { element, update: ({ x }) => (element.style.left = `${x}px`) };
+}
+
 export class Charts {
   #axis = h("canvas.time-axis", { "aria-hidden": "true" });
   #lanes = new Keyed(h("div.lane-list", {}, this.#axis), (parameter) => new Lane(parameter));
   #cursor = h("div.cursor", { hidden: true });
+  #marks = new Keyed(h("div"), dischargeMark);
   #tip = h("div.tip", { hidden: true });
   #pointer = null;
   #pressed = null;
@@ -57,7 +63,7 @@ export class Charts {
       onwheel: (event) => this.#wheel(event),
       onkeydown: (event) => this.#key(event),
     };
-    this.element = h("div.lanes.card", attributes, this.#lanes.parent, this.#cursor, this.#tip);
+    this.element = h("div.lanes.card", attributes, this.#lanes.parent, this.#marks.parent, this.#cursor, this.#tip);
   }
 
   draw(bed) {
@@ -95,6 +101,9 @@ export class Charts {
       }).draw();
     }
     drawTimeAxis(this.#axis, scene.from, scene.to);
+    const across = (time) => LEFT + ((time - scene.from) / span.length) * (this.#axis.clientWidth - LEFT - RIGHT);
+    const discharges = record.discharges.filter((time) => time >= scene.from && time <= scene.to);
+    this.#marks.update(discharges.map((time) => ({ key: time, x: across(time) })));
     // The data under a resting pointer moves on, or has only now arrived.
     if (this.#pointer) this.#point(this.#pointer);
   }

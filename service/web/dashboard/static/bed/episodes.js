@@ -4,7 +4,7 @@ import { figure } from "../core/catalogue.js";
 import { MINUTE, now, SECOND } from "../core/clock.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
 import { count, duration, moment, sentence } from "../core/format.js";
-import { acknowledgement, causeOf, isLimit, MARK, titleOf } from "../core/wording.js";
+import { acknowledgement, causeOf, endingOf, isLimit, MARK, titleOf } from "../core/wording.js";
 
 const MOST = 150;
 // The monitor's own validation time, in which the readings were already beyond its limit.
@@ -16,7 +16,7 @@ function whyRaised(alarm) {
   const origin = alarm.source === "device" && "the device's own alarm";
   const again = alarm.soundings > 1 && `sounded ${alarm.soundings} times`;
   const seen = alarm.acknowledged_by && acknowledgement(alarm);
-  return [timing, causeOf(alarm), origin, again, seen]
+  return [timing, causeOf(alarm), origin, again, seen, endingOf(alarm)]
     .filter(Boolean)
     .map((text) => `${sentence(text)}.`)
     .join(" ");

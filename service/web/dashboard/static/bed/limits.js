@@ -2,12 +2,11 @@
 
 import { inOrder, profile, shortName, variable } from "../core/catalogue.js";
 import { h, setAttribute, setText, show } from "../core/dom.js";
-import { openDialog } from "../shell/dialog.js";
+import { Incomplete } from "../shell/dialog.js";
+import { openForm } from "../shell/form.js";
 import { change } from "../shell/toasts.js";
 import { Preview } from "./preview.js";
-
-const KINDS = { extreme_low: "extreme low", low: "low", high: "high", extreme_high: "extreme high" };
-const worded = (limit) => (limit === null ? "off" : String(limit));
+import { cautionsOf, changeList, factsOf, KINDS, outcomeOf } from "./review.js";
 
 /** Null for an empty field, and NaN for one that is no number. */
 function parse(text) {
@@ -40,18 +39,24 @@ class Field {
   #typed = false;
 
   constructor(patient, name, kind) {
-    const before = patient.limits[name]?.[kind] ?? null;
-    // What staff or the profile asked for. An extreme limit in force may have made way for an ordinary one.
-    const asked = { [kind]: before, ...profile(patient.profile).limits[name], ...patient.staff_limits[name] }[kind];
-    Object.assign(this, { name, kind, before, asked, unasked: before, label: `${shortName(name)} ${KINDS[kind]}` });
+    Object.assign(this, { name, kind, label: `${shortName(name)} ${KINDS[kind]}` });
     this.input = h("input", {
       inputmode: "decimal",
       placeholder: "off",
       "aria-label": this.label,
-      value: before,
       autocomplete: "off",
       oninput: () => (this.#typed = true),
     });
+    this.refresh(patient);
+  }
+
+  refresh(patient) {
+    const { name, kind } = this;
+    const before = patient.limits[name]?.[kind] ?? null;
+    // What staff or the profile asked for. An extreme limit in force may have made way for an ordinary one.
+    const asked = { [kind]: before, ...profile(patient.profile).limits[name], ...patient.staff_limits[name] }[kind];
+    if (!this.#typed || this.value === this.before) this.input.value = before ?? "";
+    Object.assign(this, { before, asked, unasked: before });
   }
 
   get value() {
@@ -74,8 +79,8 @@ export function editLimits(station, bed) {
     ...Object.keys(limits).filter((name) => Object.values(limits[name]).some(Boolean)),
   ]);
   const rows = names.map((name) => Object.keys(KINDS).map((kind) => new Field(bed.patient, name, kind)));
-  const path = station.path("patients", bed.key, "limits");
-  const preview = new Preview(`${path}/preview`);
+  const path = station.path("patients", bed.key);
+  const preview = new Preview(`${path}/limits/preview`);
   const row = (fields) => {
     const { name } = fields[0];
     const heading = h("th", { scope: "row" }, h("b", {}, shortName(name)), ` ${variable(name).unit}`);
@@ -99,15 +104,22 @@ export function editLimits(station, bed) {
     "While the heart rate is absent, the pulse takes its limits, except where it has its own.",
   );
   const editor = h("div.fields", { oninput: check }, h("table.limit-table", {}, head, rows.map(row)), note);
-  const review = h("div.fields", { hidden: true });
-  const changed = () => rows.flat().filter((field) => field.value !== field.before);
-  const dialog = openDialog({
+  const isChanged = (field) => field.value !== field.before;
+  const dialog = openForm({
     title: `Limits for ${bed.label}`,
-    body: [editor, review],
+    body: [editor],
     foot: preview.element,
     closed: () => preview.close(),
     confirm: "Review changes",
-    submit,
+    facts: () => factsOf(bed.patient),
+    overwrites: (name) =>
+      name === "The profile" || rows.some((row) => row.some(isChanged) && row.some(({ label }) => label === name)),
+    refresh() {
+      for (const field of rows.flat()) field.refresh(bed.patient);
+      check();
+    },
+    review,
+    send: () => change("PUT", `${path}/limits`, changes(), { revision: bed.patient.revision }),
   });
 
   function check() {
@@ -118,35 +130,21 @@ export function editLimits(station, bed) {
     const faults = rows.map(faultIn).filter(Boolean);
     for (const field of rows.flat()) {
       setAttribute(field.input, "aria-invalid", faults.some((fault) => fault.field === field) && "true");
-      field.input.classList.toggle("changed", field.value !== field.before);
+      field.input.classList.toggle("changed", isChanged(field));
     }
     setText(dialog.error, faults[0]?.text ?? "");
     preview.ask(faults.length ? {} : changes());
     return faults[0];
   }
 
-  function turnTo(reviewing) {
-    show(editor, !reviewing);
-    show(review, reviewing);
-    setText(dialog.accept, reviewing ? "Confirm limits" : "Review changes");
-    // Not the button that confirms, so that a second Enter does not skip the review.
-    (reviewing ? review.lastChild : rows[0][0].input).focus();
-    return false;
-  }
-
-  async function submit() {
-    if (!review.hidden) return change("PUT", path, changes());
+  async function review() {
     const fault = check();
-    if (fault) fault.field.input.focus();
-    else if (!changed().length) setText(dialog.error, "Nothing has been changed.");
-    if (fault || !changed().length) return false;
-    const line = ({ label, before, value }) => {
-      const after = h(value === null ? "b.error" : "b", {}, worded(value));
-      return h("tr", {}, h("td", {}, label), h("td", {}, `${worded(before)} → `, after));
-    };
-    const back = h("button", { type: "button", onclick: () => turnTo(false) }, "Edit again");
-    review.replaceChildren(h("p", {}, "From the next sample on:"), h("table.review", {}, changed().map(line)), back);
-    return turnTo(true);
+    fault?.field.input.focus();
+    if (fault) throw new Incomplete(fault.text);
+    if (!rows.flat().some(isChanged)) throw new Incomplete("nothing has been changed");
+    const outcome = await outcomeOf(path, { limits: changes() });
+    const body = [h("p", {}, "From the next sample on:"), changeList(bed.patient, outcome)];
+    return { confirm: "Confirm limits", body, cautions: cautionsOf(outcome) };
   }
 
   // Only what was typed, so that a colleague's change to another limit stands, and the rest still follows the profile.

@@ -25,6 +25,8 @@ export class Record {
   grain = 0;
   alarms = [];
   monitor = [];
+  discharges = [];
+  showsEarlierStays = false;
   #periods = [];
   loading = { history: true, logs: true };
   problems = { history: null, logs: null };
@@ -36,6 +38,10 @@ export class Record {
 
   constructor(station, patient, span, changed) {
     Object.assign(this, { station, patient, span, changed });
+  }
+
+  get stay() {
+    return this.showsEarlierStays || !this.station.beds.has(this.patient) ? null : "current";
   }
 
   tick() {
@@ -97,7 +103,7 @@ export class Record {
   async #fetchHistory() {
     const { from, to, length } = this.span;
     this.#meanwhile = [];
-    const query = { ...between(from, to + 5 * SECOND), max_points: POINTS };
+    const query = { ...between(from, to + 5 * SECOND), max_points: POINTS, stay: this.stay };
     const history = await get(this.station.path("patients", this.patient, "history"), query);
     return () => {
       const times = history.time.map(Date.parse);
@@ -106,6 +112,7 @@ export class Record {
         return { time: times.filter(present), raw: raw.filter(present), filtered: filtered.filter(present) };
       };
       this.traces = new Map(Object.entries(history.variables).map(([name, columns]) => [name, trace(columns)]));
+      this.discharges = (history.discharges ?? []).map(Date.parse);
       this.grain = length / (POINTS / 2);
       this.#meanwhile.forEach((sample) => this.#append(sample));
     };
@@ -155,7 +162,8 @@ export class Record {
     const { from, to } = this.span;
     const shown = [...this.station.alarms.values()].filter((alarm) => alarm.patient === this.patient).map(episode);
     const ours = [...new Map([...this.alarms, ...shown].map((alarm) => [alarm.id, alarm])).values()];
-    const within = ({ start, end }) => start <= to + 5 * SECOND && end >= from;
+    const began = this.stay ? Math.max(...this.discharges) : -Infinity;
+    const within = ({ start, end }) => start <= to + 5 * SECOND && end >= from && (start > began || end === Infinity);
     return { ours: ours.filter(within), monitor: this.monitor.filter(within) };
   }
 }

@@ -18,8 +18,8 @@ export function startStandby(bed, send) {
   const what = select([[undefined, "The whole bed"], ...groups.map((names) => [names, `Only ${spoken(names)}`])]);
   const length = select(LENGTHS, DEFAULT_SECONDS);
   const explanation =
-    "Its alarms end, and silence raises none. Disconnect within 2 minutes. " +
-    "Monitoring starts again when readings return, or when the time is up.";
+    "No alarm will say that its signal is missing. Readings that still come are watched. " +
+    "Disconnect within 2 minutes. The standby ends when readings return, or when the time is up.";
   openDialog({
     title: `Standby for ${bed.label}`,
     body: [h("p", {}, explanation), field("What is disconnected", what.element), field("For at most", length.element)],

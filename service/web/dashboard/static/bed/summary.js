@@ -18,7 +18,7 @@ export class Summary {
 
   draw(bed) {
     this.#alarms.update(bed?.lines.map((line) => ({ ...line, bed, call: this.calls.about(line.alarms) })) ?? []);
-    this.#notes.update(bed ? notesOf(bed) : []);
+    this.#notes.update(bed ? notesOf(bed, this.calls) : []);
   }
 }
 

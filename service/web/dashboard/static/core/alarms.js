@@ -3,15 +3,13 @@
 import { inOrder, isEpisodic, parameterOf, shortName, variable } from "./catalogue.js";
 import { now } from "./clock.js";
 import { preferences } from "./preferences.js";
+import { asksForSound, isPausedAt } from "./sounding.js";
 import { isLimit, readingOf, titleOf } from "./wording.js";
 
 const RANK = { low: 1, medium: 2, high: 3 };
 
-export const isPaused = (alarm) => alarm.paused_until !== null && Date.parse(alarm.paused_until) > now();
-
-export function isAudible(alarm) {
-  return alarm.acknowledged_by === null && !isPaused(alarm) && (alarm.priority !== "low" || preferences.soundLow);
-}
+export const isPaused = (alarm) => isPausedAt(alarm, now());
+export const isAudible = (alarm) => asksForSound(alarm, now(), preferences.soundLow);
 
 function byUrgency(a, b) {
   return (

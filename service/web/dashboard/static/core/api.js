@@ -2,6 +2,8 @@
 
 import { guessTime, SECOND } from "./clock.js";
 
+const OVERTAKEN = "nothing was saved, because someone else has just changed this. Look again";
+
 /** `status` is 0 where there was no answer, and `field` names the part of the request at fault, if any. */
 export class Refusal extends Error {
   constructor(status, detail, field) {
@@ -19,14 +21,20 @@ export function between(from, to) {
 }
 
 /** Answers { durable, body }. `read` names the method of the response that gives the body. */
-export async function request(method, path, { query = {}, body, read = "json", seconds = 20 } = {}) {
+export async function request(method, path, { query = {}, body, revision, read = "json", seconds = 20 } = {}) {
   const url = new URL(path, document.baseURI);
-  url.search = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null));
-  const content = body && { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
+  const pairs = Array.isArray(query) ? query : Object.entries(query);
+  url.search = new URLSearchParams(pairs.filter(([, value]) => value != null));
+  const headers = {
+    ...(body && { "Content-Type": "application/json" }),
+    ...(revision && { "If-Match": `"${revision}"` }),
+  };
   try {
     const signal = AbortSignal.timeout(seconds * SECOND);
-    const response = await fetch(url, { method, cache: "no-store", signal, ...content });
+    const content = body && JSON.stringify(body);
+    const response = await fetch(url, { method, cache: "no-store", signal, headers, body: content });
     guessTime(Date.parse(response.headers.get("Date")));
+    if (response.status === 412) throw new Refusal(412, OVERTAKEN);
     if (!response.ok) {
       const problem = await response.json().catch(() => null);
       throw new Refusal(response.status, problem?.detail ?? `the service answered ${response.status}`, problem?.field);

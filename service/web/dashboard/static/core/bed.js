@@ -69,7 +69,16 @@ class Signal {
 }
 
 // A census entry that an earlier release stored lacks these, until its bed next sends.
-const EARLIER_RELEASE = { standby_until: null, standbys: {}, clocks: {}, staff_limits: {}, recurring: [] };
+const EARLIER_RELEASE = {
+  standby_until: null,
+  standbys: {},
+  clocks: {},
+  staff_limits: {},
+  recurring: [],
+  admitted_at: null,
+  warnings: [],
+  retired: [],
+};
 
 export class Bed {
   #patient = null;
@@ -77,6 +86,7 @@ export class Bed {
   /** The lines of its alarms, most urgent first. */
   lines = [];
   trends = {};
+  sharesName = false;
   /** These count changes, so that only what has changed is drawn again. */
   version = 0;
   backfills = 0;
@@ -86,6 +96,7 @@ export class Bed {
   constructor(patient) {
     this.key = patient.id;
     this.patient = patient;
+    this.stay = `${patient.id} ${patient.admitted_at}`;
   }
 
   get patient() {
@@ -93,11 +104,16 @@ export class Bed {
   }
 
   set patient(entry) {
-    this.#patient = { ...EARLIER_RELEASE, ...entry };
+    this.#patient = { ...EARLIER_RELEASE, place: entry.bed, ...entry };
   }
 
   get label() {
-    return this.patient.bed ?? this.key;
+    const { bed } = this.patient;
+    return bed && this.sharesName ? `${this.key} in ${bed}` : (bed ?? this.key);
+  }
+
+  get place() {
+    return this.patient.place ?? this.key;
   }
 
   get names() {

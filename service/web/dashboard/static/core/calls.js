@@ -4,10 +4,14 @@ import { wardPath } from "./api.js";
 import { listed } from "./format.js";
 import { Link } from "./link.js";
 
+export const samePerson = (name, other) => Boolean(name) && name.toLowerCase() === other?.toLowerCase();
+
 export class Calls {
   /** The ward's open calls, most urgent first. */
   open = [];
   assignments = [];
+  vacancies = [];
+  revision = null;
   phones = [];
   policy = null;
   /** Other wards that have patients and nobody listening. */
@@ -30,13 +34,27 @@ export class Calls {
     return this.open.filter((call) => call.ringing.includes(this.person));
   }
 
-  /** A program may assign a bed by its patient's id. As in the service, the label comes first. */
-  assignmentOf({ label, key }) {
-    return this.assignments.find(({ bed }) => bed === label) ?? this.assignments.find(({ bed }) => bed === key);
+  /** A program may assign a bed by its patient's id. As in the service, the place comes first. */
+  assignmentOf(bed) {
+    return entryFor(bed, this.assignments);
+  }
+
+  vacancyOf(bed) {
+    return entryFor(bed, this.vacancies);
+  }
+
+  lacksNurse(bed) {
+    return this.assignments.length + this.vacancies.length > 0 && !this.assignmentOf(bed);
+  }
+
+  isOnDuty(name) {
+    const named = this.policy?.steps.filter(({ to }) => to === "person").map((step) => step.name) ?? [];
+    const assigned = this.assignments.flatMap(({ nurse, backup }) => [nurse, backup]);
+    return [...named, ...assigned].some((each) => samePerson(each, name));
   }
 
   isOffline(name) {
-    return this.phones.some((phone) => phone.name === name && !phone.online);
+    return this.phones.some((phone) => samePerson(name, phone.name) && !phone.online);
   }
 
   /** The open call that has any of these alarms. */
@@ -57,14 +75,18 @@ export class Calls {
     else if (this.#declared) this.link.send({ type: "sounding" });
   }
 
-  #receive({ type, calls, call, wards, assignments, phones, policy }) {
+  #receive({ type, calls, call, wards, assignments, vacancies = [], revision, phones, policy }) {
     if (type === "calls") this.open = calls;
     if (type === "ended") this.app.ended(call);
     if (type === "unheard") this.unheard = wards;
-    if (type === "roster") Object.assign(this, { assignments, phones, policy });
+    if (type === "roster") Object.assign(this, { assignments, vacancies, revision, phones, policy });
     if (type === "heartbeat" || this.#declared === null) this.#declare();
     this.app.changed();
   }
+}
+
+function entryFor({ place, key, patient }, entries) {
+  return [place, key, patient.bed].map((name) => entries.find((entry) => entry.place === name)).find(Boolean);
 }
 
 /** The people and destinations that have a call now. */

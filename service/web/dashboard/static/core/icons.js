@@ -7,6 +7,8 @@ const PHONE = "M7 2.5h6q1 0 1 1v13q0 1-1 1H7q-1 0-1-1v-13q0-1 1-1zM9.5 15h1";
 const PATHS = {
   back: "M12 4l-6 6 6 6",
   forward: "M8 4l6 6-6 6",
+  up: "M4 12l6-6 6 6",
+  down: "M4 8l6 6 6-6",
   check: "M4 10.5l4 4 8-9",
   rising: "M4 16L16 4M7 4h9v9",
   plus: "M10 4v12M4 10h12",
@@ -37,6 +39,12 @@ export function icon(name) {
 
 export function button(name, text, onclick) {
   return h("button", { type: "button", onclick }, icon(name), h("span", {}, text));
+}
+
+export function repeatButton(name, label, onclick) {
+  const element = iconButton(name, label, onclick);
+  element.dataset.repeats = "";
+  return element;
 }
 
 export function iconButton(name, label, onclick) {

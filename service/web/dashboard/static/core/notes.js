@@ -1,6 +1,6 @@
 // What staff must know about a bed that is no alarm: standby, its profile, a moved clock, a limit that keeps calling.
 
-import { profile, shortName, spoken, variablesOf } from "./catalogue.js";
+import { inOrder, profile, shortName, spoken, variablesOf } from "./catalogue.js";
 import { SECOND } from "./clock.js";
 import { duration, listed, moment } from "./format.js";
 import { titleOf } from "./wording.js";
@@ -11,9 +11,32 @@ export const NOT_EVALUATED =
   "It has not been evaluated on recordings. Its limits are starting values: check them for this patient.";
 
 /** Notes are { key, kind, brief, text }, gravest first. `brief` fits on a tile, and `text` is whole sentences. */
-export function notesOf(bed) {
-  const notes = [...standbys(bed), ...profileNotes(bed), ...recurringLimits(bed), ...movedClocks(bed)];
-  return notes.map((note) => ({ ...note, key: note.text }));
+export function notesOf(bed, calls) {
+  const kinds = [limitWarnings, standbys, retired, noNurse, profileNotes, recurringLimits, movedClocks];
+  return kinds.flatMap((kind) => kind(bed, calls)).map((note) => ({ ...note, key: note.text }));
+}
+
+function limitWarnings({ patient }) {
+  const heading = ({ kind }) => ({ off: "Alarms off", adult_limit: "Adult limit" })[kind] ?? "Unusual limit";
+  const words = ({ variable, limit }) =>
+    [shortName(variable), limit?.replace("_", " "), patient.limits[variable]?.[limit]].filter((each) => each != null);
+  return [...new Set(patient.warnings.map(heading))].map((title) => {
+    const warnings = patient.warnings.filter((each) => heading(each) === title);
+    const limits = new Set(warnings.map((each) => words(each).join(" ")));
+    const text = warnings.map((each) => each.text).join(" ");
+    return { kind: "danger", brief: `${title}: ${[...limits].join(", ")}`, text };
+  });
+}
+
+function retired({ patient }) {
+  const names = inOrder(patient.retired).map(shortName);
+  const text = `Gone for good, so not missed: ${listed(names)}. A new reading is watched as ever.`;
+  return names.length ? [{ kind: "standby", brief: `Gone: ${names.join(", ")}`, text }] : [];
+}
+
+function noNurse(bed, calls) {
+  const text = "This bed has no nurse, so its calls skip the nurse and the backup.";
+  return calls.lacksNurse(bed) ? [{ kind: "danger", brief: "No nurse", text }] : [];
 }
 
 function standbys({ patient, names }) {

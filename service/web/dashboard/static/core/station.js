@@ -3,7 +3,7 @@
 import { linesOf } from "./alarms.js";
 import { between, get, refusal, wardPath } from "./api.js";
 import { Bed, SLOT, SLOTS } from "./bed.js";
-import { Calls } from "./calls.js";
+import { Calls, samePerson } from "./calls.js";
 import { isEpisodic } from "./catalogue.js";
 import { Chore, HOUR, MINUTE, now, SECOND, Stopwatch } from "./clock.js";
 import { naturally } from "./format.js";
@@ -43,7 +43,12 @@ export class Station {
 
   /** The beds of which this phone's owner is the "nurse", or the "backup". */
   bedsAs(role) {
-    return this.ordered.filter((bed) => this.calls.assignmentOf(bed)?.[role] === this.person);
+    return this.ordered.filter((bed) => samePerson(this.calls.assignmentOf(bed)?.[role], this.person));
+  }
+
+  get withoutNurse() {
+    const vacant = this.ordered.filter((bed) => this.calls.lacksNurse(bed));
+    return vacant.map((bed) => ({ bed, vacancy: this.calls.vacancyOf(bed) }));
   }
 
   /** The lines that concern this screen: all at a station, and on a phone its calls and then its beds' other alarms. */
@@ -116,11 +121,15 @@ export class Station {
   }
 
   #admit(patient) {
-    return Object.assign(this.beds.get(patient.id) ?? new Bed(patient), { patient });
+    const known = this.beds.get(patient.id);
+    const sameStay = known?.patient.admitted_at === (patient.admitted_at ?? null);
+    return sameStay ? Object.assign(known, { patient }) : new Bed(patient);
   }
 
   #arrange() {
     this.lines = linesOf(this.alarms.values());
+    const names = [...this.beds.values()].map((bed) => bed.patient.bed ?? bed.key);
+    for (const bed of this.beds.values()) bed.sharesName = names.filter((name) => name === bed.patient.bed).length > 1;
     this.ordered = [...this.beds.values()].sort((a, b) => naturally(a.label, b.label) || naturally(a.key, b.key));
     for (const bed of this.ordered) {
       bed.lines = this.lines.filter((line) => line.patient === bed.key);
@@ -138,10 +147,11 @@ export class Station {
       const last = Date.parse(bed.patient.last_sample_at) || now();
       bed.wantsBackfill = false;
       try {
-        bed.backfill(await get(path, { from: new Date(last - SLOT * SLOTS).toISOString() }));
+        bed.backfill(await get(path, { from: new Date(last - SLOT * SLOTS).toISOString(), stay: "current" }));
         const unseen = bed.names.filter((name) => isEpisodic(name) && !bed.signals.has(name));
         if (unseen.length) {
-          bed.backfill(await get(path, { ...between(last - 2 * HOUR, last), variables: unseen, max_points: 1000 }));
+          const query = { ...between(last - 2 * HOUR, last), variables: unseen, max_points: 1000, stay: "current" };
+          bed.backfill(await get(path, query));
         }
       } catch (error) {
         bed.wantsBackfill ||= refusal(error).status !== 404;

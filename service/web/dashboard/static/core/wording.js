@@ -62,6 +62,8 @@ export function reasonOf({ condition, value, detail }) {
 export const joined = (...parts) => parts.filter(Boolean).join(" · ");
 export const causeOf = (alarm) => joined(readingOf(alarm), reasonOf(alarm));
 
+export const endingOf = (alarm) => (alarm.ended_by === "discharge" ? "ended by the discharge" : "");
+
 /** Without tokens, the service calls everyone anonymous. */
 export function acknowledgement({ acknowledged_by: by }) {
   return by === "anonymous" ? "acknowledged" : `acknowledged by ${by}`;

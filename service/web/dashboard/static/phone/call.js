@@ -1,7 +1,6 @@
 // One call on a phone: what is wrong and where, the trend behind it, and the two answers.
 
 import { linesOf, presentReading } from "../core/alarms.js";
-import { refusal } from "../core/api.js";
 import { progressOf } from "../core/calls.js";
 import { now } from "../core/clock.js";
 import { h, setAttribute, setText, show } from "../core/dom.js";
@@ -9,9 +8,8 @@ import { duration } from "../core/format.js";
 import { button } from "../core/icons.js";
 import { href } from "../core/routes.js";
 import { joined, MARK, reasonOf } from "../core/wording.js";
-import { Settling } from "../shell/acknowledge.js";
+import { answerCall, Settling } from "../shell/acknowledge.js";
 import { signal } from "../shell/alarm-bar.js";
-import { change, warn } from "../shell/toasts.js";
 import { Trend } from "./trend.js";
 
 /** Why a call has left the phone. */
@@ -43,8 +41,8 @@ export class Call {
   #reason = h("span");
   trend = new Trend();
   #standing = h("p.call-standing");
-  #decline = button("close", "Decline", () => this.#answer("decline", {}));
-  #accept = button("check", "Accept", () => this.#answer("accept", { seen: this.#seen }));
+  #decline = button("close", "Decline", () => answerCall(this.station, this.id, "decline"));
+  #accept = button("check", "Accept", () => answerCall(this.station, this.id, "accept", { seen: this.#seen }));
   #answers = h("div.call-answers", {}, this.#decline, this.#accept);
   #settling = new Settling(this.#decline, this.#accept);
   #seen = null;
@@ -87,17 +85,7 @@ export class Call {
     setText(this.#standing, standing(call, station));
     this.#settling.update(position, call.alarms);
     show(this.#answers, this.app.mayAcknowledge);
-    show(this.#decline, ringing);
-  }
-
-  async #answer(verb, fields) {
-    try {
-      await change("POST", this.station.path("calls", this.id, verb), { by: this.station.person, ...fields });
-    } catch (error) {
-      const { status, message } = refusal(error);
-      if (status === 409 && verb === "accept") warn("Not accepted: the alarm has just changed. Look again.");
-      // A call that is over is already leaving the screen.
-      else if (status !== 404) warn(`Could not ${verb}: ${message}.`);
-    }
+    setAttribute(this.#decline, "disabled", !ringing);
+    setText(this.#decline.lastChild, call.declined.includes(station.person) ? "Declined" : "Decline");
   }
 }

@@ -5,6 +5,11 @@ import { h, setText, show } from "../core/dom.js";
 import { sentence } from "../core/format.js";
 import { href } from "../core/routes.js";
 import { field } from "../shell/dialog.js";
+import { covering } from "../shell/second-taps.js";
+import { attempt } from "../shell/toasts.js";
+
+const PURPOSE = "It will ring for your beds while this page is open and the screen is on. A locked phone is silent.";
+const SIGNED_OUT = "It rings for nobody. To join again, scan or type a new code from the station.";
 
 export class Join {
   #name = h("input", { autocomplete: "given-name", maxlength: 64 });
@@ -14,16 +19,18 @@ export class Join {
   /** The code is spent only at a touch, which is also what lets the page sound. */
   constructor(app, code) {
     this.app = app;
+    const signedOut = code === undefined;
     this.code = h("input.code", { value: code, required: true, autocomplete: "off", autocapitalize: "characters" });
     const form = h(
       "form.card.intro",
       { onsubmit: (event) => this.#submit(event) },
-      h("h1", {}, "Join this phone"),
-      h("p", {}, "It will ring for your beds while this page is open and the screen is on. A locked phone is silent."),
+      h("h1", {}, signedOut ? "This phone is signed out" : "Join this phone"),
+      h("p", {}, signedOut ? SIGNED_OUT : PURPOSE),
       field("Code from the station", this.code),
       this.#nameField,
       this.#error,
       h("button.primary", { type: "submit" }, "Join"),
+      signedOut && h("button", { type: "button", onclick: () => this.#becomeStation() }, "Use it as a station instead"),
     );
     show(this.#nameField, false);
     this.element = h("div.page", {}, form);
@@ -31,11 +38,16 @@ export class Join {
 
   draw() {}
 
+  async #becomeStation() {
+    await attempt("sign out", () => request("DELETE", "v1/session", { read: "text" }));
+    this.app.recheck();
+  }
+
   async #submit(event) {
     event.preventDefault();
     const body = { code: this.code.value.trim(), name: this.#name.value.trim() || undefined };
     try {
-      const { body: session } = await request("POST", "v1/session/join", { body });
+      const { body: session } = await covering(request("POST", "v1/session/join", { body }));
       history.replaceState(null, "", href({ ward: session.wards[0] }));
       this.app.recheck();
     } catch (error) {

@@ -7,21 +7,20 @@ import { Tile } from "../ward/tile.js";
 import { Call } from "./call.js";
 
 const LOCKED = "A locked phone is silent, and its calls go to the next person. Keep this page open and the screen on.";
-const NO_WAKE_LOCK = " This page cannot keep the screen on here, so turn off the phone's automatic lock.";
 const NO_BEDS = "No bed is yours. Take beds at the station. Calls to everyone still ring here.";
 
 class Beds {
   #heading = h("h2");
 
   constructor(station) {
-    this.tiles = new Keyed(h("div.grid.list"), ({ key }) => new Tile(station, key));
+    this.tiles = new Keyed(h("div.grid.list"), ({ bed }) => new Tile(station, bed.key));
     this.element = h("section", {}, this.#heading, this.tiles.parent);
   }
 
   update(heading, beds) {
     show(this.element, beds.length);
     setText(this.#heading, heading);
-    this.tiles.update(beds.map((bed) => ({ key: bed.key, bed, size: innerWidth })));
+    this.tiles.update(beds.map((bed) => ({ key: bed.stay, bed, size: innerWidth })));
   }
 }
 
@@ -36,7 +35,7 @@ export class PhoneView {
 
   constructor(app) {
     Object.assign(this, { app, station: app.station, own: new Beds(app.station), backed: new Beds(app.station) });
-    const locked = h("p.note.locked", {}, icon("lock"), navigator.wakeLock ? LOCKED : LOCKED + NO_WAKE_LOCK);
+    const locked = h("p.note.locked", {}, icon("lock"), LOCKED);
     const parts = [
       this.#count,
       this.#calls.parent,

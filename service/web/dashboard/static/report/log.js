@@ -4,16 +4,15 @@ import { between, get, refusal } from "../core/api.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
 import { count, duration, moment, plural, sentence } from "../core/format.js";
 import { href } from "../core/routes.js";
-import { causeOf, MARK, titleOf } from "../core/wording.js";
+import { recall, remember } from "../core/view-state.js";
+import { causeOf, endingOf, joined, MARK, titleOf } from "../core/wording.js";
+import { matcher } from "./search.js";
 
 const PAGE = 2000;
 // Bounds this screen's memory; a shorter span reaches the rest of a day.
 const MOST_HELD = 20_000;
 const ROWS = 100;
 const HEADINGS = ["Raised", "Priority", "Bed", "Alarm", "Reading", "Lasted", "Acknowledged by"];
-
-// So that "spo2" finds "SpO₂".
-const folded = (text) => text.normalize("NFKC").toLowerCase();
 
 export class Log {
   #entries = [];
@@ -29,6 +28,7 @@ export class Log {
   constructor(station) {
     this.station = station;
     this.#priority.append(...["high", "medium", "low"].map((value) => h("option", { value }, sentence(value))));
+    [this.#search.value, this.#priority.value] = recall("search", ["", ""]);
     const tools = [h("h2", {}, "Alarm log"), this.#count, h("span.spacer"), this.#search, this.#priority];
     const table = h(
       "table",
@@ -44,9 +44,14 @@ export class Log {
       ),
       this.#body.parent,
     );
-    const head = h("div.toolbar", { oninput: () => this.#list(ROWS) }, tools);
+    const head = h("div.toolbar", { oninput: () => this.#searched() }, tools);
     this.element = h("section.card.panel.log", {}, head, h("div.scroll", {}, table, this.#more));
     show(this.#more, false);
+  }
+
+  #searched() {
+    remember("search", [this.#search.value, this.#priority.value]);
+    this.#list(ROWS);
   }
 
   async load(from, to) {
@@ -76,19 +81,21 @@ export class Log {
       alarm.bed ?? this.station.labelOf(alarm),
       titleOf(alarm),
       alarm.source === "device" ? "the device's own alarm" : causeOf(alarm),
-      alarm.cleared_at ? duration(Date.parse(alarm.cleared_at) - raised) : "ongoing",
+      alarm.cleared_at ? joined(duration(Date.parse(alarm.cleared_at) - raised), endingOf(alarm)) : "ongoing",
       alarm.acknowledged_by ?? "",
     ];
     // Time and priority are left out, or "Bed 12" would find what rang at noon, and "low" every low priority.
-    const words = folded([cells[2], cells[3], cells[6], alarm.patient, alarm.variable, alarm.detail].join(" "));
-    return { key: alarm.id, alarm, cells, words };
+    const text = [cells[3], cells[6], alarm.variable, alarm.detail, endingOf(alarm)].join(" ");
+    const present = this.station.ordered.find((bed) => bed.place === alarm.place)?.patient.bed;
+    const beds = [cells[2], alarm.place, present].filter(Boolean);
+    return { key: alarm.id, alarm, cells, beds, patient: alarm.patient ?? "", text };
   }
 
   #list(rows) {
-    const terms = folded(this.#search.value).split(/\s+/);
+    const beds = [...this.station.ordered.map((bed) => bed.label), ...this.#entries.flatMap((entry) => entry.beds)];
+    const asked = matcher(this.#search.value, [...new Set(beds)]);
     const priority = this.#priority.value;
-    const matches = ({ alarm, words }) =>
-      (!priority || alarm.priority === priority) && terms.every((term) => words.includes(term));
+    const matches = (entry) => (!priority || entry.alarm.priority === priority) && asked(entry);
     const found = this.#entries.filter(matches);
     const all = plural(this.#entries.length, "alarm");
     const tally = found.length === this.#entries.length ? all : `${count(found.length)} of ${all}`;

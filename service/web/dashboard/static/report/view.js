@@ -6,6 +6,7 @@ import { Chore, HOUR, MINUTE, now, SECOND } from "../core/clock.js";
 import { h, legend, segmented, setText } from "../core/dom.js";
 import { count, moment, plural, rate } from "../core/format.js";
 import { href } from "../core/routes.js";
+import { recall, remember } from "../core/view-state.js";
 import { Answers } from "./answers.js";
 import { barTable, hourChart } from "./bars.js";
 import { Log } from "./log.js";
@@ -52,7 +53,7 @@ function byVariable(variables) {
 }
 
 export class ReportView {
-  #length = 8 * HOUR;
+  #length = recall("length", 8 * HOUR);
   #lengths = segmented("Span", LENGTHS, (length) => this.#choose(length));
   #title = h("h1", { tabindex: -1 }, "Report");
   #range = h("span.soft", {}, "Loading…");
@@ -96,6 +97,7 @@ export class ReportView {
 
   #choose(length) {
     this.#length = length;
+    remember("length", length);
     this.#refresh.hurry();
     this.app.tick();
     this.app.changed();
@@ -112,7 +114,7 @@ export class ReportView {
       ]);
       this.#show(report);
       this.#failed = false;
-      const patients = plural(report.beds.filter((each) => each.patient).length, "patient");
+      const patients = plural(new Set(report.beds.flatMap((each) => each.patients)).size, "patient");
       setText(this.#range, `${moment(from, false)} to ${moment(to, false)} · ${patients}`);
     } catch (error) {
       this.#failed = true;
@@ -129,7 +131,7 @@ export class ReportView {
     const { station } = this;
     const link = (patient) => patient !== null && href({ ward: station.ward, patient });
     const noisiest = (rows) => rows.sort((a, b) => b.calls - a.calls || b.monitor_calls - a.monitor_calls);
-    const byBed = beds.map((each) => ({ ...each, label: station.labelOf(each), link: link(each.patient) }));
+    const byBed = beds.map((each) => ({ ...each, label: each.bed ?? station.labelOf(each), link: link(each.patient) }));
     this.#stats.replaceChildren(...stats(report));
     this.#slots.hours.replaceChildren(hourChart(hours));
     this.#slots.variables.replaceChildren(barTable("Variable", noisiest(byVariable(variables))));

@@ -7,6 +7,7 @@ import { download, h, Keyed, setText, show, table } from "../core/dom.js";
 import { duration, plural } from "../core/format.js";
 import { button } from "../core/icons.js";
 import { href } from "../core/routes.js";
+import { recall, remember } from "../core/view-state.js";
 import { joined } from "../core/wording.js";
 
 // A hospital may have a sender for each of a thousand beds. The search reaches the rest.
@@ -72,6 +73,7 @@ export class SendersView {
     type: "search",
     placeholder: "Search senders",
     "aria-label": "Search senders",
+    value: recall("search", ""),
     oninput: () => this.#list(),
   });
   #lines = h("pre", { tabindex: 0 });
@@ -124,6 +126,7 @@ export class SendersView {
   }
 
   #list() {
+    remember("search", this.#search.value);
     const term = this.#search.value.trim().toLowerCase();
     const words = ({ name, address, beds }) => [
       name,

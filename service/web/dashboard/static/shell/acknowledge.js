@@ -1,5 +1,6 @@
 // Acknowledging alarms, and only those that the user has had the time to see.
 
+import { refusal } from "../core/api.js";
 import { SECOND, Stopwatch } from "../core/clock.js";
 import { setAttribute } from "../core/dom.js";
 import { attempt, change, warn } from "./toasts.js";
@@ -23,6 +24,17 @@ export class Settling {
     const state = JSON.stringify([position, alarms.map(({ id, soundings }) => [id, soundings])]);
     if (state !== this.#state) [this.#state, this.#since] = [state, new Stopwatch()];
     for (const button of this.buttons) setAttribute(button, "aria-disabled", this.#since.elapsed < SETTLING && "true");
+  }
+}
+
+export async function answerCall(station, id, verb, fields = {}) {
+  try {
+    await change("POST", station.path("calls", id, verb), { by: station.person, ...fields });
+  } catch (error) {
+    const { status, message } = refusal(error);
+    if (status === 409 && verb === "accept") warn("Not accepted: the alarm has just changed. Look again.");
+    // A call that is over is already leaving the screen.
+    else if (status !== 404) warn(`Could not ${verb}: ${message}.`);
   }
 }
 

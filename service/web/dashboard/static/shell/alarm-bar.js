@@ -1,6 +1,7 @@
 // The alarms that concern this screen, most urgent first, above every view. Its height is fixed, so that nothing below it jumps.
 
 import { isAudible, isPaused, presentReading } from "../core/alarms.js";
+import { BedName } from "../core/bed-name.js";
 import { progressOf, whoIsCalled } from "../core/calls.js";
 import { now } from "../core/clock.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
@@ -8,7 +9,7 @@ import { countdown, duration } from "../core/format.js";
 import { icon, iconButton } from "../core/icons.js";
 import { href } from "../core/routes.js";
 import { acknowledgement, joined, MARK, reasonOf } from "../core/wording.js";
-import { acknowledge, Settling } from "./acknowledge.js";
+import { acknowledge, answerCall, Settling } from "./acknowledge.js";
 
 const ROWS = 2;
 const LINE_WIDTH = 400;
@@ -71,7 +72,7 @@ export class AlarmBar {
 
 class Line {
   #mark = h("span.mark", { role: "img" });
-  #bed = h("strong.line-bed");
+  #bed = new BedName("strong.line-bed");
   #title = h("span.line-title");
   #cause = h("span.line-cause");
   #muted = icon("muted");
@@ -82,12 +83,13 @@ class Line {
     "a",
     {},
     this.#mark,
-    h("span.line-what", {}, this.#bed, " ", this.#title),
+    h("span.line-what", {}, this.#bed.element, " ", this.#title),
     h("span.line-more", {}, this.#device, this.#cause, this.#called, this.#muted, this.#state),
   );
   #button = iconButton("check", "Acknowledge", () => acknowledge(this.app.station, this.line.alarms));
-  #settling = new Settling(this.#button);
-  element = h("li.line.signal", {}, this.#link, this.#button);
+  #decline = h("button.decline", { onclick: () => answerCall(this.app.station, this.call.id, "decline") }, "Decline");
+  #settling = new Settling(this.#decline, this.#button);
+  element = h("li.line.signal", {}, this.#link, this.#decline, this.#button);
 
   constructor(app) {
     this.app = app;
@@ -103,11 +105,14 @@ class Line {
     signal(this.element, line);
     setText(this.#mark, MARK[line.priority]);
     setAttribute(this.#mark, "aria-label", `${line.priority} priority`);
-    setText(this.#bed, label);
+    this.#bed.update(label);
     setText(this.#title, line.title);
     setText(this.#cause, cause);
     show(this.#device, lead.source === "device");
     const call = station.calls.link.lost ? null : station.calls.about(line.alarms);
+    this.call = call;
+    show(this.#decline, mayAcknowledge && call?.called.includes(station.person));
+    setAttribute(this.#decline, "disabled", !call?.ringing.includes(station.person));
     show(this.#called, call);
     setText(this.#called.lastChild, call ? whoIsCalled(call) : "");
     setAttribute(this.#called, "data-unanswered", call?.unanswered);

@@ -1,13 +1,14 @@
 // Who is signed in, which ward and view are open, and whether the screen can be trusted.
 
 import { BedView } from "../bed/view.js";
-import { isAudible } from "../core/alarms.js";
 import { get, refusal } from "../core/api.js";
 import { setCatalogue } from "../core/catalogue.js";
-import { Chore, MINUTE, SECOND, Stopwatch } from "../core/clock.js";
+import { Chore, MINUTE, now, SECOND, Stopwatch } from "../core/clock.js";
 import { h } from "../core/dom.js";
 import { SILENCE } from "../core/link.js";
+import { preferences } from "../core/preferences.js";
 import { href, place } from "../core/routes.js";
+import { soundsOf } from "../core/sounding.js";
 import { Station } from "../core/station.js";
 import { MARK } from "../core/wording.js";
 import { farewell } from "../phone/call.js";
@@ -29,6 +30,7 @@ export class App {
   element = h("main");
   session = null;
   signedOut = false;
+  phoneSignedOut = false;
   wards = null;
   station = null;
   view = null;
@@ -46,6 +48,7 @@ export class App {
     // At once, as a phone that is being locked may get no further tick.
     document.addEventListener("visibilitychange", () => this.tick());
     addEventListener("hashchange", () => this.#route());
+    addEventListener("keydown", ({ key }) => key === "Escape" && !closeDialogs() && this.view?.back?.());
   }
 
   get mayAct() {
@@ -107,7 +110,7 @@ export class App {
   fault() {
     const { station, person } = this;
     const { ward, join } = place();
-    if (join !== undefined) return null;
+    if (join !== undefined || this.phoneSignedOut) return null;
     if (this.signedOut) return FAULTS.signedOut;
     if (this.#crashed) return FAULTS.crashed;
     if (this.#barred(ward)) return FAULTS.barred;
@@ -119,14 +122,18 @@ export class App {
   /** Everything that asks for a sound now: { id, pattern }. What sounds again has a new id. */
   sounds() {
     const { station } = this;
-    const fault = this.fault() && !this.hushLeft ? [{ id: "fault", pattern: "fault" }] : [];
-    // With no connection an alarm cannot be acknowledged, so the pause covers it too.
-    if (!station || (this.hushLeft && station.lifeline.lost)) return fault;
-    const ofCall = ({ id, rings, priority }) => ({ id: `${id} ${rings}`, pattern: priority });
-    if (station.person) return [...fault, ...station.calls.ringing.map(ofCall)];
-    const ofAlarm = ({ id, soundings, priority }) => ({ id: `${id} ${soundings}`, pattern: priority });
-    const ofWard = (id) => ({ id, pattern: "medium" });
-    return [...fault, ...[...station.alarms.values()].filter(isAudible).map(ofAlarm), ...this.unheard.map(ofWard)];
+    return soundsOf({
+      time: now(),
+      person: station?.person ?? null,
+      soundLow: preferences.soundLow,
+      faulty: this.fault() !== null,
+      faultPaused: this.hushLeft > 0,
+      cutOff: station?.lifeline.lost ?? false,
+      alarms: [...(station?.alarms.values() ?? [])],
+      calls: station?.calls.open ?? [],
+      unheardWards: this.unheard,
+      endedShifts: this.endedShifts,
+    });
   }
 
   /** The other wards that nobody listens to, and that have not been silenced here. */
@@ -135,8 +142,14 @@ export class App {
     return episodes.filter((episode) => !this.#silenced.has(episode));
   }
 
-  silenceUnheard() {
-    for (const episode of this.unheard) this.#silenced.add(episode);
+  get endedShifts() {
+    const ended = this.station?.withoutNurse.filter(({ vacancy }) => vacancy?.released === false) ?? [];
+    const episodes = ended.map(({ vacancy }) => `${vacancy.place} ${vacancy.since}`);
+    return episodes.filter((episode) => !this.#silenced.has(episode));
+  }
+
+  silence(episodes) {
+    for (const episode of episodes) this.#silenced.add(episode);
     this.changed();
   }
 
@@ -157,12 +170,14 @@ export class App {
 
   title() {
     const line = this.station?.ownLines.find((each) => !each.acknowledged);
+    if (this.phoneSignedOut) return "Signed out · Quietward";
     const urgent = this.fault()?.title ?? (line && `${MARK[line.priority]} ${line.title}`);
     return [urgent, this.station?.ward, "Quietward"].filter(Boolean).join(" · ");
   }
 
   #barred(ward) {
-    return this.session?.role === "gateway" || Boolean(ward && this.session?.wards?.includes(ward) === false);
+    const covered = this.session?.wards?.some((each) => each.toLowerCase() === ward?.toLowerCase());
+    return this.session?.role === "gateway" || Boolean(ward && covered === false);
   }
 
   async #checkIn() {
@@ -170,13 +185,15 @@ export class App {
     try {
       const session = await get("v1/session", {}, 5);
       setCatalogue(await get("v1/catalogue", {}, 5));
-      Object.assign(this, { session, signedOut: false });
+      Object.assign(this, { session, signedOut: false, phoneSignedOut: false });
       // A ward that is named does not wait for the list, which is slow while the store hangs.
       if (place().ward) this.#route();
       this.wards = session.role === "gateway" ? [] : (await get("v1/wards", {}, 10)).wards;
       this.#answered = new Stopwatch();
     } catch (error) {
-      if (refusal(error).status === 401) Object.assign(this, { session: null, signedOut: true, wards: null });
+      const { status, field } = refusal(error);
+      const phoneSignedOut = field === "code";
+      if (status === 401) Object.assign(this, { session: null, signedOut: true, phoneSignedOut, wards: null });
       this.#doubt = true;
     }
     this.#route();
@@ -186,7 +203,7 @@ export class App {
     const { person } = this;
     const joining = place().join !== undefined;
     if (!joining && !place().ward && this.wards?.length === 1) {
-      history.replaceState(null, "", href({ ward: this.wards[0].id }));
+      history.replaceState(history.state, "", href({ ...place(), ward: this.wards[0].id }));
     }
     const { ward: asked, patient, join } = place();
     const ward = this.session && !joining && !this.#barred(asked) ? asked : undefined;
@@ -195,8 +212,9 @@ export class App {
       this.station = ward ? new Station(ward, person, this) : null;
       this.#answered = new Stopwatch();
     }
-    const within = ward ? [patient, this.viewName] : null;
-    const key = JSON.stringify(joining ? join : [this.signedOut, this.session?.role, person, ward, within]);
+    const within = [patient, this.viewName];
+    const who = [this.signedOut, this.phoneSignedOut, this.session?.role, person];
+    const key = JSON.stringify(joining ? join : [who, ward, within]);
     if (key !== this.#viewKey) {
       this.#viewKey = key;
       closeDialogs();
@@ -211,9 +229,9 @@ export class App {
 
   #open() {
     const { patient, at, join } = place();
-    if (join !== undefined) return new Join(this, join);
+    if (join !== undefined || this.phoneSignedOut) return new Join(this, join);
     if (this.signedOut) return new SignIn(this);
-    if (!this.station) return new WardList(this);
+    if (!this.station) return this.viewName === "senders" ? new SendersView(this) : new WardList(this);
     return patient ? new BedView(this, patient, Date.parse(at)) : new VIEWS[this.viewName](this);
   }
 }

@@ -14,7 +14,9 @@ export class Incomplete extends Refusal {
 let closeOpen = null;
 
 export function closeDialogs() {
+  const wasOpen = closeOpen !== null;
   closeOpen?.();
+  return wasOpen;
 }
 
 /**
@@ -30,8 +32,7 @@ export function openDialog({ title, body, foot, confirm, danger = false, submit,
   const content = [h("h2", { id: "dialog-title" }, title), h("div.fields", {}, body), foot ?? "", error];
   const form = h("form.card.dialog", { novalidate: true, onsubmit });
   form.append(...content, h("div.actions", {}, cancel, accept));
-  const onkeydown = (event) => event.key === "Escape" && close();
-  const veil = h("div.veil", { role: "dialog", "aria-labelledby": "dialog-title", onkeydown }, form);
+  const veil = h("div.veil", { role: "dialog", "aria-labelledby": "dialog-title" }, form);
   const covered = main.firstChild;
 
   function close() {
@@ -51,7 +52,7 @@ export function openDialog({ title, body, foot, confirm, danger = false, submit,
     try {
       if ((await submit()) !== false) close();
     } catch (fault) {
-      setText(error, `${sentence(refusal(fault).message)}.`);
+      setText(error, `${sentence(refusal(fault).message).replace(/\.$/, "")}.`);
     }
     form.ariaBusy = null;
   }
@@ -59,7 +60,7 @@ export function openDialog({ title, body, foot, confirm, danger = false, submit,
   closeOpen = close;
   covered.inert = true;
   main.append(veil);
-  (form.querySelector("input, select") ?? cancel).focus();
+  (form.querySelector(".fields :is(input:enabled, select)") ?? cancel).focus();
   return { error, accept, close };
 }
 

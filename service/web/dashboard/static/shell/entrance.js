@@ -66,7 +66,8 @@ export class WardList {
     if (!session || !wards) return ["Connecting", "No alarms are shown or heard yet."];
     if (session.role === "gateway")
       return ["This is a gateway's token", "Sign out, and use a viewer's or a clinician's."];
-    if (!wards.length) return ["No wards yet", "A ward opens here as soon as a gateway sends its first sample."];
+    const senders = this.app.isAdmin ? " If a monitor is sending already, Senders says why it is refused." : "";
+    if (!wards.length) return ["No wards yet", `A ward opens here as soon as its first sample comes.${senders}`];
     return ["Choose a ward", "Alarms sound on this screen only while their ward is open."];
   }
 }

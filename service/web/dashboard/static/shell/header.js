@@ -50,14 +50,24 @@ export class Header {
 
   draw() {
     const { station, session } = this.app;
-    for (const each of [this.#ward, this.#census, this.#nav, this.#link]) show(each, station);
+    for (const each of [this.#ward, this.#census, this.#link]) show(each, station);
+    show(this.#nav, station || this.app.isAdmin);
     if (station) this.#drawWard(station);
+    else this.#drawSite();
     for (const each of [this.#user, this.#signOut]) show(each, session && (!session.open || session.person));
     show(this.#sounds, station && !station.person);
     setText(this.#user, session ? `${session.name} · ${session.role}` : "");
     setText(this.test.lastChild, this.sound.testing ? `Testing: ${TESTING[this.sound.testing]}` : "Test sound");
     setAttribute(this.test, "aria-label", this.test.textContent);
     setText(this.#clock, clockTime(now()));
+  }
+
+  #drawSite() {
+    const onSenders = this.app.viewName === "senders";
+    this.#tabs.update([
+      { key: "wards", address: "#", current: !onSenders },
+      { key: "senders", address: href({ view: "senders" }), current: onSenders },
+    ]);
   }
 
   #drawWard({ ward, person, beds, lifeline, signalLink }) {

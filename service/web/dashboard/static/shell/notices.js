@@ -5,13 +5,15 @@ import { countdown } from "../core/format.js";
 import { button, icon } from "../core/icons.js";
 import { place } from "../core/routes.js";
 
+const TOUCH_SCREEN = matchMedia("(pointer: coarse)");
+
 export class Notices {
   #title = h("strong", { role: "alert" });
   #text = h("span");
   #reload = h("button", { onclick: () => location.reload() }, "Reload");
 
-  constructor(app, sound) {
-    Object.assign(this, { app, sound });
+  constructor(app, sound, wakeLock) {
+    Object.assign(this, { app, sound, wakeLock });
     this.hush = button("muted", "", () => app.hush());
     this.fault = h(
       "div.notice.fault",
@@ -30,13 +32,19 @@ export class Notices {
       h("span", {}, "The browser keeps alarms silent until you touch the page."),
       h("button", { onclick: () => sound.allow() }, "Turn sound on"),
     );
+    const advice = wakeLock.offered
+      ? "The screen may lock, and then be silent. Touch the page. If this stays, turn off its automatic lock."
+      : "The screen may lock, and then be silent. This page cannot keep it on, so turn off its automatic lock.";
+    this.mayLock = h("div.notice.may-lock", { role: "status", hidden: true }, icon("lock"), h("span", {}, advice));
     this.element = h("div", {}, this.fault, this.blocked);
   }
 
   draw() {
     const [fault, left] = [this.app.fault(), this.app.hushLeft];
     // Joining takes a touch, which is all that the sound needs.
-    show(this.blocked, this.sound.blocked && place().join === undefined);
+    show(this.blocked, this.sound.blocked && place().join === undefined && !this.app.phoneSignedOut);
+    const locks = this.app.person || TOUCH_SCREEN.matches;
+    show(this.mayLock, this.app.station && locks && this.sound.running && !this.wakeLock.held);
     show(this.fault, fault);
     show(this.#reload, fault?.reload);
     setText(this.#title, fault?.title ?? "");

@@ -1,6 +1,7 @@
 // Plays and vibrates the most urgent of the sounds asked for, and knows when the browser will not let it.
 
 import { SECOND, Stopwatch } from "../core/clock.js";
+import { nextSound } from "../core/sounding.js";
 import { PATTERNS, synthesise, vibrationOf } from "./patterns.js";
 
 // Each pattern, and the second of the test at which it ends.
@@ -19,8 +20,7 @@ export class Sound {
   // Made beforehand, so that the first alarm does not wait for its sound.
   #buffers = new Map(Object.entries(PATTERNS).map(([name, pattern]) => [name, synthesise(this.#context, pattern)]));
   #source = null;
-  #pattern = null;
-  #ids = [];
+  #playing = { pattern: null, ids: [] };
   #test = null;
   #vibrated = null;
 
@@ -58,13 +58,10 @@ export class Sound {
 
   follow(asked) {
     const all = this.testing ? [...asked, { id: "test", pattern: this.testing }] : asked;
-    const ranked = all.map((each) => each.pattern).sort((a, b) => PATTERNS[b].rank - PATTERNS[a].rank);
-    const pattern = (this.running && ranked[0]) || null;
-    const ids = all.filter((each) => each.pattern === pattern).map((each) => each.id);
-    // A new alarm is heard at once, not at the next repeat.
-    if (pattern !== this.#pattern || ids.some((id) => !this.#ids.includes(id))) this.#play(pattern);
+    this.#playing = nextSound(this.running ? all : [], this.#playing);
+    const { pattern, afresh } = this.#playing;
+    if (afresh) this.#play(pattern);
     else if (pattern && this.#vibrated.elapsed >= PATTERNS[pattern].period * SECOND) this.#vibrate(pattern);
-    this.#ids = ids;
   }
 
   #vibrate(pattern) {
@@ -77,7 +74,6 @@ export class Sound {
     this.#source?.stop();
     this.#source?.disconnect();
     this.#source = null;
-    this.#pattern = pattern;
     if (!pattern) return;
     this.#source = new AudioBufferSourceNode(this.#context, { buffer: this.#buffers.get(pattern), loop: true });
     this.#source.connect(this.#context.destination);

@@ -4,6 +4,7 @@ import { refusal, request } from "../core/api.js";
 import { SECOND } from "../core/clock.js";
 import { h } from "../core/dom.js";
 import { icon } from "../core/icons.js";
+import { covering } from "./second-taps.js";
 
 export const toasts = h("div.toasts", { role: "alert" });
 
@@ -18,8 +19,8 @@ export const warn = (text) => toast("warning", text, 10);
 export const tell = (text) => toast("check", text, 5);
 
 /** Make a change. What it does to the screen comes by the streams, as it does to every other screen. */
-export async function change(method, path, body) {
-  const { durable, body: answer } = await request(method, path, { body, seconds: 10 });
+export async function change(method, path, body, options = {}) {
+  const { durable, body: answer } = await covering(request(method, path, { body, seconds: 10, ...options }));
   if (!durable) warn("Done, but not saved yet: a restart of the service now would undo it.");
   return answer;
 }

@@ -11,11 +11,8 @@ export function onTick(callback) {
   };
 }
 
-/** Browsers offer both locks over HTTPS and on loopback only, and may refuse them. */
+/** Browsers offer this lock over HTTPS and on loopback only, and may refuse it. */
 export function keepAwake() {
-  const holdScreen = () => navigator.wakeLock?.request("screen").catch(() => {});
-  document.addEventListener("visibilitychange", holdScreen);
-  holdScreen();
   // A tab that holds a lock is not frozen to save power.
   navigator.locks?.request("quietward", { mode: "shared" }, () => new Promise(() => {})).catch(() => {});
 }

@@ -1,6 +1,7 @@
 // The code by which a phone joins, to scan or to type.
 
 import { request } from "../core/api.js";
+import { samePerson } from "../core/calls.js";
 import { now } from "../core/clock.js";
 import { h, setText, show } from "../core/dom.js";
 import { countdown } from "../core/format.js";
@@ -58,8 +59,8 @@ function standIn({ ward }, person) {
 async function showCode(station, name) {
   const page = new URL(".", document.baseURI).href;
   const { body } = await request("POST", station.path("phones", "codes"), { body: { page, name } });
-  const isReady = () => station.calls.phones.some((phone) => phone.name === name && phone.online);
-  const wasReady = isReady();
+  const lastJoined = () => station.calls.phones.find((phone) => samePerson(name, phone.name))?.joined_at ?? "";
+  const joinedBefore = lastJoined();
   const life = h("p.life");
   const code = h(
     "div.invitation",
@@ -73,7 +74,7 @@ async function showCode(station, name) {
     const left = Date.parse(body.expires_at) - now();
     show(code, left > 0);
     setText(life, left > 0 ? `It works once, for another ${countdown(left)}.` : "This code is out of date.");
-    if (wasReady || !isReady()) return;
+    if (lastJoined() <= joinedBefore) return;
     dialog.close();
     tell(`${name}'s phone has joined.`);
   }

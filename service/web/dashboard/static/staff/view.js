@@ -5,16 +5,18 @@ import { listed, moment, naturally } from "../core/format.js";
 import { button, icon } from "../core/icons.js";
 import { openDialog } from "../shell/dialog.js";
 import { change } from "../shell/toasts.js";
-import { release, takeBeds } from "./beds.js";
+import { bedsOf, releaseBeds, takeBeds } from "./beds.js";
 import { invite } from "./invite.js";
 import { editPolicy, stepsInWords } from "./policy.js";
 
-/** Assignments that differ only in their bed, as one row: { key, nurse, backup, until, beds }. */
-function shiftsOf(assignments) {
+/** Assignments that differ only in their bed, as one row: { key, nurse, backup, until, places, beds }. */
+function shiftsOf(station) {
   const shifts = new Map();
-  for (const { bed, nurse, backup, until } of [...assignments].sort((a, b) => naturally(a.bed, b.bed))) {
+  for (const bed of bedsOf(station).filter(({ assignment }) => assignment)) {
+    const { nurse, backup, until } = bed.assignment;
     const key = JSON.stringify([nurse, backup, until]);
-    shifts.set(key, { key, nurse, backup, until, beds: [...(shifts.get(key)?.beds ?? []), bed] });
+    const beds = [...(shifts.get(key)?.beds ?? []), bed];
+    shifts.set(key, { key, nurse, backup, until, beds, places: beds.map(({ place }) => place) });
   }
   return [...shifts.values()];
 }
@@ -53,7 +55,7 @@ export class StaffView {
 
   draw() {
     const { calls, ordered } = this.station;
-    this.#shifts.update(shiftsOf(calls.assignments));
+    this.#shifts.update(shiftsOf(this.station));
     const uncovered = ordered.filter((bed) => !calls.assignmentOf(bed)).map((bed) => bed.label);
     show(this.#uncovered, uncovered.length);
     setText(
@@ -70,18 +72,18 @@ export class StaffView {
 
   #shift() {
     const [nurse, terms, beds] = [h("strong"), h("span.soft"), h("div.chips")];
-    const chips = new Keyed(beds, ({ key }) => ({ element: h("span.note", {}, key) }));
+    const chips = new Keyed(beds, ({ label }) => ({ element: h("span.note", {}, label) }));
     let shown = null;
     const actions = this.app.mayAct && [
       h("button", { onclick: () => takeBeds(this.station, shown) }, "Change"),
-      h("button", { onclick: () => this.#confirmRelease(shown) }, "Release"),
+      h("button", { onclick: () => releaseBeds(this.station, shown) }, "Release"),
     ];
     const update = (shift) => {
       shown = shift;
       const backup = shift.backup ? `Backup ${shift.backup}` : "No backup";
       setText(nurse, shift.nurse);
       setText(terms, `${backup} · until ${moment(Date.parse(shift.until), false)}`);
-      chips.update(shift.beds.map((key) => ({ key })));
+      chips.update(shift.beds.map(({ place, label }) => ({ key: `${place} ${label}`, label })));
     };
     return { element: h("li", {}, h("div.who", {}, nurse, terms), actions, beds), update };
   }
@@ -100,28 +102,24 @@ export class StaffView {
     );
     const who = h("div.who", {}, h("strong", {}, name), state);
     const element = h("li", {}, on, off, who, this.app.mayAct && [join, signOut]);
-    const update = ({ online }) => {
+    const update = ({ online, joined_at: joinedAt }) => {
       setAttribute(element, "data-online", `${online}`);
-      setText(state, online ? "Ready" : "Offline");
+      setText(state, online ? "Ready" : joinedAt ? "Offline" : "Not joined");
+      show(signOut, joinedAt);
       show(on, online);
       for (const each of [off, join]) show(each, !online);
     };
     return { element, update };
   }
 
-  #confirmRelease({ nurse, beds }) {
-    openDialog({
-      title: `Release ${nurse}'s beds?`,
-      body: h("p", {}, `${listed(beds)} will have no nurse or backup until someone takes them.`),
-      confirm: "Release",
-      submit: () => release(this.station, beds),
-    });
-  }
-
   #confirmSignOut(name) {
     openDialog({
       title: `Sign out ${name}'s phone?`,
-      body: h("p", {}, "It will show and sound nothing until it joins with a new code."),
+      body: [
+        h("p", {}, "It will show and sound nothing until it joins with a new code."),
+        this.station.calls.isOnDuty(name) &&
+          h("p.note", { "data-kind": "danger" }, `${name} is still on duty, and calls will skip them.`),
+      ],
       confirm: "Sign out",
       danger: true,
       submit: () => change("DELETE", this.station.path("phones", name)),

@@ -1,6 +1,8 @@
 // One bed on the ward's grid.
 
 import { captionOf } from "../core/alarms.js";
+import { BedName } from "../core/bed-name.js";
+import { samePerson } from "../core/calls.js";
 import { isEpisodic, parameters, shortName } from "../core/catalogue.js";
 import { now, SECOND } from "../core/clock.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
@@ -55,13 +57,14 @@ function checking(bed) {
 }
 
 export class Tile {
-  #label = h("strong.tile-label");
+  #label = new BedName("strong.tile-label");
   #nurse = h("span.tile-nurse", {}, icon("phoneOff"), h("span"));
   #mark = h("span.mark");
   #message = h("span.tile-message");
   #others = h("span.tile-others");
   #pause = h("span.tile-pause", {}, icon("muted"), h("span"));
-  #head = h("div.tile-head.signal", {}, this.#label, this.#nurse, this.#mark, this.#message, this.#others, this.#pause);
+  #state = [this.#nurse, this.#mark, this.#message, this.#others, this.#pause];
+  #head = h("div.tile-head.signal", {}, this.#label.element, this.#state);
   #large = new Keyed(h("div.tile-large"), (parameter) => new Place(parameter));
   #rest = new Keyed(h("div.tile-rest"), (parameter) => new Readout(parameter));
   #notes = new Keyed(h("div.tile-notes"), ({ kind, brief, text }) => ({
@@ -78,7 +81,7 @@ export class Tile {
   update({ bed, size }) {
     const nurse = this.calls.assignmentOf(bed)?.nurse;
     const offline = this.calls.isOffline(nurse);
-    const key = `${bed.version} ${countdown(bed.pauseLeft)} ${size} ${nurse} ${offline}`;
+    const key = `${bed.version} ${countdown(bed.pauseLeft)} ${size} ${nurse} ${offline} ${this.calls.lacksNurse(bed)}`;
     // Ages move on by themselves, but a bed that sends each second need not be drawn twice in it.
     if (key === this.#drawn?.key && Math.abs(now() - this.#drawn.at) < 1.2 * SECOND) return;
     this.#drawn = { key, at: now() };
@@ -87,8 +90,8 @@ export class Tile {
     const status = line ? captionOf(line) : statusOf(bed);
     signal(this.#head, line);
     setAttribute(this.element, "data-priority", bed.lines[0]?.priority);
-    setText(this.#label, bed.label);
-    show(this.#nurse, nurse && !status && nurse !== this.calls.person);
+    this.#label.update(bed.label);
+    show(this.#nurse, nurse && !status && !samePerson(nurse, this.calls.person));
     show(this.#nurse.firstChild, offline);
     setText(this.#nurse.lastChild, nurse ?? "");
     setText(this.#mark, line ? MARK[line.priority] : "");
@@ -98,7 +101,7 @@ export class Tile {
     show(this.#pause, bed.pauseLeft);
     setText(this.#pause.lastChild, countdown(bed.pauseLeft));
 
-    const notes = notesOf(bed);
+    const notes = notesOf(bed, this.calls);
     this.#notes.update(notes);
     this.element.style.setProperty("--notes", notes.length);
 

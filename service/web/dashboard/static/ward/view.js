@@ -34,7 +34,7 @@ export class WardView {
 
   constructor(app) {
     this.station = app.station;
-    this.tiles = new Keyed(this.#grid, ({ key }) => new Tile(this.station, key));
+    this.tiles = new Keyed(this.#grid, ({ bed }) => new Tile(this.station, bed.key));
     this.observer = new ResizeObserver(([entry]) => {
       this.#room = entry.contentRect;
       app.changed();
@@ -54,7 +54,7 @@ export class WardView {
     this.#grid.classList.toggle("list", list);
     this.#grid.style.gridTemplateColumns = `repeat(${columns}, minmax(0, ${MOST.width}px))`;
     this.#grid.style.gridAutoRows = `${height}px`;
-    this.tiles.update(ordered.map((bed) => ({ key: bed.key, bed, size: `${width} ${height}` })));
+    this.tiles.update(ordered.map((bed) => ({ key: bed.stay, bed, size: `${width} ${height}` })));
     show(this.#empty, !ordered.length);
     setText(this.#empty, signalLink.synchronised ? "No patients are being monitored in this ward." : "Connecting…");
   }
