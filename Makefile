@@ -4,10 +4,11 @@ LOWEST := .venv/lowest
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 # Its examples compile every kernel, and so run with the slow tests.
 FAMILY := filters/family
+JAVASCRIPT := .ci/javascript
 # Installing by the lock file's versions, but only what each target needs.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock --editable
 
-.PHONY: demo test test-slow test-lowest lint lock
+.PHONY: demo test test-slow test-lowest lint javascript lock
 
 demo: .venv/installed
 	$(BIN)/quietward demo
@@ -34,10 +35,18 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Lints and type-checks the dashboard's newer files, and runs its unit tests. Nothing else here needs Node.
+javascript: $(JAVASCRIPT)/node_modules/installed
+	node $(JAVASCRIPT)/check.js
+
 lock:
 	$(PYTHON) -m venv --clear .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev,vitaldb,wfdb]'
 	$(BIN)/python -m pip list --format freeze --exclude quietward --exclude pip --exclude setuptools > requirements.lock
+
+$(JAVASCRIPT)/node_modules/installed: $(JAVASCRIPT)/package.json $(JAVASCRIPT)/package-lock.json
+	cd $(JAVASCRIPT) && npm ci --no-audit --no-fund --loglevel error
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
