@@ -132,9 +132,21 @@ class Actions:
         now, detail = self.engine.clock(), {"variables": variables, "seconds": seconds}
         return await self._do("standby", patient_id, "variables", lambda p: p.stand_by(now, variables, seconds), detail)
 
-    async def end_standby(self, patient_id: str) -> Result:
+    async def end_standby(self, patient_id: str, variables: Sequence[str] | None = None) -> Result:
+        now, detail = self.engine.clock(), {} if variables is None else {"variables": variables}
+        return await self._do("end_standby", patient_id, "variables", lambda p: p.end_standby(now, variables), detail)
+
+    async def retire(self, patient_id: str, variables: Sequence[str]) -> Result:
+        """Say that variables are gone for good. Only those that the patient has had can be."""
         now = self.engine.clock()
-        return await self._do("end_standby", patient_id, None, lambda patient: patient.end_standby(now), {})
+
+        def retire(patient: WardPatient) -> None:
+            for name in (patient.site.catalogue.require(label).name for label in variables):
+                if name not in patient.tracks:
+                    raise ValueError(f"this patient has had no {name}")
+            patient.retire(variables, now)
+
+        return await self._do("retire", patient_id, "variables", retire, {"variables": variables})
 
     async def discharge(self, patient_id: str) -> Result:
         now = self.engine.clock()
@@ -191,7 +203,7 @@ class Actions:
 
         command = Command(apply, entry, admits, action == "discharge", at=now)
         # Samples that were sent before these must not undo them.
-        in_order = action in ("standby", "discharge")
+        in_order = action in ("standby", "retire", "discharge")
         return await self.engine.command(self.ward, patient_id, command, in_order=in_order)
 
     def _audit(self, action: str, patient: str | None, detail: Document) -> Document:

@@ -6,6 +6,7 @@ from typing import Any
 
 from alarms import Alarm, Batch, Change, Condition, Event, Patient, Priority, Row, Site
 from alarms.patient import Plan
+from alarms.rules.channels import sensor_of
 from service.store import commits
 from service.wire import times
 from service.wire.documents import Document, limits_document, patient_document, revision
@@ -53,7 +54,7 @@ class WardPatient(Patient):
     not the ward's default if `reset_until` is set, and data that comes by then rings `limits_reset`.
     """
 
-    __slots__ = ("_admissible_from", "_discharged", "admitted_at", "place", "raised", "reset_until")
+    __slots__ = ("_ended", "_last_stay", "_standing_clash", "admitted_at", "place", "raised", "reset_until")
 
     def __init__(self, patient_id: str, site: Site) -> None:
         super().__init__(patient_id, site)
@@ -63,7 +64,11 @@ class WardPatient(Patient):
         self.place: str | None = None
         # None until the stay begins, and 0 for one that began before stays were recorded.
         self.admitted_at: int | None = None
-        self._admissible_from, self._discharged = 0, False
+        # What the `limits_record` says of this stay once it has ended, and that record of this id's last stay.
+        self._ended: Document = {}
+        self._last_stay: Document = {}
+        # The id of an `identity_clash` that an acknowledgement ends.
+        self._standing_clash: str | None = None
 
     def document(self) -> Document:
         document = {
@@ -88,15 +93,9 @@ class WardPatient(Patient):
         return reset is not None or self.belongings().are_tailored(self.site.default_profile)
 
     @property
-    def valid_at(self) -> int | None:
-        # The core counts no channel that has only ever said 0, but a patient may be connected in asystole.
-        zero = [track.valid_arrived for track in self.tracks.get("HR", ()) if track.good == 0]
-        return max(filter(None, [super().valid_at, *zero]), default=None)
-
-    @property
     def last_stamp(self) -> int | None:
-        """The time of their last sample, and no later than its arrival."""
-        return self.heard_at and min(self.newest, self.heard_at)
+        """The time of their last sample by their slowest sender's clock, and no later than its arrival."""
+        return self.heard_at and min(self.newest - max([0, *self.clocks.values()]), self.heard_at)
 
     @property
     def overdue_ms(self) -> int:
@@ -146,6 +145,11 @@ class WardPatient(Patient):
                 self.end_reset(now)
         return took_state
 
+    def end_standby(self, now: int, variables: Iterable[str] | None = None) -> None:
+        """As the core's, which also takes the names of sensors here, since those are what `standbys` shows."""
+        of_sensor = {sensor_of(each): each.name for each in self.site.catalogue}
+        super().end_standby(now, None if variables is None else [of_sensor.get(each, each) for each in variables])
+
     def drop_staff_limits(self, profile: str | None) -> None:
         """Put a profile's own limits in force: with None, the ward's default. A ValueError changes nothing."""
         name = self.site.profile(profile).name
@@ -155,20 +159,25 @@ class WardPatient(Patient):
     def begin_stay(self, now: int) -> None:
         """Note the admission, unless the stay has begun already."""
         if self.admitted_at is None:
-            self.admitted_at = max(now, self._admissible_from)
+            # Stays are told apart by their admissions, so two never begin in the same millisecond.
+            self.admitted_at = max(now, self._last_stay.get("stay", [0])[0] + 1)
 
     def plan(self, rows: Sequence[Row], batch: Batch) -> Plan:
-        if self.admitted_at is None and rows:
-            self.begin_stay(rows[0].received)
+        if self.admitted_at is None and (first := next((row for row in rows if not row.history), None)):
+            self._undo_early_discharge(first.received)
+            self.begin_stay(first.received)
         return super().plan(rows, batch)
 
     def tick(self, now: int) -> None:
         self.begin_stay(now)
         super().tick(now)
 
-    def discharge(self, by: str, now: int) -> None:
+    def discharge(self, by: str, now: int, *, may_be_early: bool = False) -> None:
+        """End the stay. If that `may_be_early`, as ADT often is, a monitor that never stops takes it up again."""
+        self._ended = {"stay": [self.admitted_at or 0, self.newest], "left": [self.place, self.last_stamp]}
+        if may_be_early:
+            self._ended["early"] = [self.sending_until, self.bed, self.staff_limits]
         super().discharge(by, now)
-        self._discharged = True
 
     def put_in_bed(self, place: str | None, label: str | None) -> None:
         """Set the bed and its label. The alarms are restated, so that displays and calls follow."""
@@ -180,17 +189,15 @@ class WardPatient(Patient):
         """The limits in force, as they are remembered once they end.
 
         `shifts` tell where resent rows lie in history. After a discharge, `stay` has the admission and the time of the
-        stay's last row.
+        stay's last row, and `left` the bed and its `last_stamp`.
         """
         shifts = sorted(set(self.clocks.values()))
         record = {"until": until, "profile": self.profile.name, "limits": limits_document(self), "shifts": shifts}
-        return {**record, "stay": [self.admitted_at or 0, self.newest]} if self._discharged else record
+        return record | self._ended
 
     def follow_discharge(self, record: Document) -> None:
         """Tell a new patient of the `limits_record` that the last discharge of their id ended."""
-        if "stay" in record:
-            # Stays are told apart by their admissions, so two never begin in the same millisecond.
-            self._admissible_from = record["stay"][0] + 1
+        self._last_stay = record
         if record["limits"] != limits_document(self):
             self.reset_until = record["until"] + _STILL_CONNECTED_MS
 
@@ -202,18 +209,30 @@ class WardPatient(Patient):
     def report_reset(self, detail: str, now: int) -> None:
         self.board.ring(None, Condition.LIMITS_RESET, Priority.MEDIUM, now, now, detail=detail)
 
+    def report_clash(self, priority: Priority, detail: str, now: int, *, standing: bool) -> None:
+        """Ring `identity_clash`. It lasts 2 minutes from the last call, or if `standing`, until acknowledged."""
+        until = None if standing else now + FLOW_MS
+        self.board.ring(None, Condition.IDENTITY_CLASH, priority, now, now, detail=detail, until=until)
+        alarm = self.board.ongoing(None, Condition.IDENTITY_CLASH)
+        self._standing_clash = alarm.id if alarm and standing else None
+
     def end_reset(self, now: int) -> None:
         """End `limits_reset`, as the limits are now known to be the intended ones."""
         self.reset_until = None
         self.board.clear(None, Condition.LIMITS_RESET, now)
 
     def acknowledge(self, alarm_id: str, by: str, now: int, seen: int | None) -> Alarm:
-        """Acknowledge an alarm. That ends `limits_reset`, which is news and not a lasting condition."""
+        """Acknowledge an alarm. That ends `limits_reset` and a standing clash, which are news and do not last."""
         alarm = self.board.acknowledge(alarm_id, by, now, seen)
-        if alarm.condition is Condition.LIMITS_RESET and alarm.acknowledged_by is not None:
+        if alarm.acknowledged_by is None:
+            return alarm
+        if alarm.condition is Condition.LIMITS_RESET:
             self.end_reset(now)
-            return self.board.events[-1].alarm
-        return alarm
+        elif alarm.id == self._standing_clash:
+            self.board.clear(None, Condition.IDENTITY_CLASH, now)
+        else:
+            return alarm
+        return self.board.events[-1].alarm
 
     def note_events(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -250,14 +269,24 @@ class WardPatient(Patient):
         ]
 
     def save(self) -> dict[str, Any]:
-        return {**super().save(), "ward": [self.raised, self.reset_until], "stay": [self.admitted_at, self.place]}
+        stay = [self.admitted_at, self.place, self._standing_clash]
+        return {**super().save(), "ward": [self.raised, self.reset_until], "stay": stay}
 
     def restore(self, state: Mapping[str, Any]) -> list[str]:
         raised, self.reset_until = state.get("ward", ([], None))
         self.raised = [(name, side, at) for name, side, at in raised]
         # Before format 3, one string was both the bed and its label.
-        self.admitted_at, self.place = state.get("stay", (0, state["bed"]))
+        self.admitted_at, self.place, self._standing_clash = state.get("stay", (0, state["bed"], None))
         return super().restore(state)
+
+    def _undo_early_discharge(self, now: int) -> None:
+        """Samples that name their patient outright reach the engine with no gateway to bring back bed and limits."""
+        last = self._last_stay
+        until, label, limits = last.get("early", (0, None, {}))
+        if now <= until:
+            self.admitted_at = last["stay"][0]
+            self.put_in_bed(last["left"][0], label)
+            self.take(Belongings(last["profile"], limits), now)
 
     def _recent(self) -> list[tuple[str, str, int]]:
         since = self.newest - _RECURRING_MS

@@ -112,7 +112,7 @@ def _upgraded(listed: Document, site: Site) -> Document:
         return listed
     limits = {name: Limits(**each) for name, each in listed["limits"].items()}
     warnings = limit_warnings(limits, site.profiles.get(listed["profile"], site.profile()), site.catalogue)
-    listed = {**listed, "place": listed["bed"], "admitted_at": None, "warnings": warnings}
+    listed = {**listed, "place": listed["bed"], "admitted_at": None, "retired": [], "warnings": warnings}
     return {**listed, "revision": revision(listed)}
 
 

@@ -88,7 +88,7 @@ class Placer:
                     meaning = codes.read(codings, unit)
                 if isinstance(meaning, Channel):
                     value = None if number is None else meaning.value(number)
-                    found.readings.append(Reading(meaning.variable, time, value, meaning))
+                    found.readings.append(Reading(meaning.variable, time, value, meaning, stamped=moment is not None))
                 elif meaning and (number is not None or text == "-"):
                     found.drop(meaning, number)
         return found

@@ -38,12 +38,13 @@ class Problem(BaseModel):
 class Sample(BaseModel):
     model_config = _example(SAMPLE)
     patient: Identifier
-    time: str | float = Field(description="RFC 3339 with an offset, or Unix seconds.")
+    time: str | float | None = Field(None, description="RFC 3339 with an offset, or Unix seconds. By default, arrival.")
     values: dict[str, float | None] = Field(description="By variable name or alias; null for no reading.")
     source: Identifier | None = Field(None, description="The device, where several feed one patient.")
     interval: float | None = Field(
         None, ge=MIN_INTERVAL_SECONDS, le=MAX_INTERVAL_SECONDS, description="The seconds between the sender's samples."
     )
+    history: bool = Field(False, description="Whether it is old data, to be stored and not judged.")
 
 
 class Rejection(BaseModel):
@@ -90,6 +91,7 @@ class Alarm(BaseModel):
     soundings: int = Field(description="How many times it has been raised or escalated.")
     sounded_at: Time
     cleared_at: Time | None
+    ended_by: Literal["discharge"] | None = Field(None, description="Null unless it ended with its patient's stay.")
     acknowledged_by: str | None
     acknowledged_at: Time | None
     paused_until: Time | None
@@ -223,6 +225,7 @@ class Patient(BaseModel):
     paused_until: Time | None
     clocks: dict[str, float] = Field(description="The seconds added to the times of each sender whose clock is off.")
     variables: list[str] = Field(examples=[["HR", "SpO2"]])
+    retired: list[str] = Field(description="The variables that staff have said are gone for good.")
     limits: dict[str, Limits]
     staff_limits: dict[str, Limits] = Field(description="Only the fields that staff have set.")
     recurring: list[RecurringLimit] = Field(description="The limits that keep calling.")
@@ -261,6 +264,11 @@ class Standby(Request):
     model_config = _example({"variables": ["ABP_S", "ABP_M", "ABP_D"]})
     variables: list[Identifier] | None = Field(None, min_length=1, max_length=256, description="By default, all.")
     seconds: float | None = Field(None, gt=0, le=86_400, description="When it expires: by default after 2 hours.")
+
+
+class Retirement(Request):
+    model_config = _example({"variables": ["ABP_S", "ABP_D"]})
+    variables: list[Identifier] = Field(min_length=1, max_length=256)
 
 
 class Signal(BaseModel):

@@ -30,6 +30,7 @@ def alarm_document(alarm: Alarm, bed: str | None = None, place: str | None = Non
         "soundings": alarm.soundings,
         "sounded_at": times.text(alarm.raised_at if alarm.sounded_at is None else alarm.sounded_at),
         "cleared_at": times.optional_text(alarm.cleared_at),
+        "ended_by": alarm.ended_by,
         "acknowledged_by": alarm.acknowledged_by,
         "acknowledged_at": times.optional_text(alarm.acknowledged_at),
         "paused_until": times.optional_text(alarm.paused_until),
@@ -38,8 +39,10 @@ def alarm_document(alarm: Alarm, bed: str | None = None, place: str | None = Non
 
 
 def with_soundings(stored: Document) -> Document:
-    """An alarm as it is given out. One that was stored in the first format is taken to have sounded once."""
-    return stored if "soundings" in stored else {**stored, "soundings": 1, "sounded_at": stored["raised_at"]}
+    """An alarm with the fields that earlier formats lack. One of the first format is taken to have sounded once."""
+    if "ended_by" in stored:
+        return stored
+    return {"soundings": 1, "sounded_at": stored["raised_at"], "place": stored["bed"], "ended_by": None, **stored}
 
 
 def soundings(alarm: Document) -> int:
@@ -98,6 +101,7 @@ def patient_document(patient: Patient) -> Document:
         "paused_until": times.optional_text(patient.board.paused_until),
         "clocks": {source: shift / 1000 for source, shift in patient.clocks.items()},
         "variables": list(patient.tracks),
+        "retired": patient.retired,
         "limits": limits_document(patient),
         "staff_limits": patient.staff_limits,
     }

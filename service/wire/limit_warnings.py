@@ -1,7 +1,6 @@
 """Which limits are refused, and which leave a patient less watched and so get a warning."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 
 from alarms import Catalogue, Limits, Profile, Variable
 from alarms.limits import DEFAULT_LIMITS, OFF
@@ -58,10 +57,9 @@ def limit_warnings(limits: Mapping[str, Limits], profile: Profile, catalogue: Ca
 def loosened(before: Mapping[str, Limits], after: Mapping[str, Limits]) -> list[Document]:
     """The limits that are looser afterwards, or off."""
     return [
-        {"variable": variable, "limit": name, "from": old, "to": new}
-        for variable, limits in before.items()
-        for name, old in asdict(limits).items()
-        if old is not None and ((new := getattr(after.get(variable, OFF), name)) is None or _is_looser(name, new, old))
+        {"variable": variable, "limit": name, "from": getattr(old, name), "to": getattr(after.get(variable, OFF), name)}
+        for variable, old in before.items()
+        for name in after.get(variable, OFF).loosened_since(old)
     ]
 
 

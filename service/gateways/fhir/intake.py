@@ -4,6 +4,7 @@ import asyncio
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
+from alarms.cadence import NEVER
 from service.engine.core import Engine
 from service.gateways.codes import Codes
 from service.gateways.fhir import observations, resources
@@ -71,11 +72,10 @@ class Intake:
         placed = await self._placer.place(ward, entries, address)
         # The engine may time a row by its arrival, and so change its stamp.
         sent = [(patient, row.time) for patient, row in placed.present]
-        settings, now = self._engine.settings, self._engine.clock()
         for _, row in placed.present:
             # It knows a sender by a row's source, which one that names no device lacks.
-            if not (row.source or row.history) and settings.is_timed_by_arrival(address):
-                row.time = now
+            if not (row.source or row.history) and self._engine.settings.is_timed_by_arrival(address):
+                row.time = NEVER
         receipt = await placed.submit(self._engine, ward)
         filed = {key: row.at for key, (_, row) in zip(sent, placed.present, strict=True)}
 

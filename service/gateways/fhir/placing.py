@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from alarms import Priority
+from service.gateways.fhir.authorities import Authorities
 from service.gateways.fhir.observations import Entry
 from service.gateways.fhir.references import Subject
-from service.gateways.identity.authorities import Authorities
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, Placement, is_placeholder
 from service.gateways.placed import Placed, shows_patient

@@ -10,15 +10,16 @@ from weakref import WeakValueDictionary
 import orjson
 
 from alarms import Priority
+from alarms.timing.stage import MAX_AHEAD_MS
 from service.engine.patient import FLOW_MS, QUIET_MS, Belongings
 from service.gateways.identity import records, table
 from service.gateways.identity.census import Census
-from service.gateways.identity.changes import BedChange, Overtaken
+from service.gateways.identity.changes import BedChange
 from service.gateways.identity.claims import Claim, Placement, is_placeholder, same_bed
 from service.gateways.identity.scene import Scene
+from service.gateways.identity.stays import Overtaken
 from service.gateways.identity.twins import Twins
 from service.wire.errors import Refusal
-from service.wire.samples import MAX_AHEAD_MS
 
 _ATTEMPTS = 5
 _MOST_FEEDS = 50_000
@@ -70,17 +71,16 @@ class Beds:
             return await self._place_placeholder(claim, claim.patient)
         if claim.bed is None and claim.address and self._twins.is_second(claim, now):
             return await self._place_twin(claim)
-        ahead = claim.time - now
-        if ahead > 0:
+        if claim.patient and claim.time - now > MAX_AHEAD_MS:
+            # The core will refuse the readings, and a refused message should change no bed.
+            return Placement(claim.patient)
+        if claim.time > now:
             claim = replace(claim, time=now)
         key = claim.ward, claim.bed, claim.patient, claim.sender
         if (feed := self._feeds.get(key)) is None:
             feed = self._feeds[key] = _Feed(claim)
             if len(self._feeds) > _MOST_FEEDS:
                 self._feeds.popitem(last=False)
-            if ahead > MAX_AHEAD_MS and claim.patient and not await self.census.is_listed(claim.ward, claim.patient):
-                # The core will refuse the readings, and one refused message should admit nobody.
-                return Placement(claim.patient)
         self._feeds.move_to_end(key)
         last, feed.claim = feed.claim, claim
         placement = feed.placement

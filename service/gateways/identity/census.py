@@ -9,10 +9,10 @@ from typing import Any
 
 import orjson
 
-from alarms import Condition, Priority
+from alarms import Priority
 from service.engine.jobs import Command
 from service.engine.labels import BedNames
-from service.engine.patient import FLOW_MS, WardPatient
+from service.engine.patient import WardPatient
 from service.gateways.identity import ages, records
 from service.gateways.identity.records import BedRecord, Departure, Occupant, Visit
 from service.settings import Settings
@@ -131,14 +131,13 @@ class Census(ABC):
         )
         stay: WardPatient | None = await self.change(ward, patient, lambda each: each) if listed else None
         own_bed = await self.get(ward, records.key("bed", stay.place)) if stay and stay.place else b""
-        return Person(
-            patient,
-            stay,
-            BedRecord.decode(own_bed) if own_bed else None,
-            records.build(Departure, orjson.loads(left)) if left else None,
-            records.build(Visit, orjson.loads(visit or b"{}")),
-            orjson.loads(limits) if limits else None,
-        )
+        departure = records.build(Departure, orjson.loads(left)) if left else None
+        ended = orjson.loads(limits) if limits else None
+        if stay is None and ended and "left" in ended and not (departure and departure.profile):
+            # Staff have discharged them, and so they would bring nothing back.
+            departure = Departure(ended["until"], ended["left"][1], ended["left"][0])
+        record = BedRecord.decode(own_bed) if own_bed else None
+        return Person(patient, stay, record, departure, records.build(Visit, orjson.loads(visit or b"{}")), ended)
 
     async def change(self, ward: str, patient: str, apply: Callable[[WardPatient], Any]) -> Any:
         """What `apply` returns, or None if the patient is not in the ward as far as this replica can tell."""
@@ -151,14 +150,16 @@ class Census(ABC):
                 raise
             return None
 
-    async def show_clash(self, ward: str, patient: str, priority: Priority, detail: str, for_ms: int = FLOW_MS) -> None:
-        """Keep `identity_clash` on for so long. Calling this for every message costs next to nothing."""
+    async def show_clash(
+        self, ward: str, patient: str, priority: Priority, detail: str, *, standing: bool = False
+    ) -> None:
+        """Ring `identity_clash`, as `WardPatient.report_clash` does. Calling this for every message costs little."""
         now, (rung_at, rung) = self.now(), self._clashes.get((ward, patient), (0, priority))
         if now - rung_at < _RENEWAL_MS and rung is priority:
             return
 
         def ring(each: WardPatient) -> bool:
-            each.board.ring(None, Condition.IDENTITY_CLASH, priority, now, now, detail=detail, until=now + for_ms)
+            each.report_clash(priority, detail, now, standing=standing)
             return True
 
         if len(self._clashes) > _MOST_REMEMBERED:

@@ -1,4 +1,4 @@
-"""Carrying out a decision: admissions, moves and discharges, and the bed's record.
+"""Carrying out a decision on the patients of one bed and on its record.
 
 Every step may be repeated, and the record is written last. So a crash, a resend or a second replica finishes a change
 of patient rather than doubling it.
@@ -9,25 +9,19 @@ from dataclasses import replace
 import orjson
 
 from alarms import Condition, Priority
-from service.engine.jobs import Command
-from service.engine.patient import ABOUT_IDENTITY, FLOW_MS, Belongings, WardPatient
+from service.engine.patient import ABOUT_IDENTITY, FLOW_MS, Belongings
 from service.gateways.identity import records, table
 from service.gateways.identity.census import Census, Person
-from service.gateways.identity.claims import Claim, Placement, is_other_number, mark
-from service.gateways.identity.records import Departure, Occupant, Visit
+from service.gateways.identity.claims import Placement, mark
+from service.gateways.identity.records import Occupant, Visit
 from service.gateways.identity.scene import Scene
+from service.gateways.identity.stays import Overtaken, admit, end_stay, note_visit
 from service.gateways.identity.table import Decision, Fate, Kind
-from service.wire import times
-from service.wire.documents import Document, limits_document
-from service.wire.errors import Refusal
+from service.wire.documents import limits_document
 
-HOUR_MS = 3_600_000
-_STATE_MS = 300_000
+# Someone who is back this soon after ADT sent them away is on the same visit, and has their limits again.
+_RETURN_MS = 3_600_000
 _MOST_SENDERS = 8
-
-
-class Overtaken(Exception):
-    """Another replica has just changed the bed or moved the patient, and the claim must be decided again."""
 
 
 class BedChange:
@@ -70,11 +64,10 @@ class BedChange:
             sure = each.is_named_by_monitor or self._scene.is_unnamed(each.patient)
             detail = f"the hospital's system has put {person.id} in this bed; check who is here"
             priority = Priority.LOW if sure else Priority.MEDIUM
-            await self._census.show_clash(self._ward, each.patient, priority, detail, HOUR_MS)
+            await self._census.show_clash(self._ward, each.patient, priority, detail, standing=True)
         if brings or not person.stay:
-            await admit(
-                self._census, replace(self._claim, bed=None), person, brings or await self._returns_with(person)
-            )
+            brings = brings or await self._returns_with(person)
+            await admit(self._census, replace(self._claim, bed=None), person, brings)
 
     async def _seat(self, person: Person, brings: Belongings | None) -> Placement:
         scene, decision, record = self._scene, self._decision, self._record
@@ -102,7 +95,9 @@ class BedChange:
         for other in (each for each in others if each.patient in fates):
             unsure = await self._deal_with(other, fates[other.patient], person.id) or unsure
         if unsure:
-            await self._census.show_clash(self._ward, person.id, Priority.MEDIUM, unsure)
+            # The doubt about a new patient comes once, whereas a clash comes with every message while it lasts.
+            once = unsure == decision.unsure and not decision.claims
+            await self._census.show_clash(self._ward, person.id, Priority.MEDIUM, unsure, standing=once)
         if unsure and decision.claims:
             detail = f"the readings of bed {self._claim.bed} are said to be this patient's too; check the id"
             await self._census.show_clash(self._ward, decision.claims, Priority.MEDIUM, detail)
@@ -158,7 +153,7 @@ class BedChange:
             self._record.occupants = [each for each in self._record.occupants if each.patient != person.id]
         else:
             detail = f"this bed now has {patient}, and this patient stays until their alarms are acknowledged"
-            await self._census.show_clash(self._ward, person.id, Priority.LOW, detail, HOUR_MS)
+            await self._census.show_clash(self._ward, person.id, Priority.LOW, detail, standing=True)
 
     async def _new_stand_in(self) -> Person:
         """An unnamed patient. Each has a new id, so that not even their history is shared."""
@@ -174,7 +169,7 @@ class BedChange:
         left, now = person.left, self._scene.now
         # A sample on its way through another replica may have admitted them again, with no bed.
         absent = person.stay is None or (person.stay.place is None and self._claim.bed is not None)
-        if not (absent and left and left.profile and (left.replaced or now - left.noted < HOUR_MS)):
+        if not (absent and left and left.profile and (left.replaced or now - left.noted < _RETURN_MS)):
             return None
         unbroken = now <= left.unbroken_until
         state = await self._census.get(self._ward, records.key("state", person.id)) if unbroken else b""
@@ -215,7 +210,8 @@ class BedChange:
     async def _note_visit(self, person: Person) -> None:
         claim, now = self._claim, self._scene.now
         # What was known of an earlier stay must not make this one's ADT seem another visit's.
-        visit = person.visit if person.stay or (person.left and now - person.left.noted < HOUR_MS) else Visit()
+        returns = person.left and person.left.profile and now - person.left.noted < _RETURN_MS
+        visit = person.visit if person.stay or returns else Visit()
         if claim.by_adt:
             bed = claim.bed or (person.stay.place if person.stay else None)
             visit = replace(visit, adt=claim.visit or visit.adt, bed=bed, noted=now)
@@ -223,109 +219,3 @@ class BedChange:
             visit = replace(visit, device=claim.visit or visit.device)
         if visit != person.visit:
             await note_visit(self._census, self._ward, person, visit)
-
-
-async def admit(
-    census: Census, claim: Claim, person: Person, brings: Belongings | None, reset: str | None = None
-) -> bool:
-    """Put a patient in the claim's bed, and ring any `reset`. Returns whether they took on the state they bring."""
-    ward, now, stay = claim.ward, census.now(), person.stay
-    former, label = (stay.place, stay.bed) if stay else (None, None)
-    names, departure = await census.bed_names(ward), None
-    if stay and former and claim.bed not in (None, former):
-        heard = min(stay.last_stamp or 0, claim.time - 1)
-        departure = Departure(now, heard, former, unbroken_until=stay.sending_until if claim.by_adt else 0)
-        # Staff may have given a label before any device said which bed that is.
-        by_staff = person.own_bed is None and claim.bed not in names.labels and not claim.transfer
-        if by_staff and claim.bed and label and not is_other_number(label, claim.bed, ward):
-            names = await census.bed_names(ward, {claim.bed: label})
-    entry: Document = {"time": times.text(now), "by": claim.by, "action": "update", "patient": person.id}
-
-    def apply(patient: WardPatient) -> bool:
-        if claim.bed and patient.place not in (None, former, claim.bed):
-            raise Refusal(412, "the patient has just been put in another bed")
-        before, bed = _audited(patient), (patient.place, patient.bed)
-        took_state = brings is not None and patient.take(brings, now)
-        patient.begin_stay(now)
-        patient.put_in_bed(*((claim.bed, names.label_of(claim.bed)) if claim.bed and claim.bed != bed[0] else bed))
-        # Whatever doubt remains about who this is rings again with the next message.
-        patient.board.clear(None, Condition.IDENTITY_CLASH, now)
-        if reset:
-            patient.report_reset(reset, now)
-        changed = {name: value for name, value in _audited(patient).items() if before.get(name) != value}
-        entry.update(bed=patient.bed, before={name: before.get(name) for name in changed}, after=changed)
-        return took_state
-
-    try:
-        took_state: bool = await census.command(ward, person.id, Command(apply, entry, admits=True))
-    except Refusal as refusal:
-        if refusal.status != 412:
-            raise
-        raise Overtaken from None
-    census.forget_clash(ward, person.id)
-    if departure or (person.left and (person.left.profile or person.left.replaced)):
-        # An earlier departure is over, and its limits must not come back after a later discharge.
-        await _note_departure(census, ward, person, departure)
-    return took_state
-
-
-async def end_stay(
-    census: Census,
-    ward: str,
-    person: Person,
-    by: str,
-    *,
-    replaced: bool = False,
-    ended: bool = False,
-    despite: frozenset[Condition] = frozenset(),
-) -> bool:
-    """Discharge a patient because of a message, and first note what a cancellation or a return would need.
-
-    This is the only way in which a message ends a stay, and it does not while an alarm is sounding, other than those
-    in `despite`. Returns whether the patient is gone.
-    """
-    stay, now = person.stay, census.now()
-    if stay is None:
-        return True
-    if stay.sounding - despite:
-        if replaced and not (person.left and person.left.replaced):
-            await _note_departure(census, ward, person, Departure(now, stay.last_stamp, stay.place, replaced=True))
-        return False
-    has = stay.belongings(with_state=stay.is_sending(now))
-    if has.state:
-        await census.put(ward, records.key("state", person.id), has.state, _STATE_MS)
-    left = Departure(now, stay.last_stamp, stay.place, has.profile, has.limits, replaced, ended, stay.sending_until)
-    await _note_departure(census, ward, person, left)
-
-    def discharge(patient: WardPatient) -> None:
-        if patient.sounding - despite:
-            raise Refusal(409, "an alarm has just begun to sound")
-        patient.discharge(by, now)
-
-    entry = {"time": times.text(now), "by": by, "action": "discharge", "patient": person.id}
-    try:
-        await census.command(ward, person.id, Command(discharge, entry, discharges=True, at=now))
-    except Refusal as refusal:
-        if refusal.status == 409:
-            await _note_departure(census, ward, person, replace(left, profile=None) if replaced else None)
-            return False
-        if refusal.status != 404:
-            raise
-    census.forget_clash(ward, person.id)
-    person.stay = None
-    return True
-
-
-async def note_visit(census: Census, ward: str, person: Person, visit: Visit) -> None:
-    await census.put(ward, records.key("visit", person.id), orjson.dumps(visit), records.RECORD_MS)
-
-
-async def _note_departure(census: Census, ward: str, person: Person, departure: Departure | None) -> None:
-    person.left = departure
-    await census.put(
-        ward, records.key("left", person.id), orjson.dumps(departure) if departure else b"", records.DAY_MS
-    )
-
-
-def _audited(patient: WardPatient) -> Document:
-    return {"bed": patient.bed, "profile": patient.profile.name, **limits_document(patient)}

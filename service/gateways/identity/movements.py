@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from alarms import Priority
 from service.engine.patient import Belongings
-from service.gateways.identity import changes
+from service.gateways.identity import stays
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.census import Person
 from service.gateways.identity.claims import Claim
@@ -102,8 +102,8 @@ class Movements:
         vacated = {(claim.ward, who.stay.place) for claim, who in moves if who.stay}
         for claim, who in moves:
             if who.stay and (claim.ward, claim.bed) in vacated:
-                with suppress(changes.Overtaken):
-                    await changes.admit(census, claim, who, None)
+                with suppress(stays.Overtaken):
+                    await stays.admit(census, claim, who, None)
 
     async def _apply(self, movement: Movement, wards: list[str]) -> str | None:
         found = await self.whereabouts(movement, wards)
@@ -165,12 +165,12 @@ class Movements:
     async def _send_away(self, movement: Movement, ward: str, who: Person, *, ended: bool) -> bool:
         """End a stay, or else show the ward that ADT has. Returns whether it has ended."""
         census, now = self._census, self._census.now()
-        await changes.note_visit(census, ward, who, replace(who.visit, bed=None, noted=now))
+        await stays.note_visit(census, ward, who, replace(who.visit, bed=None, noted=now))
         alarming = who.stay is not None and who.stay.is_alarming_at_monitor(now)
-        if not alarming and await changes.end_stay(census, ward, who, movement.by, ended=ended):
+        if not alarming and await stays.end_stay(census, ward, who, movement.by, ended=ended):
             return True
         detail = "the hospital's system says that this patient has left; if so, discharge them here"
-        await census.show_clash(ward, who.id, Priority.LOW, detail, changes.HOUR_MS)
+        await census.show_clash(ward, who.id, Priority.LOW, detail, standing=True)
         return False
 
 

@@ -81,7 +81,7 @@ class BedRecord:
 
 @dataclass(slots=True)
 class Departure:
-    """A patient's leaving a bed at `noted`, with their profile and limits if that ended their stay.
+    """A patient's leaving a bed at `noted`, with their profile and limits if a message so ended their stay.
 
     `heard` is the stamp of their last reading there. `replaced` means that no ADT said so, and `ended` that one ended
     their visit. A reading from the bed before `unbroken_until` shows that its monitor never stopped.

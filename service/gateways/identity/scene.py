@@ -72,8 +72,16 @@ class Scene:
         return person if person and person.stay and person.visit.bed == self.claim.bed else None
 
     @property
+    def former(self) -> Person | None:
+        """Whoever has last left the bed: its latest patient, or else the one before."""
+        for patient in [*(each.patient for each in self.record.occupants[-1:]), self.record.former]:
+            person = self.people.get(patient or "")
+            if person and person.left and person.left.bed == self.claim.bed and not self.has_bed(person.id):
+                return person
+        return None
+
+    @property
     def since(self) -> int:
         """The stamp before which readings are the former patient's."""
-        former = self.people.get(self.record.former or "")
-        left = former.left if former else None
-        return left.heard + 1 if left and left.heard and left.bed == self.claim.bed else 0
+        left = self.former.left if self.former else None
+        return left.heard + 1 if left and left.heard else 0

@@ -111,7 +111,7 @@ def _earlier_patient(scene: Scene, named: Person | None) -> str | None:
     """Whoever has left the bed, if the claim is stamped no later than their last reading there."""
     claim = scene.claim
     if named is None:
-        return scene.record.former if claim.time < scene.since else None
+        return scene.former.id if scene.former and claim.time < scene.since else None
     left = named.left
     if left and claim.time <= (left.heard or 0):
         moved_on = claim.bed is not None and left.bed == claim.bed and not scene.has_bed(named.id)
@@ -152,8 +152,10 @@ def _id_in_use(scene: Scene, person: Person) -> Decision | None:
         alarming = stay.sounding - ABOUT_IDENTITY - {Condition.NO_SIGNAL}
         if not (clash or alarming or now - valid_at <= stay.overdue_ms):
             return None
-    elif not (clash := earlier.clash and stay is None and person.left is not None and not person.left.replaced):
+    elif earlier.clash and stay is None and person.left and person.left.profile and not person.left.replaced:
         # After a clash, ADT's sending the id's owner away does not make this bed's patient that person.
+        clash = True
+    else:
         return None
     where = f"who is in bed {stay.bed}" if stay else "who has left"
     unsure = f"these readings are said to be of {person.id}, {where}; check the id and the limits"

@@ -94,8 +94,20 @@ async def stand_by(staff: Staff, patient: PatientId, body: schemas.Standby | Non
 
 
 @router.delete("/{patient}/standby", response_model=schemas.Patient, responses=NOT_DURABLE)
-async def end_standby(staff: Staff, patient: PatientId) -> Response:
-    return result_response(await staff.end_standby(patient))
+async def end_standby(
+    staff: Staff,
+    patient: PatientId,
+    variables: Annotated[list[str] | None, Query(description="Variables or sensors, with commas between.")] = None,
+) -> Response:
+    """End the standby of the sensors named, or by default of all."""
+    names = None if variables is None else [name.strip() for given in variables for name in given.split(",")]
+    return result_response(await staff.end_standby(patient, names))
+
+
+@router.post("/{patient}/retire", response_model=schemas.Patient, responses=NOT_DURABLE)
+async def retire(staff: Staff, patient: PatientId, body: schemas.Retirement) -> Response:
+    """Say that variables are gone for good, such as systole on ECMO. They are not missed until they are valid again."""
+    return result_response(await staff.retire(patient, body.variables))
 
 
 def _changes(limits: _Limits) -> Changes:

@@ -213,6 +213,8 @@ def test_once_adt_has_given_a_bed_away_a_break_in_unnamed_readings_counts(ward, 
     sender.play(1, bed("", rows=[obx(HR, 99)]))
     assert raw(ward, watched_as)["HR"][-1] == 99
     assert ((watched_as, "identity_clash") in conditions(ward)) is (gap < 120)
+    acknowledge(ward)
+    assert (watched_as, "identity_clash") not in conditions(ward)
 
 
 def test_an_early_transfer_does_not_give_its_patient_another_beds_readings(ward, sender, bed, his):

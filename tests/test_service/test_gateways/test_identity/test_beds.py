@@ -146,6 +146,23 @@ def test_after_staff_discharge_a_bed_has_a_new_patient(ward, sender, bed):
     assert census(ward) == {"bed-1~2": "1"}
 
 
+@pytest.mark.parametrize("patient", ["", "p1"])
+def test_a_resend_does_not_undo_a_discharge_by_staff(ward, sender, bed, patient):
+    sender.play(2, bed(patient))
+    ward.request("DELETE", f"/patients/{patient or 'bed-1'}").raise_for_status()
+    sender.send(bed(patient)(sender.clock.seconds))
+    assert census(ward) == {}
+
+
+def test_after_staff_discharge_the_last_patients_cuff_reading_is_not_the_next_ones(ward, sender, replica, bed):
+    rows = [obx(HR, 72), obx("NBPs", 120, time=stamp(sender.clock.seconds))]
+    sender.play(2, bed("", rows=rows))
+    ward.request("DELETE", "/patients/bed-1").raise_for_status()
+    with Sender(replica) as other:
+        other.play(2, bed("", rows=rows))
+    assert raw(ward, "bed-1~2") == {"HR": [72, 72]}
+
+
 def test_a_device_that_names_nobody_feeds_the_beds_patient(ward, sender, bed):
     ventilator = bed("", rows=[obx("PIP", 20)], sender="VENT")
     for patient in ("p1", "p2"):

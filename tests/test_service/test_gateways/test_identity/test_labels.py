@@ -3,7 +3,7 @@
 import pytest
 
 from tests.test_service.test_gateways.test_fhir.resources import observation
-from tests.test_service.test_gateways.test_hl7.feeds import HR, Sender, acknowledge, census, conditions, obx, oru
+from tests.test_service.test_gateways.test_hl7.feeds import HR, Sender, acknowledge, adt, census, conditions, obx, oru
 from tests.test_service.test_gateways.test_senders.test_vscapture import export
 
 PROTOCOLS = {"HL7 with no id": "bed-22", "HL7": "p1", "VSCapture": "bed-22", "FHIR": "p1", "JSON": "p1"}
@@ -58,6 +58,18 @@ def test_a_relabelled_bed_keeps_its_nurse_and_its_row_of_the_report(ward, monito
     (assignment,), (alarm,) = ward.get("/assignments")["assignments"], ward.alarms()
     assert (assignment["bed"], alarm["bed"], alarm["place"]) == ("Isolation A", "Isolation A", assignment["place"])
     assert rows(ward) == [("Isolation A", [monitor.patient], 1, 1)]
+
+
+@pytest.mark.parametrize(("event", "place"), [("A03", "@^^22"), ("A02", "elsewhere^^1")])
+def test_news_that_comes_early_undoes_no_label_and_no_profile(ward, sender, monitor, event, place):
+    label(ward, monitor.patient, "Isolation A", profile="infant").raise_for_status()
+    sender.send(adt(event, place.replace("@", ward.name), "p1", sender.clock.seconds, f"{ward.name}^^22"))
+    assert census(ward) == {}
+    monitor(12, 60)
+    assert list(census(ward).values()) == ["Isolation A"]
+    assert [(each["bed"], each["variable"], each["priority"]) for each in ward.alarms()] == [
+        ("Isolation A", "HR", "high")
+    ]
 
 
 def test_a_label_that_another_bed_has_is_refused_and_changes_nothing(ward, monitor):

@@ -49,7 +49,7 @@ class Day:
         kinds = ["id", "id", "name", "nothing"]
         self.beds = [Bed(str(number), self.random.choice(kinds), self.random.random() < 0.5) for number in (1, 2, 3)]
         self.people, self.story, self.seen, self.labels = [], [], set(), {}
-        self.began = self.clock.seconds
+        self.began, self.ended_by_staff = self.clock.seconds, set()
 
     def run(self):
         messages = [self.wait, self.wait, self.worsen, self.recover, self.drop_out, self.leave, self.move]
@@ -59,12 +59,10 @@ class Day:
             bed = self.random.choice(self.beds)
             step = self.random.choice(messages + staff) if bed.person else self.arrive
             self.story.append(f"{self.clock.seconds - self.began}: {step.__name__} in {bed}")
-            before = self.ward.alarms()
             step(bed)
             self.play(self.random.choice([1, 1, 4, 12]))
-            if step not in (self.acknowledge, self.discharge):
-                self.check_alarms(before)
             self.check_limits_and_labels()
+        self.check_alarms()
         self.check_readings()
 
     def play(self, seconds):
@@ -206,18 +204,21 @@ class Day:
         """Staff discharge by mistake, while the monitor may be sending."""
         self.correct_ids()
         if patient := self.watching(bed):
+            self.ended_by_staff |= {each["id"] for each in self.ward.get("/alarms", patient=patient["id"])["alarms"]}
             self.ward.request("DELETE", f"/patients/{patient['id']}").raise_for_status()
 
-    def check_alarms(self, before):
-        """An alarm that was sounding was ended by no discharge, unless it goes on under its patient's new id."""
-        log = {each["id"]: each for each in self.ward.get("/alarms/log")["alarms"]}
-        for alarm in before:
-            if alarm["acknowledged_by"] or alarm["priority"] == "low" or alarm["condition"] in ABOUT_IDENTITY:
-                continue
-            now = log[alarm["id"]]
-            by_discharge = now["acknowledged_by"] or now.get("ended_by")
-            goes_on = [_episode(each) for each in log.values()].count(_episode(now)) > 1
-            assert goes_on or not by_discharge, f"a message ended {alarm}"
+    def check_alarms(self):
+        """No message ended a sounding alarm, unless that went on at the same moment under its patient's new id."""
+        log = self.ward.get("/alarms/log")["alarms"]
+        for alarm in log:
+            sounded = alarm["priority"] != "low" and not alarm["acknowledged_by"]
+            if sounded and alarm["condition"] not in ABOUT_IDENTITY and alarm["id"] not in self.ended_by_staff:
+                later = (each for each in log if each is not alarm and each["raised_at"] >= alarm["raised_at"])
+                goes_on = any(
+                    _episode(each) == _episode(alarm) and each["patient"] != alarm["patient"] for each in later
+                )
+                assert goes_on or not alarm["ended_by"], f"a message ended {alarm}"
+                assert alarm["shown"] or alarm["ended_by"] or alarm["priority"] == "medium", f"{alarm} is gone"
 
     def check_limits_and_labels(self):
         self.seen |= {each["id"] for each in self.ward.get("/patients")["patients"]}
@@ -243,7 +244,7 @@ class Day:
 
 
 def _episode(alarm):
-    return [alarm[name] for name in ("variable", "condition", "priority", "onset_at")]
+    return [alarm[name] for name in ("variable", "condition", "priority", "place", "onset_at")]
 
 
 def live(seed, ward, sender):

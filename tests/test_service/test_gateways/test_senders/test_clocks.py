@@ -93,7 +93,6 @@ def test_a_fault_that_was_mended_at_the_monitor_leaves_the_list(service, ward, s
     assert listed(service, f"{ward.name} ", 3)["faults"] == []
 
 
-@pytest.mark.xfail(reason="needs the intakes to use the new settings", strict=False)
 def test_a_senders_tables_by_name_and_by_address_both_count():
     tables = {"MONITOR": {"interval": 60, "bed": "2"}, "192.0.2.7": {"bed": "1"}}
     header = message.parse(oru("icu").encode()).header
@@ -118,7 +117,6 @@ CLOCKS = {
 @pytest.mark.parametrize(
     ("way", "clock"), list(itertools.product(["HL7", "FHIR", "unnamed FHIR", "VSCapture", "JSON"], CLOCKS))
 )
-@pytest.mark.xfail(reason="needs the intakes to use the new settings", strict=False)
 def test_a_sender_that_is_timed_by_arrival_rings_on_time(service, ward, sender, monkeypatch, way, clock):
     monkeypatch.setattr(service.settings, "timed_by_arrival", {"M": True, "Device/M": True, "127.0.0.1": True})
     device = {"reference": "Device/M"}
@@ -140,7 +138,6 @@ def test_a_sender_that_is_timed_by_arrival_rings_on_time(service, ward, sender, 
 
 
 @pytest.mark.parametrize("time", [None, "1900-01-01T00:00:05Z", "0001-01-01T00:00:00"])
-@pytest.mark.xfail(reason="needs the intakes to use the new settings", strict=False)
 def test_an_observation_with_no_time_has_that_of_its_arrival(service, ward, time):
     answer = ward.request("POST", "/fhir", observation(effectiveDateTime=time))
     assert (answer.status_code, "time of arrival" in answer.text) == (200, True)

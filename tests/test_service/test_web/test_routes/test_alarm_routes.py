@@ -44,7 +44,10 @@ def test_a_silent_bed_rings_by_the_servers_clock_unless_on_standby(ward):
     assert (alarm["patient"], alarm["condition"]) == ("p1", "no_signal")
     for patient in ("p1", "p2"):
         ward.play(1, patient)
-    assert (ward.alarms(), ward.get("/patients/p2")["standby"]) == ([], False)
+    assert (ward.alarms(), ward.get("/patients/p2")["standby"]) == ([], True)
+    ward.service.clock.seconds += 120
+    ward.play(1, "p2")
+    assert not ward.get("/patients/p2")["standby"]
 
 
 def test_a_pause_expires(ward):

@@ -100,3 +100,35 @@ def test_a_change_that_its_sender_has_not_seen_is_not_overwritten(ward, method, 
     assert (ask(seen), ward.get("/patients/p1"), "Bed 9" in str(ward.get("/beds"))) == (412, now, False)
     ward.play(20, SpO2=70)
     assert ask(now["revision"]) == 200
+
+
+def test_an_alarm_that_a_discharge_ends_is_logged_so_and_not_as_acknowledged(ward):
+    ward.play(11, SpO2=70)
+    assert ward.alarms()[0]["ended_by"] is None
+    ward.request("DELETE", "/patients/p1")
+    (alarm,) = ward.get("/alarms/log")["alarms"]
+    assert (alarm["ended_by"], alarm["acknowledged_by"], alarm["shown"]) == ("discharge", None, False)
+
+
+@pytest.mark.parametrize(
+    ("named", "status", "left"),
+    [("oximeter", 200, {"arterial"}), ("ABP_S,spo2", 200, set()), ("", 422, None), ("oximeter,x", 422, None)],
+)
+def test_one_sensors_standby_ends_alone(ward, named, status, left):
+    ward.play(3)
+    ward.request("POST", "/patients/p1/standby", {"variables": ["SpO2", "ABP_M"]})
+    assert ward.request("DELETE", "/patients/p1/standby", variables=named).status_code == status
+    assert set(ward.get("/patients/p1")["standbys"]) == ({"arterial", "oximeter"} if left is None else left)
+
+
+def test_variables_that_are_gone_for_good_are_not_missed_until_they_are_back(ward):
+    ward.play(20)
+    ward.play(20, ABP_S=None, ABP_D=None)
+    assert [each["condition"] for each in ward.alarms()] == ["no_signal"]
+    assert ward.request("POST", "/patients/p1/retire", {"variables": ["ABP_S", "TEMP"]}).status_code == 422
+    patient = ward.request("POST", "/patients/p1/retire", {"variables": ["ABP_S", "ART.D"]}).json()
+    ward.play(90, ABP_S=None, ABP_D=None)
+    assert (patient["retired"], ward.alarms()) == (["ABP_S", "ABP_D"], [])
+    assert ward.get("/audit")["entries"][0]["action"] == "retire"
+    ward.play(5)
+    assert ward.get("/patients/p1")["retired"] == []
