@@ -88,9 +88,11 @@ class Census(ABC):
         """The answer to one request of `records.lua`, or None without a store."""
         return None
 
-    async def bed_names(self, ward: str, new_labels: Mapping[str, str] | None = None) -> BedNames:
-        """What the ward's beds are called, once these have been labelled."""
+    async def bed_names(self, ward: str) -> BedNames:
         return BedNames()
+
+    async def join_beds(self, ward: str, by_staff: str, by_devices: str, label: str) -> None:  # noqa: B027
+        """Give a bed the label and the nurse that it had under the name by which staff first knew it."""
 
     def hear(self, ward: str, patient: str, time: int, *, valid: bool) -> None:  # noqa: B027
         """Note that a device has sent this patient's readings. The service learns that from the readings themselves."""

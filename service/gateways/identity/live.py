@@ -2,11 +2,14 @@
 
 import asyncio
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 from weakref import WeakValueDictionary
 
 import msgpack
 
+from service.delivery.escalation.ledger import Ledger, Record
 from service.engine.core import Engine
 from service.engine.jobs import Command
 from service.engine.labels import BedNames, labels_of
@@ -61,10 +64,16 @@ class LiveCensus(Census):
     async def command(self, ward: str, patient: str, command: Command) -> Any:
         return (await self._engine.command(ward, patient, command, in_order=True)).value
 
-    async def bed_names(self, ward: str, new_labels: Mapping[str, str] | None = None) -> BedNames:
-        for place, label in (new_labels or {}).items():
-            self._engine.ward(ward).labels.set(place, label)
+    async def bed_names(self, ward: str) -> BedNames:
         return BedNames(await labels_of(self._engine, ward))
+
+    async def join_beds(self, ward: str, by_staff: str, by_devices: str, label: str) -> None:
+        if by_devices not in await labels_of(self._engine, ward):
+            self._engine.ward(ward).labels.set(by_devices, label)
+        # Without the store the assignment keeps its old name, and calls still find it by the label.
+        with suppress(StoreAway):
+            if not self._engine.ward(ward).away:
+                await self._move_assignment(ward, by_staff, by_devices)
 
     async def ask_store(self, ward: str, *request: Any) -> Any:
         if self._engine.ward(ward).away:
@@ -77,6 +86,13 @@ class LiveCensus(Census):
         answer: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
         self._waiting[ward].append((request, answer))
         return await answer
+
+    async def _move_assignment(self, ward: str, old: str, new: str) -> None:
+        ledger = Ledger(self._engine.store, ward)
+        while old in (roster := (read := await ledger.read(0)).roster()).assignments:
+            others = {bed: each for bed, each in roster.assignments.items() if bed != old}
+            moved = replace(roster, assignments={new: replace(roster.assignments[old], bed=new), **others})
+            await ledger.write(read, moved, read.calls(), Record(), self.now())
 
     async def _call(self, name: str) -> None:
         engine, waiting = self._engine, self._waiting[name]

@@ -28,14 +28,15 @@ async def admit(
     """Put a patient in the claim's bed, and ring any `reset`. Returns whether they took on the state they bring."""
     ward, now, stay = claim.ward, census.now(), person.stay
     former, label = (stay.place, stay.bed) if stay else (None, None)
-    names, departure = await census.bed_names(ward), None
-    if stay and former and claim.bed not in (None, former):
+    departure = None
+    if stay and former and claim.bed and claim.bed != former:
         heard = min(stay.last_stamp or 0, claim.time - 1)
         departure = Departure(now, heard, former, unbroken_until=stay.sending_until if claim.by_adt else 0)
-        # Staff may have given a label before any device said which bed that is.
-        by_staff = person.own_bed is None and claim.bed not in names.labels and not claim.transfer
-        if by_staff and claim.bed and label and not is_other_number(label, claim.bed, ward):
-            names = await census.bed_names(ward, {claim.bed: label})
+        # If only staff have named the patient's bed so far, this is no move, but that bed's own name.
+        moved = claim.transfer or (stay.admitted_at != 0 and is_other_number(label or former, claim.bed, ward))
+        if person.own_bed is None and not moved:
+            await census.join_beds(ward, former, claim.bed, label or former)
+    names = await census.bed_names(ward)
     entry: Document = {"time": times.text(now), "by": claim.by, "action": "update", "patient": person.id}
 
     def apply(patient: WardPatient) -> bool:

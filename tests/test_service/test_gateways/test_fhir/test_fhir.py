@@ -74,7 +74,7 @@ def test_the_most_specific_coding_wins(ward, resource, expected):
         (observation(subject={"reference": "Device/7"}), "subject:"),
         (observation(effectiveDateTime="2026-03-01T10:00:00"), "effectiveDateTime: expected an offset"),
         (observation(effectiveDateTime="2026"), "effectiveDateTime: expected a time"),
-        (observation(at=START + 3600), "ahead of the server"),
+        (observation(at=START + 400 * 86_400), "ahead of the server"),
         (observation(modifierExtension=[{"url": "x"}]), "modifierExtension"),
         ({"resourceType": "Patient"}, "resourceType"),
         (bundle(observation("29463-7")), "entry[0].code"),

@@ -87,7 +87,7 @@ def test_an_error_names_its_cause_and_changes_nothing(ward, sender, now):
         ("hello", "AR", "begins with MSH"),
         (msh("QRY^A19"), "AR", "MSH-9"),
         (oru(ward.name, at=now, rows=["OBX|"] * 10_000), "AR", "segments"),
-        (oru(f"{ward.name}^^1", at=now + 3600), "AE", "3600 s ahead of the server"),
+        (oru(f"{ward.name}^^1", at=now + 400 * 86_400), "AE", "400 days ahead of the server"),
         (oru("", "", now), "AE", "PID-3"),
         (oru(ward.name, "x" * 200, now), "AE", "PID-3: expected at most"),
         (oru(f"{ward.name}x", at=now, rows=[obx(HR, 72, "mmHg")]), "AE", "OBX-6"),

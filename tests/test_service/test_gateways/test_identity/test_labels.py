@@ -116,8 +116,11 @@ def test_a_label_given_before_the_monitor_names_the_bed_stays_unless_it_is_anoth
     ward, sender, bed, name, shown
 ):
     label(ward, "p1", name)
+    ward.request("POST", "/assignments", {"beds": [name], "nurse": "Ana"}).raise_for_status()
     sender.play(3, bed("p1"), bed("", sender="VENT", rows=[obx("PIP", 20)]))
     assert (census(ward), ward.get("/patients/p1")["place"], conditions(ward)) == ({"p1": shown}, "1", [])
+    label(ward, "p1", "Window")
+    assert [each["bed"] for each in ward.get("/assignments")["assignments"]] == ["Window" if shown == name else name]
 
 
 def test_a_new_bed_whose_name_is_anothers_label_is_told_apart(ward, sender, bed):
