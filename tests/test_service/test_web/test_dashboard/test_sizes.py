@@ -9,7 +9,7 @@ from tests.test_service.test_web.test_dashboard.browser import PHONE
 pytestmark = pytest.mark.slow
 
 SIZES = [PHONE, {"width": 820, "height": 1180}, {"width": 1180, "height": 820}, {"width": 1920, "height": 1080}]
-WORDS = "header, .ward, .ward-name, .line-bed, .line-title, .line .mark, .tile-label, .tile-message, .tile-large .value"
+WORDS = "header, .ward, .ward-name, .bed-name > *, .line-title, .line .mark, .tile-message, .tile-large .value"
 LAST_COLUMN_IS_BLANK = """(canvas) =>
   !canvas.getContext("2d").getImageData(canvas.width - 1, 0, 1, canvas.height).data.some(Boolean)"""
 

@@ -82,7 +82,7 @@ function movedClocks({ patient }) {
     return {
       kind: "plain",
       brief: `Clock ${words}`,
-      text: `The clock of ${listed(sources)} is ${words}. Readings are timed by their arrival.`,
+      text: `The clock of ${listed(sources)} is ${words}. The times shown here allow for that.`,
     };
   });
 }
