@@ -5,10 +5,10 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query, Response
 
 from service.engine import queries
-from service.engine.preview import MAX_HOURS, Changes, preview
+from service.engine.preview import MAX_HOURS, Changes, check, preview
 from service.web import schemas
 from service.web.problems import NOT_DURABLE, json_response, result_response
-from service.web.routes.requests import PatientId, Span, Staff, TheEngine, WardName
+from service.web.routes.requests import ConditionalStaff, PatientId, Span, Staff, TheEngine, WardName
 
 router = APIRouter(prefix="/patients", tags=["patients"])
 
@@ -28,15 +28,22 @@ async def get_patient(engine: TheEngine, ward: WardName, patient: PatientId) -> 
 
 
 @router.put("/{patient}", response_model=schemas.Patient, responses=NOT_DURABLE)
-async def put_patient(staff: Staff, patient: PatientId, change: schemas.PatientChange) -> Response:
-    """Set the bed's label or the profile. A patient who has sent nothing yet is admitted."""
+async def put_patient(staff: ConditionalStaff, patient: PatientId, change: schemas.PatientChange) -> Response:
+    """Set the bed's label, the bed or the profile. A patient who has sent nothing yet is admitted."""
     return result_response(await staff.update(patient, change.model_dump(exclude_unset=True)))
 
 
 @router.delete("/{patient}", response_model=schemas.Patient, responses=NOT_DURABLE)
-async def discharge(staff: Staff, patient: PatientId) -> Response:
+async def discharge(staff: ConditionalStaff, patient: PatientId) -> Response:
     """End the patient's alarms and forget their state and limits. History stays until retention ends."""
     return result_response(await staff.discharge(patient))
+
+
+@router.post("/{patient}/check", response_model=schemas.Checked)
+async def check_change(engine: TheEngine, ward: WardName, patient: PatientId, change: schemas.Proposal) -> Response:
+    """The limits and warnings that a change of profile or limits would give. It changes nothing."""
+    limits = _changes(change.limits)
+    return json_response(await check(engine, ward, patient, change.profile, limits, keep_limits=change.keep_limits))
 
 
 @router.get("/{patient}/limits", response_model=dict[str, schemas.Limits])
@@ -45,7 +52,7 @@ async def get_limits(engine: TheEngine, ward: WardName, patient: PatientId) -> R
 
 
 @router.put("/{patient}/limits", response_model=dict[str, schemas.Limits], responses=NOT_DURABLE)
-async def put_limits(staff: Staff, patient: PatientId, limits: _Limits) -> Response:
+async def put_limits(staff: ConditionalStaff, patient: PatientId, limits: _Limits) -> Response:
     """Change the limits named, from the next sample on. Null turns a limit off, or all of a variable's."""
     return result_response(await staff.set_limits(patient, _changes(limits)))
 
@@ -87,8 +94,20 @@ async def stand_by(staff: Staff, patient: PatientId, body: schemas.Standby | Non
 
 
 @router.delete("/{patient}/standby", response_model=schemas.Patient, responses=NOT_DURABLE)
-async def end_standby(staff: Staff, patient: PatientId) -> Response:
-    return result_response(await staff.end_standby(patient))
+async def end_standby(
+    staff: Staff,
+    patient: PatientId,
+    variables: Annotated[list[str] | None, Query(description="Variables or sensors, with commas between.")] = None,
+) -> Response:
+    """End the standby of the sensors named, or by default of all."""
+    names = None if variables is None else [name.strip() for given in variables for name in given.split(",")]
+    return result_response(await staff.end_standby(patient, names))
+
+
+@router.post("/{patient}/retire", response_model=schemas.Patient, responses=NOT_DURABLE)
+async def retire(staff: Staff, patient: PatientId, body: schemas.Retirement) -> Response:
+    """Say that variables are gone for good, such as systole on ECMO. They are not missed until they are valid again."""
+    return result_response(await staff.retire(patient, body.variables))
 
 
 def _changes(limits: _Limits) -> Changes:
