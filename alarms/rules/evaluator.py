@@ -164,8 +164,9 @@ class Evaluator:
             for channel in self.channels:
                 channel.signal.lost_at -= by
         self.now = now
-        if self.standbys.sensors:
-            self._end_standbys(self.standbys.expired(now), now)
+        for sensor, standby in list(self.standbys.sensors.items()):
+            if now >= standby.until:
+                self._end_standbys([sensor], standby.until)
 
     def _judge_reading(self, channel: Channel, raw: float | None, now: int, at: int) -> bool:
         """Returns whether a channel's last reading is beyond a limit with no alarm yet."""

@@ -37,9 +37,6 @@ class Standbys:
         """Returns those of these sensors that were on standby."""
         return [sensor for sensor in list(sensors) if self.sensors.pop(sensor, None)]
 
-    def expired(self, now: int) -> list[str]:
-        return [sensor for sensor, standby in self.sensors.items() if now >= standby.until]
-
     def ended_by(self, channel: Channel, value: float | None, now: int) -> list[str]:
         """The standbys that a reading ends. The channel has not taken it yet."""
         is_working = value not in (None, *UNUSED)

@@ -86,13 +86,13 @@ def _open(patient_id: str, record: Stored, site: Site, now: int) -> Bed:
     bed = _bed(patient, record, now)
     bed.commanded = bool(differences)
     if listed := _listed(record):
-        if listed["profile"] not in site.profiles:
-            patient.report_reset(f"the profile {listed['profile']} is gone, and {patient.profile.name} stands in", now)
         if (listed["profile"], listed["limits"]) != (patient.profile.name, limits_document(patient)):
             former = {**patient.limits_record(now), "profile": listed["profile"], "limits": listed["limits"]}
             bed.log().former_limits.append(former_limits.entry(former))
             bed.commanded = True
             _report_loosened(bed, listed["limits"], now)
+        if listed["profile"] not in site.profiles:
+            patient.report_reset(f"the profile {listed['profile']} is gone, and {patient.profile.name} stands in", now)
     return bed
 
 

@@ -92,11 +92,11 @@ def test_a_cuff_reading_stamped_before_its_nulls_rings(bed):
     assert bed.first(variable="NIBP_S")["priority"] == "high"
 
 
-@pytest.mark.parametrize("step", [-7200, -400, -25, 200, 5000])
-def test_a_clock_that_steps_costs_at_most_15_seconds(bed, step):
+@pytest.mark.parametrize("step", [-7200, -400, -35, 200, 5000])
+def test_a_clock_that_steps_costs_at_most_5_seconds(bed, step):
     well(bed)
     receipt = bed.live(25, step, **ARREST)
-    assert bed.first(variable="HR", condition="low", priority="high")["after"] <= 25
+    assert bed.first(variable="HR", condition="low", priority="high")["after"] <= 15
     assert receipt["clocks"] == [{"patient": "p1", "source": None, "shift_seconds": -step}]
     assert list(bed.do("GET")["clocks"].values()) == [-step]
 
@@ -109,21 +109,19 @@ def test_one_sample_from_the_future_does_not_deafen_the_bed(bed):
 
 
 def test_a_new_bed_whose_clock_is_fast_appears_at_the_servers_time(bed):
-    assert "ahead of the server" in bed.live(1, 480)["rejected"][0]["reason"]
-    assert bed.ward.get("/patients")["patients"] == []
+    assert bed.live(1, 480)["accepted"] == 1
     assert bed.live(14, 480)["accepted"] == 1
     assert bed.do("GET")["last_sample_at"] == bed.do("GET", "/history")["time"][-1] == bed.ward.get("/report")["to"]
 
 
-def test_a_new_bed_whose_clock_stays_refused_shows_on_the_ward(bed):
-    for second in range(30):
-        assert bed.live(1, 1000 + second * 77)["accepted"] == 0
-    assert bed.first(condition="unjudged")["after"] <= 30
+def test_a_new_bed_whose_clock_is_years_ahead_shows_on_the_ward_if_its_patient_arrests(bed):
+    assert bed.live(10, 10**8, **ARREST)["accepted"] == 0
+    assert bed.first(condition="unjudged", priority="high")["after"] <= 10
     assert [patient["id"] for patient in bed.ward.get("/patients")["patients"]] == ["p1"]
 
 
 def test_one_sample_far_ahead_admits_nobody_and_leaves_nothing_on_the_ward(bed):
-    assert bed.ward.request("POST", "/samples", bed.sample({"HR": 70}, 9000)).status_code == 422
+    assert bed.ward.request("POST", "/samples", bed.sample({"HR": 70}, 10**8)).status_code == 422
     bed.wait(2000)
     assert (bed.ward.get("/patients")["patients"], bed.events()) == ([], [])
     assert bed.ward.request("POST", "/patients/p1/pause").status_code == 404

@@ -105,7 +105,7 @@ def test_a_backlog_that_is_done_again_reaches_the_same_state(store, seed):
                 if at == 40:
                     ward.lose_store(StoreAway("cut off"), clock())
                     await Actions(second, "icu", "a nurse").update("p", {"bed": "Bed 2"})
-                    expected.patient.bed = "Bed 2"
+                    expected.patient.put_in_bed("Bed 2", "Bed 2")
                 assert (await first.ingest("icu", batch))["durable"] == (at < 40)
                 expected.feed(batch, clock())
             ward.writable = ward.readable = True

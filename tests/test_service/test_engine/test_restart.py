@@ -143,6 +143,20 @@ def test_a_profile_that_has_vanished_rings_and_staffs_limits_stay(store):
         assert ward.alarms() == []
 
 
+@pytest.mark.parametrize(("fields", "rings"), [({"low": 85}, True), (False, True), ({"low": 92}, False)])
+def test_a_change_of_the_config_file_that_loosens_a_limit_is_shown_and_audited(store, fields, rings):
+    with ThreadService(store.url) as service:
+        service.ward("icu").play(3)
+    with ThreadService(store.url, service.clock, profiles={"default": {"limits": {"SpO2": fields}}}) as service:
+        ward = service.ward("icu")
+        ward.play(1)
+        assert [(each["condition"], "SpO2 low" in each["detail"]) for each in ward.alarms()] == [
+            ("limits_reset", True)
+        ] * rings
+        entries = ward.get("/audit")["entries"]
+        assert [(each["by"], each["before"]["SpO2"]["low"]) for each in entries] == [("configuration", 90)] * rings
+
+
 def test_default_limits_that_stand_in_during_an_outage_ring_until_the_store_is_back(store, monkeypatch):
     async def away(*_, **__):
         raise StoreAway("cut off")

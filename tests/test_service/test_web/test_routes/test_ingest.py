@@ -5,6 +5,7 @@ import pytest
 import redis
 
 from service.store.history import PACK_BYTES
+from service.wire import times
 from tests.services import HEALTHY, START, ThreadService, eventually, receive, samples
 
 
@@ -31,16 +32,29 @@ def test_resending_is_safe_even_once_history_is_packed(ward):
     assert ward.get("/patients/p1/history") == before
 
 
-def test_late_values_are_kept_raw_and_never_ring(ward):
+@pytest.mark.parametrize("history", [False, True])
+def test_late_values_are_kept_raw_and_are_reported_unless_marked_as_history(ward, history):
     now = ward.service.clock.seconds
-    late = [{"patient": "p1", "time": now - 60 + i, "values": {"HR": 20}} for i in range(30)]
-    unjudged = [{"index": index, "variables": ["HR"]} for index in range(31)]
-    assert ward.send(samples(1, now) + late + late[:1]) == receipt(1, 1, 30) | {"unjudged": unjudged[1:]}
-    mixed = {"patient": "p1", "time": now, "values": {"HR": 73, "SpO2": 97, "RESP": 14}}
-    assert ward.send(mixed) == receipt(1) | {"unjudged": unjudged[:1]}
-    assert ward.send(mixed) == receipt(duplicate=1)
+    late = [{"patient": "p1", "time": now - 60 + i, "values": {"HR": 20}, "history": history} for i in range(30)]
+    unjudged = [{"index": index, "variables": ["HR"]} for index in range(1, 31)]
+    assert ward.send(samples(1, now) + late + late[:1]) == receipt(1, 1, 30) | {"unjudged": unjudged}
+    same_stamp = {"patient": "p1", "time": now, "values": {"HR": 73, "SpO2": 97, "RESP": 14}}
+    assert ward.send(same_stamp) == receipt(1)
+    assert ward.send([same_stamp, *late]) == receipt(duplicate=31)
     assert ward.get("/patients/p1/history")["variables"]["HR"]["raw"] == [20] * 30 + [72, 73]
-    assert ward.alarms() == []
+    assert [(each["condition"], each["value"]) for each in ward.alarms()] == [("unjudged", 20)] * (not history)
+
+
+def test_history_admits_nobody(ward):
+    assert ward.send({"patient": "p1", "time": START - 99, "values": {"HR": 0}, "history": True})["late"] == 1
+    assert (ward.get("/patients")["patients"], len(ward.get("/patients/p1/history")["time"])) == ([], 1)
+
+
+def test_samples_with_no_time_have_their_arrival_and_a_batch_of_them_adds_up(ward):
+    assert ward.send([{"patient": "p1", "values": {"SpO2": 70}}] * 12) == receipt(12)
+    filed = [times.parse(each) / 1000 for each in ward.get("/patients/p1/history")["time"]]
+    assert filed == [ward.service.clock.seconds + second for second in range(-11, 1)]
+    assert [(each["condition"], each["priority"]) for each in ward.alarms()] == [("low", "high")]
 
 
 @pytest.mark.parametrize(
@@ -74,7 +88,9 @@ def test_a_sender_who_only_repeats_themselves_does_not_stop_history_being_packed
         ({"time": "2026-03-01T10:00:00"}, "time: expected an offset"),
         ({"time": "yesterday"}, "time: expected RFC 3339"),
         ({"time": START * 1000}, "are these milliseconds?"),
-        ({"time": START + 10**6}, "s ahead of the server"),
+        ({"time": START + 10**8}, "days ahead of the server"),
+        ({"history": "yes"}, "history: expected true or false"),
+        ({"history": True, "time": None}, "time: expected"),
         ({"time": True}, "time: expected"),
         ({"values": []}, "values: expected an object"),
         ({"values": {"XX": 1}}, "values.XX: unknown variable"),
