@@ -80,7 +80,8 @@ class _Episode:
 
     An alarm that a reading raised is timed as that reading is filed, `lag_ms` behind the server's clock. Any other has
     no lag, and is timed by the server's clock throughout. `sounded` and `until` are the server's times of its last
-    sounding, and of its end unless it is rung again. `value` is the present one, which a reminder gives.
+    sounding, and of its end unless it is rung again. `value` is the present one, which a reminder gives, and
+    `sounded_value` the one that it last sounded for.
     """
 
     id: str
@@ -88,6 +89,7 @@ class _Episode:
     sounded: int = 0
     until: int | None = None
     value: float | None = None
+    sounded_value: float | None = None
 
 
 def _never_final(alarm: Alarm) -> bool:
@@ -113,6 +115,11 @@ class Board:
         """The alarm for this condition, unless it has cleared."""
         episode = self._ongoing.get((variable, condition))
         return self.alarms[episode.id] if episode else None
+
+    def as_sounded(self, alarm: Alarm) -> Alarm:
+        """An alarm that is on, with the value that it last sounded for. A reminder may have shown another since."""
+        value = self._episode(alarm).sounded_value
+        return alarm if value == alarm.value else replace(alarm, value=value)
 
     def has_alarm_on(self, variable: str) -> bool:
         return bool(self._ongoing) and variable in [name for name, _ in self._ongoing]
@@ -274,7 +281,9 @@ class Board:
         """Put back an alarm that was raised before, with no event."""
         self.alarms[alarm.id] = alarm
         if alarm.cleared_at is None:
-            self._ongoing[alarm.variable, alarm.condition] = _Episode(alarm.id, value=alarm.value)
+            self._ongoing[alarm.variable, alarm.condition] = _Episode(
+                alarm.id, value=alarm.value, sounded_value=alarm.value
+            )
 
     def reissue(self, now: int) -> None:
         """Raise again, as this patient's, the alarms that were restored from a record under another id."""
@@ -317,7 +326,8 @@ class Board:
 
     def _sound(self, alarm: Alarm, given: Input, finding: Finding, now: int) -> None:
         priority = max(alarm.priority, finding.priority, key=attrgetter("rank"))
-        self._episode(alarm).sounded = now
+        episode = self._episode(alarm)
+        episode.sounded, episode.sounded_value = now, finding.value
         self._apply(
             alarm,
             given,

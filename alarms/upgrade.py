@@ -75,7 +75,7 @@ def to_present(state: Mapping[str, Any], catalogue: Catalogue, profile: Profile)
         "board": [
             paused_until,
             alarms,
-            [[each[0], None, 0, expiries.get(each[0]), values.get(each[0], each[6])] for each in on],
+            [[each[0], None, 0, expiries.get(each[0]), values.get(each[0], each[6]), each[6]] for each in on],
             {},
         ],
         "rules": {

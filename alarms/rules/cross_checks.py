@@ -57,7 +57,9 @@ class CrossChecks:
         return False
 
     def has_normal_saturation(self, judged: Channel) -> bool:
-        return any(self.limits.get("SpO2", OFF).contains(value) for value in self._values("SpO2", judged))
+        """Whether SpO2 is within its limits. If they are off, nothing says that it is."""
+        limits = self.limits.get("SpO2", OFF)
+        return limits.has(Condition.LOW) and any(map(limits.contains, self._values("SpO2", judged)))
 
     def has_pulse(self, judged: Channel) -> bool:
         return bool(self._values("PULSE", judged)) or self.has_sound_line(judged)

@@ -177,8 +177,7 @@ class Evaluator:
         if value is None:
             return False
         is_arrest = value == 0 and name == "HR"
-        if is_arrest and on_standby and self.limits.cross_checks.has_pulse(channel):
-            # Its leads are off, as staff have said that they would be.
+        if is_arrest and on_standby and self.limits.has_leads_off(channel):
             return False
         if self.trends.watches and not is_arrest:
             self.trends.judge(name, value, channel.signal.level, now, at)

@@ -58,6 +58,13 @@ class LimitAlarms:
         pending = [self._judge_side(channel, side, value, now, at) for side in self.sides.get(channel.name, ())]
         return any(pending)
 
+    def has_leads_off(self, channel: Channel) -> bool:
+        """Whether an HR of 0 on standby has a pulse, and so is not to be judged."""
+        has_pulse = self.cross_checks.has_pulse(channel)
+        for _, watch in self._watches_of(channel) if has_pulse else ():
+            watch.hear_pulse()
+        return has_pulse
+
     def is_beyond(self, channel: Channel) -> bool:
         """Whether a channel's last valid reading was beyond a limit."""
         return any(watch.is_beyond for _, watch in self._watches_of(channel))
@@ -120,10 +127,10 @@ class LimitAlarms:
         return [(each, *watch) for each in self._channels for watch in self._watches.get(each, {}).items()]
 
     def _alarm(self, side: Side) -> Alarm | None:
-        """The alarm that speaks for a side. If there are two, the `sensor_fault` is the later."""
+        """The alarm that speaks for a side, with the value that it last sounded for. A `sensor_fault` comes first."""
         for condition in _conditions(side):
             if alarm := self._board.ongoing(side.variable.name, condition):
-                return alarm
+                return self._board.as_sounded(alarm)
         return None
 
     def _ring(self, side: Side, finding: Finding, evidence: Evidence, now: int, at: int) -> None:
@@ -133,7 +140,7 @@ class LimitAlarms:
         if evidence.lowered_to:
             finding, own = finding._replace(priority=Priority.MEDIUM), self._board.ongoing(name, condition)
             # Once a 0 has rung as an arrest, a flicker of pressure does not ring it again as a fault.
-            condition = condition if own and own.value == 0 else evidence.lowered_to
+            condition = condition if own and self._board.as_sounded(own).value == 0 else evidence.lowered_to
         if condition is side.condition and (alarm := self._alarm(side)) and alarm.condition is not condition:
             # The evidence has gone. Whoever silenced a fault has not heard this.
             finding = finding._replace(sounds_again=True)

@@ -83,6 +83,11 @@ class Watch:
         self.holds = finding is not None
         return reading, finding
 
+    def hear_pulse(self) -> None:
+        for rule in self.rules:
+            if isinstance(rule, Worse):
+                rule.hear_pulse()
+
     def save(self) -> list[Any]:
         rules = {type(rule).__name__: saved(rule) for rule in self.rules}
         return [self.limit, self.holds, self.clock, self.beyond_at, self.extremes, saved(self.monitor), rules]

@@ -80,6 +80,10 @@ class Worse:
             return None
         return finding._replace(sounds_again=True)
 
+    def hear_pulse(self) -> None:
+        """Take an HR of 0 that is not judged, because it has a pulse. It will be news when that pulse goes."""
+        self.arrest = self.told = min(self.told, Arrest.WITH_PULSE.value)
+
     def _note(self, sounding: str, alarm: Alarm, side: Side) -> None:
         """The alarm has sounded since the last reading, and so has told of what its value shows."""
         self.sounding, self.arrest_ms, self.worse_ms = sounding, 0, 0

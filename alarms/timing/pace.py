@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 from alarms.cadence import NEVER, PROMPT_MS, SILENCE_MS, SLOWEST_FEED_MS, STEP_MS
 
 _GAPS = 5
+# No monitor sends more often. Closer stamps are those of a burst that was timed by its arrival, or of two senders.
+_SHORTEST_GAP_MS = 90
 _EVIDENCE_MS = 3_000
 
 
@@ -38,14 +40,14 @@ class Pace(NamedTuple):
         than the last, it counts for the time since the last arrival, and at most one usual interval. It counts for at
         least half as long as the last did, or the second of two unnamed senders with one clock would count for nothing.
         """
-        gap, waited, gaps = stamp - self.stamp, now - self.arrived, self.gaps
-        is_feed = self.is_feed or (declared is not None and declared <= SLOWEST_FEED_MS)
+        gap, waited, gaps, is_feed = stamp - self.stamp, now - self.arrived, self.gaps, self.is_feed
         # Stamps that are out of order say nothing of the pace, but a wait between arrivals does.
         shown = gap if gap > 0 and self.gap_ms >= 0 else waited if waited > PROMPT_MS else 0
         if shown and self.stamp != NEVER:
             is_feed = is_feed or (not declared and _is_regular(shown, gaps))
-            gaps = (*gaps[1 - _GAPS :], shown)
+            gaps = (*gaps[1 - _GAPS :], shown) if shown >= _SHORTEST_GAP_MS else gaps
         interval = _usual_interval(gaps, declared)
+        is_feed = is_feed or (declared is not None and interval <= SLOWEST_FEED_MS)
         if self.stamp == NEVER:
             ms = interval
         else:
@@ -61,10 +63,16 @@ class Pace(NamedTuple):
 
 
 def _usual_interval(gaps: tuple[int, ...], declared: int | None) -> int:
-    """The median of the last gaps, or the declared interval unless several gaps have proved that too short."""
+    """The declared interval, or else the median of the last gaps.
+
+    A wrong declaration would put alarms off, so the median also replaces one that several gaps prove too short, or
+    too long for what is plainly a monitor's feed.
+    """
     median = sorted(gaps)[(len(gaps) - 1) // 2] if gaps else STEP_MS
-    is_too_short = declared and len(gaps) > 2 and median > declared * 3 // 2
-    return declared if declared and not is_too_short else median
+    if not declared:
+        return median
+    is_wrong = median > declared * 3 // 2 or median <= min(declared // 2, SILENCE_MS)
+    return median if is_wrong and len(gaps) > 2 else declared
 
 
 def _is_regular(gap: int, before: tuple[int, ...]) -> bool:

@@ -81,11 +81,17 @@ def test_only_a_normal_saturation_lowers_an_apnoea(saturation, priority):
     assert raised(line, "RESP") == [("low", priority, 19)]
 
 
+def test_a_saturation_whose_limits_are_off_lowers_nothing():
+    line = settled(base={"RESP": 14, "SpO2": 97})
+    line.patient.set_limits({"SpO2": None})
+    assert raised(line.play(20, RESP=0, SpO2=55), "RESP") == [("low", "high", 19)]
+
+
 @pytest.mark.parametrize(
     ("values", "variable", "expected", "words"),
     [
         ({**MEAN_ONLY, "ABP_M": 35}, "ABP_M", ("low", "high", 9), "or blood being taken from the line"),
-        ({"ABP_S": 260, "ABP_M": 258, "ABP_D": 257}, "ABP_S", ("high", "medium", 30), "or a flush"),
+        ({"ABP_S": 260, "ABP_M": 258, "ABP_D": 257}, "ABP_S", ("high", "medium", 40), "or a flush"),
         ({"ABP_S": 58, "ABP_M": 52, "ABP_D": 49}, "ABP_S", ("low", "high", 9), "under 70 for 10 s"),
     ],
 )

@@ -36,6 +36,8 @@ def acknowledge(line):
         ([0, 0, 1000, 1000], [0, 500, 1000, 1500], None, [1000, 500, 1000, 500]),
         # The second of two unnamed senders with one clock.
         ([0, 0, 1000, 1000], [0, 1, 1000, 1001], None, [1000, 500, 1000, 500]),
+        # Bursts that are timed by their arrival count for no less than the time that they cover.
+        ([0, 5, 10_000, 10_005, 10_010], [0, 5, 10_000, 10_005, 10_010], None, [1000, 500, 9995, 4997, 2498]),
         # A declared interval that is too short would put every alarm off.
         ([0, 8000, 16_000, 24_000], [0, 8000, 16_000, 24_000], 1000, [1000, 1500, 1500, 8000]),
     ],
@@ -127,6 +129,22 @@ def test_a_second_backlog_sounds_through_the_acknowledgement_of_the_first_if_it_
             line.send({"HR": rate}, START - 1000 * (since + second))
         acknowledge(line).play(10)
     assert [each.alarm.value for each in line.events if each.change in ("raised", "escalated")] == [125, 145]
+
+
+def test_an_arrest_after_a_racing_heart_in_a_backlog_sounds_through_its_acknowledgement():
+    line = settled(base={"HR": 72})
+    for second in range(24):
+        line.send({"HR": 210.0 if second < 12 else 0.0}, START - 1000 * (100 - second))
+        acknowledge(line)
+    assert [each.alarm.value for each in line.events if each.change in ("raised", "escalated")] == [210, 0]
+
+
+def test_an_interval_that_is_declared_in_the_wrong_unit_does_not_hide_a_dead_feed():
+    line = Timeline()
+    for _ in range(10):
+        line.send({"HR": 72.0}, interval=1_000_000)
+        line.wait(1)
+    assert line.wait(15).kinds() == [("HR", "no_signal", "medium")]
 
 
 def test_a_feed_that_falls_behind_sounds_and_is_in_the_end_taken_for_a_slow_clock():

@@ -59,6 +59,9 @@ class Unjudged:
         ms = pace.ms if side.variable.block else _TOTAL_MS
         recent = [each for each in report.readings[1 - _REMEMBERED :] if now - each[0] <= _WINDOW_MS]
         report.readings = [*recent, [now, ms, side.is_extreme(value)]]
+        if side.limit != report.limit:
+            # An arrest that follows a racing heart is news, though it is less far beyond its own limit.
+            report.depth, report.sounded = 0.0, None
         if side.depth(value) > report.depth:
             report.depth, report.value, report.limit, report.stamp = (
                 side.depth(value),

@@ -56,6 +56,18 @@ class TestNoSensorExcusesAnother:
         assert calls(bed) == [9 if variable == "HR" else 19]
 
 
+class TestWorseThanItSounded:
+    def test_a_reminder_during_a_loss_does_not_forget_the_value(self):
+        spells = (Spell(10, 20, {"HR": 38}), Spell(30, 310, {"HR": None}), Spell(340, 20, {"HR": 15}))
+        bed = live(360, (Device(ECG),), *spells, actions=((25, "acknowledge"), (335, "acknowledge")))
+        assert first(bed, "HR", "low", after=335)[0] == 349
+
+    def test_the_end_of_a_pause_does_not_move_the_value(self):
+        spells = (Spell(0, 60, {"SpO2": 89}), Spell(60, 40, {"SpO2": 85}), Spell(100, 20, {"SpO2": 82}))
+        bed = live(120, (Device(OXIMETER),), *spells, actions=((50, "acknowledge"), (55, "pause", 30)))
+        assert first(bed, "SpO2", "low", after=60)[0] == 109
+
+
 class TestTime:
     @each("backlog", ["newest first", "after the live readings", "a little at a time"])
     @each(("values", "variable"), [(NO_PULSE, "HR"), (pressure(55), "ABP_S")])
@@ -95,6 +107,11 @@ class TestStandby:
         spells = (Spell(40, 200, {"HR": None}), Spell(200, 99, {"PULSE": 0, "SpO2": 0}), Spell(240, 60, {"HR": 0}))
         bed = live(260, (Device(ECG + OXIMETER),), *spells, actions=((35, "stand_by", ECG),))
         assert first(bed, "HR", "low", "high")[0] == 249
+
+    def test_an_acknowledged_0_sounds_again_when_a_pulse_has_come_and_gone(self):
+        spells = (Spell(40, 900, {"HR": 0}), Spell(40, 40, NO_PULSE), Spell(160, 900, NO_PULSE))
+        actions = ((35, "stand_by", ECG), (60, "acknowledge"))
+        assert first(live(200, (Device(ECG + OXIMETER),), *spells, actions=actions), "HR", "low", after=60)[0] == 169
 
     def test_leads_that_are_off_are_quiet_while_there_is_a_pulse(self):
         bed = live(400, (Device(ECG + OXIMETER),), Spell(40, 400, {"HR": 0}), actions=((35, "stand_by", ECG),))
