@@ -126,7 +126,8 @@ def _is_abnormal(bed: Bed, channel: Channel, reading: Reading) -> bool:
 def _is_late(channel: Channel, now: int) -> bool:
     """Whether it has sent nulls for some time, or has been silent for longer than the pace that it has shown."""
     silent = now - channel.silent_since
-    first_batch = channel.sent_for if channel.sent_for <= MINUTE else 0
+    is_well = not (channel.valid and channel.valid[0].side)
+    first_batch = channel.sent_for if is_well and channel.sent_for <= MINUTE else 0
     pace = min(channel.waits, default=first_batch)
     return not channel.is_cuff and silent + channel.null_for >= max(12 * SECOND, 0 if channel.null_for else pace)
 
