@@ -60,10 +60,11 @@ class Channel:
     valid: deque[Reading] = field(default_factory=lambda: deque(maxlen=700))
     set_aside: deque[Reading] = field(default_factory=lambda: deque(maxlen=700))
     lags: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=1400))
-    # Each device's true intervals, and the waits between the channel's deliveries.
+    # Each device's true intervals, the waits between the channel's deliveries, and its gaps whoever sent them.
     gaps: dict[str | None, list[int]] = field(default_factory=dict)
     last_taken: dict[str | None, int] = field(default_factory=dict)
     waits: deque[int] = field(default_factory=lambda: deque(maxlen=5))
+    shared_gaps: deque[int] = field(default_factory=lambda: deque(maxlen=5))
     interval: int = SECOND
     is_feed: bool = False
     in_use: bool = False
@@ -81,6 +82,11 @@ class Channel:
     def is_cuff(self) -> bool:
         return self.variable.block is None
 
+    @property
+    def usual(self) -> int:
+        """The usual interval. Unnamed senders that share a channel have shorter gaps together than each has alone."""
+        return min([self.interval, *self.shared_gaps]) if len(self.gaps) > 1 else self.interval
+
     def must_set_aside(self, reading: Reading) -> bool:
         """Its stamp is older than the newest valid reading, which arrived less than 5 s ago."""
         newest = self.newest_valid
@@ -89,16 +95,19 @@ class Channel:
     def judge(self, reading: Reading, declared: int | None) -> None:
         """Work out how long a reading counts, and make it the last."""
         gaps = self.gaps.setdefault(reading.device, [])
-        if gap := abs(reading.taken - self.last_taken.get(reading.device, reading.taken)):
-            gaps[:] = [*gaps[-4:], gap]
-        self.last_taken[reading.device] = reading.taken
+        latest = self.last_taken.get(reading.device, reading.taken)
+        if reading.taken > latest:
+            gaps[:] = [*gaps[-4:], reading.taken - latest]
+        self.last_taken[reading.device] = max(latest, reading.taken)
         self.interval = declared or median_low(gaps or [SECOND])
         self.is_feed |= len(gaps) >= 3 and self.interval <= 5 * MINUTE and not self.is_cuff
         if self.last is None or self.is_cuff:
             reading.counts = self.interval
         else:
             gap, waited = reading.stamp - self.last.stamp, reading.arrival - self.last.arrival
-            reading.counts = min(gap, self.interval * 3 // 2) if gap > 0 else min(waited, self.interval)
+            if passed := (gap if 0 < gap < waited else waited or abs(gap)):
+                self.shared_gaps.append(passed)
+            reading.counts = min(gap, self.usual * 3 // 2) if gap > 0 else min(waited, self.usual)
             if waited:
                 self.waits.append(waited)
         self.last, self.silent_since, self.sent_for = reading, reading.arrival, self.sent_for + reading.counts

@@ -154,7 +154,7 @@ class Checker:
                 channel.judge(reading, sample.interval)
                 judged += [(channel, reading)] if valid else []
             elif reading.value is not None:
-                reading.counts = channel.interval
+                reading.counts = channel.usual
                 reading.side, reading.extreme = bed.beyond(name, reading.value)
                 channel.set_aside.appendleft(reading)
                 demands += deterioration.reported(bed, channel, reading)
