@@ -106,10 +106,11 @@ class Bed:
         """Fill in how bad a valid reading is, and what the other sensors say of it."""
         value = reading.value or 0
         reading.side, reading.extreme = self.beyond(name, value)
-        if name == "PULSE" and not reading.side and not any(self.values_beside("HR", reading)):
-            # With no heart rate, the pulse has its limits.
+        if name == "PULSE" and not reading.side:
+            # With no heart rate, the pulse has its limits. It keeps them until an alarm on them has ended.
             side, extreme = self.beyond("HR", value)
-            if side and not (self.staff_limits.get(name, {}).keys() & {side, f"extreme_{side}"}):
+            stands_in = side and (self.alarm(name, side) or not any(self.values_beside("HR", reading)))
+            if stands_in and not (self.staff_limits.get(name, {}).keys() & {side, f"extreme_{side}"}):
                 reading.side, reading.extreme = side, extreme
         elif name == "HR" and value == 0:
             reading.lowered = self._has_sound_line(reading)
