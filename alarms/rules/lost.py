@@ -123,7 +123,7 @@ class Lost:
 
     def _priority(self, channel: Channel, is_whole: bool, now: int) -> Priority:
         priority = self._limits.priority_if_lost(channel)
-        with_the_feed = is_whole and now >= _second_batch_due(channel)
+        with_the_feed = is_whole and (now >= _second_batch_due(channel) or self._limits.is_beyond(channel))
         is_long = self._has_limits(channel) and now >= _medium_at(channel)
         return Priority.MEDIUM if priority is Priority.LOW and (with_the_feed or is_long) else priority
 
