@@ -1,7 +1,7 @@
 """The readings of one variable from one source: which of them must be judged, and for how long each counts."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 from statistics import median_low
@@ -60,9 +60,11 @@ class Channel:
     valid: deque[Reading] = field(default_factory=lambda: deque(maxlen=700))
     set_aside: deque[Reading] = field(default_factory=lambda: deque(maxlen=700))
     lags: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=1400))
-    # Each device's true intervals, the waits between the channel's deliveries, and its gaps whoever sent them.
+    # Each device's true intervals and waits between deliveries, and then the channel's, whoever sent them.
     gaps: dict[str | None, list[int]] = field(default_factory=dict)
     last_taken: dict[str | None, int] = field(default_factory=dict)
+    own_waits: dict[str | None, list[int]] = field(default_factory=dict)
+    last_arrival: dict[str | None, int] = field(default_factory=dict)
     waits: deque[int] = field(default_factory=lambda: deque(maxlen=5))
     shared_gaps: deque[int] = field(default_factory=lambda: deque(maxlen=5))
     interval: int = SECOND
@@ -99,6 +101,9 @@ class Channel:
         if reading.taken > latest:
             gaps[:] = [*gaps[-4:], reading.taken - latest]
         self.last_taken[reading.device] = max(latest, reading.taken)
+        if waited := reading.arrival - self.last_arrival.get(reading.device, reading.arrival):
+            self.own_waits[reading.device] = [*self.own_waits.get(reading.device, [])[-4:], waited]
+        self.last_arrival[reading.device] = reading.arrival
         self.interval = declared or median_low(gaps or [SECOND])
         self.is_feed |= len(gaps) >= 3 and self.interval <= 5 * MINUTE and not self.is_cuff
         if self.last is None or self.is_cuff:
@@ -123,9 +128,8 @@ class Channel:
     @property
     def patience(self) -> int:
         """The longest silence that need not be shown: 15 s from when the next reading or batch was due."""
-        slow = [wait for wait in self.waits if wait > 2 * SECOND]
-        in_batches = bool(slow) and 2 * len(slow) >= len(self.waits)
-        due = min(max(slow), 65 * SECOND) if in_batches else 0
+        own = self.own_waits.get(self.last.device, []) if self.last else []
+        due = max(_batch_wait(self.waits), _batch_wait(own))
         return max(max(due, self.interval) + 15 * SECOND, self.interval * 5 // 2)
 
     def awaits_second_batch(self, now: int) -> bool:
@@ -147,6 +151,12 @@ class Channel:
             if counted < 0:
                 return
             yield reading
+
+
+def _batch_wait(waits: Sequence[int]) -> int:
+    """The longest of these waits, up to a minute with jitter, if at least half of them were for a batch."""
+    slow = [wait for wait in waits if wait > 2 * SECOND]
+    return min(max(slow), 65 * SECOND) if slow and 2 * len(slow) >= len(waits) else 0
 
 
 def in_all(readings: Iterable[Reading]) -> int:
