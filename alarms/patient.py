@@ -137,8 +137,12 @@ class Patient:
         return any(not (each.is_lost(self.rules.now or 0) or self.rules.standbys.covers(each.sensor)) for each in used)
 
     def may_be_resent(self, row: Row) -> bool:
-        """Whether a row could be a duplicate that is too old to be remembered, so that only history can tell."""
+        """Whether a row could be a duplicate. If the patient does not remember it, only history can tell."""
         return self._time.may_be_resent(row)
+
+    def remembers(self, row: Row) -> bool:
+        """Whether a row is a duplicate of one of the last thousand."""
+        return self._time.remembers(row)
 
     def feed(self, rows: Sequence[Row]) -> None:
         batch = Batch()

@@ -48,11 +48,13 @@ class TimeStage:
         return {name: sender.shift for name, sender in self._senders.items() if sender.shift}
 
     def may_be_resent(self, row: Row) -> bool:
-        """Whether only history can tell if a row is a duplicate: its stamp is neither new nor the next of its feed."""
+        """Whether a row's stamp is neither new nor the next of its feed."""
         own = self._channels.get(self._source(row), {})
         clocks = (own[name] for name in row.raw if name in own)
-        is_old = any(row.time <= each.highest and not 0 < row.time - each.pace.stamp <= BATCH_MS for each in clocks)
-        return is_old and row not in self._recent
+        return any(row.time <= each.highest and not 0 < row.time - each.pace.stamp <= BATCH_MS for each in clocks)
+
+    def remembers(self, row: Row) -> bool:
+        return row in self._recent
 
     def take(self, row: Row) -> TimedRow:
         """Fill in a row's `shift`, move what is not judged to its `old`, and return what the rules are to see."""

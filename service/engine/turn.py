@@ -65,7 +65,11 @@ class Turn:
         """The rows that only history can know as duplicates, by each time under which it may have them."""
         bed = self.bed
         if bed.admitted:
-            rows = [row for row in self.judged if bed.patient.may_be_resent(row)]
+            rows = list(filter(bed.patient.may_be_resent, self.judged))
+            for row in rows:
+                # It is marked now, since the rows before it may push it out of the patient's memory.
+                row.duplicate = bed.patient.remembers(row)
+            rows = [row for row in rows if not row.duplicate]
         else:
             # A resend must not undo a discharge.
             rows = self.judged if bed.former_shifts is not None or self._is_for_history_only() else []

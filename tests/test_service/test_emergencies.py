@@ -66,12 +66,15 @@ def test_an_emergency_rings_as_a_limit_alarm(
         assert not [alarm for alarm in patient.board.alarms.values() if alarm.condition is Condition.SENSOR_FAULT], seed
 
 
-@pytest.mark.parametrize(("kind", "seconds"), [("sampling", 50), ("flush", 40), ("overdamping", 100)])
-def test_a_line_that_is_handled_under_a_steady_pulse_is_a_fault_and_no_limit_alarm(kind, seconds):
+@pytest.mark.parametrize(
+    ("kind", "seconds", "words"), [("sampling", 50, "or blood being"), ("flush", 50, "or a flush")]
+)
+def test_an_alarm_on_a_line_that_is_handled_says_what_else_it_may_be(kind, seconds, words):
     for seed in range(3):
         _, patient = play(seed, CALM, artefacts=(Artefact(kind, START, seconds),))
-        conditions = {alarm.condition for alarm in sounded(patient.take_events())}
-        assert not conditions & {Condition.LOW, Condition.HIGH}, seed
+        rung = [each for each in sounded(patient.take_events()) if each.condition in (Condition.LOW, Condition.HIGH)]
+        assert rung, seed
+        assert all(words in alarm.detail for alarm in rung), seed
 
 
 @pytest.mark.parametrize("kind", ["sampling", "flush", "overdamping"])

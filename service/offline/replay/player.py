@@ -97,7 +97,7 @@ class _Player:
         if not self._pinned and (newest := await sender.newest_since(first, self._recording.variables)):
             raise UsageError(
                 f"this patient has samples up to {newest}, and this replay would begin at {times.text(first)}, so "
-                f"the two would mix in history; {_REMEDY}"
+                f"it would be late, and mix with them in history; {_REMEDY}"
             )
         _tell(f"sending {schedule.count:,} samples, timed {times.text(first)} to {times.text(last)}")
         if max(now - first, now + schedule.wait(schedule.latest) - last) > DELAYED_MS:

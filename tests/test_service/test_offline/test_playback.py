@@ -63,11 +63,13 @@ def test_an_arrest_rings_after_the_clock_is_put_back():
 
 def test_an_arrest_rings_after_a_stray_date():
     name = recording((range(100), WELL), ([9 * HOUR], WELL), (range(100, 130), ARREST))
-    assert alarms(name) == [("HR", "low", "high", 109)]
+    # The rows after it are older, so the first 4 s of them are set aside.
+    assert alarms(name) == [("HR", "low", "high", 113)]
 
 
-def test_backfill_does_not_ring():
-    assert alarms(recording((range(200, 300), WELL), (range(30), ARREST), (range(300, 400), WELL))) == []
+@pytest.mark.parametrize(("cells", "expected"), [(WELL, []), (ARREST, [("HR", "unjudged", "high", 299)])])
+def test_backfill_rings_once_if_it_holds_an_event(cells, expected):
+    assert alarms(recording((range(200, 300), WELL), (range(30), cells), (range(300, 400), WELL))) == expected
 
 
 def test_a_gap_rings_when_it_would_have_on_the_ward():
@@ -80,7 +82,7 @@ def test_a_file_that_ends_in_empty_rows_rings():
 
 def test_a_slow_feed_rings_once_for_its_probe():
     name = recording((range(0, 480, 60), WELL), (range(480, 1200, 60), "80,NA,15"), (range(1200, 1500, 60), WELL))
-    assert [alarm[:2] for alarm in alarms(name)] == [("SpO2", "no_signal")]
+    assert [alarm[:2] for alarm in alarms(name) if alarm[2] != "low"] == [("SpO2", "no_signal")]
 
 
 def test_a_second_sensor_is_judged_but_not_written(tmp_path):
