@@ -53,9 +53,10 @@ def to_present(state: Mapping[str, Any], catalogue: Catalogue, profile: Profile)
     for track in tracks:
         ms, is_feed = track.interval_ms, bool(track.gaps) and track.interval_ms <= SLOWEST_FEED_MS
         patience_ms = max(SILENCE_MS, ms * 5 // 2)
-        pace = Pace(track.at - track.shift, track.arrived, ms, ms, tuple(track.gaps), ms, is_feed, patience_ms)
+        stamp = track.at - track.shift
+        pace = Pace(stamp, track.arrived, ms, ms, tuple(track.gaps), ms, is_feed, patience_ms, stamp)
         valid_arrived = track.arrived - (track.at - track.valid_at)
-        clocks.append([track.name, track.source, [pace, track.valid_at - track.shift, valid_arrived, pace.stamp]])
+        clocks.append([track.name, track.source, [pace, track.valid_at - track.shift, valid_arrived, stamp]])
         if track.name in catalogue.variables:
             channel, recent = channels.get(track.name, track.source), [] if track.value is None else [track.value]
             channel.value, channel.pace = track.value if track.valid_at == track.at else None, pace

@@ -15,7 +15,8 @@ class Pace(NamedTuple):
     """The timing of a channel's last judged reading, which counts for `ms`.
 
     `gap_ms` is the whole gap since the stamp before, and `interval_ms` the usual one. The channel `is_feed` once it has
-    come regularly enough to be missed, and its own pace allows it a silence of `patience_ms`.
+    come regularly enough to be missed, and its own pace allows it a silence of `patience_ms`. `highest` is the highest
+    stamp that has been judged.
     """
 
     stamp: int = NEVER
@@ -26,6 +27,7 @@ class Pace(NamedTuple):
     interval_ms: int = STEP_MS
     is_feed: bool = False
     patience_ms: int = SILENCE_MS
+    highest: int = NEVER
 
     @classmethod
     def restored(cls, fields: Sequence[Any]) -> "Pace":
@@ -41,8 +43,12 @@ class Pace(NamedTuple):
         least half as long as the last did, or the second of two unnamed senders with one clock would count for nothing.
         """
         gap, waited, gaps, is_feed = stamp - self.stamp, now - self.arrived, self.gaps, self.is_feed
-        # Stamps that are out of order say nothing of the pace, but a wait between arrivals does.
-        shown = gap if gap > 0 and self.gap_ms >= 0 else waited if waited > PROMPT_MS else 0
+        if gap > 0:
+            # The leap from one unnamed sender's clock to another's is no gap of either.
+            shown = stamp - self.highest if stamp > self.highest else gap
+        else:
+            # A stamp that is out of order says nothing of the pace, but a wait between arrivals does.
+            shown = waited if waited > PROMPT_MS else 0
         if shown and self.stamp != NEVER:
             is_feed = is_feed or (not declared and _is_regular(shown, gaps))
             gaps = (*gaps[1 - _GAPS :], shown) if shown >= _SHORTEST_GAP_MS else gaps
@@ -55,7 +61,7 @@ class Pace(NamedTuple):
             ms = max(min(passed, most), min(self.ms, max(gaps, default=STEP_MS)) // 2, 1)
         # A slow feed may miss one reading. A feed that has faltered for long is still a feed.
         patience = max(SILENCE_MS, (min(interval, SLOWEST_FEED_MS) if is_feed else interval) * 9 // 4)
-        return Pace(stamp, now, ms, gap, gaps, interval, is_feed, patience)
+        return Pace(stamp, now, ms, gap, gaps, interval, is_feed, patience, max(stamp, self.highest))
 
     def is_evidence_for(self, other: "Pace") -> bool:
         """Whether two readings speak of the same moment, both by their arrival and by their stamps."""

@@ -43,7 +43,9 @@ class SenderClock:
         if self.arrived != NEVER and 2 * waited >= pace.ms:
             # It did not come with the sample before, so that one ended a delivery.
             self._learn_shift()
-            self.waited_ms, self.covered_ms, self.waits = waited, 0, [*self.waits[1 - _WAITS :], 0]
+            # Nobody waited for a first batch, but the time that it covered shows its sender's pace.
+            earlier = self.waits or ([self.covered_ms] if PROMPT_MS < self.covered_ms <= BATCH_MS else [])
+            self.waited_ms, self.covered_ms, self.waits = waited, 0, [*earlier[1 - _WAITS :], 0]
         self.covered_ms += pace.ms
         if self.waits:
             # The part of a wait for which no readings come was an outage, and not the sender's pace.

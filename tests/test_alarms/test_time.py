@@ -36,6 +36,13 @@ def acknowledge(line):
         ([0, 0, 1000, 1000], [0, 500, 1000, 1500], None, [1000, 500, 1000, 500]),
         # The second of two unnamed senders with one clock.
         ([0, 0, 1000, 1000], [0, 1, 1000, 1001], None, [1000, 500, 1000, 500]),
+        # Two unnamed senders whose clocks are an hour apart.
+        (
+            [3_600_000, 0, 500, 3_601_000, 1000, 1500, 3_602_000],
+            [0, 100, 600, 1000, 1100, 1600, 2000],
+            None,
+            [1000, 500, 500, 750, 375, 500, 750],
+        ),
         # Bursts that are timed by their arrival count for no less than the time that they cover.
         ([0, 5, 10_000, 10_005, 10_010], [0, 5, 10_000, 10_005, 10_010], None, [1000, 500, 9995, 4997, 2498]),
         # A declared interval that is too short would put every alarm off.

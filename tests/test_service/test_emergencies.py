@@ -66,15 +66,13 @@ def test_an_emergency_rings_as_a_limit_alarm(
         assert not [alarm for alarm in patient.board.alarms.values() if alarm.condition is Condition.SENSOR_FAULT], seed
 
 
-@pytest.mark.parametrize(
-    ("kind", "seconds", "words"), [("sampling", 50, "or blood being"), ("flush", 50, "or a flush")]
-)
-def test_an_alarm_on_a_line_that_is_handled_says_what_else_it_may_be(kind, seconds, words):
+def test_an_alarm_on_a_line_that_is_handled_says_what_else_it_may_be():
+    details = []
     for seed in range(3):
-        _, patient = play(seed, CALM, artefacts=(Artefact(kind, START, seconds),))
-        rung = [each for each in sounded(patient.take_events()) if each.condition in (Condition.LOW, Condition.HIGH)]
-        assert rung, seed
-        assert all(words in alarm.detail for alarm in rung), seed
+        for kind in ("sampling", "flush"):
+            _, patient = play(seed, CALM, artefacts=(Artefact(kind, START, 50),))
+            details += [each.detail for each in sounded(patient.take_events()) if each.condition in ("low", "high")]
+    assert {detail.partition(", or ")[2] for detail in details} == {"blood being taken from the line", "a flush"}
 
 
 @pytest.mark.parametrize("kind", ["sampling", "flush", "overdamping"])
