@@ -160,7 +160,7 @@ def test_an_external_store_that_is_in_use_is_not_backed_up(tmp_path, monkeypatch
     with Server(tmp_path / "server") as server:
         with pytest.raises(UsageError, match="no data"):
             backup(tmp_path / "backup.rdb", redis_url=server.url)
-        restore(ROOT / "tests" / "data" / "store-1.rdb", redis_url=server.url)
+        restore(ROOT / "tests" / "data" / "stores" / "store-1.rdb", redis_url=server.url)
         (versions, *_), commands = server.client.keys("*:versions"), copying._commands
 
         def meanwhile(store, key):

@@ -149,7 +149,7 @@ def test_damaged_history_does_not_cost_live_samples(server, service, ward, monke
     ward.play(40)
     eventually(lambda: server.client.exists("qw:{icu}:chunks:p1"))
     monkeypatch.setattr(chunks, "unpack", lambda _: 1 / 0)
-    receipt = ward.send(samples(1, began + 1) + samples(1, service.clock.seconds + 1))
+    receipt = ward.send(samples(1, began + 1, HR=71) + samples(1, service.clock.seconds + 1))
     assert (receipt["accepted"], receipt["durable"]) == (1, True)
     assert total(service, "quietward_internal_errors_total") == 1
 

@@ -105,8 +105,9 @@ def test_a_high_priority_rung_by_a_replica_cut_off_from_the_store_stays_shown(se
             (rung,) = (alarm for alarm in cut_off.ward("icu").alarms() if alarm["condition"] == "low")
             other.ward("icu").play(5)
         eventually(cut_off.ready)
-        eventually(lambda: conditions(other.ward("icu")) == [("p1", "low")])
-        assert other.ward("icu").alarms()[0]["id"] == rung["id"]
+        # On the other replica's state its readings are out of order, and so are reported too.
+        eventually(lambda: conditions(other.ward("icu")) == [("p1", "low"), ("p1", "unjudged")])
+        assert rung["id"] in [alarm["id"] for alarm in other.ward("icu").alarms()]
         assert stored(other.ward("icu")) == 37
 
 

@@ -87,12 +87,12 @@ def test_a_store_that_hides_its_settings_is_warned_of(server, caplog, denied, un
     assert [each.message.rpartition("whether it has ")[2] for each in caplog.records] == [unknown] * bool(unknown)
 
 
-def test_only_a_service_marks_a_store_of_the_first_format_as_the_second(server):
+def test_only_a_service_marks_a_store_of_the_first_format_as_the_present_one(server):
     server.client.set(keys.FORMAT, 1)
     look_at(server.url)
     assert server.client.get(keys.FORMAT) == b"1"
     with ThreadService(server.url):
-        assert server.client.get(keys.FORMAT) == b"2"
+        assert server.client.get(keys.FORMAT) == b"3"
 
 
 @pytest.mark.parametrize(

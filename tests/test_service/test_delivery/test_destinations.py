@@ -128,9 +128,9 @@ def test_two_replicas_deliver_each_alarm_in_order_through_failures(store):
             for number, patient in enumerate(patients):
                 ring((one, two)[number % 2].ward("icu"), patient)
                 (two, one)[number % 2].ward("icu").request("DELETE", f"/patients/{patient}").raise_for_status()
-            eventually(lambda: len(pager.taken) >= 3 * len(patients))
+            eventually(lambda: len(pager.taken) >= 2 * len(patients))
             assert not pager.missing(one.ward("icu").get("/alarms/log")["alarms"])
-    assert not pager.out_of_order() and len(pager.seen) > len(pager.taken) == 3 * len(patients)
+    assert not pager.out_of_order() and len(pager.seen) > len(pager.taken) == 2 * len(patients)
 
 
 @pytest.mark.slow

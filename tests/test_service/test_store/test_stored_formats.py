@@ -1,6 +1,6 @@
 """Stores that released versions wrote. Never regenerate one: when a format changes, add the next.
 
-python -m tests.test_service.test_store.test_stored_formats tests/data/store-N
+python -m tests.test_service.test_store.test_stored_formats tests/data/stores/store-N
 """
 
 import json
@@ -64,10 +64,10 @@ def includes(found, stored):
     return found == stored
 
 
-@pytest.mark.parametrize("name", ["store-1", "store-2"])
+@pytest.mark.parametrize("name", ["store-1", "store-2", "store-3"])
 def test_a_released_store_opens_whole_and_carries_on(name, tmp_path):
-    stored = json.loads((ROOT / f"tests/data/{name}.json").read_text())
-    backups.restore(ROOT / f"tests/data/{name}.rdb", tmp_path)
+    stored = json.loads((ROOT / f"tests/data/stores/{name}.json").read_text())
+    backups.restore(ROOT / f"tests/data/stores/{name}.rdb", tmp_path)
     clock = Clock()
     clock.seconds = START + SECONDS - 1
     with EmbeddedStore(tmp_path) as store, mllp_service(store.url, clock, profiles=PROFILES) as service:
