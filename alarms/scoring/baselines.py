@@ -17,26 +17,33 @@ _LOST_MS = 15_000
 
 
 def monitor(side: Side) -> Ringing:
-    """Rings at the fourth reading in a row beyond the limit, and ends at the first inside."""
-    return _latch(side, _completed(side.beyond, VALIDATION), side.inside.starts)
+    """A model of a monitor: rings after 4 s in a row beyond the limit, and ends at the first reading inside."""
+    return _latch(side, _completed(side.beyond, side.readings_for(VALIDATION)), side.inside.starts)
 
 
 def delay(side: Side) -> Ringing:
     """The monitor with a validation time of 15 s."""
-    return _latch(side, _completed(side.beyond, _readings(side, _DELAY)), side.inside.starts)
+    return _latch(side, _completed(side.beyond, side.readings_for(_DELAY)), side.inside.starts)
 
 
 def delay_with_hysteresis(side: Side) -> Ringing:
     """As `delay`, but ends only after 20 s in a row half a margin inside the limit."""
     clear = runs(depth <= -_HYSTERESIS_MARGINS for depth in side.depths())
-    return _latch(side, _completed(side.beyond, _readings(side, _DELAY)), _completed(clear, _readings(side, _CLEAR)))
+    ring = _completed(side.beyond, side.readings_for(_DELAY))
+    return _latch(side, ring, _completed(clear, side.readings_for(_CLEAR)))
 
 
-MONITOR = "monitor"
+MONITOR, DELAY, DELAY_WITH_HYSTERESIS = "monitor", "15 s delay", "15 s delay, hysteresis"
+# What people read in place of the name, and what they must know of it.
+MODEL_NAME = "modelled monitor"
+MODEL_NOTE = (
+    "The modelled monitor is no real device. It is a model that has Quietward's limits, and rings after 4 s beyond "
+    "one. A real monitor has the limits and delays that its staff chose, and may ring far less."
+)
 RULES: Mapping[str, Callable[[Side], Ringing]] = {
     MONITOR: monitor,
-    "15 s delay": delay,
-    "15 s delay, hysteresis": delay_with_hysteresis,
+    DELAY: delay,
+    DELAY_WITH_HYSTERESIS: delay_with_hysteresis,
 }
 # It follows a step after 15 s, like the delays.
 RUNNING_MEDIAN = Profile("running median", {OTHER_BLOCKS: FilterChoice("median", {"width": 31})}, confirmation=None)
@@ -47,7 +54,8 @@ def soundings(rule: Callable[[Side], Ringing], sides: Sequence[Side]) -> Iterato
     for side in sides:
         for at in pick(side.times, rule(side).starts).tolist():
             yield Sounding(at, Priority.MEDIUM, side.variable, side.condition)
-    for variable, side in {side.variable: side for side in sides}.items():
+    # A cuff is read now and then, so a gap in its readings is no loss.
+    for variable, side in {side.variable: side for side in sides if side.measured.block}.items():
         yield from (Sounding(at, Priority.MEDIUM, variable, Condition.NO_SIGNAL) for at in _losses(side))
 
 
@@ -57,10 +65,6 @@ def _losses(side: Side) -> Iterator[int]:
     for span in spans(side.times):
         times = side.times[span.start : span.stop + 1]
         yield from (times[:-1][np.diff(times) >= lost_after] + lost_after).tolist()
-
-
-def _readings(side: Side, seconds: int) -> int:
-    return -(-seconds // side.seconds_apart)
 
 
 def _completed(found: Ringing, length: int) -> Integers:

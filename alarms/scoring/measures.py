@@ -12,12 +12,13 @@ from alarms.scoring.baselines import monitor
 from alarms.scoring.columns import Column, pick
 from alarms.scoring.sides import VALIDATION, Ringing, Side, runs
 
-# Borowski, Siebig, Wrede and Imhoff 2011, sections 4 and 5.1, in seconds.
-_DETECTION = {"HR": 30, "ABP_S": 60, "ABP_M": 60, "SpO2": 60}
+# Borowski, Siebig, Wrede and Imhoff 2011, sections 4 and 5.1, in seconds. A variable that is not named has the
+# paper's times for a pressure.
+_DETECTION, _DETECTION_OF = 60, {"HR": 30}
 _SUPPRESSION = 60
-_RELEVANT_ADVISORY = {"HR": 5, "ABP_S": 10, "ABP_M": 10, "SpO2": 15}
+_RELEVANT_ADVISORY, _RELEVANT_ADVISORY_OF = 10, {"HR": 5, "SpO2": 15}
 
-# The rest are in readings.
+# The rule labels, in seconds too. A reading counts for the whole seconds until the next, so 1 on a 1.024 s feed.
 _MINUTE = 60
 _SUSTAINED, _TRANSIENT, _TRANSIENT_AROUND, _FRESH_BEFORE = 45, 20, 30, 20
 _TRUE_EVENT = 30
@@ -104,7 +105,7 @@ def annotated(side: Side, ours: Ringing, labels: Iterable[Label], off: Sequence[
     for label in labels:
         if (label.variable, label.condition) == (side.variable, side.condition):
             (true if _relevant(side, label) else false).append(label.time)
-    detection, suppression = _DETECTION[side.variable] * 1000, _SUPPRESSION * 1000
+    detection, suppression = _DETECTION_OF.get(side.variable, _DETECTION) * 1000, _SUPPRESSION * 1000
 
     def first_on(time: int, tolerance: int) -> int | None:
         first, last = side.position(time), side.position(time + tolerance + 1) - 1
@@ -139,22 +140,28 @@ def _relevant(side: Side, label: Label) -> bool:
         # A monitor may log its alarm just after the readings have come back.
         near = (violations.starts <= at + 1) & (violations.ends >= at - 1)
         seconds = int((violations.ends - violations.starts)[near].max(initial=0)) * side.seconds_apart
-    return seconds >= _RELEVANT_ADVISORY[side.variable]
+    return seconds >= _RELEVANT_ADVISORY_OF.get(side.variable, _RELEVANT_ADVISORY)
 
 
 def hindsight(side: Side) -> tuple[list[int], list[int]]:
     """The positions of the monitor's sustained alarms, and of its transient ones."""
-    rung = monitor(side).starts.tolist()
-    lasted = {at: _beyond(side, at - VALIDATION + 1, _MINUTE) for at in rung}
+    rung, minute = monitor(side).starts.tolist(), side.readings_for(_MINUTE)
+    lasted = {at: _seconds_beyond(side, _onset(side, at), minute) for at in rung}
     sustained = [at for at in rung if lasted[at] >= _SUSTAINED]
     transient = [
         at
         for at in rung
         if lasted[at] < _TRANSIENT
-        and _beyond(side, at - _MINUTE, 2 * _MINUTE) < _TRANSIENT_AROUND
-        and all(abs(at - other) > _MINUTE for other in sustained)
+        and _seconds_beyond(side, at - minute, 2 * minute) < _TRANSIENT_AROUND
+        and all(abs(at - other) > minute for other in sustained)
     ]
     return sustained, transient
+
+
+def is_fresh(side: Side, at: int) -> bool:
+    """Whether the monitor's alarm at this position began a new violation, so that a delay can be timed from it."""
+    before = side.readings_for(2 * _MINUTE)
+    return _seconds_beyond(side, _onset(side, at) - before, before) <= _FRESH_BEFORE
 
 
 def hindsight_labels(side: Side) -> list[Label]:
@@ -172,19 +179,20 @@ def rule_labelled(side: Side, ours: Ringing, faults: Ringing | None = None) -> T
     These labels cannot tell a long artefact from a real event, so one of the sensor's `faults` is a catch too.
     """
     theirs, (sustained, transient) = monitor(side), hindsight(side)
+    minute = side.readings_within(_MINUTE)
     tally = Tally(
         nuisances=len(transient),
-        suppressed=sum(not ours.raised(at - VALIDATION + 1, at + _MINUTE) for at in transient),
+        suppressed=sum(not ours.raised(_onset(side, at), at + minute) for at in transient),
         alarms=len(ours.starts),
         monitor_alarms=len(theirs.starts),
         readings=ours.readings(side),
         monitor_readings=theirs.readings(side),
     )
     for at in sustained:
-        fresh = _beyond(side, at - VALIDATION + 1 - 2 * _MINUTE, 2 * _MINUTE) <= _FRESH_BEFORE
-        catch = _catch(side, ours, at, at + _MINUTE, fresh)
+        fresh = is_fresh(side, at)
+        catch = _catch(side, ours, at, at + minute, fresh)
         if catch.delay is None and faults:
-            catch = _catch(side, faults, at, at + _MINUTE, fresh)
+            catch = _catch(side, faults, at, at + minute, fresh)
             tally.caught_as_faults += catch.delay is not None
         tally.catches.append(catch)
     return tally
@@ -210,5 +218,10 @@ def _catch(side: Side, ours: Ringing, first: int, last: int, timed: bool = True)
     return Catch(first, None if on is None else (on - first) * side.seconds_apart, timed)
 
 
-def _beyond(side: Side, first: int, count: int) -> int:
-    return side.beyond.count(first, first + count)
+def _onset(side: Side, at: int) -> int:
+    """The first reading of the violation for which the monitor rang at this position."""
+    return at - side.readings_for(VALIDATION) + 1
+
+
+def _seconds_beyond(side: Side, first: int, readings: int) -> int:
+    return side.beyond.count(first, first + readings) * side.seconds_apart

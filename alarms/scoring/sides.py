@@ -12,16 +12,16 @@ import numpy as np
 
 from alarms.alarm import Condition
 from alarms.cadence import STEP_MS
-from alarms.catalogue import STANDARD
+from alarms.catalogue import STANDARD, Catalogue, Variable
 from alarms.limits import OFF, Limits
 from alarms.scoring.columns import Column, Flags, Floats, Integers, Part, Scratch, median_step, pick, spans
 
 # The variables of the 2011 paper, and their valid readings. A heart rate of 0 is not judged: it is mostly a loose lead.
 SCORED: Mapping[str, tuple[float, float]] = {"HR": (1, 350), "ABP_S": (10, 350), "ABP_M": (10, 350), "SpO2": (1, 100)}
-# The variables on which the baselines call staff.
-WATCHED: Mapping[str, tuple[float, float]] = {**SCORED, "RESP": STANDARD["RESP"].range}
-# The monitor's validation time, in readings.
+# The modelled monitor's validation time, in seconds.
 VALIDATION = 4
+# Times from here on are Unix times (1979 and later), and no count from a recording's start.
+_DATED_MS = 3e11
 
 
 class LimitChange(NamedTuple):
@@ -51,6 +51,7 @@ class Trace:
     buffer: Callable[[], IO[bytes]] = BytesIO
     stamps: Column | None = None
     interval: int | None = None
+    catalogue: Catalogue = STANDARD
 
     @cached_property
     def start(self) -> int:
@@ -64,6 +65,15 @@ class Trace:
     def days(self) -> float:
         return (self.end - self.start + STEP_MS) / 86_400_000
 
+    @property
+    def dated(self) -> bool:
+        return self.start >= _DATED_MS
+
+    def rows_at(self, times: Sequence[int]) -> list[int]:
+        """The first row at or after each of these times."""
+        before = [np.searchsorted(clock, times) for _, clock in self.blocks()]
+        return [int(row) for row in np.sum(before, axis=0)]
+
     def blocks(self) -> Iterator[tuple[slice, Integers]]:
         """Each block of rows with its clock: the times, held still where they step back."""
         latest = self.start
@@ -73,16 +83,21 @@ class Trace:
             yield span, clock
 
     def readings(self, variable: str, span: slice) -> Floats:
-        """A watched variable's values, with NaN for the invalid ones."""
-        values, (lowest, highest) = self.values[variable][span], WATCHED[variable]
+        """A variable's values, with NaN for the invalid ones."""
+        values, (lowest, highest) = self.values[variable][span], SCORED.get(variable, self.catalogue[variable].range)
         return np.where((values >= lowest) & (values <= highest), values, np.nan)
 
     def sides(self) -> Iterator["Side"]:
-        return (side for variable in SCORED if variable in self.values for side in self.sides_of(variable))
+        """Each limit of each variable that has readings."""
+        return (side for variable in self._with_limits() for side in self.sides_of(variable))
 
     def watched_sides(self) -> Iterator["Side"]:
-        """The sides of all the watched variables, with the invalid readings left out."""
-        return (side for name in WATCHED if name in self.values for side in self.sides_of(name, valid_only=True))
+        """The same, with the invalid readings left out."""
+        return (side for variable in self._with_limits() for side in self.sides_of(variable, valid_only=True))
+
+    def _with_limits(self) -> list[str]:
+        limited = {*self.limits, *(change.variable for change in self.changes)}
+        return [name for name in dict.fromkeys([*SCORED, *self.values]) if name in self.values and name in limited]
 
     def part(self, name: str, rows: slice) -> "Trace":
         kept = range(len(self.times))[rows]
@@ -114,7 +129,7 @@ class Trace:
             limits = np.array([getattr(each, condition.value) for each in settings], np.float64)
             in_force = np.diff(changed, append=len(rows)) > 0
             if not np.isnan(limits[in_force]).all():
-                yield Side(variable, condition, rows, times, raw, changed[in_force], limits[in_force])
+                yield Side(self.catalogue[variable], condition, rows, times, raw, changed[in_force], limits[in_force])
 
 
 @dataclass(frozen=True)
@@ -124,13 +139,17 @@ class Side:
     Each of `limits` holds from its position in `changed`, and is NaN for off.
     """
 
-    variable: str
+    measured: Variable
     condition: Condition
     rows: Scratch
     times: Scratch
     raw: Scratch
     changed: Integers
     limits: Floats
+
+    @property
+    def variable(self) -> str:
+        return self.measured.name
 
     def limit(self, span: slice) -> Floats:
         positions = np.arange(*span.indices(len(self.raw)))
@@ -141,7 +160,7 @@ class Side:
         sign = 1 if self.condition is Condition.HIGH else -1
         for span in spans(self.raw):
             values, limit = self.raw[span] if by_row is None else pick(by_row, self.rows[span]), self.limit(span)
-            yield np.where(np.isnan(limit), -np.inf, sign * (values - limit) / STANDARD[self.variable].margin)
+            yield np.where(np.isnan(limit), -np.inf, sign * (values - limit) / self.measured.margin)
 
     @cached_property
     def valid(self) -> "Ringing":
@@ -159,6 +178,14 @@ class Side:
     def seconds_apart(self) -> int:
         """The steps from one reading to the next, so 1 for a 1.024 s feed."""
         return max(1, round((median_step(self.times[span] for span in spans(self.times)) or 0) / STEP_MS))
+
+    def readings_for(self, seconds: int) -> int:
+        """How many readings it takes to last so long. At one a minute, a single reading lasts for 45 s."""
+        return -(-seconds // self.seconds_apart)
+
+    def readings_within(self, seconds: int) -> int:
+        """How many more readings come within so long."""
+        return seconds // self.seconds_apart
 
     def position(self, time: int) -> int:
         """The first reading at or after a time."""

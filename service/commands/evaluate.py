@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -56,6 +57,9 @@ def evaluate(
         tuple[Path, Path] | None,
         typer.Option(metavar="LABELS RATES", help="Alarms judged by experts: their verdicts, and HR and PULSE."),
     ] = None,
+    monitor_log: Annotated[
+        list[Path] | None, _file("The real monitor's alarms: start, end, kind, text. Repeatable.", _NOTES)
+    ] = None,
     labels: Annotated[Path | None, _file("Alarms judged: time, variable, condition, label.", _NOTES)] = None,
     limits: Annotated[Path | None, _file("Limits over time: time, variable, low, high.", _NOTES)] = None,
     alarms_off: Annotated[Path | None, _file("When the monitor's alarms were off: start, end.", _NOTES)] = None,
@@ -74,7 +78,7 @@ def evaluate(
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Score profiles on recordings and on simulated patients, beside a monitor and simpler rules."""
+    """Score profiles on recordings and on simulated patients, beside a real or modelled monitor and simpler rules."""
     from rich.console import Console
 
     from service import settings
@@ -87,7 +91,8 @@ def evaluate(
     least = None if min_sensitivity is None else _share(min_sensitivity)
     if least is None and (write_config or hold_out):
         raise UsageError(f"{'--write-config' if write_config else '--hold-out'} goes with --min-sensitivity")
-    if not paths and (labels or limits or alarms_off or least or sweep or not (hours > 0 or experts)):
+    site_notes = notes.Notes(labels, limits, alarms_off, monitor_log or ())
+    if not paths and (site_notes.paths or least or sweep or not (hours > 0 or experts)):
         raise UsageError("name at least one recording")
     if held and len(held) == len(paths):
         raise UsageError("--hold-out leaves no recording to choose on")
@@ -99,7 +104,7 @@ def evaluate(
     if any(each.limits != studied[0].limits for each in studied):
         _warn(f"all profiles are scored under the limits of {studied[0].name}, so that they have the same events")
 
-    inputs = [*paths.values(), *(experts or ()), *filter(None, (config, labels, limits, alarms_off))]
+    inputs = [*paths.values(), *(experts or ()), *site_notes.paths, *([config] if config else [])]
     tuned = (write_config or _TUNED) if least else None
     # Opened before the work, so that a bad path does not cost it.
     with (
@@ -107,9 +112,7 @@ def evaluate(
         spool_folder() as folder,
     ):
         traces = [_read(name, path, site.catalogue, studied[0].limits, reading, folder) for name, path in paths.items()]
-        recordings = notes.annotate(
-            traces, notes.Notes(labels, limits, alarms_off, reading.time_zone), site.catalogue, _warn
-        )
+        recordings = notes.annotate(traces, site_notes, reading, _warn)
         cases.check_scorable(recordings, _warn)
         judged = challenge.judged_cases(*experts, folder, _warn) if experts else []
         run = partial(terminal.run_with_progress, site.catalogue, jobs or min(os.cpu_count() or 1, _MOST_PROCESSES))
@@ -166,4 +169,4 @@ def _read(
     print_notes(recording)
     if recording.second_sensors:
         _warn(f"{name}: only the first sensor of a variable is scored; left out: {', '.join(recording.second_sensors)}")
-    return trace
+    return replace(trace, catalogue=catalogue)

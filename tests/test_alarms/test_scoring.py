@@ -63,6 +63,12 @@ def test_the_rule_in_hindsight(length, labelled):
     assert measures.hindsight(saturation((97, 100), (85, length), (97, 100))) == expected
 
 
+@pytest.mark.parametrize(("every", "readings"), [(60, 10), (60, 1), (15, 3), (5, 9)])
+def test_a_lasting_violation_is_sustained_however_slow_the_feed(every, readings):
+    sustained, transient = measures.hindsight(saturation((97, 100), (75, readings), (97, 100), every=every))
+    assert (sustained, transient) == ([100], [])
+
+
 def test_rule_labelled_figures():
     side = saturation((97, 200), (85, 50), (97, 50), (85, 50), (97, 250), (85, 10), (97, 190), (85, 10), (97, 90))
     tally = measures.rule_labelled(side, Ringing.of([(215, 260), (364, 370), (663, 670)]))
@@ -137,11 +143,11 @@ def test_limits_over_time_reach_the_monitor_and_the_pipeline_alike():
     assert (spans(baselines.monitor(side)), spans(outcome.ringing(side))) == ([(103, 200)], [(109, 200)])
 
 
-def test_a_slower_variable_is_counted_in_its_own_readings():
+def test_a_slower_variable_is_counted_in_seconds():
     side = saturation(*[(value, 1) for reading in [97] * 20 + [85] * 20 for value in (reading, NAN)])
     assert (side.seconds_apart, spans(baselines.monitor(side)), spans(baselines.delay(side))) == (
         2,
-        [(23, 40)],
+        [(21, 40)],
         [(27, 40)],
     )
 

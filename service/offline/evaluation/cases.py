@@ -12,6 +12,7 @@ import numpy as np
 
 from alarms import Limits, Values
 from alarms.cadence import STEP_MS
+from alarms.scoring.comparison import LoggedAlarm
 from alarms.scoring.experts import Judgement
 from alarms.scoring.measures import Label
 from alarms.scoring.sides import SCORED, Trace
@@ -30,8 +31,8 @@ _CRISIS_INTERVAL = 900
 class Case:
     """One patient's readings, with what is known of them.
 
-    `labels` is None unless the site gave some. `noise` names the kind of a simulated patient, and `judgement` is the
-    experts' on a record of theirs.
+    `labels` and the real monitor's `log` are None unless the site gave them. `noise` names the kind of a simulated
+    patient, and `judgement` is the experts' on a record of theirs.
     """
 
     trace: Trace
@@ -39,6 +40,12 @@ class Case:
     alarms_off: Sequence[tuple[int, int]] = ()
     noise: str | None = None
     judgement: Judgement | None = None
+    log: Sequence[LoggedAlarm] | None = None
+
+    @property
+    def scored(self) -> list[str]:
+        """The variables to score: the paper's, and any other that the site has labelled."""
+        return list(dict.fromkeys([*SCORED, *(label.variable for label in self.labels or ())]))
 
     def part(self, name: str, rows: slice) -> "Case":
         trace = self.trace.part(f"{self.trace.name}, {name}", rows)
@@ -81,14 +88,14 @@ def _working_file(folder: Path) -> IO[bytes]:
 
 def check_scorable(cases: Iterable[Case], warn: Callable[[str], None]) -> None:
     for trace in (case.trace for case in cases):
-        apart = {side.variable: side.seconds_apart for side in trace.sides() if len(side.valid.starts)}
-        if not apart:
+        sides = [side for side in trace.sides() if len(side.valid.starts)]
+        if not any(side.variable in SCORED for side in sides):
             raise UsageError(
                 f"{trace.name} has nothing to score: that takes readings and a limit of {', '.join(SCORED)}"
             )
-        for variable, seconds in apart.items():
-            if seconds > 1:
-                warn(f"{trace.name}: {variable} comes every {seconds} s, so the rule labels' 60 readings are no minute")
+        slow = {side.variable: side.seconds_apart for side in sides if side.measured.block and side.seconds_apart > 1}
+        for variable, seconds in slow.items():
+            warn(f"{trace.name}: {variable} comes every {seconds} s, so each reading is taken to last that long")
 
 
 def simulated(hours: float, seed: int, limits: Mapping[str, Limits], folder: Path) -> list[Case]:

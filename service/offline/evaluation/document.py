@@ -5,25 +5,29 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 
 from alarms import Condition, Profile
+from alarms.scoring.baselines import MODEL_NOTE, MONITOR
 from alarms.scoring.experts import ALARMS
 from alarms.scoring.measures import Tally, share
 from alarms.scoring.pipeline import LIMIT_KINDS
-from alarms.scoring.sides import SCORED, WATCHED
+from alarms.scoring.sides import SCORED
 from service.offline.cautions import cautions
 from service.offline.evaluation import choice
 from service.offline.evaluation.cases import Case
 from service.offline.evaluation.evaluation import SWEEP, Evaluation, Tuning
 from service.offline.evaluation.study import Excerpt, Measure, Score, total, worst_events
+from service.trial import real_monitor
+from service.trial.period import Period
 from service.wire.documents import Document
 
 
 def document(evaluation: Evaluation, tuning: Tuning | None) -> Document:
     recordings, results = evaluation.recordings, evaluation.results
-    limits = evaluation.studied[0].limits
+    limits, measured = evaluation.studied[0].limits, {name for case in recordings for name in case.trace.values}
     whole: Document = {
         "profiles": [profile.name for profile in evaluation.studied],
         "cautions": [text for profile in evaluation.studied for text in cautions(profile)],
-        "limits": {name: asdict(limits[name]) for name in WATCHED if name in limits},
+        "baselines": {MONITOR: MODEL_NOTE},
+        "limits": {name: asdict(each) for name, each in limits.items() if name in (*SCORED, "RESP", *measured)},
         "recordings": [{"name": case.trace.name, "hours": case.trace.days * 24} for case in recordings],
     }
     whole["guarantees"] = {profile.name: _guarantees(evaluation, profile) for profile in evaluation.studied}
@@ -35,6 +39,8 @@ def document(evaluation: Evaluation, tuning: Tuning | None) -> Document:
                 system: _broken_down(results.select(measure, system), figures) for system in evaluation.systems
             }
         whole["per_bed_day"] = {name: _kinds(evaluation, name) for name in whole["profiles"]}
+    if logged := [stay for stay in evaluation.stays if stay.log is not None]:
+        whole["monitor_log"] = real_monitor.compared(logged, Period())
     if evaluation.judged:
         whole["experts"] = {system: _experts(evaluation, system) for system in evaluation.systems}
     if evaluation.swept:
@@ -125,7 +131,8 @@ def _experts(evaluation: Evaluation, system: str) -> Document:
 
 
 def _broken_down(scores: Sequence[Score], figures: Callable[[Tally], Document]) -> Document:
-    variables = [name for name in SCORED if any(score.variable == name for score in scores)]
+    scored = dict.fromkeys(score.variable for score in scores)
+    variables = [name for name in {**SCORED, **scored} if name in scored]
     recordings = dict.fromkeys(score.recording for score in scores)
     return {
         **figures(total(scores)),
@@ -206,7 +213,7 @@ def _kinds(evaluation: Evaluation, profile: str) -> Document:
 
 
 def _events(missed: Sequence[Excerpt], slowest: Sequence[Excerpt]) -> Document:
-    shown = ("recording", "variable", "condition", "at", "delay")
+    shown = ("recording", "variable", "condition", "at", "time", "delay")
     return {
         name: [{field: getattr(excerpt, field) for field in shown} for excerpt in excerpts]
         for name, excerpts in (("missed", missed), ("slowest", slowest))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from alarms import Profile, Site
 from alarms.profiles import BOROWSKI_2011, OTHER_BLOCKS, adaptive
@@ -9,6 +10,7 @@ from alarms.scoring import baselines
 from service.offline.evaluation import choice
 from service.offline.evaluation.cases import Case
 from service.offline.evaluation.study import Job, Results
+from service.trial.stay import Stay
 from service.wire.errors import UsageError
 
 # The paper's section 5.2: test and range sizes are half of each, and the widest window is 300.
@@ -21,7 +23,7 @@ SWEEP: Mapping[int, Profile] = {
 Runner = Callable[[str, list[Job]], Results]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Evaluation:
     """The cases of one evaluation, and the results on them.
 
@@ -35,6 +37,15 @@ class Evaluation:
     systems: Sequence[str]
     results: Results
     swept: bool
+
+    @cached_property
+    def stays(self) -> list[Stay]:
+        """The recordings, with what the first profile made of them."""
+        keys = [(self.studied[0].name, case.trace.name) for case in self.recordings]
+        return [
+            Stay(case.trace, self.results.alarms[key], self.results.calls[key], case.log)
+            for case, key in zip(self.recordings, keys, strict=True)
+        ]
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ from alarms.scoring.baselines import MONITOR
 from alarms.scoring.columns import Floats, pick
 from alarms.scoring.sides import Trace
 from service.offline.evaluation.study import Excerpt, Measure, Score
+from service.offline.evaluation.tables import system_name
 from service.wire.documents import Document
 
 _OURS, _ALARM, _LIMIT, _TRUE, _INK, _GREY = "#0072b2", "#f2a900", "#d55e00", "#009e73", "#22272e", "#aab1bb"
@@ -44,7 +45,8 @@ def alarm_counts(systems: Mapping[str, Document], part: str, marked: Sequence[st
     figure, panels = _grid(rows, min(len(names), 4), rows * (0.6 + 0.24 * len(systems)), sharey=True)
     for axes, name in zip(panels, names, strict=False):
         counts = [figures[part][name]["counts"]["alarms"] for figures in systems.values()]
-        bars = axes.barh(list(systems), counts, color=[_OURS if system in marked else _GREY for system in systems])
+        colours = [_OURS if system in marked else _GREY for system in systems]
+        bars = axes.barh(list(map(system_name, systems)), counts, color=colours)
         axes.bar_label(bars, padding=3)
         axes.set(title=name, xticks=[], xlim=(0, max(*counts, 1) * 1.2), ylim=(len(systems) - 0.4, -0.6))
         axes.spines["bottom"].set_visible(False)
@@ -116,7 +118,8 @@ def timeline(trace: Trace, ours: Sequence[Score], monitor: Sequence[Score]) -> b
         axes.set_yticks([tick for tick in axes.get_yticks() if bottom <= tick <= top])
         for scores, height, colour in ((monitor, 0.94, _INK), (ours, 0.81, _OURS)):
             starts = np.concatenate([score.ringing.starts for score in scores if score.variable == variable])
-            look: Any = {"color": colour, "ms": 7, "transform": axes.get_xaxis_transform(), "label": scores[0].system}
+            label = system_name(scores[0].system)
+            look: Any = {"color": colour, "ms": 7, "transform": axes.get_xaxis_transform(), "label": label}
             axes.plot((starts - trace.start) / per_unit, np.full(len(starts), height), "|", **look)
     panels[-1].set_xlabel(unit)
     _legend(figure, panels)

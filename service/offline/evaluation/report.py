@@ -63,7 +63,7 @@ def _summary(whole: Document) -> Iterator[str]:
 def _cards(whole: Document, name: str) -> Iterator[tuple[str, str]]:
     if whole["recordings"]:
         ours, theirs = (whole["calls"][system]["per_bed_day"] for system in (name, MONITOR))
-        yield f"{ours:.0f}", f"calls a bed-day, where the monitor makes {theirs:.0f}"
+        yield f"{ours:.0f}", f"calls a bed-day, where the modelled monitor makes {theirs:.0f}"
     if checked := whole["guarantees"][name]:
         yield str(checked["broken"]), "guarantees broken"
     if whole["recordings"]:
@@ -71,7 +71,7 @@ def _cards(whole: Document, name: str) -> Iterator[tuple[str, str]]:
         counts, delay = figures["counts"], figures["delay_median"]
         yield percent(figures["caught"]), f"of {counts['sustained']} sustained alarms caught"
         yield percent(figures["suppressed"]), f"of {counts['transient']} transient alarms suppressed"
-        yield "-" if delay is None else f"{delay:.0f} s", "median delay after the monitor"
+        yield "-" if delay is None else f"{delay:.0f} s", "median delay after the modelled monitor"
     if "experts" in whole:
         judged = whole["experts"][name]
         false = f"{judged['false_rang']} of {judged['false']} false"
@@ -113,7 +113,7 @@ def _events(evaluation: Evaluation, profile: str) -> Iterator[str]:
 def _timelines(evaluation: Evaluation, profile: str) -> Iterator[str]:
     if evaluation.recordings:
         yield _text("h2", "The recordings")
-        yield _text("p", f"Each mark is an alarm raised: the monitor's in the upper row, those of {profile} below.")
+        yield _text("p", f"Each mark is an alarm raised: the model's in the upper row, those of {profile} below.")
     for trace in (case.trace for case in evaluation.recordings):
         ours, theirs = (
             [each for each in evaluation.results.select(Measure.RULE_LABELLED, system) if each.recording == trace.name]

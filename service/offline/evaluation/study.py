@@ -9,7 +9,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from alarms import Catalogue, Condition, Profile
+from alarms import Alarm, Catalogue, Condition, Profile
 from alarms.checker import Broken
 from alarms.scoring import baselines, experts, measures, pipeline
 from alarms.scoring.calls import Sounding, calls
@@ -17,6 +17,7 @@ from alarms.scoring.columns import Column, Floats, pick
 from alarms.scoring.measures import Catch, Tally
 from alarms.scoring.sides import SCORED, Ringing, Side, Trace
 from service.offline.evaluation.cases import Case
+from service.trial.stay import clock_time
 
 # Below this many rows in all, starting other processes costs more than it saves.
 _PARALLEL_ROWS = 300_000
@@ -45,7 +46,10 @@ class Score:
 
 @dataclass(frozen=True, slots=True)
 class Excerpt:
-    """An event that was missed or slow to ring. `at` is seconds into the recording, and `seconds` count from there."""
+    """An event that was missed or slow to ring.
+
+    `at` is seconds from the recording's first row, and `time` is on its own clock. `seconds` count from the event.
+    """
 
     system: str
     measure: Measure
@@ -53,6 +57,7 @@ class Excerpt:
     variable: str
     condition: Condition
     at: float
+    time: float | str
     delay: float | None
     seconds: Floats
     lines: Mapping[str, Floats]
@@ -63,10 +68,12 @@ class Excerpt:
 class Results:
     """What the jobs found. The mappings are by system and case.
 
-    `kinds` counts a profile's alarms, and `rang` says whether a system rang for an alarm that experts judged.
+    `alarms` are a studied profile's, `kinds` counts a profile's alarms, and `rang` says whether a system rang for an
+    alarm that experts judged.
     """
 
     scores: list[Score] = field(default_factory=list)
+    alarms: dict[tuple[str, str], Sequence[Alarm]] = field(default_factory=dict)
     kinds: dict[tuple[str, str], Counter[str]] = field(default_factory=dict)
     calls: dict[tuple[str, str], Sequence[Sounding]] = field(default_factory=dict)
     broken: dict[tuple[str, str], Sequence[Broken]] = field(default_factory=dict)
@@ -75,6 +82,7 @@ class Results:
 
     def add(self, other: "Results") -> None:
         self.scores += other.scores
+        self.alarms |= other.alarms
         self.kinds |= other.kinds
         self.calls |= other.calls
         self.broken |= other.broken
@@ -137,7 +145,7 @@ def _score_baselines(job: Job) -> Results:
         for system, rule in baselines.RULES.items():
             results.rang[system, trace.name] = experts.baseline_rings(rule, trace, case.judgement.alarm)
         return results
-    for side in trace.sides():
+    for side in _scored_sides(case, trace):
         for system, rule in baselines.RULES.items():
             results.scores += _scores(system, case, side, rule(side))
     if job.whole:
@@ -149,29 +157,36 @@ def _score_baselines(job: Job) -> Results:
 
 def _score_profiles(job: Job, catalogue: Catalogue) -> Results:
     results, case = Results(), job.case
-    trace = case.trace if job.whole else _scored_blocks(case.trace, catalogue)
-    sides = [] if case.judgement else list(trace.sides())
+    trace = case.trace if job.whole else _scored_blocks(case, catalogue)
+    sides = [] if case.judgement else _scored_sides(case, trace)
     outcomes = pipeline.run(trace, job.profiles, catalogue, check=job.studied)
     for profile, outcome in zip(job.profiles, outcomes, strict=True):
         key = profile.name, trace.name
         if outcome.broken is not None:
             results.broken[key] = outcome.broken
+        if job.studied:
+            results.alarms[key] = outcome.alarms
         if case.judgement:
             results.rang[key] = experts.profile_rings(outcome, case.judgement.alarm)
         elif job.whole:
             results.kinds[key], results.calls[key] = outcome.kinds(), outcome.calls
         for side in sides:
-            for score in _scores(profile.name, case, side, outcome.ringing(side), outcome.faults(side)):
+            faults = outcome.faults(side) if side.variable in SCORED else None
+            for score in _scores(profile.name, case, side, outcome.ringing(side), faults):
                 results.scores.append(score)
                 # Rule labels would show the same events twice.
                 if job.studied and (score.measure is not Measure.ANNOTATED or case.labels is not None):
-                    filtered = outcome.filtered[side.variable]
+                    filtered = outcome.filtered.get(side.variable)
                     results.excerpts += [_excerpt(score, case, side, filtered, each) for each in _worst(score.tally)]
     return results
 
 
-def _scored_blocks(trace: Trace, catalogue: Catalogue) -> Trace:
-    blocks = {catalogue[variable].block for variable in SCORED}
+def _scored_sides(case: Case, trace: Trace) -> list[Side]:
+    return [side for side in trace.sides() if side.variable in case.scored]
+
+
+def _scored_blocks(case: Case, catalogue: Catalogue) -> Trace:
+    trace, blocks = case.trace, {catalogue[variable].block for variable in case.scored}
     values = {name: column for name, column in trace.values.items() if catalogue[name].block in blocks}
     return replace(trace, values=values, unsent={name: rows for name, rows in trace.unsent.items() if name in values})
 
@@ -181,10 +196,9 @@ def _scores(system: str, case: Case, side: Side, ours: Ringing, faults: Ringing 
         tallies = {Measure.KNOWN_TRUTH: measures.known_truth(side, ours, case.trace.truth[side.variable])}
     else:
         labels = measures.hindsight_labels(side) if case.labels is None else case.labels
-        tallies = {
-            Measure.RULE_LABELLED: measures.rule_labelled(side, ours, faults),
-            Measure.ANNOTATED: measures.annotated(side, ours, labels, case.alarms_off),
-        }
+        tallies = {Measure.ANNOTATED: measures.annotated(side, ours, labels, case.alarms_off)}
+        if side.variable in SCORED:
+            tallies[Measure.RULE_LABELLED] = measures.rule_labelled(side, ours, faults)
     return [
         Score(system, measure, case.trace.name, case.noise, side.variable, tally, _timed(side, ours))
         for measure, tally in tallies.items()
@@ -201,10 +215,12 @@ def _worst(tally: Tally) -> list[Catch]:
     return [catch for catch in tally.catches if catch.delay is None] + slow[-_DRAWN:]
 
 
-def _excerpt(score: Score, case: Case, side: Side, filtered: Column, catch: Catch) -> Excerpt:
+def _excerpt(score: Score, case: Case, side: Side, filtered: Column | None, catch: Catch) -> Excerpt:
     shown = slice(max(catch.position - _BEFORE, 0), catch.position + _AFTER)
     time, rows = side.times[min(catch.position, len(side.times) - 1)], side.rows[shown]
-    lines = {"raw": side.raw[shown], "filtered": pick(filtered, rows), "limit": side.limit(shown)}
+    lines = {"raw": side.raw[shown], "limit": side.limit(shown)}
+    if filtered is not None:
+        lines["filtered"] = pick(filtered, rows)
     if case.trace.truth:
         lines["true"] = pick(case.trace.truth[side.variable], rows)
     seconds = (side.times[shown] - time) / 1000
@@ -212,7 +228,7 @@ def _excerpt(score: Score, case: Case, side: Side, filtered: Column, catch: Catc
     alarms = [(start, end) for start, end in spans.tolist() if end >= seconds[0] and start <= seconds[-1]]
     at = (time - case.trace.start) / 1000
     where = (score.system, score.measure, score.recording, side.variable, side.condition)
-    return Excerpt(*where, at, catch.delay, seconds, lines, alarms)
+    return Excerpt(*where, at, clock_time(case.trace, time), catch.delay, seconds, lines, alarms)
 
 
 def worst_events(results: Results, system: str, measure: Measure) -> tuple[list[Excerpt], list[Excerpt]]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from alarms.scoring.baselines import MONITOR
+from alarms.scoring.baselines import MODEL_NAME, MODEL_NOTE, MONITOR
 from service.offline.evaluation import choice
 from service.offline.evaluation.study import Measure
 from service.wire.documents import Document
@@ -70,7 +70,7 @@ _EXPERTS: Columns = {
     "true alarms rung": lambda figures: f"{figures['true_rang']} of {figures['true']}",
     "false alarms rung": lambda figures: f"{figures['false_rang']} of {figures['false']}",
 }
-_COUNTED: Columns = {"monitor": lambda figures: str(figures["counts"]["monitor_alarms"]), **_RULE_LABELLED}
+_COUNTED: Columns = {"model": lambda figures: str(figures["counts"]["monitor_alarms"]), **_RULE_LABELLED}
 _ANNOTATED: Columns = {
     "SE": lambda figures: percent(figures["se"]),
     "FARR": lambda figures: percent(figures["farr"]),
@@ -92,8 +92,12 @@ _KNOWN_TRUTH: Columns = {
 }
 
 
+def system_name(name: str) -> str:
+    return MODEL_NAME if name == MONITOR else name
+
+
 def _table(title: str, note: str, columns: Columns, rows: Mapping[str, Document], marked: Sequence[str] = ()) -> Table:
-    cells = [[name, *(cell(figures) for cell in columns.values())] for name, figures in rows.items()]
+    cells = [[system_name(name), *(cell(figures) for cell in columns.values())] for name, figures in rows.items()]
     return Table(title, note, ["", *columns], cells, marked)
 
 
@@ -109,8 +113,7 @@ def calls(whole: Document) -> Iterator[Table]:
     note = (
         "A call is any alarm, technical ones too, raised or escalated at medium or high priority more than 15 s after "
         "the last call. Nobody acknowledges. Limits and others add up to the calls a bed-day. "
-        "The monitor and the delays call for their alarms on HR, ABP_S, ABP_M, "
-        "SpO2 and RESP, and for each loss of 15 s."
+        f"The model and the delays call for their limit alarms, and for each loss of 15 s. {MODEL_NOTE}"
     )
     broken = {name: each["among"]["recordings"] for name, each in whole["guarantees"].items() if each}
     columns = {**_CALLS, "guarantees broken": lambda figures: str(figures["broken"])}
@@ -122,7 +125,7 @@ def calls(whole: Document) -> Iterator[Table]:
         names = dict.fromkeys(name for each in (*parts[1:], parts[0]) for name in each)
         rows = [[name, *(_rate(each.get(name)) for each in parts)] for name in names]
         if len(rows) > (part == "recording"):
-            yield Table(f"Calls a bed-day, by {part}", note, ["", *shown], rows)
+            yield Table(f"Calls a bed-day, by {part}", note, ["", *map(system_name, shown)], rows)
 
 
 def _rate(figures: Document | None) -> str:
@@ -161,9 +164,9 @@ def rule_labelled(whole: Document) -> Iterator[Table]:
     systems = whole[Measure.RULE_LABELLED]
     counts, hours = systems[MONITOR]["counts"], sum(each["hours"] for each in whole["recordings"])
     note = (
-        f"{hours:.1f} h, {counts['monitor_alarms']} monitor alarms: {counts['sustained']} sustained, "
-        f"{counts['transient']} transient. Alarms and time in alarm are against the monitor's. Delay is median / p95 "
-        f"from the monitor's alarm, over {counts['timed']} fresh onsets. Some may be caught as faults, by a fault "
+        f"{hours:.1f} h, {counts['monitor_alarms']} alarms of the modelled monitor: {counts['sustained']} sustained, "
+        f"{counts['transient']} transient. Alarms and time in alarm are against the model's. Delay is median / p95 "
+        f"from the model's alarm, over {counts['timed']} fresh onsets. Some may be caught as faults, by a fault "
         f"of the sensor in place of a limit alarm. {CAVEAT}"
     )
     yield _table("Recordings, rule-labelled", note, {**_RULE_LABELLED, **_FAULTS}, systems, whole["profiles"])
@@ -184,7 +187,7 @@ def per_bed_day(whole: Document) -> Iterator[Table]:
     rows.append(["technical: all", *(_number(each["technical_total"], 1) for each in rates)])
     days = sum(each["hours"] for each in whole["recordings"]) / 24
     theirs = whole[Measure.RULE_LABELLED][MONITOR]["counts"]["alarms"] / days
-    note = f"The first three rows are the alarms scored above, of which the monitor has {theirs:.1f}."
+    note = f"The first three rows are the alarms scored above, of which the modelled monitor has {theirs:.1f}."
     yield Table("Alarms per bed-day", note, ["", *whole["profiles"]], rows, ["technical: all"])
 
 
@@ -221,7 +224,7 @@ def known_truth(whole: Document) -> Iterator[Table]:
     for noise in systems[MONITOR]["by_noise"]:
         for index, (system, figures) in enumerate(systems.items()):
             cells = (cell(figures["by_noise"][noise]) for cell in _KNOWN_TRUTH.values())
-            rows.append(["" if index else noise, system, *cells])
+            rows.append(["" if index else noise, system_name(system), *cells])
     note = (
         f"{systems[MONITOR]['hours']:.0f} simulated hours, {systems[MONITOR]['counts']['events']} events. "
         "Delay is median / p95 from the true crossing."
@@ -245,6 +248,12 @@ def chosen(whole: Document) -> Iterator[Table]:
         yield _table(f"The chosen profile, {title}", note, _LABELS, rows, [choice.NAME])
 
 
+def monitor_log(whole: Document) -> Iterator[Table]:
+    found = whole["monitor_log"]
+    rows = [[name, *map(str, each["counts"].values())] for name, each in found["by_recording"].items()]
+    yield Table("The real monitor's alarms", "", ["", *found["counts"]], rows)
+
+
 # Each key of the document that has tables, in the order shown.
 SECTIONS: Mapping[str, Callable[[Document], Iterator[Table]]] = {
     "calls": calls,
@@ -256,4 +265,5 @@ SECTIONS: Mapping[str, Callable[[Document], Iterator[Table]]] = {
     "sweep": sweep,
     Measure.KNOWN_TRUTH: known_truth,
     "choice": chosen,
+    "monitor_log": monitor_log,
 }

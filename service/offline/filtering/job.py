@@ -83,7 +83,7 @@ class Job:
         lines = [self._headline(), *self._cautions]
         ours, technical, theirs = self._counts()
         if ours or theirs:
-            lines.append(f"  {'':10}{'Quietward':>10}{'monitor':>10}")
+            lines.append(f"  {'':10}{'Quietward':>10}{'model':>10}")
             lines += [f"  {n:10}{ours[n]:10,}{theirs[n]:10,}" for n in self._variables if ours[n] or theirs[n]]
         if technical:
             lines.append(f"technical alarms: {', '.join(f'{n:,} {kind}' for kind, n in technical.most_common())}")
@@ -120,7 +120,7 @@ class Job:
         ours, _, theirs = self._counts()
         return (
             f"{size} over {span}, profile {self._patient.profile.name}: {_plural(ours.total(), 'limit alarm')}, "
-            f"against {theirs.total():,} on a conventional monitor"
+            f"against {theirs.total():,} on a conventional monitor (a model with the same limits)"
         )
 
 

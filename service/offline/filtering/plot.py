@@ -1,4 +1,4 @@
-"""The picture of a run: raw and filtered values, limits, and our alarms over the conventional monitor's."""
+"""The picture of a run: raw and filtered values, limits, and our alarms over a modelled monitor's."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -168,7 +168,7 @@ class Plot:
                 self._spans(monitor if mark == "monitor" else group), _LANES[mark], color=_MARKS[mark], lw=0
             )
         axes.set_ylim(0, 1)
-        axes.set_yticks([0.26, 0.74], ["monitor", "Quietward"], size=8)
+        axes.set_yticks([0.26, 0.74], ["model", "Quietward"], size=8)
         axes.tick_params(axis="y", length=0)
         axes.set_facecolor("#f6f7f9")
         axes.spines[:].set_visible(False)
@@ -217,7 +217,7 @@ class Plot:
             raw,
             Line2D([], [], color=_LINES[0], label="filtered"),
             Line2D([], [], color=_LINES[0], lw=0.9, ls=(0, (5, 3)), label="limit"),
-            *(Patch(color=c, label="conventional monitor" if m == "monitor" else m) for m, c in _MARKS.items()),
+            *(Patch(color=c, label="modelled monitor" if m == "monitor" else m) for m, c in _MARKS.items()),
         ]
 
 

@@ -1,0 +1,140 @@
+"""A monitor's alarms beside Quietward's: what became of each, and which of Quietward's the monitor did not have."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from alarms.alarm import Alarm, Condition, Priority
+from alarms.catalogue import Catalogue
+from alarms.scoring.calls import Sounding, calls
+
+# The detection tolerance of Borowski, Siebig, Wrede and Imhoff 2011.
+TOLERANCE_MS = 60_000
+LIMIT_CONDITIONS = (Condition.LOW, Condition.HIGH)
+_TRENDS = (Condition.FALLING, Condition.RISING)
+
+
+@dataclass(frozen=True, slots=True)
+class LoggedAlarm:
+    """One episode of a monitor's alarm, with the words that it showed.
+
+    `variable` and `condition` are None for an alarm that numbers cannot show, such as a pair of ectopic beats.
+    A `technical` one is about the equipment. `limit` is an `extreme` one if the alarm had the highest priority.
+    """
+
+    start: int
+    end: int
+    text: str
+    variable: str | None = None
+    condition: Condition | None = None
+    value: float | None = None
+    limit: float | None = None
+    extreme: bool = False
+    technical: bool = False
+
+    def is_within(self, first: int, last: int | None) -> bool:
+        """Whether the time from `first` to `last` overlaps this alarm or its first minute. None is no end."""
+        return first <= max(self.end, self.start + TOLERANCE_MS) and (last is None or last >= self.start)
+
+
+class Response(StrEnum):
+    """What Quietward did about a monitor's alarm."""
+
+    RANG = "rang"
+    TECHNICAL = "technical"
+    SPARED = "spared"
+    NOT_JUDGED = "not_judged"
+
+
+class Match(NamedTuple):
+    """A monitor's alarm, with the first of Quietward's that met it."""
+
+    theirs: LoggedAlarm
+    response: Response
+    ours: Alarm | None = None
+
+    @property
+    def delay(self) -> float | None:
+        """Seconds from the monitor's alarm to Quietward's, and 0 if that was on already."""
+        return None if self.ours is None else max(self.ours.raised_at - self.theirs.start, 0) / 1000
+
+
+def same_measurement(variable: str) -> tuple[str, ...]:
+    """The variables whose alarms bring staff to the bed for the same reason.
+
+    >>> same_measurement("PULSE"), same_measurement("ABP_M"), same_measurement("RESP")
+    (('HR', 'PULSE'), ('ABP_S', 'ABP_M', 'ABP_D'), ('RESP',))
+    """
+    if variable in ("HR", "PULSE"):
+        return "HR", "PULSE"
+    line, _, part = variable.rpartition("_")
+    return (f"{line}_S", f"{line}_M", f"{line}_D") if line and part in ("S", "M", "D") else (variable,)
+
+
+def is_technical(condition: Condition) -> bool:
+    return condition not in (*LIMIT_CONDITIONS, *_TRENDS)
+
+
+def match(
+    theirs: LoggedAlarm, ours: Sequence[Alarm], limited: Collection[tuple[str, Condition]], catalogue: Catalogue
+) -> Match:
+    """What became of one alarm. `limited` has the variables and sides that had both readings and a limit.
+
+    An alarm of Quietward's meets it by being on at some time while it lasts, or in its first minute.
+    """
+    if theirs.variable is None:
+        return Match(theirs, Response.NOT_JUDGED)
+    overlapping = sorted((alarm for alarm in ours if _overlap(theirs, alarm)), key=lambda alarm: alarm.raised_at)
+    for alarm in overlapping:
+        if _same_cause(theirs, alarm):
+            return Match(theirs, Response.RANG, alarm)
+    if not any((variable, side_of(theirs)) in limited for variable in same_measurement(theirs.variable)):
+        return Match(theirs, Response.NOT_JUDGED)
+    sensor = catalogue[theirs.variable].sensor or theirs.variable
+    for alarm in overlapping:
+        concerned = alarm.variable is None or (catalogue[alarm.variable].sensor or alarm.variable) == sensor
+        if concerned and is_technical(alarm.condition):
+            return Match(theirs, Response.TECHNICAL, alarm)
+    return Match(theirs, Response.SPARED)
+
+
+def extra_alarms(theirs: Sequence[LoggedAlarm], ours: Sequence[Alarm]) -> list[Alarm]:
+    """Quietward's limit alarms that meet none of the monitor's."""
+    return [
+        alarm
+        for alarm in ours
+        if alarm.condition in LIMIT_CONDITIONS
+        and not any(_overlap(logged, alarm) and _same_cause(logged, alarm) for logged in theirs)
+    ]
+
+
+def logged_calls(theirs: Sequence[LoggedAlarm]) -> list[Sounding]:
+    """A monitor's alarms, merged into calls as Quietward's are. A log does not say which were silent, so all count."""
+    soundings = (
+        Sounding(
+            each.start,
+            Priority.MEDIUM,
+            each.variable,
+            Condition.SENSOR_FAULT if each.technical else each.condition or Condition.DEVICE_ALARM,
+        )
+        for each in theirs
+    )
+    return calls(soundings)
+
+
+def side_of(theirs: LoggedAlarm) -> Condition | None:
+    """The side of the limits that an alarm is on. A disconnected line reads low."""
+    return Condition.LOW if theirs.condition is Condition.DISCONNECT else theirs.condition
+
+
+def _overlap(theirs: LoggedAlarm, ours: Alarm) -> bool:
+    return theirs.is_within(ours.raised_at, ours.cleared_at)
+
+
+def _same_cause(theirs: LoggedAlarm, ours: Alarm) -> bool:
+    return (
+        theirs.variable is not None
+        and ours.variable in same_measurement(theirs.variable)
+        and ours.condition in (theirs.condition, side_of(theirs))
+    )
