@@ -1,25 +1,18 @@
 """`quietward evaluate`."""
 
-import json as json_text
 import os
 import sys
-from collections.abc import Mapping, Sequence
-from contextlib import closing
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from service.commands.options import Config
-from service.commands.reading import open_recording, progress_bar, with_read_options
-from service.offline.console import print_notes, printable
+from service.commands.reading import with_read_options
+from service.offline.console import printable
 from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
-    from alarms import Catalogue, Limits
-    from alarms.scoring.sides import Trace
     from service.recordings import ReadOptions
 
 _NOTES, _CHOICE = "A site's own notes", "Choosing a profile"
@@ -81,57 +74,39 @@ def evaluate(
     """Score profiles on recordings and on simulated patients, beside a real or modelled monitor and simpler rules."""
     from rich.console import Console
 
-    from service import settings
-    from service.offline.evaluation import cases, challenge, choice, evaluation, notes, terminal
-    from service.offline.evaluation.document import document
-    from service.offline.evaluation.spool import spool_folder
-    from service.offline.outputs import STANDARD_OUTPUT, outputs
+    from service.offline.evaluation.notes import Notes
+    from service.offline.evaluation.request import Request, carry_out, named
+    from service.offline.evaluation.terminal import print_tables
+    from service.offline.outputs import STANDARD_OUTPUT
 
-    paths, held = _distinct([*(files or ()), *(hold_out or ())]), {path.resolve() for path in hold_out or ()}
+    paths, held = named([*(files or ()), *(hold_out or ())]), {path.resolve() for path in hold_out or ()}
     least = None if min_sensitivity is None else _share(min_sensitivity)
+    notes = Notes(labels, limits, alarms_off, monitor_log or ())
     if least is None and (write_config or hold_out):
         raise UsageError(f"{'--write-config' if write_config else '--hold-out'} goes with --min-sensitivity")
-    site_notes = notes.Notes(labels, limits, alarms_off, monitor_log or ())
-    if not paths and (site_notes.paths or least or sweep or not (hours > 0 or experts)):
+    if not paths and (notes.paths or least or sweep or not (hours > 0 or experts)):
         raise UsageError("name at least one recording")
     if held and len(held) == len(paths):
         raise UsageError("--hold-out leaves no recording to choose on")
-    site = settings.load(config).site
-    try:
-        studied = [site.profile(name) for name in dict.fromkeys(profile or [site.default_profile])]
-    except ValueError as error:
-        raise UsageError(f"--profile: {error}") from None
-    if any(each.limits != studied[0].limits for each in studied):
-        _warn(f"all profiles are scored under the limits of {studied[0].name}, so that they have the same events")
-
-    inputs = [*paths.values(), *(experts or ()), *site_notes.paths, *([config] if config else [])]
     tuned = (write_config or _TUNED) if least else None
-    # Opened before the work, so that a bad path does not cost it.
-    with (
-        outputs({"--json": json, "--html": html, "--write-config": tuned}, inputs) as written,
-        spool_folder() as folder,
-    ):
-        traces = [_read(name, path, site.catalogue, studied[0].limits, reading, folder) for name, path in paths.items()]
-        recordings = notes.annotate(traces, site_notes, reading, _warn)
-        cases.check_scorable(recordings, _warn)
-        judged = challenge.judged_cases(*experts, folder, _warn) if experts else []
-        run = partial(terminal.run_with_progress, site.catalogue, jobs or min(os.cpu_count() or 1, _MOST_PROCESSES))
-        tuning = None
-        if least:
-            split = choice.split(recordings, [name for name, path in paths.items() if path.resolve() in held])
-            tuning = evaluation.tune(studied[0], site, split, least, run)
-            written["--write-config"].write(tuning.config.encode())
-        simulated = cases.simulated(hours, seed, studied[0].limits, folder) if hours > 0 else []
-        swept = html is not None if sweep is None else sweep
-        done = evaluation.evaluate(recordings, simulated, judged, studied, swept, run)
-        whole = document(done, tuning)
-        terminal.print_tables(whole, Console(stderr=STANDARD_OUTPUT in (json, html, tuned)))
-        if json:
-            written["--json"].write(json_text.dumps(whole, indent=1, allow_nan=False).encode() + b"\n")
-        if html:
-            from service.offline.evaluation.report import report
-
-            written["--html"].write(report(done, whole).encode(errors="replace"))
+    request = Request(
+        paths,
+        notes,
+        reading,
+        profiles=profile or (),
+        config=config,
+        experts=experts,
+        hours=hours,
+        seed=seed,
+        jobs=jobs or min(os.cpu_count() or 1, _MOST_PROCESSES),
+        sweep=html is not None if sweep is None else sweep,
+        min_sensitivity=least,
+        hold_out=[name for name, path in paths.items() if path.resolve() in held],
+        json=json,
+        html=html,
+        write_config=tuned,
+    )
+    print_tables(carry_out(request, _warn), Console(stderr=STANDARD_OUTPUT in (json, html, tuned)))
     for path in filter(None, (json, html, tuned)):
         if path != STANDARD_OUTPUT:
             _warn(f"wrote {path}")
@@ -150,23 +125,3 @@ def _share(text: str) -> float:
     if not 0 < share <= 1:
         raise UsageError(f"--min-sensitivity must be a share such as 0.95 or 95%, not {text!r}")
     return share
-
-
-def _distinct(paths: Sequence[Path]) -> dict[str, Path]:
-    """Each file once, by its name, or by its path where names repeat."""
-    files = list({path.resolve(): path for path in paths}.values())
-    names = [path.name for path in files]
-    return {path.name if names.count(path.name) == 1 else str(path): path for path in files}
-
-
-def _read(
-    name: str, path: Path, catalogue: "Catalogue", limits: Mapping[str, "Limits"], options: "ReadOptions", folder: Path
-) -> "Trace":
-    from service.offline.evaluation.cases import gather
-
-    with closing(open_recording(path, catalogue, options)) as recording, progress_bar(recording) as advance:
-        trace = gather(name, recording.variables, recording, limits, folder, advance, _warn)
-    print_notes(recording)
-    if recording.second_sensors:
-        _warn(f"{name}: only the first sensor of a variable is scored; left out: {', '.join(recording.second_sensors)}")
-    return replace(trace, catalogue=catalogue)

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from service.commands.options import Config
-from service.commands.reading import open_recording, progress_bar, with_read_options
-from service.offline.console import print_notes
+from service.commands.reading import open_recording, with_read_options
+from service.offline.console import print_notes, progress_bar
 from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
@@ -23,13 +23,22 @@ if TYPE_CHECKING:
 @with_read_options
 def filter_recording(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV, TSV, .xlsx, WFDB or .vital; - for standard input.")
+        Path, typer.Argument(metavar="FILE", help="CSV, TSV, .xlsx, Parquet, WFDB or .vital; - for standard input.")
     ],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="OUT.csv", help="Raw and filtered values.", show_default="stdout"),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT.csv",
+            help="Raw and filtered values; also .tsv, .xlsx or .parquet.",
+            show_default="stdout",
+        ),
     ] = None,
-    alarms: Annotated[Path | None, typer.Option(metavar="OUT.jsonl", help="One alarm a line, as it ended.")] = None,
+    alarms: Annotated[
+        Path | None,
+        typer.Option(metavar="OUT.jsonl", help="Each alarm, as it ended; also .json, or a table as for -o."),
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="OUT.png", help="Raw, filtered, limits and alarms; also .svg or .pdf.")
     ] = None,
@@ -51,9 +60,11 @@ def filter_recording(
 ) -> None:
     """Filter a recording, and raise the alarms that the service would have."""
     from service import settings
+    from service.offline.filtering import results
     from service.offline.filtering.job import Job
     from service.offline.filtering.overlay import parse_method
-    from service.offline.outputs import STANDARD_OUTPUT, outputs
+    from service.offline.outputs import STANDARD_OUTPUT, format_of, outputs
+    from service.offline.table_files import TABLE_FORMATS
 
     methods = list({each.label: each for each in map(parse_method, method or ())}.values())
     for each in methods:
@@ -64,6 +75,8 @@ def filter_recording(
             "to alarm on another filter, choose it in a profile and give --config"
         )
     site = settings.load(config, profile=profile).site
+    output_kind = format_of("--output", output, TABLE_FORMATS)
+    alarms_kind = format_of("--alarms", alarms, results.ALARM_FORMATS)
     kind = "png"
     if plot:
         from service.offline.filtering.plot import plot_format
@@ -75,9 +88,15 @@ def filter_recording(
         closing(open_recording(file, site.catalogue, replace(reading, any_column=bool(methods)))) as recording,
         outputs(paths, [*recording.files, *([config] if config else [])]) as files,
     ):
-        job = Job(recording, _chosen(recording.variables, only, site.catalogue), site, methods)
-        with progress_bar(recording) as advance:
-            job.write(files["--output"], files.get("--alarms"), (files["--plot"], kind) if plot else None, advance)
+        variables, labels = _chosen(recording.variables, only, site.catalogue), [each.label for each in methods]
+        job = Job(recording, variables, site, methods)
+        with (
+            results.signal_file(files["--output"], output_kind, variables, labels, recording.dated) as write,
+            progress_bar(recording) as advance,
+        ):
+            job.run(write, (files["--plot"], kind) if plot else None, advance)
+        if alarms:
+            results.write_alarms(files["--alarms"], alarms_kind, job.alarms(), recording.dated)
     print_notes(recording)
     print(*job.summary(), sep="\n", file=sys.stderr)
 

@@ -1,16 +1,14 @@
-"""The options, messages and progress bar of every command that reads a recording."""
+"""The options and messages of every command that reads a recording."""
 
 import functools
 import inspect
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from service.offline.console import print_notes
+from service.offline.console import ignored_note, print_notes
 from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
@@ -82,22 +80,6 @@ def open_recording(path: Path, catalogue: "Catalogue", options: "ReadOptions") -
     from service.recordings import read
 
     recording = read(path, catalogue, options)
-    if recording.ignored:
-        recording.notes.insert(0, f"ignored: {', '.join(recording.ignored)} (--column LABEL=VARIABLE reads one)")
+    recording.notes[:0] = ignored_note(recording)
     print_notes(recording)
     return recording
-
-
-@contextmanager
-def progress_bar(recording: "Recording") -> Iterator[Callable[[], None]]:
-    """A bar on standard error, if that is a terminal. Call what this yields to move it to where the pass is."""
-    if not sys.stderr.isatty():
-        yield lambda: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(recording.path.name), total=1)
-        yield lambda: bar.update(task, completed=recording.progress)

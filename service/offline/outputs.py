@@ -14,6 +14,24 @@ from typing import IO, cast
 from service.wire.errors import UsageError
 
 STANDARD_OUTPUT = Path("-")
+_BINARY = ("xlsx", "parquet")
+
+
+def format_of(flag: str, path: Path | None, formats: Sequence[str]) -> str:
+    """The one of these formats that an output's suffix asks for. A name with none, or with .txt, gets the first.
+
+    >>> format_of("-o", Path("out.TSV.gz"), ["csv", "tsv"]), format_of("-o", Path("-"), ["csv", "tsv"])
+    ('tsv', 'csv')
+    """
+    name = path.name.lower() if path else ""
+    kind = Path(name.removesuffix(".gz")).suffix.removeprefix(".")
+    if kind in ("", "txt"):
+        return formats[0]
+    if kind not in formats:
+        raise UsageError(f"{flag} {path}: the name must end in .{' or .'.join(formats)}")
+    if kind in _BINARY and name.endswith(".gz"):
+        raise UsageError(f"{flag} {path}: .{kind} is compressed already, so leave out .gz")
+    return kind
 
 
 @contextmanager
@@ -38,7 +56,7 @@ def outputs(paths: Mapping[str, Path | None], inputs: Sequence[Path]) -> Iterato
                         file = stack.enter_context(drafts[flag].open("xb"))
                         if path.exists():
                             shutil.copymode(path, drafts[flag])
-                    if path.suffix == ".gz":
+                    if path.suffix.lower() == ".gz":
                         file = cast(IO[bytes], stack.enter_context(gzip.GzipFile(path.stem, "wb", 6, file)))
                     files[flag] = file
                 target = "the output"

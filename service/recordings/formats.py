@@ -14,7 +14,6 @@ from service.recordings.vscapture.files import JsonCapture, recognise
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
     b"\x89HDF": "an HDF5 file",
     b"MATLAB": "a MATLAB file",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
@@ -36,9 +35,13 @@ def tables(path: Path, options: ReadOptions, cleanup: ExitStack) -> list[Table]:
     source = Source(path, cleanup)
     start = head(source)
     if start.startswith(b"VITA") and start[5:8] == bytes(3):
-        from service.recordings.vital import VitalTable
+        from service.recordings.extras.vital import VitalTable
 
         return [VitalTable(source)]
+    if start.startswith(b"PAR1") and not start[4:5].isalnum():
+        from service.recordings.extras.parquet import ParquetTable
+
+        return [ParquetTable(source)]
     if start.startswith(b"PK\x03\x04"):
         with source.open() as file, zipfile.ZipFile(file) as archive:
             entries = archive.infolist()

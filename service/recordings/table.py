@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 Cells = list[str]
@@ -47,3 +48,17 @@ def quoted(text: str) -> str:
     """A cell as messages show it."""
     text = text.strip()
     return repr(text if len(text) <= 48 else text[:45] + "...")
+
+
+def cell_text(cell: object) -> str:
+    """A cell of a format that has types, as text."""
+    if isinstance(cell, datetime):
+        if cell.year > 1900:
+            return cell.isoformat()
+        # A time of a day or more, in a format meant for less.
+        cell = cell - datetime(1899, 12, 31)
+    if isinstance(cell, timedelta):
+        return f"{cell.days} days {(datetime.min + cell % timedelta(1)).time()}"
+    if isinstance(cell, time):
+        return cell.isoformat()
+    return "" if cell is None else str(cell)

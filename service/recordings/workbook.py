@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any
 from xml.etree.ElementTree import iterparse
@@ -11,7 +10,7 @@ from xml.etree.ElementTree import iterparse
 import openpyxl
 
 from service.recordings.source import Source
-from service.recordings.table import Fault, Rows, Table
+from service.recordings.table import Fault, Rows, Table, cell_text
 
 
 class Sheet(Table):
@@ -56,7 +55,7 @@ class Sheet(Table):
                     data.clear()
                     parser.row_dimensions.clear()
                     values = {cell["column"]: cell["value"] for cell in cells}
-                    yield number, [_text(values.get(column)) for column in range(1, max(values, default=0) + 1)]
+                    yield number, [cell_text(values.get(column)) for column in range(1, max(values, default=0) + 1)]
 
     def progress(self) -> float:
         return self._number / max(self._length, self._number, 1)
@@ -89,16 +88,3 @@ def _faults() -> Iterator[None]:
             raise
         except Exception as error:  # openpyxl lets through whatever its parsers raise
             raise Fault(f"the workbook is damaged ({error})") from None
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, datetime):
-        if cell.year > 1900:
-            return cell.isoformat()
-        # A time of a day or more, in a format meant for less.
-        cell = cell - datetime(1899, 12, 31)
-    if isinstance(cell, timedelta):
-        return f"{cell.days} days {(datetime.min + cell % timedelta(1)).time()}"
-    if isinstance(cell, time):
-        return cell.isoformat()
-    return "" if cell is None else str(cell)

@@ -3,6 +3,7 @@
 import errno
 import signal
 import tempfile
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,7 +40,9 @@ class Spooled:
 @contextmanager
 def spool_folder() -> Iterator[Path]:
     """A private folder. It holds patients' readings, so it is removed on SIGTERM too."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Only the main thread may set a handler.
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main_thread else None
     try:
         with tempfile.TemporaryDirectory(prefix="quietward-evaluate-") as folder:
             yield Path(folder)
@@ -51,4 +54,5 @@ def spool_folder() -> Iterator[Path]:
             "and TMPDIR names another place"
         ) from None
     finally:
-        signal.signal(signal.SIGTERM, before)
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)

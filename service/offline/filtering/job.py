@@ -9,16 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
-import orjson
-
 from alarms import Alarm, Condition, Patient, Site, Values
 from service.offline.cautions import cautions
-from service.offline.filtering.chunk import CsvWriter
+from service.offline.filtering.chunk import Chunk
 from service.offline.filtering.overlay import Method, Overlay
 from service.offline.filtering.pipeline import Run
 from service.offline.playback import Playback, Sourced
 from service.recordings import Recording, Sample
-from service.wire.documents import alarm_document
 
 
 class Job:
@@ -32,15 +29,14 @@ class Job:
         self._cautions = [] if methods else cautions(self._patient.profile)
         self._rows, self._first, self._last = 0, 2**62, -(2**62)
 
-    def write(
+    def run(
         self,
-        table: IO[bytes],
-        alarms: IO[bytes] | None = None,
+        take: Callable[[Chunk], None],
         picture: tuple[IO[bytes], str] | None = None,
         advance: Callable[[], None] = lambda: None,
     ) -> None:
+        """Give each chunk of results to `take`, and draw the picture in the format that is named beside its file."""
         recording, variables = self._recording, self._variables
-        writer = CsvWriter(table, variables, [method.label for method in self._methods], recording.dated)
         plot = None
         if picture:
             from service.offline.filtering.plot import Plot
@@ -48,19 +44,23 @@ class Job:
             plot = Plot(variables, [method.text for method in self._methods], self._site.catalogue, recording.absolute)
         with _tuned_interpreter():
             for chunk in self._overlay.chunks(self._steps()) if self._overlay else self._run.chunks():
-                writer.write(chunk)
+                take(chunk)
                 if plot:
                     plot.add(chunk)
                 self._rows += len(chunk.times)
                 self._first, self._last = min(self._first, min(chunk.at)), max(self._last, max(chunk.at))
                 advance()
-        raised = sorted(self._run.alarms.values(), key=lambda alarm: alarm.raised_at)
-        if alarms:
-            alarms.writelines(orjson.dumps(alarm_document(self._by_file_clock(alarm))) + b"\n" for alarm in raised)
         if plot and picture:
             titles = (recording.path.name, self._headline(), " ".join(self._cautions))
             limits = {} if self._methods else self._patient.limits
-            plot.save(*picture, titles, limits, raised, list(self._run.monitor_alarms.values()))
+            plot.save(*picture, titles, limits, self._raised(), list(self._run.monitor_alarms.values()))
+
+    def alarms(self) -> list[Alarm]:
+        """The alarms of the run as they ended, with the file's own times."""
+        return [self._by_file_clock(alarm) for alarm in self._raised()]
+
+    def _raised(self) -> list[Alarm]:
+        return sorted(self._run.alarms.values(), key=lambda alarm: alarm.raised_at)
 
     def _samples(self) -> Iterator[Sourced]:
         """The chosen variables, from all of their sensors."""
