@@ -58,13 +58,13 @@ def named(paths: Sequence[Path]) -> dict[str, Path]:
 
 def carry_out(request: Request, warn: Warn) -> Document:
     """Write the outputs, and return the figures. `warn` is told what is left out or assumed."""
-    format_of("--json", request.json, ["json"])
-    format_of("--html", request.html, ["html", "htm"])
-    format_of("--write-config", request.write_config, ["toml"])
     site, studied = site_and_profiles(request, warn)
     paths = {"--json": request.json, "--html": request.html, "--write-config": request.write_config}
     # Opened before the work, so that a bad path does not cost it.
     with outputs(paths, request.inputs) as written, spool_folder() as folder:
+        format_of("--json", request.json, ["json"])
+        format_of("--html", request.html, ["html", "htm"])
+        format_of("--write-config", request.write_config, ["toml"])
         recordings = read_cases(request, site.catalogue, studied[0].limits, folder, warn)
         judged = challenge.judged_cases(*request.experts, folder, warn) if request.experts else []
         run = partial(terminal.run_with_progress, site.catalogue, request.jobs)
