@@ -11,9 +11,11 @@ from typing import Any
 import pandas as pd
 
 from quietward.frames import FilePath, Table, as_file, log, utc
+from service.offline.evaluation.cut import Cut
 from service.offline.evaluation.notes import Notes
 from service.offline.evaluation.request import Request, carry_out, named
 from service.recordings import ReadOptions
+from service.trial.wording import system_name
 from service.wire.documents import Document
 from service.wire.errors import UsageError
 
@@ -26,9 +28,16 @@ class Evaluation:
 
     @property
     def calls(self) -> pd.DataFrame:
-        """A row for each system. The one named "monitor" is a model."""
-        rows = [{"system": name, **figures} for name, figures in self.figures["calls"].items()]
-        return pd.DataFrame(rows, columns=["system", "count", "per_bed_day", "limit_per_bed_day", "other_per_bed_day"])
+        """A row for each system, with the 95% interval of its calls a bed-day from `low` to `high`."""
+        systems = {system_name(name): kinds["all"] for name, kinds in self.figures["findings"]["calls"].items()}
+        rows = [[name, each["count"], each["per_bed_day"], *each["interval"]] for name, each in systems.items()]
+        return pd.DataFrame(rows, columns=["system", "count", "per_bed_day", "low", "high"])
+
+    @property
+    def misses(self) -> pd.DataFrame:
+        """A row for each event that did not ring. `kind` says why it should have."""
+        kinds = self.figures["findings"]["events"].items()
+        return _events([{**each, "kind": kind} for kind, found in kinds for each in found["missed"]], "kind", "text")
 
     @property
     def monitor_alarms(self) -> pd.DataFrame:
@@ -56,11 +65,16 @@ def evaluate(
     profile: str | Sequence[str] = (),
     config: FilePath | None = None,
     html: FilePath | None = None,
+    other_limits: bool | None = None,
+    since: str | None = None,
+    until: str | None = None,
+    shift: str | None = None,
     **reading: Any,
 ) -> Evaluation:
     """Score recordings of one patient each. Wherever the command takes a file, this takes a path or a DataFrame.
 
     Give DataFrames as a mapping, to name them for the results and for a column `recording` in the other tables.
+    `since` and `until` are `--from` and `--to`.
     """
     with ExitStack() as stack:
 
@@ -84,6 +98,8 @@ def evaluate(
             ReadOptions(**reading),
             profiles=[profile] if isinstance(profile, str) else profile,
             config=Path(config) if config else None,
+            other_limits=html is not None if other_limits is None else other_limits,
+            cut=Cut(since, until, shift),
             html=Path(html) if html else None,
         )
         # By way of JSON, so that the figures hold only plain types.

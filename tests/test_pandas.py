@@ -137,7 +137,7 @@ def test_evaluate_takes_frames_on_any_thread_and_gives_the_commands_figures(fram
         evaluation = pool.submit(quietward.evaluate, {"bed.csv": frame}, labels=labels).result()
     printed = command("evaluate", "bed.csv", "--labels", "labels.csv", "--hours", "0", "--json", "-").stdout
     assert evaluation.figures == json.loads(printed)
-    assert evaluation.calls.set_index("system")["count"]["monitor"] == 2
+    assert evaluation.calls.set_index("system")["count"]["modelled monitor"] == 2
 
 
 def test_a_wards_history_and_every_page_of_its_alarms(service, ward, monkeypatch):

@@ -12,7 +12,6 @@ from alarms.scoring.calls import Sounding, calls
 # The detection tolerance of Borowski, Siebig, Wrede and Imhoff 2011.
 TOLERANCE_MS = 60_000
 LIMIT_CONDITIONS = (Condition.LOW, Condition.HIGH)
-_TRENDS = (Condition.FALLING, Condition.RISING)
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +72,15 @@ def same_measurement(variable: str) -> tuple[str, ...]:
 
 
 def is_technical(condition: Condition) -> bool:
-    return condition not in (*LIMIT_CONDITIONS, *_TRENDS)
+    """Whether it is about the equipment. A device's own alarm is taken to be about the patient."""
+    return condition not in (*LIMIT_CONDITIONS, Condition.FALLING, Condition.RISING, Condition.DEVICE_ALARM)
+
+
+def concerns_sensor(alarm: Alarm, variable: str, catalogue: Catalogue) -> bool:
+    """Whether an alarm is of the sensor that measures this variable, or of the whole feed."""
+    if alarm.variable is None:
+        return True
+    return (catalogue[alarm.variable].sensor or alarm.variable) == (catalogue[variable].sensor or variable)
 
 
 def match(
@@ -91,10 +98,8 @@ def match(
             return Match(theirs, Response.RANG, alarm)
     if not any((variable, side_of(theirs)) in limited for variable in same_measurement(theirs.variable)):
         return Match(theirs, Response.NOT_JUDGED)
-    sensor = catalogue[theirs.variable].sensor or theirs.variable
     for alarm in overlapping:
-        concerned = alarm.variable is None or (catalogue[alarm.variable].sensor or alarm.variable) == sensor
-        if concerned and is_technical(alarm.condition):
+        if is_technical(alarm.condition) and concerns_sensor(alarm, theirs.variable, catalogue):
             return Match(theirs, Response.TECHNICAL, alarm)
     return Match(theirs, Response.SPARED)
 

@@ -22,7 +22,7 @@ ALARMS: Mapping[str, Condition] = {
     "tachycardia": Condition.HIGH,
 }
 # The challenge's events began within 10 s of their alarms.
-FROM_MS = 290_000
+ALARM_MS, FROM_MS = 300_000, 290_000
 
 
 class Judgement(NamedTuple):

@@ -31,13 +31,26 @@ class Verdict(StrEnum):
 
 
 class Label(NamedTuple):
-    """A monitor's alarm, and what it was judged to be. `seconds` is its length, if that was noted."""
+    """A monitor's alarm, and what it was judged to be. `seconds` is its length, if that was noted.
+
+    An `extra` alarm is one that only Quietward rang. Its verdict counts towards neither sensitivity nor reduction.
+    """
 
     time: int
     variable: str
     condition: Condition
     verdict: Verdict
     seconds: float | None = None
+    reviewer: str = ""
+    extra: bool = False
+
+
+def combined(labels: Iterable[Label]) -> list[Label]:
+    """One label for each alarm: of each reviewer's last verdict on it, the most serious."""
+    latest = {(label.time, label.variable, label.condition, label.reviewer): label for label in labels}
+    seriousness = [Verdict.FALSE, Verdict.ADVISORY, Verdict.TRUE]
+    ranked = sorted(latest.values(), key=lambda label: (label.time, seriousness.index(label.verdict)))
+    return list({(label.time, label.variable, label.condition): label for label in ranked}.values())
 
 
 class Catch(NamedTuple):
@@ -46,6 +59,11 @@ class Catch(NamedTuple):
     position: int
     delay: float | None
     timed: bool = True
+    # A label's own time, which may lie between two readings.
+    time: int | None = None
+
+    def time_on(self, side: Side) -> int:
+        return side.times[min(self.position, len(side.times) - 1)] if self.time is None else self.time
 
 
 @dataclass(slots=True)
@@ -102,26 +120,29 @@ def annotated(side: Side, ours: Ringing, labels: Iterable[Label], off: Sequence[
     """
     true: list[int] = []
     false: list[int] = []
-    for label in labels:
-        if (label.variable, label.condition) == (side.variable, side.condition):
+    own = combined(label for label in labels if (label.variable, label.condition) == (side.variable, side.condition))
+    for label in own:
+        if not label.extra:
             (true if _relevant(side, label) else false).append(label.time)
     detection, suppression = _DETECTION_OF.get(side.variable, _DETECTION) * 1000, _SUPPRESSION * 1000
 
     def first_on(time: int, tolerance: int) -> int | None:
-        first, last = side.position(time), side.position(time + tolerance + 1) - 1
-        return ours.first_on(first, last) if first <= last else None
+        # From the reading before, as on a slow feed that one stands until the next.
+        first, last = (side.position(moment + 1) - 1 for moment in (time, time + tolerance))
+        return ours.first_on(max(first, 0), last)
 
     tally = Tally(alarms=len(ours.starts))
     for time in true:
         on = first_on(time, detection)
-        tally.catches.append(Catch(side.position(time), None if on is None else (side.times[on] - time) / 1000))
+        delay = None if on is None else max(side.times[on] - time, 0) / 1000
+        tally.catches.append(Catch(side.position(time), delay, time=time))
     for time in false:
         if any(other - suppression <= time <= other + detection for other in true):
             tally.excluded += 1
         else:
             tally.nuisances += 1
             tally.suppressed += first_on(time, suppression) is None
-    labelled = np.array(true + false)
+    labelled = np.array([label.time for label in own])
     for time in pick(side.times, ours.starts[ours.starts < len(side.times)]).tolist():
         if any(start <= time <= end for start, end in off):
             tally.while_off += 1

@@ -39,6 +39,7 @@ class Trace:
     `changes` are in order of time. `unsent` marks the rows that did not speak of a variable at all.
     `truth` is the true signal, where it is known. `buffer` makes room for a working column. With `stamps`, which are
     the sender's times, `times` are those of the rows' arrival. `interval` is the sender's, as in `Row`.
+    `zero` is the moment from which the recording counted seconds, if it has since been given a date.
     """
 
     name: str
@@ -52,6 +53,7 @@ class Trace:
     stamps: Column | None = None
     interval: int | None = None
     catalogue: Catalogue = STANDARD
+    zero: int | None = None
 
     @cached_property
     def start(self) -> int:

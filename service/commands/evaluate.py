@@ -15,7 +15,7 @@ from service.wire.errors import UsageError
 if TYPE_CHECKING:
     from service.recordings import ReadOptions
 
-_NOTES, _CHOICE = "A site's own notes", "Choosing a profile"
+_NOTES, _CUT, _CHOICE = "A site's own notes", "Cutting the report", "Choosing a profile"
 _TUNED = Path("quietward-tuned.toml")
 _MOST_HOURS = 1000
 _MOST_PROCESSES = 8
@@ -23,6 +23,10 @@ _MOST_PROCESSES = 8
 
 def _file(text: str, panel: str | None = None, **options: Any) -> Any:
     return typer.Option(metavar="FILE", help=text, rich_help_panel=panel, **options)
+
+
+def _cut(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=_CUT)
 
 
 @with_read_options
@@ -36,10 +40,18 @@ def evaluate(
     ] = None,
     config: Config = None,
     json: Annotated[Path | None, _file("Write every figure as JSON; - for standard output.")] = None,
-    html: Annotated[Path | None, _file("Write a self-contained report with plots.")] = None,
+    html: Annotated[Path | None, _file("Write the report, as one page with plots.")] = None,
     sweep: Annotated[
         bool | None,
         typer.Option("--sweep/--no-sweep", help="SE against FARR over min_width 10 to 90.", show_default="with --html"),
+    ] = None,
+    other_limits: Annotated[
+        bool | None,
+        typer.Option(
+            "--other-limits/--no-other-limits",
+            help="Try looser values of the three limits that cause most calls.",
+            show_default="with --html",
+        ),
     ] = None,
     hours: Annotated[
         float, typer.Option(min=0, max=_MOST_HOURS, help="Simulated hours of each kind of noise; 0 for none.")
@@ -56,6 +68,9 @@ def evaluate(
     labels: Annotated[Path | None, _file("Alarms judged: time, variable, condition, label.", _NOTES)] = None,
     limits: Annotated[Path | None, _file("Limits over time: time, variable, low, high.", _NOTES)] = None,
     alarms_off: Annotated[Path | None, _file("When the monitor's alarms were off: start, end.", _NOTES)] = None,
+    first: Annotated[str | None, _cut("--from", "TIME", "Report from this date or time on.")] = None,
+    last: Annotated[str | None, _cut("--to", "TIME", "Report until this time, or to the end of this date.")] = None,
+    shift: Annotated[str | None, _cut("--shift", "HOURS", "Report on these hours alone, such as 23:00-07:00.")] = None,
     min_sensitivity: Annotated[
         str | None,
         typer.Option(
@@ -74,9 +89,10 @@ def evaluate(
     """Score profiles on recordings and on simulated patients, beside a real or modelled monitor and simpler rules."""
     from rich.console import Console
 
+    from service.offline.evaluation.cut import Cut
     from service.offline.evaluation.notes import Notes
     from service.offline.evaluation.request import Request, carry_out, named
-    from service.offline.evaluation.terminal import print_tables
+    from service.offline.evaluation.terminal import print_report
     from service.offline.outputs import STANDARD_OUTPUT
 
     paths, held = named([*(files or ()), *(hold_out or ())]), {path.resolve() for path in hold_out or ()}
@@ -84,7 +100,9 @@ def evaluate(
     notes = Notes(labels, limits, alarms_off, monitor_log or ())
     if least is None and (write_config or hold_out):
         raise UsageError(f"{'--write-config' if write_config else '--hold-out'} goes with --min-sensitivity")
-    if not paths and (notes.paths or least or sweep or not (hours > 0 or experts)):
+    if not paths and (
+        notes.paths or least or sweep or other_limits or first or last or shift or not (hours > 0 or experts)
+    ):
         raise UsageError("name at least one recording")
     if held and len(held) == len(paths):
         raise UsageError("--hold-out leaves no recording to choose on")
@@ -100,13 +118,15 @@ def evaluate(
         seed=seed,
         jobs=jobs or min(os.cpu_count() or 1, _MOST_PROCESSES),
         sweep=html is not None if sweep is None else sweep,
+        other_limits=html is not None if other_limits is None else other_limits,
+        cut=Cut(first, last, shift),
         min_sensitivity=least,
         hold_out=[name for name, path in paths.items() if path.resolve() in held],
         json=json,
         html=html,
         write_config=tuned,
     )
-    print_tables(carry_out(request, _warn), Console(stderr=STANDARD_OUTPUT in (json, html, tuned)))
+    print_report(carry_out(request, _warn), Console(stderr=STANDARD_OUTPUT in (json, html, tuned)))
     for path in filter(None, (json, html, tuned)):
         if path != STANDARD_OUTPUT:
             _warn(f"wrote {path}")

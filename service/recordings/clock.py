@@ -42,6 +42,8 @@ class Clock:
     ) -> None:
         self.notes: list[str] = []
         self.absolute = self.dated = False
+        # The moment at which the file's elapsed times are 0, if --start gave one.
+        self.zero: int | None = None
         self._header, self._options, self._rows = header, options, rows
         self._order, self._descending = options.date_order, False
         self._free = [i for i in range(len(header.labels)) if i not in set(taken) and header.cells(i)]
@@ -167,6 +169,7 @@ class Clock:
         if self.absolute and options.start:
             raise Fault("--start is for elapsed times, and these are Unix times")
         origin, point = 0 if self.absolute else self._origin(), decimal == "."
+        self.zero = origin if options.start else None
 
         def read(row: Cells) -> int:
             try:

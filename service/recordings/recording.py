@@ -61,6 +61,7 @@ class Recording:
                 self.variables = list(dict.fromkeys(readings.name for _, _, readings in self._sources))
                 self.second_sensors = {each.sensor: each.name for _, _, each in self._sources if each.sensor}
                 self.absolute, self.dated = self._clock.absolute, self._clock.dated
+                self.zero = self._clock.zero
                 self.interval = self._survey()
                 self._note(*self._clock.notes)
         except BaseException:

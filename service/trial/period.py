@@ -1,13 +1,14 @@
 """The part of a trial that a report is about: some dates, one shift, or all of it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
 from alarms.scoring.sides import Trace
 
 _DAY_MS = 86_400_000
+_FOREVER = 2**62
 
 
 class Shift(NamedTuple):
@@ -24,8 +25,8 @@ class Shift(NamedTuple):
 class Period:
     """From `start` until before `end`, and within those only the `shift`. Dates and shifts are those of the `zone`."""
 
-    start: int = -(2**62)
-    end: int = 2**62
+    start: int = -_FOREVER
+    end: int = _FOREVER
     shift: Shift | None = None
     zone: tzinfo = UTC
 
@@ -36,6 +37,27 @@ class Period:
         """How many days of a recording are in the period."""
         after = trace.start + round(trace.days * _DAY_MS)
         return sum(end - start for start, end in self._spans(trace.start, after)) / _DAY_MS
+
+    def on(self, day: date) -> "Period":
+        """The part of the period that falls on one date."""
+        return replace(
+            self, start=max(self.start, self.moment(day)), end=min(self.end, self.moment(day + timedelta(1)))
+        )
+
+    def describe(self, dated: bool) -> str | None:
+        """In words, or None if it leaves nothing out. Without dates, its times are seconds."""
+
+        def spelt(moment: int) -> str:
+            return (
+                f"{datetime.fromtimestamp(moment / 1000, self.zone):%Y-%m-%d %H:%M %Z}"
+                if dated
+                else f"{moment / 1000:.0f} s"
+            )
+
+        ends = (("from", self.start), ("until", self.end))
+        words = [f"{word} {spelt(moment)}" for word, moment in ends if abs(moment) != _FOREVER]
+        subject = f"the shift {self.shift} ({self.zone})" if self.shift else "the time"
+        return " ".join([subject, *words]) if words or self.shift else None
 
     def date_of(self, moment: int) -> date:
         return datetime.fromtimestamp(moment / 1000, self.zone).date()

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 from alarms import Alarm
 from alarms.scoring.comparison import Match, Response, is_technical
-from alarms.scoring.intervals import rate_interval
 from service.trial.period import Period
-from service.trial.stay import Stay, clock_time
+from service.trial.stay import Stay, clock_time, rate_document
 from service.wire.documents import Document
 
 # The times at which each kind of alarm began.
@@ -28,9 +27,7 @@ def compared(stays: Sequence[Stay], period: Period) -> Document:
     """Each of these stays must have a log."""
     return {
         **_figures(stays, period),
-        "alarms": [
-            match_document(stay, each) for stay in stays for each in stay.matches if each.theirs.start in period
-        ],
+        "alarms": [_match(stay, each) for stay in stays for each in stay.matches if each.theirs.start in period],
         "extra": [
             {**stay.place(alarm.raised_at), **_ours(stay, alarm), "limit_from_log": _shown(stay, alarm)}
             for stay in stays
@@ -41,17 +38,7 @@ def compared(stays: Sequence[Stay], period: Period) -> Document:
     }
 
 
-def rate(stays: Sequence[Stay], period: Period, times: Callable[[Stay], Iterable[int]]) -> Document:
-    """How many of these times fall in the period, and how many that is a bed-day."""
-    counts = [
-        sum(each.trace.start <= time <= each.trace.end and time in period for time in times(each)) for each in stays
-    ]
-    days = [period.days_of(stay.trace) for stay in stays]
-    per_day = sum(counts) / sum(days) if sum(days) else None
-    return {"count": sum(counts), "per_bed_day": per_day, "interval": rate_interval(counts, days)}
-
-
-def match_document(stay: Stay, found: Match) -> Document:
+def _match(stay: Stay, found: Match) -> Document:
     theirs, ours = found.theirs, found.ours
     return {
         **stay.place(theirs.start),
@@ -62,6 +49,7 @@ def match_document(stay: Stay, found: Match) -> Document:
         "value": theirs.value,
         "limit": theirs.limit,
         "outcome": found.response,
+        "in_recording": theirs.is_within(stay.trace.start, stay.trace.end),
         "delay": found.delay,
         "already_on": ours is not None and ours.raised_at < theirs.start,
         "ours": ours and _ours(stay, ours),
@@ -73,7 +61,10 @@ def _figures(stays: Sequence[Stay], period: Period) -> Document:
     return {
         "hours": 24 * sum(period.days_of(stay.trace) for stay in stays),
         "counts": {response: responses[response] for response in Response},
-        "rates": {kind: rate(stays, period, times) for kind, times in _KINDS.items()},
+        "rates": {
+            kind: rate_document(stays, period, [stay.count(times(stay), period) for stay in stays])
+            for kind, times in _KINDS.items()
+        },
     }
 
 

@@ -1,16 +1,18 @@
 """The profile that suppresses most at a least sensitivity, and its config file."""
 
 import json
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 
 from alarms import Catalogue, Profile
 from alarms.profiles import BUILT_IN, adaptive
+from alarms.scoring.intervals import events_needed
 from alarms.scoring.measures import Tally, Verdict, hindsight
-from alarms.scoring.sides import SCORED
 from service.offline.cautions import cautions
 from service.offline.evaluation.cases import Case
-from service.offline.evaluation.study import Job, Measure, Results, Score, total
+from service.offline.evaluation.study import Job, Measure, Results, Score, caught_interval, total
+from service.trial.wording import percent_range
 from service.wire.errors import UsageError
 
 NAME, BASE = "tuned", "base"
@@ -34,7 +36,9 @@ def choose(
 ) -> Profile:
     """Try `base` with other widths and scores. Each block takes its own width, and all share one score."""
     blocks: dict[str, list[str]] = {}
-    for variable in SCORED:
+    # A cuff has no block, and nothing that is tuned here bears on it.
+    scored = [name for name in dict.fromkeys(name for case in cases for name in case.scored) if catalogue[name].block]
+    for variable in scored:
         blocks.setdefault(catalogue[variable].block or "", []).append(variable)
     groups = [list(_candidates(base, width)) for width in (None, *_WIDTHS)]
     if not any(map(_has_true_alarms, cases)):
@@ -63,7 +67,7 @@ def choose(
         else:
             options.append((_merit(Tally.total(tallies)), replace(same_score[0], name=NAME, filters=filters)))
     if not options:
-        reached = {name: max(sensitivity(each, name) for group in groups for each in group) for name in SCORED}
+        reached = {name: max(sensitivity(each, name) for group in groups for each in group) for name in scored}
         most = ", ".join(f"{name} {best:.1%}" for name, best in reached.items())
         raise UsageError(f"no profile reaches a sensitivity of {least * 100:g}% on each variable; at best {most}")
     return max(options, key=lambda option: option[0])[1]
@@ -88,9 +92,34 @@ def _merit(tally: Tally) -> tuple[int, int, float]:
     return tally.suppressed, tally.caught, -sum(catch.delay or 0 for catch in tally.catches)
 
 
-def config_file(profile: Profile, base: Profile, least: float) -> str:
-    lines = [f"# Chosen by quietward evaluate for a sensitivity of at least {least * 100:g}% on each variable."]
-    lines += [f"# {caution}" for caution in cautions(profile)]
+def doubt(held_out: Sequence[Score], least: float) -> str | None:
+    """Why these scores do not show the sensitivity asked for. They do if each variable's whole interval reaches it."""
+    short = []
+    for variable in dict.fromkeys(score.variable for score in held_out):
+        own = [score for score in held_out if score.variable == variable]
+        tally, interval = total(own), caught_interval(own)
+        if interval is None:
+            short.append(f"{variable} had no true alarm")
+        elif interval[0] < least:
+            short.append(f"{variable} rang for {tally.caught} of {len(tally.catches)} ({percent_range(interval)})")
+    if held_out and not short:
+        return None
+    needed = events_needed(least)
+    return (
+        f"A sensitivity of {least * 100:g}% is not shown for the chosen profile: it has too few true alarms, or too "
+        f"many misses. On the recordings left out of the choice, {'; '.join(short) or 'nothing was scored'}. "
+        + (
+            f"It takes at least {needed} true alarms of each variable, all rung."
+            if needed
+            else "No sample can show 100%."
+        )
+    )
+
+
+def config_file(profile: Profile, base: Profile, least: float, doubt: str | None) -> str:
+    verdict = doubt or f"On recordings left out of the choice, each variable had a sensitivity over {least * 100:g}%."
+    comments = ["Chosen by quietward evaluate.", *textwrap.wrap(verdict, 118), *cautions(profile)]
+    lines = [f"# {comment}" for comment in comments]
     if BUILT_IN.get(base.name) != base:
         lines.append("# Add this to the config file that defines its base.")
     own = f"re{NAME}" if base.name == NAME else NAME

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from alarms import Condition, Profile
 from alarms.scoring.baselines import MODEL_NOTE, MONITOR
 from alarms.scoring.experts import ALARMS
+from alarms.scoring.intervals import exact_share, rate_interval
 from alarms.scoring.measures import Tally, share
 from alarms.scoring.pipeline import LIMIT_KINDS
 from alarms.scoring.sides import SCORED
@@ -14,18 +15,29 @@ from service.offline.cautions import cautions
 from service.offline.evaluation import choice
 from service.offline.evaluation.cases import Case
 from service.offline.evaluation.evaluation import SWEEP, Evaluation, Tuning
-from service.offline.evaluation.study import Excerpt, Measure, Score, total, worst_events
+from service.offline.evaluation.study import (
+    Excerpt,
+    Measure,
+    Score,
+    caught_interval,
+    suppressed_interval,
+    total,
+    worst_events,
+)
 from service.trial import real_monitor
-from service.trial.period import Period
+from service.trial.findings import findings
+from service.trial.stay import Trial
 from service.wire.documents import Document
 
 
-def document(evaluation: Evaluation, tuning: Tuning | None) -> Document:
+def document(evaluation: Evaluation, trial: Trial, tuning: Tuning | None, warnings: Sequence[str]) -> Document:
+    """Only `findings` and `monitor_log` are cut to the trial's period."""
     recordings, results = evaluation.recordings, evaluation.results
     limits, measured = evaluation.studied[0].limits, {name for case in recordings for name in case.trace.values}
     whole: Document = {
         "profiles": [profile.name for profile in evaluation.studied],
         "cautions": [text for profile in evaluation.studied for text in cautions(profile)],
+        "warnings": list(warnings),
         "baselines": {MONITOR: MODEL_NOTE},
         "limits": {name: asdict(each) for name, each in limits.items() if name in (*SCORED, "RESP", *measured)},
         "recordings": [{"name": case.trace.name, "hours": case.trace.days * 24} for case in recordings],
@@ -39,8 +51,9 @@ def document(evaluation: Evaluation, tuning: Tuning | None) -> Document:
                 system: _broken_down(results.select(measure, system), figures) for system in evaluation.systems
             }
         whole["per_bed_day"] = {name: _kinds(evaluation, name) for name in whole["profiles"]}
-    if logged := [stay for stay in evaluation.stays if stay.log is not None]:
-        whole["monitor_log"] = real_monitor.compared(logged, Period())
+    whole["findings"] = findings(trial)
+    if trial.logged:
+        whole["monitor_log"] = real_monitor.compared(trial.logged, trial.period)
     if evaluation.judged:
         whole["experts"] = {system: _experts(evaluation, system) for system in evaluation.systems}
     if evaluation.swept:
@@ -94,12 +107,14 @@ def _guarantees(evaluation: Evaluation, profile: Profile) -> Document | None:
 def _calls(evaluation: Evaluation, system: str) -> Document:
     def figures(cases: Sequence[Case]) -> Document:
         days = sum(case.trace.days for case in cases)
-        calls = [call for case in cases for call in evaluation.results.calls[system, case.trace.name]]
+        by_case = [evaluation.results.calls[system, case.trace.name] for case in cases]
+        calls = [call for some in by_case for call in some]
         on_limits = sum(call.condition in (Condition.LOW, Condition.HIGH) for call in calls)
         kinds = Counter(f"{call.variable or 'whole feed'} {call.condition}" for call in calls)
         return {
             "count": len(calls),
             "per_bed_day": len(calls) / days,
+            "interval": rate_interval([*map(len, by_case)], [case.trace.days for case in cases]),
             "limit_per_bed_day": on_limits / days,
             "other_per_bed_day": (len(calls) - on_limits) / days,
             "by_kind": {kind: {"count": count, "per_bed_day": count / days} for kind, count in kinds.most_common()},
@@ -124,20 +139,22 @@ def _experts(evaluation: Evaluation, system: str) -> Document:
 
     return {
         **counts(set(judged)),
+        "true_rang_interval": exact_share(len(true & rang), len(true)),
+        "false_rang_interval": exact_share(len(rang - true), len(judged) - len(true)),
         "by_alarm": {alarm: counts({name for name in judged if judged[name].alarm == alarm}) for alarm in ALARMS},
         "true_and_silent": sorted(judged[name].record for name in true - rang),
         "false_and_rang": sorted(judged[name].record for name in rang - true),
     }
 
 
-def _broken_down(scores: Sequence[Score], figures: Callable[[Tally], Document]) -> Document:
+def _broken_down(scores: Sequence[Score], figures: Callable[[Sequence[Score]], Document]) -> Document:
     scored = dict.fromkeys(score.variable for score in scores)
     variables = [name for name in {**SCORED, **scored} if name in scored]
     recordings = dict.fromkeys(score.recording for score in scores)
     return {
-        **figures(total(scores)),
-        "by_variable": {name: figures(total(s for s in scores if s.variable == name)) for name in variables},
-        "by_recording": {name: figures(total(s for s in scores if s.recording == name)) for name in recordings},
+        **figures(scores),
+        "by_variable": {name: figures([s for s in scores if s.variable == name]) for name in variables},
+        "by_recording": {name: figures([s for s in scores if s.recording == name]) for name in recordings},
     }
 
 
@@ -145,11 +162,14 @@ def _delays(tally: Tally) -> Document:
     return {"delay_median": tally.delay(50), "delay_p95": tally.delay(95)}
 
 
-def _rule_labelled(tally: Tally) -> Document:
+def _rule_labelled(scores: Sequence[Score]) -> Document:
+    tally = total(scores)
     return {
         "alarms": share(tally.alarms, tally.monitor_alarms),
         "caught": tally.sensitivity,
+        "caught_interval": caught_interval(scores),
         "suppressed": tally.reduction,
+        "suppressed_interval": suppressed_interval(scores),
         **_delays(tally),
         "time": share(tally.readings, tally.monitor_readings),
         "counts": {
@@ -165,10 +185,13 @@ def _rule_labelled(tally: Tally) -> Document:
     }
 
 
-def _annotated(tally: Tally) -> Document:
+def _annotated(scores: Sequence[Score]) -> Document:
+    tally = total(scores)
     return {
         "se": tally.sensitivity,
+        "se_interval": caught_interval(scores),
         "farr": tally.reduction,
+        "farr_interval": suppressed_interval(scores),
         **_delays(tally),
         "counts": {
             "true": len(tally.catches),
@@ -230,6 +253,8 @@ def _choice(tuning: Tuning) -> Document:
 
     return {
         "least_sensitivity": tuning.least,
+        "sensitivity_shown": tuning.doubt is None,
+        "doubt": tuning.doubt,
         "base": tuning.base,
         "config": tuning.config,
         "chosen_on": {"recordings": tuning.chosen_on, "scores": figures(tuning.chosen_on)},

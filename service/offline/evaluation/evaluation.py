@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from alarms import Profile, Site
 from alarms.profiles import BOROWSKI_2011, OTHER_BLOCKS, adaptive
 from alarms.scoring import baselines
 from service.offline.evaluation import choice
 from service.offline.evaluation.cases import Case
-from service.offline.evaluation.study import Job, Results
+from service.offline.evaluation.study import Job, Measure, Results
 from service.trial.stay import Stay
 from service.wire.errors import UsageError
 
@@ -23,7 +22,7 @@ SWEEP: Mapping[int, Profile] = {
 Runner = Callable[[str, list[Job]], Results]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Evaluation:
     """The cases of one evaluation, and the results on them.
 
@@ -38,19 +37,28 @@ class Evaluation:
     results: Results
     swept: bool
 
-    @cached_property
-    def stays(self) -> list[Stay]:
-        """The recordings, with what the first profile made of them."""
-        keys = [(self.studied[0].name, case.trace.name) for case in self.recordings]
+    def stays(self, cases: Sequence[Case]) -> list[Stay]:
+        """The cases, with what the first profile made of them."""
+        name, results = self.studied[0].name, self.results
         return [
-            Stay(case.trace, self.results.alarms[key], self.results.calls[key], case.log)
-            for case, key in zip(self.recordings, keys, strict=True)
+            Stay(
+                case.trace,
+                results.alarms[name, case.trace.name],
+                results.calls.get((name, case.trace.name), ()),
+                case.log,
+                case.labels,
+                case.judgement,
+            )
+            for case in cases
         ]
 
 
 @dataclass(frozen=True, slots=True)
 class Tuning:
-    """A chosen profile. `results` has it and its base on both sets of cases."""
+    """A chosen profile. `results` has it and its base on both sets of cases.
+
+    `doubt` says why the sensitivity that was asked for is not shown, and is None if it is.
+    """
 
     least: float
     base: str
@@ -58,6 +66,7 @@ class Tuning:
     held_out: Sequence[str]
     config: str
     results: Results
+    doubt: str | None
 
 
 def evaluate(
@@ -85,8 +94,9 @@ def evaluate(
 def tune(base: Profile, site: Site, split: tuple[list[Case], list[Case]], least: float, run: Runner) -> Tuning:
     training, held_out = split
     chosen = choice.choose(base, training, least, site.catalogue, lambda jobs: run("Choosing", jobs))
-    config = choice.config_file(chosen, base, least)
     both = [replace(base, name=choice.BASE), chosen]
     results = run("Checking", [Job(case, [profile]) for profile in both for case in (*training, *held_out)])
     chosen_on, left_out = ([case.trace.name for case in cases] for cases in split)
-    return Tuning(least, base.name, chosen_on, left_out, config, results)
+    checked = [score for score in results.select(Measure.ANNOTATED, choice.NAME) if score.recording in left_out]
+    doubt = choice.doubt(checked, least)
+    return Tuning(least, base.name, chosen_on, left_out, choice.config_file(chosen, base, least, doubt), results, doubt)

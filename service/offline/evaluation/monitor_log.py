@@ -135,10 +135,11 @@ def _likeliest(alarm: LoggedAlarm, pressures: Sequence[str], trace: Trace) -> st
 
     The value that the alarm shows is no guide, as a monitor shows the mean in its place while the line has no pulse.
     """
+    if alarm.limit is None or not trace.start <= alarm.start <= trace.end:
+        return None
     (after,) = trace.rows_at([alarm.start + 1])
-    row = slice(max(after - 1, 0), after)
-    readings = {name: trace.readings(name, row) for name in pressures if name in trace.values}
-    if alarm.limit is None or not after or np.isnan(list(readings.values())).any():
+    readings = {name: trace.readings(name, slice(after - 1, after)) for name in pressures if name in trace.values}
+    if np.isnan(list(readings.values())).any():
         return None
     sign = 1 if alarm.condition is Condition.HIGH else -1
     depths = {name: sign * (reading[0] - alarm.limit) for name, reading in readings.items()}

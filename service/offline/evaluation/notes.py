@@ -55,7 +55,10 @@ def annotate(traces: Sequence[Trace], notes: Notes, options: ReadOptions, warn: 
             return
         condition, verdict = word(line, "condition", ["low", "high"]), word(line, "label", list(Verdict))
         seconds = number(line["seconds"]) if line.get("seconds") else None
-        labels[trace.name].append(Label(time, variable.name, Condition(condition), Verdict(verdict), seconds))
+        extra = bool(line.get("rang")) and word(line, "rang", ["monitor", "quietward", "both"]) == "quietward"
+        labels[trace.name].append(
+            Label(time, variable.name, Condition(condition), Verdict(verdict), seconds, line.get("reviewer", ""), extra)
+        )
 
     def setting(trace: Trace, line: Line, where: str, times: SheetTimes) -> None:
         given = {n: None if line[n].casefold() == "off" else number(line[n]) for n in _LIMITS if line.get(n)}

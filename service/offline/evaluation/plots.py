@@ -1,7 +1,8 @@
-"""The report's plots, each as an SVG."""
+"""The appendix's plots, each as an SVG."""
 
 import io
 from collections.abc import Mapping, Sequence
+from datetime import UTC
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,16 @@ from alarms.scoring.baselines import MONITOR
 from alarms.scoring.columns import Floats, pick
 from alarms.scoring.sides import Trace
 from service.offline.evaluation.study import Excerpt, Measure, Score
-from service.offline.evaluation.tables import system_name
+from service.trial.wording import moment, system_name
 from service.wire.documents import Document
 
 _OURS, _ALARM, _LIMIT, _TRUE, _INK, _GREY = "#0072b2", "#f2a900", "#d55e00", "#009e73", "#22272e", "#aab1bb"
 _LINES = {"raw": (_GREY, "-"), "true": (_TRUE, "-"), "filtered": (_OURS, "-"), "limit": (_LIMIT, "--")}
+_ZERO = {
+    Measure.KNOWN_TRUTH: "true crossing",
+    Measure.ANNOTATED: "labelled alarm",
+    Measure.RULE_LABELLED: "modelled monitor's alarm",
+}
 _WIDTH = 10.5
 _BUCKETS = 600
 STYLE: Any = {
@@ -148,11 +154,9 @@ def events(excerpts: Sequence[Excerpt]) -> bytes:
                 axes.plot(event.seconds, event.lines[name], dashes, color=colour, lw=1.1, label=name)
         for start, end in event.alarms:
             axes.axvspan(start, end, color=_ALARM, alpha=0.2, lw=0, label="in alarm")
-        zero = "true crossing" if event.measure is Measure.KNOWN_TRUTH else "monitor's alarm"
-        axes.axvline(0, color=_INK, lw=0.8, ls=":", label=f"{zero} (0 s)")
-        minutes, seconds = divmod(round(event.at), 60)
+        axes.axvline(0, color=_INK, lw=0.8, ls=":", label=f"{_ZERO[event.measure]} (0 s)")
         outcome = "missed" if event.delay is None else f"after {event.delay:.0f} s"
-        where = f"{event.recording[:30]}, {minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        where = f"{event.recording[:30]}, {moment(event.time, UTC)}"
         axes.set(title=f"{event.variable} {event.condition}, {outcome}\n{where}", xlim=event.seconds[[0, -1]])
     for axes in panels[len(excerpts) :]:
         axes.set_visible(False)

@@ -13,11 +13,15 @@ from service import settings
 from service.offline.console import ignored_note, progress_bar
 from service.offline.evaluation import cases, challenge, choice, evaluation, terminal
 from service.offline.evaluation.cases import Case
+from service.offline.evaluation.cut import Cut
 from service.offline.evaluation.document import document
 from service.offline.evaluation.notes import Notes, annotate
+from service.offline.evaluation.other_limits import try_other_limits
 from service.offline.evaluation.spool import spool_folder
 from service.offline.outputs import format_of, outputs
 from service.recordings import ReadOptions, read
+from service.trial.page import page
+from service.trial.stay import Trial
 from service.wire.documents import Document
 from service.wire.errors import UsageError
 
@@ -38,6 +42,8 @@ class Request:
     seed: int = 0
     jobs: int = 1
     sweep: bool = False
+    other_limits: bool = False
+    cut: Cut = field(default_factory=Cut)
     min_sensitivity: float | None = None
     hold_out: Sequence[str] = ()
     json: Path | None = None
@@ -56,8 +62,14 @@ def named(paths: Sequence[Path]) -> dict[str, Path]:
     return {path.name if names.count(path.name) == 1 else str(path): path for path in files}
 
 
-def carry_out(request: Request, warn: Warn) -> Document:
-    """Write the outputs, and return the figures. `warn` is told what is left out or assumed."""
+def carry_out(request: Request, tell: Warn) -> Document:
+    """Write the outputs, and return the figures. `tell` hears at once of what is left out or assumed."""
+    warnings = []
+
+    def warn(text: str) -> None:
+        warnings.append(text)
+        tell(text)
+
     site, studied = site_and_profiles(request, warn)
     paths = {"--json": request.json, "--html": request.html, "--write-config": request.write_config}
     # Opened before the work, so that a bad path does not cost it.
@@ -66,6 +78,7 @@ def carry_out(request: Request, warn: Warn) -> Document:
         format_of("--html", request.html, ["html", "htm"])
         format_of("--write-config", request.write_config, ["toml"])
         recordings = read_cases(request, site.catalogue, studied[0].limits, folder, warn)
+        period = request.cut.period([case.trace for case in recordings], request.reading)
         judged = challenge.judged_cases(*request.experts, folder, warn) if request.experts else []
         run = partial(terminal.run_with_progress, site.catalogue, request.jobs)
         tuning = None
@@ -75,13 +88,18 @@ def carry_out(request: Request, warn: Warn) -> Document:
             written["--write-config"].write(tuning.config.encode())
         simulated = cases.simulated(request.hours, request.seed, studied[0].limits, folder) if request.hours else []
         done = evaluation.evaluate(recordings, simulated, judged, studied, request.sweep, run)
-        whole = document(done, tuning)
+        stays = done.stays(recordings)
+        others = (
+            try_other_limits(stays, period, studied[0], partial(run, "Other limits")) if request.other_limits else ()
+        )
+        trial = Trial(stays, period, list(others), done.stays(judged))
+        whole = document(done, trial, tuning, warnings)
         if request.json:
             written["--json"].write(json.dumps(whole, indent=1, allow_nan=False).encode() + b"\n")
         if request.html:
-            from service.offline.evaluation.report import report
+            from service.offline.evaluation.appendix import appendix
 
-            written["--html"].write(report(done, whole).encode(errors="replace"))
+            written["--html"].write(page(trial, whole, appendix(done, whole)).encode(errors="replace"))
     return whole
 
 
@@ -108,7 +126,7 @@ def read_cases(
             warn(f"{name}: {note}")
         if others := recording.second_sensors:
             warn(f"{name}: only the first sensor of a variable is scored; left out: {', '.join(others)}")
-        return replace(trace, catalogue=catalogue)
+        return replace(trace, catalogue=catalogue, zero=recording.zero)
 
     traces = [trace_of(name, path) for name, path in request.recordings.items()]
     recordings = annotate(traces, request.notes, request.reading, warn)

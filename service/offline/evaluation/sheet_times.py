@@ -57,7 +57,7 @@ class SheetTimes:
         first, last = (time / DAY + _SPREADSHEET_1970 for time in (trace.start, trace.end))
         if first - 1 <= self._least and self._most <= last + 1:
             return self._from_local(round((number - _SPREADSHEET_1970) * DAY), f"{number}")
-        return trace.start + round(number * 1000)
+        return (trace.zero or trace.start) + round(number * 1000)
 
     def _from_date(self, cell: str, stamp: dates.Stamp, trace: Trace) -> int:
         if stamp.zone and not self._options.time_zone:

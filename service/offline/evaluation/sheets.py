@@ -71,7 +71,7 @@ def for_recordings(
     others = set()
     for where, line in rows:
         try:
-            name = line.get("recording", traces[0].name)
+            name = line.get("recording", traces[0].name).removeprefix("'")
             if not name:
                 raise ValueError("recording is empty")
             if trace := named.get(name.casefold()):

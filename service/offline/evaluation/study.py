@@ -14,6 +14,7 @@ from alarms.checker import Broken
 from alarms.scoring import baselines, experts, measures, pipeline
 from alarms.scoring.calls import Sounding, calls
 from alarms.scoring.columns import Column, Floats, pick
+from alarms.scoring.intervals import Interval, share_interval
 from alarms.scoring.measures import Catch, Tally
 from alarms.scoring.sides import SCORED, Ringing, Side, Trace
 from service.offline.evaluation.cases import Case
@@ -68,7 +69,7 @@ class Excerpt:
 class Results:
     """What the jobs found. The mappings are by system and case.
 
-    `alarms` are a studied profile's, `kinds` counts a profile's alarms, and `rang` says whether a system rang for an
+    `alarms` are a profile's, `kinds` counts them, and `rang` says whether a system rang for an
     alarm that experts judged.
     """
 
@@ -95,6 +96,21 @@ class Results:
 
 def total(scores: Iterable[Score]) -> Tally:
     return Tally.total(score.tally for score in scores)
+
+
+def by_patient(scores: Sequence[Score]) -> list[Tally]:
+    names = dict.fromkeys(score.recording for score in scores)
+    return [total(score for score in scores if score.recording == name) for name in names]
+
+
+def caught_interval(scores: Sequence[Score]) -> Interval | None:
+    tallies = by_patient(scores)
+    return share_interval([each.caught for each in tallies], [len(each.catches) for each in tallies])
+
+
+def suppressed_interval(scores: Sequence[Score]) -> Interval | None:
+    tallies = by_patient(scores)
+    return share_interval([each.suppressed for each in tallies], [each.nuisances for each in tallies])
 
 
 @dataclass(frozen=True, slots=True)
@@ -164,7 +180,7 @@ def _score_profiles(job: Job, catalogue: Catalogue) -> Results:
         key = profile.name, trace.name
         if outcome.broken is not None:
             results.broken[key] = outcome.broken
-        if job.studied:
+        if job.whole:
             results.alarms[key] = outcome.alarms
         if case.judgement:
             results.rang[key] = experts.profile_rings(outcome, case.judgement.alarm)
@@ -217,7 +233,7 @@ def _worst(tally: Tally) -> list[Catch]:
 
 def _excerpt(score: Score, case: Case, side: Side, filtered: Column | None, catch: Catch) -> Excerpt:
     shown = slice(max(catch.position - _BEFORE, 0), catch.position + _AFTER)
-    time, rows = side.times[min(catch.position, len(side.times) - 1)], side.rows[shown]
+    time, rows = catch.time_on(side), side.rows[shown]
     lines = {"raw": side.raw[shown], "limit": side.limit(shown)}
     if filtered is not None:
         lines["filtered"] = pick(filtered, rows)

@@ -1,54 +1,33 @@
-"""The figures as tables, for the terminal and the report alike."""
+"""The tables of every system and measure, for the terminal and the report's appendix alike."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
-from alarms.scoring.baselines import MODEL_NAME, MODEL_NOTE, MONITOR
+from alarms.scoring.baselines import MODEL_NOTE, MONITOR
+from alarms.scoring.intervals import exact_share
 from service.offline.evaluation import choice
 from service.offline.evaluation.study import Measure
+from service.trial.wording import NONE, Table, number, percent, percent_range, rate, system_name
 from service.wire.documents import Document
 
 CAVEAT = "Rule labels say how long a violation lasted, not whether it mattered. They are no clinical validation."
-_NONE = "-"
 _MOST_FINDINGS = 10
-
-
-@dataclass(frozen=True, slots=True)
-class Table:
-    """The first `labels` columns hold names. Rows with one of the `marked` names there stand out."""
-
-    title: str
-    note: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    marked: Sequence[str] = ()
-    labels: int = 1
-
-    def stands_out(self, row: Sequence[str]) -> bool:
-        return any(cell in self.marked for cell in row[: self.labels])
-
-
-def percent(value: float | None) -> str:
-    """Only all is 100%.
-
-    >>> percent(1), percent(0.9999), percent(0.5), percent(None)
-    ('100%', '99.9%', '50.0%', '-')
-    """
-    if value is None:
-        return _NONE
-    return "100%" if value == 1 else f"{value if value > 1 else min(value, 0.999):.1%}"
-
-
-def _number(value: float | None, digits: int = 0) -> str:
-    return _NONE if value is None else f"{value:.{digits}f}"
 
 
 def _alarms(figures: Document) -> str:
     return f"{figures['counts']['alarms']} to 0" if figures["alarms"] is None else percent(figures["alarms"])
 
 
+def _share(figures: Document, name: str) -> str:
+    return NONE if figures[name] is None else f"{percent(figures[name])} ({percent_range(figures[f'{name}_interval'])})"
+
+
+def _rung(figures: Document, verdict: str) -> str:
+    rang, judged = figures[f"{verdict}_rang"], figures[verdict]
+    return f"{rang} of {judged}" + f" ({percent_range(exact_share(rang, judged))})" * bool(judged)
+
+
 def _delay(figures: Document) -> str:
-    return _NONE if figures["delay_median"] is None else f"{figures['delay_median']:.0f} / {figures['delay_p95']:.0f} s"
+    return NONE if figures["delay_median"] is None else f"{figures['delay_median']:.0f} / {figures['delay_p95']:.0f} s"
 
 
 Columns = Mapping[str, Callable[[Document], str]]
@@ -57,23 +36,23 @@ _RULE_LABELLED: Columns = {
     "caught": lambda figures: percent(figures["caught"]),
     "suppressed": lambda figures: percent(figures["suppressed"]),
     "delay": _delay,
-    "time": lambda figures: _number(figures["time"], 2),
+    "time": lambda figures: number(figures["time"], 2),
 }
 _FAULTS: Columns = {"as faults": lambda figures: str(figures["counts"]["caught_as_faults"])}
 _CALLS: Columns = {
     "calls": lambda figures: str(figures["count"]),
-    "a bed-day": lambda figures: _number(figures["per_bed_day"], 1),
-    "limits": lambda figures: _number(figures["limit_per_bed_day"], 1),
-    "others": lambda figures: _number(figures["other_per_bed_day"], 1),
+    "a bed-day": rate,
+    "limits": lambda figures: number(figures["limit_per_bed_day"], 1),
+    "others": lambda figures: number(figures["other_per_bed_day"], 1),
 }
 _EXPERTS: Columns = {
-    "true alarms rung": lambda figures: f"{figures['true_rang']} of {figures['true']}",
-    "false alarms rung": lambda figures: f"{figures['false_rang']} of {figures['false']}",
+    "true alarms rung": lambda figures: _rung(figures, "true"),
+    "false alarms rung": lambda figures: _rung(figures, "false"),
 }
 _COUNTED: Columns = {"model": lambda figures: str(figures["counts"]["monitor_alarms"]), **_RULE_LABELLED}
 _ANNOTATED: Columns = {
-    "SE": lambda figures: percent(figures["se"]),
-    "FARR": lambda figures: percent(figures["farr"]),
+    "SE": lambda figures: _share(figures, "se"),
+    "FARR": lambda figures: _share(figures, "farr"),
     "delay": _delay,
 }
 _LABELS: Columns = {
@@ -88,12 +67,8 @@ _BESIDE_LABELS: Columns = {
 _KNOWN_TRUTH: Columns = {
     "caught": lambda figures: percent(figures["caught"]),
     "delay": _delay,
-    "false a day": lambda figures: _number(figures["false_per_bed_day"], 1),
+    "false a day": lambda figures: number(figures["false_per_bed_day"], 1),
 }
-
-
-def system_name(name: str) -> str:
-    return MODEL_NAME if name == MONITOR else name
 
 
 def _table(title: str, note: str, columns: Columns, rows: Mapping[str, Document], marked: Sequence[str] = ()) -> Table:
@@ -129,7 +104,7 @@ def calls(whole: Document) -> Iterator[Table]:
 
 
 def _rate(figures: Document | None) -> str:
-    return _NONE if figures is None else _number(figures["per_bed_day"], 1)
+    return NONE if figures is None else number(figures["per_bed_day"], 1)
 
 
 def guarantees(whole: Document) -> Iterator[Table]:
@@ -181,10 +156,10 @@ def per_bed_day(whole: Document) -> Iterator[Table]:
         "other_variables": "limit: other variables",
     }
     rates = list(whole["per_bed_day"].values())
-    rows = [[text, *(_number(each["limit"][kind], 1) for each in rates)] for kind, text in names.items()]
+    rows = [[text, *(number(each["limit"][kind], 1) for each in rates)] for kind, text in names.items()]
     for kind in sorted({kind for each in rates for kind in each["technical"]}):
-        rows.append([f"technical: {kind}", *(_number(each["technical"].get(kind, 0), 1) for each in rates)])
-    rows.append(["technical: all", *(_number(each["technical_total"], 1) for each in rates)])
+        rows.append([f"technical: {kind}", *(number(each["technical"].get(kind, 0), 1) for each in rates)])
+    rows.append(["technical: all", *(number(each["technical_total"], 1) for each in rates)])
     days = sum(each["hours"] for each in whole["recordings"]) / 24
     theirs = whole[Measure.RULE_LABELLED][MONITOR]["counts"]["alarms"] / days
     note = f"The first three rows are the alarms scored above, of which the modelled monitor has {theirs:.1f}."
@@ -248,12 +223,6 @@ def chosen(whole: Document) -> Iterator[Table]:
         yield _table(f"The chosen profile, {title}", note, _LABELS, rows, [choice.NAME])
 
 
-def monitor_log(whole: Document) -> Iterator[Table]:
-    found = whole["monitor_log"]
-    rows = [[name, *map(str, each["counts"].values())] for name, each in found["by_recording"].items()]
-    yield Table("The real monitor's alarms", "", ["", *found["counts"]], rows)
-
-
 # Each key of the document that has tables, in the order shown.
 SECTIONS: Mapping[str, Callable[[Document], Iterator[Table]]] = {
     "calls": calls,
@@ -265,5 +234,4 @@ SECTIONS: Mapping[str, Callable[[Document], Iterator[Table]]] = {
     "sweep": sweep,
     Measure.KNOWN_TRUTH: known_truth,
     "choice": chosen,
-    "monitor_log": monitor_log,
 }

@@ -36,7 +36,7 @@ def test_the_table_and_the_json_have_every_system():
     assert "no clinical validation" in " ".join(terminal.split())
 
 
-def test_calls_come_first_and_are_broken_down():
+def test_calls_are_broken_down():
     figures, terminal = evaluate("a.csv", "b.csv")
     ours, days = figures["calls"]["default"], 2 * len(SATURATION) / 86_400
     assert list(figures["calls"]) == list(figures["rule_labelled"])

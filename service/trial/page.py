@@ -1,0 +1,151 @@
+"""The report: one HTML file, with no script and nothing to fetch."""
+
+from collections.abc import Iterable, Iterator
+from html import escape
+
+from alarms.scoring.comparison import is_technical
+from service.trial import chart
+from service.trial.answers import EVENTS, answers, cautions_of
+from service.trial.stay import Trial, milliseconds
+from service.trial.wording import NONE, Table, moment, number
+from service.wire.documents import Document
+
+_HEAD = f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>Quietward trial report</title>
+<style>{chart.STYLE}"""
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #22272e; max-width: 1000px; margin: 2.5rem auto; padding: 0 1rem; }
+h1 { margin: 0; } h2 { margin: 2.6rem 0 .3rem; padding-top: 1rem; border-top: 1px solid #d8dce2; font-size: 1.25rem; }
+h3 { margin: 1.6rem 0 .3rem; font-size: 1rem; } p { color: #59616d; margin: .3rem 0 .8rem; max-width: 52rem; }
+h1.part { margin-top: 4rem; break-before: page; } h2, h3 { break-after: avoid; } a { color: #005c91; }
+.answer { background: #eef5fa; border-radius: 8px; padding: .7rem 1rem .7rem 2rem; margin: .5rem 0; }
+.answer li { margin: .2rem 0; overflow-wrap: anywhere; }
+h2.question { margin-top: 1.4rem; padding: 0; border: 0; } h2 a { font-size: .85rem; font-weight: 400; }
+.scroll { overflow-x: auto; } table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+td, th { padding: .28rem .7rem; text-align: right; white-space: pre; border-bottom: 1px solid #eceef1; }
+th { color: #59616d; font-weight: 600; border-color: #aab1bb; white-space: normal; } .name { text-align: left; }
+td.name:last-child { white-space: normal; }
+.marked { background: #eef5fa; font-weight: 600; } img { width: 100%; margin-top: .6rem; }
+.caution { background: #fff4d6; color: #5c4400; font-weight: 600; padding: .6rem 1rem; border-radius: 8px; }
+pre { background: #f4f5f7; padding: 1rem; border-radius: 8px; overflow-x: auto; }
+.charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(290px, 1fr)); gap: 1rem; }
+figure { margin: 0; } figcaption { font-size: .85rem; overflow-wrap: anywhere; }
+img, figure, tr { break-inside: avoid; }
+@media print {
+  body { font-size: 11px; margin: 0; print-color-adjust: exact; } h2 a { display: none; } .scroll { overflow: visible; }
+  td, th { padding: .2rem .4rem; white-space: pre-wrap; } .charts { grid-template-columns: repeat(3, 1fr); }
+  figcaption { font-size: 9px; } pre { white-space: pre-wrap; }
+}
+</style></head><body><h1>Quietward trial report</h1>"""
+_LEGEND = (
+    "The dotted line is the alarm, and the dashed ones are the limits. An amber bar is a limit alarm of "
+    "Quietward's on that side, and a blue bar is a technical alarm."
+)
+
+
+def page(trial: Trial, whole: Document, appendix: Iterable[str] = ()) -> str:
+    """`whole` has the trial's `findings`, as `answers` takes them. `appendix` is HTML."""
+    given = answers(whole)
+    parts = [_HEAD, _STYLE, *_introduction(whole)]
+    for index, answer in enumerate(given, 1):
+        link = f' <a href="#details{index}">details</a>' * bool(answer.tables)
+        parts += [f"<h2 class=question>{index}. {escape(answer.question)}{link}</h2>", "<ul class=answer>"]
+        parts += [*(text("li", sentence) for sentence in answer.sentences), "</ul>"]
+    parts.append("<h1 class=part>Details</h1>")
+    for index, answer in enumerate(given, 1):
+        if answer.tables:
+            parts.append(f'<h2 id="details{index}">{index}. {escape(answer.question)}</h2>')
+        if index == 1:
+            parts += _misses(trial, whole["findings"])
+        parts += (line for each in answer.tables for line in table(each))
+    parts += ["<h1 class=part>Appendix</h1>", *_alarm_lists(trial, whole), *appendix]
+    return "\n".join([*parts, "</body></html>\n"])
+
+
+def table(content: Table, heading: str = "h3") -> Iterator[str]:
+    yield text(heading, content.title)
+    if content.note:
+        yield text("p", content.note)
+    yield "<div class=scroll><table>"
+    for index, row in enumerate((content.header, *content.rows)):
+        cells = (text("td" if index else "th", cell, "name" * (i < content.labels)) for i, cell in enumerate(row))
+        yield f"<tr{' class=marked' * (index > 0 and content.stands_out(row))}>{''.join(cells)}</tr>"
+    yield "</table></div>"
+
+
+def text(tag: str, content: str, style: str = "") -> str:
+    return f"<{tag}{f' class={style}' * bool(style)}>{escape(content)}</{tag}>"
+
+
+def _introduction(whole: Document) -> Iterator[str]:
+    limits = "; ".join(
+        f"{variable} " + ", ".join(f"{side} {each[side]:g}" for side in ("low", "high") if each[side] is not None)
+        for variable, each in whole["limits"].items()
+        if (each["low"], each["high"]) != (None, None)
+    )
+    yield text(
+        "p",
+        f"What Quietward would have rung with the profile {whole['profiles'][0]}. Its limits, unless the monitor's log "
+        f"or a list of limits changed them, were {limits}. Brackets hold 95% intervals.",
+    )
+    if period := whole["findings"]["period"]:
+        yield text("p", f"This report is about {period} only.", "caution")
+    yield from (text("p", caution, "caution") for caution in cautions_of(whole))
+
+
+def _misses(trial: Trial, found: Document) -> Iterator[str]:
+    stays = {stay.trace.name: stay for stay in (*trial.stays, *trial.judged)}
+    for kind, figures in found["events"].items():
+        if not figures["missed"]:
+            continue
+        yield text("h3", f"Not rung: {EVENTS[kind][0]}")
+        yield text("p", _LEGEND)
+        yield "<div class=charts>"
+        for miss in figures["missed"]:
+            stay, variable = stays[miss["recording"]], miss["variable"]
+            alarms = [
+                each for each in stay.alarms if each.condition is miss["condition"] or is_technical(each.condition)
+            ]
+            name = miss["text"] or f"{variable} {miss['condition']}"
+            length = "" if miss["seconds"] is None else f", for {miss['seconds']:.0f} s"
+            where = f"{miss['recording']}, {moment(miss['time'], trial.period.zone)}{length}"
+            instead = f"Instead: {_name(miss['instead'])}" if miss["instead"] else "Nothing rang for it"
+            yield f"<figure><figcaption>{text('b', name)}<br>{escape(where)}<br>{escape(instead)}</figcaption>"
+            yield chart.chart(stay, variable, milliseconds(miss["time"]), chart.seconds_shown(stay, variable), alarms)
+            yield "</figure>"
+        yield "</div>"
+
+
+def _name(alarm: Document) -> str:
+    return f"{alarm['variable'] or 'whole feed'} {alarm['condition'].replace('_', ' ')}, {alarm['priority']} priority"
+
+
+def _alarm_lists(trial: Trial, whole: Document) -> Iterator[str]:
+    if "monitor_log" not in whole:
+        return
+
+    def place(alarm: Document) -> list[str]:
+        return [alarm["recording"], moment(alarm["time"], trial.period.zone)]
+
+    def delay(alarm: Document) -> str:
+        return "on already" if alarm["already_on"] else number(alarm["delay"])
+
+    rows = [
+        [*place(each), each["text"], each["outcome"].replace("_", " "), number(each["seconds"]), delay(each)]
+        for each in whole["monitor_log"]["alarms"]
+    ]
+    note = "Technical means that only a technical alarm of Quietward's was on, and spared that none was."
+    header = ["", "time", "alarm", "outcome", "lasted, s", "delay, s"]
+    yield from table(Table("Each alarm of the real monitor", note, header, rows, labels=4), "h2")
+    rows = [
+        [*place(each), _name(each), number(each["seconds"]), *(_reading(each[name]) for name in ("value", "limit"))]
+        for each in whole["monitor_log"]["extra"]
+    ]
+    note, header = "These met no alarm of the real monitor.", ["", "time", "alarm", "lasted, s", "value", "limit"]
+    yield from table(Table("Quietward's extra alarms", note, header, rows, labels=3), "h2")
+
+
+def _reading(value: float | None) -> str:
+    return NONE if value is None else f"{round(value, 1):g}"
