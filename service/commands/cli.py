@@ -13,6 +13,7 @@ from service.commands.filter import filter_recording
 from service.commands.inspect import inspect_feed
 from service.commands.methods import methods
 from service.commands.replay import replay
+from service.commands.review import review
 from service.wire.errors import UsageError
 
 app = typer.Typer(
@@ -28,6 +29,7 @@ app.add_typer(token.app, name="token")
 app.command()(replay)
 app.command("filter")(filter_recording)
 app.command()(evaluate)
+app.command()(review)
 app.command("inspect")(inspect_feed)
 app.command()(methods)
 app.command()(backup.backup)

@@ -1,7 +1,6 @@
 """`quietward evaluate`."""
 
 import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +8,7 @@ import typer
 
 from service.commands.options import Config
 from service.commands.reading import with_read_options
-from service.offline.console import printable
+from service.offline.console import warn
 from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
@@ -126,14 +125,10 @@ def evaluate(
         html=html,
         write_config=tuned,
     )
-    print_report(carry_out(request, _warn), Console(stderr=STANDARD_OUTPUT in (json, html, tuned)))
+    print_report(carry_out(request, warn), Console(stderr=STANDARD_OUTPUT in (json, html, tuned)))
     for path in filter(None, (json, html, tuned)):
         if path != STANDARD_OUTPUT:
-            _warn(f"wrote {path}")
-
-
-def _warn(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+            warn(f"wrote {path}")
 
 
 def _share(text: str) -> float:

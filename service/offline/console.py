@@ -21,6 +21,10 @@ def print_notes(recording: "Recording") -> None:
     recording.notes.clear()
 
 
+def warn(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
 def printable(text: str) -> str:
     """Text from a file, with nothing in it that a terminal would obey."""
     return "".join(character if character.isprintable() else " " for character in text)

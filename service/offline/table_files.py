@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from typing import IO, Any
 
+from service.wire.cells import as_text
 from service.wire.errors import UsageError
 
 TABLE_FORMATS = ("csv", "tsv", "xlsx", "parquet")
@@ -22,15 +23,6 @@ def table_file(file: IO[bytes], kind: str, columns: Columns) -> AbstractContextM
     if kind == "parquet":
         return _parquet(file, columns)
     return _workbook(file, columns) if kind == "xlsx" else _delimited(file, columns, "\t" if kind == "tsv" else ",")
-
-
-def as_text(cell: Any) -> Any:
-    """A cell that a spreadsheet will not run as a formula.
-
-    >>> as_text("=1+1"), as_text(-1.5)
-    ("'=1+1", -1.5)
-    """
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
 
 
 @contextmanager

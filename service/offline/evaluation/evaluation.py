@@ -9,7 +9,6 @@ from alarms.scoring import baselines
 from service.offline.evaluation import choice
 from service.offline.evaluation.cases import Case
 from service.offline.evaluation.study import Job, Measure, Results
-from service.trial.stay import Stay
 from service.wire.errors import UsageError
 
 # The paper's section 5.2: test and range sizes are half of each, and the widest window is 300.
@@ -36,21 +35,6 @@ class Evaluation:
     systems: Sequence[str]
     results: Results
     swept: bool
-
-    def stays(self, cases: Sequence[Case]) -> list[Stay]:
-        """The cases, with what the first profile made of them."""
-        name, results = self.studied[0].name, self.results
-        return [
-            Stay(
-                case.trace,
-                results.alarms[name, case.trace.name],
-                results.calls.get((name, case.trace.name), ()),
-                case.log,
-                case.labels,
-                case.judgement,
-            )
-            for case in cases
-        ]
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from alarms import Condition, Limits, Profile
-from alarms.scoring.pipeline import Outcome
 from alarms.scoring.sides import Trace
 from service.offline.evaluation.cases import Case
 from service.offline.evaluation.study import Job, Results
@@ -30,11 +29,9 @@ def try_other_limits(
             except ValueError:
                 # No patient can have such a value.
                 continue
-            results = run([Job(Case(trace), [profile], whole=True) for trace in traces])
-            outcomes = {
-                name: Outcome(results.alarms[profile.name, name], calls, None, {})
-                for (_, name), calls in results.calls.items()
-            }
+            jobs = [Job(Case(trace), [profile], whole=True) for trace in traces]
+            results = run(jobs)
+            outcomes = {job.case.trace.name: results.stay(profile.name, job.case).outcome for job in jobs}
             yield OtherLimit(variable, condition, change, outcomes)
 
 

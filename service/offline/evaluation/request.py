@@ -88,11 +88,11 @@ def carry_out(request: Request, tell: Warn) -> Document:
             written["--write-config"].write(tuning.config.encode())
         simulated = cases.simulated(request.hours, request.seed, studied[0].limits, folder) if request.hours else []
         done = evaluation.evaluate(recordings, simulated, judged, studied, request.sweep, run)
-        stays = done.stays(recordings)
+        stays, records = ([done.results.stay(studied[0].name, case) for case in some] for some in (recordings, judged))
         others = (
             try_other_limits(stays, period, studied[0], partial(run, "Other limits")) if request.other_limits else ()
         )
-        trial = Trial(stays, period, list(others), done.stays(judged))
+        trial = Trial(stays, period, list(others), records)
         whole = document(done, trial, tuning, warnings)
         if request.json:
             written["--json"].write(json.dumps(whole, indent=1, allow_nan=False).encode() + b"\n")

@@ -18,7 +18,7 @@ from alarms.scoring.intervals import Interval, share_interval
 from alarms.scoring.measures import Catch, Tally
 from alarms.scoring.sides import SCORED, Ringing, Side, Trace
 from service.offline.evaluation.cases import Case
-from service.trial.stay import clock_time
+from service.trial.stay import Stay, clock_time
 
 # Below this many rows in all, starting other processes costs more than it saves.
 _PARALLEL_ROWS = 300_000
@@ -89,6 +89,11 @@ class Results:
         self.broken |= other.broken
         self.rang |= other.rang
         self.excerpts += other.excerpts
+
+    def stay(self, profile: str, case: Case) -> Stay:
+        """A case, with what a profile made of the whole of it."""
+        key = profile, case.trace.name
+        return Stay(case.trace, self.alarms[key], self.calls.get(key, ()), case.log, case.labels, case.judgement)
 
     def select(self, measure: Measure, system: str) -> list[Score]:
         return [score for score in self.scores if score.measure is measure and score.system == system]

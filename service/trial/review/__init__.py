@@ -1,0 +1,1 @@
+"""A clinician's blind review of alarms: which to show, the screen, and the verdicts."""
