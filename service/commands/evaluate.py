@@ -44,6 +44,9 @@ def evaluate(
         bool | None,
         typer.Option("--sweep/--no-sweep", help="SE against FARR over min_width 10 to 90.", show_default="with --html"),
     ] = None,
+    filter_baselines: Annotated[
+        bool, typer.Option(help="Score a running median and borowski-2011 too. Each takes a run of every recording.")
+    ] = True,
     other_limits: Annotated[
         bool | None,
         typer.Option(
@@ -117,6 +120,7 @@ def evaluate(
         seed=seed,
         jobs=jobs or min(os.cpu_count() or 1, _MOST_PROCESSES),
         sweep=html is not None if sweep is None else sweep,
+        filter_baselines=filter_baselines,
         other_limits=html is not None if other_limits is None else other_limits,
         cut=Cut(first, last, shift),
         min_sensitivity=least,

@@ -281,7 +281,7 @@ def _limit_tables(found: Document) -> Iterator[Table]:
             for other in limit["others"]
         ]
     if rows:
-        note = "A call counts under the alarm that began it. Where one patient gave most, change that patient's limit."
+        note = "A call counts under the alarm that began it. The last column is the share of the patient with most."
         yield Table("Calls by limit", note, ["", "set at", "a bed-day", "of all calls", "from one patient"], rows)
     if others:
         note = (

@@ -60,11 +60,13 @@ def evaluate(
     studied: Sequence[Profile],
     sweep: bool,
     run: Runner,
+    filter_baselines: bool = True,
 ) -> Evaluation:
     names = [profile.name for profile in studied]
     for name in set(names) & set(baselines.RULES):
         raise UsageError(f"a baseline is called {name}: give the profile another name")
-    rivals = [profile for profile in (baselines.RUNNING_MEDIAN, BOROWSKI_2011) if profile.name not in names]
+    filters = (baselines.RUNNING_MEDIAN, BOROWSKI_2011) if filter_baselines else ()
+    rivals = [profile for profile in filters if profile.name not in names]
     cases = [*recordings, *simulated, *judged]
     jobs = [Job(case, [profile], whole=True, studied=True) for profile in studied for case in cases]
     jobs += [Job(case, [profile]) for profile in SWEEP.values() for case in recordings if sweep]

@@ -1,15 +1,13 @@
 """A real monitor's log of alarms, and the limits that it shows."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from alarms import Catalogue, Condition
 from alarms.limits import OFF, Fields, overlaid, salvaged
+from alarms.scoring.columns import Floats, spans
 from alarms.scoring.comparison import LIMIT_CONDITIONS, LoggedAlarm
 from alarms.scoring.sides import LimitChange, Trace
 from service.offline.evaluation.alarm_text import AlarmText, understand
@@ -27,6 +25,8 @@ _OTHER_NAMES = {
     "text": "first_text message alarm_text alarm_message alarm alarm_name description event",
     "variable": "parameter",
 }
+# A monitor logs an alarm up to this long after the reading that caused it.
+_LOOK_BACK_MS = 15_000
 
 # An alarm whose variable is still to be chosen, with what its words say.
 _Entry = tuple[LoggedAlarm, AlarmText | None]
@@ -122,28 +122,36 @@ def _entry(line: Line, trace: Trace, times: SheetTimes) -> _Entry:
 
 
 def _with_variables(entries: Sequence[_Entry], trace: Trace) -> Iterator[LoggedAlarm]:
-    """A monitor alarms on one pressure of a line, and may not say which. Most alarms decide, or else it is systolic."""
-    votes = Counter(
-        _likeliest(alarm, said.variables, trace) for alarm, said in entries if said and len(said.variables) > 1
-    )
+    by_words: dict[tuple[str, ...], list[LoggedAlarm]] = {}
     for alarm, said in entries:
-        yield replace(alarm, variable=max(said.variables, key=votes.__getitem__)) if said else alarm
+        by_words.setdefault(said.variables if said else (), []).append(alarm)
+    meant = {names: _meant(names, alarms, trace) for names, alarms in by_words.items() if names}
+    return (replace(alarm, variable=meant[said.variables]) if said else alarm for alarm, said in entries)
 
 
-def _likeliest(alarm: LoggedAlarm, pressures: Sequence[str], trace: Trace) -> str | None:
-    """The pressure that had only just passed the limit. At 83/57 (65) under a limit of 85, that is the systolic.
+def _meant(variables: Sequence[str], alarms: Sequence[LoggedAlarm], trace: Trace) -> str:
+    """A monitor alarms on one pressure of a line, and its log may not say which.
 
-    The value that the alarm shows is no guide, as a monitor shows the mean in its place while the line has no pulse.
+    Of the pressures that could have caused most of the alarms, it is the one that passed their limits least often, as
+    the monitor was otherwise silent. So "ABP < 85" is the systolic, if the mean was under 85 for hours. The value that
+    an alarm shows is no guide, as a monitor shows the mean while the line has no pulse.
     """
-    if alarm.limit is None or not trace.start <= alarm.start <= trace.end:
-        return None
-    (after,) = trace.rows_at([alarm.start + 1])
-    readings = {name: trace.readings(name, slice(after - 1, after)) for name in pressures if name in trace.values}
-    if np.isnan(list(readings.values())).any():
-        return None
-    sign = 1 if alarm.condition is Condition.HIGH else -1
-    depths = {name: sign * (reading[0] - alarm.limit) for name, reading in readings.items()}
-    return min((name for name in depths if depths[name] > 0), key=depths.__getitem__, default=None)
+    shown = [alarm for alarm in alarms if alarm.limit is not None]
+    limits = {(alarm.condition, alarm.limit): alarm for alarm in shown}.values()
+
+    def depths(name: str, alarm: LoggedAlarm, rows: slice) -> Floats:
+        return (trace.readings(name, rows) - (alarm.limit or 0)) * (1 if alarm.condition is Condition.HIGH else -1)
+
+    def stayed_inside(name: str, alarm: LoggedAlarm) -> bool:
+        before = depths(name, alarm, slice(*trace.rows_at([alarm.start - _LOOK_BACK_MS, alarm.start + 1])))
+        return len(before) > 0 and bool((before <= 0).all())
+
+    def misfit(name: str) -> tuple[bool, int]:
+        ruled_out = sum(stayed_inside(name, alarm) for alarm in shown) > len(shown) / 2
+        return ruled_out, sum((depths(name, each, rows) > 0).sum() for each in limits for rows in spans(trace.times))
+
+    recorded = [name for name in variables if name in trace.values] or variables[:1]
+    return min(recorded, key=misfit) if len(recorded) > 1 else recorded[0]
 
 
 def shown_limits(log: Sequence[LoggedAlarm], trace: Trace, warn: Callable[[str], None]) -> list[LimitChange]:

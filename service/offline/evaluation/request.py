@@ -42,6 +42,7 @@ class Request:
     seed: int = 0
     jobs: int = 1
     sweep: bool = False
+    filter_baselines: bool = True
     other_limits: bool = False
     cut: Cut = field(default_factory=Cut)
     min_sensitivity: float | None = None
@@ -87,7 +88,7 @@ def carry_out(request: Request, tell: Warn) -> Document:
             tuning = evaluation.tune(studied[0], site, split, request.min_sensitivity, run)
             written["--write-config"].write(tuning.config.encode())
         simulated = cases.simulated(request.hours, request.seed, studied[0].limits, folder) if request.hours else []
-        done = evaluation.evaluate(recordings, simulated, judged, studied, request.sweep, run)
+        done = evaluation.evaluate(recordings, simulated, judged, studied, request.sweep, run, request.filter_baselines)
         stays, records = ([done.results.stay(studied[0].name, case) for case in some] for some in (recordings, judged))
         others = (
             try_other_limits(stays, period, studied[0], partial(run, "Other limits")) if request.other_limits else ()

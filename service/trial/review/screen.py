@@ -21,7 +21,7 @@ from service.trial.wording import moment
 _LONGEST_COMMENT = 1000
 _MEANINGS = {
     Verdict.TRUE: "real, and it needed attention",
-    Verdict.ADVISORY: "real, but it needed none",
+    Verdict.ADVISORY: "real, but it needed no action",
     Verdict.FALSE: "an artefact",
 }
 _HEADERS = {

@@ -36,6 +36,11 @@ def test_the_table_and_the_json_have_every_system():
     assert "no clinical validation" in " ".join(terminal.split())
 
 
+def test_the_filters_can_be_left_out_of_the_baselines():
+    figures, _ = evaluate("a.csv", "--no-filter-baselines")
+    assert list(figures["calls"]) == ["monitor", "15 s delay", "15 s delay, hysteresis", "default"]
+
+
 def test_calls_are_broken_down():
     figures, terminal = evaluate("a.csv", "b.csv")
     ours, days = figures["calls"]["default"], 2 * len(SATURATION) / 86_400

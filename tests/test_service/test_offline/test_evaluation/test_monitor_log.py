@@ -64,8 +64,8 @@ def test_a_new_limit_holds_from_the_end_of_the_last_alarm_on_the_old_one():
 
 
 @pytest.mark.parametrize(("during", "variable"), [("100,68,55", "ABP_M"), ("70,60,50", "ABP_S"), (",68,", "ABP_S")])
-def test_the_pressure_that_a_log_means_is_the_one_that_had_just_passed_its_limit(during, variable):
-    rows = (f"{at},{during if 100 <= at < 200 else '120,85,65'}" for at in range(300))
+def test_the_pressure_that_a_log_means_is_the_one_that_fits_its_alarms(during, variable):
+    rows = (f"{at},{during if 100 <= at < 200 else '120,74,65' if at < 20 else '120,85,65'}" for at in range(300))
     recording = write("c.csv", "time,ABP_S,ABP_M,ABP_D", *rows)
     (alarm,) = compared(recording, "--monitor-log", log(rows=[(104, 200, "ALARM", "** ABP 68 < 75")]))["alarms"]
     assert alarm["variable"] == variable
