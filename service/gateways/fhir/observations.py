@@ -22,7 +22,9 @@ _VOID = ("entered-in-error", "cancelled")
 # From the measurement-status codes of the point-of-care and personal device guides, and HL7's test-data label.
 _NOT_A_PATIENT = frozenset(["test-data", "demo-data", "HTEST", "DEMO", "TEST"])
 _NOT_VALID = frozenset(["invalid", "questionable", "not-available", "calibration-ongoing", "INV", "QUES", "NAV", "CAL"])
-_SETTINGS = frozenset(["MSET", "ASET", "setting"])
+# Methods, in capitals. The number is SNOMED CT's "Manual".
+_SETTINGS = frozenset(["MSET", "ASET", "SETTING"])
+_BY_HAND = frozenset(["MMEAS", "MANUAL", "87982008"])
 _TIMES = ("effectiveDateTime", "effectiveInstant", "effectivePeriod.end", "effectivePeriod.start", "issued")
 _MOST_NOTES = 16
 
@@ -40,11 +42,12 @@ class Entry:
     patient: str = ""
 
 
-def entries(body: Any, codes: Codes, most: int) -> Iterator[Entry]:
+def entries(body: Any, codes: Codes, most: int, arrival: int | None = None) -> Iterator[Entry]:
     """An entry for an Observation, or for each of a Bundle's. Anything else is a Refusal."""
+    arrival = times.now() if arrival is None else arrival
     kind = text(body, "resourceType")
     if kind == "Observation":
-        yield _read(body, "", {}, codes)
+        yield _read(body, "", {}, codes, arrival)
         return
     if kind != "Bundle":
         raise Refusal(422, "expected an Observation or a Bundle", "resourceType")
@@ -56,12 +59,12 @@ def entries(body: Any, codes: Codes, most: int) -> Iterator[Entry]:
     bundled = references.index(listed)
     for each in listed:
         if text(member(each, "request"), "method") in ("", "POST", "PUT"):
-            yield _read(member(each, "resource"), text(each, "fullUrl"), bundled, codes)
+            yield _read(member(each, "resource"), text(each, "fullUrl"), bundled, codes, arrival)
         else:
             yield Entry(faults=["request.method: expected POST or PUT"])
 
 
-def _read(resource: Any, full_url: str, bundled: Mapping[str, Document], codes: Codes) -> Entry:
+def _read(resource: Any, full_url: str, bundled: Mapping[str, Document], codes: Codes, arrival: int) -> Entry:
     entry, kind = Entry(), text(resource, "resourceType")
     if kind != "Observation":
         if re.fullmatch(r"[A-Z][a-z][A-Za-z]+", kind):
@@ -81,7 +84,7 @@ def _read(resource: Any, full_url: str, bundled: Mapping[str, Document], codes: 
         device = resolver.device()
         entry.device = device.name[:80] if device.name.isprintable() else ascii(device.name)[:80]
         try:
-            subject, entry.time = resolver.subject(), _time(resource, entry)
+            subject, entry.time = resolver.subject(), _time(resource, entry, arrival)
         except ValueError as error:
             entry.faults.append(str(error))
         else:
@@ -90,13 +93,17 @@ def _read(resource: Any, full_url: str, bundled: Mapping[str, Document], codes: 
     return entry
 
 
-def _time(resource: Document, entry: Entry) -> int:
+def _time(resource: Document, entry: Entry, arrival: int) -> int:
     for path in _TIMES:
         parent, _, name = path.rpartition(".")
         if given := text(resource.get(parent) if parent else resource, name):
             break
     else:
         path = _TIMES[0]
+    # A clock that was never set shows a year such as 1900.
+    if not given or (re.match(r"\d{4}-", given, re.ASCII) and given < "1970-01-02"):
+        entry.notes.append(f"{path}: is missing or from an unset clock, and so the time of arrival is taken")
+        return arrival
     if len(given) == 10 and re.fullmatch(r"\d{4}-\d\d-\d\d", given):
         entry.notes.append(f"{path}: has no time of day, and is taken as midnight UTC")
         given += "T00:00:00Z"
@@ -108,18 +115,12 @@ def _time(resource: Document, entry: Entry) -> int:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _issued(resource: Document) -> int:
-    try:
-        return times.parse(text(resource, "issued"))
-    except ValueError:
-        return 0
-
-
 def _read_values(resource: Document, setting: bool, doubted: bool, codes: Codes, entry: Entry) -> None:
     own, components, found = codings(resource.get("code")), objects(resource.get("component")), entry.found
     places = codings(resource["bodySite"]) if "bodySite" in resource else ()
     site = " ".join(word for place in places for word in (place.code, place.label) if word)
-    setting = setting or ("method" in resource and not _SETTINGS.isdisjoint(codes_in(resource["method"])))
+    methods = {(each.code or each.label).upper() for each in codings(resource.get("method"))}
+    setting, by_hand = setting or bool(methods & _SETTINGS), bool(methods & _BY_HAND)
     # The heading of a panel has no value, and what it says of absence or doubt goes for its components.
     heads = bool(components) and not any(name.startswith("value") for name in resource)
     parts = [(f"component[{index}].", each) for index, each in enumerate(components)]
@@ -140,8 +141,7 @@ def _read_values(resource: Document, setting: bool, doubted: bool, codes: Codes,
             if places:
                 meaning = meaning._replace(line=f"{meaning.line} {places[0].code or places[0].label}".strip())
             value = None if number is None else meaning.value(number)
-            issued = 0 if meaning.variable.block else _issued(resource)
-            found.readings.append(Reading(meaning.variable, entry.time, value, meaning, sent=issued))
+            found.readings.append(Reading(meaning.variable, entry.time, value, meaning, by_hand=by_hand))
         elif meaning:
             found.drop(meaning, number)
             if meaning.variable:

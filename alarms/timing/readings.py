@@ -1,0 +1,42 @@
+"""What the time stage hands on to the filter and the rules."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from alarms.alarm import Priority
+from alarms.cadence import SILENCE_MS
+from alarms.row import Row
+from alarms.timing.pace import Pace
+
+# A variable, its value or None if that is not valid, and its timing.
+Reading = tuple[str, float | None, Pace]
+
+
+class Sender(NamedTuple):
+    """Who sent a sample. The `name` is its source, or with none that of its first variable.
+
+    It may deliver nothing for `patience_ms`. Until a second delivery has shown its pace, the time that the first one
+    covers is in `first_batch_ms`.
+    """
+
+    name: str = ""
+    patience_ms: int = SILENCE_MS
+    first_batch_ms: int = 0
+
+
+class Delay(NamedTuple):
+    """How far a sender is behind, and the priority of saying so."""
+
+    priority: Priority
+    lag_ms: int
+
+
+class TimedRow(NamedTuple):
+    """A row with the `readings` to judge, and the valid ones that were `set_aside`. Its channels are `source`'s."""
+
+    row: Row
+    source: str | None = None
+    sender: Sender = Sender()
+    readings: Sequence[Reading] = ()
+    set_aside: Sequence[Reading] = ()
+    delay: Delay | None = None
