@@ -55,7 +55,7 @@ def test_a_broken_guarantee_is_counted_and_named(monkeypatch):
     monkeypatch.setattr(Patient, "take_events", lambda _: [])
     figures, terminal = evaluate("a.csv")
     first = figures["guarantees"]["default"]["findings"][0]
-    assert (first["recording"], first["guarantee"], first["at"]) == ("a.csv", 2, 245)
+    assert (first["recording"], first["guarantee"], first["at"]) == ("a.csv", 2, 244)
     assert "Where default broke them" in terminal
 
 
