@@ -13,7 +13,7 @@ from alarms.scoring.sides import LimitChange, Trace
 from service.offline.evaluation.alarm_text import AlarmText, understand
 from service.offline.evaluation.sheet_times import SheetTimes
 from service.offline.evaluation.sheets import Line, for_recordings, lines, number
-from service.recordings import ReadOptions, labels
+from service.recordings import ReadOptions, labels, numbers
 from service.recordings.table import quoted
 from service.wire.errors import UsageError
 
@@ -21,10 +21,12 @@ _OTHER_NAMES = {
     "start": "time timestamp datetime date_time start_time starttime started onset begin from raised_at alarm_time",
     "end": "end_time endtime ended stop until to cleared_at",
     "seconds": "duration length",
-    "kind": "category class type alarm_type",
+    "kind": "category class type alarm_type priority severity",
     "text": "first_text message alarm_text alarm_message alarm alarm_name description event",
     "variable": "parameter",
 }
+# Columns in which a mark such as n/a is an empty cell.
+_OPTIONAL = ("end", "seconds", "value", "limit")
 # A monitor logs an alarm up to this long after the reading that caused it.
 _LOOK_BACK_MS = 15_000
 
@@ -100,6 +102,7 @@ def _is_technical(line: Line) -> bool:
 
 
 def _entry(line: Line, trace: Trace, times: SheetTimes) -> _Entry:
+    line = {name: "" if name in _OPTIONAL and numbers.is_marker(cell) else cell for name, cell in line.items()}
     start = times.time(line["start"], trace)
     if line.get("end"):
         end = times.time(line["end"], trace)

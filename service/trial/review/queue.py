@@ -56,7 +56,7 @@ def _of_stay(stay: Stay) -> Iterator[Question]:
     alarms += [(ours.raised_at, ours.variable, ours.condition, "quietward") for ours in extra_alarms(log, stay.alarms)]
     for time, variable, condition, rang in alarms:
         if variable and condition and (subject := _subject(stay, time, variable, condition)):
-            yield Question(stay, time, subject, condition, rang)
+            yield Question(stay, max(time, stay.trace.start), subject, condition, rang)
 
 
 def _modelled(stay: Stay) -> Iterator[LoggedAlarm]:

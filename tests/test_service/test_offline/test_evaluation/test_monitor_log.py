@@ -97,7 +97,10 @@ def test_the_forms_that_a_spreadsheet_gives_a_log(header, row):
 
 def test_a_workbook_with_a_column_for_each_part_of_an_alarm():
     book = openpyxl.Workbook()
-    for row in (["Time", "Parameter", "Condition", "Limit"], [timedelta(seconds=204), "%SpO2", "Low", 93]):
+    for row in (
+        ["Time", "End", "Parameter", "Condition", "Limit"],
+        [timedelta(seconds=204), "n/a", "%SpO2", "Low", 93],
+    ):
         book.active.append(row)
     book.save("log.xlsx")
     (alarm,) = compared("a.csv", "--monitor-log", "log.xlsx")["alarms"]
