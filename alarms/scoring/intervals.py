@@ -53,7 +53,8 @@ def exact_count(count: int) -> Interval:
 def share_interval(parts: Sequence[int], wholes: Sequence[int]) -> Interval | None:
     """For a share such as a sensitivity, given each patient's counts."""
     exact = exact_share(sum(parts), sum(wholes))
-    return exact and _widened(exact, parts, wholes)
+    # Where no patient has two events, the events are independent after all.
+    return _widened(exact, parts, wholes) if exact and max(wholes) > 1 else exact
 
 
 def rate_interval(counts: Sequence[int], days: Sequence[float]) -> Interval | None:
