@@ -8,7 +8,7 @@ from alarms.profiles import BOROWSKI_2011, OTHER_BLOCKS, adaptive
 from alarms.scoring import baselines
 from service.offline.evaluation import choice
 from service.offline.evaluation.cases import Case
-from service.offline.evaluation.study import Job, Results
+from service.offline.evaluation.study import Job, Measure, Results
 from service.wire.errors import UsageError
 
 # The paper's section 5.2: test and range sizes are half of each, and the widest window is 300.
@@ -39,7 +39,10 @@ class Evaluation:
 
 @dataclass(frozen=True, slots=True)
 class Tuning:
-    """A chosen profile. `results` has it and its base on both sets of cases."""
+    """A chosen profile. `results` has it and its base on both sets of cases.
+
+    `doubt` says why the sensitivity that was asked for is not shown, and is None if it is.
+    """
 
     least: float
     base: str
@@ -47,6 +50,7 @@ class Tuning:
     held_out: Sequence[str]
     config: str
     results: Results
+    doubt: str | None
 
 
 def evaluate(
@@ -56,11 +60,13 @@ def evaluate(
     studied: Sequence[Profile],
     sweep: bool,
     run: Runner,
+    filter_baselines: bool = True,
 ) -> Evaluation:
     names = [profile.name for profile in studied]
     for name in set(names) & set(baselines.RULES):
         raise UsageError(f"a baseline is called {name}: give the profile another name")
-    rivals = [profile for profile in (baselines.RUNNING_MEDIAN, BOROWSKI_2011) if profile.name not in names]
+    filters = (baselines.RUNNING_MEDIAN, BOROWSKI_2011) if filter_baselines else ()
+    rivals = [profile for profile in filters if profile.name not in names]
     cases = [*recordings, *simulated, *judged]
     jobs = [Job(case, [profile], whole=True, studied=True) for profile in studied for case in cases]
     jobs += [Job(case, [profile]) for profile in SWEEP.values() for case in recordings if sweep]
@@ -74,8 +80,9 @@ def evaluate(
 def tune(base: Profile, site: Site, split: tuple[list[Case], list[Case]], least: float, run: Runner) -> Tuning:
     training, held_out = split
     chosen = choice.choose(base, training, least, site.catalogue, lambda jobs: run("Choosing", jobs))
-    config = choice.config_file(chosen, base, least)
     both = [replace(base, name=choice.BASE), chosen]
     results = run("Checking", [Job(case, [profile]) for profile in both for case in (*training, *held_out)])
     chosen_on, left_out = ([case.trace.name for case in cases] for cases in split)
-    return Tuning(least, base.name, chosen_on, left_out, config, results)
+    checked = [score for score in results.select(Measure.ANNOTATED, choice.NAME) if score.recording in left_out]
+    doubt = choice.doubt(checked, least)
+    return Tuning(least, base.name, chosen_on, left_out, choice.config_file(chosen, base, least, doubt), results, doubt)

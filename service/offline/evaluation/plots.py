@@ -1,7 +1,8 @@
-"""The report's plots, each as an SVG."""
+"""The appendix's plots, each as an SVG."""
 
 import io
 from collections.abc import Mapping, Sequence
+from datetime import UTC
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,16 @@ from alarms.scoring.baselines import MONITOR
 from alarms.scoring.columns import Floats, pick
 from alarms.scoring.sides import Trace
 from service.offline.evaluation.study import Excerpt, Measure, Score
+from service.trial.wording import moment, system_name
 from service.wire.documents import Document
 
 _OURS, _ALARM, _LIMIT, _TRUE, _INK, _GREY = "#0072b2", "#f2a900", "#d55e00", "#009e73", "#22272e", "#aab1bb"
 _LINES = {"raw": (_GREY, "-"), "true": (_TRUE, "-"), "filtered": (_OURS, "-"), "limit": (_LIMIT, "--")}
+_ZERO = {
+    Measure.KNOWN_TRUTH: "true crossing",
+    Measure.ANNOTATED: "labelled alarm",
+    Measure.RULE_LABELLED: "modelled monitor's alarm",
+}
 _WIDTH = 10.5
 _BUCKETS = 600
 STYLE: Any = {
@@ -44,7 +51,8 @@ def alarm_counts(systems: Mapping[str, Document], part: str, marked: Sequence[st
     figure, panels = _grid(rows, min(len(names), 4), rows * (0.6 + 0.24 * len(systems)), sharey=True)
     for axes, name in zip(panels, names, strict=False):
         counts = [figures[part][name]["counts"]["alarms"] for figures in systems.values()]
-        bars = axes.barh(list(systems), counts, color=[_OURS if system in marked else _GREY for system in systems])
+        colours = [_OURS if system in marked else _GREY for system in systems]
+        bars = axes.barh(list(map(system_name, systems)), counts, color=colours)
         axes.bar_label(bars, padding=3)
         axes.set(title=name, xticks=[], xlim=(0, max(*counts, 1) * 1.2), ylim=(len(systems) - 0.4, -0.6))
         axes.spines["bottom"].set_visible(False)
@@ -116,7 +124,8 @@ def timeline(trace: Trace, ours: Sequence[Score], monitor: Sequence[Score]) -> b
         axes.set_yticks([tick for tick in axes.get_yticks() if bottom <= tick <= top])
         for scores, height, colour in ((monitor, 0.94, _INK), (ours, 0.81, _OURS)):
             starts = np.concatenate([score.ringing.starts for score in scores if score.variable == variable])
-            look: Any = {"color": colour, "ms": 7, "transform": axes.get_xaxis_transform(), "label": scores[0].system}
+            label = system_name(scores[0].system)
+            look: Any = {"color": colour, "ms": 7, "transform": axes.get_xaxis_transform(), "label": label}
             axes.plot((starts - trace.start) / per_unit, np.full(len(starts), height), "|", **look)
     panels[-1].set_xlabel(unit)
     _legend(figure, panels)
@@ -145,11 +154,9 @@ def events(excerpts: Sequence[Excerpt]) -> bytes:
                 axes.plot(event.seconds, event.lines[name], dashes, color=colour, lw=1.1, label=name)
         for start, end in event.alarms:
             axes.axvspan(start, end, color=_ALARM, alpha=0.2, lw=0, label="in alarm")
-        zero = "true crossing" if event.measure is Measure.KNOWN_TRUTH else "monitor's alarm"
-        axes.axvline(0, color=_INK, lw=0.8, ls=":", label=f"{zero} (0 s)")
-        minutes, seconds = divmod(round(event.at), 60)
+        axes.axvline(0, color=_INK, lw=0.8, ls=":", label=f"{_ZERO[event.measure]} (0 s)")
         outcome = "missed" if event.delay is None else f"after {event.delay:.0f} s"
-        where = f"{event.recording[:30]}, {minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        where = f"{event.recording[:30]}, {moment(event.time, UTC)}"
         axes.set(title=f"{event.variable} {event.condition}, {outcome}\n{where}", xlim=event.seconds[[0, -1]])
     for axes in panels[len(excerpts) :]:
         axes.set_visible(False)

@@ -1,54 +1,33 @@
-"""The figures as tables, for the terminal and the report alike."""
+"""The tables of every system and measure, for the terminal and the report's appendix alike."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
-from alarms.scoring.baselines import MONITOR
+from alarms.scoring.baselines import MODEL_NOTE, MONITOR
+from alarms.scoring.intervals import exact_share
 from service.offline.evaluation import choice
 from service.offline.evaluation.study import Measure
+from service.trial.wording import NONE, Table, number, percent, percent_range, rate, system_name
 from service.wire.documents import Document
 
 CAVEAT = "Rule labels say how long a violation lasted, not whether it mattered. They are no clinical validation."
-_NONE = "-"
 _MOST_FINDINGS = 10
-
-
-@dataclass(frozen=True, slots=True)
-class Table:
-    """The first `labels` columns hold names. Rows with one of the `marked` names there stand out."""
-
-    title: str
-    note: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    marked: Sequence[str] = ()
-    labels: int = 1
-
-    def stands_out(self, row: Sequence[str]) -> bool:
-        return any(cell in self.marked for cell in row[: self.labels])
-
-
-def percent(value: float | None) -> str:
-    """Only all is 100%.
-
-    >>> percent(1), percent(0.9999), percent(0.5), percent(None)
-    ('100%', '99.9%', '50.0%', '-')
-    """
-    if value is None:
-        return _NONE
-    return "100%" if value == 1 else f"{value if value > 1 else min(value, 0.999):.1%}"
-
-
-def _number(value: float | None, digits: int = 0) -> str:
-    return _NONE if value is None else f"{value:.{digits}f}"
 
 
 def _alarms(figures: Document) -> str:
     return f"{figures['counts']['alarms']} to 0" if figures["alarms"] is None else percent(figures["alarms"])
 
 
+def _share(figures: Document, name: str) -> str:
+    return NONE if figures[name] is None else f"{percent(figures[name])} ({percent_range(figures[f'{name}_interval'])})"
+
+
+def _rung(figures: Document, verdict: str) -> str:
+    rang, judged = figures[f"{verdict}_rang"], figures[verdict]
+    return f"{rang} of {judged}" + f" ({percent_range(exact_share(rang, judged))})" * bool(judged)
+
+
 def _delay(figures: Document) -> str:
-    return _NONE if figures["delay_median"] is None else f"{figures['delay_median']:.0f} / {figures['delay_p95']:.0f} s"
+    return NONE if figures["delay_median"] is None else f"{figures['delay_median']:.0f} / {figures['delay_p95']:.0f} s"
 
 
 Columns = Mapping[str, Callable[[Document], str]]
@@ -57,23 +36,23 @@ _RULE_LABELLED: Columns = {
     "caught": lambda figures: percent(figures["caught"]),
     "suppressed": lambda figures: percent(figures["suppressed"]),
     "delay": _delay,
-    "time": lambda figures: _number(figures["time"], 2),
+    "time": lambda figures: number(figures["time"], 2),
 }
 _FAULTS: Columns = {"as faults": lambda figures: str(figures["counts"]["caught_as_faults"])}
 _CALLS: Columns = {
     "calls": lambda figures: str(figures["count"]),
-    "a bed-day": lambda figures: _number(figures["per_bed_day"], 1),
-    "limits": lambda figures: _number(figures["limit_per_bed_day"], 1),
-    "others": lambda figures: _number(figures["other_per_bed_day"], 1),
+    "a bed-day": rate,
+    "limits": lambda figures: number(figures["limit_per_bed_day"], 1),
+    "others": lambda figures: number(figures["other_per_bed_day"], 1),
 }
 _EXPERTS: Columns = {
-    "true alarms rung": lambda figures: f"{figures['true_rang']} of {figures['true']}",
-    "false alarms rung": lambda figures: f"{figures['false_rang']} of {figures['false']}",
+    "true alarms rung": lambda figures: _rung(figures, "true"),
+    "false alarms rung": lambda figures: _rung(figures, "false"),
 }
-_COUNTED: Columns = {"monitor": lambda figures: str(figures["counts"]["monitor_alarms"]), **_RULE_LABELLED}
+_COUNTED: Columns = {"model": lambda figures: str(figures["counts"]["monitor_alarms"]), **_RULE_LABELLED}
 _ANNOTATED: Columns = {
-    "SE": lambda figures: percent(figures["se"]),
-    "FARR": lambda figures: percent(figures["farr"]),
+    "SE": lambda figures: _share(figures, "se"),
+    "FARR": lambda figures: _share(figures, "farr"),
     "delay": _delay,
 }
 _LABELS: Columns = {
@@ -88,12 +67,12 @@ _BESIDE_LABELS: Columns = {
 _KNOWN_TRUTH: Columns = {
     "caught": lambda figures: percent(figures["caught"]),
     "delay": _delay,
-    "false a day": lambda figures: _number(figures["false_per_bed_day"], 1),
+    "false a day": lambda figures: number(figures["false_per_bed_day"], 1),
 }
 
 
 def _table(title: str, note: str, columns: Columns, rows: Mapping[str, Document], marked: Sequence[str] = ()) -> Table:
-    cells = [[name, *(cell(figures) for cell in columns.values())] for name, figures in rows.items()]
+    cells = [[system_name(name), *(cell(figures) for cell in columns.values())] for name, figures in rows.items()]
     return Table(title, note, ["", *columns], cells, marked)
 
 
@@ -109,8 +88,7 @@ def calls(whole: Document) -> Iterator[Table]:
     note = (
         "A call is any alarm, technical ones too, raised or escalated at medium or high priority more than 15 s after "
         "the last call. Nobody acknowledges. Limits and others add up to the calls a bed-day. "
-        "The monitor and the delays call for their alarms on HR, ABP_S, ABP_M, "
-        "SpO2 and RESP, and for each loss of 15 s."
+        f"The model and the delays call for their limit alarms, and for each loss of 15 s. {MODEL_NOTE}"
     )
     broken = {name: each["among"]["recordings"] for name, each in whole["guarantees"].items() if each}
     columns = {**_CALLS, "guarantees broken": lambda figures: str(figures["broken"])}
@@ -122,11 +100,11 @@ def calls(whole: Document) -> Iterator[Table]:
         names = dict.fromkeys(name for each in (*parts[1:], parts[0]) for name in each)
         rows = [[name, *(_rate(each.get(name)) for each in parts)] for name in names]
         if len(rows) > (part == "recording"):
-            yield Table(f"Calls a bed-day, by {part}", note, ["", *shown], rows)
+            yield Table(f"Calls a bed-day, by {part}", note, ["", *map(system_name, shown)], rows)
 
 
 def _rate(figures: Document | None) -> str:
-    return _NONE if figures is None else _number(figures["per_bed_day"], 1)
+    return NONE if figures is None else number(figures["per_bed_day"], 1)
 
 
 def guarantees(whole: Document) -> Iterator[Table]:
@@ -161,9 +139,9 @@ def rule_labelled(whole: Document) -> Iterator[Table]:
     systems = whole[Measure.RULE_LABELLED]
     counts, hours = systems[MONITOR]["counts"], sum(each["hours"] for each in whole["recordings"])
     note = (
-        f"{hours:.1f} h, {counts['monitor_alarms']} monitor alarms: {counts['sustained']} sustained, "
-        f"{counts['transient']} transient. Alarms and time in alarm are against the monitor's. Delay is median / p95 "
-        f"from the monitor's alarm, over {counts['timed']} fresh onsets. Some may be caught as faults, by a fault "
+        f"{hours:.1f} h, {counts['monitor_alarms']} alarms of the modelled monitor: {counts['sustained']} sustained, "
+        f"{counts['transient']} transient. Alarms and time in alarm are against the model's. Delay is median / p95 "
+        f"from the model's alarm, over {counts['timed']} fresh onsets. Some may be caught as faults, by a fault "
         f"of the sensor in place of a limit alarm. {CAVEAT}"
     )
     yield _table("Recordings, rule-labelled", note, {**_RULE_LABELLED, **_FAULTS}, systems, whole["profiles"])
@@ -178,13 +156,13 @@ def per_bed_day(whole: Document) -> Iterator[Table]:
         "other_variables": "limit: other variables",
     }
     rates = list(whole["per_bed_day"].values())
-    rows = [[text, *(_number(each["limit"][kind], 1) for each in rates)] for kind, text in names.items()]
+    rows = [[text, *(number(each["limit"][kind], 1) for each in rates)] for kind, text in names.items()]
     for kind in sorted({kind for each in rates for kind in each["technical"]}):
-        rows.append([f"technical: {kind}", *(_number(each["technical"].get(kind, 0), 1) for each in rates)])
-    rows.append(["technical: all", *(_number(each["technical_total"], 1) for each in rates)])
+        rows.append([f"technical: {kind}", *(number(each["technical"].get(kind, 0), 1) for each in rates)])
+    rows.append(["technical: all", *(number(each["technical_total"], 1) for each in rates)])
     days = sum(each["hours"] for each in whole["recordings"]) / 24
     theirs = whole[Measure.RULE_LABELLED][MONITOR]["counts"]["alarms"] / days
-    note = f"The first three rows are the alarms scored above, of which the monitor has {theirs:.1f}."
+    note = f"The first three rows are the alarms scored above, of which the modelled monitor has {theirs:.1f}."
     yield Table("Alarms per bed-day", note, ["", *whole["profiles"]], rows, ["technical: all"])
 
 
@@ -221,7 +199,7 @@ def known_truth(whole: Document) -> Iterator[Table]:
     for noise in systems[MONITOR]["by_noise"]:
         for index, (system, figures) in enumerate(systems.items()):
             cells = (cell(figures["by_noise"][noise]) for cell in _KNOWN_TRUTH.values())
-            rows.append(["" if index else noise, system, *cells])
+            rows.append(["" if index else noise, system_name(system), *cells])
     note = (
         f"{systems[MONITOR]['hours']:.0f} simulated hours, {systems[MONITOR]['counts']['events']} events. "
         "Delay is median / p95 from the true crossing."

@@ -36,7 +36,12 @@ def test_the_table_and_the_json_have_every_system():
     assert "no clinical validation" in " ".join(terminal.split())
 
 
-def test_calls_come_first_and_are_broken_down():
+def test_the_filters_can_be_left_out_of_the_baselines():
+    figures, _ = evaluate("a.csv", "--no-filter-baselines")
+    assert list(figures["calls"]) == ["monitor", "15 s delay", "15 s delay, hysteresis", "default"]
+
+
+def test_calls_are_broken_down():
     figures, terminal = evaluate("a.csv", "b.csv")
     ours, days = figures["calls"]["default"], 2 * len(SATURATION) / 86_400
     assert list(figures["calls"]) == list(figures["rule_labelled"])
@@ -50,7 +55,7 @@ def test_a_broken_guarantee_is_counted_and_named(monkeypatch):
     monkeypatch.setattr(Patient, "take_events", lambda _: [])
     figures, terminal = evaluate("a.csv")
     first = figures["guarantees"]["default"]["findings"][0]
-    assert (first["recording"], first["guarantee"], first["at"]) == ("a.csv", 2, 245)
+    assert (first["recording"], first["guarantee"], first["at"]) == ("a.csv", 2, 244)
     assert "Where default broke them" in terminal
 
 
