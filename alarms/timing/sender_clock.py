@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from alarms.alarm import Priority
-from alarms.cadence import BATCH_MS, DELAYED_MS, NEVER, PROMPT_MS, SILENCE_MS
+from alarms.cadence import BATCH_MS, DELAYED_MS, NEVER, PROMPT_MS, SILENCE_MS, STEP_MS
 from alarms.timing.pace import Pace
 from alarms.timing.readings import Delay, Sender
 
@@ -60,7 +60,7 @@ class SenderClock:
         return None
 
     def describe(self, name: str) -> Sender:
-        """A sender that mostly keeps us waiting is given half as long again as its longest recent wait, or 15 s more.
+        """A sender that mostly keeps us waiting is given half as long again as its longest recent wait, or 14 s more.
 
         One stall does not earn that, so a prompt feed is watched closely again at once.
         """
@@ -68,7 +68,7 @@ class SenderClock:
             return Sender(name, first_batch_ms=self.covered_ms)
         waits = sorted(self.waits)
         wait = waits[-1] if waits[(len(waits) - 1) // 2] > PROMPT_MS else 0
-        return Sender(name, max(SILENCE_MS, wait + min(wait // 2, SILENCE_MS)))
+        return Sender(name, max(SILENCE_MS, wait + min(wait // 2, SILENCE_MS - STEP_MS)))
 
     def _learn_shift(self) -> None:
         lag = self.lag_ms

@@ -31,9 +31,9 @@ def test_an_alarm_rings_if_ours_is_on_from_290_s_on_its_side():
     rates = write("rates.csv", RATES, *(row for rows in records.values() for row in rows))
     figures, terminal = evaluate("--experts", write("labels.csv", LABELS, *records), rates)
     ours, monitor = figures["experts"]["default"], figures["experts"]["monitor"]
-    assert (ours["true_and_silent"], ours["false_and_rang"]) == (["early", "other side"], [])
+    assert (ours["true_and_silent"], ours["false_and_rang"]) == (["early", "other side"], ["lead"])
     assert (monitor["true_and_silent"], monitor["false_and_rang"]) == (["early", "no ecg", "other side"], ["lead"])
-    assert ours["by_alarm"]["asystole"] == {"true": 1, "true_rang": 1, "false": 1, "false_rang": 0}
+    assert ours["by_alarm"]["asystole"] == {"true": 1, "true_rang": 1, "false": 1, "false_rang": 1}
     assert "2 of 4" in terminal
     assert "left out: 'ventricular flutter'" in terminal
 

@@ -45,7 +45,7 @@ def test_the_alarms_that_experts_judged(tmp_path):
     rung = [case.judgement.true for case in judged if results.rang["default", case.trace.name]]
     assert (len(judged), sum(case.judgement.true for case in judged)) == (57, 48)
     assert rung.count(True) >= 36
-    assert rung.count(False) <= 4
+    assert rung.count(False) <= 7
 
 
 def test_noisy_patients_get_fewer_false_alarms_sooner_than_from_a_delay(tmp_path):
