@@ -89,6 +89,12 @@ class Channel:
         """The usual interval. Unnamed senders that share a channel have shorter gaps together than each has alone."""
         return min([self.interval, *self.shared_gaps]) if len(self.gaps) > 1 else self.interval
 
+    def note_arrival(self, reading: Reading) -> None:
+        """Learn how a device delivers, from any new reading of it."""
+        if waited := reading.arrival - self.last_arrival.get(reading.device, reading.arrival):
+            self.own_waits[reading.device] = [*self.own_waits.get(reading.device, [])[-4:], waited]
+        self.last_arrival[reading.device] = reading.arrival
+
     def must_set_aside(self, reading: Reading) -> bool:
         """Its stamp is older than the newest valid reading, which arrived less than 5 s ago."""
         newest = self.newest_valid
@@ -101,9 +107,6 @@ class Channel:
         if reading.taken > latest:
             gaps[:] = [*gaps[-4:], reading.taken - latest]
         self.last_taken[reading.device] = max(latest, reading.taken)
-        if waited := reading.arrival - self.last_arrival.get(reading.device, reading.arrival):
-            self.own_waits[reading.device] = [*self.own_waits.get(reading.device, [])[-4:], waited]
-        self.last_arrival[reading.device] = reading.arrival
         self.interval = declared or median_low(gaps or [SECOND])
         self.is_feed |= len(gaps) >= 3 and self.interval <= 5 * MINUTE and not self.is_cuff
         if self.last is None or self.is_cuff:

@@ -149,6 +149,7 @@ class Checker:
             lowest, highest = channel.variable.range
             valid = value is not None and lowest <= value <= highest
             reading = Reading(value if valid else None, sample.time, now, taken, device, bed.number)
+            channel.note_arrival(reading)
             if not channel.must_set_aside(reading):
                 self._note_return(channel, reading)
                 channel.judge(reading, sample.interval)
