@@ -111,6 +111,11 @@ class Board:
         # By the name of a device's alarm: the variable and condition of ours, and its own priority, detail and expiry.
         self._left_out: dict[str | None, Sequence[Any]] = {}
 
+    @property
+    def expiries(self) -> dict[str, int]:
+        """When each alarm that has an end will reach it, unless it is rung again."""
+        return {episode.id: episode.until for episode in self._ongoing.values() if episode.until is not None}
+
     def ongoing(self, variable: str | None, condition: Condition) -> Alarm | None:
         """The alarm for this condition, unless it has cleared."""
         episode = self._ongoing.get((variable, condition))
@@ -128,7 +133,7 @@ class Board:
         return [self.alarms[each.id] for (_, condition), each in self._ongoing.items() if condition in conditions]
 
     def state(
-        self, variable: str | None, condition: Condition, finding: Finding | None, now: int, at: int | None
+        self, variable: str | None, condition: Condition, finding: Finding | None, at: int | None, now: int
     ) -> None:
         """Take what the rules find of a condition. `at` is where the reading behind that is filed, if there is one."""
         episode = self._ongoing.get((variable, condition))
@@ -141,7 +146,7 @@ class Board:
             episode.lag_ms = now - at
         if finding is None or (finding.may_lower and finding.priority.rank < alarm.priority.rank):
             self._end(alarm, now)
-            self.state(variable, condition, finding, now, at)
+            self.state(variable, condition, finding, at, now)
             return
         episode.value = finding.value
         if finding.sounds_again or finding.priority.rank > alarm.priority.rank:
@@ -152,7 +157,7 @@ class Board:
     def state_all(self, condition: Condition, findings: Mapping[str | None, Finding], now: int, at: int | None) -> None:
         """Take all that the rules find of a condition, by variable. Its other alarms end."""
         for variable in dict.fromkeys([*(each.variable for each in self.all_ongoing(condition)), *findings]):
-            self.state(variable, condition, findings.get(variable), now, at)
+            self.state(variable, condition, findings.get(variable), at, now)
 
     def ring(
         self,
@@ -169,7 +174,7 @@ class Board:
         until: int | None = None,
     ) -> None:
         """Raise an alarm, or escalate the one that there is. With `until`, it ends then unless it is rung again."""
-        self.state(variable, condition, Finding(priority, at - onset, value, limit, detail, source), at, None)
+        self.state(variable, condition, Finding(priority, at - onset, value, limit, detail, source), None, at)
         self._ongoing[variable, condition].until = until
 
     def forget_value(self, variable: str) -> None:
@@ -186,7 +191,7 @@ class Board:
         """End an alarm, at this time of the server's clock."""
         if condition is Condition.DEVICE_ALARM:
             self._left_out.pop(variable, None)
-        self.state(variable, condition, None, at, None)
+        self.state(variable, condition, None, None, at)
 
     def clear_all(self, at: int) -> None:
         self._left_out.clear()
@@ -237,15 +242,18 @@ class Board:
 
     def tick(self, now: int, reminder_ms: int, is_final: Callable[[Alarm], bool] = _never_final) -> None:
         """End the alarms, the pause and the acknowledgements that have run out. One that `is_final` does not."""
-        for episode in list(self._ongoing.values()):
-            if episode.until is not None and now >= episode.until:
-                self._expire(episode, episode.until, now)
+        self.expire(now)
         if self.paused_until is not None and now >= self.paused_until:
             self.resume()
         for alarm in list(self.alarms.values()):
             if alarm.acknowledged_at is not None and now >= alarm.acknowledged_at + reminder_ms and not is_final(alarm):
                 present = {"value": self._episode(alarm).value, "paused_until": self._pause_for(alarm.priority)}
                 self._apply(alarm, Input.TIMEOUT, **present, **_UNACKNOWLEDGED)
+
+    def expire(self, now: int) -> None:
+        for episode in list(self._ongoing.values()):
+            if episode.until is not None and now >= episode.until:
+                self._expire(episode, episode.until, now)
 
     def put_back(self, by: int) -> None:
         """Move what is timed by the server's clock along with it."""

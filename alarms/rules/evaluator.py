@@ -193,8 +193,8 @@ class Evaluator:
         self.due = min([each for each in due if each is not None], default=None)
         if awaited or findings or board.alarms:
             board.state_all(Condition.NO_SIGNAL, awaited | findings, now, at)
-        board.state(None, Condition.FROZEN, frozen(self.channels, self.standbys, now), now, at)
-        board.state(None, Condition.DATA_DELAYED, self.delayed.review(now), now, None)
+        board.state(None, Condition.FROZEN, frozen(self.channels, self.standbys, now), at, now)
+        board.state(None, Condition.DATA_DELAYED, self.delayed.review(now), None, now)
         self.unjudged.review(now)
         if board.alarms or board.paused_until is not None:
             for name, channels in self.channels.by_name.items():

@@ -115,7 +115,7 @@ class LimitAlarms:
         elif alarm:
             is_held = finding or self._is_held_elsewhere(channel, alarm, side, now)
             for condition in _conditions(side):
-                self._board.state(channel.name, condition, reading.holding() if is_held else None, now, at)
+                self._board.state(channel.name, condition, reading.holding() if is_held else None, at, now)
         is_ringing = self._alarm(side) is not None
         if news := watch.monitor.follow(reading, at, is_ringing):
             self._board.monitor_alarms.append(news)
@@ -144,8 +144,8 @@ class LimitAlarms:
         if condition is side.condition and (alarm := self._alarm(side)) and alarm.condition is not condition:
             # The evidence has gone. Whoever silenced a fault has not heard this.
             finding = finding._replace(sounds_again=True)
-            self._board.state(name, alarm.condition, None, now, at)
-        self._board.state(name, condition, finding, now, at)
+            self._board.state(name, alarm.condition, None, at, now)
+        self._board.state(name, condition, finding, at, now)
 
     def _is_held_elsewhere(self, channel: Channel, alarm: Alarm, side: Side, now: int) -> bool:
         """Whether another source holds an alarm. One that has stopped does so until a person acknowledges it."""

@@ -40,12 +40,12 @@ class _TrendWatch:
                 if time - onset >= _CONFIRM_MS and not board.ongoing(self.variable, condition):
                     detail = f"by {size:.3g} within {self.limits.seconds:g} s"
                     finding = Finding(Priority.MEDIUM, time - onset, level, limit, detail, Source.FILTERED)
-                    board.state(self.variable, condition, finding, now, time)
+                    board.state(self.variable, condition, finding, time, now)
                 continue
             self.onsets.pop(condition.value, None)
             # After a gap there is little to compare with, and that is no reason to clear.
             if limit is None or (size < limit / 2 and time - self.points[0][0] >= span / 2):
-                board.state(self.variable, condition, None, now, time)
+                board.state(self.variable, condition, None, time, now)
 
 
 class Trends:

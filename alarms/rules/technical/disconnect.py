@@ -46,7 +46,7 @@ class Disconnect:
         if value is not None:
             pressure.flat_ms, pressure.working_ms = pressure.flat_ms + ms if is_falling else 0, pressure.working_ms + ms
             if alarms and pressure.working_ms > _STEADY_MS:
-                self._board.state(alarms[0].variable, Condition.DISCONNECT, None, now, at)
+                self._board.state(alarms[0].variable, Condition.DISCONNECT, None, at, now)
             if not (alarms or pressure.flat_ms):
                 del self._pressures[channel]
         elif self._is_open(channel, raw):
@@ -55,7 +55,7 @@ class Disconnect:
                 each.working_ms = 0
             if has_lasted(pressure.flat_ms, EXTREME_MS, ms) and not alarms:
                 finding = Finding(Priority.HIGH, pressure.flat_ms - ms, raw)
-                self._board.state(channel.name, Condition.DISCONNECT, finding, now, at)
+                self._board.state(channel.name, Condition.DISCONNECT, finding, at, now)
 
     def end(self, now: int) -> None:
         self._pressures = {}

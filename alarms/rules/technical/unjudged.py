@@ -75,7 +75,7 @@ class Unjudged:
             report.sounded = report.value if again else report.sounded
             detail = f"{name} was {report.value:g} at {_text(report.stamp)}, in readings that came out of order"
             finding = Finding(Priority.HIGH if is_extreme else Priority.MEDIUM, 0, report.value, report.limit, detail)
-            self._board.state(name, Condition.UNJUDGED, finding._replace(sounds_again=again), now, None)
+            self._board.state(name, Condition.UNJUDGED, finding._replace(sounds_again=again), None, now)
         return True
 
     def review(self, now: int) -> None:
