@@ -23,6 +23,7 @@ from alarms.timing.readings import Sender
 from alarms.timing.sender_clock import SenderClock
 
 State = dict[str, Any]
+_RUNS = ("Extreme", "Apnoea", "Bounded", "Crisis")
 
 
 @dataclass(slots=True)
@@ -91,6 +92,14 @@ def to_present(state: Mapping[str, Any], catalogue: Catalogue, profile: Profile)
     }
 
 
+def _runs(began: Mapping[str, int], clock: int, value: float) -> State:
+    """The present state of the rules that timed a run, given when each run began. Two of them now add runs up."""
+    return {
+        rule: [[[since, clock, value]]] if rule in ("Bounded", "Crisis") else [clock - since]
+        for rule, since in began.items()
+    }
+
+
 def _watch(clock: int, holds: bool, beyond: bool, extremes: int, monitor: list[Any], rules: State) -> list[Any]:
     """A watch whose counted time has reached `clock`. It does not know its limit, and takes the next that it sees."""
     return [None, holds, clock, clock if beyond else clock - 1, extremes, monitor, rules]
@@ -103,14 +112,11 @@ def _from_version_2(state: Mapping[str, Any]) -> State:
         # Its rules timed a run by the start of each reading, and the present ones count to the end of the last.
         clock, present = valid_at - stepped + interval, {}
         for side, (_, beyond, extremes, _, finding, monitor, old) in watches.items():
-            new = {
-                each: [clock - old[each][0]] for each in ("Extreme", "Bounded", "Apnoea") if old.get(each, [None])[0]
-            }
+            began = {each: fields[0] for each, fields in old.items() if each in _RUNS and fields[0] is not None}
+            new = _runs(began, clock, good)
             for each in old.keys() & {"Repeats", "ExtremeRepeats"}:
                 runs, _, heard_until, held_until = old[each]
                 new[each] = [runs, heard_until, held_until or 0]
-            if (since := old.get("Crisis", [None])[0]) is not None:
-                new["Crisis"] = [[[since, clock, good]]]
             if (since := old.get("Confirmed", [0, None])[1]) is not None:
                 new["Confirmed"] = [old["Confirmed"][0], clock - since]
             new["Unrecovered"] = old.get("Unrecovered", [])
@@ -142,7 +148,7 @@ def _from_version_1(state: Mapping[str, Any], catalogue: Catalogue, profile: Pro
         for side, watch in zip((Condition.LOW, Condition.HIGH), watches, strict=True):
             score, onset, beyond_since, extreme_since, inside, calm, run, _, monitor_since, spared, *_ = watch
             runs = {"Bounded": beyond_since, "Extreme": extreme_since}
-            new: State = {each: [clock - since] for each, since in runs.items() if since is not None}
+            new = _runs({each: since for each, since in runs.items() if since is not None}, clock, good)
             new |= {"Confirmed": [score, 0 if onset is None else clock - onset], "Unrecovered": [inside, calm]}
             monitor = [round(run * 1000), monitor_since, spared]
             present[side.value] = _watch(clock, False, beyond_since is not None, 0, monitor, new)

@@ -1,21 +1,22 @@
-"""Guarantee 2: no tuning and no filter can hold an alarm back for long."""
+"""Guarantee 2: no tuning, no filter and no doubt can hold an alarm back for long."""
 
 from dataclasses import dataclass
 
 from alarms.alarm import Finding, Priority
 from alarms.rules.reading import LimitReading
-
-BOUND_MS = 45_000
+from alarms.rules.repeats import Tally
 
 
 @dataclass(slots=True)
-class Bounded:
-    """45 s beyond a limit rings."""
+class Bounded(Tally):
+    """45 s beyond a limit rings. They need only fall within a minute, so that stray readings inside put nothing off."""
 
-    run_ms: int = 0
+    total_ms, window_ms = 45_000, 60_000
 
     def judge(self, reading: LimitReading) -> Finding | None:
-        self.run_ms = self.run_ms + reading.ms if reading.depth > 0 else 0
-        if not reading.has_lasted(self.run_ms, BOUND_MS):
+        if reading.is_loosened and reading.depth <= 0:
+            self.runs = []
+        if not self.add(reading, reading.depth > 0):
             return None
-        return reading.finding(Priority.MEDIUM, self.run_ms, f"{reading.side.beyond(reading.side.limit)} {{}}")
+        why = f"{reading.side.beyond(reading.side.limit)} {{}}"
+        return reading.finding(Priority.MEDIUM, self.span_ms(reading), why)

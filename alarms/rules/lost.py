@@ -118,7 +118,7 @@ class Lost:
             value=last[0] if last else None,
             detail=", ".join(priorities),
             sounds_again=is_news and alarm is not None and alarm.acknowledged_by is not None,
-            may_lower=not any(map(self._has_limits, members)),
+            may_lower=name not in self.limited and not any(map(self._has_limits, members)),
         )
 
     def _priority(self, channel: Channel, is_whole: bool, now: int) -> Priority:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from alarms.alarm import Finding, Priority
 from alarms.rules.reading import LimitReading
 
-# A window is this much longer than it says, so that jitter cannot push the first event out of it.
+# A window is 4% longer than it says, and at most this much, so that jitter cannot push an event out of it.
 JITTER_MS = 5_000
 # A pattern is over once the next event is this much later than the longest wait between those before.
 _LATER = 1.25
@@ -28,7 +28,7 @@ class Tally:
 
     def add(self, reading: LimitReading, counts: bool) -> bool:
         """Take a reading, and return whether it brings what has not been heard to the total."""
-        start, opens = reading.clock - reading.ms, reading.clock - self.window_ms - JITTER_MS
+        start, opens = reading.clock - reading.ms, self.opens(reading.clock)
         if counts:
             worst = reading.side.sign * reading.value
             if self.runs and self.runs[-1][1] == start:
@@ -38,6 +38,10 @@ class Tally:
         while self.runs and self.runs[0][1] <= opens:
             del self.runs[0]
         return counts and reading.has_lasted(self.total_since(max(opens, self.heard_until)), self.total_ms)
+
+    def opens(self, end: int) -> int:
+        """The start of the window that has this end."""
+        return end - self.window_ms - min(self.window_ms // 25, JITTER_MS)
 
     def total_since(self, since: int) -> int:
         return sum([end - max(start, since) for start, end, _ in self.runs if end > since])
@@ -87,7 +91,7 @@ class Repeats(Tally):
         return reading.holding() if is_full or reading.clock <= self.held_until else None
 
     def _is_pattern(self, reading: LimitReading) -> bool:
-        return reading.has_lasted(self.total_since(self.runs[-1][1] - self.window_ms - JITTER_MS), self.total_ms)
+        return reading.has_lasted(self.total_since(self.opens(self.runs[-1][1])), self.total_ms)
 
 
 @dataclass(slots=True)

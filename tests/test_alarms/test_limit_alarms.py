@@ -46,6 +46,11 @@ def test_the_slightest_violation_rings_within_45_seconds(every):
     assert line.seconds(alarm.raised_at) <= 45
 
 
+def test_stray_readings_inside_do_not_put_the_bound_off():
+    line = settled(base={"RESP": 16}).play(60, RESP=lambda t: 28 if t % 10 == 9 else 33)
+    assert line.seconds(line.alarms("high")[0].raised_at) == 48
+
+
 def test_a_two_second_feed_is_filtered_and_as_quick():
     delays = []
     for every in (1, 2):

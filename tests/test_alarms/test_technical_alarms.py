@@ -58,6 +58,11 @@ def test_an_unsteady_sensor_does_not_chatter(base, fault, working):
     assert [change for change in line.play(60).changes() if change != "escalated"] == ["raised", "cleared"] * 2
 
 
+def test_an_unsteady_probe_stays_one_alarm_while_only_its_pulse_is_missing():
+    line = settled(noise=1).play(20, **NO_OXIMETER).play(20).play(70, **NO_OXIMETER).play(20, PULSE=0)
+    assert [alarm.priority for alarm in line.play(70, **NO_OXIMETER).alarms("no_signal")] == ["low", "medium"]
+
+
 def test_a_silent_feed_is_one_alarm_by_the_servers_clock():
     line = settled()
     line.send({"TEMP": 37.0})

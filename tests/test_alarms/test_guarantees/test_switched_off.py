@@ -31,7 +31,7 @@ SWITCHES = [
     (1, "rules.extreme.Crisis.judge", nothing, life(50, LINE, Spell(10, 35, pressure(240)))),
     (1, "rules.extreme.Apnoea.judge", nothing, life(40, ("RESP",), Spell(10, 25, {"RESP": 0}))),
     (2, "rules.bounded.Bounded.judge", nothing, life(65, OXIMETER, Spell(10, 50, {"SpO2": 89}))),
-    (3, "rules.repeats.Repeats.total_ms", 10**9, life(100, OXIMETER, Spell(10, 20, {"SpO2": 85}, 25, 9))),
+    (3, "rules.repeats.Repeats.total_ms", 10**9, life(130, OXIMETER, Spell(10, 15, {"SpO2": 85}, 30, 9))),
     (3, "rules.repeats.ExtremeRepeats.total_ms", 10**9, life(60, ECG, Spell(10, 9, {"HR": 0}, 30, 9))),
     (4, "rules.worse.Worse.judge", nothing, life(50, ECG, Spell(10, 20, {"HR": 37}), Spell(30, 20, {"HR": 0}))),
     (5, "rules.lost.Lost.review", nothing_due, life(40, ECG + OXIMETER, Spell(10, 30, {"SpO2": 0}))),
