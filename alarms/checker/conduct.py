@@ -125,7 +125,7 @@ def _is_abnormal(bed: Bed, channel: Channel, reading: Reading) -> bool:
 
 def _is_late(channel: Channel, now: int) -> bool:
     """Whether it has sent nulls for some time, or has been silent for longer than the pace that it has shown."""
-    silent = now - channel.silent_since
+    silent = now - channel.last.arrival if channel.last else 0
     if channel.null_for and channel.newest_valid:
         silent = now - channel.newest_valid.arrival
     is_well = not (channel.valid and channel.valid[0].side)
