@@ -71,7 +71,7 @@ class Receipt(BaseModel):
     rejected: list[Rejection] = Field(description="A sample with a bad value is listed, and its other values count.")
     durable: bool
     unjudged: list[Unjudged] = Field([], description="Values kept in history, but too late to alarm. Absent if none.")
-    clocks: list[MovedClock] = Field([], description="Senders whose times were moved to their arrival. Absent if none.")
+    clocks: list[MovedClock] = Field([], description="Senders with a steady clock error. Absent if none.")
 
 
 class Alarm(BaseModel):
