@@ -28,14 +28,14 @@ def test_the_recordings(tmp_path):
     results = run(chosen)
     calls = {name: [len(results.calls[name, case.trace.name]) for case in chosen] for name in ("monitor", "default")}
     assert calls["monitor"] == [318, 325, 263]
-    assert sum(calls["default"]) / sum(case.trace.days for case in chosen) <= 50
+    assert sum(calls["default"]) / sum(case.trace.days for case in chosen) <= 48
     ours = study.total(results.select(Measure.RULE_LABELLED, "default"))
     assert (ours.monitor_alarms, len(ours.catches), ours.nuisances) == (511, 202, 120)
     assert ours.sensitivity == 1
-    assert ours.reduction >= 0.9
-    assert ours.delay(50) <= 12
-    assert ours.delay(95) <= 45
-    assert ours.readings / ours.monitor_readings <= 1.6
+    assert ours.reduction >= 0.92
+    assert ours.delay(50) <= 11
+    assert ours.delay(95) <= 30
+    assert ours.readings / ours.monitor_readings <= 1.5
 
 
 def test_the_alarms_that_experts_judged(tmp_path):
