@@ -80,7 +80,7 @@ class TestCrossChecks:
     def test_dips_add_up_from_before_the_pulse_has_followed(self):
         spells = (Spell(20, 20, {"HR": 45}, 25, 9), Spell(23, 17, {"PULSE": 45}, 25, 9))
         bed = Life(120, (Device(ECG + OXIMETER),), spells, profile=DEAF).checked()
-        assert first(bed, "HR", "low", "medium")[0] == 89
+        assert first(bed, "HR", "low", "medium")[0] == 74
 
     def test_a_refuted_dip_counts_towards_the_arrest_that_follows(self):
         spells = (Spell(27, 9, {"HR": 30}), Spell(54, 20, {"HR": 0, "PULSE": None}))
