@@ -1,4 +1,4 @@
-# Two replicas behind HAProxy, on a persistent Redis. docs/operations.md has the first steps.
+# Two replicas behind HAProxy, on a persistent Redis. docs/operator/operations.md has the first steps.
 name: quietward
 
 x-common: &common

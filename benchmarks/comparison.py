@@ -1,4 +1,4 @@
-"""Draws the figure of docs/filters.md: six online and six centred filters on one simulated series.
+"""Draws the figure of docs/filters/filters.md: six online and six centred filters on one simulated series.
 
 python -m benchmarks.comparison docs/images/filters.png
 """

@@ -46,7 +46,7 @@ def test_aotrm_ls_equals_the_literal_computation(suffix):
 
 
 def test_aotrm_ls_is_close_to_robfilter():
-    """robfilter departs from the paper in ways that docs/methods.md lists."""
+    """robfilter departs from the paper in ways that docs/filters/methods.md lists."""
     result = filters.AdaptiveTrmLs(variables=3, **SETTINGS).run(pressures(read("input")))
     differences = np.abs(result.level - pressures(read("robfilter_madore")))[29:]
     assert np.quantile(differences, [0.5, 0.9]) == pytest.approx([0.09, 0.35], abs=0.01)

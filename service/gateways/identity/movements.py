@@ -56,7 +56,7 @@ class Movement:
 
 
 class Movements:
-    """Applies movements, by the second table of `docs/beds.md`."""
+    """Applies movements, by the second table of `docs/integrator/beds.md`."""
 
     def __init__(self, beds: Beds) -> None:
         self._beds, self._census = beds, beds.census

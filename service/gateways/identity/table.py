@@ -1,4 +1,4 @@
-"""The decisions about who is in a bed, as `docs/beds.md` lists them. The first row that fits counts.
+"""The decisions about who is in a bed, as `docs/integrator/beds.md` lists them. The first row that fits counts.
 
 Nothing here does I/O or changes anything. Where no row is sure, the readings are an unnamed patient's, and that rings.
 """

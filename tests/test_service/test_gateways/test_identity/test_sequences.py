@@ -1,9 +1,9 @@
 """Generated days on a ward: monitors' messages, ADT that comes early or late, and staff's actions.
 
 The generator knows who is really in each bed, and gives each person a heart rate of their own. It assumes only what
-docs/beds.md says cannot be seen: that a bed stays empty for 2 minutes between two people, that a monitor which says
-nothing of its patient is not given a new one without ADT or staff saying so, and that an id is mistyped only while its
-owner's monitor is sending. QUIETWARD_SEQUENCES sets how many seeds the slow test runs.
+docs/integrator/beds.md says cannot be seen: that a bed stays empty for 2 minutes between two people, that a monitor
+which says nothing of its patient is not given a new one without ADT or staff saying so, and that an id is mistyped only
+while its owner's monitor is sending. QUIETWARD_SEQUENCES sets how many seeds the slow test runs.
 """
 
 import os
