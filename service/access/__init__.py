@@ -1,4 +1,4 @@
-"""Who may do what, and how much of it."""
+"""Who is calling, and what they may do: tokens, sessions and permissions."""
 
 from service.access.exposure import check_exposure
 

@@ -61,13 +61,13 @@ class Session:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Visitor(Token):
+class SessionCaller(Token):
     """A caller who came with a cookie. A station has its token's rights, and a phone a responder's in one ward."""
 
     session: Session
 
     @classmethod
-    def of(cls, session: Session, token: Token) -> "Visitor":
+    def of(cls, session: Session, token: Token) -> "SessionCaller":
         if session.person and session.ward:
             return cls(
                 token.digest, token.signing_for(session.person), Role.RESPONDER, (session.ward,), session=session
@@ -77,10 +77,10 @@ class Visitor(Token):
 
 def person_of(caller: Token) -> str | None:
     """Whose phone a caller is, if it is a phone that has joined."""
-    return caller.session.person if isinstance(caller, Visitor) else None
+    return caller.session.person if isinstance(caller, SessionCaller) else None
 
 
-class SessionBook:
+class SessionCache:
     """A replica's copy of the sessions, which works while the store is away and writes back what the store lacks.
 
     Copies never disagree for long, as an end outweighs any record and a later expiry an earlier one.

@@ -6,6 +6,8 @@ from typing import Any
 
 from fastapi import FastAPI
 
+from service.access.authentication import Authenticator
+from service.access.token_cache import running_token_cache
 from service.delivery.dispatch import delivering
 from service.delivery.escalation.exchange import calling
 from service.engine.runtime import Companion, running_engine
@@ -16,10 +18,8 @@ from service.gateways.vscapture import Intake as VsIntake
 from service.settings import Settings
 from service.web import docs, problems
 from service.web.dashboard import files as dashboard
-from service.web.guards.doorkeeper import Doorkeeper
-from service.web.guards.gate import Gate
-from service.web.guards.keyring import running_keyring
-from service.web.guards.privacy import protect_log
+from service.web.guards.log_redaction import protect_log
+from service.web.guards.middleware import GuardMiddleware
 from service.web.openapi import DocumentedApp
 from service.web.routes import (
     alarms,
@@ -58,12 +58,14 @@ def create_app(
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
         protect_log()
         async with running_engine(settings, store_url, clock) as engine, AsyncExitStack() as stack:
-            doorkeeper = Doorkeeper(await stack.enter_async_context(running_keyring(engine.store, clock)), settings)
+            authenticator = Authenticator(
+                await stack.enter_async_context(running_token_cache(engine.store, clock)), settings
+            )
             exchange = await stack.enter_async_context(calling(engine))
             for companion in (delivering, listening, *companions):
                 await stack.enter_async_context(companion(engine))
             yield {
-                "doorkeeper": doorkeeper,
+                "authenticator": authenticator,
                 "engine": engine,
                 "exchange": exchange,
                 "fhir": Intake(engine),
@@ -106,5 +108,5 @@ def create_app(
     app.include_router(escalation.site_router)
     app.include_router(dashboard.router)
     problems.install(app)
-    app.add_middleware(Gate, settings=settings)
+    app.add_middleware(GuardMiddleware, settings=settings)
     return app

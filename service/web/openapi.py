@@ -1,11 +1,11 @@
-"""What the OpenAPI document says of access, taken from the rules that the gate applies."""
+"""What the OpenAPI document says of access, taken from the rules that the middleware applies."""
 
 from typing import Any
 
 from fastapi import FastAPI
 
-from service.web.guards import policy
-from service.web.guards.doorkeeper import COOKIE
+from service.access import permissions
+from service.access.authentication import COOKIE
 
 _SCHEMES = {
     "token": {"type": "http", "scheme": "bearer", "description": "From `quietward token create`."},
@@ -19,7 +19,7 @@ class DocumentedApp(FastAPI):
         document["components"]["securitySchemes"] = _SCHEMES
         for path, operations in document["paths"].items():
             for method, operation in operations.items():
-                if (roles := policy.need_of(method.upper(), path).roles) and "security" not in operation:
+                if (roles := permissions.permission_for(method.upper(), path).roles) and "security" not in operation:
                     operation["security"] = [{name: []} for name in _SCHEMES]
                     operation["description"] = f"{operation.get('description', '')}\n\nRoles: {', '.join(roles)}."
         return document

@@ -1,1 +1,1 @@
-"""The checks that a request passes before a route sees it: who sent it, and how large and frequent it is."""
+"""Bounds on requests, in size, time and number, and the middleware that applies them and `service.access`."""

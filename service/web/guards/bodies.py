@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from service.access import permissions
+from service.access.origins import Headers
+from service.access.permissions import Permission
 from service.settings import Settings
-from service.web.guards import policy
-from service.web.guards.origins import Headers
-from service.web.guards.policy import Need
 from service.wire import samples
 from service.wire.errors import Refusal
 
@@ -62,13 +62,13 @@ class Bodies:
         self._settings, self._budget = settings, Budget(settings)
 
     async def serve(
-        self, app: ASGIApp, need: Need, headers: Headers, scope: Scope, receive: Receive, send: Send
+        self, app: ASGIApp, permission: Permission, headers: Headers, scope: Scope, receive: Receive, send: Send
     ) -> None:
         if headers.get(b"content-encoding", b"identity").lower() != b"identity":
             raise Refusal(415, "expected a body that is not compressed", "Content-Encoding")
-        of_samples, limit, reserved = need.roles is policy.SENDERS, self._settings.max_body_bytes, 0
+        of_samples, limit, reserved = permission.roles is permissions.SENDERS, self._settings.max_body_bytes, 0
         if not of_samples:
-            limit = min(limit, MAX_ACTION_BYTES if need.roles else _TINY_BYTES)
+            limit = min(limit, MAX_ACTION_BYTES if permission.roles else _TINY_BYTES)
 
         def reserve(size: int) -> None:
             nonlocal reserved

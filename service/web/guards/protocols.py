@@ -9,7 +9,7 @@ from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIO
 
 from service.settings import Settings
 from service.web.guards.bodies import Budget
-from service.web.guards.gate import MAX_HEADER_BYTES
+from service.web.guards.middleware import MAX_HEADER_BYTES
 from service.web.problems import problem_response
 from service.wire.errors import Refusal
 

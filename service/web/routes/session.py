@@ -5,13 +5,12 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Path, Request, Response
 from pydantic import BaseModel, Field
 
-from service.access import invitations
-from service.access.sessions import Session, Visitor
+from service.access import invitations, origins, permissions
+from service.access.authentication import COOKIE, Authenticator, cookie_in
+from service.access.sessions import Session, SessionCaller
 from service.access.tokens import ANONYMOUS, Token
 from service.delivery.escalation.ledger import audit
 from service.web import schemas
-from service.web.guards import origins, policy
-from service.web.guards.doorkeeper import COOKIE, Doorkeeper, cookie_in
 from service.web.problems import json_response
 from service.web.routes.escalation.boards import TheExchange
 from service.web.routes.escalation.models import Person
@@ -49,43 +48,45 @@ class Sessions(BaseModel):
     sessions: list[SessionEntry]
 
 
-async def _doorkeeper(request: Request) -> Doorkeeper:
-    doorkeeper: Doorkeeper = request.state.doorkeeper
-    return doorkeeper
+async def _authenticator(request: Request) -> Authenticator:
+    authenticator: Authenticator = request.state.authenticator
+    return authenticator
 
 
-Door = Annotated[Doorkeeper, Depends(_doorkeeper)]
+TheAuthenticator = Annotated[Authenticator, Depends(_authenticator)]
 
 
-@router.get(policy.SESSION_PATH, response_model=schemas.Session | PhoneSession)
-async def get_session(request: Request, caller: Caller, door: Door) -> Response:
+@router.get(permissions.SESSION_PATH, response_model=schemas.Session | PhoneSession)
+async def get_session(request: Request, caller: Caller, authenticator: TheAuthenticator) -> Response:
     """Who is calling, and what they may do. A cookie of an earlier release is exchanged for a session of its own."""
-    if not isinstance(caller, Visitor):
+    if not isinstance(caller, SessionCaller):
         return _answer(request, caller, None)
     cookie = cookie_in(dict(request.headers.raw))
     if caller.session.digest == caller.digest:
-        cookie, _ = door.keyring.sessions.open_station(caller, exchanged=True)
-        await door.keyring.save_sessions()
+        cookie, _ = authenticator.token_cache.sessions.open_station(caller, exchanged=True)
+        await authenticator.token_cache.save_sessions()
     return _answer(request, caller, cookie)
 
 
-@router.post(policy.SESSION_PATH, response_model=schemas.Session)
-async def sign_in(request: Request, body: schemas.SignIn, door: Door) -> Response:
+@router.post(permissions.SESSION_PATH, response_model=schemas.Session)
+async def sign_in(request: Request, body: schemas.SignIn, authenticator: TheAuthenticator) -> Response:
     """Exchange a token for a session, whose cookie scripts cannot read."""
-    token = await door.holder(body.token, request.scope, dict(request.headers.raw))
+    token = await authenticator.by_token(body.token, request.scope, dict(request.headers.raw))
     if token is ANONYMOUS:
         return _answer(request, token, None)
-    cookie, _ = door.keyring.sessions.open_station(token)
-    await door.keyring.save_sessions()
+    cookie, _ = authenticator.token_cache.sessions.open_station(token)
+    await authenticator.token_cache.save_sessions()
     return _answer(request, token, cookie)
 
 
-@router.post(f"{policy.SESSION_PATH}/join", response_model=PhoneSession)
-async def join(request: Request, body: Join, door: Door, engine: TheEngine, exchange: TheExchange) -> Response:
+@router.post(f"{permissions.SESSION_PATH}/join", response_model=PhoneSession)
+async def join(
+    request: Request, body: Join, authenticator: TheAuthenticator, engine: TheEngine, exchange: TheExchange
+) -> Response:
     """Exchange a code from the station for a phone's session, which lasts at least as long as its owner's shift."""
-    door.allow_guess(request.scope)
+    authenticator.allow_guess(request.scope)
     invitation = await invitations.find(engine.store, body.code, engine.clock())
-    token = door.keyring.sponsor(invitation.token) if invitation else None
+    token = authenticator.token_cache.token_behind(invitation.token) if invitation else None
     if invitation is None or token is None or token.revoked_at:
         raise Refusal(401, _BAD_CODE, "code")
     if not (person := invitation.person or body.name):
@@ -95,14 +96,14 @@ async def join(request: Request, body: Join, door: Door, engine: TheEngine, exch
     await audit(engine, invitation.ward, token.signing_for(person), "join", {"name": person})
     board = exchange.switchboard(invitation.ward)
     await board.update()
-    cookie, session = door.keyring.sessions.open_phone(token, invitation.ward, person)
-    session = door.keyring.sessions.prolong(session, board.roster.end_of_shift(person))
-    await door.keyring.save_sessions()
-    return _answer(request, Visitor.of(session, token), cookie)
+    cookie, session = authenticator.token_cache.sessions.open_phone(token, invitation.ward, person)
+    session = authenticator.token_cache.sessions.prolong(session, board.roster.end_of_shift(person))
+    await authenticator.token_cache.save_sessions()
+    return _answer(request, SessionCaller.of(session, token), cookie)
 
 
-@router.delete(policy.SESSION_PATH, status_code=204)
-async def sign_out(request: Request, door: Door) -> Response:
+@router.delete(permissions.SESSION_PATH, status_code=204)
+async def sign_out(request: Request, authenticator: TheAuthenticator) -> Response:
     """End this browser's session on every replica, and so any copy of its cookie too.
 
     A phone keeps its dead cookie, and so stays a phone that can join again. Signing out once more removes that.
@@ -110,42 +111,44 @@ async def sign_out(request: Request, door: Door) -> Response:
     headers, caller = dict(request.headers.raw), None
     if cookie := cookie_in(headers):
         try:
-            caller = await door.visitor(cookie, request.scope, headers)
+            caller = await authenticator.by_cookie(cookie, request.scope, headers)
         except Refusal as refusal:
             # A session that is over needs no ending. One that cannot be looked up must not seem to have ended.
             if refusal.status != 401:
                 raise
-    if isinstance(caller, Visitor):
-        door.keyring.sessions.sign_out(caller.session)
-        await door.keyring.save_sessions()
+    if isinstance(caller, SessionCaller):
+        authenticator.token_cache.sessions.sign_out(caller.session)
+        await authenticator.token_cache.save_sessions()
         if caller.session.person:
             return Response(status_code=204)
     return _with_cookie(Response(status_code=204), request, "", 0)
 
 
 @router.get("/v1/sessions", response_model=Sessions)
-async def list_sessions(caller: Caller, door: Door) -> Response:
+async def list_sessions(caller: Caller, authenticator: TheAuthenticator) -> Response:
     """The stations and phones that are signed in, oldest first."""
-    return json_response({"sessions": [session.document(token) for session, token in _managed(caller, door)]})
+    return json_response({"sessions": [session.document(token) for session, token in _managed(caller, authenticator)]})
 
 
 @router.delete("/v1/sessions/{id}", status_code=204)
-async def end_session(caller: Caller, door: Door, session_id: Annotated[str, Path(alias="id")]) -> Response:
+async def end_session(
+    caller: Caller, authenticator: TheAuthenticator, session_id: Annotated[str, Path(alias="id")]
+) -> Response:
     """End one session, and leave its token's others alone."""
-    for session, _ in _managed(caller, door):
+    for session, _ in _managed(caller, authenticator):
         if session.id == session_id:
-            door.keyring.sessions.end(session)
-            await door.keyring.save_sessions()
+            authenticator.token_cache.sessions.end(session)
+            await authenticator.token_cache.save_sessions()
             return Response(status_code=204)
     raise Refusal(404, "there is no such session", "id")
 
 
-def _managed(admin: Token, door: Doorkeeper) -> list[tuple[Session, Token]]:
+def _managed(admin: Token, authenticator: Authenticator) -> list[tuple[Session, Token]]:
     """The sessions in force, with their tokens, that reach no ward beyond an admin's own."""
     found = []
-    for session in sorted(door.keyring.sessions.in_force(), key=lambda each: each.created_at):
-        if (token := door.keyring.sponsor(session.token)) and not token.revoked_at:
-            wards = Visitor.of(session, token).wards
+    for session in sorted(authenticator.token_cache.sessions.in_force(), key=lambda each: each.created_at):
+        if (token := authenticator.token_cache.token_behind(session.token)) and not token.revoked_at:
+            wards = SessionCaller.of(session, token).wards
             if admin.wards is None or (wards is not None and all(map(admin.covers, wards))):
                 found.append((session, token))
     return found
@@ -153,7 +156,7 @@ def _managed(admin: Token, door: Doorkeeper) -> list[tuple[Session, Token]]:
 
 def _answer(request: Request, caller: Token, cookie: str | None) -> Response:
     document = {"name": caller.name, "role": caller.role, "wards": caller.wards, "open": not caller.digest}
-    if isinstance(caller, Visitor) and caller.session.person:
+    if isinstance(caller, SessionCaller) and caller.session.person:
         document |= {"person": caller.session.person, "expires_at": times.text(caller.session.expires_at)}
     response = json_response(document)
     return _with_cookie(response, request, cookie, _COOKIE_SECONDS) if cookie else response

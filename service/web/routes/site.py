@@ -53,8 +53,8 @@ async def readiness(request: Request, engine: TheEngine) -> Response:
     await engine.store.check_format()
     if any(ward.away for ward in engine.wards.values()):
         raise Refusal(503, "the store is refusing writes, or has not got the whole backlog yet")
-    if not (keyring := request.state.doorkeeper.keyring).loaded:
-        await keyring.reload()
+    if not (token_cache := request.state.authenticator.token_cache).loaded:
+        await token_cache.reload()
     return json_response({"status": "ready"})
 
 

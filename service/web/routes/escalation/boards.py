@@ -6,9 +6,9 @@ from fastapi import Depends
 from starlette.requests import HTTPConnection
 
 from service.access.sessions import Session
+from service.access.token_cache import TokenCache
 from service.delivery.escalation.exchange import Exchange
 from service.delivery.escalation.switchboard import Switchboard
-from service.web.guards.keyring import Keyring
 from service.web.routes.requests import TheEngine, WardName
 
 
@@ -22,18 +22,18 @@ async def _switchboard(engine: TheEngine, exchange: "TheExchange", ward: WardNam
     return exchange.switchboard(engine.ward(ward).name)
 
 
-async def _keyring(connection: HTTPConnection) -> Keyring:
-    keyring: Keyring = connection.state.doorkeeper.keyring
-    return keyring
+async def _token_cache(connection: HTTPConnection) -> TokenCache:
+    token_cache: TokenCache = connection.state.authenticator.token_cache
+    return token_cache
 
 
-def phone_sessions(keyring: Keyring, ward: str) -> list[Session]:
+def phone_sessions(token_cache: TokenCache, ward: str) -> list[Session]:
     """The sessions of the phones that are signed in to a ward, oldest first."""
-    found = [each for each in keyring.sessions.in_force() if each.ward == ward]
-    valid = [each for each in found if (token := keyring.sponsor(each.token)) and not token.revoked_at]
+    found = [each for each in token_cache.sessions.in_force() if each.ward == ward]
+    valid = [each for each in found if (token := token_cache.token_behind(each.token)) and not token.revoked_at]
     return sorted(valid, key=lambda each: each.created_at)
 
 
-TheKeyring = Annotated[Keyring, Depends(_keyring)]
+TheTokenCache = Annotated[TokenCache, Depends(_token_cache)]
 TheExchange = Annotated[Exchange, Depends(_exchange)]
 Board = Annotated[Switchboard, Depends(_switchboard)]

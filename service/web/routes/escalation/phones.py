@@ -8,17 +8,16 @@ import orjson
 import segno
 from fastapi import APIRouter, Path, Query, Request, Response, WebSocket
 
-from service.access import invitations
+from service.access import invitations, permissions
 from service.access.sessions import person_of
+from service.access.token_cache import TokenCache
 from service.delivery.escalation.ledger import audit
 from service.delivery.escalation.roster import same_person
 from service.delivery.escalation.stream import call_messages, phones_document
 from service.delivery.escalation.switchboard import PHONE_SECONDS
-from service.web.guards import policy
-from service.web.guards.keyring import Keyring
 from service.web.problems import json_response
 from service.web.routes.escalation import models
-from service.web.routes.escalation.boards import Board, TheExchange, TheKeyring, phone_sessions
+from service.web.routes.escalation.boards import Board, TheExchange, TheTokenCache, phone_sessions
 from service.web.routes.requests import Caller, TheEngine, WardName
 from service.web.routes.streams import until_closed
 from service.wire import times
@@ -30,10 +29,10 @@ _LONGEST_MESSAGE = 200
 
 
 @router.get("/phones", response_model=models.Phones)
-async def phones(board: Board, keyring: TheKeyring) -> Response:
+async def phones(board: Board, token_cache: TheTokenCache) -> Response:
     """Everyone who is assigned, named in the policy, signed in or connected, and whether their phone is online."""
     await board.update()
-    return json_response({"phones": phones_document(board, _joined(keyring, board.ward))})
+    return json_response({"phones": phones_document(board, _joined(token_cache, board.ward))})
 
 
 @router.post("/phones/codes", status_code=201, response_model=models.Code)
@@ -54,17 +53,21 @@ async def invite(
 
 @router.delete("/phones/{name}", status_code=204)
 async def dismiss(
-    keyring: TheKeyring, engine: TheEngine, ward: WardName, caller: Caller, name: Annotated[str, Path(examples=["Ana"])]
+    token_cache: TheTokenCache,
+    engine: TheEngine,
+    ward: WardName,
+    caller: Caller,
+    name: Annotated[str, Path(examples=["Ana"])],
 ) -> Response:
     """Sign out the phones that have joined this ward as one person's."""
     name = unquote(name)
-    await keyring.sessions.reload()
-    if not (sessions := [each for each in phone_sessions(keyring, ward) if same_person(each.person, name)]):
+    await token_cache.sessions.reload()
+    if not (sessions := [each for each in phone_sessions(token_cache, ward) if same_person(each.person, name)]):
         raise Refusal(404, "no phone has joined under this name", "name")
     await audit(engine, ward, caller.name, "dismiss", {"name": name})
     for session in sessions:
-        keyring.sessions.end(session)
-    await keyring.save_sessions()
+        token_cache.sessions.end(session)
+    await token_cache.save_sessions()
     return Response(status_code=204)
 
 
@@ -73,17 +76,17 @@ async def call_stream(
     socket: WebSocket,
     board: Board,
     exchange: TheExchange,
-    keyring: TheKeyring,
+    token_cache: TheTokenCache,
     caller: Caller,
     name: Annotated[models.Person | None, Query()] = None,
 ) -> None:
     if name:
         # A phone that could not accept would only hold its calls up.
-        policy.Need(policy.RESPONDERS).check(caller)
+        permissions.Permission(permissions.RESPONDERS).check(caller)
     person, connection = person_of(caller) or name, os.urandom(8).hex()
 
     async def write() -> None:
-        async for text in call_messages(board, exchange.listening, lambda: _joined(keyring, board.ward)):
+        async for text in call_messages(board, exchange.listening, lambda: _joined(token_cache, board.ward)):
             await socket.send_text(text)
 
     async def read() -> None:
@@ -102,8 +105,8 @@ async def call_stream(
             await board.mark_phone(person, connection, online=False)
 
 
-def _joined(keyring: Keyring, ward: str) -> dict[str, int]:
-    return {each.person: each.created_at for each in phone_sessions(keyring, ward) if each.person}
+def _joined(token_cache: TokenCache, ward: str) -> dict[str, int]:
+    return {each.person: each.created_at for each in phone_sessions(token_cache, ward) if each.person}
 
 
 def _kind(text: str) -> object:

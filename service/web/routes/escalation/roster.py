@@ -13,7 +13,7 @@ from service.delivery.escalation.switchboard import Switchboard
 from service.engine.labels import bed_names
 from service.web.problems import json_response
 from service.web.routes.escalation import models
-from service.web.routes.escalation.boards import Board, TheExchange, TheKeyring, phone_sessions
+from service.web.routes.escalation.boards import Board, TheExchange, TheTokenCache, phone_sessions
 from service.web.routes.requests import Caller, identifier
 from service.web.schemas import Identifier
 from service.wire import times
@@ -38,7 +38,7 @@ async def assignments(board: Board) -> Response:
 async def assign(
     board: Board,
     exchange: TheExchange,
-    keyring: TheKeyring,
+    token_cache: TheTokenCache,
     caller: Caller,
     body: models.Assign,
     if_match: _IfMatch = None,
@@ -62,9 +62,9 @@ async def assign(
     await exchange.enlist(board.ward)
     detail = {"beds": places, "nurse": body.nurse, "backup": body.backup, "until": times.text(until)}
     await board.edit(change, caller.name, ("assign", detail), *_releases(given_up))
-    for session in phone_sessions(keyring, board.ward):
-        keyring.sessions.prolong(session, board.roster.end_of_shift(session.person or ""))
-    await keyring.save_sessions()
+    for session in phone_sessions(token_cache, board.ward):
+        token_cache.sessions.prolong(session, board.roster.end_of_shift(session.person or ""))
+    await token_cache.save_sessions()
     return await _assignments(board)
 
 

@@ -9,7 +9,7 @@ import pytest
 import trustme
 from websockets.exceptions import InvalidStatus
 
-from service.web.guards.privacy import protect_log
+from service.web.guards.log_redaction import protect_log
 from tests.secure_socket import SecureSocket
 from tests.services import ProcessService, receive, samples
 from tests.test_service.test_web.test_guards.conftest import Keys, bearer

@@ -9,9 +9,9 @@ from starlette.routing import Mount, WebSocketRoute
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
+from service.access.permissions import permission_for
 from service.settings import Settings
 from service.web.app import create_app
-from service.web.guards.policy import need_of
 from tests.services import samples
 from tests.test_service.test_web.test_guards.conftest import bearer
 
@@ -87,7 +87,7 @@ def test_every_route_and_socket_needs_its_role_and_ward(locked, stranger):
     ["PATCH /v1/wards/a/patients/p", "POST /v1/wards/a/new", "WS /v1/wards/a/new", "GET /v1/new", "GET /new", "WS /"],
 )
 def test_what_no_rule_names_is_for_admins(request_line):
-    assert need_of(*request_line.split()).roles == ("admin",)
+    assert permission_for(*request_line.split()).roles == ("admin",)
 
 
 @pytest.mark.parametrize(

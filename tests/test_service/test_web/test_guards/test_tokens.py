@@ -10,10 +10,10 @@ import redis
 from typer.testing import CliRunner
 
 from service.access import check_exposure, tokens
+from service.access.rate_limit import RateLimiter
 from service.commands import cli
 from service.settings import Settings
 from service.store.embedded import EmbeddedStore
-from service.web.guards.rates import Rate
 from service.wire.errors import UsageError
 from tests.services import ThreadService, eventually, receive, samples
 from tests.test_service.test_web.test_guards.conftest import Keys, bearer, close_code
@@ -169,7 +169,7 @@ def test_wrong_tokens_are_slowed_and_hold_up_no_right_one(locked):
 
 def test_a_rate_allows_a_burst_and_then_its_pace_to_each_caller():
     now = 1000.0
-    rate = Rate(10, 30, lambda: now)
+    rate = RateLimiter(10, 30, lambda: now)
     assert sum(rate.allows("a") for _ in range(100)) == 30
     assert rate.allows("b")
     now += 1

@@ -45,7 +45,7 @@ _PUBLIC = re.compile(
 )
 
 
-class Need(NamedTuple):
+class Permission(NamedTuple):
     """The roles that may make a request, and the ward that their token must cover. With None, no token is needed."""
 
     roles: tuple[Role, ...] | None
@@ -58,13 +58,15 @@ class Need(NamedTuple):
             raise Refusal(403, "the token does not cover this ward", "ward")
 
 
-def need_of(method: str, path: str) -> Need:
+def permission_for(method: str, path: str) -> Permission:
     """`path` is as the router will see it."""
     method = "GET" if method == "HEAD" else method
     if path.startswith("/v1/wards/"):
         ward, _, rest = path.removeprefix("/v1/wards/").partition("/")
         request = f"{method} {rest}"
-        return Need(next((roles for rule, roles in _WARD_RULES if rule.fullmatch(request)), ADMINS), unquote(ward))
+        return Permission(
+            next((roles for rule, roles in _WARD_RULES if rule.fullmatch(request)), ADMINS), unquote(ward)
+        )
     if roles := _SITE_RULES.get(f"{method} {path}"):
-        return Need(roles)
-    return Need(None if _PUBLIC.fullmatch(f"{method} {path}") else ADMINS)
+        return Permission(roles)
+    return Permission(None if _PUBLIC.fullmatch(f"{method} {path}") else ADMINS)

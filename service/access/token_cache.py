@@ -8,7 +8,7 @@ from time import monotonic
 
 from service.access import tokens
 from service.access.exposure import listens_on_loopback
-from service.access.sessions import Session, SessionBook, Visitor
+from service.access.sessions import Session, SessionCache, SessionCaller
 from service.access.tokens import ANONYMOUS, Token
 from service.engine.runtime import essential
 from service.store.connection import Store, StoreAway
@@ -23,10 +23,10 @@ _LOOKUP_SECONDS = 1
 _CATCH_UP_SECONDS = 10
 
 
-class Keyring:
+class TokenCache:
     """The tokens in memory. A token stays known, and a revoked one revoked, whatever becomes of the store.
 
-    `leases` has each open stream's timeout, which is set off when its token or session ends.
+    `open_requests` has each open stream's timeout, which is set off when its token or session ends.
     """
 
     def __init__(self, store: Store, may_be_open: bool, clock: Callable[[], int]) -> None:
@@ -35,9 +35,9 @@ class Keyring:
         self._records: set[bytes] = set()
         self._following = False
         self._in_doubt_until = 0.0
-        self.sessions = SessionBook(store, clock)
+        self.sessions = SessionCache(store, clock)
         self.loaded = False
-        self.leases: dict[asyncio.Timeout, Token] = {}
+        self.open_requests: dict[asyncio.Timeout, Token] = {}
 
     @property
     def open(self) -> bool:
@@ -46,7 +46,7 @@ class Keyring:
     def known(self, digest: str) -> Token | None:
         return self._tokens.get(digest)
 
-    def sponsor(self, digest: str) -> Token | None:
+    def token_behind(self, digest: str) -> Token | None:
         """The token that a session or an invitation rests on. With none, it lasts while the service is open."""
         return self.known(digest) if digest else ANONYMOUS if self.open else None
 
@@ -75,7 +75,7 @@ class Keyring:
 
     async def save_sessions(self) -> None:
         """Act on a change to the sessions. If the store does not take it now, `follow` writes it later."""
-        self._end_leases()
+        self._close_ended_requests()
         if self._following:
             with suppress(StoreAway, TimeoutError):
                 async with asyncio.timeout(_LOOKUP_SECONDS):
@@ -115,7 +115,7 @@ class Keyring:
                 # Sessions may be thousands, so they are read only when something has changed.
                 await self.reload(sessions=latest != seen)
                 seen = latest
-                self._end_leases()
+                self._close_ended_requests()
                 await self.sessions.save()
                 await self._store.wait_for({tokens.CHANGES: latest}, _RELOAD_SECONDS)
             except StoreAway as error:
@@ -123,7 +123,7 @@ class Keyring:
                     log.error("tokens and sessions cannot be read or saved, and those known stay in force: %s", error)
                 self._following, failing, seen = False, True, None
                 self._doubt()
-                self._end_leases()
+                self._close_ended_requests()
                 await asyncio.sleep(_RETRY_SECONDS)
             else:
                 failing = False
@@ -134,16 +134,16 @@ class Keyring:
     def _learn(self, token: Token) -> None:
         if _is_news(token, self._tokens.get(token.digest)):
             self._tokens[token.digest] = token
-            self._end_leases()
+            self._close_ended_requests()
 
-    def _end_leases(self) -> None:
+    def _close_ended_requests(self) -> None:
         """Close the streams whose token or session has ended. For a session, an open stream counts as use."""
-        for lease, holder in list(self.leases.items()):
-            token = self.sponsor(holder.digest)
-            over = isinstance(holder, Visitor) and not self.sessions.use(holder.session.digest)
+        for deadline, caller in list(self.open_requests.items()):
+            token = self.token_behind(caller.digest)
+            over = isinstance(caller, SessionCaller) and not self.sessions.use(caller.session.digest)
             if token is None or token.revoked_at or over:
-                del self.leases[lease]
-                lease.reschedule(0)
+                del self.open_requests[deadline]
+                deadline.reschedule(0)
 
 
 def _is_news(token: Token, held: Token | None) -> bool:
@@ -151,11 +151,11 @@ def _is_news(token: Token, held: Token | None) -> bool:
 
 
 @asynccontextmanager
-async def running_keyring(store: Store, clock: Callable[[], int]) -> AsyncIterator[Keyring]:
+async def running_token_cache(store: Store, clock: Callable[[], int]) -> AsyncIterator[TokenCache]:
     settings = store.settings
-    keyring = Keyring(store, not settings.require_token and listens_on_loopback(settings), clock)
+    token_cache = TokenCache(store, not settings.require_token and listens_on_loopback(settings), clock)
     if store.checked:
         with suppress(StoreAway):
-            await keyring.reload()
-    async with essential(keyring.follow()):
-        yield keyring
+            await token_cache.reload()
+    async with essential(token_cache.follow()):
+        yield token_cache

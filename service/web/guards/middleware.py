@@ -1,4 +1,4 @@
-"""The gate that every request and socket passes before any route sees it."""
+"""The middleware that checks every request and socket before any route sees it."""
 
 import asyncio
 import re
@@ -7,14 +7,14 @@ from urllib.parse import unquote
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from service.access import origins, permissions
+from service.access.authentication import Authenticator, address_of
+from service.access.origins import Headers
+from service.access.permissions import Permission
+from service.access.rate_limit import RateLimiter
 from service.access.tokens import Token
 from service.settings import Settings
-from service.web.guards import origins, policy
 from service.web.guards.bodies import Bodies
-from service.web.guards.doorkeeper import Doorkeeper, address_of
-from service.web.guards.origins import Headers
-from service.web.guards.policy import Need
-from service.web.guards.rates import Rate
 from service.web.problems import problem_response
 from service.wire.errors import Refusal
 
@@ -29,13 +29,15 @@ _LONG_READS_AT_ONCE = 8
 _ENDED = "the token is revoked, the session has ended, or a token is needed now"
 
 
-class Gate:
+class GuardMiddleware:
     """Middleware. It leaves the caller's token in the request's state, as `caller`."""
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app, self._settings = app, settings
         self._bodies = Bodies(settings)
-        self._requests = Rate(settings.max_requests_per_second, settings.max_requests_per_second * _BURST_SECONDS)
+        self._requests = RateLimiter(
+            settings.max_requests_per_second, settings.max_requests_per_second * _BURST_SECONDS
+        )
         self._long_reads = asyncio.Semaphore(_LONG_READS_AT_ONCE)
         self._sockets = 0
 
@@ -43,36 +45,42 @@ class Gate:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
         _keep_segments(scope)
-        method, headers = scope.get("method", policy.SOCKET), dict(scope["headers"])
-        need = policy.need_of(method, scope["path"])
+        method, headers = scope.get("method", permissions.SOCKET), dict(scope["headers"])
+        permission = permissions.permission_for(method, scope["path"])
         try:
-            caller = scope["state"]["caller"] = await self._admit(scope, headers, need)
-            if method == policy.SOCKET and caller:
+            caller = scope["state"]["caller"] = await self._admit(scope, headers, permission)
+            if method == permissions.SOCKET and caller:
                 await self._serve_socket(caller, scope, receive, send)
             elif method in ("GET", "HEAD"):
                 # FastAPI reads no body for these.
-                await (self._serve_leased(caller, scope, receive, send) if caller else self._app(scope, receive, send))
+                await (
+                    self._serve_until_signed_out(caller, scope, receive, send)
+                    if caller
+                    else self._app(scope, receive, send)
+                )
             else:
-                await self._bodies.serve(self._app, need, headers, scope, receive, send)
+                await self._bodies.serve(self._app, permission, headers, scope, receive, send)
         except Refusal as refusal:
             await problem_response(refusal)(scope, receive, send)
 
-    async def _admit(self, scope: Scope, headers: Headers, need: Need) -> Token | None:
-        doorkeeper: Doorkeeper = scope["state"]["doorkeeper"]
+    async def _admit(self, scope: Scope, headers: Headers, permission: Permission) -> Token | None:
+        authenticator: Authenticator = scope["state"]["authenticator"]
         if len(scope["path"]) + len(scope["query_string"]) > _MAX_URL_BYTES:
             raise Refusal(414, f"expected at most {_MAX_URL_BYTES} bytes", "URL")
         if sum(map(len, headers.values())) > MAX_HEADER_BYTES:
             raise Refusal(431, f"expected at most {MAX_HEADER_BYTES} bytes", "headers")
-        if need.roles is None:
-            if doorkeeper.keyring.open:
+        if permission.roles is None:
+            if authenticator.token_cache.open:
                 origins.check_local(scope, headers, self._settings)
-            if scope["path"].startswith(policy.SESSION_PATH):
+            if scope["path"].startswith(permissions.SESSION_PATH):
                 origins.check_origin(headers, self._settings.allowed_origins)
             return None
-        caller = await doorkeeper.identify(scope, headers)
-        need.check(caller)
+        caller = await authenticator.identify(scope, headers)
+        permission.check(caller)
         # Samples are slowed by the engine's queue instead, so that a gateway catches up as fast as can be.
-        if need.roles is not policy.SENDERS and not self._requests.allows((caller.digest, address_of(scope))):
+        if permission.roles is not permissions.SENDERS and not self._requests.allows(
+            (caller.digest, address_of(scope))
+        ):
             raise Refusal(429, f"expected at most {self._settings.max_requests_per_second} requests a second")
         return caller
 
@@ -81,13 +89,13 @@ class Gate:
             raise Refusal(503, f"this replica has its most sockets, {self._settings.max_sockets}")
         self._sockets += 1
         try:
-            await self._serve_leased(caller, scope, receive, send)
+            await self._serve_until_signed_out(caller, scope, receive, send)
         finally:
             self._sockets -= 1
 
-    async def _serve_leased(self, caller: Token, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _serve_until_signed_out(self, caller: Token, scope: Scope, receive: Receive, send: Send) -> None:
         """Serve for as long as the token and the session are in force."""
-        leases, begun = scope["state"]["doorkeeper"].keyring.leases, False
+        open_requests, begun = scope["state"]["authenticator"].token_cache.open_requests, False
         turn = AsyncExitStack()
 
         async def watched(message: Message) -> None:
@@ -101,16 +109,16 @@ class Gate:
             await send(message)
 
         try:
-            async with asyncio.timeout(None) as lease, turn:
-                leases[lease] = caller
+            async with asyncio.timeout(None) as deadline, turn:
+                open_requests[deadline] = caller
                 try:
                     if _LONG_READ.fullmatch(scope["path"]):
                         await turn.enter_async_context(self._long_reads)
                     await self._app(scope, receive, watched)
                 finally:
-                    leases.pop(lease, None)
+                    open_requests.pop(deadline, None)
         except TimeoutError:
-            if not lease.expired():
+            if not deadline.expired():
                 raise
             if not begun:
                 raise Refusal(401, _ENDED, "token") from None

@@ -6,7 +6,7 @@ from time import monotonic
 _MAX_CALLERS = 10_000
 
 
-class Rate:
+class RateLimiter:
     """A leaky bucket for each caller: `burst` at once, and then `per_second`."""
 
     def __init__(self, per_second: float, burst: float, clock: Callable[[], float] = monotonic) -> None:
