@@ -27,7 +27,7 @@ def inspect_feed(
     """Say what a captured feed would become, and print the settings that would mend it. No service is needed."""
     from service.gateways.codes import Codes
     from service.gateways.inspection import captures, wording
-    from service.gateways.inspection.rehearsal import Rehearsal
+    from service.gateways.inspection.dry_run import DryRun
     from service.recordings.table import Fault
     from service.settings import load
 
@@ -45,7 +45,7 @@ def inspect_feed(
         raise UsageError(f"cannot read {file}: {error.strerror or error}") from None
     for note in notes:
         print(f"{file.name}: {printable(note)}", file=sys.stderr)
-    found = asyncio.run(Rehearsal(settings, settings.mllp_ward or "icu", address).play(deliveries, saved))
+    found = asyncio.run(DryRun(settings, settings.mllp_ward or "icu", address).play(deliveries, saved))
     if as_json:
         print(orjson.dumps(found, option=orjson.OPT_INDENT_2).decode())
     else:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from alarms import units
 from alarms.catalogue import Catalogue, Variable, line_of
 from alarms.units import Conversion
+from service.gateways import code_guess
 from service.gateways import codings as standard
-from service.gateways import likeness
 from service.gateways.codings import LOINC, MDC, SNOMED, Coding, Key
 
 _NO_UNIT = {"262656", "MDC_DIM_DIMLESS", "1", "UNITLESS", "NONE"}
@@ -115,14 +115,14 @@ class Codes:
             # The site has vouched for the row, and a rate or a share has hardly another unit.
             if not units.is_unit(spelling) and variable.unit in ("/min", "%"):
                 spelling = ""
-        elif any(likeness.is_setting(name) and not self.catalogue.named(name) for name in names):
+        elif any(code_guess.is_setting(name) and not self.catalogue.named(name) for name in names):
             return Unmapped(*described, "a setting", Look.ANCILLARY)
         else:
             channel = self._match(codings, panel, site)
         if channel is None:
-            if _is_ancillary(codings, site) or likeness.is_other_unit(spelling):
+            if _is_ancillary(codings, site) or code_guess.is_other_unit(spelling):
                 return Unmapped(*described, "not a vital sign", Look.ANCILLARY)
-            vital = likeness.is_vital(" ".join(names), spelling) or not standard.PRESSURE_PARTS.keys().isdisjoint(
+            vital = code_guess.is_vital(" ".join(names), spelling) or not standard.PRESSURE_PARTS.keys().isdisjoint(
                 _keys(codings)
             )
             return Unmapped(*described, "unknown code", Look.VITAL if vital else Look.UNKNOWN)
@@ -131,7 +131,7 @@ class Codes:
             convert = units.conversion(spelling or (implied[1] if implied else ""), channel.variable)
         except ValueError as error:
             # PR in milliseconds is an interval.
-            vital = channel.rank < _LABEL_RANK or likeness.is_vital(channel.variable.label, spelling)
+            vital = channel.rank < _LABEL_RANK or code_guess.is_vital(channel.variable.label, spelling)
             return Unmapped(*described, str(error), Look.VITAL if vital else Look.ANCILLARY, channel.variable.name)
         if channel.rank >= _LABEL_RANK and channel.variable.name == "ABP_M" and convert in _AIRWAY_SCALES:
             reason = "a mean pressure in this unit is the airway's, not an artery's"
@@ -265,7 +265,7 @@ def _is_ancillary(codings: Sequence[Coding], site: str) -> bool:
     # A word in free text, as in "SpO2 on room air", does not overrule a vital sign's code.
     if any(key in standard.PRESSURE_PARTS or (key in standard.GENERIC and key != (MDC, "150344")) for key in keys):
         return False
-    return any(likeness.is_ancillary(text) for each in codings for text in (each.label, each.code))
+    return any(code_guess.is_ancillary(text) for each in codings for text in (each.label, each.code))
 
 
 def _spelling(unit: Coding) -> str:

@@ -24,7 +24,7 @@ _LONGEST_SOURCE = 128
 Sensor = tuple[str, str, int]
 
 
-class Reading(NamedTuple):
+class Measurement(NamedTuple):
     """One value of one sensor.
 
     `value` is in the catalogue's unit, and None if the device has no valid one. `port` tells apart two sensors with
@@ -56,7 +56,7 @@ class Findings:
     `zoneless` is set if the times do not state their offset from UTC.
     """
 
-    readings: list[Reading] = field(default_factory=list)
+    readings: list[Measurement] = field(default_factory=list)
     unmapped: list[Unmapped] = field(default_factory=list)
     unwatched: list[Unmapped] = field(default_factory=list)
     unknown: bool = False
@@ -86,17 +86,17 @@ class Feed:
         self._in_use: set[Sensor] = set()
         self._measured: set[str] = set()
         self._ports: dict[tuple[str, str], list[str]] = {}
-        self._lone: dict[str, Reading] = {}
+        self._lone: dict[str, Measurement] = {}
         self._in_percent: set[str] = set()
         self._last: dict[tuple[str, str], tuple[int, float | None]] = {}
 
     def rows(
-        self, patient: str, sender: str, readings: Sequence[Reading], since: int = 0, interval: int | None = None
+        self, patient: str, sender: str, readings: Sequence[Measurement], since: int = 0, interval: int | None = None
     ) -> list[Row]:
         """One message's rows. Readings before `since` are the last patient's."""
         if patient != self._patient or len(self._in_use) + len(self._ports) + len(self._last) > _MOST_SENSORS:
             self._start_afresh(patient)
-        moments: dict[int, dict[str, list[Reading]]] = {}
+        moments: dict[int, dict[str, list[Measurement]]] = {}
         for reading in readings:
             moments.setdefault(reading.time, {}).setdefault(reading.variable.name, []).append(reading)
         rows, newest, old_until = list[Row](), max(moments, default=0), _old_cuffs_until(readings)
@@ -127,9 +127,9 @@ class Feed:
         self._patient, self._first, self._in_use, self._measured, self._ports = patient, {}, set(), set(), {}
         self._lone = {}
 
-    def _lines(self, sender: str, variables: dict[str, list[Reading]]) -> dict[str, list[Reading]]:
+    def _lines(self, sender: str, variables: dict[str, list[Measurement]]) -> dict[str, list[Measurement]]:
         """The readings of one time that count, by what their source adds to the sender's name."""
-        lines: dict[str, list[Reading]] = {}
+        lines: dict[str, list[Measurement]] = {}
         for name, given in variables.items():
             rivals = [self._as_percent(sender, each) for each in given] if name == "SpO2" else given
             if any(map(_is_spot_value, rivals)):
@@ -152,7 +152,7 @@ class Feed:
                 lines.setdefault("" if first else line.strip(), []).append(reading)
         return lines
 
-    def _note_ports(self, last: Reading, reading: Reading) -> None:
+    def _note_ports(self, last: Measurement, reading: Measurement) -> None:
         """Two sensors with one code may each have messages or times of their own."""
         line = reading.channel.line
         if line == last.channel.line and abs(reading.time - last.time) <= _TOGETHER_MS:
@@ -165,7 +165,7 @@ class Feed:
             return False
         return not (channel.stand_in or (self._shared and channel.line))
 
-    def _counted(self, name: str, rivals: list[Reading]) -> list[tuple[Sensor, Reading]]:
+    def _counted(self, name: str, rivals: list[Measurement]) -> list[tuple[Sensor, Measurement]]:
         """Of one variable's readings at one time, those of the sensors in use. Until one is, the preferred counts."""
         rivals = sorted(rivals, key=lambda each: (each.channel.stand_in, each.channel.rank, each.port))
         sensors = list(self._identified(name, rivals))
@@ -187,7 +187,7 @@ class Feed:
             and not (reading.channel.stand_in and name in self._measured)
         ]
 
-    def _identified(self, name: str, rivals: list[Reading]) -> Iterable[tuple[Sensor, Reading]]:
+    def _identified(self, name: str, rivals: list[Measurement]) -> Iterable[tuple[Sensor, Measurement]]:
         for line in dict.fromkeys(each.channel.line for each in rivals):
             same = [each for each in rivals if each.channel.line == line]
             ports, known = [each.port for each in same], self._ports.get((name, line), [])
@@ -200,7 +200,7 @@ class Feed:
                     self._ports[name, line] = ports
             yield from (((name, line, number), reading) for number, reading in zip(numbers, same, strict=True))
 
-    def _as_percent(self, sender: str, reading: Reading) -> Reading:
+    def _as_percent(self, sender: str, reading: Measurement) -> Measurement:
         """A saturation of 1 or less is a fraction, unless this sender has shown that it writes percent."""
         if reading.value is not None and 0 < reading.value <= 1 and sender not in self._in_percent:
             return reading._replace(value=round(reading.value * 100, 3))
@@ -208,7 +208,7 @@ class Feed:
             self._in_percent.add(sender)
         return reading
 
-    def _without_repeats(self, line: str, time: int, readings: list[Reading], newest: bool) -> Values:
+    def _without_repeats(self, line: str, time: int, readings: list[Measurement], newest: bool) -> Values:
         """The values that are not just carried along from the last message."""
         if self._shared:
             return {reading.variable.name: reading.value for reading in readings}
@@ -231,7 +231,7 @@ class Feed:
         return fresh | episodic if changed else fresh
 
 
-def _is_spot_value(reading: Reading) -> bool:
+def _is_spot_value(reading: Measurement) -> bool:
     """Whether it needs a source of its own, so that a sensor of the same variable is still missed when it stops.
 
     A cuff reading does not. None is ever missed, and the next one must replace it, however that was started.
@@ -239,7 +239,7 @@ def _is_spot_value(reading: Reading) -> bool:
     return reading.by_hand and reading.variable.block is not None
 
 
-def _old_cuffs_until(readings: Sequence[Reading]) -> int:
+def _old_cuffs_until(readings: Sequence[Measurement]) -> int:
     """The latest time of a cuff reading that is 15 minutes older than the rest of its message, and so history.
 
     The rest begins with the first reading of a variable that is still current. So a cuff reading in the middle of an

@@ -6,15 +6,15 @@ from zoneinfo import ZoneInfo
 
 from alarms import units
 from service.engine.core import Engine
+from service.gateways.batch import Batch, shows_patient
 from service.gateways.codes import Channel, Codes
 from service.gateways.codings import Coding
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim
 from service.gateways.identity.live import LiveCensus
-from service.gateways.placed import Placed, shows_patient
 from service.gateways.senders.live import Senders
 from service.gateways.senders.register import Hear, Origin, Place
-from service.gateways.sources import Feeds, Findings, Reading
+from service.gateways.sources import Feeds, Findings, Measurement
 from service.recordings.vscapture import export
 from service.recordings.vscapture.export import Record
 from service.settings import Settings
@@ -42,9 +42,9 @@ class Placer:
 
     async def place(
         self, ward: str, records: list[Record], address: str, bed: str | None = None, patient: str | None = None
-    ) -> tuple[Placed, list[str]]:
+    ) -> tuple[Batch, list[str]]:
         """The rows, and the labels that reached no variable. `bed` and `patient` are from the URL."""
-        placed, unmapped, devices = Placed(), [], self._settings.vscapture_devices
+        batch, unmapped, devices = Batch(), [], self._settings.vscapture_devices
         by_device: dict[str, list[Record]] = {}
         for record in records:
             by_device.setdefault(record.device, []).append(record)
@@ -66,9 +66,9 @@ class Placer:
                 self._hear(origin, Place(ward, label, None), found)
                 continue
             feed = self._feeds.get(ward, label, place.patient if place.shared else "", origin.name)
-            placed.add(place, feed.rows(place.patient, origin.name, found.readings, place.since, interval))
+            batch.add(place, feed.rows(place.patient, origin.name, found.readings, place.since, interval))
             self._hear(origin, Place(ward, label, None if place.gone else place.patient), found)
-        return placed, unmapped
+        return batch, unmapped
 
     def _read(self, records: list[Record], origin: Origin, device: Device) -> Findings:
         found, codes = Findings(), self._codes.get(origin.key, self._codes[None])
@@ -88,7 +88,9 @@ class Placer:
                     meaning = codes.read(codings, unit)
                 if isinstance(meaning, Channel):
                     value = None if number is None else meaning.value(number)
-                    found.readings.append(Reading(meaning.variable, time, value, meaning, stamped=moment is not None))
+                    found.readings.append(
+                        Measurement(meaning.variable, time, value, meaning, stamped=moment is not None)
+                    )
                 elif meaning and (number is not None or text == "-"):
                     found.drop(meaning, number)
         return found
@@ -122,8 +124,8 @@ class Intake:
             raise Refusal(422, "expected an array of objects with Timestamp, PhysioID and Value", "body")
         if len(body) > (most := self._engine.settings.max_batch_samples):
             raise Refusal(413, f"expected at most {most} at once, not {len(body)}", "body")
-        placed, unmapped = await self._placer.place(ward, export.records(body), address, bed, patient)
-        return {**await placed.submit(self._engine, ward), "unmapped": list(dict.fromkeys(unmapped))}
+        batch, unmapped = await self._placer.place(ward, export.records(body), address, bed, patient)
+        return {**await batch.submit(self._engine, ward), "unmapped": list(dict.fromkeys(unmapped))}
 
 
 def zone_of(settings: Settings, device: str, address: str) -> str | None:

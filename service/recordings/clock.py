@@ -12,10 +12,10 @@ from statistics import median
 from service.recordings import dates, labels, numbers
 from service.recordings.dates import DAY, HOUR, MINUTE
 from service.recordings.header import Header
+from service.recordings.local_times import LocalTimes, date_order
 from service.recordings.options import DECIMAL_MARKS, TIME_UNITS, ReadOptions
 from service.recordings.physionet import Counter as RecordCounter
 from service.recordings.table import Cells, Fault, quoted
-from service.recordings.wall import Wall, date_order
 
 Reader = Callable[[Cells], int]
 
@@ -137,11 +137,11 @@ class Clock:
             stamp = dates.stamp(self._start)
             if not stamp.date:
                 raise ValueError("has no date")
-            wall = Wall(self._zone, date_order(lambda: [stamp.date], self._order, self.notes), self.notes)
+            local_times = LocalTimes(self._zone, date_order(lambda: [stamp.date], self._order, self.notes), self.notes)
             self.absolute = self.dated = True
             if stamp.clock is None:
-                self._midnight = wall.day(stamp) * DAY
-            return wall.instant(stamp)
+                self._midnight = local_times.day(stamp) * DAY
+            return local_times.instant(stamp)
         except ValueError as error:
             raise Fault(f"--start {quoted(self._start)} {error}; write it like 2026-03-01T10:00:00+01:00") from None
 
@@ -232,7 +232,7 @@ class Clock:
         self.absolute = self.dated = True
 
         def reader() -> Reader:
-            wall = Wall(self._zone, None, self.notes, self._descending)
+            local_times = LocalTimes(self._zone, None, self.notes, self._descending)
 
             def read(row: Cells) -> int:
                 days = numbers.number(row[column], decimal)
@@ -240,7 +240,7 @@ class Clock:
                     raise ValueError("is not a date")
                 local = round((days - _EXCEL_1970) * DAY)
                 # Days to 15 digits or fewer miss the second by a hair.
-                return wall.local(round(local, -3) if abs(local - round(local, -3)) < 5 else local)
+                return local_times.local(round(local, -3) if abs(local - round(local, -3)) < 5 else local)
 
             return read
 
@@ -291,8 +291,8 @@ class Clock:
         self.absolute = self.dated = True
 
         def reader() -> Reader:
-            wall = Wall(self._zone, order, self.notes, self._descending)
-            return lambda row: wall.instant(stamp(row))
+            local_times = LocalTimes(self._zone, order, self.notes, self._descending)
+            return lambda row: local_times.instant(stamp(row))
 
         return reader
 
@@ -312,7 +312,7 @@ class Clock:
         midnight = self._midnight
 
         def reader() -> Reader:
-            wall = Wall(self._zone, None, self.notes if midnight is not None else [], self._descending)
+            local_times = LocalTimes(self._zone, None, self.notes if midnight is not None else [], self._descending)
             turns, before = 0, None
 
             def read(row: Cells) -> int:
@@ -326,8 +326,8 @@ class Clock:
                 before = clock
                 elapsed = turns * period + clock
                 if midnight is not None:
-                    return wall.local(midnight + elapsed)
-                wall.check_change(elapsed, "--start DATE and --time-zone")
+                    return local_times.local(midnight + elapsed)
+                local_times.check_change(elapsed, "--start DATE and --time-zone")
                 return origin + elapsed
 
             return read

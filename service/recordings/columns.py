@@ -10,7 +10,7 @@ from alarms.catalogue import line_of
 from service.recordings import labels, numbers
 from service.recordings.header import Header
 from service.recordings.labels import Meaning
-from service.recordings.numbers import Readings
+from service.recordings.numbers import CellParser
 from service.recordings.options import DECIMAL_MARKS, ReadOptions
 from service.recordings.table import Cells, Fault
 
@@ -103,7 +103,7 @@ class Assignment:
             told.update(dict.fromkeys(found, name))
         return told
 
-    def _read_as(self, series: Series, told: str | None) -> list[Readings]:
+    def _read_as(self, series: Series, told: str | None) -> list[CellParser]:
         catalogue, options = self._catalogue, self._options
         if told == "":
             return []
@@ -125,15 +125,15 @@ class Assignment:
         index = series.label.startswith(("#", "Unnamed:")) and any(self._header.labels)
         if not (told or (options.any_column and numeric and not index)):
             return []
-        readings = Readings(told or series.label, None, options.missing)
+        readings = CellParser(told or series.label, None, options.missing)
         everywhere = (cell for row in self._header.sample[:200] for cell in row)
         mark = DECIMAL_MARKS.get(options.decimal or "")
         readings.decimal = mark or numbers.decimal_mark(series.cells) or numbers.decimal_mark(everywhere)
         return [readings]
 
-    def _vital(self, series: Series, meaning: Meaning, part: int | None = None) -> Readings:
+    def _vital(self, series: Series, meaning: Meaning, part: int | None = None) -> CellParser:
         variable = meaning.variable
-        readings = Readings(variable.name, variable, self._options.missing, part)
+        readings = CellParser(variable.name, variable, self._options.missing, part)
         # A vital sign is rarely in thousands, so that 37,125 is 37.125.
         if variable.range[1] >= 1000:
             readings.decimal = DECIMAL_MARKS.get(self._options.decimal or "") or numbers.decimal_mark(series.cells)
@@ -181,10 +181,10 @@ class Assignment:
             rank = {i: self._rank(series[i], name, i in told) for i in rivals}
             best = max(rivals, key=rank.__getitem__)
             others = [i for i in rivals if identity[i] != identity[best]]
-            twins = [i for i in others if rank[i] == rank[best] and series[i].cells != series[best].cells]
-            same_label = twins and series[twins[0]].label == series[best].label
-            if twins and (best in told or (same_label and not self._header.table.has_twin_sensors)):
-                first, second = (_flag_name(series[i], series) for i in (best, twins[0]))
+            equals = [i for i in others if rank[i] == rank[best] and series[i].cells != series[best].cells]
+            same_label = equals and series[equals[0]].label == series[best].label
+            if equals and (best in told or (same_label and not self._header.table.repeats_labels)):
+                first, second = (_flag_name(series[i], series) for i in (best, equals[0]))
                 raise Fault(f"{first} and {second} are both {name}: leave one out, as with --column '{second}='")
             for i in others:
                 self._set_aside(name, i, series, series[best].label)

@@ -83,7 +83,7 @@ class Blank(ValueError):
     """A cell of white space, which is as if it were empty."""
 
 
-class Readings(dict[str, float | None]):
+class CellParser(dict[str, float | None]):
     """One variable's cells as values in its unit: `readings[cell]`. An unreadable cell is a ValueError.
 
     `variable` is None for a column that is no vital sign. `part` picks 0, 1 or 2 of `120/80 (93)`. `odd` counts the

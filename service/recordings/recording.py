@@ -14,12 +14,12 @@ from service.recordings.body import Body
 from service.recordings.clock import Clock
 from service.recordings.columns import Assignment, Long, Series, find_long
 from service.recordings.header import Header, find_header
-from service.recordings.numbers import SENSOR_MARK, Blank, Readings
+from service.recordings.local_times import Ambiguous
+from service.recordings.numbers import SENSOR_MARK, Blank, CellParser
 from service.recordings.options import ReadOptions
 from service.recordings.ordering import Sample, by_time, gathered
 from service.recordings.physionet import counter_beside
 from service.recordings.table import Cells, Fault, quoted
-from service.recordings.wall import Ambiguous
 from service.wire.errors import UsageError
 
 # Monitors' clocks are corrected by a few seconds. More is worth telling.
@@ -28,7 +28,7 @@ _SAMPLE = 2000
 _MOST_LABELS = 5000
 
 # A column, what its values go by, and its cells' values.
-Source = tuple[int, str, Readings]
+Source = tuple[int, str, CellParser]
 
 
 class Recording:
@@ -161,7 +161,7 @@ class Recording:
         columns = [i for i in taken if i is not None]
         self._clock = Clock(self._header, columns, self._options, counter_beside(self.path), self._rows)
 
-    def _assign(self, series: list[Series]) -> list[list[Readings]]:
+    def _assign(self, series: list[Series]) -> list[list[CellParser]]:
         header, options = self._header, self._options
         # Leaving out the column of patients says only that they are all the same.
         others = {

@@ -24,7 +24,7 @@ class Table(ABC):
     # The date and time that the file's times count from, if it says so apart from its rows.
     start: str | None = None
     # Whether two columns with one label are known to be two sensors on one patient.
-    has_twin_sensors = False
+    repeats_labels = False
 
     def __init__(self) -> None:
         self.notes: list[str] = []

@@ -69,15 +69,15 @@ class Intake:
 
     async def _submit(self, ward: str, entries: list[Entry], address: str) -> Document:
         """Commit the readings, and tell each entry what the core made of its own."""
-        placed = await self._placer.place(ward, entries, address)
+        batch = await self._placer.place(ward, entries, address)
         # The engine may time a row by its arrival, and so change its stamp.
-        sent = [(patient, row.time) for patient, row in placed.present]
-        for _, row in placed.present:
+        sent = [(patient, row.time) for patient, row in batch.present]
+        for _, row in batch.present:
             # It knows a sender by a row's source, which one that names no device lacks.
             if not (row.source or row.history) and self._engine.settings.is_timed_by_arrival(address):
                 row.time = NEVER
-        receipt = await placed.submit(self._engine, ward)
-        filed = {key: row.at for key, (_, row) in zip(sent, placed.present, strict=True)}
+        receipt = await batch.submit(self._engine, ward)
+        filed = {key: row.at for key, (_, row) in zip(sent, batch.present, strict=True)}
 
         def of(listed: Document) -> tuple[str, int]:
             key: tuple[str, int] = sent[listed["index"]]

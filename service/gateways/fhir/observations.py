@@ -10,7 +10,7 @@ from service.gateways.codings import Coding
 from service.gateways.fhir import references
 from service.gateways.fhir.nodes import codes_in, codings, member, objects, text
 from service.gateways.fhir.references import References, Subject
-from service.gateways.sources import Findings, Reading
+from service.gateways.sources import Findings, Measurement
 from service.wire import times
 from service.wire.documents import Document
 from service.wire.errors import Refusal
@@ -143,7 +143,7 @@ def _read_values(resource: Document, setting: bool, doubted: bool, codes: Codes,
             if places:
                 meaning = meaning._replace(line=f"{meaning.line} {places[0].code or places[0].label}".strip())
             value = None if number is None else meaning.value(number)
-            reading = Reading(meaning.variable, entry.time, value, meaning, by_hand=by_hand, stamped=entry.stamped)
+            reading = Measurement(meaning.variable, entry.time, value, meaning, by_hand=by_hand, stamped=entry.stamped)
             found.readings.append(reading)
         elif meaning:
             found.drop(meaning, number)

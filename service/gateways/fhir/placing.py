@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from alarms import Priority
+from service.gateways.batch import Batch, shows_patient
 from service.gateways.fhir.authorities import Authorities
 from service.gateways.fhir.observations import Entry
 from service.gateways.fhir.references import Subject
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, Placement, is_placeholder
-from service.gateways.placed import Placed, shows_patient
 from service.gateways.senders.register import Hear, Origin, Place
 from service.gateways.sources import Feeds, Findings
 
@@ -20,12 +20,12 @@ class Placer:
         self._beds, self._hear = beds, hear
         self._authorities, self._feeds = Authorities(beds.census), Feeds(shared=True)
 
-    async def place(self, ward: str, entries: Sequence[Entry], address: str) -> Placed:
+    async def place(self, ward: str, entries: Sequence[Entry], address: str) -> Batch:
         """Observations of one patient, device and time make one row. This also sets each entry's `patient`."""
         groups: dict[tuple[Subject | None, str], list[Entry]] = {}
         for entry in entries:
             groups.setdefault((entry.subject, entry.device), []).append(entry)
-        placed, intervals = Placed(), self._beds.census.settings.fhir_intervals
+        batch, intervals = Batch(), self._beds.census.settings.fhir_intervals
         for (subject, device), group in groups.items():
             # A metric stands for one variable, and not for a whole sender.
             name = "" if device.startswith("DeviceMetric/") else device
@@ -44,9 +44,9 @@ class Placer:
                 entry.patient = place.patient
             feed = self._feeds.get(ward, place.patient)
             rows = feed.rows(place.patient, device, found.readings, interval=origin.interval)
-            placed.add(place, rows)
+            batch.add(place, rows)
             self._hear(origin, Place(ward, None, None if place.gone else place.patient), found)
-        return placed
+        return batch
 
     async def _placement(
         self, ward: str, subject: Subject, origin: Origin, time: int, found: Findings

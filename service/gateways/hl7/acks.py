@@ -27,7 +27,7 @@ _numbers = itertools.count(1)
 
 
 @dataclass(slots=True)
-class Outcome:
+class AckResult:
     """What has become of a frame. As a context, it takes in the refusals that its block raises.
 
     `verdict` is A (accept), E (error in the content) or R (reject). `notes` are no errors.
@@ -76,16 +76,16 @@ def wanted(header: Segment) -> bool:
     return not (header.fields[9].startswith("ACK") or header.text(15) == "NE" == header.text(16))
 
 
-def ack(header: Segment, outcome: Outcome, level: str, now: int) -> bytes:
+def ack(header: Segment, result: AckResult, level: str, now: int) -> bytes:
     """`level` is A for application or C for commit."""
     fields = header.fields
     before, kind, after = _addressed(header.separators, *fields[3:7], fields[9], fields[11], fields[12])
     control_id = fields[10] if fields[10].isalnum() else _copy(header, 10)
-    text = escape(outcome.text) if outcome.error or outcome.notes else ""
-    segments = [f"MSA|{outcome.code(level)}|{control_id}|{text}".rstrip("|")]
+    text = escape(result.text) if result.error or result.notes else ""
+    segments = [f"MSA|{result.code(level)}|{control_id}|{text}".rstrip("|")]
     # Only with an error, since some senders take any ERR for one.
-    if outcome.error:
-        error = f"{outcome.error}^{_ERRORS[outcome.error]}^HL70357"
+    if result.error:
+        error = f"{result.error}^{_ERRORS[result.error]}^HL70357"
         segments.append(encoding.segment("ERR", {3: error, 4: "E", 8: text}))
     first = f"{before}|{encoding.timestamp(now)}||{kind}|{_PROCESS}{next(_numbers):x}|{after}"
     if not (first.isascii() and segments[0].isascii()):

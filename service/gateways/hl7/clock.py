@@ -57,7 +57,7 @@ def read(text: str, zone: tzinfo = UTC) -> Stamp | None:
 
 @lru_cache(maxsize=1024)
 def _minute(digits: str, zone: tzinfo) -> tuple[int, ...]:
-    """When a minute on the wall began: never, once or twice."""
+    """When a minute of local time began: never, once or twice."""
     month, day, hour, minute = (int(digits[at : at + 2]) for at in range(4, 12, 2))
     try:
         moment = datetime(int(digits[:4]), month, day, hour, minute, tzinfo=zone)

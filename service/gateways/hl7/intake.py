@@ -14,7 +14,7 @@ from service.engine.core import Engine
 from service.gateways.codes import Codes
 from service.gateways.devices.relay import relay
 from service.gateways.hl7 import acks, admissions, ages, alerts, limits
-from service.gateways.hl7.acks import Outcome
+from service.gateways.hl7.acks import AckResult
 from service.gateways.hl7.clock import Clock
 from service.gateways.hl7.placing import Placer
 from service.gateways.hl7.purposes import Purpose, purpose_of
@@ -24,7 +24,7 @@ from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, Placement
 from service.gateways.identity.live import LiveCensus
 from service.gateways.senders.live import Senders
-from service.gateways.sources import Feed, Feeds, Reading
+from service.gateways.sources import Feed, Feeds, Measurement
 from service.store.connection import StoreAway
 from service.wire.documents import Document
 from service.wire.errors import Refusal
@@ -52,13 +52,13 @@ class Peer:
 
 
 @dataclass(slots=True)
-class Taken:
+class PendingAck:
     """A frame on its way: what has become of it so far, and the `receipts` that its samples await."""
 
     peer: Peer
     arrival: int
     header: Segment = field(default_factory=lambda: Segment("MSH"))
-    outcome: Outcome = field(default_factory=Outcome)
+    result: AckResult = field(default_factory=AckResult)
     receipts: list[tuple["asyncio.Future[Document]", Feed]] = field(default_factory=list)
     has_new_codes: bool = False
 
@@ -80,62 +80,62 @@ class Intake:
             "mllp_framing_faults", "Bytes that made no frame.", ["damage"], "quietward", registry=registry
         )
 
-    async def take(self, frame: bytes | Fault, peer: Peer) -> Taken | None:
+    async def take(self, frame: bytes | Fault, peer: Peer) -> PendingAck | None:
         """Act on a frame, and queue its samples. The result is None if no answer is due."""
         if isinstance(frame, Fault):
             return self._fault(frame, peer)
-        taken = Taken(peer, self._engine.clock())
+        taken = PendingAck(peer, self._engine.clock())
         try:
             for parsed in self._parse(frame, taken):
                 await self._dispatch(parsed, taken)
         except Exception:
             log.exception("an HL7 message from %s failed", peer.address)
             self._engine.metrics.faults.inc()
-            taken.outcome.fail("R", acks.INTERNAL, "an internal error, which the service has logged")
+            taken.result.fail("R", acks.INTERNAL, "an internal error, which the service has logged")
         return taken
 
     @staticmethod
-    def _parse(frame: bytes, taken: Taken) -> list[Message]:
+    def _parse(frame: bytes, taken: PendingAck) -> list[Message]:
         """The frame's messages, as far as they can be read."""
         messages: list[Message] = []
         try:
             for part in message.split(frame):
                 messages.append(message.parse(part))
         except ValueError as error:
-            taken.outcome.fail("R", acks.MALFORMED, str(error))
+            taken.result.fail("R", acks.MALFORMED, str(error))
         taken.header = messages[0].header if messages else message.header_of(frame) or taken.header
         return messages
 
-    def _fault(self, fault: Fault, peer: Peer) -> Taken | None:
+    def _fault(self, fault: Fault, peer: Peer) -> PendingAck | None:
         """None if the bytes were no message at all, and so no sender is waiting."""
         self._faults.labels(fault.damage).inc()
-        taken = Taken(peer, self._engine.clock())
-        taken.outcome.fail("R", acks.MALFORMED, _DAMAGE[fault.damage])
+        taken = PendingAck(peer, self._engine.clock())
+        taken.result.fail("R", acks.MALFORMED, _DAMAGE[fault.damage])
         if header := message.header_of(fault.head):
             taken.header = header
         elif fault.damage is not Damage.OVERSIZED:
-            self.complain(peer.address, taken.outcome.text)
+            self.complain(peer.address, taken.result.text)
             return None
         return taken
 
-    async def answer(self, taken: Taken) -> bytes | None:
+    async def answer(self, taken: PendingAck) -> bytes | None:
         """The ACK, once the samples are committed. None if the sender wants none."""
-        outcome, level = taken.outcome, self._settings.mllp_ack[0]
+        result, level = taken.result, self._settings.mllp_ack[0]
         for pending, feed in taken.receipts:
-            with outcome:
+            with result:
                 receipt = await pending
                 for rejected in receipt["rejected"]:
-                    outcome.fail("E", Unusable.WRONG, rejected["reason"])
+                    result.fail("E", Unusable.WRONG, rejected["reason"])
                 if not receipt["durable"]:
-                    outcome.hold(level)
-            if outcome.error:
+                    result.hold(level)
+            if result.error:
                 feed.forget_readings()
         if taken.has_new_codes:
             await self.unmapped.flush()
-        self._answers(outcome.code(level)).inc()
-        if outcome.error:
-            self.complain(taken.peer.address, outcome.text)
-        return acks.ack(taken.header, outcome, level, self._engine.clock()) if acks.wanted(taken.header) else None
+        self._answers(result.code(level)).inc()
+        if result.error:
+            self.complain(taken.peer.address, result.text)
+        return acks.ack(taken.header, result, level, self._engine.clock()) if acks.wanted(taken.header) else None
 
     def complain(self, address: str, cause: str) -> None:
         """Log once a minute for a sender, as few show their ACKs to anyone and a fault repeats every second."""
@@ -145,32 +145,32 @@ class Intake:
             self._complained[address] = now
             log.warning("HL7 from %s: %s", address, cause if cause.isprintable() else ascii(cause))
 
-    async def _dispatch(self, parsed: Message, taken: Taken) -> None:
-        outcome, address = taken.outcome, taken.peer.address
+    async def _dispatch(self, parsed: Message, taken: PendingAck) -> None:
+        result, address = taken.result, taken.peer.address
         gateway = Gateway(parsed.header, address, self._settings)
         clock = gateway.clock(taken.arrival, taken.peer.latest)
         purpose, note = purpose_of(parsed, gateway)
         if purpose is Purpose.READINGS or purpose is Purpose.ALARM:
             for group in groups(parsed):
-                with outcome:
+                with result:
                     await (self._alert if purpose is Purpose.ALARM else self._observe)(group, gateway, clock, taken)
         elif purpose is Purpose.ADT:
             time = min(clock.time([gateway.sent]), taken.arrival)
-            with outcome:
-                outcome.notes += await admissions.Admission(self._beds, parsed, gateway, time).apply()
+            with result:
+                result.notes += await admissions.Admission(self._beds, parsed, gateway, time).apply()
         elif purpose is Purpose.STATUS:
-            with outcome:
-                outcome.notes.append(await take_status(self._engine, parsed))
+            with result:
+                result.notes.append(await take_status(self._engine, parsed))
         else:
             self._placer.pass_over(parsed, gateway, address, note)
             if purpose is Purpose.UNSUPPORTED:
-                outcome.fail("R", acks.UNSUPPORTED, note)
+                result.fail("R", acks.UNSUPPORTED, note)
             else:
-                outcome.notes.append(note)
+                result.notes.append(note)
             if purpose is Purpose.DEMO:
                 self.complain(address, note)
 
-    async def _observe(self, group: Group, gateway: Gateway, clock: Clock, taken: Taken) -> None:
+    async def _observe(self, group: Group, gateway: Gateway, clock: Clock, taken: PendingAck) -> None:
         observed = await self._placer.place(group, gateway, clock, taken.peer.address)
         if observed is None:
             return
@@ -179,26 +179,26 @@ class Intake:
         if found.unmapped:
             self._engine.ward(claim.ward)
             taken.has_new_codes |= self.unmapped.add(claim.ward, gateway.name, found.unmapped)
-        taken.outcome.notes += found.faults
+        taken.result.notes += found.faults
         if found.faults:
             self.complain(taken.peer.address, found.faults[0])
         if not any(reading.value is not None for reading in readings) and found.faults:
-            taken.outcome.fail("E", Unusable.WRONG, found.faults[0])
+            taken.result.fail("E", Unusable.WRONG, found.faults[0])
         if count := len(found.unmapped):
-            taken.outcome.notes.append(f"{count} OBX not mapped")
+            taken.result.notes.append(f"{count} OBX not mapped")
         if readings and not placement:
-            taken.outcome.notes.append("not kept: there is no valid reading, and no such patient in the bed")
+            taken.result.notes.append("not kept: there is no valid reading, and no such patient in the bed")
         if not (readings and placement):
             return
         taken.peer.latest = max(reading.time for reading in readings)
         if placement.clash:
-            taken.outcome.notes.append(f"watched as {placement.patient}: {placement.clash}")
+            taken.result.notes.append(f"watched as {placement.patient}: {placement.clash}")
         await self._submit(claim, placement, readings, gateway, taken)
         if not placement.gone and (years := ages.years_of(group, taken.arrival)) is not None:
             await self._census.note_age(claim.ward, placement.patient, years)
 
     async def _submit(
-        self, claim: Claim, place: Placement, readings: list[Reading], gateway: Gateway, taken: Taken
+        self, claim: Claim, place: Placement, readings: list[Measurement], gateway: Gateway, taken: PendingAck
     ) -> None:
         ward, shared = claim.ward, claim.bed is None or place.shared
         feed = self._feeds.get(ward, claim.bed or "", place.patient if shared else "", gateway.name)
@@ -207,7 +207,7 @@ class Intake:
             return
         try:
             if gateway.adopts_limits and not place.gone:
-                await self._adopt_limits(claim, place.patient, readings, taken.outcome)
+                await self._adopt_limits(claim, place.patient, readings, taken.result)
             receipt = await self._engine.submit_rows(
                 ward, [(place.patient, row) for row in rows], admits=claim.valid and not place.gone
             )
@@ -216,25 +216,25 @@ class Intake:
             feed.forget_readings()
             raise
 
-    async def _adopt_limits(self, claim: Claim, patient: str, readings: list[Reading], outcome: Outcome) -> None:
+    async def _adopt_limits(self, claim: Claim, patient: str, readings: list[Measurement], result: AckResult) -> None:
         held = self._census.held(claim.ward, patient)
         changes, notes = limits.adopted(readings, (held or self._engine.ward(claim.ward).site.profile()).limits)
-        outcome.notes += notes
+        result.notes += notes
         for name, fields in list(changes.items()):
             try:
                 refuse_impossible({name: fields}, self._settings.site.catalogue)
             except ValueError as error:
-                outcome.notes.append(f"OBX-7: {error}")
+                result.notes.append(f"OBX-7: {error}")
                 del changes[name]
         if changes:
             await Actions(self._engine, claim.ward, claim.by).set_limits(patient, changes)
 
-    async def _alert(self, group: Group, gateway: Gateway, clock: Clock, taken: Taken) -> None:
+    async def _alert(self, group: Group, gateway: Gateway, clock: Clock, taken: PendingAck) -> None:
         reports = list(alerts.reports(group, gateway, self._codes, clock))
         claim = await gateway.claim(group, self._beds, clock.time([gateway.sent]))
         for report in reports:
             entry, durable = await relay(self._engine, self._beds, claim, report)
             if entry["reason"]:
-                taken.outcome.notes.append(f"only logged: {entry['reason']}")
+                taken.result.notes.append(f"only logged: {entry['reason']}")
             if not durable:
-                taken.outcome.hold(self._settings.mllp_ack[0])
+                taken.result.hold(self._settings.mllp_ack[0])

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from alarms import Limits
-from service.gateways.sources import Reading
+from service.gateways.sources import Measurement
 
 
-def adopted(readings: list[Reading], limits: Mapping[str, Limits]) -> tuple[dict[str, dict[str, float]], list[str]]:
+def adopted(readings: list[Measurement], limits: Mapping[str, Limits]) -> tuple[dict[str, dict[str, float]], list[str]]:
     """The changes that would make `limits` equal to the readings' own, and notes of those that cannot be made."""
     changes, notes = {}, []
     # Of several sensors, the preferred one's limits count.

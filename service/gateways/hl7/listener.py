@@ -12,7 +12,7 @@ from prometheus_client import Counter, Gauge
 from service.engine.core import Engine
 from service.engine.runtime import essential
 from service.gateways.hl7 import access
-from service.gateways.hl7.intake import Intake, Peer, Taken
+from service.gateways.hl7.intake import Intake, Peer, PendingAck
 from service.wire.hl7 import mllp
 
 log = logging.getLogger(__name__)
@@ -120,7 +120,7 @@ class _Listener:
         self.intake.complain(address, f"turned away, as {explanation}")
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, peer: Peer) -> None:
-        unanswered: asyncio.Queue[Taken | None] = asyncio.Queue()
+        unanswered: asyncio.Queue[PendingAck | None] = asyncio.Queue()
         room = asyncio.Semaphore(_WINDOW)
         reading = asyncio.create_task(self._read(reader, peer, unanswered, room))
         reading.add_done_callback(lambda _: unanswered.put_nowait(None))
@@ -139,7 +139,7 @@ class _Listener:
         self,
         reader: asyncio.StreamReader,
         peer: Peer,
-        unanswered: asyncio.Queue[Taken | None],
+        unanswered: asyncio.Queue[PendingAck | None],
         room: asyncio.Semaphore,
     ) -> None:
         intake, decoder, data = self.intake, mllp.Decoder(self._settings.mllp_max_frame_bytes), b"-"

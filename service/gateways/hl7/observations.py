@@ -6,7 +6,7 @@ from typing import NamedTuple
 from service.gateways.codes import Channel, Codes, Look, Unmapped
 from service.gateways.codings import PANELS, Coding
 from service.gateways.hl7.clock import Clock, read
-from service.gateways.sources import Findings, Reading
+from service.gateways.sources import Findings, Measurement
 from service.wire.hl7.message import Segment
 
 _WAVEFORMS = ("69121", "69122")
@@ -93,7 +93,7 @@ def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, cloc
         # OBR-7 comes first, as a gateway may write MSH-7 by a clock of its own.
         written = 0 if variable.block else clock.time((requested, sent, stamp), episodic=True)
         stamped = bool(read(requested) or read(sent) or read(stamp))
-        found.readings.append(Reading(variable, time, value, meaning, port, limits, written, by_hand, stamped))
+        found.readings.append(Measurement(variable, time, value, meaning, port, limits, written, by_hand, stamped))
     found.zoneless = f"{stamp}{requested}{sent}".replace(".", "").isdecimal()
     return found
 

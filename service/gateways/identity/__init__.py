@@ -1,6 +1,6 @@
 """Who is in which bed, decided once for every protocol.
 
-A gateway puts what a message says into a `claims.Claim`. `beds.Beds` reads the `scene.Scene` at its bed, has `table`
-decide, and lets `changes` carry that out. News from the hospital's own system comes by way of `movements`. All act on
-a `census.Census`: the service's, or one in memory.
+A gateway puts what a message says into a `claims.Claim`. `beds.Beds` reads the state of that bed (`bed_state`), decides
+whose readings these are (`decisions`), and carries that out (`changes`). Admissions and discharges from the hospital's
+own system go through `movements`. All of them act on a `census.Census`: the service's, or one in memory.
 """

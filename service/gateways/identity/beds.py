@@ -12,13 +12,13 @@ import orjson
 from alarms import Priority
 from alarms.timing.stage import MAX_AHEAD_MS
 from service.engine.patient import FLOW_MS, QUIET_MS, Belongings
-from service.gateways.identity import records, table
+from service.gateways.identity import decisions, records
+from service.gateways.identity.bed_state import BedState
 from service.gateways.identity.census import Census
 from service.gateways.identity.changes import BedChange
 from service.gateways.identity.claims import Claim, Placement, is_placeholder, same_bed
-from service.gateways.identity.scene import Scene
-from service.gateways.identity.stays import Overtaken
-from service.gateways.identity.twins import Twins
+from service.gateways.identity.duplicate_ids import DuplicateIds
+from service.gateways.identity.stays import ConcurrentChange
 from service.wire.errors import Refusal
 
 _ATTEMPTS = 5
@@ -34,7 +34,7 @@ _CONTENDED = "other replicas keep changing this bed's patient; send this again"
 
 
 @dataclass(slots=True)
-class _Feed:
+class _LastClaim:
     """One sender's last claim for a bed, with its `placement` and the bed's `record` afterwards.
 
     Until `settled_until`, another claim like it needs no decision. `late_since` is when its claims began to be taken
@@ -55,10 +55,10 @@ class Beds:
     def __init__(self, census: Census) -> None:
         self.census = census
         self._locks: WeakValueDictionary[tuple[str, str | None], asyncio.Lock] = WeakValueDictionary()
-        self._feeds: OrderedDict[tuple[str, str | None, str | None, str], _Feed] = OrderedDict()
+        self._feeds: OrderedDict[tuple[str, str | None, str | None, str], _LastClaim] = OrderedDict()
         # For each ward and placeholder id, the bed that sent it last, and when.
         self._placeholders: dict[tuple[str, str], tuple[str, int]] = {}
-        self._twins = Twins(census)
+        self._duplicate_ids = DuplicateIds(census)
 
     async def ward(self, name: str) -> str:
         """The ward's own spelling of a name."""
@@ -69,8 +69,8 @@ class Beds:
         now = self.census.now()
         if claim.patient and is_placeholder(claim.patient):
             return await self._place_placeholder(claim, claim.patient)
-        if claim.bed is None and claim.address and self._twins.is_second(claim, now):
-            return await self._place_twin(claim)
+        if claim.bed is None and claim.address and self._duplicate_ids.is_second(claim, now):
+            return await self._place_second_monitor(claim)
         if claim.patient and claim.time - now > MAX_AHEAD_MS:
             # The core will refuse the readings, and a refused message should change no bed.
             return Placement(claim.patient)
@@ -78,7 +78,7 @@ class Beds:
             claim = replace(claim, time=now)
         key = claim.ward, claim.bed, claim.patient, claim.sender
         if (feed := self._feeds.get(key)) is None:
-            feed = self._feeds[key] = _Feed(claim)
+            feed = self._feeds[key] = _LastClaim(claim)
             if len(self._feeds) > _MOST_FEEDS:
                 self._feeds.popitem(last=False)
         self._feeds.move_to_end(key)
@@ -103,15 +103,15 @@ class Beds:
         if bed and claim.protocol == "JSON":
             # A JSON gateway knows a bed by the `bed` of the API, which is its label.
             bed = (await census.bed_names(ward)).place_of(bed)
-        scene = await Scene.read(census, replace(claim, bed=bed, patient=named))
+        state = await BedState.read(census, replace(claim, bed=bed, patient=named))
         if (
             named
-            and (stay := scene.people[named].stay)
+            and (stay := state.people[named].stay)
             and (not (bed and stay.place) or same_bed(stay.place, bed, ward))
         ):
             return named
-        meant = (each.patient for each in reversed(scene.record.occupants) if named in (None, each.claims))
-        found = next(filter(scene.is_here, meant), None)
+        meant = (each.patient for each in reversed(state.record.occupants) if named in (None, each.claims))
+        found = next(filter(state.is_here, meant), None)
         if found or not admits:
             return found
         placement = await self.place(replace(claim, marks=None, sender=f"{claim.sender} alarms", bed=bed))
@@ -121,13 +121,15 @@ class Beds:
         """Put a patient where ADT says, with what they had elsewhere. False means that a monitor says otherwise."""
         async with self._lock(claim):
             for _ in range(_ATTEMPTS):
-                scene = await self._scene(claim)
-                decision = table.of_adt(scene, scene.people[claim.patient or ""], sending_elsewhere=sending_elsewhere)
-                with suppress(Overtaken):
-                    return await BedChange(self.census, scene, decision).carry_out(brings) is not None
+                state = await self._read_state(claim)
+                decision = decisions.of_adt(
+                    state, state.people[claim.patient or ""], sending_elsewhere=sending_elsewhere
+                )
+                with suppress(ConcurrentChange):
+                    return await BedChange(self.census, state, decision).carry_out(brings) is not None
         raise Refusal(503, _CONTENDED)
 
-    async def _is_unchanged(self, feed: _Feed, last: Claim, patient: str | None) -> bool:
+    async def _is_unchanged(self, feed: _LastClaim, last: Claim, patient: str | None) -> bool:
         claim, census = feed.claim, self.census
         alike = (claim.marks, claim.visit, claim.valid) == (last.marks, last.visit, last.valid)
         if not (alike and 0 <= claim.time - last.time <= _UNBROKEN_MS):
@@ -140,7 +142,7 @@ class Beds:
         record = census.get(claim.ward, records.key("bed", claim.bed))
         return list(await asyncio.gather(record, census.is_listed(claim.ward, patient))) == [feed.record, True]
 
-    async def _decide(self, claim: Claim, feed: _Feed) -> Placement | None:
+    async def _decide(self, claim: Claim, feed: _LastClaim) -> Placement | None:
         now = self.census.now()
         lag, feed.settled_until = now - claim.time, 0
         if feed.late_since is None or abs(lag - feed.lag) > _JITTER_MS:
@@ -148,20 +150,20 @@ class Beds:
         live = now - feed.late_since >= _STEADY_MS
         async with self._lock(claim):
             for _ in range(_ATTEMPTS):
-                scene = await self._scene(claim)
-                decision = table.of_device(scene, live=live)
-                with suppress(Overtaken):
-                    change = BedChange(self.census, scene, decision)
-                    feed.placement, feed.record = await change.carry_out(), orjson.dumps(scene.record)
+                state = await self._read_state(claim)
+                decision = decisions.of_device(state, live=live)
+                with suppress(ConcurrentChange):
+                    change = BedChange(self.census, state, decision)
+                    feed.placement, feed.record = await change.carry_out(), orjson.dumps(state.record)
                     break
             else:
                 raise Refusal(503, _CONTENDED)
-        if decision.kind is not table.Kind.LATE:
+        if decision.kind is not decisions.Kind.LATE:
             feed.late_since = None
         if not change.open:
             # Soon after a change of patient, a straggling message may yet bring the last one back.
-            fresh = scene.record.former and any(now - each.arrived < QUIET_MS for each in scene.record.occupants)
-            plain = feed.placement and not (fresh or decision.claims or len(scene.record.occupants) > 1)
+            fresh = state.record.former and any(now - each.arrived < QUIET_MS for each in state.record.occupants)
+            plain = feed.placement and not (fresh or decision.claims or len(state.record.occupants) > 1)
             wait = _RECHECK_MS if plain else _RECHECK_SOON_MS
             feed.settled_until = now + random.randint(wait, 2 * wait)
         return feed.placement
@@ -169,14 +171,14 @@ class Beds:
     def _lock(self, claim: Claim) -> asyncio.Lock:
         return self._locks.setdefault((claim.ward, claim.bed or claim.patient), asyncio.Lock())
 
-    async def _scene(self, claim: Claim) -> Scene:
+    async def _read_state(self, claim: Claim) -> BedState:
         """Where two devices spell one patient's bed differently, the first spelling stands."""
-        scene = await Scene.read(self.census, claim)
-        person = scene.people.get(claim.patient or "")
+        state = await BedState.read(self.census, claim)
+        person = state.people.get(claim.patient or "")
         place = person.stay.place if person and person.stay and person.own_bed else None
         if place and claim.bed and place != claim.bed and same_bed(place, claim.bed, claim.ward):
-            return await Scene.read(self.census, replace(claim, bed=place))
-        return scene
+            return await BedState.read(self.census, replace(claim, bed=place))
+        return state
 
     async def _place_placeholder(self, claim: Claim, sent: str) -> Placement | None:
         """A placeholder names nobody. With no bed to go by either, the sender stands for one."""
@@ -192,7 +194,7 @@ class Beds:
         await self.census.show_clash(claim.ward, placement.patient, Priority.LOW, clash)
         return placement._replace(clash=clash)
 
-    async def _place_twin(self, claim: Claim) -> Placement | None:
+    async def _place_second_monitor(self, claim: Claim) -> Placement | None:
         """The second monitor is watched as a bed of its own. Both ring, since either may have the wrong id."""
         if not (placement := await self.place(replace(claim, patient=None, bed=claim.monitor))):
             return None

@@ -13,11 +13,11 @@ from typing import NamedTuple
 from alarms import Priority
 from service.engine.patient import Belongings
 from service.gateways.identity import stays
+from service.gateways.identity.bed_state import BedState
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.census import Person
 from service.gateways.identity.claims import Claim
 from service.gateways.identity.records import Visit
-from service.gateways.identity.scene import Scene
 from service.gateways.identity.wards import spelled
 
 OTHER_VISIT = "ignored: this is about another visit than the one that is being monitored"
@@ -102,7 +102,7 @@ class Movements:
         vacated = {(claim.ward, who.stay.place) for claim, who in moves if who.stay}
         for claim, who in moves:
             if who.stay and (claim.ward, claim.bed) in vacated:
-                with suppress(stays.Overtaken):
+                with suppress(stays.ConcurrentChange):
                     await stays.admit(census, claim, who, None)
 
     async def _apply(self, movement: Movement, wards: list[str]) -> str | None:
@@ -132,10 +132,10 @@ class Movements:
         # If this patient was known by name, whoever is in the bed now came after them.
         if any(who.left for who in (await self._ask(movement, [ward])).values()):
             return {}
-        scene = await Scene.read(self._census, Claim(ward, bed, None, movement.time, movement.sender))
-        for who in (scene.people[each.patient] for each in reversed(scene.record.occupants)):
-            meant = movement.patient is None or scene.is_unnamed(who.id)
-            if meant and scene.has_bed(who.id) and _is_own_visit(movement, ward, who.visit):
+        state = await BedState.read(self._census, Claim(ward, bed, None, movement.time, movement.sender))
+        for who in (state.people[each.patient] for each in reversed(state.record.occupants)):
+            meant = movement.patient is None or state.is_unnamed(who.id)
+            if meant and state.has_bed(who.id) and _is_own_visit(movement, ward, who.visit):
                 return {ward: who}
         return {}
 

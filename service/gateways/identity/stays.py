@@ -18,7 +18,7 @@ from service.wire.errors import Refusal
 _STATE_MS = 300_000
 
 
-class Overtaken(Exception):
+class ConcurrentChange(Exception):
     """Another replica has just changed the bed or moved the patient, and the claim must be decided again."""
 
 
@@ -60,7 +60,7 @@ async def admit(
     except Refusal as refusal:
         if refusal.status != 412:
             raise
-        raise Overtaken from None
+        raise ConcurrentChange from None
     census.forget_clash(ward, person.id)
     if departure or (person.left and (person.left.profile or person.left.replaced)):
         # An earlier departure is over, and its limits must not come back after a later discharge.

@@ -10,8 +10,8 @@ import hashlib
 import orjson
 
 from service.engine.core import Engine
-from service.gateways.senders.lookout import Lookout, Watch
 from service.gateways.senders.register import KEPT_MS, Origin, Place, Register
+from service.gateways.senders.unmapped_alarms import AlarmState, UnmappedAlarms
 from service.gateways.sources import Findings
 from service.settings import Settings
 from service.store import keys
@@ -33,8 +33,8 @@ class Senders:
     """Every gateway tells this what it has made of each message."""
 
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._register, self._lookout = engine, Register(), Lookout(engine)
-        self._watches: dict[tuple[Origin, Place], Watch] = {}
+        self._engine, self._register, self._alarms = engine, Register(), UnmappedAlarms(engine)
+        self._states: dict[tuple[Origin, Place], AlarmState] = {}
         self._unwritten: set[tuple[Origin, Place]] = set()
         self._writer: asyncio.Task[None] | None = None
         self._news = asyncio.Event()
@@ -44,10 +44,10 @@ class Senders:
         """Note one message's part about one place, and ring for what in it goes unwatched."""
         stream = self._register.hear(origin, place, found, self._engine.clock(), fault)
         key = origin, place
-        if (watch := self._watches.get(key)) is None:
-            watch = self._watches[key] = Watch()
+        if (state := self._states.get(key)) is None:
+            state = self._states[key] = AlarmState()
             self._news.set()
-        self._lookout.check(stream, watch, found)
+        self._alarms.check(stream, state, found)
         self._unwritten.add(key)
         if self._writer is None:
             self._writer = asyncio.create_task(self._write())
@@ -70,9 +70,9 @@ class Senders:
         store, streams, now = self._engine.store, self._register.streams, self._engine.clock()
         heard = [streams[key] for key in self._unwritten if key in streams]
         self._unwritten = set()
-        gone = [key for key in self._watches if key not in streams or now - streams[key].last_at > KEPT_MS]
+        gone = [key for key in self._states if key not in streams or now - streams[key].last_at > KEPT_MS]
         for key in gone:
-            del self._watches[key]
+            del self._states[key]
             streams.pop(key, None)
         for start in range(0, len(heard), _SLICE):
             pairs = (

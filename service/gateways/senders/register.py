@@ -8,7 +8,7 @@ from statistics import median
 from typing import NamedTuple, Protocol, TypeVar
 
 from service.gateways.codes import Look, Unmapped
-from service.gateways.sources import Findings, Reading
+from service.gateways.sources import Findings, Measurement
 from service.wire.documents import Document
 
 # How long a sender is listed after its last message, and a fault after the last message that had it.
@@ -71,7 +71,7 @@ class Stream:
     def interval(self) -> int | None:
         return round(median(self.gaps)) if self.gaps else None
 
-    def note_clock(self, newest: Reading) -> None:
+    def note_clock(self, newest: Measurement) -> None:
         """Take the time of a message's newest reading."""
         self.leads.append(newest.time - self.last_at)
         sensor = newest.variable.name, newest.channel.line, newest.port

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from statistics import median
 
-from service.gateways.senders import clocks, mending
+from service.gateways.senders import clocks, config_hints
 from service.settings import Settings
 from service.wire import times
 from service.wire.documents import Document
@@ -27,7 +27,7 @@ def _sender(streams: list[Document], settings: Settings, live: bool) -> Document
     latest = max(streams, key=lambda each: each["last_at"])
     dropped = {tuple(row.values()): row for stream in streams for row in stream["dropped"]}.values()
     order = list(settings.site.catalogue.variables)
-    by_arrival = settings.is_timed_by_arrival(mending.arrival_name(latest))
+    by_arrival = settings.is_timed_by_arrival(config_hints.arrival_name(latest))
     faults = sorted({fault for stream in streams for fault in stream["faults"]})
     sender = {
         **{name: latest[name] for name in ("name", "protocol", "address")},
@@ -47,7 +47,7 @@ def _sender(streams: list[Document], settings: Settings, live: bool) -> Document
         "dropped": sorted(dropped, key=lambda row: (not row["vital"], row["ancillary"], row["code"], row["label"])),
         "faults": faults if by_arrival else [*faults, *clocks.faults(streams, live)],
     }
-    return {**sender, "config": mending.lines(sender, streams, settings, live)}
+    return {**sender, "config": config_hints.lines(sender, streams, settings, live)}
 
 
 def _seconds(streams: list[Document], field: str) -> float | None:

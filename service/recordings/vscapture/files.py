@@ -37,7 +37,7 @@ _MOST_COLUMNS = 2000
 class Capture(Table):
     """A file of VSCapture's. It is read through once, to learn its labels, before the first row is given."""
 
-    has_twin_sensors = True
+    repeats_labels = True
 
     def __init__(self, options: ReadOptions) -> None:
         super().__init__()

@@ -29,7 +29,7 @@ class _Holder:
     others: dict[str, tuple[int, int]] = field(default_factory=dict)
 
 
-class Twins:
+class DuplicateIds:
     """The addresses that send each id."""
 
     def __init__(self, census: Census) -> None:

@@ -62,7 +62,7 @@ def _spelt(days: int) -> str:
     return f"{_day(days).day} {_day(days):%B %Y}"
 
 
-class Wall:
+class LocalTimes:
     """One pass over local times. With no zone they are taken for UTC, unless they show a change of the clocks."""
 
     def __init__(self, zone: tzinfo | None, order: str | None, notes: list[str], descending: bool = False) -> None:

@@ -10,7 +10,7 @@ from service.gateways.identity.records import BedRecord, Occupant
 
 
 @dataclass(slots=True)
-class Scene:
+class BedState:
     """`stored` is the bed's record before any change. `people` has everyone whom it or the claim names."""
 
     claim: Claim
@@ -20,7 +20,7 @@ class Scene:
     people: dict[str, Person]
 
     @classmethod
-    async def read(cls, census: Census, claim: Claim) -> "Scene":
+    async def read(cls, census: Census, claim: Claim) -> "BedState":
         ward, bed, now = claim.ward, claim.bed, census.now()
         stored, here = b"", list[str]()
         if bed:

@@ -1,5 +1,6 @@
 """A capture played through the gateways, with a census in memory."""
 
+from collections.abc import Sequence
 from datetime import UTC
 from zoneinfo import ZoneInfo
 
@@ -13,7 +14,6 @@ from service.gateways.hl7.purposes import Purpose, purpose_of
 from service.gateways.hl7.subjects import Gateway, Unusable, groups
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.memory import MemoryCensus
-from service.gateways.inspection import arrivals
 from service.gateways.inspection.captures import Delivery, Resource
 from service.gateways.senders import report
 from service.gateways.senders.register import Origin, Place, Register
@@ -30,7 +30,7 @@ _NOWHERE = Place(None, None, None)
 _FURTHEST_ZONE_MS = 15 * 3_600_000
 
 
-class Rehearsal:
+class DryRun:
     """`ward` is the one that FHIR and VSCapture would be posted to, and `address` is the sender's, if known."""
 
     def __init__(self, settings: Settings, ward: str, address: str) -> None:
@@ -44,7 +44,7 @@ class Rehearsal:
     async def play(self, deliveries: list[Delivery], saved: int) -> Document:
         """The senders as the service would describe them, with the `patients` at the end and the `notices` so far."""
         stamps = [self._stamp(each) for each in deliveries]
-        times = arrivals.paced(stamps, saved)
+        times = _arrivals(stamps, saved)
         for self._census.time, delivery in zip(times, deliveries, strict=True):
             try:
                 await self._deliver(delivery)
@@ -137,3 +137,21 @@ def _compare_clocks(streams: list[Document], saved: int | None) -> None:
             stream["lead"] = None
         else:
             stream["lead"] += ends[stream["name"]] - (saved or ends[timed[0]["name"]])
+
+
+def _arrivals(stamps: Sequence[tuple[str, int | None]], otherwise: int) -> list[int]:
+    """When to play each message, from its sender and its own time. With no times at all, they play at `otherwise`.
+
+    They play in the file's order from the first one's time, and time passes as each sender's own clock moves on.
+
+    >>> _arrivals([("a", 7_200_000), ("b", 500), ("a", 7_201_000), ("b", 1500)], otherwise=0)
+    [7200000, 7200000, 7201000, 7201000]
+    """
+    now = next((time for _, time in stamps if time is not None), otherwise)
+    leads: dict[str, int] = {}
+    times = []
+    for sender, time in stamps:
+        if time is not None:
+            now = max(now, time - leads.setdefault(sender, time - now))
+        times.append(now)
+    return times

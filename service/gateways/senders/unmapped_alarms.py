@@ -23,7 +23,7 @@ _UNMAPPED, _CODES = "unmapped", "codes"
 
 
 @dataclass(slots=True)
-class Watch:
+class AlarmState:
     """What has been rung for one stream. `names` has each unwatched row, and when it last had a value."""
 
     names: dict[str, int] = field(default_factory=dict)
@@ -34,36 +34,36 @@ class Watch:
     doubted_since: int | None = None
 
 
-class Lookout:
+class UnmappedAlarms:
     """Rings `unmapped` for rows that look like vital signs, and `unjudged` for a monitor that maps nothing."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._tasks: set[asyncio.Task[None]] = set()
 
-    def check(self, stream: Stream, watch: Watch, found: Findings) -> None:
+    def check(self, stream: Stream, state: AlarmState, found: Findings) -> None:
         now = stream.last_at
         if found.readings:
-            watch.understood_at, watch.doubted_since = now, None
-            if watch.unjudged:
-                watch.unjudged = None
+            state.understood_at, state.doubted_since = now, None
+            if state.unjudged:
+                state.unjudged = None
                 self._command(stream, lambda patient: patient.board.clear(_CODES, Condition.UNJUDGED, now), False)
         if not found.unknown:
             return
         until = now + max(_LASTS_MS, 3 * (stream.origin.interval or stream.interval or 0))
         if found.unwatched:
-            self._show(stream, watch, found, until)
-        if watch.understood_at is None or now - watch.understood_at > until - now:
-            self._doubt(stream, watch, until)
+            self._show(stream, state, found, until)
+        if state.understood_at is None or now - state.understood_at > until - now:
+            self._doubt(stream, state, until)
 
-    def _show(self, stream: Stream, watch: Watch, found: Findings, until: int) -> None:
-        now, known = stream.last_at, len(watch.names)
+    def _show(self, stream: Stream, state: AlarmState, found: Findings, until: int) -> None:
+        now, known = stream.last_at, len(state.names)
         for kind in found.unwatched[: _MOST_NAMED + 1]:
-            watch.names[kind.label or kind.code or "a row with no name"] = now
-        if now - watch.shown_at < _RENEW_MS and not known < len(watch.names) <= _MOST_NAMED + 1:
+            state.names[kind.label or kind.code or "a row with no name"] = now
+        if now - state.shown_at < _RENEW_MS and not known < len(state.names) <= _MOST_NAMED + 1:
             return
-        watch.names = {name: at for name, at in watch.names.items() if now - at < until - now}
-        watch.shown_at, names = now, [_printable(name) for name in watch.names]
+        state.names = {name: at for name, at in state.names.items() if now - at < until - now}
+        state.shown_at, names = now, [_printable(name) for name in state.names]
         detail = f"not watched: {', '.join(names[:_MOST_NAMED])}{' and more' if len(names) > _MOST_NAMED else ''}"
 
         def ring(patient: Patient) -> None:
@@ -73,15 +73,15 @@ class Lookout:
 
         self._command(stream, ring, True)
 
-    def _doubt(self, stream: Stream, watch: Watch, until: int) -> None:
+    def _doubt(self, stream: Stream, state: AlarmState, until: int) -> None:
         now = stream.last_at
-        since = watch.doubted_since = watch.doubted_since or now
+        since = state.doubted_since = state.doubted_since or now
         waited = now - since + (stream.origin.interval or 0) >= _GRACE_MS
         priority = Priority.MEDIUM if waited else Priority.LOW
-        if priority is watch.unjudged and now - watch.unjudged_at < _RENEW_MS:
+        if priority is state.unjudged and now - state.unjudged_at < _RENEW_MS:
             return
-        watch.unjudged, watch.unjudged_at = priority, now
-        detail, vital = f"no reading from {_printable(stream.origin.name)} is understood", bool(watch.names)
+        state.unjudged, state.unjudged_at = priority, now
+        detail, vital = f"no reading from {_printable(stream.origin.name)} is understood", bool(state.names)
 
         def ring(patient: Patient) -> None:
             # Beside a monitor that is understood, a device with nothing like a vital sign is a pump or the like.

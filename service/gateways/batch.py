@@ -20,7 +20,7 @@ def shows_patient(found: Findings) -> bool:
 
 
 @dataclass(slots=True)
-class Placed:
+class Batch:
     """`departed` has the late rows of patients who have left the ward, which must not admit them again."""
 
     present: list[tuple[str, Row]] = field(default_factory=list)
