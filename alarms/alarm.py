@@ -25,6 +25,9 @@ class Condition(StrEnum):
     IDENTITY_CLASH = "identity_clash"
     DEVICE_ALARM = "device_alarm"
     NOBODY_LISTENING = "nobody_listening"
+    CLOCK_STEPPED = "clock_stepped"
+    STORE_FILLING = "store_filling"
+    PATIENT_REFUSED = "patient_refused"
 
 
 class Priority(StrEnum):

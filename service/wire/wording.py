@@ -13,6 +13,9 @@ _WORDS = {
     Condition.IDENTITY_CLASH: "patient identity in doubt",
     Condition.DEVICE_ALARM: "monitor alarm",
     Condition.NOBODY_LISTENING: "nobody is listening to this ward",
+    Condition.CLOCK_STEPPED: "the server's clock was changed",
+    Condition.STORE_FILLING: "storage is running out",
+    Condition.PATIENT_REFUSED: "a new patient is not being watched",
 }
 
 

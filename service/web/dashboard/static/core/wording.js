@@ -24,6 +24,9 @@ const TITLES = {
   device_alarm: (_, detail) => sentence(detail ?? "Device alarm"),
   nobody_listening: () => "Nobody is listening",
   store_unavailable: () => "Data not being saved",
+  store_filling: () => "Storage running out",
+  clock_stepped: () => "Server clock changed",
+  patient_refused: () => "New patient not watched",
   state_lost: () => "Saved state lost",
   destination_down: () => "Alarm forwarding down",
 };
