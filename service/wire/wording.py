@@ -1,32 +1,53 @@
-"""An alarm in words, for a terminal or a pager."""
+"""What an alarm is called, and an alarm in words. The station, a pager and the terminal all use these titles."""
+
+import re
 
 from alarms import Catalogue, Condition
 from service.wire.documents import Document
 
-# The `variable` of these may be a key of the service's own, which means nothing to a nurse.
-_WORDS = {
-    Condition.FROZEN: "readings frozen",
-    Condition.UNJUDGED: "readings not being judged",
-    Condition.UNMAPPED: "readings not understood",
-    Condition.LIMITS_RESET: "limits were reset",
-    Condition.ADULT_LIMITS: "child on adult limits",
-    Condition.IDENTITY_CLASH: "patient identity in doubt",
-    Condition.DEVICE_ALARM: "monitor alarm",
-    Condition.NOBODY_LISTENING: "nobody is listening to this ward",
-    Condition.CLOCK_STEPPED: "the server's clock was changed",
-    Condition.STORE_FILLING: "storage is running out",
-    Condition.PATIENT_REFUSED: "a new patient is not being watched",
+# For each condition, its title when it is about a variable, and its title when it is not. `{variable}` stands for a
+# name such as ABP_S, and `{parameter}` for what a monitor shows as one number, such as ABP. Limits and trends need no
+# entry, since they read "SpO2 low". The dashboard gets this table with the catalogue.
+TITLES: dict[str, tuple[str | None, str]] = {
+    Condition.NO_SIGNAL: ("{parameter} no signal", "No signal"),
+    Condition.SENSOR_FAULT: ("Check {parameter} sensor", "Check the sensor"),
+    Condition.DISCONNECT: ("{parameter} line disconnected", "A line disconnected"),
+    Condition.UNJUDGED: ("{variable} not watched", "Readings not watched"),
+    Condition.FROZEN: (None, "Numbers frozen"),
+    Condition.UNMAPPED: (None, "Unknown vital sign"),
+    Condition.DATA_DELAYED: (None, "Data delayed"),
+    Condition.IDENTITY_CLASH: (None, "Check who is in this bed"),
+    Condition.LIMITS_RESET: (None, "Limits were reset"),
+    Condition.ADULT_LIMITS: (None, "Child on adult limits"),
+    Condition.DEVICE_ALARM: (None, "Device alarm"),
+    Condition.NOBODY_LISTENING: (None, "Nobody is listening"),
+    Condition.STORE_UNAVAILABLE: (None, "Data not being saved"),
+    Condition.STORE_FILLING: (None, "Storage running out"),
+    Condition.CLOCK_STEPPED: (None, "Server clock changed"),
+    Condition.PATIENT_REFUSED: (None, "New patient not watched"),
+    Condition.STATE_LOST: (None, "Saved state lost"),
+    Condition.DESTINATION_DOWN: (None, "Alarm forwarding down"),
 }
 
 
-def alarm_text(alarm: Document, catalogue: Catalogue, *, reading: bool = True) -> str:
+def alarm_title(alarm: Document, catalogue: Catalogue) -> str:
+    """Such as "SpO2 low" or "ABP no signal"."""
+    name, condition = alarm["variable"], alarm["condition"]
+    if condition not in TITLES:
+        return " ".join(filter(None, (name, condition.replace("_", " "))))
+    named, general = TITLES[condition]
+    # The service's own alarms have a key in place of a variable, which means nothing to a nurse.
+    if named is None or name not in catalogue.variables:
+        return general
+    return named.format(variable=name, parameter=re.sub("_[SDM]$", "", name))
+
+
+def alarm_text(alarm: Document, catalogue: Catalogue) -> str:
     """Such as "SpO2 low: 86.5 % (limit 90); 6 dips under 90 in 5 min". The reading is that of its last sounding."""
-    variable, words = catalogue.variables.get(alarm["variable"]), _WORDS.get(alarm["condition"])
-    subject = alarm["variable"] if variable or not words else None
-    text = " ".join(filter(None, (subject, words or alarm["condition"].replace("_", " "))))
-    if not reading:
-        return text
+    variable, title = catalogue.variables.get(alarm["variable"]), alarm_title(alarm, catalogue)
     facts = [alarm["detail"]] if alarm["detail"] else []
+    if alarm["condition"] == Condition.DESTINATION_DOWN:
+        facts.insert(0, f"to {alarm['variable']}")
     if variable and alarm["value"] is not None and alarm["limit"] is not None:
         facts.insert(0, f"{round(alarm['value'], 1):g} {variable.unit} (limit {alarm['limit']:g})")
-    return f"{text}: {'; '.join(facts)}" if facts else text
+    return f"{title}: {'; '.join(facts)}" if facts else title

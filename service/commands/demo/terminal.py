@@ -10,7 +10,7 @@ import typer
 from alarms import Catalogue
 from service.client import Subscriber
 from service.wire.documents import Document
-from service.wire.wording import alarm_text
+from service.wire.wording import alarm_text, alarm_title
 
 _COLOURS = {"high": "red", "medium": "yellow", "low": "cyan"}
 
@@ -47,5 +47,5 @@ def _lead(subject: Document, event: str) -> str:
 
 def _line(event: str, alarm: Document, catalogue: Catalogue) -> str:
     sounding = event in ("raised", "escalated", "reminded")
-    line = _lead(alarm, event) + alarm_text(alarm, catalogue, reading=sounding)
+    line = _lead(alarm, event) + (alarm_text if sounding else alarm_title)(alarm, catalogue)
     return typer.style(line, fg=_COLOURS[alarm["priority"]]) if sounding else typer.style(line, dim=True)

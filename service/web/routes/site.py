@@ -10,6 +10,7 @@ from service.web.problems import json_response
 from service.web.routes.requests import Caller, TheEngine
 from service.wire.documents import profile_document
 from service.wire.errors import Refusal
+from service.wire.wording import TITLES
 
 router = APIRouter(tags=["site"])
 
@@ -22,11 +23,12 @@ async def wards(engine: TheEngine, caller: Caller) -> Response:
 
 @router.get("/v1/catalogue")
 async def catalogue(engine: TheEngine, caller: Caller) -> Response:
-    """The variables in display order, the profiles, and which of them a new patient gets."""
+    """The variables in display order, the titles of alarms, the profiles, and which a new patient gets."""
     site = engine.settings.site
     return json_response(
         {
             "variables": [asdict(each) for each in site.catalogue],
+            "alarm_titles": TITLES,
             "profiles": list(site.profiles),
             "profile_details": {name: profile_document(each) for name, each in site.profiles.items()},
             "default_profile": site.default_profile,

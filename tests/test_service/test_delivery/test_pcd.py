@@ -61,7 +61,7 @@ def test_pcd04_follows_an_alarm_through_its_phases(store):
 
 def test_a_technical_alarm_has_a_general_code_and_its_words():
     technical = written(Condition.DATA_DELAYED, None)
-    assert [technical[f"OBX{key}"] for key in ("1.3", "1.5.1.9", "2.3")] == ["196616", "data delayed: why", "68480"]
+    assert [technical[f"OBX{key}"] for key in ("1.3", "1.5.1.9", "2.3")] == ["196616", "Data delayed: why", "68480"]
 
 
 @pytest.mark.parametrize("condition", list(Condition))

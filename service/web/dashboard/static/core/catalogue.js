@@ -19,11 +19,13 @@ const PLAIN = "#dfe6ee";
 let variables = new Map();
 export let profiles = [];
 let profileDetails = {};
+export let alarmTitles = {};
 
 export function setCatalogue(catalogue) {
   variables = new Map(catalogue.variables.map((each) => [each.name, each]));
   profiles = catalogue.profiles;
   profileDetails = catalogue.profile_details ?? {};
+  alarmTitles = catalogue.alarm_titles ?? {};
 }
 
 export const isKnown = (name) => variables.has(name);
