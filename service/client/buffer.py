@@ -22,27 +22,29 @@ class Rejection:
 
 
 @dataclass(slots=True, eq=False)
-class _Lane:
-    """One patient's samples. The first `held` are in the service's memory, but not known to be in its store."""
+class _PatientQueue:
+    """One patient's samples. The first `unsaved` are in the service's memory, but not known to be in its store."""
 
     patient: str
     samples: deque[bytes] = field(default_factory=deque)
-    held: int = 0
-    busy: bool = False
+    unsaved: int = 0
+    in_flight: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Message:
-    """`runs` has each lane, and the position and number of its samples that are in `samples`."""
+    """`runs` has each queue, and the position and number of its samples that are in `samples`."""
 
-    runs: list[tuple[_Lane, int, int]]
+    runs: list[tuple[_PatientQueue, int, int]]
     samples: list[bytes]
 
 
 class Buffer:
+    """The samples that await a durable receipt, in one queue for each patient."""
+
     def __init__(self) -> None:
-        self._lanes: dict[str, _Lane] = {}
-        self._ready: dict[_Lane, None] = {}
+        self._queues: dict[str, _PatientQueue] = {}
+        self._ready: dict[_PatientQueue, None] = {}
         self._size = 0
         # A sample that is sent again is rejected again, which is no news.
         self._reported: set[bytes] = set()
@@ -51,66 +53,66 @@ class Buffer:
         return self._size
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        return (orjson.loads(sample) for lane in self._lanes.values() for sample in lane.samples)
+        return (orjson.loads(sample) for queue in self._queues.values() for sample in queue.samples)
 
     def add(self, patient: str, sample: bytes) -> None:
-        lane = self._lanes.get(patient) or self._lanes.setdefault(patient, _Lane(patient))
-        lane.samples.append(sample)
+        queue = self._queues.get(patient) or self._queues.setdefault(patient, _PatientQueue(patient))
+        queue.samples.append(sample)
         self._size += 1
-        if not lane.busy:
-            self._ready[lane] = None
+        if not queue.in_flight:
+            self._ready[queue] = None
 
     def take(self, most: int) -> Message | None:
         """Samples that the service has not seen, shared evenly among the patients who have waited longest."""
-        lanes = list(islice(self._ready, most))
-        return self._message((lane, lane.held, most // len(lanes)) for lane in lanes)
+        queues = list(islice(self._ready, most))
+        return self._message((queue, queue.unsaved, most // len(queues)) for queue in queues)
 
     def probe(self) -> Message | None:
         """A sample that the service holds, to ask whether its store is back."""
-        lanes = (lane for lane in self._lanes.values() if lane.held and not lane.busy)
-        return self._message((lane, 0, 1) for lane in islice(lanes, 1))
+        queues = (queue for queue in self._queues.values() if queue.unsaved and not queue.in_flight)
+        return self._message((queue, 0, 1) for queue in islice(queues, 1))
 
     def settle(self, message: Message, durable: bool, reasons: Mapping[int, str]) -> list[Rejection]:
         """Take a message's receipt, and give the rejections that are new."""
         faults = ((message.samples[index], reason) for index, reason in reasons.items())
         new = [(sample, reason) for sample, reason in faults if sample not in self._reported]
         self._reported.update(sample for sample, _ in new)
-        recovered = durable and any(lane.held for lane, _, _ in message.runs)
-        for lane, start, count in message.runs:
+        recovered = durable and any(queue.unsaved for queue, _, _ in message.runs)
+        for queue, start, count in message.runs:
             if durable and not start:
-                done = [lane.samples.popleft() for _ in range(count)]
+                done = [queue.samples.popleft() for _ in range(count)]
                 self._size -= count
                 if self._reported:
                     self._reported.difference_update(done)
-            lane.held = 0 if durable else max(lane.held, start + count)
+            queue.unsaved = 0 if durable else max(queue.unsaved, start + count)
         self.release(message)
         if recovered:
-            self._resend(lane for lane in self._lanes.values() if lane.held and not lane.busy)
+            self._resend(queue for queue in self._queues.values() if queue.unsaved and not queue.in_flight)
         return [Rejection(orjson.loads(sample), reason) for sample, reason in new]
 
     def release(self, message: Message) -> None:
         """Let a message's patients be sent again."""
-        for lane, _, _ in message.runs:
-            lane.busy = False
-            if len(lane.samples) > lane.held:
-                self._ready[lane] = None
-            elif not lane.samples:
-                del self._lanes[lane.patient]
+        for queue, _, _ in message.runs:
+            queue.in_flight = False
+            if len(queue.samples) > queue.unsaved:
+                self._ready[queue] = None
+            elif not queue.samples:
+                del self._queues[queue.patient]
 
     def rewind(self) -> None:
         """Begin again for a new connection, which may be to a replica that has seen none of this."""
-        self._resend(self._lanes.values())
+        self._resend(self._queues.values())
 
-    def _resend(self, lanes: Iterable[_Lane]) -> None:
-        for lane in lanes:
-            lane.held, lane.busy, self._ready[lane] = 0, False, None
+    def _resend(self, queues: Iterable[_PatientQueue]) -> None:
+        for queue in queues:
+            queue.unsaved, queue.in_flight, self._ready[queue] = 0, False, None
 
-    def _message(self, wanted: Iterable[tuple[_Lane, int, int]]) -> Message | None:
+    def _message(self, wanted: Iterable[tuple[_PatientQueue, int, int]]) -> Message | None:
         message = Message([], [])
-        for lane, start, most in wanted:
-            samples = [lane.samples[index] for index in range(start, min(start + most, len(lane.samples)))]
-            message.runs.append((lane, start, len(samples)))
+        for queue, start, most in wanted:
+            samples = [queue.samples[index] for index in range(start, min(start + most, len(queue.samples)))]
+            message.runs.append((queue, start, len(samples)))
             message.samples.extend(samples)
-            lane.busy = True
-            self._ready.pop(lane, None)
+            queue.in_flight = True
+            self._ready.pop(queue, None)
         return message if message.samples else None

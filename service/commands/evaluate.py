@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from service.commands.options import Config
-from service.commands.reading import with_read_options
+from service.commands.read_options import with_read_options
 from service.offline.console import warn
 from service.wire.errors import UsageError
 
@@ -86,7 +86,7 @@ def evaluate(
         list[Path] | None, _file("Leave this out of the choice. Repeatable.", _CHOICE, show_default="the last third")
     ] = None,
     *,
-    reading: "ReadOptions",
+    read_options: "ReadOptions",
 ) -> None:
     """Score profiles on recordings and on simulated patients, beside a real or modelled monitor and simpler rules."""
     from rich.console import Console
@@ -112,7 +112,7 @@ def evaluate(
     request = Request(
         paths,
         notes,
-        reading,
+        read_options,
         profiles=profile or (),
         config=config,
         experts=experts,

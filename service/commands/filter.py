@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from service.commands.options import Config
-from service.commands.reading import open_recording, with_read_options
+from service.commands.read_options import open_recording, with_read_options
 from service.offline.console import print_notes, progress_bar
 from service.wire.errors import UsageError
 
@@ -56,7 +56,7 @@ def filter_recording(
         list[str] | None, typer.Option(metavar="VARIABLE", help="Filter only this variable or column. Repeatable.")
     ] = None,
     *,
-    reading: "ReadOptions",
+    read_options: "ReadOptions",
 ) -> None:
     """Filter a recording, and raise the alarms that the service would have."""
     from service import settings
@@ -85,7 +85,7 @@ def filter_recording(
     paths = {"--output": output or STANDARD_OUTPUT, "--alarms": alarms, "--plot": plot}
     with (
         _exit_on_terminate(),
-        closing(open_recording(file, site.catalogue, replace(reading, any_column=bool(methods)))) as recording,
+        closing(open_recording(file, site.catalogue, replace(read_options, any_column=bool(methods)))) as recording,
         outputs(paths, [*recording.files, *([config] if config else [])]) as files,
     ):
         variables, labels = _chosen(recording.variables, only, site.catalogue), [each.label for each in methods]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from service.commands.options import Config
-from service.commands.reading import open_recording, with_read_options
+from service.commands.read_options import open_recording, with_read_options
 from service.wire.errors import UsageError
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def replay(
     token: Annotated[str | None, typer.Option(envvar="QUIETWARD_TOKEN", help="A gateway's token.")] = None,
     config: Config = None,
     *,
-    reading: "ReadOptions",
+    read_options: "ReadOptions",
 ) -> None:
     """Play a recording into a service, as a gateway would.
 
@@ -43,5 +43,5 @@ def replay(
             raise UsageError(f"{flag}: {error}") from None
     catalogue = settings.load(config).site.catalogue
     sender = senders.for_url(url, ward, patient, token, catalogue)
-    with closing(open_recording(file, catalogue, reading)) as recording:
-        raise typer.Exit(player.play(recording, sender, speed or float("inf"), pinned=bool(reading.start)))
+    with closing(open_recording(file, catalogue, read_options)) as recording:
+        raise typer.Exit(player.play(recording, sender, speed or float("inf"), pinned=bool(read_options.start)))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from service.commands.options import Config
-from service.commands.reading import with_read_options
+from service.commands.read_options import with_read_options
 from service.offline.console import warn
 from service.wire.errors import UsageError
 
@@ -34,7 +34,7 @@ def review(
     config: Config = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 for any that is free.")] = 0,
     *,
-    reading: "ReadOptions",
+    read_options: "ReadOptions",
 ) -> None:
     """Judge the alarms of recordings in a browser, without being told which system rang."""
     from service.offline.evaluation import study, terminal
@@ -51,7 +51,7 @@ def review(
     if verdicts.suffix.lower() != ".csv":
         raise UsageError(f"--verdicts {verdicts}: the name must end in .csv")
     notes = Notes(limits=limits, monitor_logs=monitor_log or ())
-    request = Request(named(files), notes, reading, [profile] if profile else (), config)
+    request = Request(named(files), notes, read_options, [profile] if profile else (), config)
     site, (studied,) = site_and_profiles(request, warn)
     with _listener(port) as listener, spool_folder() as folder:
         cases = read_cases(request, site.catalogue, studied.limits, folder, warn)
@@ -63,7 +63,7 @@ def review(
             raise UsageError("these recordings have no limit alarm to review")
         if modelled := [case.trace.name for case in cases if case.log is None]:
             warn(f"a model of a monitor stands in where there is no --monitor-log: {', '.join(modelled)}")
-        _serve(review_routes(asked, stored, zone_named(reading.time_zone or "UTC")), listener)
+        _serve(review_routes(asked, stored, zone_named(read_options.time_zone or "UTC")), listener)
 
 
 def _listener(port: int) -> socket.socket:

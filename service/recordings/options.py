@@ -12,7 +12,7 @@ DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 @dataclass(frozen=True, slots=True)
 class ReadOptions:
-    """Each field but the last is the flag of the same name; `service.commands.reading` describes them.
+    """Each field but the last is the flag of the same name; `service.commands.read_options` describes them.
 
     With `any_column`, numeric columns that are no vital sign are read too, under their own labels.
     """

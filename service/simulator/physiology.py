@@ -75,7 +75,7 @@ class Crisis:
         return (1 - math.cos(math.pi * progress)) / 2
 
 
-class Wander:
+class RandomWalk:
     """A random walk drawn back to 0, with a standard deviation of 1 and a memory of `seconds`."""
 
     __slots__ = ("_gauss", "_keep", "_step", "_value")
@@ -100,7 +100,7 @@ def true_signal(random: Random, crises: Iterator[Crisis], faster: float = 0) -> 
     }
     diastolic = random.uniform(0.52, 0.58)
     # Arousal moves heart, pressure and breathing together.
-    arousal, heart, vessels, lungs, warmth = (Wander(random, seconds) for seconds in (120, 400, 600, 300, 7200))
+    arousal, heart, vessels, lungs, warmth = (RandomWalk(random, seconds) for seconds in (120, 400, 600, 300, 7200))
     crisis, second = next(crises), 0
     while True:
         tone, breath = arousal(), lungs()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from random import Random
 
 from alarms import Values
-from service.simulator.physiology import Vitals, Wander
+from service.simulator.physiology import RandomWalk, Vitals
 
 _LINE = ("ABP_S", "ABP_M", "ABP_D")
 # An oximeter averages, so after a sudden change it shows the old pulse for about this many seconds.
@@ -38,7 +38,7 @@ class Sensors:
 
     def __init__(self, random: Random, noise: Noise) -> None:
         self._random, self._noise = random, noise
-        self._errors = [Wander(random, noise.memory) for _ in range(6)]
+        self._errors = [RandomWalk(random, noise.memory) for _ in range(6)]
         self._pulses: deque[float] = deque(maxlen=_OXIMETER_LAG + 1)
 
     def read(self, true: Vitals) -> Vitals:

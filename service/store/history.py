@@ -13,8 +13,7 @@ from service.store import chunks, journal, keys
 from service.store.connection import Script, Store
 from service.wire import times
 from service.wire.errors import Refusal
-from service.wire.rows import StoredRow
-from service.wire.series import Series
+from service.wire.series import Series, StoredRow
 
 # Twice what a bed at 1 Hz has in the default retention.
 MAX_ROWS = 520_000

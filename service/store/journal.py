@@ -14,7 +14,7 @@ from typing import Any
 import msgpack
 
 from alarms import Row, Values
-from service.wire.rows import StoredRow
+from service.wire.series import StoredRow
 
 _pack = msgpack.Packer().pack
 

@@ -1,16 +1,28 @@
-"""A stretch of one patient's history, as columns."""
+"""One patient's history: a row of it, and a stretch of it as columns."""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from service.wire.rows import StoredRow
+from alarms import Values
 
 Floats = NDArray[np.float64]
 Columns = dict[str, Floats]
+
+
+class StoredRow(NamedTuple):
+    """One sample, with the estimates that the filters made of it."""
+
+    time: int
+    received: int
+    raw: Values
+    filtered: dict[str, float]
+    late: Values | None
+    pending: list[str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +69,7 @@ class Series:
             return self
         ordered = self._take(np.argsort(self.time, kind="stable"))
         time, group = np.unique(ordered.time, return_inverse=True)
-        raw, filtered, rivals = {}, {}, []
+        raw, filtered, conflicts = {}, {}, []
         for name, column in ordered.raw.items():
             present = np.flatnonzero(~np.isnan(column))
             first = present[np.diff(group[present], prepend=-1) != 0]
@@ -65,7 +77,7 @@ class Series:
             raw[name][group[first]] = column[first]
             differing = present[column[present] != raw[name][group[present]]]
             others = dict.fromkeys(zip(ordered.time[differing].tolist(), column[differing].tolist(), strict=True))
-            rivals += [(at, name, value) for at, value in others]
+            conflicts += [(at, name, value) for at, value in others]
 
             levels = ordered.filtered[name]
             present = np.flatnonzero(~np.isnan(levels))
@@ -73,9 +85,9 @@ class Series:
             filtered[name] = np.full(len(time), nan)
             filtered[name][group[last]] = levels[last]
         merged = Series(time, raw, filtered)
-        if not rivals:
+        if not conflicts:
             return merged
-        extra = Series.of_rows(_rival_rows(rivals))
+        extra = Series.of_rows(_extra_rows(conflicts))
         both = Series.joined([merged, extra], len(time) + len(extra.time), raw)
         return both._take(np.argsort(both.time, kind="stable"))
 
@@ -107,10 +119,11 @@ class Series:
         return Series(self.time[rows], raw, {name: column[rows] for name, column in self.filtered.items()})
 
 
-def _rival_rows(rivals: Iterable[tuple[int, str, float]]) -> list[StoredRow]:
+def _extra_rows(conflicts: Iterable[tuple[int, str, float]]) -> list[StoredRow]:
+    """Rows for the readings that differ from another of the same variable and time."""
     rows: dict[tuple[int, int], StoredRow] = {}
     counts: dict[tuple[int, str], int] = {}
-    for time, name, value in rivals:
+    for time, name, value in conflicts:
         rank = counts[time, name] = counts.get((time, name), 0) + 1
         rows.setdefault((time, rank), StoredRow(time, time, {}, {}, None, [])).raw[name] = value
     return list(rows.values())

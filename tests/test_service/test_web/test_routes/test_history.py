@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 
 from alarms import Patient, Row
 from service.store import chunks
-from service.wire.rows import StoredRow
-from service.wire.series import Series
+from service.wire.series import Series, StoredRow
 from tests.services import START, ThreadService, eventually, samples
 
 NUMBERS = st.one_of(st.none(), st.integers(-400, 400).map(float), st.floats(-1e99, 1e99), st.just(36.6))
