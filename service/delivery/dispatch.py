@@ -1,4 +1,4 @@
-"""A courier for each ward and destination, for as long as the service runs."""
+"""A sender for each ward and destination, for as long as the service runs."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -9,11 +9,10 @@ from time import monotonic
 import orjson
 
 from service.delivery import outbox
-from service.delivery.courier import Courier, DeliveryMetrics, clear_alarm
-from service.delivery.notice import Transport
-from service.delivery.tasks import cancel_all
+from service.delivery.notification import Transport
+from service.delivery.sender import DeliveryMetrics, Sender, clear_alarm
 from service.engine.core import Engine
-from service.engine.runtime import essential
+from service.engine.runtime import cancel_all, essential
 from service.settings.delivery import Destination
 from service.store.commits import StoredEvent
 from service.store.connection import StoreAway
@@ -29,7 +28,7 @@ _TIDY_SECONDS = 30
 async def delivering(engine: Engine) -> AsyncIterator[None]:
     """Send alarms to the destinations for the length of a block, and clear the alarms of those that were removed."""
     async with AsyncExitStack() as stack:
-        dispatch = _Dispatch(engine)
+        dispatch = _Dispatcher(engine)
         stack.push_async_callback(dispatch.close)
         await stack.enter_async_context(essential(dispatch.tidy()))
         if engine.settings.destinations:
@@ -39,13 +38,13 @@ async def delivering(engine: Engine) -> AsyncIterator[None]:
         yield
 
 
-class _Dispatch:
+class _Dispatcher:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._started = engine, times.now()
         self._destinations, self._metrics = engine.settings.destinations, DeliveryMetrics(engine.metrics.registry)
         self._transports = {each.name: self._transport(each) for each in self._destinations}
         # By ward, and then by destination.
-        self._couriers: dict[str, dict[str, Courier]] = {}
+        self._senders: dict[str, dict[str, Sender]] = {}
         self._tasks: list[asyncio.Task[None]] = []
         for name in self._transports:
             self._metrics.stuck.labels(name).set_function(partial(self._stuck, name))
@@ -58,21 +57,21 @@ class _Dispatch:
             for each in self._destinations:
                 await outbox.configured_since(engine.store, each, self._started)
         while True:
-            for name in engine.registered | self._couriers.keys():
-                ward, couriers = engine.wards.get(name), self._couriers_of(name)
-                alarms = ward.own_alarms() if couriers and ward and ward.away else None
-                for courier in couriers:
+            for name in engine.registered | self._senders.keys():
+                ward, senders = engine.wards.get(name), self._senders_of(name)
+                alarms = ward.own_alarms() if senders and ward and ward.away else None
+                for sender in senders:
                     if alarms is not None:
-                        courier.unstored.catch_up(alarms)
+                        sender.memory_outbox.catch_up(alarms)
                     else:
                         with suppress(StoreAway):
-                            await courier.unstored.hand_over(courier.outbox)
+                            await sender.memory_outbox.hand_over(sender.outbox)
             await asyncio.sleep(_DISCOVER_SECONDS)
 
     def hear(self, ward: str, event: StoredEvent) -> None:
         """Send from memory an event that the store is not there to pass on."""
-        for courier in self._couriers_of(ward):
-            courier.unstored.add(event.change, orjson.loads(event.document))
+        for sender in self._senders_of(ward):
+            sender.memory_outbox.add(event.change, orjson.loads(event.document))
 
     async def tidy(self) -> None:
         """Clear the alarms of destinations that a ward no longer has."""
@@ -90,20 +89,22 @@ class _Dispatch:
         await cancel_all(self._tasks)
         await asyncio.gather(*(transport.close() for transport in self._transports.values()))
 
-    def _couriers_of(self, ward: str) -> list[Courier]:
-        """A ward's couriers, which are started if need be."""
-        if ward not in self._couriers:
-            self._couriers[ward] = {
-                each.name: Courier(self._engine, ward, each, self._transports[each.name], self._metrics, self._started)
+    def _senders_of(self, ward: str) -> list[Sender]:
+        """A ward's senders, which are started if need be."""
+        if ward not in self._senders:
+            self._senders[ward] = {
+                each.name: Sender(self._engine, ward, each, self._transports[each.name], self._metrics, self._started)
                 for each in self._destinations
                 if each.covers(ward)
             }
-            for courier in self._couriers[ward].values():
-                self._tasks += (asyncio.create_task(courier.serve(each)) for each in (courier.outbox, courier.unstored))
-        return list(self._couriers[ward].values())
+            for sender in self._senders[ward].values():
+                self._tasks += (
+                    asyncio.create_task(sender.serve(each)) for each in (sender.outbox, sender.memory_outbox)
+                )
+        return list(self._senders[ward].values())
 
     def _stuck(self, name: str) -> int:
-        return sum(couriers[name].stuck for couriers in self._couriers.values() if name in couriers)
+        return sum(senders[name].stuck for senders in self._senders.values() if name in senders)
 
     def _transport(self, destination: Destination) -> Transport:
         # Imported here, so that a site with no destinations does not load an HTTP client.

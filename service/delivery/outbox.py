@@ -15,14 +15,14 @@ failing                the destinations whose `destination_down` may be on
 """
 
 import os
+from collections.abc import Sequence
 from time import monotonic
 
 import orjson
 
-from service.delivery.changes import wait_for_change
-from service.delivery.notice import Notice
-from service.delivery.queues import Claim, Outcome
-from service.delivery.retries import Retry, Trouble
+from service.delivery.notification import Notification
+from service.delivery.queues import Claim, Settlement
+from service.delivery.retries import FailureHistory, Retry
 from service.settings.delivery import Destination
 from service.store import keys, records
 from service.store.connection import Script, Store
@@ -55,6 +55,12 @@ async def first_told(store: Store, ward: str, name: str, alarm_id: str) -> int:
     return int(await store.call("HGET", _told(ward, name), alarm_id) or 0)
 
 
+async def wait_for_change(store: Store, ward: str, ends: Sequence[bytes], seconds: float) -> None:
+    """Wait at most this long for an entry after `ends`, in the stream of events or of escalation's changes."""
+    streams = [keys.prefix(ward) + name for name in ("events", "escalation:changes")]
+    await store.wait_for(dict(zip(streams, ends, strict=True)), seconds)
+
+
 def _told(ward: str, name: str) -> str:
     return f"{keys.prefix(ward)}outbox:{name}:told"
 
@@ -81,21 +87,21 @@ class Outbox:
             seconds = _IDLE_SECONDS if self.empty else min(found[0] / 1000, _BUSY_SECONDS)
             await wait_for_change(store, self._ward, ends, seconds)
             return None
-        claimed_at, (_, event, urgency, trouble, taken_at) = monotonic(), found
+        claimed_at, (_, event, urgency, history, taken_at) = monotonic(), found
         return Claim(
             await self._notice(orjson.loads(event)),
             urgency,
-            Trouble(**orjson.loads(trouble)) if trouble else Trouble(now),
+            FailureHistory(**orjson.loads(history)) if history else FailureHistory(now),
             taken_at,
             lambda: now + round((monotonic() - claimed_at) * 1000),
             token,
         )
 
-    async def settle(self, claim: Claim, outcome: Outcome | Retry) -> bool:
+    async def settle(self, claim: Claim, outcome: Settlement | Retry) -> bool:
         terms: tuple[object, ...] = (str(outcome),)
         if isinstance(outcome, Retry):
-            terms = ("failed", orjson.dumps(outcome.trouble), outcome.at, outcome.rest_until)
-        about = (self._destination.name, claim.token, claim.notice.alarm["id"])
+            terms = ("failed", orjson.dumps(outcome.history), outcome.at, outcome.rest_until)
+        about = (self._destination.name, claim.token, claim.notification.alarm["id"])
         return bool(await self._store.run(_SETTLE, self._ward, *about, *terms))
 
     async def follow(self, alarm: Document) -> Document | None:
@@ -108,10 +114,10 @@ class Outbox:
             await self._store.call("HDEL", told, alarm["id"])
         return stored
 
-    async def _notice(self, event: Document) -> Notice:
+    async def _notice(self, event: Document) -> Notification:
         alarm, cursor = orjson.loads(event["alarm"]), event["cursor"]
         time = event.get("time") or int(cursor.partition("-")[0])
-        notice = Notice(self._ward, cursor, event["change"], alarm, time, event["first"], event.get("call"))
+        notification = Notification(self._ward, cursor, event["change"], alarm, time, event["first"], event.get("call"))
         census = keys.prefix(self._ward) + "census"
         patient = alarm["patient"] and await self._store.call("HGET", census, keys.escape(alarm["patient"]))
-        return notice.about(orjson.loads(patient)) if patient else notice
+        return notification.about(orjson.loads(patient)) if patient else notification

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from alarms import Catalogue
-from service.delivery.notice import Blame, Failure, Notice
+from service.delivery.notification import Blame, Failure, Notification
 from service.settings.delivery import Destination
 from service.wire import times
 from service.wire.documents import Document, soundings
@@ -37,26 +37,26 @@ _FACETS = (
 _BLAMES = {"AE": Blame.MESSAGE, "CR": Blame.MESSAGE, "AR": Blame.EITHER, "CE": Blame.EITHER}
 
 
-def message(notice: Notice, catalogue: Catalogue, now: int) -> bytes:
-    alarm, phase = notice.alarm, _phase(notice)
+def message(notification: Notification, catalogue: Catalogue, now: int) -> bytes:
+    alarm, phase = notification.alarm, _phase(notification)
     # The first message's order number names the alert. Later ones have their own, and point back to it.
     # They end in the alarm's soundings, so that an answer which quotes one says what its sender had seen.
-    own = f"{notice.id}-{soundings(alarm)}"
+    own = f"{notification.id}-{soundings(alarm)}"
     order = f"{alarm['id'] if phase == 'start' else own}^{APPLICATION}"
     parent = "" if phase == "start" else f"^{alarm['id']}&{APPLICATION}"
     priority, kind = f"P{alarm['priority'][0].upper()}", _kind(alarm["condition"])
-    event, source = _event_and_source(alarm, escape(notice.text(catalogue)), catalogue)
+    event, source = _event_and_source(alarm, escape(notification.text(catalogue)), catalogue)
     flags = [alarm["condition"][0].upper()] * (alarm["condition"] in _LIMITS) + [priority, kind]
     states = (phase, _state(alarm), _inactivation(alarm), priority, kind)
     rows = [
-        {**event, 8: "~".join(flags), 14: timestamp(_event_time(notice))},
+        {**event, 8: "~".join(flags), 14: timestamp(_event_time(notification))},
         source,
         *({2: "ST", 3: facet, 5: state} for facet, state in zip(_FACETS, states, strict=True)),
     ]
     return encoding.join(
-        encoding.msh("ORU^R40^ORU_R40", notice.id, now, _PROFILE),
+        encoding.msh("ORU^R40^ORU_R40", notification.id, now, _PROFILE),
         *([encoding.pid(alarm["patient"])] if alarm["patient"] else []),
-        encoding.pv1(notice.ward, alarm.get("place") or alarm["bed"]),
+        encoding.pv1(notification.ward, alarm.get("place") or alarm["bed"]),
         segment("OBR", {1: 1, 2: order, 3: order, 4: _ALARM, 7: timestamp(now), 29: parent}),
         *(segment("OBX", {1: n, 4: f"1.0.0.1.{n}", 11: "R", **row}) for n, row in enumerate(rows, 1)),
     )
@@ -85,13 +85,13 @@ def _event_and_source(alarm: Document, text: str, catalogue: Catalogue) -> tuple
     return {2: "ST", 3: _PHYSIOLOGICAL[alarm["condition"]], 5: text}, source
 
 
-def _phase(notice: Notice) -> str:
-    alarm = notice.alarm
-    if notice.change == "escalated":
-        return "start" if notice.first else "escalate"
+def _phase(notification: Notification) -> str:
+    alarm = notification.alarm
+    if notification.change == "escalated":
+        return "start" if notification.first else "escalate"
     if not alarm["shown"]:
-        return "end" if notice.change == "cleared" else "reset"
-    return "start" if notice.change == "raised" else "update"
+        return "end" if notification.change == "cleared" else "reset"
+    return "start" if notification.change == "raised" else "update"
 
 
 def _state(alarm: Document) -> str:
@@ -105,13 +105,13 @@ def _inactivation(alarm: Document) -> str:
     return "~".join(state for state, holds in states.items() if holds) or "enabled"
 
 
-def _event_time(notice: Notice) -> int:
+def _event_time(notification: Notification) -> int:
     """The alarm's own time for this change, or else the store's."""
-    own = notice.alarm.get("sounded_at" if notice.change == "escalated" else f"{notice.change}_at")
-    return times.parse(own) if own else notice.time
+    own = notification.alarm.get("sounded_at" if notification.change == "escalated" else f"{notification.change}_at")
+    return times.parse(own) if own else notification.time
 
 
-class _Line:
+class _PriorityLock:
     """A lock that goes to the most urgent of those who wait for it, and among equals to the first."""
 
     def __init__(self) -> None:
@@ -142,15 +142,15 @@ class AlertReporter:
 
     def __init__(self, destination: Destination, catalogue: Catalogue) -> None:
         self._destination, self._catalogue = destination, catalogue
-        self._link, self._line = Link(destination.url.get_secret_value(), destination.trust()), _Line()
+        self._link, self._lock = Link(destination.url.get_secret_value(), destination.trust()), _PriorityLock()
 
-    async def deliver(self, notice: Notice) -> None:
+    async def deliver(self, notification: Notification) -> None:
         seconds = self._destination.timeout_seconds
         try:
-            async with asyncio.timeout(seconds) as allowed, self._line.turn(notice.urgency):
+            async with asyncio.timeout(seconds) as allowed, self._lock.turn(notification.urgency):
                 allowed.reschedule(asyncio.get_running_loop().time() + seconds)
-                text = message(notice, self._catalogue, times.now())
-                ack = await self._link.exchange(text, notice.id)
+                text = message(notification, self._catalogue, times.now())
+                ack = await self._link.exchange(text, notification.id)
         except OSError as error:
             raise Failure.of(error) from None
         if ack.code in _BLAMES:

@@ -3,7 +3,7 @@
 import asyncio
 
 from service.delivery import outbox
-from service.delivery.escalation.switchboard import Switchboard
+from service.delivery.escalation.ward_calls import WardCalls
 from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.wire.errors import Refusal
@@ -28,13 +28,15 @@ async def take_status(engine: Engine, message: Message) -> str:
     order, _, count = (request.text(3) or request.text(2)).partition("-")
     alarm_id = request.text(29, 2) or order
     ward, name, first_told = await _sent_to(engine, alarm_id)
-    board = Switchboard(engine, ward)
-    await board.update()
-    call = next((call for call in board.calls.values() if any(each["id"] == alarm_id for each in call.alarms)), None)
+    ward_calls = WardCalls(engine, ward)
+    await ward_calls.update()
+    call = next(
+        (call for call in ward_calls.calls.values() if any(each["id"] == alarm_id for each in call.alarms)), None
+    )
     if _ACCEPTED not in answers:
         if call is None or name not in call.called:
             return "ignored: the alarm is not calling this destination"
-        await board.decline(call.id, name)
+        await ward_calls.decline(call.id, name)
         return "declined"
     seen = int(count) if count.isascii() and count.isdigit() and len(count) < 9 else first_told
     person = answers[_ACCEPTED].text(5, 2) or answers[_ACCEPTED].text(5)

@@ -1,15 +1,15 @@
-"""What a courier needs of the queues that it sends from, whether they are in the store or in memory."""
+"""What a sender needs of the queues that it sends from, whether they are in the store or in memory."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol
 
-from service.delivery.notice import Notice
-from service.delivery.retries import Retry, Trouble
+from service.delivery.notification import Notification
+from service.delivery.retries import FailureHistory, Retry
 
 
-class Outcome(StrEnum):
+class Settlement(StrEnum):
     """How a claim ends, if not with a `Retry`. One that is released was never tried to the end."""
 
     TAKEN = "taken"
@@ -25,9 +25,9 @@ class Claim:
     any event, by `clock`, which tells the queues' own time.
     """
 
-    notice: Notice
+    notification: Notification
     urgency: int
-    trouble: Trouble
+    history: FailureHistory
     taken_at: int
     clock: Callable[[], int]
     token: str = ""
@@ -39,5 +39,5 @@ class Queues(Protocol):
     async def claim(self, *, untried_first: bool) -> Claim | None:
         """The next event of the most urgent alarm that is due. With none, it waits a while and gives None."""
 
-    async def settle(self, claim: Claim, outcome: Outcome | Retry) -> bool:
+    async def settle(self, claim: Claim, outcome: Settlement | Retry) -> bool:
         """End a claim. Returns True if the destination's alarm is on, although none of its events is failing."""

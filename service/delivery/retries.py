@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from service.delivery.notice import Blame, Failure
+from service.delivery.notification import Blame, Failure
 
 # The shortest and longest wait, by urgency. Each is a multiple of all shorter ones, and attempts fall on multiples of
 # their wait. So whenever an event is due, every more urgent one is too, and a receiver that returns hears those first.
@@ -13,7 +13,7 @@ _REJECTIONS, _REJECTION_MS = 3, 5000
 
 
 @dataclass(frozen=True, slots=True)
-class Trouble:
+class FailureHistory:
     """The failures of one event, the first of which was at `since`.
 
     `refused` counts the latest ones that may be the event's own fault, which began at `refused_since`.
@@ -29,26 +29,29 @@ class Trouble:
 class Retry:
     """When to try an event again. With `rest_until`, the receiver has asked to be sent nothing until then."""
 
-    trouble: Trouble
+    history: FailureHistory
     at: int
     rest_until: int = 0
 
 
 def after_failure(
-    trouble: Trouble, failure: Failure, urgency: int, now: int, *, taken_at: int, give_up_ms: float
+    history: FailureHistory, failure: Failure, urgency: int, now: int, *, taken_at: int, give_up_ms: float
 ) -> Retry | None:
     """The next attempt, or None to give up. `taken_at` is when the receiver last took any event."""
     # An answer such as 404 would be the same for every event, so if others get through, this one is at fault.
-    suspect = failure.blame is not Blame.RECEIVER and (failure.blame is not Blame.SETUP or taken_at > trouble.since)
-    refused, refused_since = (trouble.refused + 1 if suspect else 0), trouble.refused_since if trouble.refused else now
+    suspect = failure.blame is not Blame.RECEIVER and (failure.blame is not Blame.SETUP or taken_at > history.since)
+    refused, refused_since = (
+        (history.refused + 1 if suspect else 0),
+        history.refused_since if history.refused else now,
+    )
     patience = min(give_up_ms, _REJECTION_MS) if failure.blame is Blame.MESSAGE else give_up_ms
     if refused >= _REJECTIONS and now - refused_since >= patience:
         return None
     shortest, longest = _WAITS_MS[urgency]
-    wait = min(shortest << min(trouble.failures, 8), longest)
-    trouble = Trouble(trouble.since, trouble.failures + 1, refused, refused_since)
+    wait = min(shortest << min(history.failures, 8), longest)
+    history = FailureHistory(history.since, history.failures + 1, refused, refused_since)
     if failure.retry_after_ms:
         asked = now + min(failure.retry_after_ms, _LONGEST_REST_MS)
         # If others have got through meanwhile, the request is about this event alone.
-        return Retry(trouble, asked, 0 if taken_at > trouble.since else asked)
-    return Retry(trouble, (now // wait + 1) * wait)
+        return Retry(history, asked, 0 if taken_at > history.since else asked)
+    return Retry(history, (now // wait + 1) * wait)

@@ -10,7 +10,7 @@ import httpx
 import orjson
 
 from alarms import Catalogue
-from service.delivery.notice import Blame, Failure, Notice
+from service.delivery.notification import Blame, Failure, Notification
 from service.settings.delivery import Destination
 from service.wire import times
 
@@ -29,17 +29,19 @@ def signature(key: bytes, message_id: str, timestamp: int, body: bytes) -> str:
     return f"v1,{base64.b64encode(digest).decode()}"
 
 
-def payload(notice: Notice, catalogue: Catalogue) -> bytes:
+def payload(notification: Notification, catalogue: Catalogue) -> bytes:
     data = {
-        "ward": notice.ward,
-        "cursor": notice.cursor,
-        "event": notice.change,
-        "text": notice.text(catalogue),
-        "alarm": notice.alarm,
-        "standbys": notice.standbys,
-        "call": notice.call,
+        "ward": notification.ward,
+        "cursor": notification.cursor,
+        "event": notification.change,
+        "text": notification.text(catalogue),
+        "alarm": notification.alarm,
+        "standbys": notification.standbys,
+        "call": notification.call,
     }
-    return orjson.dumps({"type": f"alarm.{notice.change}", "timestamp": times.text(notice.time), "data": data})
+    return orjson.dumps(
+        {"type": f"alarm.{notification.change}", "timestamp": times.text(notification.time), "data": data}
+    )
 
 
 def retry_after_ms(header: str, now: float) -> int:
@@ -73,12 +75,12 @@ class Webhook:
             headers={"content-type": "application/json", "user-agent": "quietward"},
         )
 
-    async def deliver(self, notice: Notice) -> None:
-        destination, body, now = self._destination, payload(notice, self._catalogue), int(time.time())
+    async def deliver(self, notification: Notification) -> None:
+        destination, body, now = self._destination, payload(notification, self._catalogue), int(time.time())
         headers = {
-            "webhook-id": notice.id,
+            "webhook-id": notification.id,
             "webhook-timestamp": str(now),
-            "webhook-signature": signature(destination.key, notice.id, now, body),
+            "webhook-signature": signature(destination.key, notification.id, now, body),
         }
         status, size, wait = 0, 0, 0
         try:

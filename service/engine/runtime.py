@@ -5,7 +5,7 @@ import logging
 import os
 import signal
 import threading
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Collection, Coroutine
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from typing import Any
 
@@ -61,10 +61,14 @@ async def essential(work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
     try:
         yield
     finally:
-        # Again until it takes, since a library may swallow a cancellation that meets its own timeout.
-        while not task.done():
-            task.cancel()
-            await asyncio.wait([task], timeout=0.5)
+        await cancel_all([task])
+
+
+async def cancel_all(tasks: Collection[asyncio.Task[Any]]) -> None:
+    """Cancel tasks, and wait until they have ended."""
+    # Again until it takes, since a library may swallow a cancellation that meets its own timeout.
+    while running := [task for task in tasks if task.cancel()]:
+        await asyncio.wait(running, timeout=0.5)
 
 
 async def _drain(engine: Engine) -> None:

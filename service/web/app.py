@@ -9,7 +9,7 @@ from fastapi import FastAPI
 from service.access.authentication import Authenticator
 from service.access.token_cache import running_token_cache
 from service.delivery.dispatch import delivering
-from service.delivery.escalation.exchange import calling
+from service.delivery.escalation.site_calls import calling
 from service.engine.runtime import Companion, running_engine
 from service.gateways.fhir.intake import Intake
 from service.gateways.hl7.access import check_gateways
@@ -61,13 +61,13 @@ def create_app(
             authenticator = Authenticator(
                 await stack.enter_async_context(running_token_cache(engine.store, clock)), settings
             )
-            exchange = await stack.enter_async_context(calling(engine))
+            site_calls = await stack.enter_async_context(calling(engine))
             for companion in (delivering, listening, *companions):
                 await stack.enter_async_context(companion(engine))
             yield {
                 "authenticator": authenticator,
                 "engine": engine,
-                "exchange": exchange,
+                "site_calls": site_calls,
                 "fhir": Intake(engine),
                 "vscapture": VsIntake(engine),
             }

@@ -9,7 +9,7 @@ from time import monotonic
 from service.commands.demo import terminal
 from service.commands.demo.ward import WARD
 from service.delivery.escalation.roster import DEFAULT_STEPS, Assignment, Roster
-from service.delivery.escalation.switchboard import PHONE_SECONDS, Switchboard
+from service.delivery.escalation.ward_calls import PHONE_SECONDS, WardCalls
 from service.engine.core import Engine
 from service.store.connection import StoreAway
 from service.wire.documents import Document
@@ -26,30 +26,30 @@ _ASSIGNED_BEDS = 24
 
 class SimulatedStaff:
     def __init__(self, engine: Engine, beds: Sequence[str]) -> None:
-        self._board, self._beds = Switchboard(engine, WARD), beds[:_ASSIGNED_BEDS]
+        self._ward_calls, self._beds = WardCalls(engine, WARD), beds[:_ASSIGNED_BEDS]
         # Since when each call has rung for each person.
         self._ringing: dict[tuple[str, str], float] = {}
 
     async def work(self) -> None:
         """Take the beds, and answer calls until cancelled."""
-        board, renew_at = self._board, 0.0
-        with board.watch() as watcher:
+        ward_calls, renew_at = self._ward_calls, 0.0
+        with ward_calls.watch() as watcher:
             while True:
                 with suppress(Refusal, StoreAway):
                     if monotonic() >= renew_at:
                         renew_at = monotonic() + PHONE_SECONDS / 3
                         for name in (VISITOR, BUSY, IN_CHARGE):
-                            await board.mark_phone(name, "demo", online=True)
-                    await board.update()
-                    if not board.roster.assignments:
+                            await ward_calls.mark_phone(name, "demo", online=True)
+                    await ward_calls.update()
+                    if not ward_calls.roster.assignments:
                         await self._begin_shift()
                     while watcher.ended:
                         _say_end(watcher.ended.popleft())
-                    await self._answer(board.open_calls())
+                    await self._answer(ward_calls.open_calls())
                 await asyncio.sleep(0.25)
 
     async def _begin_shift(self) -> None:
-        until, pairs = self._board.engine.clock() + _SHIFT_MS, ((VISITOR, BUSY), (BUSY, VISITOR))
+        until, pairs = self._ward_calls.engine.clock() + _SHIFT_MS, ((VISITOR, BUSY), (BUSY, VISITOR))
         for first, (nurse, backup) in enumerate(pairs):
             taken = [Assignment(bed, nurse, backup, until) for bed in self._beds[first::2]]
 
@@ -57,7 +57,7 @@ class SimulatedStaff:
                 return replace(roster.taken(taken), policy=roster.policy or _POLICY)
 
             detail = {"beds": [each.bed for each in taken], "nurse": nurse, "backup": backup}
-            await self._board.edit(take, "demo", ("assign", detail))
+            await self._ward_calls.edit(take, "demo", ("assign", detail))
 
     async def _answer(self, calls: list[Document]) -> None:
         before, now = self._ringing, monotonic()
@@ -70,9 +70,9 @@ class SimulatedStaff:
                 if now - self._ringing.get((call["id"], name), now) < seconds:
                     continue
                 if name == IN_CHARGE:
-                    await self._board.accept(call["id"], name, None)
+                    await self._ward_calls.accept(call["id"], name, None)
                 else:
-                    await self._board.decline(call["id"], name)
+                    await self._ward_calls.decline(call["id"], name)
                     terminal.say_of_call(call, "declined", f"by {name}")
 
 

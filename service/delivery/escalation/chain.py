@@ -28,7 +28,7 @@ SERVICE = "escalation"
 
 
 @dataclass(frozen=True, slots=True)
-class Scene:
+class WardState:
     """A ward at one instant.
 
     `alarms` has those that are shown, and those of open calls that no longer are. `phones` and `destinations` name the
@@ -61,18 +61,18 @@ class Progress:
     pages: list[Page] = field(default_factory=list)
 
 
-def advance(calls: Mapping[str, Call], scene: Scene, now: int, decline: tuple[str, str] | None = None) -> Progress:
+def advance(calls: Mapping[str, Call], state: WardState, now: int, decline: tuple[str, str] | None = None) -> Progress:
     """Bring a ward's calls up to date. `decline` is the id of a call, and who declines it."""
-    progress, priorities = Progress(), {priority for step in scene.roster.steps for priority in step.seconds}
-    audible = (alarm for alarm in scene.alarms if _is_audible(alarm, now) and alarm["priority"] in priorities)
-    groups = grouped(audible, scene.catalogue)
+    progress, priorities = Progress(), {priority for step in state.roster.steps for priority in step.seconds}
+    audible = (alarm for alarm in state.alarms if _is_audible(alarm, now) and alarm["priority"] in priorities)
+    groups = grouped(audible, state.catalogue)
     for group in sorted(calls.keys() - groups.keys()):
-        _Chain(replace(calls[group]), scene, now, progress).end()
+        _Chain(replace(calls[group]), state, now, progress).end()
     for group, alarms in groups.items():
-        if group not in calls and scene.roster.empty and not scene.phones:
+        if group not in calls and state.roster.empty and not state.phones:
             continue  # the ward does not use escalation
         call = progress.calls[group] = replace(calls[group]) if group in calls else Call.open(alarms, now)
-        chain = _Chain(call, scene, now, progress)
+        chain = _Chain(call, state, now, progress)
         if decline and decline[0] == call.id:
             chain.decline(decline[1])
         chain.follow(alarms)
@@ -124,8 +124,8 @@ def _covers(called: Document, new: Document) -> bool:
 class _Chain:
     """Changes a shallow copy of one call, never within a field, and records what it did in `progress`."""
 
-    def __init__(self, call: Call, scene: Scene, now: int, progress: Progress) -> None:
-        self._call, self._scene, self._now, self._progress = call, scene, now, progress
+    def __init__(self, call: Call, state: WardState, now: int, progress: Progress) -> None:
+        self._call, self._state, self._now, self._progress = call, state, now, progress
 
     def decline(self, name: str) -> None:
         call = self._call
@@ -138,7 +138,7 @@ class _Chain:
         call, now = self._call, self._now
         again, call.alarms = _sounds_again(call.alarms, alarms), alarms
         priority = call.lead["priority"]
-        steps = {index: step for index, step in enumerate(self._scene.roster.steps) if priority in step.seconds}
+        steps = {index: step for index, step in enumerate(self._state.roster.steps) if priority in step.seconds}
 
         def deadline() -> int:
             present = next((steps[index] for index in steps if index >= call.step), steps[max(steps)])
@@ -167,7 +167,7 @@ class _Chain:
 
     def end(self) -> None:
         call, ids = self._call, {alarm["id"] for alarm in self._call.alarms}
-        alarms = [alarm for alarm in self._scene.alarms if alarm["id"] in ids]
+        alarms = [alarm for alarm in self._state.alarms if alarm["id"] in ids]
         call.ringing, call.next_at, call.ended_at = [], None, self._now
         if answer := next((alarm for alarm in alarms if alarm["acknowledged_by"]), None):
             by = answer["acknowledged_by"]
@@ -184,10 +184,10 @@ class _Chain:
 
     def _has_it(self, step: Step) -> bool:
         """Whether anyone in a step can be reached, and has not declined."""
-        scene, call = self._scene, self._call
+        state, call = self._state, self._call
         if step.to is Recipient.DESTINATION:
-            return step.name in scene.destinations and step.name not in call.declined
-        return bool((scene.roster.people(step, call.lead, scene.phones) & scene.phones) - set(call.declined))
+            return step.name in state.destinations and step.name not in call.declined
+        return bool((state.roster.people(step, call.lead, state.phones) & state.phones) - set(call.declined))
 
     def _ring_again(self) -> None:
         call = self._call
@@ -196,24 +196,24 @@ class _Chain:
 
     def _ring(self, steps: Mapping[int, Step]) -> None:
         """Call everyone in these steps who does not have the call yet."""
-        scene, call = self._scene, self._call
+        state, call = self._state, self._call
         people: dict[str, int] = {}
         absent: dict[str, int] = {}
         for index, step in steps.items():
             if step.to is Recipient.DESTINATION and step.name:
                 self._page(step.name, index)
-                if step.name in scene.unreachable:
+                if step.name in state.unreachable:
                     absent.setdefault(step.name, index)
-            for name in sorted(scene.roster.people(step, call.lead, scene.phones) - set(call.declined)):
+            for name in sorted(state.roster.people(step, call.lead, state.phones) - set(call.declined)):
                 people.setdefault(name, index)
-        absent |= {name: index for name, index in people.items() if name not in scene.phones}
+        absent |= {name: index for name, index in people.items() if name not in state.phones}
         for name, index in absent.items():
             if name not in call.skipped:
                 self._note("skipped", to=name, step=index)
         for name, index in people.items():
-            if name in scene.phones and name not in call.ringing:
+            if name in state.phones and name not in call.ringing:
                 self._note("called", to=name, step=index)
-        call.ringing, call.skipped = sorted(people.keys() & scene.phones), sorted(absent)
+        call.ringing, call.skipped = sorted(people.keys() & state.phones), sorted(absent)
         call.called = sorted({*call.called, *call.ringing, *call.paged})
         call.ever_skipped = sorted({*call.ever_skipped, *call.skipped})
 

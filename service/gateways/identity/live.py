@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 
 import msgpack
 
-from service.delivery.escalation.ledger import Ledger, Record
+from service.delivery.escalation.call_store import CallStore, Effects
 from service.engine.core import Engine
 from service.engine.jobs import Command
 from service.engine.labels import BedNames, labels_of
@@ -88,11 +88,11 @@ class LiveCensus(Census):
         return await answer
 
     async def _move_assignment(self, ward: str, old: str, new: str) -> None:
-        ledger = Ledger(self._engine.store, ward)
-        while old in (roster := (read := await ledger.read(0)).roster()).assignments:
+        call_store = CallStore(self._engine.store, ward)
+        while old in (roster := (read := await call_store.read(0)).roster()).assignments:
             others = {bed: each for bed, each in roster.assignments.items() if bed != old}
             moved = replace(roster, assignments={new: replace(roster.assignments[old], bed=new), **others})
-            await ledger.write(read, moved, read.calls(), Record(), self.now())
+            await call_store.write(read, moved, read.calls(), Effects(), self.now())
 
     async def _call(self, name: str) -> None:
         engine, waiting = self._engine, self._waiting[name]

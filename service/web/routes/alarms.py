@@ -10,7 +10,7 @@ from service.engine import queries
 from service.store import records
 from service.web import schemas
 from service.web.problems import NOT_DURABLE, json_response, result_response
-from service.web.routes.escalation.boards import TheExchange
+from service.web.routes.escalation.dependencies import TheSiteCalls
 from service.web.routes.requests import Caller, Span, Staff, TheEngine, WardName
 from service.wire.documents import with_soundings
 
@@ -39,10 +39,12 @@ class _LogQuery:
 
 
 @router.get("/alarms", response_model=schemas.Alarms)
-async def active_alarms(engine: TheEngine, exchange: TheExchange, ward: WardName, patient: _Patient = None) -> Response:
+async def active_alarms(
+    engine: TheEngine, site_calls: TheSiteCalls, ward: WardName, patient: _Patient = None
+) -> Response:
     """The alarms to show, most urgent first."""
     alarms = await queries.alarms(engine, ward)
-    exchange.listening.hear(ward)
+    site_calls.listening.hear(ward)
     return json_response({"alarms": [alarm for alarm in alarms if patient in (None, alarm["patient"])]})
 
 

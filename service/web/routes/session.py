@@ -9,10 +9,10 @@ from service.access import invitations, origins, permissions
 from service.access.authentication import COOKIE, Authenticator, cookie_in
 from service.access.sessions import Session, SessionCaller
 from service.access.tokens import ANONYMOUS, Token
-from service.delivery.escalation.ledger import audit
+from service.delivery.escalation.call_store import audit
 from service.web import schemas
 from service.web.problems import json_response
-from service.web.routes.escalation.boards import TheExchange
+from service.web.routes.escalation.dependencies import TheSiteCalls
 from service.web.routes.escalation.models import Person
 from service.web.routes.requests import Caller, TheEngine
 from service.wire import times
@@ -81,7 +81,7 @@ async def sign_in(request: Request, body: schemas.SignIn, authenticator: TheAuth
 
 @router.post(f"{permissions.SESSION_PATH}/join", response_model=PhoneSession)
 async def join(
-    request: Request, body: Join, authenticator: TheAuthenticator, engine: TheEngine, exchange: TheExchange
+    request: Request, body: Join, authenticator: TheAuthenticator, engine: TheEngine, site_calls: TheSiteCalls
 ) -> Response:
     """Exchange a code from the station for a phone's session, which lasts at least as long as its owner's shift."""
     authenticator.allow_guess(request.scope)
@@ -94,10 +94,10 @@ async def join(
     if not await invitations.use_up(engine.store, body.code):
         raise Refusal(401, _BAD_CODE, "code")
     await audit(engine, invitation.ward, token.signing_for(person), "join", {"name": person})
-    board = exchange.switchboard(invitation.ward)
-    await board.update()
+    ward_calls = site_calls.ward(invitation.ward)
+    await ward_calls.update()
     cookie, session = authenticator.token_cache.sessions.open_phone(token, invitation.ward, person)
-    session = authenticator.token_cache.sessions.prolong(session, board.roster.end_of_shift(person))
+    session = authenticator.token_cache.sessions.prolong(session, ward_calls.roster.end_of_shift(person))
     await authenticator.token_cache.save_sessions()
     return _answer(request, SessionCaller.of(session, token), cookie)
 

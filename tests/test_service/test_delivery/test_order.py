@@ -9,11 +9,11 @@ import orjson
 import pytest
 
 from alarms import Alarm, Condition, Priority, Source
-from service.delivery.notice import Blame, Failure
+from service.delivery.memory_outbox import MemoryOutbox
+from service.delivery.notification import Blame, Failure
 from service.delivery.outbox import Outbox
-from service.delivery.queues import Outcome
-from service.delivery.retries import Retry, Trouble, after_failure
-from service.delivery.unstored import Unstored
+from service.delivery.queues import Settlement
+from service.delivery.retries import FailureHistory, Retry, after_failure
 from service.settings import Settings
 from service.settings.delivery import Destination
 from service.store.connection import Store
@@ -107,7 +107,9 @@ def test_the_most_urgent_goes_first_and_a_rest_holds_back_all_but_a_new_high_pri
     async def run():
         client, pager = Store(store.url, Settings(store_timeout_seconds=60)), Destination(name="a", url="mllp://a:1")
         queues = (
-            Outbox(client, "icu", pager, 1) if where == "store" else Unstored(SimpleNamespace(wards={}), "icu", pager)
+            Outbox(client, "icu", pager, 1)
+            if where == "store"
+            else MemoryOutbox(SimpleNamespace(wards={}), "icu", pager)
         )
 
         async def add(name, priority, change="raised"):
@@ -121,8 +123,8 @@ def test_the_most_urgent_goes_first_and_a_rest_holds_back_all_but_a_new_high_pri
             """The alarm that is next, which is taken or else fails with this wait."""
             if claim := await queues.claim(untried_first=untried_first):
                 at = claim.clock() + (wait_ms or 0)
-                await queues.settle(claim, Retry(claim.trouble, at, at * rest) if wait_ms else Outcome.TAKEN)
-            return claim and claim.notice.alarm["id"]
+                await queues.settle(claim, Retry(claim.history, at, at * rest) if wait_ms else Settlement.TAKEN)
+            return claim and claim.notification.alarm["id"]
 
         await add("refused", "medium")
         assert await send(300_000, rest=True) == "refused"
@@ -140,12 +142,12 @@ def test_the_most_urgent_goes_first_and_a_rest_holds_back_all_but_a_new_high_pri
 
 def attempts(blame, urgency=1, taken_at=0, began=1_000_123):
     """The times of the attempts in 20 minutes at an event that always fails."""
-    now, trouble, times = began, Trouble(began), [began]
+    now, history, times = began, FailureHistory(began), [began]
     while now < began + 1_200_000:
-        retry = after_failure(trouble, Failure("", blame), urgency, now, taken_at=taken_at, give_up_ms=600_000)
+        retry = after_failure(history, Failure("", blame), urgency, now, taken_at=taken_at, give_up_ms=600_000)
         if retry is None:
             break
-        now, trouble = retry.at, retry.trouble
+        now, history = retry.at, retry.history
         times.append(now)
     return times
 

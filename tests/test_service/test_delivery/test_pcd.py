@@ -9,7 +9,7 @@ import pytest
 
 from alarms import STANDARD, Alarm, Condition, Priority, Source
 from service.delivery import pcd04
-from service.delivery.notice import Notice
+from service.delivery.notification import Notification
 from service.wire.documents import alarm_document
 from tests.services import ThreadService, eventually, free_port
 from tests.test_service.test_delivery.phones import recover, ring, set_policy, trail
@@ -26,7 +26,7 @@ def written(condition, variable, change="raised", **notice):
     alarm = Alarm(
         "a", "p1", variable, condition, Priority.HIGH, Source.RAW, 31.0, 40.0, 0, 0, detail="why", soundings=2
     )
-    notice = Notice("icu", "1-0", change, alarm_document(alarm, "Bed 1"), 1, **notice)
+    notice = Notification("icu", "1-0", change, alarm_document(alarm, "Bed 1"), 1, **notice)
     return hl7.parse(pcd04.message(notice, STANDARD, 0).decode())
 
 
@@ -83,7 +83,7 @@ def test_sounding_again_is_no_second_start_and_names_what_is_on_standby():
 
 def test_the_connection_goes_to_the_most_urgent_of_those_who_wait():
     async def run():
-        line, order = pcd04._Line(), []
+        line, order = pcd04._PriorityLock(), []
 
         async def send(urgency):
             async with line.turn(urgency):

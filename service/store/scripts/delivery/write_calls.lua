@@ -1,5 +1,5 @@
 -- Changes a ward's roster and calls, with their audit entries and pages, if nobody has written since the caller read.
--- ARGV: the revision that was read, the new one, the change (see ledger.py), the position of the oldest ended call to
+-- ARGV: the revision that was read, the new one, the change (see call_store.py), the position of the oldest ended call to
 -- keep, and how long ended calls are kept in milliseconds.
 -- Returns 1, or 0 if the revision is out of date.
 local ward, change = KEYS[1], cjson.decode(ARGV[3])

@@ -5,12 +5,12 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Response
 
 from service.access.sessions import person_of
-from service.delivery.escalation.ledger import ended_calls
+from service.delivery.escalation.call_store import ended_calls
 from service.delivery.escalation.report import CallReport
 from service.web import schemas
 from service.web.problems import NOT_DURABLE, json_response, result_response
 from service.web.routes.escalation import models
-from service.web.routes.escalation.boards import Board, TheExchange
+from service.web.routes.escalation.dependencies import TheSiteCalls, TheWardCalls
 from service.web.routes.requests import Caller, ReportSpan, Span, TheEngine, WardName
 from service.wire import times
 
@@ -24,24 +24,28 @@ _CallId = Annotated[str, Path(alias="id", max_length=64)]
 
 
 @router.get("", response_model=models.Calls)
-async def open_calls(board: Board) -> Response:
+async def open_calls(ward_calls: TheWardCalls) -> Response:
     """The calls that nobody has accepted yet, most urgent first."""
-    await board.update()
-    return json_response({"calls": board.open_calls()})
+    await ward_calls.update()
+    return json_response({"calls": ward_calls.open_calls()})
 
 
 @router.post("/{id}/accept", response_model=schemas.Alarms, responses=NOT_DURABLE)
-async def accept(board: Board, caller: Caller, call_id: _CallId, body: models.Accept | None = None) -> Response:
+async def accept(
+    ward_calls: TheWardCalls, caller: Caller, call_id: _CallId, body: models.Accept | None = None
+) -> Response:
     """Acknowledge a call's alarms, which stops its chain."""
     by = caller.signing_for(body.by) if body and body.by and not person_of(caller) else caller.name
-    return result_response(await board.accept(call_id, by, body.seen if body else None))
+    return result_response(await ward_calls.accept(call_id, by, body.seen if body else None))
 
 
 @router.post("/{id}/decline", response_model=models.Call)
-async def decline(board: Board, caller: Caller, call_id: _CallId, body: models.Decline | None = None) -> Response:
+async def decline(
+    ward_calls: TheWardCalls, caller: Caller, call_id: _CallId, body: models.Decline | None = None
+) -> Response:
     """Pass a call on at once, unless another in the same step still has it."""
     name = person_of(caller) or (body.by if body else None) or caller.name
-    return json_response(await board.decline(call_id, name))
+    return json_response(await ward_calls.decline(call_id, name))
 
 
 @router.get("/log", response_model=models.CallPage)
@@ -73,6 +77,6 @@ async def call_report(engine: TheEngine, ward: WardName, span: ReportSpan) -> Re
 
 
 @site_router.get("/unheard", response_model=models.Unheard)
-async def unheard(exchange: TheExchange) -> Response:
+async def unheard(site_calls: TheSiteCalls) -> Response:
     """The wards that have patients and nobody listening, whichever wards the token covers."""
-    return json_response({"wards": exchange.listening.documents()})
+    return json_response({"wards": site_calls.listening.documents()})

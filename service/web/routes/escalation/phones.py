@@ -11,13 +11,13 @@ from fastapi import APIRouter, Path, Query, Request, Response, WebSocket
 from service.access import invitations, permissions
 from service.access.sessions import person_of
 from service.access.token_cache import TokenCache
-from service.delivery.escalation.ledger import audit
+from service.delivery.escalation.call_store import audit
 from service.delivery.escalation.roster import same_person
 from service.delivery.escalation.stream import call_messages, phones_document
-from service.delivery.escalation.switchboard import PHONE_SECONDS
+from service.delivery.escalation.ward_calls import PHONE_SECONDS
 from service.web.problems import json_response
 from service.web.routes.escalation import models
-from service.web.routes.escalation.boards import Board, TheExchange, TheTokenCache, phone_sessions
+from service.web.routes.escalation.dependencies import TheSiteCalls, TheTokenCache, TheWardCalls, phone_sessions
 from service.web.routes.requests import Caller, TheEngine, WardName
 from service.web.routes.streams import until_closed
 from service.wire import times
@@ -29,10 +29,10 @@ _LONGEST_MESSAGE = 200
 
 
 @router.get("/phones", response_model=models.Phones)
-async def phones(board: Board, token_cache: TheTokenCache) -> Response:
+async def phones(ward_calls: TheWardCalls, token_cache: TheTokenCache) -> Response:
     """Everyone who is assigned, named in the policy, signed in or connected, and whether their phone is online."""
-    await board.update()
-    return json_response({"phones": phones_document(board, _joined(token_cache, board.ward))})
+    await ward_calls.update()
+    return json_response({"phones": phones_document(ward_calls, _joined(token_cache, ward_calls.ward))})
 
 
 @router.post("/phones/codes", status_code=201, response_model=models.Code)
@@ -74,8 +74,8 @@ async def dismiss(
 @router.websocket("/calls/stream")
 async def call_stream(
     socket: WebSocket,
-    board: Board,
-    exchange: TheExchange,
+    ward_calls: TheWardCalls,
+    site_calls: TheSiteCalls,
     token_cache: TheTokenCache,
     caller: Caller,
     name: Annotated[models.Person | None, Query()] = None,
@@ -86,23 +86,25 @@ async def call_stream(
     person, connection = person_of(caller) or name, os.urandom(8).hex()
 
     async def write() -> None:
-        async for text in call_messages(board, exchange.listening, lambda: _joined(token_cache, board.ward)):
+        async for text in call_messages(
+            ward_calls, site_calls.listening, lambda: _joined(token_cache, ward_calls.ward)
+        ):
             await socket.send_text(text)
 
     async def read() -> None:
         while (message := await socket.receive())["type"] == "websocket.receive":
             kind = _kind(message.get("text") or "")
             if person and kind in ("alive", "away"):
-                await board.mark_phone(person, connection, online=kind == "alive")
+                await ward_calls.mark_phone(person, connection, online=kind == "alive")
             elif kind == "sounding" and not person:
-                exchange.listening.hear(board.ward, PHONE_SECONDS)
+                site_calls.listening.hear(ward_calls.ward, PHONE_SECONDS)
 
     await socket.accept()
     try:
         await until_closed(write(), read())
     finally:
         if person:
-            await board.mark_phone(person, connection, online=False)
+            await ward_calls.mark_phone(person, connection, online=False)
 
 
 def _joined(token_cache: TokenCache, ward: str) -> dict[str, int]:

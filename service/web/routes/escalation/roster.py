@@ -9,11 +9,11 @@ from fastapi import APIRouter, Header, Path, Query, Response
 
 from service.delivery.escalation.roster import Assignment, Recipient, Roster, Step
 from service.delivery.escalation.stream import beds_document, policy_document, revision_of
-from service.delivery.escalation.switchboard import Switchboard
+from service.delivery.escalation.ward_calls import WardCalls
 from service.engine.labels import bed_names
 from service.web.problems import json_response
 from service.web.routes.escalation import models
-from service.web.routes.escalation.boards import Board, TheExchange, TheTokenCache, phone_sessions
+from service.web.routes.escalation.dependencies import TheSiteCalls, TheTokenCache, TheWardCalls, phone_sessions
 from service.web.routes.requests import Caller, identifier
 from service.web.schemas import Identifier
 from service.wire import times
@@ -28,25 +28,25 @@ _IfMatch = Annotated[str | None, Header(description="The revision that the sende
 
 
 @router.get("/assignments", response_model=models.Assignments)
-async def assignments(board: Board) -> Response:
+async def assignments(ward_calls: TheWardCalls) -> Response:
     """Each bed's nurse and backup, for the shifts that have not ended. The ETag is for `If-Match`."""
-    await board.update()
-    return await _assignments(board)
+    await ward_calls.update()
+    return await _assignments(ward_calls)
 
 
 @router.post("/assignments", response_model=models.Assignments)
 async def assign(
-    board: Board,
-    exchange: TheExchange,
+    ward_calls: TheWardCalls,
+    site_calls: TheSiteCalls,
     token_cache: TheTokenCache,
     caller: Caller,
     body: models.Assign,
     if_match: _IfMatch = None,
 ) -> Response:
     """Give beds to a nurse for a shift, in place of whoever had them. Their phones stay signed in until it ends."""
-    now, most = board.engine.clock(), board.engine.settings.max_ward_patients
+    now, most = ward_calls.engine.clock(), ward_calls.engine.settings.max_ward_patients
     until = _end_of_shift(body, now)
-    names = await bed_names(board.engine, board.ward)
+    names = await bed_names(ward_calls.engine, ward_calls.ward)
     places = list(dict.fromkeys([*map(names.place_of, body.beds), *body.places]))
     given_up = set(body.release) - set(places)
 
@@ -59,18 +59,18 @@ async def assign(
             raise Refusal(409, f"expected at most {most} assigned beds in a ward", "beds")
         return roster
 
-    await exchange.enlist(board.ward)
+    await site_calls.enlist(ward_calls.ward)
     detail = {"beds": places, "nurse": body.nurse, "backup": body.backup, "until": times.text(until)}
-    await board.edit(change, caller.name, ("assign", detail), *_releases(given_up))
-    for session in phone_sessions(token_cache, board.ward):
-        token_cache.sessions.prolong(session, board.roster.end_of_shift(session.person or ""))
+    await ward_calls.edit(change, caller.name, ("assign", detail), *_releases(given_up))
+    for session in phone_sessions(token_cache, ward_calls.ward):
+        token_cache.sessions.prolong(session, ward_calls.roster.end_of_shift(session.person or ""))
     await token_cache.save_sessions()
-    return await _assignments(board)
+    return await _assignments(ward_calls)
 
 
 @router.delete("/assignments", status_code=204)
 async def release(
-    board: Board,
+    ward_calls: TheWardCalls,
     caller: Caller,
     place: Annotated[list[Identifier], Query(min_length=1, max_length=200, examples=[["Bed 07"]])],
     if_match: _IfMatch = None,
@@ -79,57 +79,61 @@ async def release(
 
     def change(roster: Roster) -> Roster:
         _check_seen(roster.assignments, if_match)
-        return _release(roster, set(place), board.engine.clock())
+        return _release(roster, set(place), ward_calls.engine.clock())
 
-    await board.edit(change, caller.name, *_releases(set(place)))
+    await ward_calls.edit(change, caller.name, *_releases(set(place)))
     return Response(status_code=204)
 
 
 @router.delete("/assignments/{bed}", status_code=204)
 async def unassign(
-    board: Board, caller: Caller, bed: Annotated[str, Path(examples=["Bed 07"])], if_match: _IfMatch = None
+    ward_calls: TheWardCalls, caller: Caller, bed: Annotated[str, Path(examples=["Bed 07"])], if_match: _IfMatch = None
 ) -> Response:
     """End the assignment of one bed, which may be named by its label."""
     bed = identifier(unquote(bed), "bed")
-    await board.update()
-    place = (await bed_names(board.engine, board.ward)).place_of(bed)
-    return await release(board, caller, [place if place in board.roster.assignments else bed], if_match)
+    await ward_calls.update()
+    place = (await bed_names(ward_calls.engine, ward_calls.ward)).place_of(bed)
+    return await release(ward_calls, caller, [place if place in ward_calls.roster.assignments else bed], if_match)
 
 
 @router.get("/escalation", response_model=models.Policy)
-async def policy(board: Board) -> Response:
+async def policy(ward_calls: TheWardCalls) -> Response:
     """Whom an alarm calls, in order, and how long each has to answer."""
-    await board.update()
-    return _policy(board)
+    await ward_calls.update()
+    return _policy(ward_calls)
 
 
 @router.put("/escalation", response_model=models.Policy)
 async def set_policy(
-    board: Board, exchange: TheExchange, caller: Caller, body: models.SetPolicy, if_match: _IfMatch = None
+    ward_calls: TheWardCalls,
+    site_calls: TheSiteCalls,
+    caller: Caller,
+    body: models.SetPolicy,
+    if_match: _IfMatch = None,
 ) -> Response:
     """Replace the policy. A destination that it names is then sent only the alarms that reach its step."""
     steps = tuple(Step.of(step.model_dump()) for step in body.steps)
     for index, step in enumerate(steps):
-        if step.to is Recipient.DESTINATION and step.name not in board.destinations:
-            known = ", ".join(sorted(board.destinations)) or "it has none"
+        if step.to is Recipient.DESTINATION and step.name not in ward_calls.destinations:
+            known = ", ".join(sorted(ward_calls.destinations)) or "it has none"
             raise Refusal(422, f"expected one of this ward's destinations: {known}", f"steps.{index}.name")
-    await exchange.enlist(board.ward)
-    return await _change_policy(board, steps, caller.name, if_match)
+    await site_calls.enlist(ward_calls.ward)
+    return await _change_policy(ward_calls, steps, caller.name, if_match)
 
 
 @router.delete("/escalation", response_model=models.Policy)
-async def reset_policy(board: Board, caller: Caller, if_match: _IfMatch = None) -> Response:
+async def reset_policy(ward_calls: TheWardCalls, caller: Caller, if_match: _IfMatch = None) -> Response:
     """Go back to the default: the nurse, then the backup, then everyone."""
-    return await _change_policy(board, None, caller.name, if_match)
+    return await _change_policy(ward_calls, None, caller.name, if_match)
 
 
-async def _change_policy(board: Switchboard, steps: tuple[Step, ...] | None, by: str, seen: str | None) -> Response:
+async def _change_policy(ward_calls: WardCalls, steps: tuple[Step, ...] | None, by: str, seen: str | None) -> Response:
     def change(roster: Roster) -> Roster:
         _check_seen(roster.policy, seen)
         return replace(roster, policy=steps)
 
-    await board.edit(change, by, ("policy", {"steps": steps}))
-    return _policy(board)
+    await ward_calls.edit(change, by, ("policy", {"steps": steps}))
+    return _policy(ward_calls)
 
 
 def _check_seen(part: object, if_match: str | None) -> None:
@@ -149,15 +153,15 @@ def _releases(beds: Set[str]) -> list[tuple[str, Document]]:
     return [("unassign", {"bed": bed}) for bed in sorted(beds)]
 
 
-async def _assignments(board: Switchboard) -> Response:
-    await board.read_names()
-    response = json_response({"assignments": beds_document(board, board.roster.assignments)})
-    response.headers["ETag"] = f'"{revision_of(board.roster.assignments)}"'
+async def _assignments(ward_calls: WardCalls) -> Response:
+    await ward_calls.read_names()
+    response = json_response({"assignments": beds_document(ward_calls, ward_calls.roster.assignments)})
+    response.headers["ETag"] = f'"{revision_of(ward_calls.roster.assignments)}"'
     return response
 
 
-def _policy(board: Switchboard) -> Response:
-    return json_response({**policy_document(board.roster), "destinations": sorted(board.destinations)})
+def _policy(ward_calls: WardCalls) -> Response:
+    return json_response({**policy_document(ward_calls.roster), "destinations": sorted(ward_calls.destinations)})
 
 
 def _end_of_shift(body: models.Assign, now: int) -> int:

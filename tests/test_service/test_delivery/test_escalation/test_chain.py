@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from alarms import STANDARD, Alarm, Condition, Priority, Source
-from service.delivery.escalation.chain import REPEATS, Scene, advance
+from service.delivery.escalation.chain import REPEATS, WardState, advance
 from service.delivery.escalation.roster import DEFAULT_SECONDS, Assignment, Recipient, Roster, Step
 from service.wire.documents import alarm_document
 
@@ -45,9 +45,9 @@ class Ward:
         """Let time pass, and give whose phones ring."""
         for self.now in range(self.now + (seconds > 0), self.now + seconds + 1):  # noqa: B020
             alarms = [alarm_document(alarm) for alarm in self.alarms.values()]
-            scene = Scene(self.roster, alarms, self.phones, self.destinations, STANDARD)
-            progress = advance(self.calls, scene, self.now * 1000, decline)
-            again = advance(progress.calls, scene, self.now * 1000)
+            state = WardState(self.roster, alarms, self.phones, self.destinations, STANDARD)
+            progress = advance(self.calls, state, self.now * 1000, decline)
+            again = advance(progress.calls, state, self.now * 1000)
             assert (again.calls, again.audit, again.pages) == (progress.calls, [], []), "running it twice did more"
             self.calls = progress.calls
             self.audit += [(self.now, each["action"], each.get("to", each["by"])) for each in progress.audit]

@@ -4,7 +4,7 @@ import pytest
 
 from alarms import STANDARD
 from service.delivery import pcd04
-from service.delivery.notice import Notice
+from service.delivery.notification import Notification
 from tests.services import eventually
 from tests.shared import shared_file
 from tests.test_service.test_gateways.test_hl7.feeds import SPO2, census, msh, obx, raw, stamp
@@ -143,7 +143,7 @@ def test_our_own_alarms_do_not_echo(service, ward, sender, alert, relay):
     alert()
     (alarm,) = ward.alarms()
     for change in ("raised", "reminded"):
-        notice = Notice(ward.name, "1-0", change, alarm, service.clock(), first=change == "raised")
+        notice = Notification(ward.name, "1-0", change, alarm, service.clock(), first=change == "raised")
         text = pcd04.message(notice, STANDARD, service.clock()).replace(b"QUIETWARD", relay.encode(), 1)
         assert "own alarms" in sender.ask(text)[1]
     assert (ward.alarms(), len(entries(ward))) == ([alarm], 1)

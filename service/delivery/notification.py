@@ -15,7 +15,7 @@ _SOUNDS = (Change.RAISED, Change.ESCALATED, Change.REMINDED, Change.RESUMED)
 
 
 @dataclass(frozen=True, slots=True)
-class Notice:
+class Notification:
     """One alarm event on its way to a destination. It has no cursor if the store is away.
 
     `time` is when it was stored or queued, and `first` says that the destination has not heard of the alarm before.
@@ -45,8 +45,8 @@ class Notice:
         """1 for a high priority that sounds, 2 for a medium one, and 3 for anything else. `collect.lua` agrees."""
         return 3 - rank(self.alarm) if self.change in _SOUNDS else 3
 
-    def about(self, patient: Document) -> "Notice":
-        """The notice with its patient's present bed and standbys, since it may have waited while they changed."""
+    def about(self, patient: Document) -> "Notification":
+        """The notification with its patient's present bed and standbys, since it may have waited while they changed."""
         standbys = {sensor: until for sensor, until in patient.get("standbys", {}).items() if sensor}
         bed = {"bed": patient["bed"], "place": patient.get("place", patient["bed"])}
         return replace(self, alarm={**self.alarm, **bed}, standbys=standbys)
@@ -99,7 +99,7 @@ class Transport(Protocol):
 
     at_once: int
 
-    async def deliver(self, notice: Notice) -> None:
+    async def deliver(self, notification: Notification) -> None:
         """Return once the receiver has it, or raise `Failure`."""
 
     async def close(self) -> None: ...

@@ -8,12 +8,12 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from alarms import Condition, Patient, Priority
 from service.delivery import outbox, retries
-from service.delivery.notice import Failure, Notice, Transport
-from service.delivery.queues import Claim, Outcome, Queues
-from service.delivery.tasks import cancel_all
-from service.delivery.unstored import Unstored
+from service.delivery.memory_outbox import MemoryOutbox
+from service.delivery.notification import Failure, Notification, Transport
+from service.delivery.queues import Claim, Queues, Settlement
 from service.engine.core import Engine
 from service.engine.jobs import Command
+from service.engine.runtime import cancel_all
 from service.settings.delivery import Destination
 from service.store.connection import StoreAway
 from service.wire import times
@@ -63,8 +63,8 @@ async def clear_alarm(engine: Engine, ward: str, name: str) -> None:
         await outbox.mark(engine.store, ward, name, failing=False)
 
 
-class Courier:
-    """It serves two sets of queues alike: `outbox` in the store, and `unstored` for when the store is away."""
+class Sender:
+    """It serves two sets of queues alike: `outbox` in the store, and `memory_outbox` for when the store is away."""
 
     def __init__(
         self,
@@ -78,7 +78,7 @@ class Courier:
         self._engine, self._ward, self._destination, self._name = engine, ward, destination, destination.name
         self._transport, self._metrics = transport, metrics
         self.outbox = outbox.Outbox(engine.store, ward, destination, started_at)
-        self.unstored = Unstored(engine, ward, destination)
+        self.memory_outbox = MemoryOutbox(engine, ward, destination)
         self._failures_in_a_row = 0
         self._failed = self._give_way = False
         self._rung_at: int | None = None
@@ -119,12 +119,12 @@ class Courier:
     async def _send(self, queues: Queues, claim: Claim) -> None:
         """Try one event. A claim that cannot be settled lapses, and the event is then sent again."""
         try:
-            if claim.clock() - claim.notice.time > self._engine.store.log_ms:
+            if claim.clock() - claim.notification.time > self._engine.store.log_ms:
                 log.error("ward %r: an event expired before destination %s took it", self._ward, self._name)
-                await queues.settle(claim, Outcome.DROPPED)
+                await queues.settle(claim, Settlement.DROPPED)
             elif failure := await self._attempt(queues, claim):
                 await self._retry(queues, claim, failure)
-            elif await queues.settle(claim, Outcome.TAKEN):
+            elif await queues.settle(claim, Settlement.TAKEN):
                 log.warning("ward %r: destination %s takes alarms again", self._ward, self._name)
                 self._rung_at = None
                 await clear_alarm(self._engine, self._ward, self._name)
@@ -134,59 +134,59 @@ class Courier:
             await self._report_fault()
 
     async def _attempt(self, queues: Queues, claim: Claim) -> Failure | None:
-        notice = claim.notice
+        notification = claim.notification
         try:
-            await self._transport.deliver(notice)
+            await self._transport.deliver(notification)
         except Failure as failure:
             return failure
         except asyncio.CancelledError:
             # So that the next process need not wait for the claim to lapse.
             with suppress(StoreAway):
-                await queues.settle(claim, Outcome.RELEASED)
+                await queues.settle(claim, Settlement.RELEASED)
             raise
         except Exception:
             await self._report_fault()
             return Failure("an internal error, which is logged")
         self._failures_in_a_row = 0
         if queues is self.outbox:
-            self.unstored.note_sent(notice.alarm)
+            self.memory_outbox.note_sent(notification.alarm)
         self._metrics.attempts.labels(self._name, "delivered").inc()
-        self._metrics.seconds.labels(self._name).observe(max(claim.clock() - notice.time, 0) / 1000)
+        self._metrics.seconds.labels(self._name).observe(max(claim.clock() - notification.time, 0) / 1000)
         return None
 
     async def _retry(self, queues: Queues, claim: Claim, failure: Failure) -> None:
         if not self._failed:
             log.warning("ward %r: destination %s: %s; trying again", self._ward, self._name, failure)
         self._failed, self._failures_in_a_row = True, self._failures_in_a_row + 1
-        self._give_way = claim.trouble.failures >= _FAILURES_TO_GIVE_WAY
+        self._give_way = claim.history.failures >= _FAILURES_TO_GIVE_WAY
         now, patience = claim.clock(), self._destination.give_up_seconds * 1000
         retry = retries.after_failure(
-            claim.trouble, failure, claim.urgency, now, taken_at=claim.taken_at, give_up_ms=patience
+            claim.history, failure, claim.urgency, now, taken_at=claim.taken_at, give_up_ms=patience
         )
         self._metrics.attempts.labels(self._name, "failed" if retry else "abandoned").inc()
         # In an outage the ward has that alarm already, and the store will offer the event again.
         stored = queues is self.outbox
         if stored and retry is None:
-            await self._abandon(claim.notice, failure)
-        await queues.settle(claim, retry or Outcome.DROPPED)
+            await self._abandon(claim.notification, failure)
+        await queues.settle(claim, retry or Settlement.DROPPED)
         # A wait that the receiver has asked for counts at once, as no attempt will fail meanwhile to say so.
         until = retry.at if retry and failure.retry_after_ms else now
-        down = retry and until - retry.trouble.since >= self._destination.down_seconds * 1000
+        down = retry and until - retry.history.since >= self._destination.down_seconds * 1000
         # Again now and then, as another replica may have cleared it.
         if stored and down and (self._rung_at is None or now - self._rung_at >= _RING_MS):
             self._rung_at = now
             await self._ring(f"alarms are not getting through: {failure}")
 
-    async def _abandon(self, notice: Notice, failure: Failure) -> None:
-        alarm = notice.alarm
+    async def _abandon(self, notification: Notification, failure: Failure) -> None:
+        alarm = notification.alarm
         audit = {
             "time": times.text(self._engine.clock()),
             "by": self._name,
             "action": "undelivered",
             "patient": alarm["patient"],
             "alarm": alarm["id"],
-            "event": notice.change,
-            "cursor": notice.cursor,
+            "event": notification.change,
+            "cursor": notification.cursor,
             "cause": str(failure),
         }
         if alarm["condition"] == Condition.DESTINATION_DOWN:
@@ -194,10 +194,10 @@ class Courier:
             await self._engine.command(self._ward, "", Command(lambda _: None, audit, admits=True))
         else:
             # A high one stays until it is seen. Otherwise the next event to get through would take it away at once.
-            priority = Priority.HIGH if notice.urgency == 1 else Priority.MEDIUM
+            priority = Priority.HIGH if notification.urgency == 1 else Priority.MEDIUM
             place = alarm["bed"] or alarm["patient"] or "the ward"
             await self._ring(f"an alarm of {place} was refused, and is not sent again: {failure}", audit, priority)
-        log.error("ward %r: destination %s refuses event %s: %s", self._ward, self._name, notice.cursor, failure)
+        log.error("ward %r: destination %s refuses event %s: %s", self._ward, self._name, notification.cursor, failure)
 
     async def _report_fault(self) -> None:
         log.exception("ward %r: sending to destination %s failed", self._ward, self._name)

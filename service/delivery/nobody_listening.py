@@ -52,7 +52,7 @@ class _Watch:
     checked_at: float = 0
 
 
-class Listening:
+class ListenerCheck:
     """`unheard` has the wards that nobody listens to, and since when."""
 
     def __init__(self, engine: Engine, reach: Callable[[str], Reach]) -> None:

@@ -11,9 +11,9 @@ from math import inf
 from time import monotonic
 
 from service.delivery.escalation import chain
+from service.delivery.escalation.call_store import CallStore, Effects, audit_entry
 from service.delivery.escalation.calls import Call
-from service.delivery.escalation.chain import Progress, Scene
-from service.delivery.escalation.ledger import Ledger, Record, audit_entry
+from service.delivery.escalation.chain import Progress, WardState
 from service.delivery.escalation.roster import Recipient, Roster
 from service.engine.actions import Actions
 from service.engine.core import Engine
@@ -44,17 +44,17 @@ Edit = tuple[Callable[[Roster], Roster], list[Document]]
 
 @dataclass(eq=False, slots=True)
 class Watcher:
-    """An open stream. `changed` is set when the switchboard may have news, and `ended` collects the calls that end."""
+    """An open stream. `changed` is set when there may be news, and `ended` collects the calls that end."""
 
     changed: asyncio.Event = field(default_factory=asyncio.Event)
     ended: deque[Document] = field(default_factory=lambda: deque(maxlen=100))
 
 
-class Switchboard:
+class WardCalls:
     """A ward's `roster`, open `calls` and online `phones`, as of the last update.
 
     By the monotonic clock, that was at `updated_at`, the store last answered at `read_at`, and a request last needed
-    the switchboard at `asked_at`.
+    the calls at `asked_at`.
     """
 
     def __init__(self, engine: Engine, ward: str, started_at: float = -inf) -> None:
@@ -64,12 +64,12 @@ class Switchboard:
         self.watchers: set[Watcher] = set()
         self.updated_at = self.read_at = self.asked_at = monotonic()
         self.destinations = {each.name for each in engine.settings.destinations if each.covers(ward)}
-        self._ledger, self._turn = Ledger(engine.store, ward), asyncio.Lock()
+        self._store, self._turn = CallStore(engine.store, ward), asyncio.Lock()
         self._settled_at = started_at + _SETTLING_SECONDS
         # The phones on this replica, by connection: whose each is, and until when it counts as online.
         self._connected: dict[str, tuple[str, float]] = {}
         # In an outage: what is still to be logged, and the alarms that memory has held.
-        self._unsaved: Record | None = None
+        self._unsaved: Effects | None = None
         self._remembered: set[str] = set()
 
     @property
@@ -93,7 +93,7 @@ class Switchboard:
                 await asyncio.sleep(min(_PACE_SECONDS + len(self.calls) * _PACE_SECONDS_A_CALL, _WAIT_SECONDS))
                 # The next update finds out whether it is an outage.
                 with suppress(StoreAway):
-                    await self._ledger.wait(_WAIT_SECONDS if self.calls else _IDLE_WAIT_SECONDS)
+                    await self._store.wait(_WAIT_SECONDS if self.calls else _IDLE_WAIT_SECONDS)
             except Exception:
                 log.exception("ward %r: escalation failed", self.ward)
                 self.engine.metrics.faults.inc()
@@ -157,7 +157,7 @@ class Switchboard:
             return
         if not self._unsaved:
             with suppress(StoreAway):
-                await self._ledger.mark_phone(name, connection, PHONE_SECONDS if online else 0)
+                await self._store.mark_phone(name, connection, PHONE_SECONDS if online else 0)
 
     @contextmanager
     def watch(self) -> Iterator[Watcher]:
@@ -182,27 +182,27 @@ class Switchboard:
 
     async def _update_store(self, edit: Edit | None, decline: tuple[str, str] | None) -> bool:
         """Returns False if another replica wrote meanwhile, and it must be done again."""
-        read = await self._ledger.read(_SETTLING_LAPSE_MS if monotonic() < self._settled_at else 0)
+        read = await self._store.read(_SETTLING_LAPSE_MS if monotonic() < self._settled_at else 0)
         self._announce(read.ended)
-        now, record, calls = self.engine.clock(), Record(), read.calls()
+        now, effects, calls = self.engine.clock(), Effects(), read.calls()
         stored = read.roster()
         roster = stored.at(now)
         if self._unsaved:
-            record, calls = deepcopy(self._unsaved), self._merged(calls)
+            effects, calls = deepcopy(self._unsaved), self._merged(calls)
         if lapsed := sorted(stored.assignments.keys() - roster.assignments.keys()):
-            record.audit.append(audit_entry(now, chain.SERVICE, "shift_ended", {"beds": lapsed}))
+            effects.audit.append(audit_entry(now, chain.SERVICE, "shift_ended", {"beds": lapsed}))
         if edit:
             roster = edit[0](roster)
             calls = {group: chain.renumbered(call, stored.steps, roster.steps, now) for group, call in calls.items()}
-            record.audit += edit[1]
-        scene = self._scene(roster, read.alarms, read.phones, read.failing)
-        progress = chain.advance(calls, scene, now, decline)
-        self._log(progress, record)
-        if not await self._ledger.write(read, roster, progress.calls, record, now):
+            effects.audit += edit[1]
+        state = self._state(roster, read.alarms, read.phones, read.failing)
+        progress = chain.advance(calls, state, now, decline)
+        self._log(progress, effects)
+        if not await self._store.write(read, roster, progress.calls, effects, now):
             return False
         self.roster, self.calls, self.phones, self._unsaved = roster, progress.calls, read.phones, None
         self.read_at, self._remembered = monotonic(), set()
-        for call in record.ended.values():
+        for call in effects.ended.values():
             self.engine.metrics.calls.labels(call["outcome"]).inc()
         return True
 
@@ -210,10 +210,10 @@ class Switchboard:
         """Only this replica's phones are known to be online. Destinations are sent everything, so none holds a step."""
         now = self.engine.clock()
         self.roster, self.phones = self.roster.at(now), self._own_phones()
-        scene = replace(self._scene(self.roster, self._held(), self.phones, set()), destinations=set())
-        progress = chain.advance(self.calls, scene, now, decline)
+        state = replace(self._state(self.roster, self._held(), self.phones, set()), destinations=set())
+        progress = chain.advance(self.calls, state, now, decline)
         self.calls, self._settled_at = progress.calls, monotonic() + _SETTLING_SECONDS
-        self._unsaved = self._unsaved or Record()
+        self._unsaved = self._unsaved or Effects()
         if len(self._unsaved.audit) < _MOST_UNSAVED:
             self._log(progress, self._unsaved)
         self._announce([self.document(call) for call in progress.ended])
@@ -231,14 +231,14 @@ class Switchboard:
         ended = self._unsaved.ended if self._unsaved else {}
         return {group: call for group, call in stored.items() if _position(call) not in ended} | self.calls
 
-    def _scene(self, roster: Roster, alarms: list[Document], phones: set[str], failing: set[str]) -> Scene:
+    def _state(self, roster: Roster, alarms: list[Document], phones: set[str], failing: set[str]) -> WardState:
         up, catalogue = self.destinations - failing, self.engine.settings.site.catalogue
-        return Scene(roster, alarms, phones, up, catalogue, roster.named(Recipient.DESTINATION) - up)
+        return WardState(roster, alarms, phones, up, catalogue, roster.named(Recipient.DESTINATION) - up)
 
-    def _log(self, progress: Progress, record: Record) -> None:
-        record.audit += progress.audit
-        record.pages += progress.pages
-        record.ended |= {_position(call): self.document(call) for call in progress.ended}
+    def _log(self, progress: Progress, effects: Effects) -> None:
+        effects.audit += progress.audit
+        effects.pages += progress.pages
+        effects.ended |= {_position(call): self.document(call) for call in progress.ended}
 
     def _announce(self, ended: list[Document]) -> None:
         for watcher in self.watchers:

@@ -7,19 +7,19 @@ from starlette.requests import HTTPConnection
 
 from service.access.sessions import Session
 from service.access.token_cache import TokenCache
-from service.delivery.escalation.exchange import Exchange
-from service.delivery.escalation.switchboard import Switchboard
+from service.delivery.escalation.site_calls import SiteCalls
+from service.delivery.escalation.ward_calls import WardCalls
 from service.web.routes.requests import TheEngine, WardName
 
 
-async def _exchange(connection: HTTPConnection) -> Exchange:
-    exchange: Exchange = connection.state.exchange
-    return exchange
+async def _site_calls(connection: HTTPConnection) -> SiteCalls:
+    site_calls: SiteCalls = connection.state.site_calls
+    return site_calls
 
 
-async def _switchboard(engine: TheEngine, exchange: "TheExchange", ward: WardName) -> Switchboard:
+async def _ward_calls(engine: TheEngine, site_calls: "TheSiteCalls", ward: WardName) -> WardCalls:
     # Through the engine, which refuses a ward beyond the site's most.
-    return exchange.switchboard(engine.ward(ward).name)
+    return site_calls.ward(engine.ward(ward).name)
 
 
 async def _token_cache(connection: HTTPConnection) -> TokenCache:
@@ -35,5 +35,5 @@ def phone_sessions(token_cache: TokenCache, ward: str) -> list[Session]:
 
 
 TheTokenCache = Annotated[TokenCache, Depends(_token_cache)]
-TheExchange = Annotated[Exchange, Depends(_exchange)]
-Board = Annotated[Switchboard, Depends(_switchboard)]
+TheSiteCalls = Annotated[SiteCalls, Depends(_site_calls)]
+TheWardCalls = Annotated[WardCalls, Depends(_ward_calls)]

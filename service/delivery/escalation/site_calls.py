@@ -1,4 +1,4 @@
-"""A replica's switchboards: one for each ward that uses escalation, or whose calls somebody is watching."""
+"""Runs the calls of each ward that uses escalation, or whose calls somebody is watching."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -6,11 +6,10 @@ from contextlib import asynccontextmanager, suppress
 from time import monotonic
 
 from service.delivery.escalation.roster import Recipient
-from service.delivery.escalation.switchboard import Switchboard
-from service.delivery.listening import Listening, Reach
-from service.delivery.tasks import cancel_all
+from service.delivery.escalation.ward_calls import WardCalls
+from service.delivery.nobody_listening import ListenerCheck, Reach
 from service.engine.core import Engine
-from service.engine.runtime import essential
+from service.engine.runtime import cancel_all, essential
 from service.store import keys
 from service.store.connection import StoreAway
 
@@ -20,22 +19,22 @@ _DISCOVER_SECONDS = 1
 _IDLE_SECONDS = 10
 
 
-class Exchange:
+class SiteCalls:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._started_at = engine, monotonic()
-        self._boards: dict[str, Switchboard] = {}
+        self._wards: dict[str, WardCalls] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self.listening = Listening(engine, self._reach)
+        self.listening = ListenerCheck(engine, self._reach)
         for outcome in ("accepted", "withdrawn", "paused"):
             engine.metrics.calls.labels(outcome)
 
-    def switchboard(self, ward: str) -> Switchboard:
-        """A ward's switchboard, which is started if need be."""
-        if ward not in self._boards:
-            board = self._boards[ward] = Switchboard(self._engine, ward, self._started_at)
-            self._tasks[ward] = asyncio.create_task(board.run())
-        self._boards[ward].asked_at = monotonic()
-        return self._boards[ward]
+    def ward(self, ward: str) -> WardCalls:
+        """A ward's calls, which begin to be run if need be."""
+        if ward not in self._wards:
+            ward_calls = self._wards[ward] = WardCalls(self._engine, ward, self._started_at)
+            self._tasks[ward] = asyncio.create_task(ward_calls.run())
+        self._wards[ward].asked_at = monotonic()
+        return self._wards[ward]
 
     async def run(self) -> None:
         try:
@@ -53,32 +52,32 @@ class Exchange:
     async def _discover(self) -> None:
         store = self._engine.store
         listed = {ward.decode() for ward in await store.call("SMEMBERS", _CALLING)}
-        for ward in listed - self._boards.keys():
-            self.switchboard(ward)
-        for ward, board in list(self._boards.items()):
+        for ward in listed - self._wards.keys():
+            self.ward(ward)
+        for ward, ward_calls in list(self._wards.items()):
             # One that has not been able to read its roster since it was asked for must not pass for unused.
-            idle = not board.in_use and board.read_at - board.asked_at > _IDLE_SECONDS
-            if board.in_use and ward not in listed:
+            idle = not ward_calls.in_use and ward_calls.read_at - ward_calls.asked_at > _IDLE_SECONDS
+            if ward_calls.in_use and ward not in listed:
                 await self.enlist(ward)
             elif idle and ward in listed:
                 await store.call("SREM", _CALLING, ward)
-            elif idle and not board.watchers:
-                del self._boards[ward]
+            elif idle and not ward_calls.watchers:
+                del self._wards[ward]
                 await cancel_all([self._tasks.pop(ward)])
 
     def _reach(self, ward: str) -> Reach:
         """Phones and steps hear only the calls that come to them, so none listens while a call is with nobody."""
-        if (board := self._boards.get(ward)) is None:
+        if (ward_calls := self._wards.get(ward)) is None:
             return Reach()
         # Not the ward's own calls, or that of `nobody_listening` would keep it on.
-        if any(call.lead["patient"] and not call.holders for call in board.calls.values()):
-            return Reach(unreached=board.roster.named(Recipient.DESTINATION))
-        return Reach(board.has_phone)
+        if any(call.lead["patient"] and not call.holders for call in ward_calls.calls.values()):
+            return Reach(unreached=ward_calls.roster.named(Recipient.DESTINATION))
+        return Reach(ward_calls.has_phone)
 
 
 @asynccontextmanager
-async def calling(engine: Engine) -> AsyncIterator[Exchange]:
+async def calling(engine: Engine) -> AsyncIterator[SiteCalls]:
     """Run escalation, and the watch for wards that nobody listens to, for the length of a block."""
-    exchange = Exchange(engine)
-    async with essential(exchange.run()), essential(exchange.listening.run()):
-        yield exchange
+    site_calls = SiteCalls(engine)
+    async with essential(site_calls.run()), essential(site_calls.listening.run()):
+        yield site_calls

@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from alarms import Change, Condition
-from service.delivery.notice import Notice
+from service.delivery.notification import Notification
 from service.delivery.outbox import Outbox
-from service.delivery.queues import Claim, Outcome
-from service.delivery.retries import Retry, Trouble
+from service.delivery.queues import Claim, Settlement
+from service.delivery.retries import FailureHistory, Retry
 from service.engine.core import Engine
 from service.settings.delivery import Destination
 from service.wire import times
@@ -28,18 +28,18 @@ _MOST_REMEMBERED = 10_000
 class _Queue:
     """One alarm's events. `sending` is the one that has been taken from them, and `due` when to try it again."""
 
-    events: deque[Notice] = field(default_factory=lambda: deque(maxlen=_MOST_EVENTS))
-    sending: Notice | None = None
+    events: deque[Notification] = field(default_factory=lambda: deque(maxlen=_MOST_EVENTS))
+    sending: Notification | None = None
     held: bool = False
-    trouble: Trouble | None = None
+    history: FailureHistory | None = None
     due: int = 0
 
     @property
     def urgency(self) -> int:
-        return min(notice.urgency for notice in (self.sending, *self.events) if notice)
+        return min(notification.urgency for notification in (self.sending, *self.events) if notification)
 
 
-class Unstored:
+class MemoryOutbox:
     """Queues in memory, which are served by the same rules as the outbox in the store."""
 
     def __init__(self, engine: Engine, ward: str, destination: Destination) -> None:
@@ -97,40 +97,40 @@ class Unstored:
         stale = self._told if ward and ward.writable else {}
         ready = [each for key, each in self._queues.items() if not (each.held or each.due > now or key in stale)]
         if now < self._rest_until:
-            ready = [queue for queue in ready if queue.urgency == 1 and not queue.trouble]
+            ready = [queue for queue in ready if queue.urgency == 1 and not queue.history]
         if not ready:
             self._filled.clear()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._filled.wait(), _WAIT_SECONDS if self._queues else None)
             return None
         queue = min(ready, key=lambda each: (untried_first and each.due > 0, each.urgency, each.due))
-        notice = queue.sending = queue.sending or queue.events.popleft()
+        notification = queue.sending = queue.sending or queue.events.popleft()
         queue.held = True
-        if ward and notice.alarm["patient"] and (bed := ward.beds.get(notice.alarm["patient"])):
-            notice = notice.about(bed.patient.document())
-        return Claim(notice, queue.urgency, queue.trouble or Trouble(now), self._taken_at, times.now)
+        if ward and notification.alarm["patient"] and (bed := ward.beds.get(notification.alarm["patient"])):
+            notification = notification.about(bed.patient.document())
+        return Claim(notification, queue.urgency, queue.history or FailureHistory(now), self._taken_at, times.now)
 
-    async def settle(self, claim: Claim, outcome: Outcome | Retry) -> bool:
-        queue = self._queues.get(claim.notice.alarm["id"])
-        if not (queue and queue.sending and queue.sending.id == claim.notice.id):
+    async def settle(self, claim: Claim, outcome: Settlement | Retry) -> bool:
+        queue = self._queues.get(claim.notification.alarm["id"])
+        if not (queue and queue.sending and queue.sending.id == claim.notification.id):
             return False  # it was handed over meanwhile
         queue.held = False
         if isinstance(outcome, Retry):
-            queue.trouble, queue.due = outcome.trouble, outcome.at
+            queue.history, queue.due = outcome.history, outcome.at
             self._rest_until = outcome.rest_until or self._rest_until
-        elif outcome is not Outcome.RELEASED:
-            queue.sending, queue.trouble, queue.due = None, None, 0
-            self._taken_at = times.now() if outcome is Outcome.TAKEN else self._taken_at
+        elif outcome is not Settlement.RELEASED:
+            queue.sending, queue.history, queue.due = None, None, 0
+            self._taken_at = times.now() if outcome is Settlement.TAKEN else self._taken_at
             if not queue.events:
-                del self._queues[claim.notice.alarm["id"]]
+                del self._queues[claim.notification.alarm["id"]]
         return False
 
     def _queue(self, change: str, alarm: Document, *, first: bool) -> None:
-        notice = Notice(self._ward, None, change, alarm, times.now(), first)
+        notification = Notification(self._ward, None, change, alarm, times.now(), first)
         queue = self._queues.setdefault(alarm["id"], _Queue())
-        if queue.sending and notice.urgency < queue.urgency:
+        if queue.sending and notification.urgency < queue.urgency:
             queue.due = 0
-        queue.events.append(notice)
+        queue.events.append(notification)
         self._filled.set()
 
     def _wants(self, alarm: Document) -> bool:

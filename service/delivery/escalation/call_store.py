@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 
 import orjson
 
-from service.delivery.changes import wait_for_change
 from service.delivery.escalation.calls import Call
 from service.delivery.escalation.chain import Page
 from service.delivery.escalation.roster import Assignment, Recipient, Roster, Step, Vacancy
+from service.delivery.outbox import wait_for_change
 from service.engine.core import Engine
 from service.store import keys
 from service.store.commits import log_position
@@ -26,8 +26,8 @@ _READ, _WRITE, _PHONE = Script("delivery/read_calls"), Script("delivery/write_ca
 
 
 @dataclass(slots=True)
-class Reading:
-    """What the store held at one instant. `ended` has the calls that ended since the reading before."""
+class Snapshot:
+    """What the store held at one instant. `ended` has the calls that ended since the snapshot before."""
 
     fields: dict[str, bytes]
     revision: bytes
@@ -50,7 +50,7 @@ class Reading:
 
 
 @dataclass(slots=True)
-class Record:
+class Effects:
     """What is logged or sent along with a write: audit entries, ended calls by their position, and pages."""
 
     audit: list[Document] = field(default_factory=list)
@@ -58,17 +58,17 @@ class Record:
     pages: list[Page] = field(default_factory=list)
 
 
-class Ledger:
+class CallStore:
     def __init__(self, store: Store, ward: str) -> None:
         self._store, self._ward = store, ward
         self._positions: list[bytes] = [b"", b""]
 
-    async def read(self, lapsed_ms: int) -> Reading:
+    async def read(self, lapsed_ms: int) -> Snapshot:
         """Phones count as online until `lapsed_ms` after they were due to be heard from."""
         reply = await self._store.run(_READ, self._ward, self._positions[1], lapsed_ms)
         self._positions, pairs, alarms, phones, failing, ended = reply
         fields = {name.decode(): text for name, text in zip(pairs[::2], pairs[1::2], strict=True)}
-        return Reading(
+        return Snapshot(
             fields,
             fields.pop("revision", b""),
             [orjson.loads(alarm) for alarm in alarms],
@@ -77,7 +77,9 @@ class Ledger:
             [orjson.loads(call) for call in ended],
         )
 
-    async def write(self, read: Reading, roster: Roster, calls: Mapping[str, Call], record: Record, now: int) -> bool:
+    async def write(
+        self, read: Snapshot, roster: Roster, calls: Mapping[str, Call], effects: Effects, now: int
+    ) -> bool:
         """Store what differs from `read`. Returns False, having stored nothing, if another write came first."""
         fields = {f"bed:{bed}": orjson.dumps(each) for bed, each in roster.assignments.items()}
         fields |= {f"vacant:{bed}": orjson.dumps(each) for bed, each in roster.vacancies.items()}
@@ -87,9 +89,9 @@ class Ledger:
         change = {
             "set": {name: text.decode() for name, text in fields.items() if read.fields.get(name) != text},
             "delete": list(read.fields.keys() - fields.keys()),
-            "audit": [orjson.dumps(entry).decode() for entry in record.audit],
-            "ended": [(position, orjson.dumps(call).decode()) for position, call in record.ended.items()],
-            "pages": [tuple(page) for page in record.pages],
+            "audit": [orjson.dumps(entry).decode() for entry in effects.audit],
+            "ended": [(position, orjson.dumps(call).decode()) for position, call in effects.ended.items()],
+            "pages": [tuple(page) for page in effects.pages],
         }
         if not any(change.values()):
             return True
@@ -98,7 +100,7 @@ class Ledger:
         return bool(await self._store.run(_WRITE, self._ward, *revisions, orjson.dumps(change), *kept))
 
     async def wait(self, seconds: float) -> None:
-        """Wait until an alarm, a call, a phone or the roster has changed since the last reading."""
+        """Wait until an alarm, a call, a phone or the roster has changed since the last snapshot."""
         await wait_for_change(self._store, self._ward, self._positions, seconds)
 
     async def mark_phone(self, name: str, connection: str, seconds: float) -> None:
