@@ -6,7 +6,7 @@ from typing import Any
 
 import filters
 from alarms.catalogue import STANDARD, Catalogue
-from alarms.limits import DEFAULT_LIMITS, OFF, Limits, TrendLimits
+from alarms.limits import DEFAULT_LIMITS, Limits, TrendLimits
 
 OTHER_BLOCKS = "default"
 
@@ -116,16 +116,32 @@ def _low(limit: float, extreme: float | None = None) -> Limits:
     return Limits(limit, extreme_low=extreme)
 
 
+def _systolic(low: float, extreme: float) -> Limits:
+    """We have no source for a child's high limit, but a pressure that is too high for an adult is too high here."""
+    return Limits(low, DEFAULT_LIMITS["ABP_S"].high, extreme)
+
+
 # Starting values for a clinician to check, never evaluated on recordings.
 # Heart rates follow Bonafide 2013, and low pressures PALS and Haque 2007 at the youngest age of each band.
-_NEWBORN = (0, 28 / 365)
+# Mindray's automatic limits for newborns go no lower than HR 90 and RESP 30. GE's V100 has their systolic high of 100.
+_NEWBORN, _INFANT, _SPO2 = (0, 28 / 365), (28 / 365, 1), _low(90, 80)
 BY_AGE = (
-    _for_ages("preterm", _NEWBORN, Limits(100, 200, 80, 230), OFF, _low(30, 25), Limits(high=100), Limits(89, 95, 80)),
-    _for_ages("neonate", _NEWBORN, Limits(80, 200, 60, 230), _low(60, 45), _low(35), Limits(high=80), _low(92, 80)),
-    _for_ages("infant", (28 / 365, 1), Limits(90, 185, 70, 210), _low(70, 60), _low(40), Limits(10, 75), _low(90, 80)),
-    _for_ages("child-1-5", (1, 6), Limits(65, 175, 55, 195), _low(72, 65), _low(42), Limits(10, 60), _low(90, 80)),
-    _for_ages("child-6-11", (6, 12), Limits(55, 155, 45, 175), _low(82, 70), _low(49), Limits(10, 50), _low(90, 80)),
-    _for_ages("child-12-17", (12, 18), Limits(50, 140, 40, 160), _low(90, 75), _low(58), Limits(8, 35), _low(90, 80)),
+    _for_ages(
+        "preterm",
+        _NEWBORN,
+        Limits(100, 200, 80, 230),
+        Limits(high=100),
+        _low(30, 25),
+        Limits(30, 100),
+        Limits(89, 95, 80),
+    ),
+    _for_ages(
+        "neonate", _NEWBORN, Limits(90, 200, 60, 230), Limits(60, 100, 45), _low(35), Limits(30, 80), _low(92, 80)
+    ),
+    _for_ages("infant", _INFANT, Limits(90, 185, 70, 210), _systolic(70, 60), _low(40), Limits(10, 75), _SPO2),
+    _for_ages("child-1-5", (1, 6), Limits(65, 175, 55, 195), _systolic(72, 65), _low(42), Limits(10, 60), _SPO2),
+    _for_ages("child-6-11", (6, 12), Limits(55, 155, 45, 175), _systolic(82, 70), _low(49), Limits(10, 50), _SPO2),
+    _for_ages("child-12-17", (12, 18), Limits(50, 140, 40, 160), _systolic(90, 75), _low(58), Limits(8, 35), _SPO2),
 )
 BUILT_IN: Mapping[str, Profile] = {profile.name: profile for profile in (DEFAULT, BOROWSKI_2011, *BY_AGE)}
 

@@ -44,7 +44,7 @@ def limit_warnings(limits: Mapping[str, Limits], profile: Profile, catalogue: Ca
     >>> from alarms import Site
     >>> site = Site()
     >>> limit_warnings({"HR": Limits(45, 200, 45, 230)}, site.profile("neonate"), site.catalogue)[0]["text"]
-    "The HR low limit of 45 /min is like an adult's: the profile neonate has 80."
+    "The HR low limit of 45 /min is like an adult's: the profile neonate has 90."
     """
     return [
         {"variable": name, "limit": limit, "kind": kind, "text": text}

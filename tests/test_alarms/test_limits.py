@@ -60,6 +60,18 @@ def test_a_profile_by_age_keeps_the_guarantees(profile):
     assert line.kinds() == [("HR", "low", "high")]
 
 
+@pytest.mark.parametrize("profile", ["preterm", "neonate"])
+@pytest.mark.parametrize(("rate", "side"), [(160, "high"), (200, "high"), (15, "low")])
+def test_a_newborns_breathing_rings_on_both_sides(profile, rate, side):
+    line = settled(profile=profile, base={"HR": 140, "RESP": 45}).play(300, RESP=rate)
+    assert [kind[:2] for kind in line.kinds()] == [("RESP", side)]
+
+
+@pytest.mark.parametrize("profile", BY_AGE, ids=lambda profile: profile.name)
+def test_every_age_has_a_high_pressure_limit(profile):
+    assert not any(profile.limits[name].contains(170) for name in ("ABP_S", "NIBP_S"))
+
+
 def test_a_sites_own_profile_keeps_its_meaning_beside_ours_of_that_name():
     site = Settings(profiles={"infant": {"limits": {"HR": {"high": 190}}}, "ours": {"base": "neonate"}}).site
     assert site.profile("infant").limits["RESP"] == DEFAULT.limits["RESP"]

@@ -68,7 +68,7 @@ def test_a_warning_is_foretold_and_then_stays_in_the_patients_document(ward, lim
     assert ward.request("POST", "/patients/p1/check", {}).json()["new_warnings"] == []
 
 
-@pytest.mark.parametrize(("keep", "low", "expected"), [(True, 45, [("HR", "low", "adult_limit")]), (False, 80, [])])
+@pytest.mark.parametrize(("keep", "low", "expected"), [(True, 45, [("HR", "low", "adult_limit")]), (False, 90, [])])
 def test_a_change_of_profile_shows_the_limits_that_will_result(ward, keep, low, expected):
     ward.request("PUT", "/patients/p1/limits", {"HR": {"low": 45}})
     change = {"profile": "neonate", "keep_limits": keep}
