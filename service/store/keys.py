@@ -10,7 +10,7 @@ qw:{WARD}:hour:HOUR                    each patient's monitored time and soundin
 qw:{WARD}:discharged:PATIENT           tells a discharge from a loss, for a day
 qw:{WARD}:tally:WRITER                 a process's count of commits, which shows when some were lost
 qw:{WARD}:active                       alarms to show, by id
-qw:{WARD}:events, signals, audit       streams
+qw:{WARD}:events, signals, audit       streams, as is reads, the audit of reads
 qw:{WARD}:alarms, monitor              logs by id, each with the indexes :time, :patient and :stored
 qw:{WARD}:labels                       what staff call each bed, by its place
 qw:{WARD}:bed:BED, left:PATIENT        who a gateway has put in a bed, and who has left

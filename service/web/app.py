@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from service.access.authentication import Authenticator
+from service.access.read_log import running_read_log
 from service.access.token_cache import running_token_cache
 from service.delivery.dispatch import delivering
 from service.delivery.escalation.site_calls import calling
@@ -67,6 +68,7 @@ def create_app(
             yield {
                 "authenticator": authenticator,
                 "engine": engine,
+                "read_log": await stack.enter_async_context(running_read_log(engine.store, clock)),
                 "site_calls": site_calls,
                 "fhir": Intake(engine),
                 "vscapture": VsIntake(engine),

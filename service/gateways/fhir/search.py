@@ -91,8 +91,8 @@ async def total(engine: Engine, ward: str, query: Query) -> int:
     return sum(int(np.any(columns, axis=0).sum()) for columns in present)
 
 
-async def read(engine: Engine, ward: str, own_id: str, kinds: list[Kind]) -> Document:
-    """The Observation with this id. One with a digest for its patient is found only while they are in the ward."""
+async def read(engine: Engine, ward: str, own_id: str, kinds: list[Kind]) -> tuple[str, Document]:
+    """The patient and the Observation with this id. An id with a digest for its patient works only in their stay."""
     if address := resources.address(own_id):
         patient = address.patient
         if patient is None:
@@ -101,7 +101,7 @@ async def read(engine: Engine, ward: str, own_id: str, kinds: list[Kind]) -> Doc
         query = Query(kinds, patient, address.time, address.time, _MOST_COUNT)
         for resource in (await page(engine, ward, query))[0] if patient else ():
             if resource["id"] == own_id:
-                return resource
+                return patient, resource
     raise Refusal(404, "there is no such Observation in this ward", "id")
 
 

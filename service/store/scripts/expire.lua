@@ -18,4 +18,5 @@ for _, name in ipairs({'alarms', 'monitor'}) do
 end
 redis.call('XTRIM', ward .. 'events', 'MINID', ARGV[1])
 redis.call('XTRIM', ward .. 'audit', 'MINID', ARGV[1])
+redis.call('XTRIM', ward .. 'reads', 'MINID', ARGV[1])
 return more

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Query, Response
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
 from service.access.tokens import ANONYMOUS
 from service.engine import queries
 from service.store import records
 from service.web import schemas
 from service.web.problems import NOT_DURABLE, json_response, result_response
+from service.web.routes.audit import log_read
 from service.web.routes.escalation.dependencies import TheSiteCalls
 from service.web.routes.requests import Caller, Span, Staff, TheEngine, WardName
 from service.wire.documents import with_soundings
@@ -22,6 +23,7 @@ _Patient = Annotated[schemas.Identifier | None, Query()]
 
 @dataclass
 class _LogQuery:
+    request: Request
     engine: TheEngine
     ward: WardName
     span: Span
@@ -35,6 +37,8 @@ class _LogQuery:
         first, last = self.span[0] or 0, _END if self.span[1] is None else self.span[1]
         store = self.engine.store
         alarms, older = await records.log_page(store, self.ward, log, self.patient, first, last, self.page, self.limit)
+        if alarms:
+            log_read(self.request, self.ward, "alarm_log", self.patient)
         return json_response({"alarms": [*map(with_soundings, alarms)] if log == "alarms" else alarms, "next": older})
 
 

@@ -15,6 +15,7 @@ from service.gateways.identity.claims import Claim
 from service.gateways.identity.live import LiveCensus
 from service.settings.gateways import Name
 from service.web import problems
+from service.web.routes.audit import log_read
 from service.web.routes.requests import Caller, TheEngine, WardName
 from service.wire import samples, times
 from service.wire.errors import Refusal
@@ -77,6 +78,7 @@ async def post_device_alarms(request: Request, engine: TheEngine, ward: WardName
 
 @router.get("")
 async def get_device_alarms(
+    request: Request,
     engine: TheEngine,
     ward: WardName,
     patient: str | None = None,
@@ -85,6 +87,8 @@ async def get_device_alarms(
 ) -> Response:
     """What devices have said of their alarms, newest first. Those with `passed_on` false have a `reason`."""
     entries, following = await log.page(engine.store, ward, patient, page, limit)
+    if entries:
+        log_read(request, ward, "device_alarms", patient)
     return problems.json_response({"device_alarms": entries, "next": following})
 
 

@@ -13,6 +13,7 @@ from service.gateways.fhir import resources, search
 from service.gateways.fhir.intake import Intake, outcome
 from service.store.connection import StoreAway
 from service.web import problems
+from service.web.routes.audit import log_read
 from service.web.routes.requests import TheEngine, WardName
 from service.wire import samples
 from service.wire.documents import Document
@@ -103,9 +104,11 @@ async def search_observations_by_post(request: Request, engine: TheEngine, ward:
 
 
 @router.get("/Observation/{id}")
-async def read_observation(id: str, engine: TheEngine, ward: WardName) -> Response:
+async def read_observation(request: Request, id: str, engine: TheEngine, ward: WardName) -> Response:
     """The Observation that a create's `Location` or a search names."""
-    return FhirResponse(await search.read(engine, ward, id, resources.kinds(engine.settings.site.catalogue)))
+    patient, observation = await search.read(engine, ward, id, resources.kinds(engine.settings.site.catalogue))
+    log_read(request, ward, "fhir", patient)
+    return FhirResponse(observation)
 
 
 @router.get("/metadata")
@@ -130,6 +133,7 @@ async def _search(request: Request, engine: Engine, ward: str, given: list[tuple
     elif ("_total", "accurate") in given:
         bundle["total"] = await search.total(engine, ward, query)
     if found:
+        log_read(request, ward, "fhir", query.patient)
         bundle["entry"] = [
             {"fullUrl": f"{address}/{each['id']}", "resource": each, "search": {"mode": "match"}} for each in found
         ]

@@ -12,6 +12,7 @@ from fastapi.responses import StreamingResponse
 from service.engine import queries
 from service.store import history
 from service.web import schemas
+from service.web.routes.audit import audited_read
 from service.web.routes.requests import PatientId, Span, TheEngine, WardName
 from service.wire import times
 from service.wire.errors import Refusal
@@ -65,7 +66,10 @@ AskedSeries = Annotated[Series, Depends(_series)]
 
 
 @router.get(
-    "/patients/{patient}/history", response_model=schemas.History, responses={200: {"content": {"text/csv": {}}}}
+    "/patients/{patient}/history",
+    response_model=schemas.History,
+    responses={200: {"content": {"text/csv": {}}}},
+    dependencies=[audited_read("history")],
 )
 async def get_history(
     series: AskedSeries,

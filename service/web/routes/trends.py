@@ -3,12 +3,13 @@
 import asyncio
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from service.engine.core import Engine
 from service.store import history
 from service.web.problems import json_response
+from service.web.routes.audit import audited_read, log_read
 from service.web.routes.history import AskedSeries, AskedVariables, StayEnds
 from service.web.routes.requests import PatientId, Span, TheEngine, WardName
 from service.web.schemas import Time
@@ -17,6 +18,9 @@ from service.wire.series import Series
 from service.wire.trends import Lines, Signal
 
 router = APIRouter(prefix="/patients/{patient}", tags=["history"])
+
+# The span of the arrows on a station's tiles. A trend of no more than this is part of the live view, and not audited.
+_LIVE_SECONDS = 600
 
 
 class Segment(BaseModel):
@@ -54,7 +58,12 @@ async def _lines(engine: Engine, series: Series, signal: Signal) -> list[Lines]:
     return await asyncio.to_thread(lambda: [Lines.of(series, variable, signal) for variable in variables])
 
 
-@router.get("/segments", response_model=Segments, responses={200: {"content": {"text/csv": {}}}})
+@router.get(
+    "/segments",
+    response_model=Segments,
+    responses={200: {"content": {"text/csv": {}}}},
+    dependencies=[audited_read("segments")],
+)
 async def get_segments(
     engine: TheEngine, series: AskedSeries, signal: Signal = "filtered", format: Literal["json", "csv"] = "json"
 ) -> Response:
@@ -74,13 +83,14 @@ async def get_segments(
 
 @router.get("/trend", response_model=Trends)
 async def get_trend(
+    request: Request,
     engine: TheEngine,
     ward: WardName,
     patient: PatientId,
     span: Span,
     names: AskedVariables,
     ends: StayEnds,
-    seconds: Annotated[int, Query(ge=2, le=604_800, description="The span, if there is no `from`.")] = 600,
+    seconds: Annotated[int, Query(ge=2, le=604_800, description="The span, if there is no `from`.")] = _LIVE_SECONDS,
 ) -> Response:
     """How each variable has changed over a span, by default the patient's last ten minutes of data.
 
@@ -93,4 +103,6 @@ async def get_trend(
     first, last = (int(series.time[0]), int(series.time[-1])) if len(series.time) else (None, None)
     span_ms = seconds * 1000 if span[0] is None else (last or 0) - (first or 0)
     variables = {lines.variable.name: lines.trend(span_ms) for lines in await _lines(engine, series, "filtered")}
+    if any(span) or seconds > _LIVE_SECONDS:
+        log_read(request, ward, "trend", patient)
     return json_response({"from": times.optional_text(first), "to": times.optional_text(last), "variables": variables})
