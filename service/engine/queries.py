@@ -20,7 +20,12 @@ async def wards(engine: Engine) -> list[Document]:
     names = {name for name, ward in engine.wards.items() if ward.beds}
     with contextlib.suppress(StoreAway):
         engine.registered = set(await records.wards(engine.store))
-    return [{"id": name, "ward": name, **await _counts(engine, name)} for name in sorted(names | engine.registered)]
+    listed: list[Document] = []
+    for name in sorted(names | engine.registered):
+        listed.append({"id": name, "ward": name, **await _counts(engine, name)})
+        if name in engine.wards and (until := engine.wards[name].silent_until(engine.clock())):
+            listed[-1]["silent_until"] = times.text(until)
+    return listed
 
 
 async def patients(engine: Engine, name: str) -> list[Document]:

@@ -62,7 +62,12 @@ class _Subscription:
             self.shown[document["id"]] = document["soundings"]
             if not document["shown"]:
                 del self.shown[document["id"]]
-            yield _message("alarm", self.cursor, event=change, alarm=document)
+            yield _message("alarm", self.cursor, event=change, alarm=document, **self.silence())
+
+    def silence(self) -> Document:
+        """What every message says while the ward is in a silent trial. Without it, a subscriber must sound."""
+        until = self.ward.silent_until(self.engine.clock())
+        return {} if until is None else {"silent_until": times.text(until)}
 
     def unheard(self) -> Iterator[Outgoing]:
         """Alarms in memory that the store did not get to pass on."""
@@ -75,6 +80,7 @@ class _Subscription:
         ward, store = self.ward, self.engine.store
         try:
             if not ward.away:
+                await ward.read_trial()
                 latest, alarms = await records.snapshot(store, ward.name)
                 while self.cursor and _order(self.cursor) < _order(latest):
                     if not (missed := await records.events(store, ward.name, self.cursor, latest)):
@@ -89,7 +95,7 @@ class _Subscription:
             self.cursor, alarms = self.cursor or f"{max(ward.away_since - _CLOCK_MARGIN_MS, 0)}-0", ward.held_alarms()
         alarms = queries.by_urgency(alarms)
         self.shown = {alarm["id"]: alarm["soundings"] for alarm in alarms}
-        yield _message("snapshot", self.cursor, alarms=alarms)
+        yield _message("snapshot", self.cursor, alarms=alarms, **self.silence())
 
 
 async def alarm_messages(
@@ -103,7 +109,7 @@ async def alarm_messages(
     async with aclosing(_items(engine, subscription.ward, "events", listens=not silent)) as items:
         async for item in items:
             if item is None:
-                yield _heartbeat(engine)
+                yield _heartbeat(engine, **subscription.silence())
             elif item is Notice.RESYNCHRONISE:
                 async for message in subscription.resynchronise():
                     yield message
@@ -153,8 +159,8 @@ def _order(cursor: str) -> tuple[int, int]:
     return int(time), int(sequence or 0)
 
 
-def _heartbeat(engine: Engine) -> Outgoing:
-    return _message("heartbeat", None, time=times.text(engine.clock()))
+def _heartbeat(engine: Engine, **fields: Any) -> Outgoing:
+    return _message("heartbeat", None, time=times.text(engine.clock()), **fields)
 
 
 def _message(kind: str, cursor: str | None, **fields: Any) -> Outgoing:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from time import monotonic
 from typing import NamedTuple
 
 import orjson
@@ -11,7 +12,7 @@ from alarms.board import Board
 from service.engine.bed import Bed
 from service.engine.hub import Hub
 from service.engine.jobs import Job
-from service.store import commits
+from service.store import commits, trials
 from service.store.commits import StoredEvent
 from service.store.connection import Store, StoreRefuses
 from service.store.labels import Labels
@@ -19,6 +20,9 @@ from service.wire.documents import Document, alarm_document
 from service.wire.metrics import Metrics
 
 log = logging.getLogger(__name__)
+
+# A trial is read every second. One that could not be read for this long may have been ended.
+_TRIAL_TRUSTED_SECONDS = 10
 
 Listener = Callable[[str, StoredEvent], None]
 
@@ -56,10 +60,31 @@ class Ward:
         self.relayed: dict[str, Relayed] = {}
         self.hub = Hub(name, store, metrics)
         self.labels = Labels(store, name)
+        self.trial: trials.WardTrial | None = None
+        self._store, self._trial_read_at = store, 0.0
 
     @property
     def away(self) -> bool:
         return self.away_since is not None
+
+    def silent_until(self, now: int) -> int | None:
+        """The end of the silent trial that is on. It is None if there is none, and also if that cannot be told."""
+        is_known = not self.away and monotonic() - self._trial_read_at < _TRIAL_TRUSTED_SECONDS
+        return self.trial.ends_at if is_known and self.trial and self.trial.is_on(now) else None
+
+    def takes_monitor_limits(self, now: int) -> bool:
+        """Whether a trial is on in which patients get the limits that their monitors report."""
+        return self.trial is not None and self.trial.monitor_limits and self.trial.is_on(now)
+
+    async def read_trial(self) -> None:
+        """Bring `trial` up to date. If it has changed, every subscriber is sent a new snapshot. Raises StoreAway."""
+        asked_at = monotonic()
+        trial = await trials.read(self._store, self.name)
+        # An answer that a later one has overtaken is out of date.
+        if asked_at >= self._trial_read_at:
+            before, self.trial, self._trial_read_at = self.trial, trial, asked_at
+            if trial != before and not self.away:
+                self.hub.follow_store()
 
     def lose_store(self, cause: Exception, now: int) -> None:
         self.writable, self.readable = False, isinstance(cause, StoreRefuses)

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import hashlib
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from importlib.resources import files
 from time import monotonic
 from typing import Any
@@ -26,6 +26,8 @@ _COMMANDS_A_SECOND = 1000
 # How often a store at one address may be asked whether it is still the primary, or be connected to afresh.
 _RENEWAL_SECONDS = 1
 _LONGEST_READ_SECONDS = 5
+# Many keys may have to be passed over before the next that matches.
+_LONGEST_SCAN_SECONDS = 60
 _MOVING = "its slot is being moved; if no resharding runs, use `redis-cli --cluster fix`"
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 
@@ -80,6 +82,17 @@ class Store:
     async def call(self, *command: Any, **options: Any) -> Any:
         """Run one command, and give its reply as redis-py parses it."""
         return await self._bounded(self._limited(*command, **options))
+
+    async def call_on_node(self, key: str, *command: Any) -> Any:
+        """Run a command that names no key, such as INFO, on the server that has this key."""
+        client = await self._bounded(self._node_of(key)) if self.cluster else self.client
+        return await self._bounded(client.execute_command(*command))
+
+    async def scan(self, pattern: str) -> AsyncIterator[bytes]:
+        """The keys that match, on every node, without holding them all. A key may come twice."""
+        found = self.client.scan_iter(match=pattern, count=1000)
+        while key := await self._bounded(anext(found, None), _LONGEST_SCAN_SECONDS):
+            yield key
 
     async def call_all(self, commands: Sequence[Sequence[Any]]) -> None:
         """Run commands in order but not atomically, which suits only a store that no service is using."""

@@ -108,7 +108,7 @@ async def pack(store: Store, ward: str, patient: str) -> bool:
         series = Series.of_rows(rows).in_order()
         entry = entry._replace(first=int(series.time[0]), last=int(series.time[-1]), rows=len(series.time))
         chunk = chunks.pack(series)
-    arguments = (key, length, digest, entry.name, entry.last, chunk, store.history_ms)
+    arguments = (key, length, digest, entry.name, entry.first, entry.last, chunk, store.history_ms)
     left: int = await store.run(_PACK, ward, *arguments)
     return left >= PACK_BYTES
 

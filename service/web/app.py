@@ -11,12 +11,13 @@ from service.access.read_log import running_read_log
 from service.access.token_cache import running_token_cache
 from service.delivery.dispatch import delivering
 from service.delivery.escalation.site_calls import calling
-from service.engine.runtime import Companion, running_engine
+from service.engine.runtime import Companion, essential, running_engine
 from service.gateways.fhir.intake import Intake
 from service.gateways.hl7.access import check_gateways
 from service.gateways.hl7.listener import listening
 from service.gateways.vscapture import Intake as VsIntake
 from service.settings import Settings
+from service.trial.live import silence
 from service.web import docs, problems
 from service.web.dashboard import files as dashboard
 from service.web.guards.log_redaction import protect_log
@@ -34,7 +35,7 @@ from service.web.routes import (
     hl7,
     ingest,
     patients,
-    report,
+    reports,
     senders,
     session,
     site,
@@ -63,6 +64,7 @@ def create_app(
                 await stack.enter_async_context(running_token_cache(engine.store, clock)), settings
             )
             site_calls = await stack.enter_async_context(calling(engine))
+            await stack.enter_async_context(essential(silence.follow(engine)))
             for companion in (delivering, listening, *companions):
                 await stack.enter_async_context(companion(engine))
             yield {
@@ -95,7 +97,7 @@ def create_app(
         escalation,
         patients,
         history,
-        report,
+        reports,
         trends,
         fhir,
         hl7,

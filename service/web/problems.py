@@ -1,17 +1,20 @@
 """Answers: JSON, and errors as `application/problem+json` (RFC 9457)."""
 
+from collections.abc import Iterable, Sequence
 from http import HTTPStatus
 from typing import Any
 
 import orjson
 from fastapi import FastAPI, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import StreamingResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 
 from service.engine.jobs import Result
 from service.store.connection import StoreAway
 from service.web.schemas import Problem
+from service.wire.cells import csv_text
 from service.wire.documents import Document
 from service.wire.errors import Refusal
 
@@ -28,6 +31,12 @@ NOT_DURABLE: dict[int | str, dict[str, Any]] = {
 
 def json_response(document: Any, status: int = 200) -> Response:
     return Response(orjson.dumps(document), status, media_type="application/json")
+
+
+def csv_response(name: str, columns: Sequence[str], records: Iterable[Document]) -> Response:
+    """A table to download. It is encoded on a thread, a slice at a time."""
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return StreamingResponse(csv_text(columns, records), headers=headers, media_type="text/csv")
 
 
 def result_response(result: Result) -> Response:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, AliasChoices, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, AliasChoices, BaseModel, ConfigDict, Field, model_validator
 
 from alarms import Condition, Priority, Source
 from alarms.board import MAX_PAUSE_SECONDS
@@ -133,6 +133,13 @@ class Acknowledgement(BaseModel):
         description="Who acknowledges. It is added to the token's name.",
     )
     soundings: int | None = Field(None, ge=1, description="The alarm's `soundings`, as the sender saw it.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_verdict(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("verdict") is not None:
+            raise ValueError("an acknowledgement takes no verdict, and nothing was done; give verdicts in trial/review")
+        return given
 
 
 class Limits(Request):

@@ -31,6 +31,7 @@ const [HIGH, MEDIUM, LOW] = [alarm(), alarm({ id: "m", priority: "medium" }), al
 const QUIET_STATION = {
   time: NOW,
   person: null,
+  silentTrial: false,
   soundLow: false,
   faulty: false,
   faultPaused: false,
@@ -56,6 +57,7 @@ const PATTERNS = [
   ["a quiet ward is silent", {}, null],
   ["high priority sounds", { alarms: [HIGH] }, "high"],
   ["medium priority sounds", { alarms: [MEDIUM] }, "medium"],
+  ["nothing sounds in a silent trial", { silentTrial: true, alarms: [HIGH], unheardWards: ["ccu"] }, null],
   ["low priority is silent", { alarms: [LOW] }, null],
   ["low priority sounds where that is chosen", { alarms: [LOW], soundLow: true }, "low"],
   ["the most urgent plays, wherever it is listed", { alarms: [LOW, HIGH, MEDIUM], soundLow: true }, "high"],

@@ -3,6 +3,8 @@
 qw:{WARD}:device-alarms    a stream of JSON entries
 """
 
+from collections.abc import AsyncIterator
+
 import orjson
 
 from service.store import keys
@@ -10,25 +12,30 @@ from service.store.connection import Script, Store
 from service.wire import times
 from service.wire.documents import Document
 
+FIELDS = (
+    "time", "patient", "bed", "device", "code", "text", "priority", "kind", "state", "variable", "condition", "value",
+    "limit", "episode", "passed_on", "reason",
+)  # fmt: skip
 _APPEND = Script("beds/device_alarm")
-_MOST_ENTRIES = 100_000
-# A search for one patient's entries reads this many at most for one page.
-_SCANNED = 5_000
+_READ_AT_ONCE = 1000
 
 
 async def append(store: Store, ward: str, entry: Document) -> None:
-    oldest = max(times.now() - store.log_ms, 0)
-    await store.run(_APPEND, ward, orjson.dumps(entry), oldest, _MOST_ENTRIES, store.log_ms)
+    await store.run(_APPEND, ward, orjson.dumps(entry), store.log_ms)
 
 
-async def page(
-    store: Store, ward: str, patient: str | None, before: str | None, limit: int
-) -> tuple[list[Document], str | None]:
-    """Entries, newest first, and what to give as `before` for the next page."""
-    count, oldest = limit + 1 if patient is None else _SCANNED, max(times.now() - store.log_ms, 0)
-    newest = f"({before}" if before else "+"
-    stored = await store.call("XREVRANGE", keys.prefix(ward) + "device-alarms", newest, oldest, "COUNT", count)
-    entries = [(cursor.decode(), orjson.loads(fields[b"entry"])) for cursor, fields in stored]
-    wanted = [(cursor, entry) for cursor, entry in entries if patient in (None, entry["patient"])]
-    last = wanted[limit - 1][0] if len(wanted) > limit else entries[-1][0] if len(entries) == count else None
-    return [entry for _, entry in wanted[:limit]], last
+async def entries(store: Store, ward: str, before: str | None = None) -> AsyncIterator[tuple[str, Document]]:
+    """Each entry after its cursor, the last to arrive first. One of an earlier release has None for what it lacks."""
+    key, blank = keys.prefix(ward) + "device-alarms", dict.fromkeys(FIELDS)
+    while stored := await store.call("XREVRANGE", key, f"({before}" if before else "+", "-", "COUNT", _READ_AT_ONCE):
+        for cursor, fields in stored:
+            before = cursor.decode()
+            yield before, blank | orjson.loads(fields[b"entry"])
+
+
+def is_wanted(entry: Document, patient: str | None, first: int | None, last: int | None) -> bool:
+    """Whether an entry is of this patient and, by the device's own time, in this span. None is any."""
+    if patient not in (None, entry["patient"]):
+        return False
+    time = times.parse(entry["time"])
+    return (first is None or time >= first) and (last is None or time <= last)

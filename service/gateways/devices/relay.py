@@ -6,10 +6,12 @@ qw:{WARD}:device-alarm:ID    the board's name for the episode that a device call
 import contextlib
 
 from alarms import Condition, Priority, Source
+from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.engine.jobs import Command
 from service.engine.patient import WardPatient
 from service.gateways.devices import log
+from service.gateways.devices.alarm_text import understand
 from service.gateways.devices.reports import Report, our_same_alarm, reason_to_log_only
 from service.gateways.identity import records
 from service.gateways.identity.beds import Beds
@@ -29,6 +31,7 @@ async def relay(engine: Engine, beds: Beds, claim: Claim, report: Report) -> tup
     # Only an alarm that must be heard admits a patient. A monitor ends its alarms as it discharges one.
     admits = reason is None and report.state != "ended"
     patient, durable = await beds.find(claim, admits=admits), True
+    key = report.key
     if patient is None:
         reason = reason or _NOBODY
     else:
@@ -37,6 +40,8 @@ async def relay(engine: Engine, beds: Beds, claim: Claim, report: Report) -> tup
         try:
             result = await engine.command(claim.ward, patient, command, in_order=True)
             reason, durable = result.value, result.durable
+            if engine.ward(claim.ward).takes_monitor_limits(now):
+                await _adopt_limit(engine, claim, patient, report)
         except Refusal as refusal:
             if refusal.status != 404:
                 raise
@@ -46,6 +51,8 @@ async def relay(engine: Engine, beds: Beds, claim: Claim, report: Report) -> tup
         "patient": patient or claim.patient,
         "bed": claim.bed,
         **{name: getattr(report, name) for name in ("device", "code", "text", "priority", "kind", "state")},
+        **{"variable": report.variable, "condition": report.side, "value": report.value, "limit": report.limit},
+        "episode": key.removeprefix("device:"),
         "passed_on": reason is None,
         "reason": reason,
     }
@@ -55,6 +62,23 @@ async def relay(engine: Engine, beds: Beds, claim: Claim, report: Report) -> tup
             await log.append(engine.store, claim.ward, entry)
             logged = True
     return entry, durable and logged
+
+
+async def _adopt_limit(engine: Engine, claim: Claim, patient: str, report: Report) -> None:
+    """Give a patient the limit that their monitor's alarm shows, as `**HR 125>120` does.
+
+    Words that could mean any of a line's pressures change nothing, and nor does a limit that makes no sense.
+    """
+    said = understand(report.text, engine.settings.site.catalogue)
+    variable = report.variable or (said.variables[0] if said and len(said.variables) == 1 else None)
+    side = report.side or (said and said.condition)
+    limit = report.limit if report.limit is not None else said and said.limit
+    bed = engine.ward(claim.ward).beds.get(patient)
+    if bed and variable and side in ("low", "high") and limit is not None and report.state != "ended":
+        field = f"extreme_{side}" if said and said.extreme else str(side)
+        if getattr(bed.patient.limits.get(variable), field, None) != limit:
+            with contextlib.suppress(Refusal):
+                await Actions(engine, claim.ward, report.device).set_limits(patient, {variable: {field: limit}})
 
 
 async def _key(beds: Beds, claim: Claim, report: Report) -> str:

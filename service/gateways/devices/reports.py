@@ -16,7 +16,8 @@ class Report:
     """One message about a device's alarm.
 
     `source` is what the alarm is about, in the device's own terms. For a limit alarm on a variable of the catalogue,
-    `variable` names it and `side` is the limit crossed. `id` is the device's name for the episode, if it has one.
+    `variable` names it and `side` is the limit crossed; the device may give the `value` and the `limit` too.
+    `id` is the device's name for the episode, if it has one.
     It is `binding` if the message surely is about the episode first known by that id, whatever its own code.
     """
 
@@ -32,6 +33,8 @@ class Report:
     side: Literal["low", "high"] | None = None
     id: str | None = None
     binding: bool = False
+    value: float | None = None
+    limit: float | None = None
 
     @property
     def key(self) -> str:

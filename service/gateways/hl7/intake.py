@@ -206,7 +206,8 @@ class Intake:
         if not rows:
             return
         try:
-            if gateway.adopts_limits and not place.gone:
+            in_trial = self._engine.ward(claim.ward).takes_monitor_limits(self._engine.clock())
+            if (gateway.adopts_limits or in_trial) and not place.gone:
                 await self._adopt_limits(claim, place.patient, readings, taken.result)
             receipt = await self._engine.submit_rows(
                 ward, [(place.patient, row) for row in rows], admits=claim.valid and not place.gone

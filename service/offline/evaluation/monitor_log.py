@@ -10,7 +10,7 @@ from alarms.limits import OFF, Fields, overlaid, salvaged
 from alarms.scoring.columns import Floats, spans
 from alarms.scoring.comparison import LIMIT_CONDITIONS, LoggedAlarm
 from alarms.scoring.sides import LimitChange, Trace
-from service.offline.evaluation.alarm_text import AlarmText, understand
+from service.gateways.devices.alarm_text import AlarmText, understand
 from service.offline.evaluation.sheet_times import SheetTimes
 from service.offline.evaluation.sheets import Line, for_recordings, lines, number
 from service.recordings import ReadOptions, labels, numbers

@@ -1,7 +1,10 @@
 -- Applies the writes of one ward, each only if its patient is still at the version that it expects.
 -- ARGV: the writes (see commits.py), now, how long history and logs are kept in milliseconds, and the writer's name.
 -- Returns the writer's count of commits, and two numbers a write: its outcome, and the bytes that wait to be packed.
-local ward, now, history_ms = KEYS[1], ARGV[2], ARGV[3]
+local ward, now = KEYS[1], ARGV[2]
+-- A trial's data outlasts the usual retention.
+local trial_ms = redis.call('HGET', ward .. 'trial', 'keep_ms') or 0
+local history_ms, log_ms = math.max(ARGV[3], trial_ms), math.max(ARGV[4], trial_ms)
 local log_start = string.format('%d', math.max(0, now - ARGV[4]))
 local CONFLICT, DONE, DONE_AFTER_LOSS = 0, 1, 2
 -- Rows beyond this are a backlog, which displays read as history.
@@ -30,7 +33,7 @@ end
 local function add_to_hour(hour, field, amount)
   local key = ward .. 'hour:' .. hour
   redis.call('HINCRBY', key, field, amount)
-  redis.call('PEXPIRE', key, ARGV[4])
+  redis.call('PEXPIRE', key, log_ms)
 end
 
 local function close_journal(patient, rows)
@@ -71,7 +74,8 @@ for _, write in ipairs(cmsgpack.unpack(ARGV[1])) do
   local stored = expected and (redis.call('HGET', ward .. 'versions', patient) or '')
   local outcome, unpacked, applies = DONE, 0, stored == expected
   if not applies then
-    if stored == '' and redis.call('EXISTS', ward .. 'discharged:' .. patient) == 0 then
+    -- An erased patient leaves no mark of their own, and must not be written again from another replica's memory.
+    if stored == '' and redis.call('EXISTS', ward .. 'discharged:' .. patient, ward .. 'erased') == 0 then
       outcome, applies = DONE_AFTER_LOSS, true
     elseif stored ~= version then -- equal, it is a repeat of a write that was applied
       outcome = CONFLICT

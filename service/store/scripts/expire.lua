@@ -1,12 +1,13 @@
--- Drops some of the log entries that were stored before ARGV[1]. Returns whether there may be more.
+-- Drops some of the log entries that were stored before ARGV[1], but none of a trial's. Returns whether there may be more.
 local ward, BATCH, more = KEYS[1], 500, 0
+local oldest = string.format('%d', math.min(ARGV[1], (redis.call('HGET', ward .. 'trial', 'kept_from') or math.huge) - 1))
 for _, name in ipairs({'alarms', 'monitor'}) do
   local key = ward .. name
-  local members = redis.call('ZRANGE', key .. ':stored', '-inf', ARGV[1], 'BYSCORE', 'LIMIT', 0, BATCH)
+  local members = redis.call('ZRANGE', key .. ':stored', '-inf', oldest, 'BYSCORE', 'LIMIT', 0, BATCH)
   for _, member in ipairs(members) do
     local position, id = string.match(member, ' (%d+:(.*))$')
     if redis.call('HEXISTS', ward .. 'active', id) == 1 then
-      redis.call('ZADD', key .. ':stored', ARGV[1] + 86400000, member)
+      redis.call('ZADD', key .. ':stored', oldest + 86400000, member)
     else
       redis.call('ZREM', key .. ':stored', member)
       redis.call('ZREM', key .. ':patient', member)
@@ -17,6 +18,5 @@ for _, name in ipairs({'alarms', 'monitor'}) do
   if #members == BATCH then more = 1 end
 end
 redis.call('XTRIM', ward .. 'events', 'MINID', ARGV[1])
-redis.call('XTRIM', ward .. 'audit', 'MINID', ARGV[1])
-redis.call('XTRIM', ward .. 'reads', 'MINID', ARGV[1])
+for _, name in ipairs({'audit', 'device-alarms'}) do redis.call('XTRIM', ward .. name, 'MINID', oldest) end
 return more

@@ -1,5 +1,6 @@
 """Devices' own alarms, in as JSON and out as a log."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
@@ -15,14 +16,15 @@ from service.gateways.identity.claims import Claim
 from service.gateways.identity.live import LiveCensus
 from service.settings.gateways import Name
 from service.web import problems
-from service.web.routes.audit import log_read
-from service.web.routes.requests import Caller, TheEngine, WardName
+from service.web.routes.requests import Caller, Span, TheEngine, WardName
 from service.wire import samples, times
+from service.wire.documents import Document
 from service.wire.errors import Refusal
 
 router = APIRouter(prefix="/device-alarms", tags=["gateways"])
 
 _MOST_AT_ONCE = 1000
+_PAGE, _MOST_READ = 100, 5000
 _EXAMPLE: dict[str, Any] = {"patient": "p1", "device": "ventilator", "text": "Disconnection", "priority": "high"}
 
 
@@ -40,6 +42,8 @@ class DeviceAlarm(BaseModel):
     kind: Kind | None = None
     variable: Name | None = Field(None, description="For a limit alarm, what was measured.")
     condition: Literal["low", "high"] | None = Field(None, description="For a limit alarm, the limit crossed.")
+    value: float | None = Field(None, allow_inf_nan=False, description="For a limit alarm, the reading.")
+    limit: float | None = Field(None, allow_inf_nan=False, description="For a limit alarm, the device's limit.")
     time: str | float | None = Field(None, description="RFC 3339 with an offset, or Unix seconds; for the log.")
 
 
@@ -76,20 +80,35 @@ async def post_device_alarms(request: Request, engine: TheEngine, ward: WardName
     return problems.json_response(answer, 200 if durable else 202)
 
 
-@router.get("")
+@router.get("", responses={200: {"content": {"text/csv": {}}}})
 async def get_device_alarms(
-    request: Request,
     engine: TheEngine,
     ward: WardName,
+    span: Span,
     patient: str | None = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    limit: Annotated[int | None, Query(ge=1, le=5000, description="By default 100, and in CSV all.")] = None,
     page: Annotated[str | None, Query(pattern=r"^\d{1,15}-\d{1,15}$", description="The last answer's `next`.")] = None,
+    format: Literal["json", "csv"] = "json",
 ) -> Response:
     """What devices have said of their alarms, newest first. Those with `passed_on` false have a `reason`."""
-    entries, following = await log.page(engine.store, ward, patient, page, limit)
-    if entries:
-        log_read(request, ward, "device_alarms", patient)
-    return problems.json_response({"device_alarms": entries, "next": following})
+    if page and not page.strip("0-"):
+        raise Refusal(422, "expected the `next` of an earlier answer", "page")
+    limit = limit or (_PAGE if format == "json" else None)
+    # A bed's screen asks often for one patient's newest entries, and must not have the whole log read each time.
+    most_read = _MOST_READ if format == "json" and span == (None, None) else None
+    found: list[Document] = []
+    read, following = 0, None
+    async for cursor, entry in log.entries(engine.store, ward, page):
+        is_wanted = log.is_wanted(entry, patient, *span)
+        if read == most_read or (is_wanted and len(found) == limit):
+            following = page
+            break
+        if is_wanted:
+            found.append(entry)
+        page, read = cursor, read + 1
+    if format == "csv":
+        return problems.csv_response("device-alarms.csv", log.FIELDS, found)
+    return problems.json_response({"device_alarms": found, "next": following})
 
 
 def _read(given: Any, engine: Engine, ward: str, caller: str) -> tuple[Claim, Report]:
@@ -107,4 +126,5 @@ def _read(given: Any, engine: Engine, ward: str, caller: str) -> tuple[Claim, Re
     device, known = alarm.device or caller, engine.settings.site.catalogue.find(alarm.variable or "")
     about = (f"{alarm.variable} {alarm.condition}", known.name if known else None, alarm.condition)
     report = Report(device, alarm.code or "", alarm.text, alarm.priority, alarm.kind, alarm.state, time, *about)
+    report = replace(report, value=alarm.value, limit=alarm.limit)
     return Claim(ward, alarm.bed, alarm.patient, engine.clock(), device, protocol="JSON"), report

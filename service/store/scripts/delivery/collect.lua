@@ -9,6 +9,7 @@ local due, told, state = outbox .. ':due', outbox .. ':told', outbox .. ':state'
 local RANK, SOUNDS = {low = 1, medium = 2, high = 3}, {raised = true, escalated = true, reminded = true, resumed = true}
 local BAND, BATCH = 1e13, 500
 local is_step = redis.call('HEXISTS', ward .. 'escalation', 'step:' .. name) == 1
+local is_silent = redis.call('EXISTS', ward .. 'silent') == 1
 
 local function last_id(key)
   local last = redis.call('XREVRANGE', key, '+', '-', 'COUNT', 1)[1]
@@ -17,6 +18,8 @@ end
 
 local function wanted(alarm, event)
   if alarm.condition == 'destination_down' and alarm.variable == name then return false end
+  -- In a silent trial, a destination hears only what becomes of the alarms that it has already.
+  if is_silent then return not event.call and not event.first and not SOUNDS[event.change] end
   if event.call or alarm.condition == 'store_unavailable' then return true end
   -- A step's alarms sound only as pages, and it hears what becomes of those.
   if is_step then return not event.first and not SOUNDS[event.change] end
@@ -91,6 +94,14 @@ local cursor = last_id(stream)
 if is_step ~= (redis.call('HEXISTS', state, 'step') == 1) then
   if is_step then redis.call('HSET', state, 'step', 1) else redis.call('HDEL', state, 'step') end
   catch_up(cursor)
+end
+-- When a silent trial ends, every alarm that is on is news, since those that it knew of may have got worse.
+if is_silent then
+  redis.call('HSET', state, 'silent', 1)
+elseif redis.call('HDEL', state, 'silent') == 1 then
+  for _, document in ipairs(redis.call('HVALS', ward .. 'active')) do
+    if cjson.decode(document).acknowledged_by == cjson.null then add({cursor = cursor, alarm = document, time = now}) end
+  end
 end
 -- A page takes its alarm as it is now, after every event, so that none that ends it can have been passed over.
 local pages = redis.call('HGETALL', outbox .. ':pages')

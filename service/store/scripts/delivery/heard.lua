@@ -12,7 +12,8 @@ local function is_monitored()
   return false
 end
 
-local heard = ARGV[1] == '1'
+-- Nobody need listen to a ward that is in a silent trial.
+local heard = redis.call('EXISTS', ward .. 'silent') == 1 or ARGV[1] == '1'
 for index = 2, #ARGV do
   heard = heard or redis.call('SISMEMBER', ward .. 'failing', ARGV[index]) == 0
 end

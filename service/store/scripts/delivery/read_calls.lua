@@ -15,6 +15,8 @@ local phones = redis.call('ZRANGE', ward .. 'phones', now - ARGV[2], '+inf', 'BY
 local alarms, ended = {}, {}
 -- A ward that does not use escalation has at most a revision, and may have a great many alarms.
 if #fields > 2 or #phones > 0 then alarms = redis.call('HVALS', ward .. 'active') end
+-- In a silent trial no alarm calls anybody, and the open calls end.
+if redis.call('EXISTS', ward .. 'silent') == 1 then alarms = {} end
 for index = 1, #fields, 2 do
   if fields[index]:sub(1, 5) == 'call:' then
     for _, alarm in ipairs(cjson.decode(fields[index + 1]).alarms) do

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from alarms import STANDARD
-from service.offline.evaluation.alarm_text import understand
+from service.gateways.devices.alarm_text import understand
 from service.wire.errors import UsageError
 from tests.shared import shared_file
 from tests.test_service.test_offline.test_evaluation.runs import evaluate, write

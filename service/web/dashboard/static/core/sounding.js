@@ -19,6 +19,7 @@ import { PATTERNS } from "../shell/patterns.js";
  * @typedef {object} Screen What a screen knows at one instant.
  * @property {number} time The server's.
  * @property {string | null} person Whose phone it is, or null at a station.
+ * @property {boolean} silentTrial Whether the service has just said that the ward is in a silent trial.
  * @property {boolean} soundLow Whether low priority has been chosen to sound here.
  * @property {boolean} faulty Whether it cannot be trusted.
  * @property {boolean} faultPaused Whether someone has paused the sound of that fault.
@@ -53,6 +54,7 @@ export function asksForSound(alarm, time, soundLow) {
  * @returns {Sound[]}
  */
 export function soundsOf(screen) {
+  if (screen.silentTrial) return [];
   const { person, faultPaused } = screen;
   const fault = screen.faulty && !faultPaused ? [sound("fault", "fault")] : [];
   // With no connection an alarm cannot be acknowledged, so the pause covers it too.

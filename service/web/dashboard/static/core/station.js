@@ -22,6 +22,7 @@ export class Station {
   lines = [];
   /** A view that wants every message sets this. */
   listener = null;
+  #silentUntil = 0;
   #closed = false;
   #backfill = new Chore(() => this.#fetchRecent());
   #trends = new Chore(() => this.#fetchTrend());
@@ -31,7 +32,11 @@ export class Station {
     Object.assign(this, { ward, person, changed: app.changed });
     const open = (path, opening) => new Link(path, opening, (message) => this.#receive(message), app.dropped);
     // An open socket is no proof of a sound, as the page may be blocked or frozen. `Calls` says when there would be one.
-    this.alarmLink = open(`${this.path("alarms", "stream")}?silent=true`, "snapshot");
+    const hearAlarms = (message) => {
+      this.#silentUntil = Date.parse(message.silent_until) || 0;
+      this.#receive(message);
+    };
+    this.alarmLink = new Link(`${this.path("alarms", "stream")}?silent=true`, "snapshot", hearAlarms, app.dropped);
     this.signalLink = open(this.path("signals", "stream"), "census");
     this.calls = new Calls(ward, person, app);
   }
@@ -39,6 +44,11 @@ export class Station {
   /** The stream by which this screen sounds. */
   get lifeline() {
     return this.person ? this.calls.link : this.alarmLink;
+  }
+
+  /** When the ward's silent trial ends. It is null if there is none, and also if this screen cannot tell. */
+  get silentUntil() {
+    return !this.alarmLink.lost && now() < this.#silentUntil ? this.#silentUntil : null;
   }
 
   /** The beds of which this phone's owner is the "nurse", or the "backup". */

@@ -125,6 +125,7 @@ export class App {
     return soundsOf({
       time: now(),
       person: station?.person ?? null,
+      silentTrial: Boolean(station?.silentUntil),
       soundLow: preferences.soundLow,
       faulty: this.fault() !== null,
       faultPaused: this.hushLeft > 0,
@@ -172,7 +173,7 @@ export class App {
     const line = this.station?.ownLines.find((each) => !each.acknowledged);
     if (this.phoneSignedOut) return "Signed out · Quietward";
     const urgent = this.fault()?.title ?? (line && `${MARK[line.priority]} ${line.title}`);
-    return [urgent, this.station?.ward, "Quietward"].filter(Boolean).join(" · ");
+    return [this.station?.silentUntil && "SILENT TRIAL", urgent, this.station?.ward, "Quietward"].filter(Boolean).join(" · ");
   }
 
   #barred(ward) {

@@ -77,7 +77,7 @@ function wardLink({ id }) {
   return {
     element: h("a", { href: href({ ward: id }) }, h("strong", {}, id), patients, alarms),
     update(ward) {
-      setText(patients, plural(ward.patients, "bed"));
+      setText(patients, plural(ward.patients, "bed") + (ward.silent_until ? " · SILENT TRIAL" : ""));
       setText(alarms, ward.alarms ? plural(ward.alarms, "alarm") : "");
     },
   };
