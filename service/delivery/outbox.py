@@ -50,9 +50,10 @@ async def mark(store: Store, ward: str, name: str, *, failing: bool) -> None:
     await store.call("SADD" if failing else "SREM", keys.prefix(ward) + "failing", name)
 
 
-async def first_told(store: Store, ward: str, name: str, alarm_id: str) -> int:
-    """How often an alarm had sounded when a destination first heard of it, or 0 if it is not on there."""
-    return int(await store.call("HGET", _told(ward, name), alarm_id) or 0)
+async def told(store: Store, ward: str, name: str) -> dict[str, int]:
+    """The alarms that a destination takes to be on, and how often each had sounded when it first heard of it."""
+    stored = await store.call("HGETALL", _told(ward, name))
+    return {alarm_id.decode(): int(count) for alarm_id, count in stored.items()}
 
 
 async def wait_for_change(store: Store, ward: str, ends: Sequence[bytes], seconds: float) -> None:

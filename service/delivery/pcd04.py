@@ -14,6 +14,7 @@ from service.wire.hl7 import encoding
 from service.wire.hl7.encoding import APPLICATION, escape, number, segment, timestamp
 from service.wire.hl7.link import Link
 
+ALARM_ID_CHARACTERS = 10
 _PROFILE = "IHE_PCD_ACM_001^IHE PCD^1.3.6.1.4.1.19376.1.6.1.4.1^ISO"
 _ALARM = "196616^MDC_EVT_ALARM^MDC"
 _LIMITS = {"low": "196670^MDC_EVT_LO^MDC", "high": "196648^MDC_EVT_HI^MDC"}
@@ -37,12 +38,20 @@ _FACETS = (
 _BLAMES = {"AE": Blame.MESSAGE, "CR": Blame.MESSAGE, "AR": Blame.EITHER, "CE": Blame.EITHER}
 
 
+def control_id(notification: Notification) -> str:
+    """MSH-10, such as `3fa85f6457b3c19e-2`: the start of the alarm's id, of the event's id, and the alarm's soundings.
+
+    An answer may quote nothing but this, so it must show which alarm is meant, and what its sender had seen of it.
+    HL7 allows it 20 characters.
+    """
+    alarm = notification.alarm
+    return f"{alarm['id'][:ALARM_ID_CHARACTERS]}{notification.id[:6]}-{soundings(alarm)}"
+
+
 def message(notification: Notification, catalogue: Catalogue, now: int) -> bytes:
     alarm, phase = notification.alarm, _phase(notification)
     # The first message's order number names the alert. Later ones have their own, and point back to it.
-    # They end in the alarm's soundings, so that an answer which quotes one says what its sender had seen.
-    own = f"{notification.id}-{soundings(alarm)}"
-    order = f"{alarm['id'] if phase == 'start' else own}^{APPLICATION}"
+    order = f"{alarm['id'] if phase == 'start' else control_id(notification)}^{APPLICATION}"
     parent = "" if phase == "start" else f"^{alarm['id']}&{APPLICATION}"
     priority, kind = f"P{alarm['priority'][0].upper()}", _kind(alarm["condition"])
     event, source = _event_and_source(alarm, escape(notification.text(catalogue)), catalogue)
@@ -54,7 +63,7 @@ def message(notification: Notification, catalogue: Catalogue, now: int) -> bytes
         *({2: "ST", 3: facet, 5: state} for facet, state in zip(_FACETS, states, strict=True)),
     ]
     return encoding.join(
-        encoding.msh("ORU^R40^ORU_R40", notification.id, now, _PROFILE),
+        encoding.msh("ORU^R40^ORU_R40", control_id(notification), now, _PROFILE),
         *([encoding.pid(alarm["patient"])] if alarm["patient"] else []),
         encoding.pv1(notification.ward, alarm.get("place") or alarm["bed"]),
         segment("OBR", {1: 1, 2: order, 3: order, 4: _ALARM, 7: timestamp(now), 29: parent}),
@@ -150,7 +159,7 @@ class AlertReporter:
             async with asyncio.timeout(seconds) as allowed, self._lock.turn(notification.urgency):
                 allowed.reschedule(asyncio.get_running_loop().time() + seconds)
                 text = message(notification, self._catalogue, times.now())
-                ack = await self._link.exchange(text, notification.id)
+                ack = await self._link.exchange(text, control_id(notification))
         except OSError as error:
             raise Failure.of(error) from None
         if ack.code in _BLAMES:

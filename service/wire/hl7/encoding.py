@@ -26,6 +26,21 @@ _UNITS = {
 }
 _BEATS, _BREATHS = "264864^MDC_DIM_BEAT_PER_MIN^MDC", "264928^MDC_DIM_RESP_PER_MIN^MDC"
 _RATES = {"HR": _BEATS, "PULSE": _BEATS, "RESP": _BREATHS}
+_REFERENCE_IDS = {
+    147842: "MDC_ECG_HEART_RATE",
+    149530: "MDC_PULS_OXIM_PULS_RATE",
+    150087: "MDC_PRESS_BLD_VEN_CENT_MEAN",
+    150344: "MDC_TEMP",
+    150456: "MDC_PULS_OXIM_SAT_O2",
+    151562: "MDC_RESP_RATE",
+    151708: "MDC_CONC_AWAY_CO2_ET",
+    151817: "MDC_PRESS_AWAY_INSP_MAX",
+    **{
+        first + offset: f"MDC_PRESS_BLD_{line}_{part}"
+        for first, line in ((150021, "NONINV"), (150037, "ART_ABP"), (150045, "ART_PULM"))
+        for offset, part in enumerate(("SYS", "DIA", "MEAN"))
+    },
+}
 
 
 class Ack(NamedTuple):
@@ -98,10 +113,10 @@ def pv1(ward: str, bed: str | None = None) -> str:
 
 
 def metric(variable: Variable) -> str:
-    """OBX-3: the MDC code, else the LOINC code, else the name as a local code."""
+    """OBX-3: the MDC code with its reference id, else the LOINC code, else the name as a local code."""
     name = escape(variable.name)
     if variable.mdc:
-        return f"{variable.mdc[0]}^{name}^MDC"
+        return f"{variable.mdc[0]}^{_REFERENCE_IDS.get(variable.mdc[0], name)}^MDC"
     return f"{escape(variable.loinc[0])}^{name}^LN" if variable.loinc else f"{name}^{name}^L"
 
 

@@ -56,6 +56,8 @@ def test_pcd04_follows_an_alarm_through_its_phases(store):
         *("R40", "IHE_PCD_ACM_001", "a|b", "icu", "Bett Ü^2")
     ]
     assert [first[f"OBX{key}"] for key in ("1.3", "2.3", "2.5", "2.7")] == ["196670", "150456", "86", ">90"]
+    assert (first["OBX2.3.1.2"], len(first["MSH.10"]) <= 20) == ("MDC_PULS_OXIM_SAT_O2", True)
+    assert len({each["MSH.10"] for each in manager.taken}) == 4
     assert first["OBR.3"] == second["OBR.29.1.2"] == alarm["id"] != second["OBR.3"]
 
 
@@ -112,20 +114,23 @@ def test_a_message_that_hangs_holds_up_a_high_priority_for_one_timeout_and_then_
     assert [each["PID.3"] for each in manager.seen[:2]] == ["hangs", "p2"]
 
 
-def report(port, page, status):
+def report(port, page, status, quotes=("OBR-3", "OBR-29")):
     """Send an alarm manager's status for a page, and give the ACK."""
     request = page.segment("OBR")
+    order = request[3] if "OBR-3" in quotes else ""
+    parent = request[29] if "OBR-29" in quotes and len(request) > 29 else ""
     message = (
         "MSH|^~\\&|MANAGER||||20260301100000||ORA^R41^ORA_R41|1|P|2.6\r"
-        f"OBR|1||{request[3]}{'|' * 26}{request[29] if len(request) > 29 else ''}\r"
-        f"PRT|1|AD|RESPONSE^{status}^IHE_PCD_ACM||17^Diaz\r"
+        + (f"MSA|AA|{page['MSH.10']}\r" if "MSA-2" in quotes else f"OBR|1||{order}{'|' * 26}{parent}\r")
+        + f"PRT|1|AD|RESPONSE^{status}^IHE_PCD_ACM||17^Diaz\r"
     )
     with socket.create_connection(("127.0.0.1", port), 60) as connection:
         connection.sendall(b"\x0b%b\x1c\r" % message.encode())
         return connection.recv(65536).decode()
 
 
-def test_an_alarm_manager_declines_and_accepts_only_what_it_has_seen(store):
+@pytest.mark.parametrize("quotes", [("OBR-3", "OBR-29"), ("OBR-3",), ("MSA-2",)])
+def test_an_alarm_manager_declines_and_accepts_only_what_it_has_seen(store, quotes):
     port = free_port()
     with (
         MllpReceiver() as manager,
@@ -136,12 +141,12 @@ def test_an_alarm_manager_declines_and_accepts_only_what_it_has_seen(store):
         ward.play(50, SpO2=86)
         medium = eventually(lambda: list(manager.taken))[0]
         assert "ignored" in report(port, medium, "DELIVERED")
-        assert "declined" in report(port, medium, "Rejected")
+        assert "declined" in report(port, medium, "Rejected", quotes)
         ward.play(20, **LOW)
         (high,) = eventually(lambda: [each for each in manager.taken if facets(each)[0] == "escalate"])
-        assert "sounded again" in report(port, medium, "ACCEPTED") and not ward.alarms()[0]["acknowledged_by"]
-        assert "MSA|AA" in report(port, high, "ACCEPTED")
+        assert "sounded again" in report(port, medium, "ACCEPTED", quotes) and not ward.alarms()[0]["acknowledged_by"]
+        assert "MSA|AA" in report(port, high, "ACCEPTED", quotes)
         assert ward.alarms()[0]["acknowledged_by"] == "manager (Diaz)"
         eventually(lambda: ("accepted", "manager (Diaz)") in trail(ward))
         assert ("declined", "manager") in trail(ward)
-        assert "MSA|AA" not in report(port, written(Condition.LOW, "HR"), "ACCEPTED")
+        assert "MSA|AA" not in report(port, written(Condition.LOW, "HR"), "ACCEPTED", quotes)
