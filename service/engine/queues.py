@@ -1,10 +1,12 @@
 """The state that the engine shares with its rounds."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from time import thread_time
+from typing import Protocol
+from weakref import WeakSet
 
 from alarms import Batch
 from service.engine import loading
@@ -19,6 +21,13 @@ from service.wire.errors import Refusal
 from service.wire.metrics import Metrics
 
 
+class Cache(Protocol):
+    """Something outside the engine that remembers patients. It adds itself to `caches`, to hear of erasures."""
+
+    def forget(self, ward: str, present: Set[str]) -> None:
+        """Drop what is known of a ward's patients, except perhaps those who are `present`."""
+
+
 class Queues:
     """The wards that a replica holds, the work that waits for their patients, and the means to do it.
 
@@ -31,6 +40,7 @@ class Queues:
         self.wards: dict[str, Ward] = {}
         self.registered: set[str] = set()
         self.unpacked: dict[tuple[str, str], None] = {}
+        self.caches: WeakSet[Cache] = WeakSet()
         self.on_unstored: list[Listener] = []
         self.tell_siblings: Callable[[Document], None] = lambda message: None
         self.queued = self.backlog = 0

@@ -29,7 +29,7 @@ _OUTLINE, _PACK = Script("outline"), Script("pack")
 Held = dict[int, set[tuple[str, float | None]]]
 
 
-class _Chunk(NamedTuple):
+class Chunk(NamedTuple):
     """An index entry, which is also the chunk's name. Chunks sort in the order that they were stored."""
 
     stored: int
@@ -37,6 +37,10 @@ class _Chunk(NamedTuple):
     last: int
     rows: int
     digest: int
+
+    @classmethod
+    def named(cls, name: bytes) -> "Chunk":
+        return cls(*map(int, name.split(b":")))
 
     @property
     def name(self) -> str:
@@ -103,7 +107,7 @@ async def pack(store: Store, ward: str, patient: str) -> bool:
         return False
     digest = hashlib.sha1(recent[:length], usedforsecurity=False).hexdigest()
     # A stretch of nothing but duplicates and refused samples leaves an empty chunk.
-    entry, chunk = _Chunk(times.now(), 0, 0, 0, int(digest[:6], 16)), b""
+    entry, chunk = Chunk(times.now(), 0, 0, 0, int(digest[:6], 16)), b""
     if rows:
         series = Series.of_rows(rows).in_order()
         entry = entry._replace(first=int(series.time[0]), last=int(series.time[-1]), rows=len(series.time))
@@ -113,12 +117,12 @@ async def pack(store: Store, ward: str, patient: str) -> bool:
     return left >= PACK_BYTES
 
 
-async def _outline(store: Store, ward: str, patient: str, since: int) -> tuple[list[_Chunk], bytes, bool]:
+async def _outline(store: Store, ward: str, patient: str, since: int) -> tuple[list[Chunk], bytes, bool]:
     names, tail, known = await store.run(_OUTLINE, ward, keys.escape(patient), since)
-    return sorted(_Chunk(*map(int, name.split(b":"))) for name in names), tail, bool(known)
+    return sorted(map(Chunk.named, names)), tail, bool(known)
 
 
-async def _fetch(store: Store, ward: str, patient: str, index: list[_Chunk]) -> list[bytes]:
+async def _fetch(store: Store, ward: str, patient: str, index: list[Chunk]) -> list[bytes]:
     start = f"{keys.prefix(ward)}chunk:{keys.escape(patient)}:"
     packed = await store.call("MGET", *(start + chunk.name for chunk in index)) if index else []
     return [chunk for chunk in packed if chunk]  # the others are empty, or have expired

@@ -23,11 +23,15 @@ qw:{WARD}:failing                      destinations that are not taking alarms
 qw:{WARD}:outbox:NAME                  what a destination has yet to hear, with :due :failing :told :pages and :state
 qw:{WARD}:escalation                   assignments, policy and open calls; the stream :changes says that they changed
 qw:{WARD}:calls, phones, heard         ended calls; phones that are online; when somebody last listened
+qw:{WARD}:trial, silent, verdicts      a silent trial, its silence, and a stream of reviewers' verdicts
+qw:{WARD}:summary:PATIENT:DAY, review  what a trial's report and review have worked out; also other-limits[:PATIENT]
+qw:{WARD}:erasing, erased              an erasure's lock, and its mark for a day
 qw:{WARD}:watched                      set while a display wants signals
 qw:{/}:format, wards, tokens, destinations     the site's own
 qw:{/}:sessions, sessions:ended, join:HASH     browsers' sessions, and codes for phones
 qw:{/}:spelling:NAME                           how a ward was first spelled
 qw:{/}:senders                                 what each sender's messages became, for ten minutes
+qw:{/}:trials, retention, erasures             wards with a trial; each ward's retention, and count of erasures
 qw:{/}:calling, unheard                        wards that use escalation; wards that nobody listens to
 """
 

@@ -16,6 +16,8 @@ from service.gateways.fhir.intake import Intake
 from service.gateways.hl7.access import check_gateways
 from service.gateways.hl7.listener import listening
 from service.gateways.vscapture import Intake as VsIntake
+from service.retention.erasure import follow_erasures
+from service.retention.expiry import follow_retention
 from service.settings import Settings
 from service.trial.live import silence
 from service.web import docs, problems
@@ -64,7 +66,8 @@ def create_app(
                 await stack.enter_async_context(running_token_cache(engine.store, clock)), settings
             )
             site_calls = await stack.enter_async_context(calling(engine))
-            await stack.enter_async_context(essential(silence.follow(engine)))
+            for follow in (silence.follow, follow_retention, follow_erasures):
+                await stack.enter_async_context(essential(follow(engine)))
             for companion in (delivering, listening, *companions):
                 await stack.enter_async_context(companion(engine))
             yield {

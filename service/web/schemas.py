@@ -244,6 +244,13 @@ class Patients(BaseModel):
     patients: list[Patient]
 
 
+class Erased(BaseModel):
+    erased: bool
+    removed: int = Field(description="How many keys and entries of the store held the patient.")
+    files_rewritten: bool
+    still_to_do: list[str] = Field(description="What an operator must do, if the files are not rewritten.")
+
+
 class Bed(BaseModel):
     place: str = Field(examples=["4"])
     bed: str = Field(examples=["Isolation A"], description="Its label, or else its place.")

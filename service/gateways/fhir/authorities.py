@@ -19,6 +19,7 @@ class Authorities:
     def __init__(self, census: Census) -> None:
         self._census = census
         self._holders: dict[tuple[str, str], tuple[str, int]] = {}
+        census.caches.append(self._holders)
 
     async def patient(self, ward: str, sent: str, authority: str) -> str:
         """The id for the ward. `authority` is a kind and a name, such as "system urn:oid:1.2.3", or else empty."""

@@ -59,6 +59,7 @@ class Beds:
         # For each ward and placeholder id, the bed that sent it last, and when.
         self._placeholders: dict[tuple[str, str], tuple[str, int]] = {}
         self._duplicate_ids = DuplicateIds(census)
+        census.caches += [self._feeds, self._placeholders]
 
     async def ward(self, name: str) -> str:
         """The ward's own spelling of a name."""

@@ -3,7 +3,7 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,6 +55,14 @@ class Census(ABC):
         self._remembered: OrderedDict[tuple[str, str], bytes] = OrderedDict()
         # When each patient's `identity_clash` was last rung from here, and at which priority.
         self._clashes: dict[tuple[str, str], tuple[int, Priority]] = {}
+        # What `forget` clears. Each key begins with a ward, and the store has all that is needed to fill them again.
+        self.caches: list[dict[Any, Any]] = [self._remembered, self._clashes]
+
+    def forget(self, ward: str, present: Set[str]) -> None:
+        """Drop what is remembered of a ward, since one of its patients has been erased."""
+        for cache in self.caches:
+            for key in [key for key in cache if key[0] == ward]:
+                del cache[key]
 
     @abstractmethod
     def now(self) -> int:

@@ -32,6 +32,7 @@ class LiveCensus(Census):
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine.settings)
         self._engine = engine
+        engine.caches.add(self)
         self._naming: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._waiting: dict[str, list[tuple[tuple[Any, ...], asyncio.Future[Any]]]] = {}
         self._calling: set[asyncio.Task[None]] = set()

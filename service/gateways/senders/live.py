@@ -6,6 +6,7 @@ qw:{/}:senders    a hash with a JSON document for each stream
 import asyncio
 import contextlib
 import hashlib
+from collections.abc import Set
 
 import orjson
 
@@ -15,7 +16,7 @@ from service.gateways.senders.unmapped_alarms import AlarmState, UnmappedAlarms
 from service.gateways.sources import Findings
 from service.settings import Settings
 from service.store import keys
-from service.store.connection import StoreAway
+from service.store.connection import Store, StoreAway
 from service.wire.documents import Document
 
 _KEY = keys.SITE + "senders"
@@ -39,6 +40,13 @@ class Senders:
         self._writer: asyncio.Task[None] | None = None
         self._news = asyncio.Event()
         self._config = _digest(engine.settings)
+        engine.caches.add(self)
+
+    def forget(self, ward: str, present: Set[str]) -> None:
+        for key in [key for key in self._states if key[1].ward == ward and key[1].patient not in (None, *present)]:
+            del self._states[key]
+            self._unwritten.discard(key)
+            self._register.streams.pop(key, None)
 
     def hear(self, origin: Origin, place: Place, found: Findings, fault: str = "") -> None:
         """Note one message's part about one place, and ring for what in it goes unwatched."""
@@ -96,6 +104,13 @@ async def stored_streams(engine: Engine) -> list[Document]:
         await store.call("HDEL", _KEY, *gone)
     recent = [stream for stream in stored.values() if now - stream["last_at"] <= KEPT_MS]
     return [stream for stream in recent if stream.get("config") == config or stream["last_at"] > engine.started_at]
+
+
+async def erase(store: Store, ward: str, patient: str) -> None:
+    """Remove the streams that were about a patient."""
+    for field, value in (await store.call("HGETALL", _KEY)).items():
+        if (stream := orjson.loads(value))["patient"] == patient and stream["ward"] in (ward, None):
+            await store.call("HDEL", _KEY, field)
 
 
 def _digest(settings: Settings) -> str:

@@ -18,5 +18,5 @@ for _, name in ipairs({'alarms', 'monitor'}) do
   if #members == BATCH then more = 1 end
 end
 redis.call('XTRIM', ward .. 'events', 'MINID', ARGV[1])
-for _, name in ipairs({'audit', 'device-alarms'}) do redis.call('XTRIM', ward .. name, 'MINID', oldest) end
+for _, name in ipairs({'audit', 'reads', 'verdicts', 'device-alarms'}) do redis.call('XTRIM', ward .. name, 'MINID', oldest) end
 return more

@@ -1,17 +1,22 @@
 """The census, and what staff set for a patient."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Query, Response
+from fastapi import APIRouter, Body, Query, Request, Response
 
 from service.engine import queries
 from service.engine.preview import MAX_HOURS, Changes, check, preview
+from service.retention.erasure import erase
 from service.web import schemas
 from service.web.problems import NOT_DURABLE, json_response, result_response
-from service.web.routes.requests import ConditionalStaff, PatientId, Span, Staff, TheEngine, WardName
+from service.web.routes.requests import Caller, ConditionalStaff, PatientId, Span, Staff, TheEngine, WardName
+from service.wire.errors import Refusal
 
 router = APIRouter(prefix="/patients", tags=["patients"])
 
+_NOT_FROM_FILES: dict[int | str, dict[str, Any]] = {
+    202: {"description": "Erased, but some of the store's files are not rewritten.", "model": schemas.Erased}
+}
 _EXAMPLE = {"ABP_S": {"low": 90, "high": 160, "extreme_low": 70}}
 _Limits = Annotated[dict[str, schemas.Limits | None], Body(examples=[_EXAMPLE])]
 
@@ -34,9 +39,18 @@ async def put_patient(staff: ConditionalStaff, patient: PatientId, change: schem
 
 
 @router.delete("/{patient}", response_model=schemas.Patient, responses=NOT_DURABLE)
-async def discharge(staff: ConditionalStaff, patient: PatientId) -> Response:
+async def discharge(staff: ConditionalStaff, patient: PatientId, request: Request) -> Response:
     """End the patient's alarms and forget their state and limits. History stays until retention ends."""
+    if request.query_params.get("erase", "false").lower() not in ("false", "0"):
+        raise Refusal(422, "a discharge erases nothing, and none was made; use POST patients/{patient}/erase", "erase")
     return result_response(await staff.discharge(patient))
+
+
+@router.post("/{patient}/erase", response_model=schemas.Erased, responses=_NOT_FROM_FILES)
+async def erase_patient(engine: TheEngine, ward: WardName, patient: PatientId, caller: Caller) -> Response:
+    """Discharge the patient, and remove for good all that this ward holds of them. It takes some seconds."""
+    erased = await erase(engine, ward, patient, caller.name)
+    return json_response(erased, 200 if erased["files_rewritten"] else 202)
 
 
 @router.post("/{patient}/check", response_model=schemas.Checked)
