@@ -49,6 +49,19 @@ groups:
         annotations:
           summary: The store lost writes that it had confirmed. Have the wards check their limits.
 
+      - alert: QuietwardStoreFilling
+        expr: max(quietward_store_usage_ratio) > 0.7
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The store needs over 70% of its memory or disk. The wards are told at 75%.
+
+      - alert: QuietwardClockStepped
+        expr: quietward_clock_step_seconds != 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The clock of {{ $labels.instance }} was changed. Correct it, or run `quietward reset-clock`."
+
       - alert: QuietwardRefusingSamples
         expr: increase(quietward_refusals_total[2m]) > 0
         for: 1m

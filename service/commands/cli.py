@@ -13,6 +13,7 @@ from service.commands.filter import filter_recording
 from service.commands.inspect import inspect_feed
 from service.commands.methods import methods
 from service.commands.replay import replay
+from service.commands.reset_clock import reset_clock
 from service.commands.review import review
 from service.wire.errors import UsageError
 
@@ -34,6 +35,7 @@ app.command("inspect")(inspect_feed)
 app.command()(methods)
 app.command()(backup.backup)
 app.command()(backup.restore)
+app.command()(reset_clock)
 
 
 def _show_version(wanted: bool) -> None:

@@ -47,7 +47,7 @@ def create(
     wards = tuple(dict.fromkeys(ward)) if ward else None
     given = _settings(config, data_dir, redis_url)
     is_new = not _has_store(given)
-    print(_on_store(lambda store: tokens.create(store, name, kind, wards), given, new=True))
+    print(on_store(lambda store: tokens.create(store, name, kind, wards), given, new=True))
     scope = ", ".join(map(repr, wards)) if wards else "every ward"
     print(f"Made the {kind} token {name!r} for {scope}, in {_named(given)}. It cannot be shown again.", file=sys.stderr)
     if is_new:
@@ -69,7 +69,7 @@ def list_tokens(
     from service.access import tokens
 
     given = _settings(config, data_dir, redis_url)
-    found = sorted(_on_store(tokens.read, given), key=lambda t: (t.name, t.created_at))
+    found = sorted(on_store(tokens.read, given), key=lambda t: (t.name, t.created_at))
     if as_json:
         fields = ("name", "role", "wards", "created_at", "revoked_at")
         print(json.dumps([{field: getattr(token, field) for field in fields} for token in found]))
@@ -88,7 +88,7 @@ def revoke(name: Name, data_dir: DataDir = None, redis_url: RedisUrl = None, con
     from service.access import tokens
 
     given = _settings(config, data_dir, redis_url)
-    _on_store(lambda store: tokens.revoke(store, name), given)
+    on_store(lambda store: tokens.revoke(store, name), given)
     print(f"Revoked {name!r} in {_named(given)}.", file=sys.stderr)
 
 
@@ -112,7 +112,7 @@ def _named(given: "Settings") -> str:
     return f"the store at {', '.join(f'{host}:{port}' for host, port in address.nodes) or address.name}"
 
 
-def _on_store(work: Callable[["Store"], Awaitable[T]], given: "Settings", *, new: bool = False) -> T:
+def on_store(work: Callable[["Store"], Awaitable[T]], given: "Settings", *, new: bool = False) -> T:
     from service.store.connection import Store, StoreAway
 
     async def run(url: str) -> T:

@@ -54,6 +54,7 @@ class Engine(Queues):
         for cause in ("backlog", "queue"):
             # From zero, or Prometheus would not see the first increase.
             metrics.refusals.labels(cause)
+        metrics.clock_step.set_function(lambda: self.clock.step_ms / 1000)
         metrics.workers.set(settings.workers)
         metrics.queued.set_function(lambda: self.queued)
         metrics.backlog.set_function(lambda: self.backlog)

@@ -16,6 +16,7 @@ from service.engine.ward import Listener, Ward
 from service.settings import Settings
 from service.store import records
 from service.store.connection import Store
+from service.wire.clock import steady
 from service.wire.documents import Document
 from service.wire.errors import Refusal
 from service.wire.metrics import Metrics
@@ -36,7 +37,7 @@ class Queues:
     """
 
     def __init__(self, settings: Settings, store: Store, metrics: Metrics, clock: Callable[[], int]) -> None:
-        self.settings, self.store, self.metrics, self.clock = settings, store, metrics, clock
+        self.settings, self.store, self.metrics, self.clock = settings, store, metrics, steady(clock)
         self.wards: dict[str, Ward] = {}
         self.registered: set[str] = set()
         self.unpacked: dict[tuple[str, str], None] = {}

@@ -101,6 +101,7 @@ class Round:
 
     def _refuse(self, turn: Turn, reason: str) -> None:
         self.turns.remove(turn)
+        turn.ward.refused = f"{turn.patient} was turned away, as {reason}"
         if turn.command:
             fail(turn.command, Refusal(409, reason, "patient"))
         for _, ticket, index in turn.samples:

@@ -10,6 +10,7 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppres
 from typing import Any
 
 from service.engine.core import Engine
+from service.engine.health import Health
 from service.engine.upkeep import Upkeep
 from service.settings import Settings
 from service.store.connection import Store, StoreAway
@@ -32,12 +33,14 @@ async def running_engine(settings: Settings, url: str, clock: Callable[[], int] 
     """An engine on the store at `url`. On leaving, it finishes and commits what it has taken."""
     store = Store(url, settings)
     try:
+        engine = Engine(settings, store, Metrics(), clock)
+        health = Health(engine)
         try:
             await store.check_format()
+            await health.start()
         except StoreAway as error:
             log.error("the store is away, and the service is not ready until it answers: %s", error)
-        engine = Engine(settings, store, Metrics(), clock)
-        async with essential(engine.run()), essential(Upkeep(engine).run()):
+        async with essential(engine.run()), essential(Upkeep(engine).run()), essential(health.run()):
             try:
                 yield engine
             finally:

@@ -53,6 +53,8 @@ class Ward:
         self.away_since: int | None = None
         self.writable = self.readable = True
         self.bug_rung_at = 0
+        # Who was last refused at a cap and why, until the ward has been told.
+        self.refused = ""
         self.next_deadline: int | None = None
         self.board = Board(None)
         self.events: list[StoredEvent] = []

@@ -73,6 +73,10 @@ class Store:
     def client(self) -> Any:
         return self._clients[0]
 
+    def primaries(self) -> list[dict[str, Any]]:
+        """For each node that holds data, the options that send a `call` to it."""
+        return [{"target_nodes": node} for node in self.client.get_primaries()] if self.cluster else [{}]
+
     async def close(self) -> None:
         for task in self._retiring:
             task.cancel()

@@ -21,8 +21,7 @@ async def inspect(url: str, settings: Settings) -> None:
         if settings.redis_url:
             if store.cluster:
                 await store.check_format(upgrade=False)  # and so learn its nodes
-            nodes = [{"target_nodes": node} for node in store.client.get_primaries()] if store.cluster else [{}]
-            risks = {risk for node in nodes for risk in await _risks(store, node)}
+            risks = {risk for node in store.primaries() for risk in await _risks(store, node)}
         # Before the warnings, since a wrong password hides the settings too.
         with contextlib.suppress(StoreRefuses):
             await store.check_format(upgrade=False)

@@ -29,6 +29,7 @@ qw:{WARD}:erasing, erased              an erasure's lock, and its mark for a day
 qw:{WARD}:watched                      set while a display wants signals
 qw:{/}:format, wards, tokens, destinations     the site's own
 qw:{/}:sessions, sessions:ended, join:HASH     browsers' sessions, and codes for phones
+qw:{/}:clock                                   the site's time, for replicas that start after a step of the clock
 qw:{/}:spelling:NAME                           how a ward was first spelled
 qw:{/}:senders                                 what each sender's messages became, for ten minutes
 qw:{/}:trials, retention, erasures             wards with a trial; each ward's retention, and count of erasures

@@ -63,7 +63,7 @@ def create_app(
         protect_log()
         async with running_engine(settings, store_url, clock) as engine, AsyncExitStack() as stack:
             authenticator = Authenticator(
-                await stack.enter_async_context(running_token_cache(engine.store, clock)), settings
+                await stack.enter_async_context(running_token_cache(engine.store, engine.clock)), settings
             )
             site_calls = await stack.enter_async_context(calling(engine))
             for follow in (silence.follow, follow_retention, follow_erasures):

@@ -77,6 +77,8 @@ class Metrics:
         self.backlog = self._gauge("backlog_samples", "Samples filtered but not stored, as the store is away.")
         self.wards_away = self._gauge("wards_without_store", "Wards whose store is away.")
         self.ready = self._gauge("ready", "1 while the engine is filtering: compiled, and not stalled.")
+        self.clock_step = self._gauge("clock_step_seconds", "How far the machine's clock is ahead of the service's.")
+        self.store_usage = self._gauge("store_usage_ratio", "The share of its memory or disk that the store needs.")
         self.workers = self._gauge("workers", "How many workers there should be.")
         self.subscribers = self._gauge("subscribers", "Open streams.", "stream")
 

@@ -1,9 +1,10 @@
 """Times on the wire: RFC 3339 or Unix seconds in, RFC 3339 in UTC out. Inside they are Unix milliseconds."""
 
 import re
-import time
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+
+from service.wire.clock import SteadyClock
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
@@ -11,9 +12,8 @@ _MILLISECOND = timedelta(milliseconds=1)
 _LAST_SECOND = 253_402_300_799
 _NUMBER = re.compile(r"\d{1,15}(\.\d{1,12})?")
 
-
-def now() -> int:
-    return time.time_ns() // 1_000_000
+# The one clock that the service reads.
+now = SteadyClock()
 
 
 def parse(value: object) -> int:
