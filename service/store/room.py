@@ -22,10 +22,9 @@ async def fullest(store: Store) -> Usage:
     usages = [Usage(0, "memory")]
     for node in store.primaries():
         memory = await store.call("INFO", "memory", **node)
-        used = memory["used_memory"]
         if limit := memory.get("maxmemory") or memory.get("total_system_memory"):
-            usages.append(Usage(used / limit, "memory"))
-        if not store.settings.redis_url:
+            usages.append(Usage(memory["used_memory"] / limit, "memory"))
+        if not (store.settings.redis_url or store.cluster):
             usages.append(await _disk(store))
     return max(usages)
 

@@ -41,7 +41,7 @@ def test_the_ward_is_warned_while_the_store_still_has_memory(store):
     with ThreadService(store.url) as service, redis.Redis.from_url(store.url, protocol=2) as client:
         ward = service.ward("icu")
         ward.send(samples(1, START))
-        client.set("ballast", bytes(40_000_000))
+        client.setrange("ballast", 40_000_000, "x")
         for share, priority in ((0.8, "low"), (0.92, "medium")):
             client.config_set("maxmemory", round(client.info("memory")["used_memory"] / share))
             eventually(lambda: [each[0] for each in shown(ward, "store_filling")] == [priority])  # noqa: B023
