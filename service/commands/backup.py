@@ -13,7 +13,7 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A snapshot in the RD
 
 def backup(file: File, data_dir: DataDir = None, config: Config = None, redis_url: RedisUrl = None) -> None:
     """Copy the store to a file. The service may be running if the store is the embedded one."""
-    from service.store import backups
+    from service.store.operations import backups
 
     store = _chosen(data_dir, config, redis_url)
     if isinstance(store, Path):
@@ -25,7 +25,7 @@ def backup(file: File, data_dir: DataDir = None, config: Config = None, redis_ur
 
 def restore(file: File, data_dir: DataDir = None, config: Config = None, redis_url: RedisUrl = None) -> None:
     """Put a backup into a new data directory, or into an empty Redis or Valkey."""
-    from service.store import backups
+    from service.store.operations import backups
 
     store = _chosen(data_dir, config, redis_url)
     if isinstance(store, Path):

@@ -20,7 +20,8 @@ def reset_clock(
 ) -> None:
     """Have the service take the server's clock as right, after that was changed on purpose."""
     from service import settings
-    from service.store import records, site_clock
+    from service.store import records
+    from service.store.operations import site_clock
 
     async def reset(store: "Store") -> None:
         for ward in [] if force else await records.wards(store):

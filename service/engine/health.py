@@ -9,9 +9,10 @@ from alarms import Condition, Patient, Priority
 from service.engine.core import Engine
 from service.engine.jobs import Command
 from service.engine.ward import Ward
-from service.store import records, room
+from service.store import records
 from service.store.connection import StoreAway
-from service.store.site_clock import SiteClock
+from service.store.operations import room
+from service.store.operations.site_clock import SiteClock
 from service.wire import times
 from service.wire.clock import SMALLEST_STEP_MS
 

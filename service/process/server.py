@@ -16,7 +16,7 @@ from service.process import workers
 from service.process.serving import configure_log, serve, signals_end_quietly
 from service.settings import Settings
 from service.store.embedded import EmbeddedStore
-from service.store.inspection import inspect
+from service.store.operations.inspection import inspect
 from service.wire.errors import UsageError
 
 log = logging.getLogger(__name__)

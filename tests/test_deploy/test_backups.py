@@ -8,9 +8,10 @@ import redis
 
 from service.commands.backup import backup, restore
 from service.settings import Settings
-from service.store import copying, history
+from service.store import history
 from service.store.embedded import EmbeddedStore
-from service.store.inspection import inspect
+from service.store.operations import copying
+from service.store.operations.inspection import inspect
 from service.wire.errors import UsageError
 from tests.services import ROOT, ThreadService
 from tests.test_faults import stores

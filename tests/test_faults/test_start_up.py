@@ -8,7 +8,7 @@ import pytest
 from service.process import server as serving
 from service.settings import Settings
 from service.store import addresses, keys
-from service.store.inspection import inspect
+from service.store.operations.inspection import inspect
 from service.wire.errors import UsageError
 from tests.services import ROOT, ThreadService, free_port, quietward
 from tests.test_faults.stores import PASSWORD, QUOTED, REDIS, Certificates, Server

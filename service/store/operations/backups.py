@@ -14,9 +14,10 @@ from typing import Any
 import redis
 
 from service.settings import Settings
-from service.store import copying, keys
+from service.store import keys
 from service.store.connection import Store, StoreAway
 from service.store.embedded import EmbeddedStore, reach
+from service.store.operations import copying
 from service.wire.errors import UsageError
 
 _LOG_FOLDER = "appendonlydir"

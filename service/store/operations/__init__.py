@@ -1,0 +1,1 @@
+"""Looking after a store: its settings, its room, its clock and its backups."""
