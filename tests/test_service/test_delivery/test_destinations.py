@@ -7,8 +7,8 @@ import time
 import pytest
 
 from service import settings
-from service.store import backups
 from service.store.embedded import EmbeddedStore
+from service.store.operations import backups
 from service.wire.errors import UsageError
 from tests.services import ROOT, ProcessService, ThreadService, eventually, samples
 from tests.test_service.test_delivery.phones import ring, ring_medium, set_policy

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 import redis
 
-from service.store import backups
 from service.store.embedded import EmbeddedStore
+from service.store.operations import backups
 from tests.services import HEALTHY, ROOT, START, Clock, eventually, quietward
 from tests.test_service.test_gateways.test_hl7.feeds import Sender, mllp_service, oru
 
