@@ -28,6 +28,7 @@ class Condition(StrEnum):
     CLOCK_STEPPED = "clock_stepped"
     STORE_FILLING = "store_filling"
     PATIENT_REFUSED = "patient_refused"
+    TOKEN_EXPIRING = "token_expiring"
 
 
 class Priority(StrEnum):

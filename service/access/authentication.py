@@ -8,14 +8,18 @@ from starlette.types import Scope
 
 from service.access import origins, tokens
 from service.access.origins import Headers
+from service.access.permissions import ANY_CALLER, Permission
 from service.access.rate_limit import RateLimiter
-from service.access.sessions import PHONE_COOKIE, SessionCaller
+from service.access.sessions import PHONE_COOKIE, Session, SessionCaller
 from service.access.token_cache import TokenCache
 from service.access.tokens import ANONYMOUS, Role, Token
 from service.settings import Settings
 from service.wire.errors import Refusal
 
-COOKIE = "quietward"
+# The first holds the session of a station, a phone or a display, and the second that of a user.
+COOKIE, USER_COOKIE = "quietward", "quietward_user"
+# The dashboard puts this header on the requests that it makes while nobody is touching it.
+_BACKGROUND = b"quietward-background"
 _GUESSES_PER_SECOND, _GUESSES_AT_ONCE = 1, 100
 _TOO_MANY = "too many unknown tokens or codes from this address"
 _NO_TOKEN = "expected the header `Authorization: Bearer TOKEN`, or the cookie of /v1/session"
@@ -32,45 +36,88 @@ class Authenticator:
         self.token_cache, self._settings = token_cache, settings
         self._guesses = RateLimiter(_GUESSES_PER_SECOND, _GUESSES_AT_ONCE)
 
-    async def identify(self, scope: Scope, headers: Headers) -> Token:
+    async def identify(self, scope: Scope, headers: Headers, permission: Permission) -> Token:
+        """The caller, who has this permission."""
         scheme, _, secret = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
         if scheme.lower() == "bearer":
-            return await self.by_token(secret, scope, headers)
-        if scope.get("method") == "POST" and _VSCAPTURE_PATH.fullmatch(scope["path"]):
-            return self._vscapture(scope, headers)
-        if cookie := cookie_in(headers):
+            caller = await self.by_token(secret, scope, headers, permission)
+        elif scope.get("method") == "POST" and _VSCAPTURE_PATH.fullmatch(scope["path"]):
+            caller = self._vscapture(scope, headers)
+        elif cookies := self._cookies_to_try(scope, headers, permission):
             origins.check_origin(headers, self._settings.allowed_origins)
-            return await self.by_cookie(cookie, scope, headers)
-        return self._unauthenticated(scope, headers, Refusal(401, _NO_TOKEN, "token"))
+            return await self._by_any_cookie(cookies, scope, headers, permission)
+        else:
+            caller = self._unauthenticated(scope, headers, Refusal(401, _NO_TOKEN, "token"))
+        permission.check(caller)
+        return caller
 
-    async def by_token(self, secret: str, scope: Scope, headers: Headers) -> Token:
+    async def by_token(self, secret: str, scope: Scope, headers: Headers, permission: Permission = ANY_CALLER) -> Token:
         """The token with this secret."""
-        digest = tokens.digest_of(tokens.cookie_of(secret.strip()))
-        if self.token_cache.known(digest) is None and not self._guesses.allows(address_of(scope)):
+        cache, digest = self.token_cache, tokens.digest_of(tokens.cookie_of(secret.strip()))
+        if cache.known(digest) is None and not self._guesses.allows(address_of(scope)):
             return self._unauthenticated(scope, headers, Refusal(429, _TOO_MANY, "token"))
-        token = self.token_cache.known(digest) or await self.token_cache.look_up(digest)
-        if token and not token.revoked_at:
-            return token
-        cause = "it has been revoked" if token else "there is no such token"
-        return self._unauthenticated(scope, headers, Refusal(401, cause, "token"))
+        if (token := cache.known(digest) or await cache.look_up(digest)) is None:
+            return self._unauthenticated(scope, headers, Refusal(401, "there is no such token", "token"))
+        # Before it is refused, so that a gateway that keeps trying with an expired token keeps the ward's alarm on.
+        cache.note_use(digest, permission)
+        if fault := token.fault(cache.clock()):
+            raise Refusal(401, fault, "token")
+        return token
 
-    async def by_cookie(self, cookie: str, scope: Scope, headers: Headers) -> Token:
+    async def by_cookie(self, cookie: str, scope: Scope, headers: Headers, permission: Permission) -> Token:
         """The caller whose session has this cookie."""
-        token_cache = self.token_cache
-        if not (token_cache.session(cookie) or token_cache.sessions.knows(tokens.digest_of(cookie))):
+        cache = self.token_cache
+        if not (cache.session(cookie) or cache.sessions.knows(tokens.digest_of(cookie))):
             if not self._guesses.allows(address_of(scope)):
                 return self._unauthenticated(scope, headers, Refusal(429, _TOO_MANY, "token"), cookie)
-            await token_cache.look_up_session(cookie)
-        if session := token_cache.session(cookie):
-            token = token_cache.token_behind(session.token) or await token_cache.look_up(session.token)
-            if token is ANONYMOUS:
+            await cache.look_up_session(cookie)
+        cause = "the session has ended; sign in again"
+        by_hand = scope["type"] == "http" and _BACKGROUND not in headers
+        if session := cache.session(cookie, by_hand=by_hand):
+            known = (
+                cache.token_behind(session.token) or cache.known(session.token) or await cache.look_up(session.token)
+            )
+            if known is ANONYMOUS:
                 origins.check_local(scope, headers, self._settings)
-            if token and not token.revoked_at:
-                return SessionCaller.of(session, token)
+            cache.note_use(session.token, permission)
+            if caller := self.caller_of(session, permission):
+                return caller
+            cause = (known and known.fault(cache.clock())) or cause
         if cookie.startswith(PHONE_COOKIE):
             return self._unauthenticated(scope, headers, Refusal(401, _PHONE_SIGNED_OUT, "code"), cookie)
-        cause = "it has been revoked" if session else "the session has ended; sign in again"
         return self._unauthenticated(scope, headers, Refusal(401, cause, "token"))
+
+    def caller_of(self, session: Session, permission: Permission = ANY_CALLER) -> SessionCaller | None:
+        """Who holds a session, or None if its token is no longer in force."""
+        if not (token := self.token_cache.token_behind(session.token)):
+            return None
+        if session.user:
+            return SessionCaller.of_user(session, self._settings.oidc_roles, permission)
+        return SessionCaller.of(session, token)
+
+    def _cookies_to_try(self, scope: Scope, headers: Headers, permission: Permission) -> list[str]:
+        """A browser may have a user's cookie beside its own. What it does is then done in the user's name.
+
+        Its streams rest on its own session, so that they go on when the user's ends. A phone has one owner only.
+        """
+        own, user = cookies_in(headers)
+        if not self._settings.oidc_issuer or (own or "").startswith(PHONE_COOKIE):
+            user = None
+        is_stream = scope["type"] == "websocket" or permission.monitoring
+        return [cookie for cookie in ((own, user) if is_stream else (user, own)) if cookie]
+
+    async def _by_any_cookie(self, cookies: list[str], scope: Scope, headers: Headers, permission: Permission) -> Token:
+        """The first caller who has the permission, so a person's sign-in never takes a right from a station."""
+        refusals = []
+        for cookie in cookies:
+            try:
+                caller = await self.by_cookie(cookie, scope, headers, permission)
+                permission.check(caller)
+                return caller
+            except Refusal as refusal:
+                refusals.append(refusal)
+        # A page that gets 401 shows that it is signed out, which is true only if every cookie got it.
+        raise next((each for each in refusals if each.status != 401), refusals[-1])
 
     def allow_guess(self, scope: Scope) -> None:
         """Count an attempt at a phone's code, and refuse an address that makes too many."""
@@ -106,8 +153,10 @@ class Authenticator:
         return _VSCAPTURE
 
 
-def cookie_in(headers: Headers) -> str | None:
-    return cookie_parser(headers[b"cookie"].decode("latin-1")).get(COOKIE) if b"cookie" in headers else None
+def cookies_in(headers: Headers) -> tuple[str | None, str | None]:
+    """The cookie of the browser's own session, and that of a user's."""
+    cookies = cookie_parser(headers.get(b"cookie", b"").decode("latin-1"))
+    return cookies.get(COOKIE), cookies.get(USER_COOKIE)
 
 
 def address_of(scope: Scope) -> str:

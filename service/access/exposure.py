@@ -1,28 +1,17 @@
 """Where a service without tokens may listen."""
 
 import asyncio
-import ipaddress
 import logging
 import shlex
 import socket
-from functools import lru_cache
 
 from service.access import tokens
 from service.settings import Settings
+from service.settings.access import is_loopback
 from service.store.connection import Store, StoreAway
 from service.wire.errors import UsageError
 
 log = logging.getLogger(__name__)
-
-
-@lru_cache(maxsize=256)
-def is_loopback(host: str) -> bool:
-    """By its spelling alone, since a stranger's name can be made to resolve to anything."""
-    try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
-        return host.rstrip(".").rpartition(".")[2] == "localhost"
-    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
 def listens_on_loopback(settings: Settings) -> bool:
@@ -34,7 +23,7 @@ def listens_on_loopback(settings: Settings) -> bool:
 
 def check_exposure(settings: Settings, store_url: str) -> None:
     """Refuse to serve other machines with no token. It blocks, so call it before the event loop runs."""
-    if listens_on_loopback(settings):
+    if listens_on_loopback(settings) or settings.oidc_issuer:
         return
     try:
         if any(not token.revoked_at for token in asyncio.run(_read(settings, store_url))):

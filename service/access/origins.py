@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 
 from starlette.types import Scope
 
-from service.access.exposure import is_loopback
 from service.settings import Settings
+from service.settings.access import is_loopback
 from service.wire.errors import Refusal
 
 Headers = Mapping[bytes, bytes]

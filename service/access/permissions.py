@@ -1,6 +1,7 @@
 """Which roles may make a request. It goes by method and path, so a new route is covered before it is written."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -32,25 +33,43 @@ _WARD_RULES = [
         (r"(POST|PUT|DELETE) ((alarms|patients|phones)/.*|assignments(/.*)?)", CLINICIANS),
     )
 ]
+# How a ward's readings come in and its alarms go out. Somebody would miss these if their token expired.
+_MONITORING = re.compile(r"(WS|GET) (alarms(/stream|/events)?|calls/stream)")
+# What a screen may still do after the person who opened it has been signed out: show the ward now, and silence alarms.
+_LIVE = re.compile(
+    rf"{_MONITORING.pattern}|WS signals/stream|GET (beds|calls|assignments|phones|patients(/[^/]+(/trend)?)?)"
+    r"|POST (alarms/[^/]+/acknowledge|calls/[^/]+/(accept|decline))"
+)
 _SITE_RULES = {
     "GET /v1/wards": READERS,
     "GET /v1/unheard": READERS,
     "GET /v1/catalogue": EVERY_ROLE,
     "GET /v1/session": EVERY_ROLE,
+    "POST /v1/session/display": READERS,
 }
 SESSION_PATH = "/v1/session"
 # None of these may ever hold patient data.
 _PUBLIC = re.compile(
     r"GET /(|static/.*|favicon\.ico|healthz|readyz|metrics|docs|openapi\.json)"
     rf"|(POST|DELETE) {SESSION_PATH}|POST {SESSION_PATH}/join"
+    rf"|DELETE {SESSION_PATH}/oidc|GET {SESSION_PATH}/oidc(/login|/callback)?"
 )
 
 
 class Permission(NamedTuple):
-    """The roles that may make a request, and the ward that their token must cover. With None, no token is needed."""
+    """The roles that may make a request, and the ward that their token must cover. With None, no token is needed.
+
+    A `live` request shows only the present. A `monitoring` one carries a ward's readings in or its alarms out.
+    """
 
     roles: tuple[Role, ...] | None
     ward: str | None = None
+    live: bool = False
+    monitoring: bool = False
+
+    def allows(self, role: Role, wards: Iterable[str] | None) -> bool:
+        in_ward = self.ward is None or wards is None or self.ward.casefold() in map(str.casefold, wards)
+        return in_ward and (self.roles is None or role in self.roles)
 
     def check(self, token: Token) -> None:
         if self.roles and token.role not in self.roles:
@@ -59,15 +78,19 @@ class Permission(NamedTuple):
             raise Refusal(403, "the token does not cover this ward", "ward")
 
 
+# Asks only who the caller is.
+ANY_CALLER = Permission(EVERY_ROLE, live=True)
+
+
 def permission_for(method: str, path: str) -> Permission:
     """`path` is as the router will see it."""
     method = "GET" if method == "HEAD" else method
     if path.startswith("/v1/wards/"):
         ward, _, rest = path.removeprefix("/v1/wards/").partition("/")
         request = f"{method} {rest}"
-        return Permission(
-            next((roles for rule, roles in _WARD_RULES if rule.fullmatch(request)), ADMINS), unquote(ward)
-        )
+        allowed = next((roles for rule, roles in _WARD_RULES if rule.fullmatch(request)), ADMINS)
+        monitoring = allowed is SENDERS or bool(_MONITORING.fullmatch(request))
+        return Permission(allowed, unquote(ward), bool(_LIVE.fullmatch(request)), monitoring)
     if roles := _SITE_RULES.get(f"{method} {path}"):
-        return Permission(roles)
+        return Permission(roles, live=method == "GET")
     return Permission(None if _PUBLIC.fullmatch(f"{method} {path}") else ADMINS)

@@ -1,4 +1,9 @@
-"""Browsers' sessions: a station's, which lasts while it is used, and a phone's, which lasts a shift.
+"""Browsers' sessions, of which there are four kinds.
+
+station   begins with a token, and lasts while it is used
+phone     begins with a code from the station, and lasts a shift
+user      begins with a person's sign-in by OpenID Connect, and ends when they are idle
+display   keeps the ward live on a screen that only a user has signed in to, after that user's session has ended
 
 A session's cookie is random, and the store has only its hash. An earlier release's cookie was the hash of the token
 itself. That one is a session too, shared by all who hold it, whose digest is the token's.
@@ -9,15 +14,19 @@ import secrets
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import orjson
 
 from service.access import tokens
-from service.access.tokens import Role, Token
+from service.access.permissions import Permission
+from service.access.tokens import OIDC, Role, Token
+from service.settings.access import GroupRole
 from service.store import keys
 from service.store.connection import Store, StoreAway
 from service.wire import times
 from service.wire.documents import Document
+from service.wire.errors import Refusal
 
 _RECORDS = keys.SITE + "sessions"
 # By digest, until when it must be remembered that a session has ended.
@@ -29,13 +38,34 @@ _MOST_A_TOKEN = 1000
 _SIGNATURE_MS = _DAY_MS // 2
 # Begins the cookie of a phone, which is so known for one even when its session is over.
 PHONE_COOKIE = "phone."
+# However busy, a user signs in again after this long. The provider then says whether they still may.
+USER_MAX_MS = _DAY_MS // 2
+# A display ends when its page has been closed for this long, which is enough for the service to be restarted.
+_DISPLAY_MS = 3_600_000
+
+
+@dataclass(frozen=True, slots=True)
+class User:
+    """A person whom the identity provider has named. `subject` is its own id for them."""
+
+    name: str
+    subject: str
+    groups: tuple[str, ...]
+
+
+class Grant(NamedTuple):
+    """A role in some wards, or with None in all."""
+
+    role: Role
+    wards: tuple[str, ...] | None
 
 
 @dataclass(frozen=True, slots=True)
 class Session:
     """`token` is the digest of the token that it rests on, which is empty while the service has none.
 
-    A phone has a `person` and a `ward`. An `exchanged` session was given for an earlier release's cookie.
+    A phone has a `person` and a `ward`. A user's session and a `display` have a `user`. An `exchanged` session was
+    given for an earlier release's cookie.
     """
 
     digest: str
@@ -45,6 +75,14 @@ class Session:
     person: str | None = None
     ward: str | None = None
     exchanged: bool = False
+    user: User | None = None
+    display: bool = False
+
+    @property
+    def kind(self) -> str:
+        if self.user:
+            return "display" if self.display else "user"
+        return "phone" if self.person else "station"
 
     @property
     def id(self) -> str:
@@ -55,9 +93,19 @@ class Session:
         # An earlier release's cookie would be taken for a new one if it were forgotten.
         return _NEVER if self.digest == self.token else self.expires_at + _DAY_MS
 
+    def grants(self, group_roles: list[GroupRole]) -> list[Grant]:
+        """What the user's groups may do by today's settings. A display is at most a responder."""
+        grants = [
+            Grant(Role(each.role), each.wards) for each in group_roles if self.user and each.group in self.user.groups
+        ]
+        if self.display:
+            return [Grant(role if role is Role.VIEWER else Role.RESPONDER, wards) for role, wards in grants]
+        return grants
+
     def document(self, token: Token) -> Document:
         dates = {"created_at": times.text(self.created_at), "expires_at": times.text(self.expires_at)}
-        return {"id": self.id, "token": token.name, "person": self.person, "ward": self.ward, **dates}
+        names = {"token": None if token is OIDC else token.name, "user": self.user and self.user.name}
+        return {"id": self.id, "kind": self.kind, **names, "person": self.person, "ward": self.ward, **dates}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -68,11 +116,32 @@ class SessionCaller(Token):
 
     @classmethod
     def of(cls, session: Session, token: Token) -> "SessionCaller":
+        """The caller at a station or a phone."""
         if session.person and session.ward:
-            return cls(
-                token.digest, token.signing_for(session.person), Role.RESPONDER, (session.ward,), session=session
-            )
+            name = token.signing_for(session.person)
+            return cls(token.digest, name, Role.RESPONDER, (session.ward,), session=session)
         return cls(token.digest, token.name, token.role, token.wards, session=session)
+
+    @classmethod
+    def of_user(cls, session: Session, group_roles: list[GroupRole], permission: Permission) -> "SessionCaller":
+        """A user, or their display, with the rights that bear on one request.
+
+        Somebody who is a clinician in one ward and a viewer in another must not become a clinician in both. So only
+        the grants that allow the request count, and the caller has the highest role among those, in their wards.
+        """
+        grants = session.grants(group_roles)
+        if session.user is None or not grants:
+            raise Refusal(401, "none of this person's groups has a role any more", "token")
+        if session.display and not permission.live:
+            raise Refusal(403, "this screen shows only the live ward until somebody signs in")
+        if not (fitting := [grant for grant in grants if permission.allows(*grant)]):
+            where = " in this ward" if permission.ward else ""
+            raise Refusal(403, f"this needs the role {' or '.join(permission.roles or ())}{where}")
+        role = max((grant.role for grant in fitting), key=list(Role).index)
+        everywhere = any(grant.wards is None for grant in fitting)
+        wards = None if everywhere else tuple(dict.fromkeys(ward for grant in fitting for ward in grant.wards or ()))
+        name = f"screen of {session.user.name}" if session.display else session.user.name
+        return cls(session.token, name, role, wards, session=session)
 
 
 def person_of(caller: Token) -> str | None:
@@ -90,6 +159,7 @@ class SessionCache:
         self._store, self._clock = store, clock
         self._idle_ms = round(store.settings.session_days * _DAY_MS)
         self._phone_ms = round(store.settings.phone_hours * 3_600_000)
+        self._user_ms = round(store.settings.idle_minutes * 60_000)
         self._sessions: dict[str, Session] = {}
         self._ended: dict[str, int] = {}
         self._unsaved: set[str] = set()
@@ -100,15 +170,27 @@ class SessionCache:
     def in_force(self) -> list[Session]:
         return [session for session in self._sessions.values() if session.expires_at > self._clock()]
 
-    def use(self, digest: str) -> Session | None:
-        """The session with this digest, if it is in force. Using a station's puts off its expiry."""
+    def use(self, digest: str, *, by_hand: bool = False) -> Session | None:
+        """The session with this digest, if it is in force.
+
+        Any use puts off the expiry of a station or a display. A user's is put off only by what they do `by_hand`.
+        """
         session, now = self._sessions.get(digest), self._clock()
         if session is None or session.expires_at <= now:
             return None
+        if session.kind == "user" and by_hand:
+            until = min(now + self._user_ms, session.created_at + USER_MAX_MS)
+        else:
+            until = now + {"station": self._idle_ms, "display": _DISPLAY_MS}.get(session.kind, 0)
         # Not at every request, since each renewal is written.
-        if not session.person and session.expires_at - now < self._idle_ms * 0.99:
-            session = self._add(replace(session, expires_at=now + self._idle_ms))
-        return session
+        return self.prolong(session, until) if session.expires_at - now < (until - now) * 0.99 else session
+
+    def open_user(self, user: User, *, display: bool = False) -> str:
+        """Begin a user's session, or a display's, and give its cookie."""
+        cookie, now = secrets.token_urlsafe(32), self._clock()
+        until = now + (_DISPLAY_MS if display else self._user_ms)
+        self._open(Session(tokens.digest_of(cookie), OIDC.digest, now, until, user=user, display=display))
+        return cookie
 
     def open_station(self, token: Token, *, exchanged: bool = False) -> tuple[str, Session]:
         """A new cookie and its session. The cookie is signed, for the replicas that an outage keeps from the record."""
@@ -201,7 +283,7 @@ class SessionCache:
                     await store.call("HDEL", key, *over)
 
     def _open(self, session: Session) -> Session:
-        siblings = [each for each in self.in_force() if each.token == session.token]
+        siblings = [each for each in self.in_force() if (each.token, each.user) == (session.token, session.user)]
         if len(siblings) >= _MOST_A_TOKEN:
             self.end(min(siblings, key=lambda each: each.expires_at))
         return self._add(session)
@@ -223,6 +305,9 @@ def _signature(token: Token, terms: str) -> str:
 
 def _decode(record: bytes) -> Session:
     try:
-        return Session(**orjson.loads(record))
-    except (ValueError, TypeError):
+        fields = orjson.loads(record)
+        if user := fields.get("user"):
+            fields["user"] = User(user["name"], user["subject"], tuple(user["groups"]))
+        return Session(**fields)
+    except (ValueError, TypeError, KeyError, AttributeError):
         raise StoreAway(f"{_RECORDS} holds a record that this release cannot read") from None

@@ -8,8 +8,9 @@ from time import monotonic
 
 from service.access import tokens
 from service.access.exposure import listens_on_loopback
+from service.access.permissions import Permission
 from service.access.sessions import Session, SessionCache, SessionCaller
-from service.access.tokens import ANONYMOUS, Token
+from service.access.tokens import ANONYMOUS, OIDC, Token
 from service.engine.runtime import essential
 from service.store.connection import Store, StoreAway
 
@@ -21,23 +22,26 @@ _RETRY_SECONDS = 0.2
 _LOOKUP_SECONDS = 1
 # After an outage, the time that other replicas get to write the sessions that began during it.
 _CATCH_UP_SECONDS = 10
+# A caller can name any number of wards.
+_MAX_USES = 100_000
 
 
 class TokenCache:
     """The tokens in memory. A token stays known, and a revoked one revoked, whatever becomes of the store.
 
-    `open_requests` has each open stream's timeout, which is set off when its token or session ends.
+    `open_requests` has each open request's timeout, which is set off when its token or session ends.
     """
 
     def __init__(self, store: Store, may_be_open: bool, clock: Callable[[], int]) -> None:
-        self._store, self._may_be_open = store, may_be_open
+        self._store, self._may_be_open, self.clock = store, may_be_open, clock
         self._tokens: dict[str, Token] = {}
         self._records: set[bytes] = set()
         self._following = False
         self._in_doubt_until = 0.0
         self.sessions = SessionCache(store, clock)
         self.loaded = False
-        self.open_requests: dict[asyncio.Timeout, Token] = {}
+        self.open_requests: dict[asyncio.Timeout, tuple[Token, Permission]] = {}
+        self._last_uses: dict[tuple[str, str], int] = {}
 
     @property
     def open(self) -> bool:
@@ -47,15 +51,33 @@ class TokenCache:
         return self._tokens.get(digest)
 
     def token_behind(self, digest: str) -> Token | None:
-        """The token that a session or an invitation rests on. With none, it lasts while the service is open."""
-        return self.known(digest) if digest else ANONYMOUS if self.open else None
+        """The token that a session or an invitation rests on, if that is in force."""
+        if not digest:
+            return ANONYMOUS if self.open else None
+        if digest == OIDC.digest:
+            return OIDC if self._store.settings.oidc_issuer else None
+        token = self.known(digest)
+        return token if token and not token.fault(self.clock()) else None
 
-    def session(self, cookie: str) -> Session | None:
+    def note_use(self, digest: str, permission: Permission) -> None:
+        """Remember that a ward's monitoring depends on this token, if it has an expiry."""
+        token, ward = self.known(digest), (permission.ward or "").casefold()
+        if not (token and token.expires_at and permission.monitoring and permission.allows(token.role, token.wards)):
+            return
+        if len(self._last_uses) < _MAX_USES or (ward, digest) in self._last_uses:
+            self._last_uses[ward, digest] = self.clock()
+
+    def expiring_in_use(self, since: int) -> list[tuple[str, Token]]:
+        """The tokens with an expiry that wards have depended on since this time, each with its ward in lower case."""
+        self._last_uses = {use: time for use, time in self._last_uses.items() if time >= since}
+        return [(ward, self._tokens[digest]) for ward, digest in self._last_uses]
+
+    def session(self, cookie: str, *, by_hand: bool = False) -> Session | None:
         """A cookie's session, if that is in force."""
         digest = tokens.digest_of(cookie)
         if not self.sessions.knows(digest) and (token := self.known(digest)):
             self.sessions.adopt(digest, token)
-        return self.sessions.use(digest)
+        return self.sessions.use(digest, by_hand=by_hand)
 
     async def look_up_session(self, cookie: str) -> None:
         """Find a session that has just begun on another replica: in the store, or in an outage by its signature."""
@@ -137,11 +159,11 @@ class TokenCache:
             self._close_ended_requests()
 
     def _close_ended_requests(self) -> None:
-        """Close the streams whose token or session has ended. For a session, an open stream counts as use."""
-        for deadline, caller in list(self.open_requests.items()):
-            token = self.token_behind(caller.digest)
+        """Close the streams whose token or session has ended. An open stream counts as use of both."""
+        for deadline, (caller, permission) in list(self.open_requests.items()):
+            self.note_use(caller.digest, permission)
             over = isinstance(caller, SessionCaller) and not self.sessions.use(caller.session.digest)
-            if token is None or token.revoked_at or over:
+            if over or not self.token_behind(caller.digest):
                 del self.open_requests[deadline]
                 deadline.reschedule(0)
 
@@ -153,7 +175,8 @@ def _is_news(token: Token, held: Token | None) -> bool:
 @asynccontextmanager
 async def running_token_cache(store: Store, clock: Callable[[], int]) -> AsyncIterator[TokenCache]:
     settings = store.settings
-    token_cache = TokenCache(store, not settings.require_token and listens_on_loopback(settings), clock)
+    may_be_open = not (settings.require_token or settings.oidc_issuer) and listens_on_loopback(settings)
+    token_cache = TokenCache(store, may_be_open, clock)
     if store.checked:
         with suppress(StoreAway):
             await token_cache.reload()

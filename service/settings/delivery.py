@@ -94,9 +94,7 @@ Destinations = Annotated[list[Destination], AfterValidator(_distinct)]
 
 
 class DeliverySettings(BaseModel):
-    """Where alarms are sent, how long a ward may have no listener, and how long a browser stays signed in."""
+    """Where alarms are sent, and how long a ward may have no listener."""
 
     destinations: Destinations = Field(default_factory=list)
     listen_grace_seconds: float = Field(120, ge=1)
-    session_days: float = Field(30, gt=0, le=400)
-    phone_hours: float = Field(14, gt=0, le=400 * 24)

@@ -12,6 +12,7 @@ from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from alarms import Site
+from service.settings.access import AccessSettings
 from service.settings.delivery import DeliverySettings
 from service.settings.gateways import GatewaySettings
 from service.settings.site import build_site
@@ -21,7 +22,7 @@ from service.wire.errors import UsageError
 _PREFIX = "QUIETWARD_"
 
 
-class Settings(GatewaySettings, VsCaptureSettings, DeliverySettings, BaseSettings):
+class Settings(AccessSettings, GatewaySettings, VsCaptureSettings, DeliverySettings, BaseSettings):
     """Every setting of the service."""
 
     model_config = SettingsConfigDict(env_prefix=_PREFIX, extra="forbid", env_ignore_empty=True, allow_inf_nan=False)
@@ -41,8 +42,6 @@ class Settings(GatewaySettings, VsCaptureSettings, DeliverySettings, BaseSetting
     history_hours: float = Field(72, gt=0)
     log_days: float = Field(30, gt=0)
 
-    require_token: bool = False
-    allowed_origins: list[str] = Field(default_factory=list)
     body_timeout_seconds: float = Field(60, gt=0)
     max_buffered_bytes: int = Field(64 * 2**20, ge=1024)
     max_requests_per_second: int = Field(1_000, ge=1)
@@ -82,7 +81,7 @@ def load(config: Path | None = None, **flags: Any) -> Settings:
         raise UsageError(f"setting: {error}") from None
     except ValidationError as error:
         # Without the values, as some are secrets.
-        faults = (f"setting {'.'.join(map(str, fault['loc']))}: {_cause(fault)}" for fault in error.errors())
+        faults = (f"{_subject(fault)}: {_cause(fault)}" for fault in error.errors())
         raise UsageError("; ".join(faults)) from None
     profiles = settings.site.profiles
     for ward, name in settings.ward_profiles.items():
@@ -90,6 +89,10 @@ def load(config: Path | None = None, **flags: Any) -> Settings:
             known = ", ".join(profiles)
             raise UsageError(f"setting ward_profiles.{ward}: unknown profile {name!r}; the profiles are {known}")
     return settings
+
+
+def _subject(fault: Any) -> str:
+    return f"setting {'.'.join(map(str, fault['loc']))}" if fault["loc"] else "settings"
 
 
 def _cause(fault: Any) -> str:

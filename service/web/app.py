@@ -9,6 +9,7 @@ from fastapi import FastAPI
 from service.access.authentication import Authenticator
 from service.access.read_log import running_read_log
 from service.access.token_cache import running_token_cache
+from service.access.token_expiry import ExpiryAlarms
 from service.delivery.dispatch import delivering
 from service.delivery.escalation.site_calls import calling
 from service.engine.runtime import Companion, essential, running_engine
@@ -65,6 +66,7 @@ def create_app(
             authenticator = Authenticator(
                 await stack.enter_async_context(running_token_cache(engine.store, engine.clock)), settings
             )
+            await stack.enter_async_context(essential(ExpiryAlarms(engine, authenticator.token_cache).run()))
             site_calls = await stack.enter_async_context(calling(engine))
             for follow in (silence.follow, follow_retention, follow_erasures):
                 await stack.enter_async_context(essential(follow(engine)))

@@ -25,6 +25,7 @@ TITLES: dict[str, tuple[str | None, str]] = {
     Condition.STORE_FILLING: (None, "Storage running out"),
     Condition.CLOCK_STEPPED: (None, "Server clock changed"),
     Condition.PATIENT_REFUSED: (None, "New patient not watched"),
+    Condition.TOKEN_EXPIRING: (None, "Access token expiry"),
     Condition.STATE_LOST: (None, "Saved state lost"),
     Condition.DESTINATION_DOWN: (None, "Alarm forwarding down"),
 }

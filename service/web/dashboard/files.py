@@ -35,7 +35,7 @@ _POLICY = (
     "require-trusted-types-for 'script'",
     "trusted-types ticker",
 )
-_HEADERS = {
+PAGE_HEADERS = {
     "Content-Security-Policy": "; ".join(_POLICY),
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
@@ -62,7 +62,7 @@ async def static_file(request: Request, name: str) -> Response:
     if name not in _FILES:
         raise Refusal(404, "the dashboard has no such file")
     content, media_type = _FILES[name]
-    headers = {**_HEADERS, "ETag": f'"{hashlib.sha256(content).hexdigest()[:20]}"'}
+    headers = {**PAGE_HEADERS, "ETag": f'"{hashlib.sha256(content).hexdigest()[:20]}"'}
     if headers["ETag"] in request.headers.get("If-None-Match", ""):
         return Response(status_code=304, headers=headers)
     return Response(content, headers=headers, media_type=media_type)

@@ -6,7 +6,18 @@ import traceback
 from typing import Any
 
 # Below a warning these log paths, headers, messages and commands.
-_TALKATIVE = ("uvicorn.error", "uvicorn.access", "uvicorn.asgi", "websockets", "httpx", "httpcore", "redis")
+_TALKATIVE = (
+    "uvicorn.error",
+    "uvicorn.access",
+    "uvicorn.asgi",
+    "websockets",
+    "httpx",
+    "httpcore",
+    "httpx2",
+    "httpcore2",
+    "authlib",
+    "redis",
+)
 # A token, the tail of a store's key, and an exception as asyncio quotes it.
 _PRIVATE = re.compile(r"qw_[\w-]{40,}|(?<=\}:)[a-z]+:[^\s']+|(?<= exception=).*")
 # Their messages speak of code. Any other may quote the data that it met.

@@ -26,7 +26,7 @@ _PRIVATE = [(b"cache-control", b"no-store"), (b"x-content-type-options", b"nosni
 # Each of these may unpack days of a bed, tens of megabytes, so they take turns.
 _LONG_READ = re.compile(r"/v1/wards/[^/]+/(patients/[^/]+/(history|segments|trend)|(calls/)?report|fhir/Observation.*)")
 _LONG_READS_AT_ONCE = 8
-_ENDED = "the token is revoked, the session has ended, or a token is needed now"
+_ENDED = "the token is revoked or expired, the session has ended, or a token is needed now"
 
 
 class GuardMiddleware:
@@ -50,11 +50,11 @@ class GuardMiddleware:
         try:
             caller = scope["state"]["caller"] = await self._admit(scope, headers, permission)
             if method == permissions.SOCKET and caller:
-                await self._serve_socket(caller, scope, receive, send)
+                await self._serve_socket(caller, permission, scope, receive, send)
             elif method in ("GET", "HEAD"):
                 # FastAPI reads no body for these.
                 await (
-                    self._serve_until_signed_out(caller, scope, receive, send)
+                    self._serve_until_signed_out(caller, permission, scope, receive, send)
                     if caller
                     else self._app(scope, receive, send)
                 )
@@ -72,28 +72,32 @@ class GuardMiddleware:
         if permission.roles is None:
             if authenticator.token_cache.open:
                 origins.check_local(scope, headers, self._settings)
-            if scope["path"].startswith(permissions.SESSION_PATH):
+            # Not for a GET: an identity provider sends the browser back with one, which its `state` protects.
+            if scope["path"].startswith(permissions.SESSION_PATH) and scope.get("method") != "GET":
                 origins.check_origin(headers, self._settings.allowed_origins)
             return None
-        caller = await authenticator.identify(scope, headers)
-        permission.check(caller)
+        caller = await authenticator.identify(scope, headers, permission)
         # Samples are slowed by the engine's queue instead, so that a gateway catches up as fast as can be.
         if permission.roles is not permissions.SENDERS and not self._requests.allows(
-            (caller.digest, address_of(scope))
+            (caller.digest, caller.name, address_of(scope))
         ):
             raise Refusal(429, f"expected at most {self._settings.max_requests_per_second} requests a second")
         return caller
 
-    async def _serve_socket(self, caller: Token, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _serve_socket(
+        self, caller: Token, permission: Permission, scope: Scope, receive: Receive, send: Send
+    ) -> None:
         if self._sockets >= self._settings.max_sockets:
             raise Refusal(503, f"this replica has its most sockets, {self._settings.max_sockets}")
         self._sockets += 1
         try:
-            await self._serve_until_signed_out(caller, scope, receive, send)
+            await self._serve_until_signed_out(caller, permission, scope, receive, send)
         finally:
             self._sockets -= 1
 
-    async def _serve_until_signed_out(self, caller: Token, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _serve_until_signed_out(
+        self, caller: Token, permission: Permission, scope: Scope, receive: Receive, send: Send
+    ) -> None:
         """Serve for as long as the token and the session are in force."""
         open_requests, begun = scope["state"]["authenticator"].token_cache.open_requests, False
         turn = AsyncExitStack()
@@ -110,7 +114,7 @@ class GuardMiddleware:
 
         try:
             async with asyncio.timeout(None) as deadline, turn:
-                open_requests[deadline] = caller
+                open_requests[deadline] = caller, permission
                 try:
                     if _LONG_READ.fullmatch(scope["path"]):
                         await turn.enter_async_context(self._long_reads)

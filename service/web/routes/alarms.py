@@ -5,7 +5,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
-from service.access.tokens import ANONYMOUS
 from service.engine import queries
 from service.store import records
 from service.web import schemas
@@ -73,5 +72,5 @@ async def acknowledge(
 ) -> Response:
     """Silence one episode, until it sounds again or the profile's reminder is due."""
     if body and body.by:
-        staff = replace(staff, by=body.by if caller is ANONYMOUS else f"{caller.name} ({body.by})")
+        staff = replace(staff, by=caller.signing_for(body.by))
     return result_response(await staff.acknowledge(alarm_id, body.soundings if body else None))

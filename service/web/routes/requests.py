@@ -11,6 +11,7 @@ from service.access.tokens import Token
 from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.gateways.identity.wards import ward_named
+from service.web.schemas import Identifier
 from service.wire import times
 from service.wire.errors import Refusal
 from service.wire.samples import check_identifier
@@ -73,8 +74,13 @@ async def _caller(connection: HTTPConnection) -> Token:
     return caller
 
 
-async def _actions(engine: "TheEngine", ward: "WardName", caller: "Caller") -> Actions:
-    return Actions(engine, ward, caller.name)
+async def _actions(
+    engine: "TheEngine",
+    ward: "WardName",
+    caller: "Caller",
+    by: Annotated[Identifier | None, Query(description="Who acts at a shared station, for the audit log.")] = None,
+) -> Actions:
+    return Actions(engine, ward, caller.signing_for(by) if by else caller.name)
 
 
 async def _conditional_actions(

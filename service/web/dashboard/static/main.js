@@ -1,6 +1,7 @@
 // Puts the page together, and keeps its sound and its picture up to date.
 
 import { h } from "./core/dom.js";
+import { IdentityControls } from "./identity/controls.js";
 import { AlarmBar } from "./shell/alarm-bar.js";
 import { App } from "./shell/app.js";
 import { Header } from "./shell/header.js";
@@ -15,7 +16,9 @@ import { keepAwake, onTick } from "./shell/wakefulness.js";
 const app = new App(refresh, () => sound.running);
 const sound = new Sound(refresh);
 const wakeLock = new WakeLock(refresh);
-const [header, notices, bar] = [new Header(app, sound), new Notices(app, sound, wakeLock), new AlarmBar(app)];
+const identity = new IdentityControls(app);
+const header = new Header(app, sound, identity.buttons);
+const [notices, bar] = [new Notices(app, sound, wakeLock), new AlarmBar(app)];
 const staffNotices = new StaffNotices(app);
 const footer = h("footer", {}, "Quietward is a secondary alarm display and not a certified medical device.");
 let [frame, beat] = [0, 0];
@@ -31,7 +34,7 @@ function draw() {
   frame = 0;
   document.body.classList.toggle("faulty", app.fault() !== null);
   // Notices first: should another part fail to draw, they are what says so.
-  for (const part of [notices, bar, staffNotices, header, app.view]) part?.draw();
+  for (const part of [notices, bar, staffNotices, header, identity, app.view]) part?.draw();
 }
 
 addEventListener("error", () => app.crash());
@@ -43,6 +46,7 @@ document.body.replaceChildren(
   notices.element,
   bar.element,
   staffNotices.element,
+  identity.element,
   app.element,
   notices.mayLock,
   footer,

@@ -30,7 +30,7 @@ async def _token_cache(connection: HTTPConnection) -> TokenCache:
 def phone_sessions(token_cache: TokenCache, ward: str) -> list[Session]:
     """The sessions of the phones that are signed in to a ward, oldest first."""
     found = [each for each in token_cache.sessions.in_force() if each.ward == ward]
-    valid = [each for each in found if (token := token_cache.token_behind(each.token)) and not token.revoked_at]
+    valid = [each for each in found if token_cache.token_behind(each.token)]
     return sorted(valid, key=lambda each: each.created_at)
 
 

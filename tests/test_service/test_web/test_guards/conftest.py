@@ -23,8 +23,8 @@ class Keys:
     def __init__(self, url):
         self.url = url
 
-    def make(self, role="admin", wards=None, name=None):
-        return self._run(tokens.create, name or f"{role} {next(_names)}", tokens.Role(role), wards)
+    def make(self, role="admin", wards=None, name=None, expires_at=None):
+        return self._run(tokens.create, name or f"{role} {next(_names)}", tokens.Role(role), wards, expires_at)
 
     def revoke(self, name):
         self._run(tokens.revoke, name)

@@ -112,6 +112,7 @@ export class Controls {
       ],
       confirm: "Discharge",
       danger: true,
+      signed: true,
       facts: () => ({
         "The bed": bed.label,
         "The monitor": isSending() ? "sending" : "silent",

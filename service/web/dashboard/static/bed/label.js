@@ -77,6 +77,7 @@ export function editLabel(station, bed) {
     title: `Label and profile of ${bed.label}`,
     body: [field("Bed label", input), field("Alarm profile", chosen.element), caution, keepingField],
     confirm: "Save",
+    signed: true,
     facts: () => ({ "The label": bed.patient.bed ?? bed.key, ...factsOf(bed.patient) }),
     overwrites: (name) => touched.has(name === "The label" ? input : chosen.element),
     refresh,

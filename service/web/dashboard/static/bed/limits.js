@@ -111,6 +111,7 @@ export function editLimits(station, bed) {
     foot: preview.element,
     closed: () => preview.close(),
     confirm: "Review changes",
+    signed: true,
     facts: () => factsOf(bed.patient),
     overwrites: (name) =>
       name === "The profile" || rows.some((row) => row.some(isChanged) && row.some(({ label }) => label === name)),

@@ -4,6 +4,13 @@ import { guessTime, SECOND } from "./clock.js";
 
 const OVERTAKEN = "nothing was saved, because someone else has just changed this. Look again";
 
+let touched = false;
+
+/** Have the next request count as a person's doing, which keeps them signed in. The page's own requests do not. */
+export function noteTouch() {
+  touched = true;
+}
+
 /** `status` is 0 where there was no answer, and `field` names the part of the request at fault, if any. */
 export class Refusal extends Error {
   constructor(status, detail, field) {
@@ -28,7 +35,9 @@ export async function request(method, path, { query = {}, body, revision, read =
   const headers = {
     ...(body && { "Content-Type": "application/json" }),
     ...(revision && { "If-Match": `"${revision}"` }),
+    ...(!touched && { "Quietward-Background": "true" }),
   };
+  touched = false;
   try {
     const signal = AbortSignal.timeout(seconds * SECOND);
     const content = body && JSON.stringify(body);

@@ -23,6 +23,7 @@ const PATHS = {
   phone: PHONE,
   phoneOff: `${PHONE}M3 3l14 14`,
   lock: "M5 9h10v8H5zM7 9V6.5a3 3 0 0 1 6 0V9",
+  person: "M10 10a3.2 3.2 0 1 0 0-6.4 3.2 3.2 0 0 0 0 6.4M4 17q0-4.5 6-4.5t6 4.5",
   close: "M5 5l10 10M15 5L5 15",
   download: "M10 3v10M6 9l4 4 4-4M4 17h12",
 };

@@ -2,7 +2,7 @@
 
 const KEY = "quietward";
 
-export const preferences = { soundLow: false, ...stored() };
+export const preferences = { soundLow: false, names: [], ...stored() };
 
 function stored() {
   try {

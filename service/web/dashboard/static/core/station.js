@@ -164,7 +164,7 @@ export class Station {
           bed.backfill(await get(path, query));
         }
       } catch (error) {
-        bed.wantsBackfill ||= refusal(error).status !== 404;
+        bed.wantsBackfill ||= ![403, 404].includes(refusal(error).status);
       }
       this.changed();
     }

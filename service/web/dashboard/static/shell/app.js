@@ -1,7 +1,7 @@
 // Who is signed in, which ward and view are open, and whether the screen can be trusted.
 
 import { BedView } from "../bed/view.js";
-import { get, refusal } from "../core/api.js";
+import { get, noteTouch, refusal, request } from "../core/api.js";
 import { setCatalogue } from "../core/catalogue.js";
 import { Chore, MINUTE, now, SECOND, Stopwatch } from "../core/clock.js";
 import { h } from "../core/dom.js";
@@ -11,6 +11,7 @@ import { href, place } from "../core/routes.js";
 import { soundsOf } from "../core/sounding.js";
 import { Station } from "../core/station.js";
 import { MARK } from "../core/wording.js";
+import { isLiveOnly, needsDisplay, roleIn } from "../identity/session.js";
 import { farewell } from "../phone/call.js";
 import { Join } from "../phone/join.js";
 import { PhoneView } from "../phone/view.js";
@@ -24,6 +25,8 @@ import { FAULTS, offline } from "./faults.js";
 import { tell } from "./toasts.js";
 
 const HUSH = 2 * MINUTE;
+// A touch is reported this soon, so that a person who is busy on the page is not taken for idle.
+const TOUCH_REPORTED = 5 * SECOND;
 const VIEWS = { mine: PhoneView, ward: WardView, staff: StaffView, report: ReportView, senders: SendersView };
 
 export class App {
@@ -31,6 +34,7 @@ export class App {
   session = null;
   signedOut = false;
   phoneSignedOut = false;
+  offersOidc = null;
   wards = null;
   station = null;
   view = null;
@@ -40,6 +44,8 @@ export class App {
   #silenced = new Set();
   #answered = new Stopwatch();
   #doubt = false;
+  #touched = false;
+  #expired = false;
   #check = new Chore(() => this.#checkIn());
 
   /** `canSound` says whether the browser lets the page be heard. */
@@ -48,19 +54,24 @@ export class App {
     // At once, as a phone that is being locked may get no further tick.
     document.addEventListener("visibilitychange", () => this.tick());
     addEventListener("hashchange", () => this.#route());
+    for (const type of ["pointerdown", "keydown", "wheel"]) addEventListener(type, () => this.#touch(), true);
     addEventListener("keydown", ({ key }) => key === "Escape" && !closeDialogs() && this.view?.back?.());
   }
 
+  get role() {
+    return this.session && roleIn(this.session, place().ward);
+  }
+
   get mayAct() {
-    return ["clinician", "admin"].includes(this.session?.role);
+    return ["clinician", "admin"].includes(this.role);
   }
 
   get mayAcknowledge() {
-    return this.mayAct || this.session?.role === "responder";
+    return this.mayAct || this.role === "responder";
   }
 
   get isAdmin() {
-    return this.session?.role === "admin";
+    return this.role === "admin";
   }
 
   /** Whose phone this is, or null at a station. */
@@ -71,6 +82,7 @@ export class App {
   /** The views of a ward that this screen offers. The first is the one that it opens on. */
   get viewNames() {
     if (this.person) return ["mine", "ward"];
+    if (isLiveOnly(this.session)) return ["ward"];
     return ["ward", "staff", "report", ...(this.isAdmin ? ["senders"] : [])];
   }
 
@@ -85,7 +97,7 @@ export class App {
 
   tick() {
     this.station?.tick();
-    this.#check.every(this.station && !this.#doubt ? MINUTE : 2 * SECOND);
+    this.#check.every(this.#checkInterval());
     if (!this.fault()) this.#hushed = null;
     this.view?.tick?.();
   }
@@ -109,11 +121,10 @@ export class App {
   /** Why this screen cannot be trusted, or null. */
   fault() {
     const { station, person } = this;
-    const { ward, join } = place();
-    if (join !== undefined || this.phoneSignedOut) return null;
-    if (this.signedOut) return FAULTS.signedOut;
+    if (place().join !== undefined || this.phoneSignedOut) return null;
+    if (this.signedOut) return this.#expired ? FAULTS.expired : FAULTS.signedOut;
     if (this.#crashed) return FAULTS.crashed;
-    if (this.#barred(ward)) return FAULTS.barred;
+    if (this.#barred()) return FAULTS.barred;
     if (!station) return this.#answered.elapsed >= SILENCE ? offline(this.#answered.elapsed, person) : null;
     if (station.lifeline.lost) return offline(station.lifeline.silence, person);
     return station.signalLink.lost || station.alarmLink.lost ? FAULTS.numbers : null;
@@ -176,15 +187,36 @@ export class App {
     return [this.station?.silentUntil && "SILENT TRIAL", urgent, this.station?.ward, "Quietward"].filter(Boolean).join(" · ");
   }
 
-  #barred(ward) {
-    const covered = this.session?.wards?.some((each) => each.toLowerCase() === ward?.toLowerCase());
-    return this.session?.role === "gateway" || Boolean(ward && covered === false);
+  #barred() {
+    return this.session !== null && [null, "gateway"].includes(this.role);
+  }
+
+  #touch() {
+    noteTouch();
+    this.#touched = true;
+  }
+
+  #checkInterval() {
+    const { session, station } = this;
+    if (!station || this.#doubt) return 2 * SECOND;
+    if (!session?.user) return MINUTE;
+    if (needsDisplay(session, station.ward) || Date.parse(session.user.expires_at) <= now()) return SECOND;
+    return this.#touched ? TOUCH_REPORTED : MINUTE;
+  }
+
+  /** The session. A screen that shows a ward is first given one that outlasts that of the person who opened it. */
+  async #fetchSession() {
+    this.offersOidc ??= (await get("v1/session/oidc", {}, 5)).enabled;
+    const session = await get("v1/session", {}, 5);
+    if (!place().ward || !needsDisplay(session, place().ward)) return session;
+    await request("POST", "v1/session/display", { seconds: 5 });
+    return get("v1/session", {}, 5);
   }
 
   async #checkIn() {
-    this.#doubt = false;
+    this.#doubt = this.#touched = false;
     try {
-      const session = await get("v1/session", {}, 5);
+      const session = await this.#fetchSession();
       setCatalogue(await get("v1/catalogue", {}, 5));
       Object.assign(this, { session, signedOut: false, phoneSignedOut: false });
       // A ward that is named does not wait for the list, which is slow while the store hangs.
@@ -192,7 +224,8 @@ export class App {
       this.wards = session.role === "gateway" ? [] : (await get("v1/wards", {}, 10)).wards;
       this.#answered = new Stopwatch();
     } catch (error) {
-      const { status, field } = refusal(error);
+      const { status, field, message } = refusal(error);
+      if (status === 401) this.#expired = message.includes("expired");
       const phoneSignedOut = field === "code";
       if (status === 401) Object.assign(this, { session: null, signedOut: true, phoneSignedOut, wards: null });
       this.#doubt = true;
@@ -207,14 +240,14 @@ export class App {
       history.replaceState(history.state, "", href({ ...place(), ward: this.wards[0].id }));
     }
     const { ward: asked, patient, join } = place();
-    const ward = this.session && !joining && !this.#barred(asked) ? asked : undefined;
+    const ward = this.session && !joining && !this.#barred() ? asked : undefined;
     if (this.station?.ward !== ward || (ward && this.station.person !== person)) {
       this.station?.close();
       this.station = ward ? new Station(ward, person, this) : null;
       this.#answered = new Stopwatch();
     }
     const within = [patient, this.viewName];
-    const who = [this.signedOut, this.phoneSignedOut, this.session?.role, person];
+    const who = [this.signedOut, this.phoneSignedOut, this.role, isLiveOnly(this.session), person];
     const key = JSON.stringify(joining ? join : [who, ward, within]);
     if (key !== this.#viewKey) {
       this.#viewKey = key;

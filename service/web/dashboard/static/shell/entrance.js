@@ -1,20 +1,24 @@
 // The views before a ward: signing in, and choosing one.
 
 import { refusal, request } from "../core/api.js";
-import { h, Keyed, setText } from "../core/dom.js";
+import { h, Keyed, setText, show } from "../core/dom.js";
 import { plural, sentence } from "../core/format.js";
-import { href } from "../core/routes.js";
+import { href, place } from "../core/routes.js";
+import { signInAddress } from "../identity/controls.js";
 import { field } from "./dialog.js";
 
 export class SignIn {
   #token = h("input", { type: "password", autocomplete: "current-password", required: true, spellcheck: "false" });
   #error = h("p.error", { role: "alert" });
+  #byName = h("a.button.primary", { href: signInAddress({ ward: place().ward }) }, "Sign in with your hospital account");
 
   constructor(app) {
+    this.app = app;
     const form = h(
       "form.card.intro",
       { onsubmit: (event) => this.#submit(event, app) },
       h("h1", {}, "Sign in"),
+      this.#byName,
       h("p", {}, "Enter the token that your administrator gave you or this station."),
       field("Token", this.#token),
       this.#error,
@@ -28,7 +32,9 @@ export class SignIn {
     this.#token.focus();
   }
 
-  draw() {}
+  draw() {
+    show(this.#byName, this.app.offersOidc);
+  }
 
   async #submit(event, app) {
     event.preventDefault();
@@ -38,7 +44,7 @@ export class SignIn {
       app.recheck();
     } catch (error) {
       const { status, message } = refusal(error);
-      setText(this.#error, status === 401 ? "This token is unknown, or has been revoked." : `${sentence(message)}.`);
+      setText(this.#error, status === 401 ? "This token is unknown, has expired or has been revoked." : `${sentence(message)}.`);
       this.#token.select();
     }
   }

@@ -7,8 +7,9 @@ const CUT_OFF = "Alarms are not reaching this phone. Your calls go to the next p
 
 export const FAULTS = {
   signedOut: { title: "Signed out", text: BLIND },
+  expired: { title: "Signed out", text: `This station's token has expired, so call IT for a new one. ${BLIND}` },
   crashed: { title: "Display fault", text: "What is shown may be wrong. Reload the page.", reload: true },
-  barred: { title: "No access", text: `This token may not see this ward. ${BLIND}` },
+  barred: { title: "No access", text: `This screen may not see this ward. ${BLIND}` },
   numbers: { title: "No live numbers", text: "Alarms still arrive. Trying again." },
 };
 

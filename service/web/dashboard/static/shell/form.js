@@ -6,6 +6,7 @@
 // 2. Whatever leaves a patient less watched is said in plain words, and must be ticked too.
 
 import { h, setText, show } from "../core/dom.js";
+import { keepName, NameButtons } from "../identity/name-choice.js";
 import { Incomplete, openDialog } from "./dialog.js";
 
 const FOLLOW_MS = 250;
@@ -28,6 +29,7 @@ const FOLLOW_MS = 250;
  * @property {() => Review | null | Promise<Review | null>} [review] With null, it is sent at once.
  * @property {() => Promise<unknown>} send
  * @property {Node} [foot] Stays in view while the fields scroll.
+ * @property {boolean} [signed] Whether it offers the names of the staff, of which one goes to the audit log.
  * @property {boolean} [danger]
  * @property {() => void} [closed]
  */
@@ -80,15 +82,21 @@ export function openForm(form) {
   const back = h("button.edit-again", { type: "button", onclick: () => turnTo(null) }, "Edit again");
   /** @type {Map<string, string>} */
   const changes = new Map();
+  const staff = form.signed ? new NameButtons() : null;
+  staff?.draw();
   let seen = form.facts();
   let edits = 0;
   editor.addEventListener("input", () => edits++);
 
-  const timer = setInterval(follow, FOLLOW_MS);
+  const timer = setInterval(() => {
+    keepName();
+    staff?.draw();
+    follow();
+  }, FOLLOW_MS);
   const dialog = openDialog({
     title: form.title,
     body: [editor, reviewed],
-    foot: h("div.dialog-foot", {}, foot, news.element),
+    foot: h("div.dialog-foot", {}, foot, staff?.element, news.element),
     confirm: form.confirm,
     danger: form.danger,
     submit,

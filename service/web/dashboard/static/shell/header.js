@@ -40,11 +40,11 @@ export class Header {
   #sounds = iconButton("limits", "Sound settings", () => chooseSounds(this.app.changed));
   #clock = h("span.clock");
 
-  constructor(app, sound) {
+  constructor(app, sound, identityButtons) {
     Object.assign(this, { app, sound });
     this.test = button("sound", "Test sound", () => sound.test());
     const brand = h("span.brand", {}, h("img", { src: "static/icon.svg", alt: "" }), h("span", {}, "Quietward"));
-    const right = [this.#link, this.test, this.#sounds, this.#user, this.#signOut, this.#clock];
+    const right = [this.#link, this.test, this.#sounds, this.#user, ...identityButtons, this.#signOut, this.#clock];
     this.element = h("header", {}, brand, this.#ward, this.#census, this.#nav, h("span.spacer"), right);
   }
 
@@ -54,7 +54,9 @@ export class Header {
     show(this.#nav, station || this.app.isAdmin);
     if (station) this.#drawWard(station);
     else this.#drawSite();
-    for (const each of [this.#user, this.#signOut]) show(each, session && (!session.open || session.person));
+    // While a person is signed in, the only way out is theirs, which leaves the alarms on the screen.
+    const ownSession = session && !session.user && (!session.open || session.person);
+    for (const each of [this.#user, this.#signOut]) show(each, ownSession);
     show(this.#sounds, station && !station.person);
     setText(this.#user, session ? `${session.name} · ${session.role}` : "");
     setText(this.test.lastChild, this.sound.testing ? `Testing: ${TESTING[this.sound.testing]}` : "Test sound");
