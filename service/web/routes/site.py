@@ -28,7 +28,7 @@ async def catalogue(engine: TheEngine, caller: Caller) -> Response:
     return json_response(
         {
             "variables": [asdict(each) for each in site.catalogue],
-            "alarm_titles": TITLES,
+            "alarm_titles": {str(condition): titles for condition, titles in TITLES.items()},
             "profiles": list(site.profiles),
             "profile_details": {name: profile_document(each) for name, each in site.profiles.items()},
             "default_profile": site.default_profile,
