@@ -124,7 +124,7 @@ def test_parquet_without_its_extra_or_cut_short(frame, tmp_path, monkeypatch):
     with pytest.raises(quietward.UsageError, match="Parquet file cannot be read"):
         quietward.read("cut.parquet")
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    monkeypatch.delitem(sys.modules, "service.recordings.extras.parquet")
+    monkeypatch.delitem(sys.modules, "service.recordings.formats.parquet")
     for arguments in (["cut.parquet"], ["bed.csv", "-o", "out.parquet"]):
         with pytest.raises(quietward.UsageError, match=r"quietward\[parquet\]"):
             command("filter", *arguments)

@@ -32,6 +32,7 @@ _FLAGS = [
     _flag("interval", _NUMBER, "SECONDS", "Rows are this far apart, whatever times they hold."),
     _flag("start", _TEXT, "TIME", "The date and time that elapsed times count from."),
     _flag("column", _SEVERAL, "LABEL=VARIABLE", "Read a column as this variable; LABEL= leaves it out. Repeatable."),
+    _flag("value_column", _TEXT, "LABEL", "The column of values, in a file with one value a row."),
     _flag("unit", _SEVERAL, "VARIABLE=UNIT", "The unit that a variable is written in, such as TEMP=F. Repeatable."),
     _flag("where", _SEVERAL, "LABEL=TEXT", "Read only the rows with this text in this column. Repeatable."),
     _flag("missing", _SEVERAL, "TEXT", "One more marker for no reading, such as 999. Repeatable."),

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from alarms import units
 from alarms.catalogue import Catalogue, Variable, line_of
 from alarms.units import Conversion
-from service.gateways import code_guess
 from service.gateways import codings as standard
 from service.gateways.codings import LOINC, MDC, SNOMED, Coding, Key
+from service.wire import code_guess
 
 _NO_UNIT = {"262656", "MDC_DIM_DIMLESS", "1", "UNITLESS", "NONE"}
 _AIRWAY_SCALES = [units.conversion(unit, Variable("P", "mmHg", (0, 1))) for unit in ("cmH2O", "mbar")]

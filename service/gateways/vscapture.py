@@ -39,6 +39,8 @@ class Placer:
         self._beds, self._hear, self._settings = beds, hear, beds.census.settings
         self._codes, self._feeds = device_codes(self._settings), Feeds()
         self._offsets: dict[Origin, int] = {}
+        # Each sender's last record, or None once its `Timestamp` has gone wrong.
+        self._latest: dict[Origin, Record | None] = {}
 
     async def place(
         self, ward: str, records: list[Record], address: str, bed: str | None = None, patient: str | None = None
@@ -74,7 +76,7 @@ class Placer:
         found, codes = Findings(), self._codes.get(origin.key, self._codes[None])
         now, offset = self._beds.census.now(), self._offset(records[-1], origin)
         for record in records:
-            moment = export.moment(record.time) or export.moment(record.received)
+            moment = self._moment(record, origin)
             if moment is None:
                 found.faults.append("Timestamp: expected dd-MM-yyyy HH:mm:ss, and so the time of arrival is taken")
             time = now if moment is None else _milliseconds(moment) - offset
@@ -94,6 +96,16 @@ class Placer:
                 elif meaning and (number is not None or text == "-"):
                     found.drop(meaning, number)
         return found
+
+    def _moment(self, record: Record, origin: Origin) -> datetime | None:
+        """A record's time by the monitor's clock, or by the computer's if that is all that can be trusted."""
+        if len(self._latest) >= _MOST_DEVICES:
+            self._latest.clear()
+        before = self._latest.get(origin, record)
+        trusted = before is not None and not export.has_wrapped(before, record)
+        self._latest[origin] = record if trusted else None
+        own, received = export.moment(record.time), export.moment(record.received)
+        return (own or received) if trusted else (received or own)
 
     def _offset(self, record: Record, origin: Origin) -> int:
         """How far a sender's local time is ahead of UTC: by its zone, or else as its posts show, since all are live."""

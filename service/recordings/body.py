@@ -1,13 +1,14 @@
 """The rows under a header: which are data, and what becomes of the rest."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import closing
 from itertools import accumulate
 
 from alarms import Catalogue
 from service.recordings import labels, numbers
-from service.recordings.header import Header, is_data
+from service.recordings.header import Header, filled, is_data
+from service.recordings.long_format import Long, variable_named
 from service.recordings.options import ReadOptions
 from service.recordings.table import Cells, Fault, Rows, quoted
 
@@ -22,9 +23,18 @@ class Body:
     """One pass over the data rows, each as wide as the header.
 
     Rows that cannot be read are `doubts`. At the end of a file they are its footer; before more data they are a fault.
+    `beyond_limit` names a row's value that is beyond an alarm limit, if any is. No such row is skipped in silence.
     """
 
-    def __init__(self, header: Header, catalogue: Catalogue, options: ReadOptions) -> None:
+    def __init__(
+        self,
+        header: Header,
+        catalogue: Catalogue,
+        options: ReadOptions,
+        long: Long | None = None,
+        beyond_limit: Callable[[Cells], str | None] = lambda _: None,
+    ) -> None:
+        self._long, self._beyond_limit = long, beyond_limit
         self._header, self._catalogue, self._options = header, catalogue, options
         self._where = {header.require(label, "--where"): text.casefold() for label, text in options.where.items()}
         self._people = [i for i, label in enumerate(header.labels) if labels.plain(label) in labels.PERSON]
@@ -44,7 +54,9 @@ class Body:
                     continue
                 if len(row) == width:
                     self._whole = row
-                elif not self._fit(number, row):
+                elif self._fits(number, row):
+                    row[:] = (row + [""] * width)[:width]
+                else:
                     continue
                 if self._where and any(row[i].strip().casefold() != text for i, text in self._where.items()):
                     continue
@@ -57,7 +69,7 @@ class Body:
             if last is not None and number > last + 1 and (len(row) == 1 or self._header.table.sheet):
                 self.count("blank lines are skipped (write NA for no reading)", self.place(last + 1))
             last = number
-            if not _filled(row):
+            if not filled(row):
                 empty += 1
             elif all(numbers.is_marker(row[i]) for i in values) or not self._is_remark(number, row, values):
                 for gap in range(number - empty, number):
@@ -68,10 +80,10 @@ class Body:
 
     def _is_remark(self, number: int, row: Cells, values: Collection[int]) -> bool:
         # A row of messages such as OFF is a sample, as is one of numbers with their units.
-        sample = len(_filled(row)) > 1 or len(row) == 1 or is_data(row)
+        sample = len(filled(row)) > 1 or len(row) == 1 or is_data(row)
         heading = any(labels.meaning(row[i], self._catalogue) for i in values if not numbers.is_number(row[i]))
-        own = any(_filled(row) == _filled(each) for each in self._header.own_rows)
-        return (heading or own or not sample or _is_comment(row[0])) and self.is_furniture(number, row, values)
+        own = any(filled(row) == filled(each) for each in self._header.own_rows)
+        return (heading or own or not sample or _is_comment(row[0])) and self.is_no_data(number, row, values)
 
     def accept(self, number: int, row: Cells) -> None:
         """Take a row for data. The caller may leave this out while there is nothing to `watch` and no doubt."""
@@ -89,10 +101,10 @@ class Body:
     def watch(self) -> bool:
         return bool(self._people)
 
-    def is_furniture(self, number: int, row: Cells, values: Collection[int]) -> bool:
+    def is_no_data(self, number: int, row: Cells, values: Collection[int]) -> bool:
         """Whether a row with no time is blank, a repeated header or a remark. Another table's header is a fault."""
-        cells = _filled(row)
-        if not cells or any(cells == _filled(own) for own in self._header.own_rows):
+        cells = filled(row)
+        if not cells or any(cells == filled(own) for own in self._header.own_rows):
             return True
         if not _is_comment(cells[0]) and any(numbers.is_number(row[i]) or numbers.is_pressures(row[i]) for i in values):
             return False
@@ -102,13 +114,24 @@ class Body:
             self.count("rows of text are skipped", f"{self.place(number)}: {quoted(' '.join(cells))}")
         return True
 
-    def doubt(self, number: int, cause: str) -> None:
+    def doubt(self, number: int, row: Cells, cause: str) -> None:
+        """Skip a row that cannot be read, if it may be skipped or turns out to be part of the footer."""
+        fault, beyond = f"{self.place(number)}: {cause}", self._beyond_limit(row)
         if self._options.skip_bad:
-            self.count("unreadable rows are skipped", f"{self.place(number)}: {cause}")
+            self.count("unreadable rows are skipped", fault)
+            self.count_alarming(number, beyond)
             return
-        self.doubts.append(f"{self.place(number)}: {cause}")
+        self.doubts.append(fault)
+        # A footer's row begins with a word, such as "Minimum", and may well hold such a value.
+        if beyond and any(map(str.isdigit, filled(row)[0])):
+            raise Fault(f"{fault} (--skip-bad skips such rows, although this one has {beyond}, beyond a limit)")
         if len(self.doubts) > _FOOTER_ROWS:
             self.accept(number, [])
+
+    def count_alarming(self, number: int, beyond: str | None) -> None:
+        if beyond:
+            what = "ALARMS MAY BE MISSING, as skipped rows or cells seem to be beyond a limit"
+            self.count(what, f"{self.place(number)}: {beyond}")
 
     def count(self, what: str, example: str) -> None:
         self._counts[what] += 1
@@ -124,34 +147,55 @@ class Body:
             notes.append(f"rows at the end are skipped: {len(self.doubts)}, the first at {self.doubts[0]}")
         return notes
 
-    def _fit(self, number: int, row: Cells) -> bool:
-        """Bring a row to the header's width, if that loses nothing."""
+    def _fits(self, number: int, row: Cells) -> bool:
+        """Whether a row can be brought to the header's width with no reading lost or misplaced."""
+        if len(row) < len(self._header.labels):
+            return bool(filled(row)) and self._fits_though_short(number, row)
+        # Among rows of one value each, that of a waveform has a cell for each of its samples.
+        name = row[self._long.name].strip() if self._long and not self._options.any_column else ""
+        unread = bool(name) and variable_named(name, self._catalogue, self._options) is None
+        return unread or self._fits_though_long(number, row)
+
+    def _fits_though_long(self, number: int, row: Cells) -> bool:
+        """Words after the last column, such as an alarm's, are left out. A number there may be a decimal comma's."""
         header, width = self._header, len(self._header.labels)
-        if "".join(row[width:]).strip():
-            if row not in header.own_rows and not _is_comment(row[0]):
-                cause = f"{len(row)} cells under {width} labels; is the separator also the decimal mark?"
-                if any(map(numbers.is_number, row)):
-                    self.doubt(number, cause)
-                else:
-                    self.is_furniture(number, row, range(len(row)))
+        if not (extra := filled(row[width:])):
+            return True
+        if row in header.own_rows or _is_comment(row[0]):
             return False
-        if len(row) < width:
-            if not "".join(row).strip():
+        if not any(map(numbers.is_number, row)):
+            self.is_no_data(number, row, range(len(row)))
+            return False
+        if not numbers.is_number(extra[0]) and self._is_aligned(row):
+            self.count("rows have text after their last column, which is left out", self.place(number))
+            return True
+        cause = "is the separator also the decimal mark, or does the header lack a label?"
+        self.doubt(number, row, f"{len(row)} cells under {width} labels; {cause}")
+        return False
+
+    def _is_aligned(self, long_row: Cells) -> bool:
+        """Whether the first cells of a row with too many are under their own labels."""
+        if self._whole:
+            return not _has_moved(self._whole, long_row)
+        # A shift would have pushed a vital sign's number out of the last column, and needs decimal commas.
+        ends_in_number = labels.meaning(self._header.labels[-1], self._catalogue) is not None
+        return ends_in_number or numbers.decimal_mark(long_row) == "."
+
+    def _fits_though_short(self, number: int, row: Cells) -> bool:
+        header, width = self._header, len(self._header.labels)
+        short = "rows are short of cells, taken to be the last ones"
+        if header.table.cut_short() and short not in self._counts:
+            self.count("rows are skipped, as the file ends in the middle of them", self.place(number))
+            return False
+        if header.table.sheet is None and any(header.labels[len(row) :]) and any(map(numbers.is_number, row)):
+            if _has_moved(row, self._whole):
+                cause = f"{len(row)} cells under {width} labels, and the later ones seem to have moved to the left"
+                if not self._options.skip_bad:
+                    raise Fault(f"{self.place(number)}: {cause}; write empty cells (--skip-bad skips such rows)")
+                self.doubt(number, row, cause)
                 return False
-            short = "rows are short of cells, taken to be the last ones"
-            if header.table.cut_short() and short not in self._counts:
-                self.doubt(number, "the file ends in the middle of it")
-                return False
-            if header.table.sheet is None and any(header.labels[len(row) :]) and any(map(numbers.is_number, row)):
-                if _has_moved(row, self._whole):
-                    cause = f"{len(row)} cells under {width} labels, and the later ones seem to have moved to the left"
-                    if not self._options.skip_bad:
-                        raise Fault(f"{self.place(number)}: {cause}; write empty cells (--skip-bad skips such rows)")
-                    self.doubt(number, cause)
-                    return False
-                self._whole = row + self._whole[len(row) :]
-                self.count(short, self.place(number))
-        row[:] = (row + [""] * width)[:width]
+            self._whole = row + self._whole[len(row) :]
+            self.count(short, self.place(number))
         return True
 
 
@@ -183,10 +227,6 @@ def _distance(cell: str, other: str) -> float:
 
 def _is_comment(cell: str) -> bool:
     return cell.startswith("#") and (cell == "#" or cell[1] == " " or not numbers.is_marker(cell))
-
-
-def _filled(row: Cells) -> Cells:
-    return [cell.strip() for cell in row if cell.strip()]
 
 
 def _left_out(header: Header, column: int, options: ReadOptions) -> bool:

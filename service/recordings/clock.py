@@ -1,21 +1,20 @@
-"""Which columns hold the time, and what their cells mean."""
+"""The cells of the time column as milliseconds."""
 
-import math
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, tzinfo
 from itertools import count, pairwise
 from statistics import median
 
-from service.recordings import dates, labels, numbers
+from service.recordings import dates, labels, numbers, time_column
 from service.recordings.dates import DAY, HOUR, MINUTE
+from service.recordings.formats.physionet import Counter as RecordCounter
 from service.recordings.header import Header
 from service.recordings.local_times import LocalTimes, date_order
 from service.recordings.options import DECIMAL_MARKS, TIME_UNITS, ReadOptions
-from service.recordings.physionet import Counter as RecordCounter
 from service.recordings.table import Cells, Fault, quoted
+from service.recordings.time_column import BARE_CLOCK, WITH_UNIT, is_bare_clock, without_unit
 
 Reader = Callable[[Cells], int]
 
@@ -23,14 +22,16 @@ Reader = Callable[[Cells], int]
 _UNIX_MS = 3e11
 _FURTHEST_MS = 2.5e14
 _EXCEL_1970 = 25569
-_SPANS = re.compile(r"P(?:(\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+\.?\d*)S)?")
-_WITH_UNIT = re.compile(r"\s*([-+\d.,]+)\s*([^\W\d]+)\s*")
-_BARE_CLOCK = re.compile(r"^([0-2]?\d)\.?([0-5]\d)\.?([0-5]\d)$")
+# Numbers this far apart are as likely to be minutes as seconds.
+_DOUBTFUL_STEP = 5
 _MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)\s*$")
 
 
 class Clock:
-    """`reader()` gives a function for one pass, from a row to its milliseconds. A bad cell is a ValueError."""
+    """`reader()` gives a function for one pass, from a row to its milliseconds. A bad cell is a ValueError.
+
+    `assumption` says how far apart the rows are taken to be, if the file gives no good reason for that.
+    """
 
     def __init__(
         self,
@@ -41,13 +42,14 @@ class Clock:
         rows: Callable[[], Iterator[Cells]],
     ) -> None:
         self.notes: list[str] = []
+        self.assumption: str | None = None
         self.absolute = self.dated = False
         # The moment at which the file's elapsed times are 0, if --start gave one.
         self.zero: int | None = None
         self._header, self._options, self._rows = header, options, rows
         self._order, self._descending = options.date_order, False
         self._free = [i for i in range(len(header.labels)) if i not in set(taken) and header.cells(i)]
-        self.columns = self._choose()
+        self.columns = time_column.choose(header, self._free, options)
         self._label = " ".join(header.labels[i] for i in self.columns)
         try:
             self._zone: tzinfo | None = dates.zone_named(options.time_zone) if options.time_zone else None
@@ -62,7 +64,7 @@ class Clock:
         self.reader: Callable[[], Reader]
         if self.counted:
             self.reader = self._counting()
-        elif self._kind(self.columns[-1]) == "number":
+        elif time_column.kind_of(header, self.columns[-1], options) == "number":
             self.reader = self._numeric(counter)
         else:
             self.reader = self._written()
@@ -70,57 +72,16 @@ class Clock:
     def text(self, row: Cells) -> str:
         return " ".join(row[i].strip() for i in self.columns).strip()
 
-    def _kind(self, column: int) -> str | None:
-        cells, label = self._header.cells(column), self._header.labels[column]
-        plain = self._options.time_unit or self._options.tick_rate or labels.time_unit(label)
-        return "clock" if labels.mentions_time(label) and not plain and _is_bare_clock(cells) else _kind(cells)
-
-    def _choose(self) -> tuple[int, ...]:
-        header, wanted = self._header, self._options.time_column
-        kinds = {i: self._kind(i) for i in self._free}
-        days = [i for i in kinds if kinds[i] == "date" and not re.search("birth|dob|geb", header.labels[i].casefold())]
-        days.sort(key=lambda i: labels.plain(labels.stem(header.labels[i])) not in labels.DATE)
-
-        def with_date(i: int) -> tuple[int, ...]:
-            return (days[0], i) if days and kinds.get(i) == "clock" else (i,)
-
-        if wanted is not None:
-            return with_date(header.require(wanted, "--time-column"))
-        ranked = []
-        for i, kind in kinds.items():
-            label, cells = header.labels[i], header.cells(i)
-            named = labels.names_time(label)
-            steady = kind != "number" or _steady(cells)
-            # T is as often a temperature.
-            if kind == "number" and not (
-                (named and label not in ("T", "S")) or (steady and (named or labels.mentions_time(label)))
-            ):
-                continue
-            if kind and (named or len(set(cells)) > 1 or len(header.sample) == 1 or kind != "date"):
-                # The finest wins, as spreadsheets drop the seconds of dates.
-                fineness = round(math.log2(len(set(cells))))
-                ranked.append((steady, fineness, len(with_date(i)) == 2 or kind == "stamp", named, -i))
-        if ranked:
-            return with_date(-max(ranked)[-1])
-        named_columns = [i for i in kinds if (labels.names_time(header.labels[i]) and not kinds[i]) or i in days]
-        return tuple(named_columns[:1])
+    def _assume(self, assumption: str) -> None:
+        self.assumption = assumption
+        self.notes.append(assumption)
 
     def _counting(self) -> Callable[[], Reader]:
-        header, interval = self._header, self._options.interval
+        header, options, interval = self._header, self._options, self._options.interval
         if interval is None:
-            for i in self._free if any(header.labels) or self._options.columns else ():
-                cells = header.cells(i)
-                if (
-                    not self._options.any_column
-                    and len(set(cells)) > 3
-                    and _steady(cells)
-                    and set(_steps(cells)) != {1}
-                ):
-                    raise Fault(
-                        f"no column is labelled as the time, but {header.shown(i)} runs like one: give "
-                        f"--time-column '{header.shown(i)}', or --interval SECONDS for evenly spaced rows"
-                    )
-            self.notes.append("there are no times, so rows are taken to be 1 s apart (--interval SECONDS)")
+            if (any(header.labels) or options.columns) and not options.any_column:
+                time_column.refuse_overlooked_time(header, self._free)
+            self._assume("there are no times, so rows are taken to be 1 s apart (--interval SECONDS)")
         step, origin = (interval or 1) * 1000, self._origin()
 
         def reader() -> Reader:
@@ -148,10 +109,10 @@ class Clock:
     def _numeric(self, counter: RecordCounter | None) -> Callable[[], Reader]:
         column, options = self.columns[-1], self._options
         cells = self._header.cells(column)
-        decimal = self._decimal([_digits(cell) for cell in cells])
-        values = [numbers.number(text, decimal) for text in map(_digits, cells) if numbers.is_number(text)]
+        decimal = self._decimal([without_unit(cell) for cell in cells])
+        values = [numbers.number(text, decimal) for text in map(without_unit, cells) if numbers.is_number(text)]
         step = median([abs(b - a) for a, b in pairwise(sorted(set(values)))] or [0])
-        suffix = _WITH_UNIT.fullmatch(cells[0])
+        suffix = WITH_UNIT.fullmatch(cells[0])
         unit = options.time_unit or labels.time_unit(self._label) or (suffix and labels.time_unit(suffix[2]))
         base = 0.0
         if options.tick_rate or (counter and unit in (None, "ticks")):
@@ -159,6 +120,8 @@ class Clock:
             if counter:
                 base, self._start = counter.base, self._start or counter.start
                 self.notes.append(f"times are ticks, {1000 / scale:g} a second, of the record in {counter.header}")
+        elif not options.time_unit and (stated := labels.time_step(self._label)):
+            scale = self._stated_scale(step, *stated)
         else:
             unit = unit if unit and unit != "ticks" else self._guess_unit(values, step, unit)
             if unit == "excel":
@@ -175,13 +138,20 @@ class Clock:
             try:
                 value = float(row[column]) if point else numbers.number(row[column], decimal)
             except ValueError:
-                value = numbers.number(_digits(row[column], suffix[2] if suffix else ""), decimal)
+                value = numbers.number(without_unit(row[column], suffix[2] if suffix else ""), decimal)
             elapsed = (value - base) * scale
             if not -_UNIX_MS < elapsed + origin < _FURTHEST_MS:
                 raise ValueError("is not a time")
             return origin + round(elapsed)
 
         return lambda: read
+
+    def _stated_scale(self, step: float, size: float, unit: str) -> float:
+        """Under a label such as `Time (5 min)`, 0, 1, 2 count intervals, and 0, 5, 10 count minutes."""
+        if step in (0, 1) or abs(step - size) < size / 20:
+            self.notes.append(f"rows are {size:g} {unit} apart, as the label of their times says")
+            return TIME_UNITS[unit] * (size if step in (0, 1) else 1)
+        raise Fault(f"the times in {self._label} are about {step:g} apart: give --time-unit or --tick-rate HZ")
 
     def _decimal(self, cells: Cells) -> str:
         """The decimal mark of the times: as told, as they show, as keeps them in order, or as the values show."""
@@ -216,9 +186,15 @@ class Clock:
                     _UNIX_MS <= moment < 1e12 and 200 <= gap <= MINUTE
                 ):
                     return unit
-            if middle < 1e10 and (0.2 <= step <= 60 or not step or (self._options.any_column and step >= 0.002)):
-                if step > 5 or 0 < step < 0.4:
-                    self.notes.append(f"times are taken for seconds, so rows are {step:g} s apart (--time-unit)")
+            # A column called "time" mostly has seconds. The "offset" of a data set has minutes as often.
+            label = self._label
+            plain = (
+                labels.names_time(label) or labels.mentions_time(label) or not label
+            ) and "offset" not in label.lower()
+            likely = 0.2 <= step <= 60 if plain else 0.2 <= step < _DOUBTFUL_STEP
+            if middle < 1e10 and (likely or not step or (self._options.any_column and step >= 0.002)):
+                if step and not (plain and 0.4 <= step < _DOUBTFUL_STEP):
+                    self._assume(f"times are taken for seconds, so rows are {step:g} s apart (--time-unit)")
                 return "s"
         raise Fault(
             f"the times in {self._header.shown(self.columns[-1])} are about {step:g} apart, and so may not be seconds: "
@@ -248,14 +224,14 @@ class Clock:
 
     def _written(self) -> Callable[[], Reader]:
         first, last, day = self.columns[0], self.columns[-1], [""]
-        bare = _is_bare_clock(self._header.cells(last))
+        bare = is_bare_clock(self._header.cells(last))
         if bare:
             self.notes.append("times are read as hours, minutes and seconds (--time-unit if they are not)")
 
         def stamp(row: Cells) -> dates.Stamp:
-            clock = _BARE_CLOCK.sub(r"\1:\2:\3", row[last].strip().zfill(6)) if bare and row[last] else row[last]
+            clock = BARE_CLOCK.sub(r"\1:\2:\3", row[last].strip().zfill(6)) if bare and row[last] else row[last]
             if first == last:
-                return _stamp(clock)
+                return dates.stamp(clock)
             # Reports give the date only where it changes.
             written = _MIDNIGHT.sub("", row[first]).strip() or day[0]
             found = dates.stamp(f"{written} {clock}")
@@ -333,58 +309,3 @@ class Clock:
             return read
 
         return reader
-
-
-def _stamp(cell: str) -> dates.Stamp:
-    if cell.startswith("P") and (span := _SPANS.fullmatch(cell.strip())):
-        parts = zip(span.groups("0"), (DAY, HOUR, MINUTE, 1000), strict=True)
-        return dates.Stamp(clock=round(sum(float(part) * size for part, size in parts)))
-    return dates.stamp(cell)
-
-
-def _digits(cell: str, unit: str | None = None) -> str:
-    """A number without the unit of time that follows it."""
-    match = _WITH_UNIT.fullmatch(cell)
-    return match[1] if match and (match[2] == unit if unit is not None else labels.time_unit(match[2])) else cell
-
-
-def _kind(cells: Cells) -> str | None:
-    """What most of these cells are: number, stamp, date, clock, or None for other text."""
-    kinds: Counter[str | None] = Counter()
-    for cell in cells[:: len(cells) // 40 + 1]:
-        if numbers.is_number(_digits(cell)) and not re.fullmatch(
-            r"(19|2[01])\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d[0-5]\d(\.?\d+)?)?", cell.strip()
-        ):
-            kinds["number"] += 1
-            continue
-        try:
-            found = _stamp(cell)
-            kinds["clock" if not found.date else "stamp" if found.clock else "date"] += 1
-        except ValueError:
-            kinds[None] += 1
-    if kinds["stamp"]:
-        kinds["stamp"] += kinds.pop("date", 0)
-    return kinds.most_common(1)[0][0] if kinds else None
-
-
-def _is_bare_clock(cells: Cells) -> bool:
-    """Whether these are times of day with no colons: 10.00.59, or 100059 followed by 100100."""
-    texts = [cell.strip() for cell in cells if cell.strip()[0].isdigit()]
-    found = [match for text in texts if (match := _BARE_CLOCK.match(text.zfill(6)))]
-    if len(found) < max(len(texts), 2) or any(text.count(".") == 1 for text in texts):
-        return False
-    turns = [(int(b[3]) - int(a[3])) % 60 for a, b in pairwise(found) if a[2] != b[2]]
-    ticks = [int(b[3]) - int(a[3]) for a, b in pairwise(found) if a[2] == b[2] and a[3] != b[3]]
-    return bool(ticks) and ("." in texts[0] or (bool(turns) and 0 < median(turns) <= 2 * median(ticks) < 20))
-
-
-def _steps(cells: Cells) -> list[float]:
-    return [b - a for a, b in pairwise(numbers.number(cell, None) for cell in cells if numbers.is_number(cell))]
-
-
-def _steady(cells: Cells) -> bool:
-    """Whether numbers go one way, as times do."""
-    steps = [step for step in _steps(cells) if step]
-    return len(steps) >= len(cells) / 20 and max(sum(s > 0 for s in steps), sum(s < 0 for s in steps)) > 0.95 * len(
-        steps
-    )

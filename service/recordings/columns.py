@@ -3,24 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import median
-from typing import NamedTuple
 
 from alarms import Catalogue, Variable, units
 from alarms.catalogue import line_of
+from alarms.limits import DEFAULT_LIMITS
 from service.recordings import labels, numbers
 from service.recordings.header import Header
 from service.recordings.labels import Meaning
 from service.recordings.numbers import CellParser
 from service.recordings.options import DECIMAL_MARKS, ReadOptions
 from service.recordings.table import Cells, Fault
-
-
-class Long(NamedTuple):
-    """The columns of a file with one value a row."""
-
-    name: int
-    value: int
-    unit: int | None
+from service.wire import code_guess
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,42 +24,6 @@ class Series:
     cells: Cells
     unit: str = ""
     column: int | None = None
-
-
-def find_long(header: Header, catalogue: Catalogue, options: ReadOptions) -> Long | None:
-    """The columns of names, values and units, if the file has one value a row."""
-    spellings = [labels.plain(labels.stem(label)) for label in header.labels]
-    mapped = {labels.plain(label) for label in options.columns}
-    named, numeric, unit = [], [], None
-    for i, spelling in enumerate(spellings):
-        cells = header.cells(i)
-        distinct = list(dict.fromkeys(cells))[:100]
-        known = sum(bool(labels.meaning(cell, catalogue)) or labels.plain(cell) in mapped for cell in distinct)
-        wordy = not any(map(numbers.is_number, distinct))
-        if (known and wordy) or (spelling in labels.NAME and distinct):
-            named.append((known, spelling in labels.NAME, -i))
-        elif spelling in labels.UNIT or (wordy and distinct and all(map(units.is_unit, distinct))):
-            unit = i if unit is None else unit
-        elif (
-            not wordy
-            and spelling
-            and not labels.mentions_time(header.labels[i])
-            and not labels.names_time(header.labels[i])
-        ):
-            if labels.meaning(header.labels[i], catalogue):
-                return None
-            numeric.append(i)
-    if not any(header.labels) and named and max(named)[0] and max(named)[-1]:
-        # With no header, a value follows its time and its name.
-        name = -max(named)[-1]
-        after = (i for i in range(name + 1, len(spellings)) if any(map(numbers.is_number, header.cells(i))))
-        return next((Long(name, value, unit) for value in after), None)
-    values = [i for i in numeric if spellings[i] in labels.VALUE]
-    if not named or not (values or (len(numeric) == 1 and max(named)[0])):
-        return None
-    # MIMIC has `value` as text beside `valuenum`.
-    value = max(values or numeric, key=lambda i: spellings[i] == "valuenum")
-    return Long(-max(named)[-1], value, unit)
 
 
 class Assignment:
@@ -83,6 +40,8 @@ class Assignment:
                 raise Fault(f"--unit: {error}") from None
         told = self._told(series)
         self.readings = [self._read_as(each, told.get(i)) for i, each in enumerate(series)]
+        if not options.any_column:
+            self._check_unread(series, told)
         self._settle_rivals(series, told)
 
     def _variable(self, name: str, flag: str) -> Variable:
@@ -107,13 +66,16 @@ class Assignment:
         catalogue, options = self._catalogue, self._options
         if told == "":
             return []
-        if any(map(numbers.is_pressures, series.cells[:200])) and (
-            parts := labels.pressures(told or series.label, catalogue)
-        ):
+        parts = labels.pressures(told or series.label, catalogue)
+        # A cuff's first reading may come after the rows that are sampled.
+        awaited = parts and parts[0].variable.block is None and all(map(numbers.is_marker, series.cells))
+        if parts and (awaited or any(map(numbers.is_pressures, series.cells))):
             return [self._vital(series, meaning, part) for part, meaning in enumerate(parts)]
         if told and (catalogue.find(told) or not options.any_column):
             return [self._vital(series, Meaning(self._variable(told, "--column"), labels.unit_of(series.label)))]
         if not told and (meaning := labels.meaning(series.label, catalogue)):
+            if meaning.vague:
+                self._note_guess(series, meaning.variable.name)
             try:
                 return [self._vital(series, meaning)]
             except Fault as fault:
@@ -130,6 +92,30 @@ class Assignment:
         mark = DECIMAL_MARKS.get(options.decimal or "")
         readings.decimal = mark or numbers.decimal_mark(series.cells) or numbers.decimal_mark(everywhere)
         return [readings]
+
+    def _note_guess(self, series: Series, name: str) -> None:
+        self.notes.append(f"{series.label} is taken for {name} (--column '{series.label}=VARIABLE' if it is not)")
+
+    def _check_unread(self, series: list[Series], told: Mapping[int, str]) -> None:
+        """Stop at an unknown label that may be the only source of a variable with limits, such as `SpO2 finger`."""
+        read = {each.name for found in self.readings for each in found}
+        for i, each in enumerate(series):
+            if self.readings[i] or i in told or labels.meaning(each.label, self._catalogue):
+                continue
+            if labels.plain(each.label) == "bpm" and "SpO2" in read and "PULSE" not in read:
+                # Oximeters call their pulse so. A ventilator means breaths by it.
+                self.readings[i] = [self._vital(each, Meaning(self._catalogue["PULSE"], ""))]
+                self._note_guess(each, "PULSE")
+            name = code_guess.guess(each.label, each.unit or labels.unit_of(each.label))
+            if name is None or name not in DEFAULT_LIMITS or name in read or code_guess.is_no_measurement(each.label):
+                continue
+            lowest, highest = self._catalogue[name].range
+            values = [value for cell in each.cells if (value := numbers.first_number(cell))]
+            if len(set(values)) > 1 and lowest <= median(values) <= highest:
+                raise Fault(
+                    f"{each.label} may be {name}, which nothing else gives: "
+                    f"read it with --column '{each.label}={name}', or leave it out with --column '{each.label}='"
+                )
 
     def _vital(self, series: Series, meaning: Meaning, part: int | None = None) -> CellParser:
         variable = meaning.variable

@@ -22,7 +22,7 @@ _ZONES = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3,
     "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "est": -5, "edt": -4, "mdt": -6, "pdt": -7,
 }  # fmt: skip
-_CLOCK = re.compile(r"(?<!\d)(\d{1,3}):(\d\d?)(?::(\d\d?)(?:[.,:](\d+))?|[.,](\d+))?(?![\d:])")
+_CLOCK = re.compile(r"(?<!\d)(\d{1,3}):(\d\d?)(?::(\d\d?)(?:[.,:_](\d+))?|[.,](\d+))?(?![\d:])")
 _RESPELLINGS = [
     (re.compile(r"^(\d{4})-?(\d\d)-?(\d\d)[T _-]?(\d\d)(\d\d)(\d\d)(?!\d{4})(?:[.,]?(\d+))?"),
      r"\1-\2-\3 \4:\5:\6.\g<7>0"),
@@ -31,6 +31,7 @@ _RESPELLINGS = [
 ]  # fmt: skip
 _MERIDIEM = re.compile(r"(?<![a-z])(?:(a\.? ?m\.?|vorm\.)|p\.? ?m\.?|nachm\.)(?![a-z])|(午前|上午|오전)|午後|下午|오후")
 _OFFSET = re.compile(r"\s*(?:utc|gmt)?\s*([-+])(\d\d?)(?::?(\d\d))?(?![\d/.-])")
+_SPAN = re.compile(r"P(?:(\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+\.?\d*)S)?")
 _DAYS = re.compile(r"(\d+)\s*(?:days?,?|d|\.)")
 
 
@@ -54,6 +55,9 @@ def stamp(cell: str) -> Stamp:
     >>> stamp("1 Mar 2026, 2:00:01.5 PM +01:00")
     Stamp(date='1 mar 2026', clock=50401500, offset=3600000, zone='', short=False)
     """
+    if cell.startswith("P") and (span := _SPAN.fullmatch(cell.strip())):
+        parts = zip(span.groups("0"), (DAY, HOUR, MINUTE, 1000), strict=True)
+        return Stamp(clock=round(sum(float(part) * size for part, size in parts)))
     text = cell[:100] if cell.isascii() else unicodedata.normalize("NFKC", cell[:100]).replace("\u2212", "-")
     match = _CLOCK.search(text)
     if match is None or text[match.start() - 1 : match.start()] in ("+", "-"):

@@ -29,7 +29,7 @@ class Header:
     own_rows: list[Cells]
     start: int
     sample: list[Cells]
-    titles: int
+    titles: list[str]
     signs: int
     timed: bool
     evenness: float
@@ -100,22 +100,28 @@ def find_header(tables: Sequence[Table], catalogue: Catalogue, options: ReadOpti
 
 
 def _best(table: Table, head: list[tuple[int, Cells]], catalogue: Catalogue, options: ReadOptions) -> Header | None:
-    kinds = [is_data(row) and not _is_series_header(row) for _, row in head[: _TITLE_ROWS + 20]]
+    kinds = [is_data(row) and not (_is_series_header(row) or _is_units(row)) for _, row in head[: _TITLE_ROWS + 20]]
     if True not in kinds:
         return None
     # By: signs and a time; signs; how many rows of its width follow; how early.
     best: tuple[tuple[bool, int, int, int], int, int, Cells, int, bool] | None = None
     for first, after, names in _candidates([row for _, row in head], kinds):
         signs = _signs(names, [row for _, row in head[after : after + 50]], catalogue, options)
-        timed = any(labels.names_time(name) or labels.plain(name) in labels.DATE for name in names)
+        timed = any(
+            labels.names_time(name) or labels.time_step(name) or labels.plain(name) in labels.DATE for name in names
+        )
         fitting = sum(kinds[i] and _fits(head[i][1], names) for i in range(after, min(after + 20, len(kinds))))
         whole = bool(signs and timed and fitting)
         rank = (whole, -after if whole else signs, signs if whole else fitting, -first if signs else first - 2 * after)
         if best is None or rank > best[0]:
             best = rank, first, after, names, signs, timed
-    if best is None:
-        first = after = kinds.index(True)
-        names, signs, timed = [""] * max(len(row) for _, row in head[after : after + 20]), 0, False
+    # Text that names no vital sign, and is narrower than the rows of a file with one value a row, is a title.
+    start = next((i for i, data in enumerate(kinds) if data and head[i][1][0][:1] != "#"), kinds.index(True))
+    opening = [row for _, row in head[start : start + 20]]
+    names_in_cells = any(labels.meaning(cell, catalogue) for row in opening if is_data(row) for cell in row[:20])
+    if best is None or (names_in_cells and not best[4] and len(filled(best[3])) < 3):
+        first = after = start
+        names, signs, timed = [""] * max(map(len, opening)), int(names_in_cells), False
     else:
         _, first, after, names, signs, timed = best
     data = [row for _, row in head[after:]]
@@ -124,8 +130,9 @@ def _best(table: Table, head: list[tuple[int, Cells]], catalogue: Catalogue, opt
     evenness = sum(_fits(row, names) for row in data) / len(data)
     own_rows = [row for _, row in head[first:after]]
     sample = [(row + [""] * len(names))[: len(names)] for row in data if row not in own_rows]
+    titles = [" ".join(row).strip() for _, row in head[:first]]
     start = head[after - 1][0] + 1 if after else 0
-    return Header(table, names, own_rows, start, sample, first, signs, timed, evenness)
+    return Header(table, names, own_rows, start, sample, titles, signs, timed, evenness)
 
 
 def _candidates(rows: list[Cells], kinds: list[bool]) -> Iterator[tuple[int, int, Cells]]:
@@ -149,6 +156,11 @@ def _candidates(rows: list[Cells], kinds: list[bool]) -> Iterator[tuple[int, int
 def _is_series_header(row: Cells) -> bool:
     """pandas labels the values of a stacked table 0."""
     return len(row) > 2 and row[-1] == "0" and labels.names_time(row[0]) and not is_data(row[:-1])
+
+
+def _is_units(row: Cells) -> bool:
+    """A row of units may give the interval, as `1.024 sec`, in the place of the time's unit."""
+    return not is_data(row[1:]) and any(map(units.is_unit, row[1:])) and bool(labels.time_step(f"time ({row[0]})"))
 
 
 def _only_markers(row: Cells) -> bool:
@@ -180,6 +192,10 @@ def _signs(names: Cells, rows: list[Cells], catalogue: Catalogue, options: ReadO
             or any(labels.meaning(cell, catalogue) for cell in cells)
         )
     return count
+
+
+def filled(row: Cells) -> Cells:
+    return [cell.strip() for cell in row if cell.strip()]
 
 
 def _fits(row: Cells, names: Cells) -> bool:

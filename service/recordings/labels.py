@@ -44,15 +44,32 @@ PERSON = _words(
     "patientname bed bedid bett paciente paziente fallnummer"
 )
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[{<]([^()\[\]]*|[^()]*|[^\[\]]*)[)\]}>]\s*", re.DOTALL)
+_STEP = re.compile(r".*[(\[]\s*(\d+(?:[.,]\d+)?)\s*([^\W\d]+)\.?\s*[)\]]\s*")
+# Data sets name a pressure by its part and its line, in any order: NISysABP, sbp_ni, "Invasive mean arterial pressure".
+_PARTS = {
+    "S": re.compile(r"systolisch|systolic|sys(?!temic)t?|s(?=bp)"),
+    "D": re.compile(r"diastolisch|diastolic|diast?|dia|d(?=bp)"),
+    "M": re.compile(r"(mean|gemiddeld)(?=.*(bp|ap$|blood|arter))|(?<=.)(mean|gemiddeld)|m(?=bp|p?ap$)"),
+}
+_JUST_PRESSURE = re.compile(r"blood|pressure|bloeddruk|(?<![an])bp|(?<!p)ap$")
+_LINES = {
+    "NIBP": re.compile(r"(noninvasive|nietinvasieve|ni|cuff|manual)(arterial|abp)?|nbp"),
+    "PAP": re.compile(r"pulmonary(artery|arterial)?|pap?"),
+    "ABP": re.compile(r"(invasive|systemic|i)(arterial|abp)?|arterial(line)?|art|abp"),
+}
 _SPLITS = re.compile(r"(?<=[\W_])|(?=[\W_])|(?<=[a-z0-9])(?=[A-Z])")
 
 
 class Meaning(NamedTuple):
-    """A `stand_in`, such as a skin temperature, is read only where nothing else measures the variable."""
+    """A `stand_in`, such as a skin temperature, is read only where nothing else measures the variable.
+
+    A label that is `vague`, such as SBP, does not say which sensor it is from.
+    """
 
     variable: Variable
     unit: str
     stand_in: bool = False
+    vague: bool = False
 
 
 @lru_cache(maxsize=1024)
@@ -97,15 +114,30 @@ def meaning(label: str, catalogue: Catalogue) -> Meaning | None:
                 return Meaning(variable, unit)
             if variable := catalogue.stand_in(name):
                 return Meaning(variable, unit, stand_in=True)
+            if pressure := _pressure(name, unit, catalogue):
+                return pressure
     coded = (each for each in catalogue if label in each.loinc or label in map(str, each.mdc))
     return next((Meaning(variable, "") for variable in coded), None)
+
+
+def _pressure(name: str, unit: str, catalogue: Catalogue) -> Meaning | None:
+    """The pressure whose part and line make up a name. With no line it is taken for an artery's, as MAP is."""
+    for part, pattern in _PARTS.items():
+        rest, count = pattern.subn("", plain(name), count=1)
+        line = _JUST_PRESSURE.sub("", rest)
+        family = next((family for family, words in _LINES.items() if words.fullmatch(line)), None if line else "ABP")
+        if count and (variable := catalogue.variables.get(f"{family}_{part}")):
+            return Meaning(variable, unit, stand_in=not line, vague=not line)
+    return None
 
 
 def pressures(label: str, catalogue: Catalogue) -> list[Meaning]:
     """Systolic, diastolic and mean, for a label such as `NIBP` whose cells may be `120/80 (93)`."""
     name, unit = next(iter(_splits(label)), (label, ""))
-    parts = [catalogue.find(f"{name} {part}") for part in "SDM"]
-    return [Meaning(part, unit) for part in parts if part] if all(parts) else []
+    # Where the label names no line, such cells are how a cuff's readings are charted.
+    name = "NIBP" if plain(name) in ("bp", "bloodpressure") else name
+    parts = [meaning(f"{name} {part}", catalogue) for part in ("Sys", "Dia", "Mean")]
+    return [Meaning(part.variable, unit) for part in parts if part] if all(parts) else []
 
 
 def names_time(label: str) -> bool:
@@ -118,6 +150,24 @@ def names_time(label: str) -> bool:
 
 def mentions_time(label: str) -> bool:
     return any((word in _TIME and len(word) > 1) or word.endswith(("time", "zeit")) for word in _split_words(label))
+
+
+def hints_at_time(label: str) -> bool:
+    """Whether a label may be a time's, as `observationoffset` and `measuredat` are."""
+    return names_time(label) or mentions_time(label) or plain(label).endswith(("offset", "edat", "stamp"))
+
+
+def time_step(label: str) -> tuple[float, str] | None:
+    """The interval that a time's label states, as PhysioBank's exports do.
+
+    >>> time_step("sample interval (1.024 sec)"), time_step("Urine (24 h)")
+    ((1.024, 's'), None)
+    """
+    match = _STEP.fullmatch(label[:100])
+    if not match or not (names_time(label) or re.search(r"sample|interval|index|tick", label, re.IGNORECASE)):
+        return None
+    size, unit = float(match[1].replace(",", ".")), _TIME_UNITS.get(plain(match[2]), "ticks")
+    return (size, unit) if size and unit != "ticks" else None
 
 
 def time_unit(label: str) -> str | None:

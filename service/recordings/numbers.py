@@ -59,6 +59,16 @@ def number(cell: str, decimal: str | None) -> float:
     return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
 
 
+def first_number(cell: str) -> float | None:
+    """The number that a cell begins with, whatever follows it.
+
+    >>> first_number("076% LOW"), first_number("off")
+    (76.0, None)
+    """
+    match = re.match(r"\W*?(-?\d{1,9}(?:[.,]\d{1,9})?)", cell)
+    return float(match[1].replace(",", ".")) if match else None
+
+
 def is_ambiguous(cell: str) -> bool:
     """Whether its mark could be decimal or group thousands."""
     return _EITHER.fullmatch(bare(cell)) is not None

@@ -12,7 +12,7 @@ DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 @dataclass(frozen=True, slots=True)
 class ReadOptions:
-    """Each field but the last is the flag of the same name; `service.commands.read_options` describes them.
+    """Each field but `any_column` is the flag of the same name; `service.commands.read_options` describes them.
 
     With `any_column`, numeric columns that are no vital sign are read too, under their own labels.
     """
@@ -35,6 +35,7 @@ class ReadOptions:
     sort: bool = False
     skip_bad: bool = False
     any_column: bool = False
+    value_column: str | None = None
 
     def __post_init__(self) -> None:
         choices = {

@@ -1,24 +1,26 @@
 """A file as a stream of samples."""
 
 import weakref
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
 from statistics import median
 
-from alarms import Catalogue, Values
+from alarms import Catalogue, Limits, Values, Variable
+from alarms.limits import DEFAULT_LIMITS, OFF
 from service.recordings import formats, labels, numbers
 from service.recordings.body import Body
 from service.recordings.clock import Clock
-from service.recordings.columns import Assignment, Long, Series, find_long
+from service.recordings.columns import Assignment, Series
+from service.recordings.formats.physionet import counter_beside
 from service.recordings.header import Header, find_header
 from service.recordings.local_times import Ambiguous
+from service.recordings.long_format import Long, find_long
 from service.recordings.numbers import SENSOR_MARK, Blank, CellParser
 from service.recordings.options import ReadOptions
 from service.recordings.ordering import Sample, by_time, gathered
-from service.recordings.physionet import counter_beside
 from service.recordings.table import Cells, Fault, quoted
 from service.wire.errors import UsageError
 
@@ -37,11 +39,15 @@ class Recording:
     Samples come in the file's order, unless that is not by time at all. `absolute` says whether times are Unix times,
     and `dated` whether the file wrote them as dates. `interval` is the usual milliseconds between a variable's
     readings, and `split` says whether several rows share one. `notes` can grow during a pass; each is added once.
+    They tell of skipped rows that are beyond `limits`. `assumption` says how far apart rows are taken to be, if that
+    is only a guess. After a pass, `wrong_unit` is the note on a variable with limits whose values were all too large.
     """
 
     def __init__(self, path: Path, catalogue: Catalogue, options: ReadOptions) -> None:
         self.path, self._catalogue, self._options = path, catalogue, options
         self.notes: list[str] = []
+        self.limits: Mapping[str, Limits] = DEFAULT_LIMITS
+        self.wrong_unit: str | None = None
         self._noted: set[str] = set()
         self._sorted, self._descending = options.sort, False
         cleanup = ExitStack()
@@ -53,7 +59,7 @@ class Recording:
                 )
                 self._note(*header.table.notes)
                 if header.titles:
-                    self._note(f"rows above the header are skipped: {header.titles}")
+                    self._note(f"rows above the header are skipped: {len(header.titles)}")
                 self._long = find_long(header, catalogue, options)
                 self._by_label: dict[tuple[str, str], list[Source]] = {}
                 self._sources: list[Source] = []
@@ -61,7 +67,7 @@ class Recording:
                 self.variables = list(dict.fromkeys(readings.name for _, _, readings in self._sources))
                 self.second_sensors = {each.sensor: each.name for _, _, each in self._sources if each.sensor}
                 self.absolute, self.dated = self._clock.absolute, self._clock.dated
-                self.zero = self._clock.zero
+                self.zero, self.assumption = self._clock.zero, self._clock.assumption
                 self.interval = self._survey()
                 self._note(*self._clock.notes)
         except BaseException:
@@ -113,6 +119,8 @@ class Recording:
 
     def _open_wide(self) -> list[str]:
         header, options = self._header, self._options
+        if options.value_column:
+            raise Fault("--value-column is for a file with one value a row, and no column here names the variables")
         told = header.require(options.time_column, "--time-column") if options.time_column else None
         mapped = {header.find(label) for label, name in options.columns.items() if name}
         vital = {i for i, label in enumerate(header.labels) if labels.meaning(label, self._catalogue)}
@@ -130,13 +138,15 @@ class Recording:
 
     def _open_long(self, long: Long) -> list[str]:
         header = self._header
-        self._set_clock(set(long))
+        if long.guessed:
+            self._note(f"the values are read from the column {header.shown(long.value)} (--value-column names another)")
+        self._set_clock({long.name, long.value, long.unit})
         if self._clock.counted:
             raise Fault("with one value a row, each row needs a time: name its column, as with --time-column '#1'")
         cells: dict[tuple[str, str], Cells] = {}
         read, before = self._clock.reader(), None
         for row in self._rows():
-            key = _key(row, long)
+            key = long.key(row)
             if len(kept := cells.setdefault(key, [])) < 200:
                 kept.append(row[long.value])
             if len(cells) > _MOST_LABELS:
@@ -153,7 +163,7 @@ class Recording:
         for key, found in zip(keys, self._assign(series), strict=True):
             self._by_label[key] = [(long.value, readings.key, readings) for readings in found]
             self._sources += self._by_label[key]
-        used = {*long, *self._clock.columns, *map(header.find, self._options.where)}
+        used = {long.name, long.value, long.unit, *self._clock.columns, *map(header.find, self._options.where)}
         columns = [header.shown(i) for i in range(len(header.labels)) if i not in used and header.cells(i)]
         return [*columns, *dict.fromkeys(key[0].strip()[:60] for key in keys if not self._by_label[key])]
 
@@ -220,7 +230,20 @@ class Recording:
         return interval
 
     def _body(self) -> Body:
-        return Body(self._header, self._catalogue, self._options)
+        return Body(self._header, self._catalogue, self._options, self._long, self._beyond_limit)
+
+    def _beyond_limit(self, row: Cells) -> str | None:
+        """The first value of a row that would count towards an alarm, as in "SpO2 76"."""
+        row = row + [""] * len(self._header.labels)
+        sources = self._by_label.get(self._long.key(row), []) if self._long else self._sources
+        return next(filter(None, (self._cell_beyond_limit(row[i], parser) for i, _, parser in sources)), None)
+
+    def _cell_beyond_limit(self, cell: str, parser: CellParser) -> str | None:
+        number, variable = numbers.first_number(cell), parser.variable
+        if number is None or variable is None:
+            return None
+        value = parser.conversion(number)
+        return f"{variable.name} {value:g}" if is_alarming(variable, value, self.limits) else None
 
     def _rows(self) -> Iterator[Cells]:
         return (row for _, row in self._body().rows())
@@ -232,7 +255,7 @@ class Recording:
         opening, seen = None, set()
         for number, row in body.counted_rows(columns) if clock.counted else body.rows():
             if long:
-                key = _key(row, long)
+                key = long.key(row)
                 sources, opening = self._by_label.get(key, []), opening or clock.text(row)
                 if key not in seen:
                     seen.add(key)
@@ -244,9 +267,9 @@ class Recording:
                 raise Fault(f"{body.place(number)}: {quoted(clock.text(row))} {cause}") from None
             except (ValueError, OverflowError) as cause:
                 text = clock.text(row)
-                if text or not (long and _key(row, long) in self._by_label) or before is None:
-                    if not body.is_furniture(number, row, columns):
-                        body.doubt(number, f"the time {quoted(text)} {cause}" if text else "there is no time")
+                if text or not (long and long.key(row) in self._by_label) or before is None:
+                    if not body.is_no_data(number, row, columns):
+                        body.doubt(number, row, f"the time {quoted(text)} {cause}" if text else "there is no time")
                     continue
                 # Merged cells give the time of several values once.
                 time = before
@@ -276,6 +299,7 @@ class Recording:
                 if not self._options.skip_bad:
                     raise Fault(f"{fault} (--missing TEXT or --skip-bad takes it for no reading)") from None
                 body.count("unreadable cells are taken for no reading", fault)
+                body.count_alarming(number, self._cell_beyond_limit(row[i], readings))
                 values[name] = None
         return values
 
@@ -285,14 +309,18 @@ class Recording:
             for outcome in dict.fromkeys(outcome for _, outcome in readings.odd):
                 texts = [quoted(text) for (text, result), _ in readings.odd.most_common() if result == outcome]
                 yield f"{name}: cells such as {', '.join(texts[:3])} are taken for {outcome}"
-            values = [value for value in readings.values() if value]
+            values = {value for value in readings.values() if value}
             if values and (variable := readings.variable):
                 lowest, highest = variable.range
                 if not any(lowest <= value <= highest for value in values):
-                    yield (
+                    note = (
                         f"{name} is never within {lowest:g} to {highest:g} {variable.unit}, and so is not filtered: "
-                        f"is it in another unit (--unit {name}=UNIT)?"
+                        f"is it in another unit (--unit {name}=UNIT), or no vital sign (--column LABEL=)?"
                     )
+                    # One or two such numbers are a monitor's marks for "no reading".
+                    if sum(value > highest for value in values) > 2 and name in self.limits:
+                        self.wrong_unit = note
+                    yield note
 
     def _note(self, *notes: str) -> None:
         self.notes += [note for note in dict.fromkeys(notes) if note not in self._noted]
@@ -308,16 +336,17 @@ class Recording:
             raise UsageError(f"cannot read {self.path}: {error.strerror or error}") from None
 
 
+def is_alarming(variable: Variable, value: float, limits: Mapping[str, Limits]) -> bool:
+    """Whether a value is a possible reading, and beyond one of these limits."""
+    return variable.range[0] <= value <= variable.range[1] and not limits.get(variable.name, OFF).contains(value)
+
+
 def _by_sensor(values: Values) -> Iterator[tuple[Values, str | None]]:
     sensors: dict[str, Values] = {"": {}}
     for key, value in values.items():
         name, _, sensor = key.partition(SENSOR_MARK)
         sensors.setdefault(sensor, {})[name] = value
     return ((own, sensor or None) for sensor, own in sensors.items())
-
-
-def _key(row: Cells, long: Long) -> tuple[str, str]:
-    return row[long.name], "" if long.unit is None else row[long.unit].strip()
 
 
 def read(path: Path | str, catalogue: Catalogue, options: ReadOptions | None = None) -> Recording:

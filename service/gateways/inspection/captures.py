@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from service.recordings import ReadOptions, formats
+from service.recordings.formats.text import text_tables
 from service.recordings.source import Source
 from service.recordings.table import Fault
-from service.recordings.text import text_tables
 from service.recordings.vscapture import export
 from service.recordings.vscapture.export import Record
 from service.recordings.vscapture.files import recognise

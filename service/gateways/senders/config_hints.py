@@ -8,9 +8,9 @@ import orjson
 from pydantic import BaseModel
 
 from alarms import units
-from service.gateways import code_guess
 from service.gateways.senders import clocks
 from service.settings import Settings
+from service.wire import code_guess
 from service.wire.documents import Document
 
 # The core learns a shorter interval before it could miss a message.

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,6 +17,10 @@ from service.offline.filtering.overlay import Method, Overlay
 from service.offline.filtering.pipeline import Run
 from service.offline.playback import Playback, Sourced
 from service.recordings import Recording, Sample
+from service.recordings.recording import is_alarming
+from service.wire.errors import UsageError
+
+_EXCURSION_ROWS = 3
 
 
 class Job:
@@ -24,9 +29,11 @@ class Job:
     def __init__(self, recording: Recording, variables: Sequence[str], site: Site, methods: Sequence[Method]) -> None:
         self._recording, self._variables, self._site, self._methods = recording, variables, site, methods
         self._patient = Patient(_patient_id(recording.path), site)
+        recording.limits = self._patient.limits
         self._run = Run(self._patient, variables, Playback(self._samples()))
         self._overlay = Overlay(methods, variables, site.catalogue, recording.interval) if methods else None
         self._cautions = [] if methods else cautions(self._patient.profile)
+        self._excursion: str | None = None
         self._rows, self._first, self._last = 0, 2**62, -(2**62)
 
     def run(
@@ -45,11 +52,15 @@ class Job:
         with _tuned_interpreter():
             for chunk in self._overlay.chunks(self._steps()) if self._overlay else self._run.chunks():
                 take(chunk)
+                if recording.assumption and not self._methods:
+                    self._excursion = self._excursion or self._first_excursion(chunk)
                 if plot:
                     plot.add(chunk)
                 self._rows += len(chunk.times)
                 self._first, self._last = min(self._first, min(chunk.at)), max(self._last, max(chunk.at))
                 advance()
+        if not self._methods and not self._counts()[0]:
+            self._refuse_doubtful_silence()
         if plot and picture:
             titles = (recording.path.name, self._headline(), " ".join(self._cautions))
             limits = {} if self._methods else self._patient.limits
@@ -58,6 +69,26 @@ class Job:
     def alarms(self) -> list[Alarm]:
         """The alarms of the run as they ended, with the file's own times."""
         return [self._by_file_clock(alarm) for alarm in self._raised()]
+
+    def _refuse_doubtful_silence(self) -> None:
+        """No limit alarm has rung. That is no result if a wrong guess about the file may be the reason."""
+        recording = self._recording
+        if recording.wrong_unit:
+            raise UsageError(f"{recording.path}: {recording.wrong_unit}")
+        if self._excursion:
+            raise UsageError(
+                f"{recording.path}: {self._excursion} stays beyond a limit for several rows, and no alarm rings. "
+                f"Confirm or correct this guess with its flag: {recording.assumption}"
+            )
+
+    def _first_excursion(self, chunk: Chunk) -> str | None:
+        """A variable with so many readings in a row beyond a limit that it would ring, were they a minute apart."""
+        for name, values in chunk.raw.items():
+            variable, limits = self._site.catalogue[name], self._patient.limits
+            beyond = (is_alarming(variable, value, limits) for value in values if value is not None)
+            if any(alarming and len(list(run)) >= _EXCURSION_ROWS for alarming, run in groupby(beyond)):
+                return name
+        return None
 
     def _raised(self) -> list[Alarm]:
         return sorted(self._run.alarms.values(), key=lambda alarm: alarm.raised_at)

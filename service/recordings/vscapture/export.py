@@ -3,12 +3,13 @@
 import json
 import re
 from collections.abc import Collection, Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 _STAMP = re.compile(r"(\d\d)-(\d\d)-(\d{4}) (\d\d?):(\d\d):(\d\d)(?:[.,](\d{1,6}))?", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(?:\d{1,12}(?:[.,]\d{0,20})?|[.,]\d{1,20})", re.ASCII)
+_LEAP = timedelta(minutes=1)
 # A Draeger ventilator's settings come apart from its measurements, and some under the same labels. These are settings'
 # alone, and every mode has one.
 _SETTINGS = frozenset(
@@ -31,6 +32,16 @@ class Record(NamedTuple):
     device: str
     values: list[tuple[str, str]]
 
+    def once(self) -> "Record":
+        """The record without its repeats. VSCapture may write a whole record several times over.
+
+        >>> Record("", "", "", [("HR", "72"), ("SpO2", "97")] * 3).once().values
+        [('HR', '72'), ('SpO2', '97')]
+        """
+        values, count = self.values, len(self.values)
+        sizes = (size for size in range(1, count) if count % size == 0 and values[size:] == values[:-size])
+        return self._replace(values=values[: next(sizes, count)])
+
 
 def is_export(body: Any) -> bool:
     """Whether parsed JSON is an array of VSCapture's values."""
@@ -46,7 +57,19 @@ def records(body: list[Any]) -> list[Record]:
             if (record := gathered.get((device, time))) is None:
                 record = gathered[device, time] = Record(time, _text(each.get("SystemLocalTime")), device, [])
             record.values.append((label, _text(each.get("Value"))))
-    return list(gathered.values())
+    return [record.once() for record in gathered.values()]
+
+
+def has_wrapped(before: Record, record: Record) -> bool:
+    """Whether a device's `Timestamp` has gone wrong between two records, so that only `SystemLocalTime` is right.
+
+    VSCaptureMP works it out from a counter that wraps within 149 hours. It then leaps, and runs backwards.
+    """
+    earlier, time = moment(before.time), moment(record.time)
+    earlier_received, received = moment(before.received), moment(record.received)
+    if not (earlier and time and earlier_received and received) or received <= earlier_received:
+        return False
+    return time < earlier or (time - earlier) - (received - earlier_received) > _LEAP
 
 
 def documents(text: str) -> Iterator[tuple[int, Any]]:

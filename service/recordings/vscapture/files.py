@@ -2,7 +2,7 @@
 
 import re
 from abc import abstractmethod
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from functools import cached_property
@@ -32,6 +32,7 @@ _FIRST_TOOL = {
 # A label is empty where the tool does not know the monitor's code.
 _LABEL = re.compile(r"([^:]*[^\W\d_][^:]*)?")
 _MOST_COLUMNS = 2000
+_REPEATED_WITHIN = 100
 
 
 class Capture(Table):
@@ -48,9 +49,12 @@ class Capture(Table):
         """A new pass over the records, each with its line."""
 
     def rows(self) -> Rows:
-        columns, devices = self._outline
+        columns, devices, wrapped = self._outline
         # The computer's clock is offered only when asked for, as it would be taken for the finer one.
-        heads = [("Time", True), ("SystemLocalTime", bool(self._options.time_column)), ("bed", len(devices) > 1)]
+        asked = bool(self._options.time_column)
+        heads = [("Time", asked or not wrapped), ("SystemLocalTime", asked or wrapped), ("bed", devices > 1)]
+        if wrapped and not asked:
+            self._note("the monitor's times leap or run backwards, so the computer's are read (--time-column Time)")
         yield 0, [*(name for name, wanted in heads if wanted), *(label for label, _ in columns)]
         for line, record in self._measured():
             cells = [""] * len(columns)
@@ -60,24 +64,31 @@ class Capture(Table):
             yield line, [*(cell for cell, (_, wanted) in zip(head, heads, strict=True) if wanted), *cells]
 
     @cached_property
-    def _outline(self) -> tuple[dict[tuple[str, int], int], set[str]]:
+    def _outline(self) -> tuple[dict[tuple[str, int], int], int, bool]:
+        """The column of each label and sensor, the number of devices, and whether a device's counter has wrapped."""
         columns: dict[tuple[str, int], int] = {}
-        devices = set()
+        latest: dict[str, Record] = {}
+        wrapped = False
         for _, record in self._measured():
-            devices.add(record.device)
+            wrapped = wrapped or export.has_wrapped(latest.get(record.device, record), record)
+            latest[record.device] = record
             for key, _ in _numbered(record):
                 columns.setdefault(key, len(columns))
             if len(columns) > _MOST_COLUMNS:
                 raise Fault(f"there are over {_MOST_COLUMNS} labels; is this a waveform?")
         if not columns:
             raise Fault("; ".join([*self.notes, "there are no measurements"]))
-        return columns, devices
+        return columns, len(latest), wrapped
 
     def _measured(self) -> Records:
-        for line, record in self.records():
+        recent: deque[Record] = deque(maxlen=_REPEATED_WITHIN)
+        for line, record in ((line, record.once()) for line, record in self.records()):
             if export.are_settings([label for label, _ in record.values]):
                 self._note("a ventilator's settings are left out")
+            elif record.received and record in recent:
+                self._note("records that are written twice are read once")
             else:
+                recent.append(record)
                 yield line, record
 
     def _note(self, note: str) -> None:
@@ -142,6 +153,7 @@ class CsvCapture(Capture):
         yield from [held] if held else []
         if skipped:
             self._note(f"unreadable rows are skipped: {len(skipped):,}, the first at {self.row_word} {skipped[0]}")
+            self._note("ALARMS MAY BE MISSING, as nothing tells whether the skipped values were beyond a limit")
 
     def _refuse(self, line: int, cells: Cells, header: Cells) -> None:
         """Stop at a row whose cells cannot be told apart, unless it may be skipped."""
@@ -154,7 +166,7 @@ class CsvCapture(Capture):
             cause = "a measurement has begun that the header lacks, or the computer writes decimal commas"
         raise Fault(
             f"{self.row_word} {line}: {len(cells)} cells under {len(header)} labels: {cause}, so that nothing tells "
-            "which is which. Capture with one value a row (--skip-bad skips such rows)"
+            "which is which. Capture with -export 4, which writes JSON (--skip-bad skips such rows)"
         )
 
 

@@ -61,7 +61,7 @@ def test_two_sheets_of_vital_signs_need_a_choice(tmp_path):
 @pytest.mark.filterwarnings("ignore")
 def test_wfdb(tmp_path, monkeypatch):
     wfdb = pytest.importorskip("wfdb", reason="needs the wfdb extra")
-    monkeypatch.setattr("service.recordings.physionet._CHUNK", 40)
+    monkeypatch.setattr("service.recordings.formats.physionet._CHUNK", 40)
     signal = np.array([[values.get(name) for name in NAMES] for _, values in CLEAN], float)
     form = {"fmt": ["16"] * 4, "adc_gain": [10] * 4, "baseline": [0] * 4, "write_dir": tmp_path, "base_datetime": START}
     for name, rate in (("bedn", 1), ("bed", 125)):

@@ -71,7 +71,7 @@ def test_each_layout_gives_the_same_samples(tmp_path, content):
 def test_a_row_of_another_width_under_one_header_stops_the_reading(tmp_path, odd, cause):
     rows = [f"{clocks(poll)},{odd if poll == 15 else '97,78,16'}\n" for poll in range(16)]
     content = "".join([f"{TIMES},{SPO2},{HR},NOM_RESP_RATE\n", *rows])
-    with pytest.raises(UsageError, match=f"line 17: .*{cause}.*one value a row"):
+    with pytest.raises(UsageError, match=f"line 17: .*{cause}.*-export 4"):
         samples(tmp_path, content)
     recording = opened(tmp_path, content, skip_bad=True)
     assert [values for _, values in recording] == [{"SpO2": 97, "HR": 78, "RESP": 16}] * 15
@@ -116,3 +116,14 @@ def test_two_devices_in_one_file_are_not_mixed(tmp_path):
     with pytest.raises(UsageError, match="--where 'bed="):
         samples(tmp_path, content)
     assert samples(tmp_path, content, where={"bed": "5"}) == EXPECTED
+
+
+def test_times_that_run_backwards_give_way_to_the_computers(tmp_path):
+    rows = (f"{stamp(own)},0,{stamp(poll)},{HR},{70 + poll}\n" for poll, own in enumerate([0, 1, 40, 39, 38]))
+    assert samples(tmp_path, "".join(rows)) == [(START + 1024 * poll, {"HR": 70 + poll}) for poll in range(5)]
+
+
+@pytest.mark.parametrize("order", [(0, 0, 1, 1, 1, 2), (0, 1, 0, 1, 2)])
+def test_a_repeated_record_is_no_second_sensor(tmp_path, order):
+    rows = (f"{clocks(i)},{label},{value}\n" for i in order for label, value in POLLS[i].items())
+    assert list(opened(tmp_path, "".join(rows)).sourced()) == [(*sample, None) for sample in EXPECTED]

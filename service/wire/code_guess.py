@@ -74,6 +74,11 @@ def is_ancillary(label: str) -> bool:
     return _ANCILLARY.search(_TAKEN_FROM.sub("", words) if _VENTILATED.search(words) else words) is not None
 
 
+def is_no_measurement(label: str) -> bool:
+    """Whether this names a setting, an alarm limit or something else that only goes with a vital sign."""
+    return is_setting(label) or is_ancillary(label) or re.search(r"alarm|status|flag|source", _words(label)) is not None
+
+
 def is_other_unit(unit: str) -> bool:
     """Whether this is the unit of a time, a size, a dose, a flow or a laboratory result."""
     return _OTHER_UNIT.fullmatch(unit.casefold().removeprefix("mdc_dim_")) is not None

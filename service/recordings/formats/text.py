@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import IO
 
+from service.recordings.formats.labelled import labelled_tables
 from service.recordings.options import ReadOptions
 from service.recordings.source import Source
 from service.recordings.table import Fault, Rows, Table
@@ -19,7 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_ALIGNED = "  "
+_ALIGNED, _WHOLE_LINES = "  ", "\n"
 _SEPARATORS = (",", ";", "\t", "|", _ALIGNED, " ")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _LONGEST_LINE = 1 << 20
@@ -47,6 +48,9 @@ class TextTable(Table):
         with self._source.open() as file, io.TextIOWrapper(file, self._encoding, self._errors) as text:
             lines: Iterable[str] = chain.from_iterable(self._blocks(text))
             try:
+                if separator == _WHOLE_LINES:
+                    yield from enumerate(([line.rstrip("\n")] for line in lines), 1)
+                    return
                 if separator == _ALIGNED:
                     yield from enumerate((re.split(r"\s{2,}", line.strip()) for line in lines), 1)
                     return
@@ -110,6 +114,7 @@ def text_tables(source: Source, head: bytes, options: ReadOptions) -> list[Table
         # A single column needs a separator that does not split its decimal commas.
         separators = [each for each in _SEPARATORS if each in text or each == ";"]
     found: list[Table] = [TextTable(source, encoding, errors, separator) for separator in separators]
+    found += labelled_tables(TextTable(source, encoding, errors, _WHOLE_LINES))
     if errors != "strict" and text != head.decode(encoding, errors).lstrip("\ufeff")[: len(text)]:
         for table in found:
             table.notes.append("the text is not UTF-8, and is read as Windows-1252 (--encoding names another)")

@@ -5,10 +5,10 @@ from codecs import BOM_UTF8
 from contextlib import ExitStack
 from pathlib import Path
 
+from service.recordings.formats.text import text_tables
 from service.recordings.options import ReadOptions
 from service.recordings.source import Source
 from service.recordings.table import Fault, Table
-from service.recordings.text import text_tables
 from service.recordings.vscapture.files import JsonCapture, recognise
 
 _UNSUPPORTED = {
@@ -29,17 +29,17 @@ def tables(path: Path, options: ReadOptions, cleanup: ExitStack) -> list[Table]:
     """The ways to see a file as a table. `cleanup` takes what must be closed after the last pass."""
     header = path if path.suffix == ".hea" else Path(f"{str(path).removesuffix('.dat')}.hea")
     if header.is_file() and (path == header or path.suffix == ".dat" or not path.exists()):
-        from service.recordings.physionet import WfdbTable
+        from service.recordings.formats.physionet import WfdbTable
 
         return [WfdbTable(header)]
     source = Source(path, cleanup)
     start = head(source)
     if start.startswith(b"VITA") and start[5:8] == bytes(3):
-        from service.recordings.extras.vital import VitalTable
+        from service.recordings.formats.vital import VitalTable
 
         return [VitalTable(source)]
     if start.startswith(b"PAR1") and not start[4:5].isalnum():
-        from service.recordings.extras.parquet import ParquetTable
+        from service.recordings.formats.parquet import ParquetTable
 
         return [ParquetTable(source)]
     if start.startswith(b"PK\x03\x04"):
@@ -47,7 +47,7 @@ def tables(path: Path, options: ReadOptions, cleanup: ExitStack) -> list[Table]:
             entries = archive.infolist()
         names = [entry.filename for entry in entries]
         if "xl/workbook.xml" in names:
-            from service.recordings.workbook import sheets
+            from service.recordings.formats.workbook import sheets
 
             return _or_capture(sheets(source, options.sheet, cleanup), options)
         if "content.xml" in names or "[Content_Types].xml" in names:
