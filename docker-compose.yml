@@ -1,4 +1,4 @@
-# Two replicas behind HAProxy, on a persistent Redis. docs/operator/operations.md has the first steps.
+# A replica and its backup behind HAProxy, on a persistent Redis. docs/operator/operations.md has the first steps.
 name: quietward
 
 x-common: &common
@@ -15,6 +15,8 @@ x-replica: &replica
   environment:
     QUIETWARD_REDIS_URL: "redis://:${REDIS_PASSWORD:?set it in .env, from openssl rand -hex 32}@redis:6379"
     QUIETWARD_CONFIG: /etc/quietward/quietward.toml
+    # The proxy ends TLS, so a replica's certificate is for MLLP alone.
+    QUIETWARD_HTTPS: "false"
     # The proxy alone is believed when it names a client, whose address mllp_allow and the rate limits go by.
     FORWARDED_ALLOW_IPS: &proxy "${FRONT_NETWORK:-172.29.213}.2"
     QUIETWARD_MLLP_PROXIES: *proxy
@@ -71,7 +73,7 @@ services:
     ulimits:
       nofile: 65536
     healthcheck:
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8080/healthz"]
+      test: [CMD, wget, -q, -Y, "off", -O, /dev/null, "http://127.0.0.1:8080/healthz"]
       interval: 10s
       timeout: 5s
 

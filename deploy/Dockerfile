@@ -21,6 +21,6 @@ VOLUME /data
 EXPOSE 8000
 # Not /readyz: a replica without its store still rings alarms, and must be left running.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=90s \
-    CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8000/healthz', timeout=4)"]
+    CMD ["python", "-m", "service.process.health_check"]
 ENTRYPOINT ["quietward"]
 CMD ["serve"]

@@ -1,4 +1,4 @@
-"""Telling the wards of the service's own troubles: a stepped clock, a store that is filling, a refused patient."""
+"""Telling the wards of the service's own troubles: a stepped clock, a filling or damaged store, a refused patient."""
 
 import asyncio
 import logging
@@ -6,15 +6,17 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from alarms import Condition, Patient, Priority
+from service.engine import loading
 from service.engine.core import Engine
 from service.engine.jobs import Command
 from service.engine.ward import Ward
-from service.store import records
+from service.store import keys, records
 from service.store.connection import StoreAway
 from service.store.operations import room
 from service.store.operations.site_clock import SiteClock
 from service.wire import times
 from service.wire.clock import SMALLEST_STEP_MS
+from service.wire.errors import Refusal
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +25,9 @@ _LOOK_SECONDS, _STORE_SECONDS = 0.5, 2
 _LASTS_MS, _RING_AGAIN_MS = 60_000, 20_000
 # The share of the store's room from which the alarm is low, from which it is medium, and under which it ends.
 _FILLING, _NEARLY_FULL, _ROOMY = 0.75, 0.9, 0.7
+# A ward that turns up this soon after a repair is told of it too, since its very name may have been lost.
+_DAMAGE_TOLD_SECONDS = 3600
+_DAMAGE = "the store's file was damaged, and its latest changes are lost; check this ward's limits, pauses and alarms"
 
 
 class _Trouble(NamedTuple):
@@ -48,10 +53,27 @@ class Health:
 
     async def _ask_store(self) -> None:
         while True:
-            for job in (self._share_clock, self._measure_room):
-                with suppress(StoreAway):
+            for job in (self._report_damage, self._share_clock, self._measure_room):
+                with suppress(StoreAway, Refusal):
                     await job()
             await asyncio.sleep(_STORE_SECONDS)
+
+    async def _report_damage(self) -> None:
+        """Ring `state_lost` on every ward, once, after a repair of the store's file has lost writes."""
+        engine, store = self._engine, self._engine.store
+        if not (told := await store.call("SMEMBERS", keys.DAMAGED)):
+            return
+
+        def report(own: Patient) -> None:
+            # Another worker may have just done so.
+            if not any(alarm.detail == _DAMAGE for alarm in own.board.alarms.values()):
+                loading.report_loss(own, _DAMAGE, engine.clock())
+
+        watched = [name for name, ward in engine.wards.items() if ward.hub.subscribers]
+        for name in {*await records.wards(store), *watched} - {each.decode() for each in told}:
+            if (await engine.command(name, "", Command(report, admits=True))).durable:
+                await store.call("SADD", keys.DAMAGED, name)
+        await store.call("EXPIRE", keys.DAMAGED, _DAMAGE_TOLD_SECONDS, "NX")
 
     async def _share_clock(self) -> None:
         if self._site_clock:

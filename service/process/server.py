@@ -36,7 +36,7 @@ def run(
         asyncio.run(inspect(url, settings))
         check_exposure(settings, url)
         host, port = listener.getsockname()[:2]
-        scheme = "https" if settings.tls_cert else "http"
+        scheme = "https" if settings.https_cert else "http"
         (announce or _log_address)(f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}")
         if settings.workers > 1 and not companions:
             workers.supervise(settings, url, listener)

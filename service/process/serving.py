@@ -54,8 +54,8 @@ def serve(settings: Settings, url: str, listener: socket.socket, companions: Seq
         ws_ping_timeout=120,
         timeout_graceful_shutdown=5,
         server_header=False,
-        ssl_certfile=settings.tls_cert,
-        ssl_keyfile=settings.tls_key,
+        ssl_certfile=settings.https_cert,
+        ssl_keyfile=settings.https_cert and settings.tls_key,
     )
     # Each second's samples are garbage by the next. With a lower threshold, a queue that is a second behind sets off
     # collections of 50 ms and more, which put it further behind. The middle generation is kept small, as one that held

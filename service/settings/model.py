@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import tomllib
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +21,13 @@ from service.settings.vscapture import VsCaptureSettings
 from service.wire.errors import UsageError
 
 _PREFIX = "QUIETWARD_"
+# For a service named quietward, Kubernetes sets QUIETWARD_PORT=tcp://10.0.0.1:8000, QUIETWARD_SERVICE_HOST and more.
+_LINK_NAME, _LINK_VALUE = re.compile(r"_SERVICE_(HOST|PORT)|_PORT_\d+_"), re.compile(r"(tcp|udp|sctp)://")
+
+
+class _Environment(EnvSettingsSource):
+    def __call__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__call__().items() if not _LINK_VALUE.match(str(value))}
 
 
 class Settings(AccessSettings, GatewaySettings, VsCaptureSettings, DeliverySettings, BaseSettings):
@@ -32,6 +40,7 @@ class Settings(AccessSettings, GatewaySettings, VsCaptureSettings, DeliverySetti
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     tls_cert: Path | None = None
     tls_key: Path | None = None
+    https: bool = True
     workers: int = Field(1, ge=1, le=256)
     watchdog_seconds: int = Field(30, ge=0)
 
@@ -60,6 +69,15 @@ class Settings(AccessSettings, GatewaySettings, VsCaptureSettings, DeliverySetti
     profiles: dict[str, dict[str, Any]] = Field(default_factory=dict)
     variables: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
+    @classmethod
+    def settings_customise_sources(cls, settings_cls: Any, init_settings: Any, *_: Any, **__: Any) -> tuple[Any, ...]:
+        return init_settings, _Environment(settings_cls)
+
+    @property
+    def https_cert(self) -> Path | None:
+        """The certificate of `port`. Behind a proxy that ends TLS, `https` is off and `tls_cert` is for MLLP alone."""
+        return self.tls_cert if self.https else None
+
     @cached_property
     def site(self) -> Site:
         return build_site(self.variables, self.profiles, self.profile)
@@ -74,7 +92,7 @@ def load(config: Path | None = None, **flags: Any) -> Settings:
     """Read and check every setting. A flag of None was not given."""
     _check_spelling()
     try:
-        environment = EnvSettingsSource(Settings)()
+        environment = _Environment(Settings)()
         given = {name: value for name, value in flags.items() if value is not None}
         settings = Settings(**{**_read(config), **environment, **given})
     except SettingsError as error:
@@ -119,13 +137,14 @@ def _read(config: Path | None) -> dict[str, Any]:
 
 
 def _check_spelling() -> None:
-    # Only near misses, since orchestrators set variables named after a service too.
+    # Only near misses, since other programs may set variables named after the service too.
     known = [*Settings.model_fields, "config", "token"]
     for variable in os.environ:
         name = variable.removeprefix(_PREFIX).lower()
         if (
             variable.startswith(_PREFIX)
             and name not in known
+            and not (_LINK_NAME.search(variable) or _LINK_VALUE.match(os.environ[variable]))
             and (near := difflib.get_close_matches(name, known, 1, 0.8))
         ):
             raise UsageError(f"setting {variable}: there is no such setting; did you mean {_PREFIX}{near[0].upper()}?")

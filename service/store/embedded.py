@@ -5,6 +5,8 @@ import fcntl
 import functools
 import logging
 import os
+import re
+import shlex
 import shutil
 import signal
 import socket as sockets
@@ -19,6 +21,7 @@ from typing import IO, Self
 
 import redis
 
+from service.store.append_only_file import FOLDER, AppendOnlyFile
 from service.wire.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -29,6 +32,8 @@ _OPTIONS = {
     "appendonly": "yes",
     # A receipt says durable, so the write must be on the disk.
     "appendfsync": "always",
+    # Otherwise it would drop a damaged end in silence.
+    "aof-load-truncated": "no",
     "save": "",
     # A backup that fails is no reason to stop saving samples.
     "stop-writes-on-bgsave-error": "no",
@@ -39,6 +44,7 @@ _OPTIONS = {
 }
 _STOP_SECONDS = 20
 _NEARLY_FULL_BYTES = 2**20
+_NOTE_SECONDS = 0.1
 
 
 class EmbeddedStore:
@@ -50,6 +56,7 @@ class EmbeddedStore:
 
     def __init__(self, directory: Path) -> None:
         self.directory = directory.resolve()
+        self._file = AppendOnlyFile(self.directory)
         self._stopping = threading.Event()
         self._starting = threading.Lock()
         self._resources = contextlib.ExitStack()
@@ -58,10 +65,11 @@ class EmbeddedStore:
         with self._resources as resources:
             try:
                 self.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+                resources.callback(give_to_owner, self.directory)
                 owner = resources.enter_context((self.directory / "service.lock").open("a"))
                 self._lock = resources.enter_context((self.directory / "store.lock").open("a"))
             except OSError as error:
-                raise UsageError(f"setting data_dir: cannot use {self.directory}: {error.strerror}") from None
+                raise self._cannot_use(error) from None
             if not _acquire(owner):
                 raise UsageError(
                     f"{self.directory} is in use by another Quietward; stop that, or give another --data-dir"
@@ -74,11 +82,11 @@ class EmbeddedStore:
             resources.callback((self.directory / "store.url").unlink, missing_ok=True)
             try:
                 (self.directory / "store.url").write_text(self.url)
+                resources.callback(self._stop)
+                if not self._start():
+                    raise UsageError(self._remedy())
             except OSError as error:
-                raise UsageError(f"setting data_dir: cannot write in {self.directory}: {error.strerror}") from None
-            self._start()
-            resources.callback(self._stop)
-            self._await_ready()
+                raise self._cannot_use(error) from None
             threading.Thread(target=self._supervise, name="valkey", daemon=True).start()
             self._resources = resources.pop_all()
         return self
@@ -86,46 +94,76 @@ class EmbeddedStore:
     def __exit__(self, *_: object) -> None:
         self._resources.close()
 
-    def _start(self) -> None:
+    def _start(self) -> bool:
+        """Start a server, after repairing its file if need be. Returns whether it answers."""
+        if self._file.ends_badly():
+            self._file.repair()
+        # The server finds any other damage as it loads, and far sooner than we could.
+        return self._launch() or (not self._stopping.is_set() and self._file.repair() and self._launch())
+
+    def _launch(self) -> bool:
         self._socket.parent.mkdir(mode=0o700, exist_ok=True)
         (self.directory / "store.pid").unlink(missing_ok=True)
         options = {**_OPTIONS, "unixsocket": str(self._socket)}
         command = [str(valkey_program()), *(word for name, value in options.items() for word in (f"--{name}", value))]
-        # In a session of its own, so that Ctrl-C reaches the service alone and it can still commit.
-        self.process = subprocess.Popen(
-            command,
-            cwd=self.directory,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            pass_fds=[self._lock.fileno()],
-            start_new_session=True,
-        )
-
-    def _await_ready(self) -> None:
+        with self._starting:
+            if self._stopping.is_set():
+                return False
+            # In a session of its own, so that Ctrl-C reaches the service alone and it can still commit.
+            self.process = subprocess.Popen(
+                command,
+                cwd=self.directory,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                pass_fds=[self._lock.fileno()],
+                start_new_session=True,
+            )
         with redis.Redis.from_url(self.url, retry=None, protocol=2) as client:
             while self.process.poll() is None:
                 with contextlib.suppress(redis.RedisError):
                     client.dbsize()
-                    return
+                    return True
                 time.sleep(0.02)
-        path = self.directory / "valkey.log"
-        last_words = path.read_text(errors="replace").splitlines()[-3:] if path.exists() else []
-        raise UsageError("\n".join([f"the embedded store did not start; {path} ends:", *last_words]))
+        return False
+
+    def _cannot_use(self, error: OSError) -> UsageError:
+        text = f"setting data_dir: cannot use {error.filename or self.directory}: {error.strerror}"
+        if isinstance(error, PermissionError):
+            text += f". If the directory is meant for this user, run as root: chown -R {os.geteuid()} {self._quoted}"
+        return UsageError(text)
+
+    def _remedy(self) -> str:
+        """Why the server did not start, and what to do."""
+        path, here = self.directory / "valkey.log", self._quoted
+        lines = path.read_text(errors="replace").splitlines()[-3:] if path.exists() else []
+        # The server's own advice names a program that is not shipped with it.
+        last_words = [re.sub(r"(: make a backup|\. You can:).*", "", line) for line in lines]
+        return "\n".join(
+            [
+                f"the embedded store did not start; {path} ends:",
+                *last_words,
+                "If its files are damaged, set them aside and restore your latest backup:",
+                f"    mv {here}/{FOLDER} {here}/damaged-{time.strftime('%Y%m%d-%H%M%S')}",
+                f"    quietward restore BACKUP --data-dir {here}",
+                "With no backup, run only the first. The service then starts with no limits, history or tokens.",
+            ]
+        )
+
+    @property
+    def _quoted(self) -> str:
+        return shlex.quote(str(self.directory))
 
     def _supervise(self) -> None:
-        while True:
-            status = self.process.wait()
-            if self._stopping.wait(1):
-                return
-            cause = "see valkey.log"
-            with contextlib.suppress(OSError):
-                if (free := shutil.disk_usage(self.directory).free) < _NEARLY_FULL_BYTES:
-                    cause = f"the disk is full: {self.directory} has {free} bytes free"
-            log.error("the embedded store ended with status %s, and is started again; %s", status, cause)
-            with self._starting:
-                if self._stopping.is_set():
-                    return
+        while not self._stopping.wait(_NOTE_SECONDS):
+            if (status := self.process.poll()) is None:
+                self._file.note_length()
+            elif not self._stopping.wait(1):
+                cause = "see valkey.log"
+                with contextlib.suppress(OSError):
+                    if (free := shutil.disk_usage(self.directory).free) < _NEARLY_FULL_BYTES:
+                        cause = f"the disk is full: {self.directory} has {free} bytes free"
+                log.error("the embedded store ended with status %s, and is started again; %s", status, cause)
                 try:
                     self._start()
                 except OSError as error:
@@ -134,6 +172,8 @@ class EmbeddedStore:
     def _stop(self) -> None:
         with self._starting:
             self._stopping.set()
+        if not hasattr(self, "process") or self.process.poll() is not None:
+            return
         self.process.terminate()
         self.process.send_signal(signal.SIGCONT)
         try:
@@ -141,6 +181,7 @@ class EmbeddedStore:
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()
+        self._file.note_length()
 
     def _stop_leftover(self) -> None:
         started = time.monotonic()
@@ -161,6 +202,15 @@ class EmbeddedStore:
             if socket.name == "valkey.sock" and not _answers(url):
                 socket.unlink(missing_ok=True)
                 socket.parent.rmdir()
+
+
+def give_to_owner(directory: Path) -> None:
+    """Give the files that root has made in a service's data directory to that directory's owner."""
+    if os.geteuid() == 0 and (owner := directory.stat()).st_uid != 0:
+        for _, folders, files, parent in os.fwalk(directory):
+            for name in (*folders, *files):
+                with contextlib.suppress(FileNotFoundError):
+                    os.chown(name, owner.st_uid, owner.st_gid, dir_fd=parent, follow_symlinks=False)
 
 
 @functools.cache

@@ -42,6 +42,8 @@ from urllib.parse import quote, unquote
 SITE = "qw:{/}:"
 FORMAT = SITE + "format"
 WARDS = SITE + "wards"
+# A set that exists after a repair has lost writes. It has an empty name, and those of the wards that have been told.
+DAMAGED = SITE + "damaged"
 
 
 def escape(identifier: str) -> str:

@@ -1,7 +1,9 @@
 import asyncio
 import contextlib
+import os
 import shutil
 import stat
+import subprocess
 
 import pytest
 import redis
@@ -10,10 +12,10 @@ from service.commands.backup import backup, restore
 from service.settings import Settings
 from service.store import history
 from service.store.embedded import EmbeddedStore
-from service.store.operations import copying
+from service.store.operations import backups, copying
 from service.store.operations.inspection import inspect
 from service.wire.errors import UsageError
-from tests.services import ROOT, ThreadService
+from tests.services import ROOT, ThreadService, quietward
 from tests.test_faults import stores
 from tests.test_faults.stores import Server
 
@@ -59,6 +61,30 @@ def test_a_bad_backup_or_target_changes_nothing(tmp_path):
         with pytest.raises(UsageError, match=cause):
             restore(file, new)
         assert not any(new.iterdir())
+
+
+@pytest.mark.slow
+def test_a_backup_passes_through_pipes(tmp_path):
+    def run(*arguments, given=b""):
+        return subprocess.run(quietward(*arguments), cwd=ROOT, input=given, capture_output=True, check=True).stdout
+
+    original = (ROOT / "tests" / "data" / "stores" / "store-1.rdb").read_bytes()
+    said = run("restore", "-", "--data-dir", tmp_path / "one", given=original)
+    (tmp_path / "piped.rdb").write_bytes(run("backup", "-", "--data-dir", tmp_path / "one"))
+    assert f"Restored {backups.restore(tmp_path / 'piped.rdb', tmp_path / 'two')} ward".encode() in said
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can make files for another user")
+def test_what_root_does_in_a_services_directory_stays_the_services(tmp_path, capsys):
+    file, data = ROOT / "tests" / "data" / "stores" / "store-1.rdb", tmp_path / "data"
+    data.mkdir()
+    os.chown(data, 10001, 10001)
+    for command in (lambda: restore(file, data), lambda: backup(tmp_path / "backup.rdb", data)):
+        command()
+        assert {(path.stat().st_uid, path.stat().st_gid) for path in data.rglob("*")} == {(10001, 10001)}
+    assert "chown" not in capsys.readouterr().out
+    restore(file, tmp_path / "new")
+    assert "chown -R USER" in capsys.readouterr().out
 
 
 def test_a_copy_of_a_live_directory_leaves_the_original_running(store, tmp_path):

@@ -1,5 +1,6 @@
 """What cannot be run without Docker or systemd is held to the code that it describes."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -10,6 +11,8 @@ import yaml
 
 from service import settings
 from tests.services import ROOT, ThreadService, free_port
+from tests.test_faults.processes import Service
+from tests.test_faults.stores import Certificates
 
 DEPLOY = ROOT / "deploy"
 
@@ -28,7 +31,9 @@ def test_compose_has_no_default_secret_and_opens_only_the_proxy():
 
 
 def test_every_variable_in_the_files_is_a_setting():
-    text = "".join(path.read_text() for path in (ROOT / "docker-compose.yml", DEPLOY / "Dockerfile"))
+    text = "".join(
+        path.read_text() for path in (ROOT / "docker-compose.yml", DEPLOY / "Dockerfile", *DEPLOY.glob("*.yml"))
+    )
     names = {name.lower() for name in re.findall(r"QUIETWARD_(\w+)", text)}
     assert set() < names <= {*settings.Settings.model_fields, "config"}
 
@@ -37,6 +42,36 @@ def test_the_image_compiles_the_kernels_as_a_user_who_is_not_root():
     text = (DEPLOY / "Dockerfile").read_text()
     (code,) = re.findall(r'^RUN python -c "(.*)"$', text.partition("\nUSER 10001\n")[2], re.MULTILINE)
     exec(code, {})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_the_images_health_check_uses_no_proxy_and_follows_the_settings(store, tmp_path, scheme):
+    (command,) = re.findall(r'^ +CMD (\["python".*)$', (DEPLOY / "Dockerfile").read_text(), re.MULTILINE)
+    tls, config = Certificates(tmp_path), tmp_path / "quietward.toml"
+    service = Service(redis_url=store.url, tls_cert=tls.certificate, tls_key=tls.key, https=scheme == "https")
+    service.http.base_url = f"{scheme}://127.0.0.1:{service.port}"
+    config.write_text(f"port = {service.port}")
+    environment = dict.fromkeys(["http_proxy", "https_proxy"], f"http://127.0.0.1:{free_port()}")
+    environment |= {"QUIETWARD_PORT": f"tcp://127.0.0.1:{free_port()}", "QUIETWARD_CONFIG": str(config)}
+
+    def status():
+        return subprocess.run([sys.executable, *json.loads(command)[1:]], cwd=ROOT, env=environment).returncode
+
+    assert status() == 1
+    with service:
+        assert status() == 0
+
+
+def test_the_variables_that_kubernetes_sets_for_services_are_no_settings(monkeypatch):
+    for service in ("QUIETWARD", "QUIETWARD_MLLP", "QUIETWARD_REDIS"):
+        for name in ("PORT", "PORT_8000_TCP"):
+            monkeypatch.setenv(f"{service}_{name}", "tcp://127.0.0.1:8000")
+        for name in ("SERVICE_HOST", "SERVICE_PORT", "SERVICE_PORT_HTTP", "PORT_8000_TCP_PORT", "PORT_8000_TCP_ADDR"):
+            monkeypatch.setenv(f"{service}_{name}", "8000")
+    monkeypatch.setenv("QUIETWARD_WORKERS", "3")
+    given = settings.load()
+    assert (given.port, given.mllp_port, given.workers) == (8000, None, 3)
 
 
 def test_the_alert_rules_name_metrics_that_exist(store):

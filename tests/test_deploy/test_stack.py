@@ -4,15 +4,18 @@ import contextlib
 import io
 import json
 import os
+import shutil
 import signal
 import socket
+import ssl
 import subprocess
 import time
 from types import SimpleNamespace
 
 import pytest
 import redis
-from websockets.exceptions import ConnectionClosed
+import yaml
+from websockets.exceptions import ConnectionClosed, WebSocketException
 
 from service.access.tokens import Role
 from service.commands import backup, token
@@ -22,10 +25,11 @@ from tests.test_deploy.stack import PASSWORD, HAProxy, needs_stack, redis_server
 from tests.test_faults.processes import Service
 from tests.test_faults.stores import Certificates
 from tests.test_faults.wards import hear, metric, total
-from tests.test_service.test_gateways.test_hl7.feeds import frame, oru
+from tests.test_service.test_gateways.test_hl7.feeds import SPO2, frame, obx, oru
 
 pytestmark = [needs_stack, pytest.mark.slow]
-MONITOR, STRANGER = "127.0.0.5", "127.0.0.6"
+MONITORS = [f"127.0.0.{number}" for number in range(8, 16)]
+MONITOR, STRANGER = MONITORS[0], "127.0.0.6"
 
 
 class Site(SimpleNamespace):
@@ -42,16 +46,19 @@ class Site(SimpleNamespace):
     def monitor(self, address=MONITOR):
         return socket.create_connection(("127.0.0.1", self.proxy.mllp_port), 60, (address, 0))
 
-    def serving(self, ward):
-        """The replica to which the proxy sends this ward now."""
-        with self.socket(f"{ward}/signals/stream"):
-            (found,) = eventually(lambda: [each for each in self.replicas if self._signals(each)])
-        eventually(lambda: not self._signals(found))
-        return found
+    def serving(self):
+        """The replica to which the proxy sends everyone now."""
+        with self.socket("probe/signals/stream"):
+            found = [each for each in self.replicas if each.process.poll() is None and self._signals(each)]
+        eventually(lambda: not any(map(self._signals, found)))
+        return found[0] if found else None
 
-    def wait_for_both(self):
-        eventually(lambda: self.proxy.http.get("/healthz").is_success)
-        eventually(lambda: len({self.serving(f"ward{number}") for number in range(12)}) == 2)
+    def wait_for_first(self):
+        def is_first():
+            with contextlib.suppress(OSError, WebSocketException):
+                return self.serving() is self.replicas[0]
+
+        eventually(is_first)
 
     @staticmethod
     def _signals(replica):
@@ -67,13 +74,13 @@ def shared_site(tmp_path_factory):
             token.create("operator", Role.ADMIN, redis_url=url)
         secret, mllp_ports = output.getvalue().strip(), [free_port(), free_port()]
         settings = {"redis_url": url, "config": ROOT / "deploy" / "quietward.toml", "log": directory / "service.log"}
-        settings |= {"mllp_allow": MONITOR, "mllp_proxies": "127.0.0.1", "watchdog_seconds": 20}
+        settings |= {"mllp_allow": "127.0.0.8/29", "mllp_proxies": "127.0.0.1", "watchdog_seconds": 20}
         replicas = [stack.enter_context(Service(mllp_port=each, **settings)) for each in mllp_ports]
         ports = [(replica.port, mllp) for replica, mllp in zip(replicas, mllp_ports, strict=True)]
         proxy = stack.enter_context(HAProxy(directory, Certificates(directory), ports))
         site = Site(proxy=proxy, replicas=replicas, ports=ports, redis_port=port, secret=secret)
         site.bearer = {"Authorization": f"Bearer {secret}"}
-        site.wait_for_both()
+        site.wait_for_first()
         yield site
 
 
@@ -85,22 +92,22 @@ def site(shared_site):
         replica.process.send_signal(signal.SIGCONT)
         if replica.process.poll() is not None:
             replica.start()
-    shared_site.wait_for_both()
+    shared_site.wait_for_first()
 
 
 def acknowledged(monitor, ward):
     """Whether a reading sent on this connection is accepted."""
-    with contextlib.suppress(ConnectionError):
+    with contextlib.suppress(ConnectionError, ssl.SSLError):
         monitor.sendall(frame(oru(f"{ward}^^1", at=int(time.time()))))
         return b"MSA|AA" in monitor.recv(4096)
     return False
 
 
-def test_a_ward_keeps_to_one_replica_and_the_logs_name_no_patient_or_secret(site):
+def test_the_first_replica_serves_and_the_logs_name_no_patient_or_secret(site):
     http = site.proxy.http
     assert http.get("/v1/wards/icu/patients/Jane-Doe").status_code == 401
     assert http.get("/metrics").status_code == 404
-    home = site.serving("icu")
+    home = site.replicas[0]
     before = total(home, "quietward_samples_total")
     for second in range(10):
         site.send("icu", samples(1, int(time.time()) - 20 + second, f"p{second}")).raise_for_status()
@@ -118,8 +125,62 @@ def test_hl7_is_taken_only_from_the_allowed_address_though_all_comes_from_the_pr
         assert not acknowledged(impostor, "hl7")
 
 
+def test_a_station_hears_every_hl7_bed_while_the_store_is_away(site):
+    with redis.Redis(port=site.redis_port, password=PASSWORD) as client:
+        store = client.info()["process_id"]
+    with site.socket("outage/alarms/stream") as station, contextlib.ExitStack() as stack:
+        receive(station, "snapshot")
+        os.kill(store, signal.SIGSTOP)
+        stack.callback(os.kill, store, signal.SIGCONT)
+        now = int(time.time())
+        for bed, address in enumerate(MONITORS):
+            readings = (frame(oru(f"outage^^{bed}", f"p{bed}", at, [obx(SPO2, 70)])) for at in range(now - 12, now))
+            stack.enter_context(site.monitor(address)).sendall(b"".join(readings))
+        heard = set()
+        while len(heard) < len(MONITORS):
+            message = receive(station)
+            alarms = message.get("alarms") or [message.get("alarm", {})]
+            heard |= {alarm["patient"] for alarm in alarms if alarm.get("condition") == "low"}
+    eventually(site.replicas[0].ready)
+
+
+def test_nobody_stays_on_the_backup_once_the_first_replica_is_back(site):
+    first, second = site.replicas
+    first.kill()
+    assert site.serving() is second
+    with site.monitor() as monitor, site.socket("back/alarms/stream") as station:
+        assert acknowledged(monitor, "hl7")
+        receive(station, "snapshot")
+        first.start()
+        with pytest.raises(ConnectionClosed):
+            while True:
+                receive(station)
+        assert not acknowledged(monitor, "hl7")
+    with site.monitor() as monitor:
+        assert acknowledged(monitor, "hl7") and total(first, "quietward_mllp_connections")
+
+
+def test_client_certificates_for_hl7_leave_the_rest_working(tmp_path, store):
+    """The replica has the variables that Compose gives it with the file for client certificates."""
+    tls, mllp_port = Certificates(tmp_path), free_port()
+    shutil.copy(tls.ca, tmp_path / "senders-ca.pem")
+    settings = {"mllp_port": mllp_port, "mllp_proxies": "127.0.0.1", "redis_url": store.url}
+    for file in ("docker-compose.yml", "deploy/compose.mllp-tls.yml"):
+        for name, value in yaml.safe_load((ROOT / file).read_text())["services"]["replica-1"]["environment"].items():
+            if "TLS" in name or name.endswith(("HTTPS", "CLIENT_CA")):
+                settings[name.removeprefix("QUIETWARD_")] = value.replace("/etc/quietward/tls", str(tmp_path))
+    with Service(**settings) as replica, HAProxy(tmp_path, tls, [(replica.port, mllp_port)] * 2) as proxy:
+        eventually(lambda: proxy.http.get("/healthz").is_success)
+        known = ssl.create_default_context(cafile=tls.ca)
+        known.load_cert_chain(tls.certificate, tls.key)
+        for context, is_taken in ((known, True), (proxy.trust, False)):
+            plain = socket.create_connection(("127.0.0.1", proxy.mllp_port), 60)
+            with context.wrap_socket(plain, server_hostname="localhost") as monitor:
+                assert acknowledged(monitor, "hl7") == is_taken
+
+
 def test_a_killed_replica_costs_no_request(site):
-    now, home = int(time.time()), site.serving("killed")
+    now, home = int(time.time()), site.replicas[0]
     with site.socket("killed/alarms/stream") as stream:
         cursor = receive(stream, "snapshot")["cursor"]
         site.send("killed", samples(10, now - 25)).raise_for_status()
@@ -132,8 +193,7 @@ def test_a_killed_replica_costs_no_request(site):
 def test_the_clients_of_a_frozen_replica_are_sent_to_the_other_and_it_is_killed(site):
     with site.monitor() as monitor:
         eventually(lambda: acknowledged(monitor, "hl7"))
-        (home,) = eventually(lambda: [each for each in site.replicas if total(each, "quietward_mllp_connections")])
-        ward = next(name for name in map("frozen{}".format, range(100)) if site.serving(name) is home)
+        home, ward = site.replicas[0], "frozen"
         with site.socket(f"{ward}/alarms/stream") as stream, site.socket(f"{ward}/ingest") as gateway:
             cursor = receive(stream, "snapshot")["cursor"]
             home.process.send_signal(signal.SIGSTOP)

@@ -117,7 +117,7 @@ class _Demo:
         signal.raise_signal(signal.SIGTERM)
 
     async def _exchange(self, engine: Engine, ward: SimulatedWard, token: str | None) -> None:
-        trust = _trusting(engine.settings.tls_cert)
+        trust = _trusting(engine.settings.https_cert)
 
         async def listen() -> None:
             await self._admitted.wait()

@@ -15,19 +15,19 @@ import redis
 
 from service.settings import Settings
 from service.store import keys
+from service.store.append_only_file import FOLDER
 from service.store.connection import Store, StoreAway
-from service.store.embedded import EmbeddedStore, reach
+from service.store.embedded import EmbeddedStore, give_to_owner, reach
 from service.store.operations import copying
 from service.wire.errors import UsageError
 
-_LOG_FOLDER = "appendonlydir"
 # A ward's whole log is read in one call.
 _PATIENCE_SECONDS = 120
 
 
 def back_up(directory: Path, target: Path) -> None:
     """Write the store as of one instant, whether or not a service runs on it. The file appears only once whole."""
-    if not (directory / _LOG_FOLDER).is_dir():
+    if not (directory / FOLDER).is_dir():
         raise UsageError(f"there is no store in {directory}; give the service's --data-dir")
     dump = directory / "dump.rdb"
     try:
@@ -92,7 +92,7 @@ def _save(client: Any, directory: Path) -> None:
 
 def restore(source: Path, directory: Path) -> int:
     """Make a store from a backup, never over another. Returns its number of wards."""
-    if (directory / _LOG_FOLDER).exists():
+    if (directory / FOLDER).exists():
         raise UsageError(f"{directory} holds a store already; move that away, or give another --data-dir")
     try:
         with source.open("rb") as file:
@@ -104,7 +104,8 @@ def restore(source: Path, directory: Path) -> int:
             # A server takes this for a log of the old, single-file kind, which may begin with a snapshot.
             shutil.copyfile(source, Path(folder, "appendonly.aof"))
             wards = _count_wards(Path(folder), source)
-            Path(folder, _LOG_FOLDER).rename(directory / _LOG_FOLDER)
+            Path(folder, FOLDER).rename(directory / FOLDER)
+        give_to_owner(directory)
     except OSError as error:
         raise UsageError(f"cannot restore {source} into {directory}: {error.strerror}") from None
     return wards
