@@ -19,7 +19,6 @@ _AIRWAY_SCALES = [units.conversion(unit, Variable("P", "mmHg", (0, 1))) for unit
 _OWN_RANK, _FURTHER_RANK, _LABEL_RANK, _GENERIC_RANK = -1, 100, 200, 1000
 # IEEE 11073's partition of settings, and Philips's.
 _SETTINGS = (258, 1026)
-_PRIVATE_TERMS = 0xF000
 # Body sites, in words or as SNOMED CT.
 _PULMONARY = re.compile(r"pulmon|\b81040000\b", re.IGNORECASE)
 _ARTERY = re.compile(r"arter|aort|\bART\b", re.IGNORECASE)
@@ -241,13 +240,11 @@ def _coded(variable: Variable, rank: int, key: Key) -> Channel:
 
 def _goes_by_label(coding: Coding) -> bool:
     """A standard code that is not ours means something else whatever its label, unless that is the standard's own."""
-    system, code = coding.key
-    if system not in (MDC, LOINC, SNOMED) or code in ("", "0") or coding.key in standard.PRESSURE_PARTS:
+    if not coding.is_standard or coding.key in standard.PRESSURE_PARTS:
         return True
     if coding.key in standard.GENERIC or coding.key in standard.ANCILLARY:
         return False
-    private = coding.partition is not None and int(code) & 0xFFFF >= _PRIVATE_TERMS
-    return private or coding.label.startswith(("MDC_", "NOM_"))
+    return coding.label.startswith(("MDC_", "NOM_"))
 
 
 def _is_cuff(codings: Sequence[Coding], panel: Sequence[Coding], transduced: bool) -> bool:
@@ -261,6 +258,8 @@ def _is_cuff(codings: Sequence[Coding], panel: Sequence[Coding], transduced: boo
 def _is_ancillary(codings: Sequence[Coding], site: str) -> bool:
     keys = _keys(codings)
     if not standard.ANCILLARY.isdisjoint(keys) or (_AIRWAY.search(site) and (LOINC, "8310-5") in keys):
+        return True
+    if any(each.partition in standard.ABOUT_THE_DEVICE for each in codings):
         return True
     # A word in free text, as in "SpO2 on room air", does not overrule a vital sign's code.
     if any(key in standard.PRESSURE_PARTS or (key in standard.GENERIC and key != (MDC, "150344")) for key in keys):

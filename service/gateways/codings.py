@@ -12,6 +12,10 @@ _SYSTEMS = {
     "URN:OID:2.16.840.1.113883.6.24": MDC,
 }
 
+# Partitions of IEEE 11073's nomenclature. The first and the eighth describe a device, such as its battery or its clock.
+EVENTS, ABOUT_THE_DEVICE = 3, (1, 8)
+_PRIVATE_TERMS = 0xF000
+
 # A system and a code.
 Key = tuple[str, str]
 
@@ -36,6 +40,13 @@ class Coding(NamedTuple):
         """The part of IEEE 11073's nomenclature that an MDC code is in."""
         system, code = self.key
         return int(code) >> 16 if system == MDC and re.fullmatch(r"[0-9]{1,10}", code) else None
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether a standard fixes what this code means. Vendors have codes of their own within MDC too."""
+        system, code = self.key
+        private = self.partition is not None and int(code) & 0xFFFF >= _PRIVATE_TERMS
+        return system in (MDC, LOINC, SNOMED) and code not in ("", "0") and not private
 
 
 def _keys(mdc: str = "", loinc: str = "", snomed: str = "") -> list[Key]:
@@ -83,6 +94,8 @@ ANCILLARY = frozenset(
         *_keys("149546 192741"),
         # Ectopic beats, perfusion, venous saturation, and the difference of two oximeters.
         *_keys("148065 148066 150448 150488 150332 160352 150468"),
+        # An oximeter's signal quality and status.
+        *_keys("150320 150604 150605"),
         # The spontaneous and the mandatory part of the breathing rate.
         *_keys("152498 194581 194600 192753", snomed="271625008"),
         # Inspired gases, and airway pressures other than the peak.

@@ -10,6 +10,7 @@ _ABBREVIATIONS = (
     "pvcs? vpc v_p_c arr ppr st qtc? pi pvi ppv spv svv cpp pawp? dt td tamb tinj tairwy mac aa n2o bis bsr sr sqi emg "
     r"eeg\d? nmt tof (fi|in|im|i)_?co2 (fi|et|in|ex)_?o2 o2_(fi|et) co2_(fi|ins?) sc?vo2 sp(co|met|hb) pmean pmin "
     "mnawp paw ps sp(aw)?rr ni?bp_(r|pr|pulse) pulse_ni?bp cuff$ cvp_?[sd] age bmi hct (hb)?a1c p[av]?c?o2 perf ratio "
+    "qual siq rssi batt "
     "vol res_vasc conc_(ph|hb) insp(?!_max) h(ae|e)moglobin"
 )
 _PARTS_OF_NAMES = (
@@ -22,8 +23,8 @@ _PARTS_OF_NAMES = (
     "breathing_pressure minimum_pressure occl volume flow compliance resistance leak smart_?(care|vent) conc_away_o2 "
     "oxygen_(conc|fraction) agent flura halothane supply "
     # The device and its surroundings.
-    "^(mdc|nom)_attr batter limit pump time_since ambient humid inject (airway|air|mattress|room)_temp "
-    "temp_(air|away|inj|room|tcut) "
+    "^(mdc|nom)_attr signal confidence batter limit pump time_since ambient humid inject "
+    "(airway|air|mattress|room)_temp temp_(air|away|inj|room|tcut) "
     # The body's size, and laboratory results.
     r"weight height h(ae|e)mato cytes?\b phils?\b base_excess"
 )

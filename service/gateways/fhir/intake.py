@@ -14,6 +14,7 @@ from service.gateways.identity.beds import Beds
 from service.gateways.identity.live import LiveCensus
 from service.gateways.senders.live import Senders
 from service.wire.documents import Document
+from service.wire.errors import Refusal
 
 _SLICE_ENTRIES = 200
 _MOST_ISSUES = 100
@@ -45,10 +46,14 @@ class Intake:
         """The answer, once the samples are committed."""
         entries = []
         engine = self._engine
-        for entry in observations.entries(body, self._codes, engine.settings.max_batch_samples, engine.clock()):
-            entries.append(entry)
-            if len(entries) % _SLICE_ENTRIES == 0:
-                await asyncio.sleep(0)
+        try:
+            for entry in observations.entries(body, self._codes, engine.settings.max_batch_samples, engine.clock()):
+                entries.append(entry)
+                if len(entries) % _SLICE_ENTRIES == 0:
+                    await asyncio.sleep(0)
+        except Refusal as refusal:
+            self._placer.pass_over(ward, address, str(refusal))
+            raise
         receipt = await self._submit(ward, entries, address)
         lone = body["resourceType"] == "Observation"
         faults = [

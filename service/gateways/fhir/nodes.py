@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from service.gateways.codings import Coding
+from service.gateways.codings import MDC, Coding
 from service.wire.documents import Document
 
 _MOST_CODINGS = 16
@@ -27,10 +27,15 @@ def text(node: Any, name: str) -> str:
 
 
 def codings(concept: Any) -> tuple[Coding, ...]:
-    """A CodeableConcept's codings. Its text counts only where there is none, since it is freer than any."""
-    listed = objects(member(concept, "coding"))[:_MOST_CODINGS]
-    found = tuple([Coding(text(each, "system"), text(each, "code"), text(each, "display")) for each in listed])
-    return found or (Coding("", "", text(concept, "text")),)
+    """A CodeableConcept's codings. Its text is freer than any, and so counts only where there is none.
+
+    Personal health devices are the exception: their text is the reference id of their MDC code.
+    """
+    listed, words = objects(member(concept, "coding"))[:_MOST_CODINGS], text(concept, "text")
+    found = [Coding(text(each, "system"), text(each, "code"), text(each, "display")) for each in listed]
+    if words.startswith("MDC_"):
+        found = [each._replace(label=words) if each.key[0] == MDC and not each.label else each for each in found]
+    return tuple(found) or (Coding("", "", words),)
 
 
 def codes_in(concepts: Any) -> set[str]:

@@ -25,6 +25,8 @@ _NOT_VALID = frozenset(["invalid", "questionable", "not-available", "calibration
 # Methods, in capitals. The number is SNOMED CT's "Manual".
 _SETTINGS = frozenset(["MSET", "ASET", "SETTING"])
 _BY_HAND = frozenset(["MMEAS", "MANUAL", "87982008"])
+# MDC_MODALITY_SPOT, which a personal health device adds as a component.
+_SPOT = "150588"
 _TIMES = ("effectiveDateTime", "effectiveInstant", "effectivePeriod.end", "effectivePeriod.start", "issued")
 _MOST_NOTES = 16
 
@@ -123,6 +125,7 @@ def _read_values(resource: Document, setting: bool, doubted: bool, codes: Codes,
     site = " ".join(word for place in places for word in (place.code, place.label) if word)
     methods = {(each.code or each.label).upper() for each in codings(resource.get("method"))}
     setting, by_hand = setting or bool(methods & _SETTINGS), bool(methods & _BY_HAND)
+    by_hand = by_hand or any(_SPOT in codes_in(each.get("valueCodeableConcept")) for each in components)
     # The heading of a panel has no value, and what it says of absence or doubt goes for its components.
     heads = bool(components) and not any(name.startswith("value") for name in resource)
     parts = [(f"component[{index}].", each) for index, each in enumerate(components)]

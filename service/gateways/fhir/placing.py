@@ -36,6 +36,8 @@ class Placer:
             if subject is None or not (found.readings or found.unknown):
                 if found.faults or found.unmapped:
                     self._hear(origin, Place(ward, None, None), found)
+                elif len(groups) == 1:
+                    self.pass_over(ward, address, next((note for each in group for note in each.notes), "no value"))
                 continue
             if (place := await self._placement(ward, subject, origin, newest, found)) is None:
                 self._hear(origin, Place(ward, None, None), found)
@@ -47,6 +49,10 @@ class Placer:
             batch.add(place, rows)
             self._hear(origin, Place(ward, None, None if place.gone else place.patient), found)
         return batch
+
+    def pass_over(self, ward: str, address: str, why: str) -> None:
+        """List the sender of a message of which nothing is read."""
+        self._hear(Origin(PROTOCOL, f"{PROTOCOL} (not read)", address), Place(ward, None, None), Findings(), why)
 
     async def _placement(
         self, ward: str, subject: Subject, origin: Origin, time: int, found: Findings

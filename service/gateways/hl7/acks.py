@@ -3,8 +3,10 @@
 import itertools
 import os
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from functools import lru_cache
 
+from service.gateways.hl7.clock import written_like
 from service.gateways.hl7.subjects import Unusable
 from service.store.connection import StoreAway
 from service.wire.errors import Refusal
@@ -76,8 +78,8 @@ def wanted(header: Segment) -> bool:
     return not (header.fields[9].startswith("ACK") or header.text(15) == "NE" == header.text(16))
 
 
-def ack(header: Segment, result: AckResult, level: str, now: int) -> bytes:
-    """`level` is A for application or C for commit."""
+def ack(header: Segment, result: AckResult, level: str, now: int, zone: tzinfo | None) -> bytes:
+    """`level` is A for application or C for commit, and `zone` the one that is configured for the sender."""
     fields = header.fields
     before, kind, after = _addressed(header.separators, *fields[3:7], fields[9], fields[11], fields[12])
     control_id = fields[10] if fields[10].isalnum() else _copy(header, 10)
@@ -87,7 +89,8 @@ def ack(header: Segment, result: AckResult, level: str, now: int) -> bytes:
     if result.error:
         error = f"{result.error}^{_ERRORS[result.error]}^HL70357"
         segments.append(encoding.segment("ERR", {3: error, 4: "E", 8: text}))
-    first = f"{before}|{encoding.timestamp(now)}||{kind}|{_PROCESS}{next(_numbers):x}|{after}"
+    time = written_like(fields[7], now, zone) or encoding.timestamp(now)
+    first = f"{before}|{time}||{kind}|{_PROCESS}{next(_numbers):x}|{after}"
     if not (first.isascii() and segments[0].isascii()):
         first += "||||||UNICODE UTF-8"
     return encoding.join(first, *segments)

@@ -5,7 +5,7 @@ Vendors differ in how they number and code the rows, so each is known by its cod
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from alarms import Priority
@@ -82,7 +82,7 @@ def _report(request: Segment, rows: list[Segment], gateway: Gateway, codes: Code
     event = event or Segment("OBX")
     flags = [flag.upper() for row in rows for flag in row.repeated(8)]
     kind = next((_KINDS[each] for each in (said.get("kind", ""), *flags) if each in _KINDS), None)
-    stated = [_PRIORITIES[each] for each in (said.get("priority", ""), *flags) if each in _PRIORITIES]
+    stated = stated_priority([said.get("priority", ""), *flags])
     # An alarm that gives no priority may be of any.
     priority = stated[0] if stated else None if kind == "advisory" else Priority.HIGH
 
@@ -96,9 +96,17 @@ def _report(request: Segment, rows: list[Segment], gateway: Gateway, codes: Code
     text = text or _WORDS.get(code) or _plain(event.text(5 if event.text(3) == _ALARM else 3, 2)) or f"Alarm {code}"
     time = min(clock.time([event.text(14), request.text(7), gateway.sent]), clock.arrival)
     about, name = f"{source[0] or source[1]} {event.text(18)}", variable.name if variable else None
-    printable = "".join(filter(str.isprintable, text))[:_LONGEST_TEXT]
     details = (about, name, side, episode, binding)
-    return Report(gateway.name, code[:60], printable, priority, kind, state, max(time, 0), *details)
+    return Report(gateway.name, code[:60], printable(text), priority, kind, state, max(time, 0), *details)
+
+
+def stated_priority(codes: Iterable[str]) -> list[Priority | None]:
+    """The priorities among these codes. None is an alarm that says that it has no priority."""
+    return [_PRIORITIES[each] for each in codes if each in _PRIORITIES]
+
+
+def printable(text: str) -> str:
+    return "".join(filter(str.isprintable, text))[:_LONGEST_TEXT]
 
 
 def _facet(row: Segment) -> str | None:

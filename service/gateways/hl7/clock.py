@@ -7,12 +7,14 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
 
+from service.gateways.senders.clocks import zone_at
+
 # Mindray writes milliseconds with no point before them.
 _TIME = re.compile(
     r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(?:(\d\d)(?:\.?(\d{1,9}))?)?\s*(Z|[+-]\d\d(?::?[0-5]\d)?)?", re.ASCII
 )
 _LIVE_MS, _SOON_MS = 120_000, 300_000
-_MINUTE_MS = 60_000
+_MINUTE_MS, _HOUR_MS = 60_000, 3_600_000
 # The year 9999, which senders write for "never", as they write 1900 for "not yet".
 _LATEST_MS = 253_370_678_400_000
 
@@ -28,6 +30,37 @@ def offset_of(text: str) -> tzinfo | None:
     """The offset that a time states, if it does."""
     match = _TIME.fullmatch(text)
     return _zone(match[8]) if match and match[8] else None
+
+
+def written_like(sent: str, now: int, zone: tzinfo | None) -> str | None:
+    """The present as a sender writes its own times, since some monitors set their clocks by our answers.
+
+    That is in the offset that `sent` states, else in the sender's `zone`, else in the zone that its clock shows.
+
+    >>> [written_like(sent, 1_772_359_200_024, None) for sent in ("20260301120130", "20260301050000.1234-0500")]
+    ['20260301120000', '20260301050000.0240-0500']
+    """
+    match = _TIME.fullmatch(sent)
+    if match is None:
+        return None
+    fraction, offset = match[7] or "", match[8] or ""
+    zone = (_zone(offset) if offset else zone) or _evident_zone(sent[:12], now // _MINUTE_MS)
+    point = "." if "." in sent else ""
+    return f"{_second(now // 1000, zone)}{point}{f'{now % 1000:03}000000'[: len(fraction)]}{offset}"
+
+
+@lru_cache(maxsize=64)
+def _second(seconds: int, zone: tzinfo) -> str:
+    return f"{datetime.fromtimestamp(seconds, zone):%Y%m%d%H%M%S}"
+
+
+@lru_cache(maxsize=64)
+def _evident_zone(digits: str, minute: int) -> tzinfo:
+    """The zone nearest to a clock's lead over UTC, or UTC for a clock that is further out than any zone."""
+    lead = next(iter(_minute(digits, UTC)), 0) - minute * _MINUTE_MS
+    named = zone_at(lead)
+    hours = round(lead / _HOUR_MS)
+    return timezone(timedelta(milliseconds=named[1] if named else hours * _HOUR_MS if abs(hours) <= 14 else 0))
 
 
 @lru_cache(maxsize=256)

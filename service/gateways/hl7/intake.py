@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from functools import cache
 from time import monotonic
 
@@ -13,10 +14,11 @@ from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.gateways.codes import Codes
 from service.gateways.devices.relay import relay
-from service.gateways.hl7 import acks, admissions, ages, alerts, limits
+from service.gateways.devices.reports import Report
+from service.gateways.hl7 import acks, admissions, ages, alerts, limits, row_alarms
 from service.gateways.hl7.acks import AckResult
 from service.gateways.hl7.clock import Clock
-from service.gateways.hl7.placing import Placer
+from service.gateways.hl7.placing import Observed, Placer, nothing_read
 from service.gateways.hl7.purposes import Purpose, purpose_of
 from service.gateways.hl7.subjects import Gateway, Group, Unusable, groups
 from service.gateways.hl7.unmapped import UnmappedCodes
@@ -36,6 +38,7 @@ from service.wire.limit_warnings import refuse_impossible
 log = logging.getLogger(__name__)
 
 _COMPLAINT_SECONDS = 60
+_MOST_LISTS = 1000
 _DAMAGE = {
     Damage.OVERSIZED: "the frame is larger than mllp_max_frame_bytes",
     Damage.UNTERMINATED: "the frame has no end: expected the bytes 0x1C 0x0D",
@@ -45,10 +48,11 @@ _DAMAGE = {
 
 @dataclass(slots=True)
 class Peer:
-    """A connection. `latest` is the newest time in its last message."""
+    """A connection. `latest` is the newest time in its last message, and `listed` has its last lists of alarms."""
 
     address: str
     latest: int | None = None
+    listed: dict[tuple[str, str], list[Report]] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -61,6 +65,7 @@ class PendingAck:
     result: AckResult = field(default_factory=AckResult)
     receipts: list[tuple["asyncio.Future[Document]", Feed]] = field(default_factory=list)
     has_new_codes: bool = False
+    zone: tzinfo | None = None
 
 
 class Intake:
@@ -94,8 +99,7 @@ class Intake:
             taken.result.fail("R", acks.INTERNAL, "an internal error, which the service has logged")
         return taken
 
-    @staticmethod
-    def _parse(frame: bytes, taken: PendingAck) -> list[Message]:
+    def _parse(self, frame: bytes, taken: PendingAck) -> list[Message]:
         """The frame's messages, as far as they can be read."""
         messages: list[Message] = []
         try:
@@ -104,6 +108,8 @@ class Intake:
         except ValueError as error:
             taken.result.fail("R", acks.MALFORMED, str(error))
         taken.header = messages[0].header if messages else message.header_of(frame) or taken.header
+        if taken.result.error:
+            self._list_as_unread(taken)
         return messages
 
     def _fault(self, fault: Fault, peer: Peer) -> PendingAck | None:
@@ -116,7 +122,12 @@ class Intake:
         elif fault.damage is not Damage.OVERSIZED:
             self.complain(peer.address, taken.result.text)
             return None
+        self._list_as_unread(taken)
         return taken
+
+    def _list_as_unread(self, taken: PendingAck) -> None:
+        address = taken.peer.address
+        self._placer.pass_over(Gateway(taken.header, address, self._settings), address, taken.result.text)
 
     async def answer(self, taken: PendingAck) -> bytes | None:
         """The ACK, once the samples are committed. None if the sender wants none."""
@@ -135,7 +146,9 @@ class Intake:
         self._answers(result.code(level)).inc()
         if result.error:
             self.complain(taken.peer.address, result.text)
-        return acks.ack(taken.header, result, level, self._engine.clock()) if acks.wanted(taken.header) else None
+        if not acks.wanted(taken.header):
+            return None
+        return acks.ack(taken.header, result, level, self._engine.clock(), taken.zone)
 
     def complain(self, address: str, cause: str) -> None:
         """Log once a minute for a sender, as few show their ACKs to anyone and a fault repeats every second."""
@@ -148,12 +161,17 @@ class Intake:
     async def _dispatch(self, parsed: Message, taken: PendingAck) -> None:
         result, address = taken.result, taken.peer.address
         gateway = Gateway(parsed.header, address, self._settings)
-        clock = gateway.clock(taken.arrival, taken.peer.latest)
+        clock, taken.zone = gateway.clock(taken.arrival, taken.peer.latest), gateway.zone
         purpose, note = purpose_of(parsed, gateway)
-        if purpose is Purpose.READINGS or purpose is Purpose.ALARM:
+        if purpose is Purpose.READINGS:
             for group in groups(parsed):
                 with result:
-                    await (self._alert if purpose is Purpose.ALARM else self._observe)(group, gateway, clock, taken)
+                    await self._take_rows(parsed.header, group, gateway, clock, taken)
+            return
+        if purpose is Purpose.ALARM:
+            for group in groups(parsed):
+                with result:
+                    await self._relay(list(alerts.reports(group, gateway, self._codes, clock)), group, gateway, taken)
         elif purpose is Purpose.ADT:
             time = min(clock.time([gateway.sent]), taken.arrival)
             with result:
@@ -161,19 +179,49 @@ class Intake:
         elif purpose is Purpose.STATUS:
             with result:
                 result.notes.append(await take_status(self._engine, parsed))
+        elif purpose is Purpose.UNSUPPORTED:
+            result.fail("R", acks.UNSUPPORTED, note)
         else:
-            self._placer.pass_over(parsed, gateway, address, note)
-            if purpose is Purpose.UNSUPPORTED:
-                result.fail("R", acks.UNSUPPORTED, note)
-            else:
-                result.notes.append(note)
+            result.notes.append(note)
             if purpose is Purpose.DEMO:
                 self.complain(address, note)
+        if (note or result.error) and parsed.header.text(9).upper() != "ACK":
+            self._placer.pass_over(gateway, address, note or result.causes[-1])
 
-    async def _observe(self, group: Group, gateway: Gateway, clock: Clock, taken: PendingAck) -> None:
+    async def _take_rows(
+        self, header: Segment, group: Group, gateway: Gateway, clock: Clock, taken: PendingAck
+    ) -> None:
+        """One patient's part of an ORU^R01: its readings, and any alarms among them."""
         observed = await self._placer.place(group, gateway, clock, taken.peer.address)
-        if observed is None:
-            return
+        try:
+            if observed:
+                await self._observe(observed, group, gateway, taken)
+        finally:
+            # Readings that are refused must not cost the alarm beside them.
+            if observed is None or observed.may_have_alarms(group):
+                await self._take_row_alarms(header, group, gateway, clock, taken, alone=observed is None)
+
+    async def _take_row_alarms(
+        self, header: Segment, group: Group, gateway: Gateway, clock: Clock, taken: PendingAck, *, alone: bool
+    ) -> None:
+        peer, reports = taken.peer, list(row_alarms.reports(group, gateway, clock))
+        if row_alarms.is_list(header):
+            key = header.fields[10], group.pv1.fields[3] if group.pv1 else ""
+            before = peer.listed.pop(key, [])
+            if reports and len(peer.listed) < _MOST_LISTS:
+                peer.listed[key] = reports
+            reports = reports + row_alarms.ended(before, reports, taken.arrival)
+        elif alone and not reports:
+            taken.result.notes.append(why := nothing_read(group))
+            self._placer.pass_over(gateway, peer.address, why)
+        try:
+            if reports:
+                await self._relay(reports, group, gateway, taken)
+        except Unusable as error:
+            self._placer.pass_over(gateway, peer.address, str(error))
+            raise
+
+    async def _observe(self, observed: Observed, group: Group, gateway: Gateway, taken: PendingAck) -> None:
         found, claim, placement = observed
         readings = found.readings
         if found.unmapped:
@@ -230,9 +278,8 @@ class Intake:
         if changes:
             await Actions(self._engine, claim.ward, claim.by).set_limits(patient, changes)
 
-    async def _alert(self, group: Group, gateway: Gateway, clock: Clock, taken: PendingAck) -> None:
-        reports = list(alerts.reports(group, gateway, self._codes, clock))
-        claim = await gateway.claim(group, self._beds, clock.time([gateway.sent]))
+    async def _relay(self, reports: list[Report], group: Group, gateway: Gateway, taken: PendingAck) -> None:
+        claim = await gateway.claim(group, self._beds, gateway.clock(taken.arrival).time([gateway.sent]))
         for report in reports:
             entry, durable = await relay(self._engine, self._beds, claim, report)
             if entry["reason"]:

@@ -20,8 +20,10 @@ _NOT_VALID = frozenset(["INV", "NAV", "QUES", "CAL", "NI", "OFF"])
 _NO_RESULT = frozenset("XINDW")
 # OBX-17: set by hand, or by the device.
 _SETTINGS = frozenset(["MSET", "ASET"])
-# OBX-17: measured or entered by a person.
-_BY_HAND = frozenset(["MMEAS", "MANUAL"])
+# OBX-17: measured or entered by a person, or once only.
+_BY_HAND = frozenset(["MMEAS", "MANUAL", "SPOT", "MDC_MODALITY_SPOT"])
+# OBR-4 of Welch Allyn's devices, for values that were taken once and saved.
+_SPOT_CHECK = "S^S"
 _MOST_KINDS = 20_000
 
 _DIGITS = r"[+-]?(?:\d{1,30}(?:[.,]\d{0,340})?|[.,]\d{1,30})"
@@ -55,10 +57,11 @@ def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, cloc
     found, group = Findings(), None
     # The times that rows of this OBR have given, by their place in the tree.
     parents: dict[str, str] = {}
-    stamp, requested, waveform = "", "", False
+    stamp, requested, waveform, spot_check = "", "", False, False
     for request, row in rows:
         if request is not group:
             group, parents, requested, waveform = request, {}, request.text(7), request.text(4) in _WAVEFORMS
+            spot_check = request.fields[4] == _SPOT_CHECK
         if waveform:
             continue
         fields = row.fields
@@ -93,7 +96,9 @@ def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, cloc
         # OBR-7 comes first, as a gateway may write MSH-7 by a clock of its own.
         written = 0 if variable.block else clock.time((requested, sent, stamp), episodic=True)
         stamped = bool(read(requested) or read(sent) or read(stamp))
-        found.readings.append(Measurement(variable, time, value, meaning, port, limits, written, by_hand, stamped))
+        found.readings.append(
+            Measurement(variable, time, value, meaning, port, limits, written, by_hand or spot_check, stamped)
+        )
     found.zoneless = f"{stamp}{requested}{sent}".replace(".", "").isdecimal()
     return found
 

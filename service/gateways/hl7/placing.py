@@ -11,7 +11,6 @@ from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, Placement
 from service.gateways.senders.register import Hear, Origin, Place
 from service.gateways.sources import Findings
-from service.wire.hl7.message import Message
 
 
 class Observed(NamedTuple):
@@ -20,6 +19,11 @@ class Observed(NamedTuple):
     found: Findings
     claim: Claim
     placement: Placement | None
+
+    def may_have_alarms(self, group: Group) -> bool:
+        """Whether any of the group's rows is more than a number."""
+        found = self.found
+        return bool(found.faults) or len(found.readings) + len(found.unmapped) < len(group.rows)
 
 
 class Placer:
@@ -44,11 +48,16 @@ class Placer:
         self._hear(origin, Place(claim.ward, claim.bed, patient), found)
         return Observed(found, claim, placement)
 
-    def pass_over(self, message: Message, gateway: Gateway, address: str, why: str) -> None:
-        """List the sender of a message that is not read, if it has rows: they may be all that a bed sends."""
-        if any(segment.name == "OBX" for segment in message.segments):
-            origin = origin_of(gateway, address)
-            self._hear(origin._replace(name=f"{origin.name} (not read)"), Place(None, None, None), Findings(), why)
+    def pass_over(self, gateway: Gateway, address: str, why: str) -> None:
+        """List the sender of a message of which nothing is read, as such messages may be all that a bed sends."""
+        origin = origin_of(gateway, address)
+        self._hear(origin._replace(name=f"{origin.name} (not read)"), Place(None, None, None), Findings(), why)
+
+
+def nothing_read(group: Group) -> str:
+    """Why a group with no number and no alarm is dropped, with the codes of its first rows."""
+    codes = dict.fromkeys(" ".join(row.components(3, 2)).strip() for _, row in group.rows[:4])
+    return f"no row is a number or an alarm: {', '.join(codes)}" if codes else "an ORU message has no OBX row"
 
 
 def origin_of(gateway: Gateway, address: str) -> Origin:

@@ -97,6 +97,8 @@ class Gateway:
         self.own = settings.mllp_sender(device, address, application)
         interval = self.own.interval or settings.mllp_interval
         self.interval = round(interval * 1000) if interval else None
+        zone = self.own.zone or settings.mllp_zone
+        self.zone = ZoneInfo(zone) if zone else None
         self.sent, self._address, self._settings = header.text(7), address, settings
         self._vital_recorder = application.replace(" ", "").casefold() == "vitalrecorder"
         # VitalRecorder writes the range of its display where the limits belong.
@@ -104,8 +106,7 @@ class Gateway:
         self.adopts_limits = usual if self.own.adopt_limits is None else self.own.adopt_limits
 
     def clock(self, arrival: int, previous: int | None = None) -> Clock:
-        zone = self.own.zone or self._settings.mllp_zone
-        return Clock(ZoneInfo(zone) if zone else offset_of(self.sent) or UTC, arrival, previous)
+        return Clock(self.zone or offset_of(self.sent) or UTC, arrival, previous)
 
     async def claim(self, group: Group, beds: Beds, time: int, *, valid: bool = True) -> Claim:
         """What a device's message says of its patient and their bed. Raises Unusable."""

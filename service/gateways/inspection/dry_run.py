@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from datetime import UTC
 from zoneinfo import ZoneInfo
 
+from alarms import Condition
 from service.gateways import vscapture
 from service.gateways.codes import Codes
+from service.gateways.devices.reports import Report, reason_to_log_only
 from service.gateways.fhir import observations
 from service.gateways.fhir import placing as fhir
-from service.gateways.hl7 import admissions, ages
+from service.gateways.hl7 import admissions, ages, alerts, row_alarms
 from service.gateways.hl7 import placing as hl7
 from service.gateways.hl7.purposes import Purpose, purpose_of
-from service.gateways.hl7.subjects import Gateway, Unusable, groups
+from service.gateways.hl7.subjects import Gateway, Group, Unusable, groups
 from service.gateways.identity.beds import Beds
-from service.gateways.identity.memory import MemoryCensus
+from service.gateways.identity.memory import MemoryCensus, Notice
 from service.gateways.inspection.captures import Delivery, Resource
 from service.gateways.senders import report
 from service.gateways.senders.register import Origin, Place, Register
@@ -81,16 +83,15 @@ class DryRun:
         gateway, now = Gateway(parsed.header, self._address, self._settings), self._census.time
         clock, origin = gateway.clock(now), hl7.origin_of(gateway, self._address)
         purpose, note = purpose_of(parsed, gateway)
-        if purpose is Purpose.ALARM:
-            self._hear(origin._replace(name=f"{origin.name} (its own alarms)"), _NOWHERE, Findings())
-        elif purpose is Purpose.READINGS:
+        if purpose is Purpose.ALARM or purpose is Purpose.READINGS:
             for group in groups(parsed):
                 try:
-                    observed = await self._hl7.place(group, gateway, clock, self._address)
-                except Unusable:
-                    continue
-                if observed and observed.placement and (years := ages.years_of(group, now)) is not None:
-                    await self._census.note_age(observed.claim.ward, observed.placement.patient, years)
+                    if purpose is Purpose.ALARM:
+                        await self._foresee(list(alerts.reports(group, gateway, self._codes, clock)), group, gateway)
+                    else:
+                        await self._take_rows(parsed, group, gateway)
+                except Unusable as error:
+                    self._hl7.pass_over(gateway, self._address, str(error))
         elif purpose is Purpose.ADT:
             time = min(clock.time([gateway.sent]), now)
             try:
@@ -99,7 +100,31 @@ class DryRun:
                 notes = [str(error)]
             self._hear(origin._replace(name=f"{origin.name} (ADT)"), _NOWHERE, Findings(faults=notes))
         elif note and parsed.header.text(9).upper() != "ACK":
-            self._hear(origin._replace(name=f"{origin.name} (not read)"), _NOWHERE, Findings(), note)
+            self._hl7.pass_over(gateway, self._address, note)
+
+    async def _take_rows(self, parsed: Message, group: Group, gateway: Gateway) -> None:
+        now = self._census.time
+        try:
+            observed = await self._hl7.place(group, gateway, gateway.clock(now), self._address)
+        except Unusable:
+            return  # the sender is listed with the cause
+        if observed and observed.placement and (years := ages.years_of(group, now)) is not None:
+            await self._census.note_age(observed.claim.ward, observed.placement.patient, years)
+        if reports := list(row_alarms.reports(group, gateway, gateway.clock(now))):
+            await self._foresee(reports, group, gateway)
+        elif not (observed or row_alarms.is_list(parsed.header)):
+            self._hl7.pass_over(gateway, self._address, hl7.nothing_read(group))
+
+    async def _foresee(self, reports: list[Report], group: Group, gateway: Gateway) -> None:
+        """Note which of a device's own alarms the settings would pass on."""
+        origin = hl7.origin_of(gateway, self._address)
+        self._hear(origin._replace(name=f"{origin.name} (its own alarms)"), _NOWHERE, Findings())
+        claim = await gateway.claim(group, self._beds, self._census.time)
+        for each in reports:
+            if each.state != "ended" and not reason_to_log_only(each, self._settings):
+                patient = await self._beds.find(claim, admits=True)
+                notice = Notice(claim.ward, patient or "", Condition.DEVICE_ALARM, each.text)
+                self._census.notices += [] if notice in self._census.notices else [notice]
 
     def _entries(self, resource: Resource) -> list[observations.Entry]:
         most, now = self._settings.max_batch_samples, self._census.time

@@ -8,6 +8,7 @@ import orjson
 from pydantic import BaseModel
 
 from alarms import units
+from service.gateways.codings import Coding
 from service.gateways.senders import clocks
 from service.settings import Settings
 from service.wire import code_guess
@@ -68,7 +69,9 @@ def _codes(sender: Document, latest: Document, settings: Settings) -> Iterator[L
         key = f"{row['system']}:{row['code']}" if row["system"] else row["code"]
         if row["label"] and (not row["code"] or ":" in row["code"] or sharing[row["system"], row["code"]] > 1):
             key = row["label"]
-        name = row["variable"] or code_guess.guess(f"{row['code']} {row['label']}".strip(), row["unit"])
+        # A standard's code that is not in our tables means something else, however like a vital sign its name is.
+        standard = Coding(row["system"], row["code"]).is_standard
+        name = row["variable"] or (not standard and code_guess.guess(f"{row['code']} {row['label']}", row["unit"]))
         own_unit = settings.site.catalogue[row["variable"]].unit if row["variable"] else None
         # A site can vouch for a strange unit only where there is hardly another.
         if own_unit is not None and (units.is_unit(row["unit"]) or own_unit not in ("/min", "%")):

@@ -5,6 +5,7 @@ Only segments and fields are split at once. A field's parts are found when they 
 
 import codecs
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -17,7 +18,16 @@ _NEXT_MESSAGE = re.compile(rb"[\r\n](?=MSH[^\w\s])")
 _LONGEST_FIELD = 512
 _FEWEST_FIELDS, _MOST_FIELDS = 26, 50
 _PADDING = [""] * _FEWEST_FIELDS
-_CHARACTER_SETS = {"GB 18030-2000": "gb18030", "BIG-5": "big5", "KS X 1001": "euc_kr"}
+_ESCAPE = b"\x1b"
+# MSH-18, as HL7's table 0211 has it and as vendors write it.
+_CHARACTER_SETS = {
+    **{f"8859/{part}": f"iso8859-{part}" for part in (*range(2, 10), 15)},
+    **dict.fromkeys(["GB 18030-2000", "GB18030", "GB2312", "GBK"], "gb18030"),
+    **dict.fromkeys(["BIG-5", "BIG5"], "big5"),
+    **dict.fromkeys(["KS X 1001", "EUC-KR"], "euc_kr"),
+    **dict.fromkeys(["SHIFT-JIS", "SJIS"], "cp932"),
+    "EUC-JP": "euc_jp",
+}
 
 
 class Segment:
@@ -127,7 +137,7 @@ def _separators(declared: bytes) -> str:
 
 def _lines(rest: bytes, bar: str) -> list[str]:
     """The segments as text, from MSH-3 on."""
-    if rest.isascii():
+    if rest.isascii() and _ESCAPE not in rest:
         return rest.decode().replace("\r\n", "\r").replace("\n", "\r").split("\r")
     lines = rest.splitlines()
     declared = [*lines[0].split(bar.encode(), 16)[15:16], b""][0].decode("latin-1")
@@ -149,16 +159,15 @@ def _fields(line: str, bar: str) -> list[str]:
 
 def _decode(line: bytes, declared: str) -> str:
     """Each segment is decoded alone, as a name is often in another encoding than MSH-18 says."""
+    if _ESCAPE in line:
+        # Japanese and Korean text in ISO 2022 is all ASCII bytes, among them those of the separators.
+        return line.decode("iso2022_kr" if b"\x1b$)C" in line else "iso2022_jp_ext", "replace")
     if line.isascii():
         return line.decode("ascii")
-    declared = declared.strip().upper()
+    named = [_CHARACTER_SETS.get(each.strip().upper().replace("_", "-")) for each in declared.split("~")]
     # Text that is valid UTF-8 is seldom anything else, except in the sets with two bytes a character.
-    candidates = [_CHARACTER_SETS.get(declared, "utf-8"), "utf-8"]
-    if re.fullmatch(r"8859/([2-9]|15)", declared):
-        candidates.append(f"iso8859-{declared[5:]}")
-    for encoding in (*candidates, "cp1252"):
-        try:
+    two_bytes = [each for each in named if each and not each.startswith("iso8859")]
+    for encoding in (*two_bytes, "utf-8", *filter(None, named), "cp1252"):
+        with suppress(UnicodeDecodeError):
             return line.decode(encoding)
-        except UnicodeDecodeError:
-            continue
     return line.decode("latin-1")

@@ -5,6 +5,7 @@ from tests.test_service.test_gateways.test_hl7.feeds import Sender, mllp_service
 
 SETTINGS = {
     "mllp_ward": "icu",
+    "mllp_senders": {"127.0.0.7": {"ward": "older", "bed": "1"}, "TOKYO": {"zone": "Asia/Tokyo"}},
     "vscapture_allow": ["127.0.0.0/8"],
     "vscapture_devices": {
         "theatre": {"bed": "OR 1", "units": {"EtCO2": "kPa"}, "codes": {"P1_Systolic": "ABP_S"}},
