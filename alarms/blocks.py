@@ -1,7 +1,7 @@
 """The second stage, the filter: each reading is entered in a step of its block, and the steps in a batch."""
 
 from collections.abc import Mapping
-from math import nan
+from math import isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,8 +59,7 @@ class Block:
 
     def has_room(self, index: int, is_valid: bool) -> bool:
         """Whether the last step has no reading of a variable yet. A valid one may take the place of a null."""
-        held = self.readings[index]
-        return held != held and (is_valid or self.times[index] is None)
+        return self.times[index] is None or (is_valid and isnan(self.readings[index]))
 
     def step(self, at: int, gap_ms: int, batch: Batch) -> int:
         """Begin a step with every reading missing. Returns where its readings are in the batch."""
@@ -93,16 +92,34 @@ class Block:
         return True
 
 
+class FilterInput:
+    """A variable's column in its block, the source that is filtered, and the time of its last valid reading."""
+
+    __slots__ = ("block", "index", "source", "valid_at")
+
+    def __init__(self, block: Block, index: int) -> None:
+        self.block, self.index = block, index
+        self.source: str | None = None
+        self.valid_at = NEVER
+
+    def takes(self, source: str | None, is_valid: bool, at: int) -> bool:
+        """Another source takes over once the one that is filtered has had no valid reading for 15 s."""
+        is_filtered = source == self.source or self.valid_at == NEVER
+        if is_valid and (is_filtered or at - self.valid_at >= SILENCE_MS):
+            self.source, self.valid_at = source, at
+            return True
+        return is_filtered
+
+
 class Blocks:
     """A patient's blocks, by name. Of a variable with several sources, one is filtered."""
 
-    __slots__ = ("_catalogue", "_filtered", "_profile", "by_name")
+    __slots__ = ("_catalogue", "_inputs", "_profile", "by_name")
 
     def __init__(self, catalogue: Catalogue, profile: Profile) -> None:
         self._catalogue, self._profile = catalogue, profile
         self.by_name: dict[str, Block] = {}
-        # The source that is filtered, and the time of its last valid reading, by variable.
-        self._filtered: dict[str, tuple[str | None, int]] = {}
+        self._inputs: dict[str, FilterInput] = {}
 
     def block(self, name: str) -> Block:
         if name not in self.by_name:
@@ -118,44 +135,51 @@ class Blocks:
         self._profile = profile
 
     def enter(self, timed: TimedRow, batch: Batch) -> Places:
-        at, places = timed.row.at, Places([], [])
+        at, source = timed.row.at, timed.source
+        own: list[int] = []
+        revised: list[tuple[int, str, int]] = []
         offsets: dict[Block, int] = {}
         for variable, value, pace in timed.readings:
-            name = self._catalogue.variables[variable].block
-            if name is None or not self._is_filtered(variable, value is not None, timed.source, at):
-                places.own.append(-1)
+            column = self._inputs.get(variable) or self._new_input(variable)
+            if column is None or not column.takes(source, value is not None, at):
+                own.append(-1)
                 continue
-            block = self.by_name.get(name) or self.block(name)
-            index, offset = block.variables.index(variable), offsets.get(block)
+            block, index = column.block, column.index
+            offset = offsets.get(block)
             if offset is None and block.is_over(index, at):
                 offset = offsets[block] = block.step(at, pace.gap_ms, batch)
             elif not block.has_room(index, value is not None):
-                places.own.append(-1)
+                own.append(-1)
                 continue
             elif offset is None:
                 offset = offsets[block] = block.enter(batch, steps=0)
                 for other, time in enumerate(block.times):
                     if time is not None and other != index:
-                        places.revised.append((time, block.variables[other], offset + other))
+                        revised.append((time, block.variables[other], offset + other))
             block.times[index] = at
             if value is not None:
                 batch.values[offset + index] = block.readings[index] = value
-            places.own.append(offset + index)
-        return places
+            own.append(offset + index)
+        return Places(own, revised)
 
     def save(self) -> dict[str, Any]:
-        return {"blocks": {name: each.save() for name, each in self.by_name.items()}, "filtered": dict(self._filtered)}
+        sources = {name: (each.source, each.valid_at) for name, each in self._inputs.items()}
+        return {"blocks": {name: each.save() for name, each in self.by_name.items()}, "filtered": sources}
 
     def restore(self, state: Mapping[str, Any]) -> list[str]:
         """Returns the names of the blocks whose filter has changed."""
-        self._filtered = {name: (source, at) for name, (source, at) in state["filtered"].items()}
         known = {name: saved for name, saved in state["blocks"].items() if name in self._catalogue.blocks}
-        return [name for name, saved in known.items() if not self.block(name).restore(saved)]
+        changed = [name for name, saved in known.items() if not self.block(name).restore(saved)]
+        for variable, (source, valid_at) in state["filtered"].items():
+            if variable in self._catalogue.variables and (column := self._new_input(variable)):
+                column.source, column.valid_at = source, valid_at
+        return changed
 
-    def _is_filtered(self, variable: str, is_valid: bool, source: str | None, at: int) -> bool:
-        """Another source takes over once the one that is filtered has had no valid reading for 15 s."""
-        filtered, valid_at = self._filtered.get(variable, (source, NEVER))
-        if is_valid and (filtered == source or at - valid_at >= SILENCE_MS):
-            self._filtered[variable] = (source, at)
-            return True
-        return filtered == source
+    def _new_input(self, variable: str) -> FilterInput | None:
+        """None for a variable that is in no block, such as a cuff's."""
+        name = self._catalogue.variables[variable].block
+        if name is None:
+            return None
+        block = self.block(name)
+        column = self._inputs[variable] = FilterInput(block, block.variables.index(variable))
+        return column

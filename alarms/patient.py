@@ -94,19 +94,20 @@ class Patient:
     @property
     def heard_at(self) -> int | None:
         """When the last row that was judged arrived."""
-        return _latest(each.pace.arrived for each in self.rules.channels)
+        return _latest(each.pace.arrived for each in self.rules.channels.all)
 
     @property
     def valid_at(self) -> int | None:
         """When the last valid reading arrived, of a heart rate or of any channel that is in use."""
-        used = (each for each in self.rules.channels if each.signal.in_use or each.name == "HR")
+        used = (each for each in self.rules.channels.all if each.signal.in_use or each.name == "HR")
         return _latest(each.signal.valid_arrived for each in used)
 
     @property
     def interval(self) -> int:
         """The usual time between the readings of the quickest channel."""
         return min(
-            (each.pace.interval_ms for each in self.rules.channels if each.pace.gaps or each.is_feed), default=STEP_MS
+            (each.pace.interval_ms for each in self.rules.channels.all if each.pace.gaps or each.is_feed),
+            default=STEP_MS,
         )
 
     @property
@@ -118,7 +119,7 @@ class Patient:
     def standbys(self) -> dict[str, int]:
         """When the standby of each sensor expires, and under "" that of the whole bed, which covers every sensor."""
         own = {sensor: each.until for sensor, each in self.rules.standbys.sensors.items()}
-        covered = (each.sensor for each in self.rules.channels if each.signal.in_use and not each.is_cuff)
+        covered = (each.sensor for each in self.rules.channels.all if each.signal.in_use and not each.is_cuff)
         return dict.fromkeys(covered, own[standby.BED]) | own if self.standby else own
 
     @property

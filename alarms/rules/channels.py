@@ -1,6 +1,6 @@
 """What each channel has sent lately. A channel is one variable from one source. Rules read these facts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import nan
 from typing import Any
@@ -55,18 +55,19 @@ class Channel:
     @property
     def patience_ms(self) -> int:
         """How long it may be silent before it is lost: 15 s, or longer if it is sent seldom or in batches."""
-        return max(self.pace.patience_ms, self.sender.patience_ms)
+        own, senders = self.pace.patience_ms, self.sender.patience_ms
+        return own if own > senders else senders
 
     def is_lost(self, now: int) -> bool:
         return now >= self.signal.lost_at and not self.is_cuff
 
     def take(self, value: float | None, pace: Pace, sender: Sender, level: float) -> None:
-        signal, now = self.signal, pace.arrived
+        signal, now, ms = self.signal, pace.arrived, pace.ms
         was_lost = NEVER != signal.lost_at <= now
         self.value, self.pace, self.sender, signal.level = value, pace, sender, level
         self.is_feed = pace.is_feed and not self.is_cuff
         if value is None:
-            signal.null_ms += pace.ms
+            signal.null_ms += ms
             # Nulls are counted and not timed, so it is not lost between one of them and the next.
             left_ms = max(self.patience_ms - signal.null_ms, PROMPT_MS)
             if has_lasted(signal.null_ms, SILENCE_MS):
@@ -78,11 +79,13 @@ class Channel:
             # A link that comes back is no unsteady sensor. Only nulls show that the sensor itself had failed.
             signal.working_ms, signal.worked_ms = 0, signal.working_ms if signal.null_ms else UNSTEADY_MS
         else:
-            signal.working_ms += pace.ms
+            signal.working_ms += ms
         if signal.recent and value != signal.recent[-1]:
             signal.still_ms, signal.has_changed = 0, True
-        signal.still_ms += pace.ms
-        signal.recent = [*signal.recent[1 - _RECENT_PULSES :], value] if self.name == "PULSE" else [value]
+        signal.still_ms += ms
+        signal.recent.append(value)
+        if len(signal.recent) > (_RECENT_PULSES if self.name == "PULSE" else 1):
+            del signal.recent[0]
         signal.null_ms, signal.valid_arrived, signal.lost_at = 0, now, now + self.patience_ms
         if not signal.in_use and value not in UNUSED:
             signal.in_use, signal.retired = True, False
@@ -102,25 +105,24 @@ def sensor_of(variable: Variable) -> str:
 class Channels:
     """A patient's channels, in the order of the catalogue, so that nothing depends on which came first."""
 
-    __slots__ = ("_all", "_by_key", "by_name", "catalogue")
+    __slots__ = ("_by_source", "all", "by_name", "catalogue")
 
     def __init__(self, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
         self.by_name: dict[str, list[Channel]] = {}
-        self._by_key: dict[tuple[str, str | None], Channel] = {}
-        self._all: list[Channel] = []
-
-    def __iter__(self) -> Iterator[Channel]:
-        return iter(self._all)
+        self._by_source: dict[str | None, dict[str, Channel]] = {}
+        self.all: list[Channel] = []
 
     def get(self, name: str, source: str | None) -> Channel:
         """The channel of a variable and source, which is made if there is none."""
-        channel = self._by_key.get((name, source))
+        own = self._by_source.get(source)
+        channel = own.get(name) if own else None
         if channel is None:
-            channel = self._by_key[name, source] = Channel(self.catalogue[name], source)
+            channel = Channel(self.catalogue[name], source)
+            self._by_source.setdefault(source, {})[name] = channel
             self.by_name.setdefault(name, []).append(channel)
             self.by_name = {each: self.by_name[each] for each in self.catalogue.variables if each in self.by_name}
-            self._all = [each for own in self.by_name.values() for each in own]
+            self.all = [each for own in self.by_name.values() for each in own]
         return channel
 
     def evidence(self, name: str, judged: Channel) -> list[tuple[Channel, float]]:
@@ -132,7 +134,7 @@ class Channels:
         ]
 
     def save(self) -> list[Any]:
-        return [[each.name, each.source, each.value, each.pace, each.sender, saved(each.signal)] for each in self]
+        return [[each.name, each.source, each.value, each.pace, each.sender, saved(each.signal)] for each in self.all]
 
     def restore(self, state: Sequence[Any]) -> None:
         for name, source, value, pace, sender, signal in state:

@@ -11,6 +11,7 @@ from alarms.cadence import BATCH_MS, NEVER, SAME_STEP_MS
 from alarms.catalogue import Catalogue
 from alarms.limits import OFF, Limits
 from alarms.profiles import Profile
+from alarms.row import Row
 from alarms.rules.channels import Channel, Channels, sensor_of
 from alarms.rules.cross_checks import LINE
 from alarms.rules.limits import LimitAlarms
@@ -61,19 +62,21 @@ class Evaluator:
         if self.now is not None:
             self._review(self.now, None)
 
-    def judge(self, timed: TimedRow, places: Places, levels: Sequence[float]) -> None:
+    def judge(self, timed: TimedRow, places: Places, levels: list[float]) -> None:
         """Fill in a row's estimates, and apply the rules."""
-        row, now, at = timed.row, timed.row.received, timed.row.at
+        row = timed.row
+        now, at, source, sender = row.received, row.at, timed.source, timed.sender
         self._advance(now)
         channels = []
         # The whole row is taken first, so that each of its readings can be evidence for the others.
-        for (name, value, pace), place in zip(timed.readings, places.own, strict=True):
-            channels.append(channel := self.channels.get(name, timed.source))
+        for index, (name, value, pace) in enumerate(timed.readings):
+            place = places.own[index]
+            channels.append(channel := self.channels.get(name, source))
             if self.standbys.sensors:
                 self._end_standbys(self.standbys.ended_by(channel, value, now), now)
             # A reading between two steps of the filter has the estimate of the last.
             level = levels[place] if place >= 0 else channel.signal.level if pace.ms <= SAME_STEP_MS else nan
-            channel.take(value, pace, timed.sender, level)
+            channel.take(value, pace, sender, level)
             if place >= 0 and level == level:
                 row.filtered[name] = level
         for time, name, place in places.revised:
@@ -81,7 +84,7 @@ class Evaluator:
                 row.revised += ((time, name, levels[place]),)
 
         for channel in channels:
-            if self._judge_reading(channel, row.raw[channel.name], now, at):
+            if self._judge_reading(channel, row, now, at):
                 row.pending += (channel.name,)
         for name, value, pace in timed.set_aside:
             if self.unjudged.hear(name, value or 0.0, pace, self.limits.sides.get(name, ())):
@@ -89,7 +92,7 @@ class Evaluator:
         if channels:
             self.newest = max(self.newest, at)
             if not channels[0].is_cuff or timed.delay:
-                self.delayed.hear(timed.sender.name, timed.delay, now + channels[0].patience_ms)
+                self.delayed.hear(sender.name, timed.delay, now + channels[0].patience_ms)
         self._review(now, at if channels else None)
 
     def tick(self, now: int) -> None:
@@ -131,7 +134,7 @@ class Evaluator:
         for sides in self.limits.sides.values():
             for side in sides:
                 self.limits.end(side, now)
-        for channel in self.channels:
+        for channel in self.channels.all:
             channel.retire()
         self.delayed, self.awaited.since, self.standbys.sensors, self.due = Delayed(), {}, {}, None
 
@@ -161,19 +164,19 @@ class Evaluator:
             # The server's clock has been put back, which must not lengthen any silence.
             self.board.put_back(by)
             self.standbys.put_back(by)
-            for channel in self.channels:
+            for channel in self.channels.all:
                 channel.signal.lost_at -= by
         self.now = now
-        for sensor, standby in list(self.standbys.sensors.items()):
-            if now >= standby.until:
-                self._end_standbys([sensor], standby.until)
+        for sensor in list(self.standbys.sensors):
+            if now >= (until := self.standbys.sensors[sensor].until):
+                self._end_standbys([sensor], until)
 
-    def _judge_reading(self, channel: Channel, raw: float | None, now: int, at: int) -> bool:
+    def _judge_reading(self, channel: Channel, row: Row, now: int, at: int) -> bool:
         """Returns whether a channel's last reading is beyond a limit with no alarm yet."""
         name, value = channel.name, channel.value
         on_standby = bool(self.standbys.sensors) and self.standbys.covers(channel.sensor)
         if name in LINE and not on_standby:
-            self.disconnect.judge(channel, raw, self.limits.sides.get(name, ()), now, at)
+            self.disconnect.judge(channel, row.raw[name], self.limits.sides.get(name, ()), now, at)
         if value is None:
             return False
         is_arrest = value == 0 and name == "HR"
@@ -189,12 +192,14 @@ class Evaluator:
         findings, lost_due = self.lost.review(now)
         # The ward's own record sends nothing, ever.
         awaited, awaited_due = self.awaited.review(now) if self.awaited.since and board.patient else ({}, None)
-        due = [lost_due, awaited_due, *(standby.until for standby in self.standbys.sensors.values())]
-        self.due = min([each for each in due if each is not None], default=None)
-        if awaited or findings or board.alarms:
+        self.due = _earlier(lost_due, awaited_due)
+        for standby in self.standbys.sensors.values():
+            self.due = _earlier(self.due, standby.until)
+        still, delay = frozen(self.channels, self.standbys, now), self.delayed.review(now)
+        if awaited or findings or still or delay or board.alarms:
             board.state_all(Condition.NO_SIGNAL, awaited | findings, now, at)
-        board.state(None, Condition.FROZEN, frozen(self.channels, self.standbys, now), at, now)
-        board.state(None, Condition.DATA_DELAYED, self.delayed.review(now), None, now)
+            board.state(None, Condition.FROZEN, still, at, now)
+            board.state(None, Condition.DATA_DELAYED, delay, None, now)
         self.unjudged.review(now)
         if board.alarms or board.paused_until is not None:
             for name, channels in self.channels.by_name.items():
@@ -204,7 +209,7 @@ class Evaluator:
 
     def _end_standbys(self, sensors: Sequence[str], now: int) -> None:
         for sensor in self.standbys.end(sensors):
-            for channel in self.channels:
+            for channel in self.channels.all:
                 if sensor in (BED, channel.sensor):
                     channel.expect(now)
 
@@ -235,3 +240,7 @@ class Evaluator:
             not each.signal.in_use or (not each.is_feed and each.signal.valid_arrived <= acknowledged_at)
             for each in channels
         )
+
+
+def _earlier(one: int | None, other: int | None) -> int | None:
+    return other if one is None or (other is not None and other < one) else one

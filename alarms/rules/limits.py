@@ -16,6 +16,7 @@ from alarms.rules.watch import Watch, rules_for
 
 _NO_EVIDENCE = Evidence()
 _EXTREME_READINGS = 3
+_UNBOUNDED = (-inf, inf)
 
 
 class LimitAlarms:
@@ -50,10 +51,11 @@ class LimitAlarms:
 
     def judge(self, channel: Channel, value: float, now: int, at: int) -> bool:
         """Take a channel's new valid reading. Returns whether it is beyond a limit with no alarm yet."""
-        level, (low, high) = channel.signal.level, self._inside.get(channel.name, (-inf, inf))
+        level, (low, high) = channel.signal.level, self._inside.get(channel.name, _UNBOUNDED)
         is_inside = low <= value <= high and not (level < low or level > high)
+        has_alarm = self._board.has_alarm_on(channel.name) if self._board.alarms else False
         # Nearly all readings end here: one inside its limits, where no rule holds anything, needs no rule.
-        if is_inside and not (self._watches.get(channel) or self._board.has_alarm_on(channel.name)):
+        if is_inside and not (has_alarm or self._watches.get(channel)):
             return False
         pending = [self._judge_side(channel, side, value, now, at) for side in self.sides.get(channel.name, ())]
         return any(pending)
@@ -124,7 +126,7 @@ class LimitAlarms:
         return is_beyond and not is_ringing
 
     def _all_watches(self) -> list[tuple[Channel, Condition, Watch]]:
-        return [(each, *watch) for each in self._channels for watch in self._watches.get(each, {}).items()]
+        return [(each, *watch) for each in self._channels.all for watch in self._watches.get(each, {}).items()]
 
     def _alarm(self, side: Side) -> Alarm | None:
         """The alarm that speaks for a side, with the value that it last sounded for. A `sensor_fault` comes first."""

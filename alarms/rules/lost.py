@@ -43,14 +43,16 @@ class Lost:
         """What is lost, by the variable that names its alarm, and when that will next change if nothing comes."""
         expected = self._expected()
         lost = [each for each in expected if now >= each.signal.lost_at]
-        findings, told, self.told = Findings(), self.told, {}
+        findings: Findings = {}
+        told, self.told = self.told, {}
         if lost or (self._board.alarms and self._board.all_ongoing(Condition.NO_SIGNAL)):
             is_whole = bool(lost) and all(_has_stopped(each, now) for each in expected)
             for name, members in self._groups(expected, lost, is_whole, now).items():
                 findings[name] = self._finding(name, members, is_whole, told, now)
-        steps = [step for each in lost for step in (_second_batch_due(each), _medium_at(each)) if step > now]
-        steps += [each.signal.lost_at for each in expected if now < each.signal.lost_at]
-        return findings, min(steps, default=None)
+        steps = [each.signal.lost_at for each in expected if now < each.signal.lost_at]
+        for channel in lost:
+            steps += [step for step in (_second_batch_due(channel), _medium_at(channel)) if step > now]
+        return findings, min(steps) if steps else None
 
     def is_replaced(self, sensor: str, now: int) -> bool:
         """Whether all that is lost of a sensor still comes from another source."""
@@ -64,15 +66,18 @@ class Lost:
         A value entered by hand is no feed, and a channel that has only ever been null, 0 or -1 is not in use. Those are
         missed only if they were beyond a limit, or if the patient has nothing better.
         """
-        expected, rest = list[Channel](), list[Channel]()
-        for channel in self._channels:
+        expected: list[Channel] = []
+        rest: list[Channel] = []
+        for channel in self._channels.all:
             if channel.is_feed and channel.signal.in_use:
                 expected.append(channel)
             elif channel.sender.name and not (channel.is_cuff or channel.signal.retired):
                 rest.append(channel)
         if not expected:
             expected = [each for each in rest if each.signal.in_use] or list(filter(self._has_limits, rest))
-        expected += [each for each in rest if self._limits.is_beyond(each) and each not in expected]
+        for channel in rest:
+            if self._limits.is_beyond(channel) and channel not in expected:
+                expected.append(channel)
         if self._standbys.sensors:
             expected = [each for each in expected if not self._standbys.covers(each.sensor)]
         # An open line is not a silent one, and has an alarm of its own.

@@ -28,7 +28,8 @@ class Awaited:
 
     def expect(self, names: Iterable[str]) -> None:
         """Wait for just these variables."""
-        self.since = {name: self.since.get(name) for name in (*self.since.keys() & {BED}, *names)}
+        awaited = [BED, *names] if BED in self.since else names
+        self.since = {name: self.since.get(name) for name in awaited}
 
     def review(self, now: int) -> tuple[dict[str | None, Finding], int | None]:
         """What is overdue, by variable or as None for the patient, and when the next thing will be."""
@@ -48,7 +49,7 @@ class Awaited:
 
     def _has_come(self, name: str) -> bool:
         if name == BED:
-            return any(each.sender.name for each in self._channels)
+            return any(each.sender.name for each in self._channels.all)
         return any(each.signal.in_use or each.signal.retired for each in self._channels.by_name.get(name, ()))
 
 
@@ -58,15 +59,16 @@ def frozen(channels: Channels, standbys: Standbys, now: int) -> Finding | None:
     It is medium with an invasive pressure among them, and otherwise low, as a paced and ventilated patient can be that
     still.
     """
-    still = [each for each in channels if each.signal.still_ms + each.pace.ms >= _UNWATCHED_MS]
+    still = [each for each in channels.all if each.signal.still_ms + each.pace.ms >= _UNWATCHED_MS]
     if len(still) < _FROZEN_VARIABLES:
         return None
-    live = [each for each in channels if each.is_feed and each.value is not None and not each.is_lost(now)]
+    live = [each for each in channels.all if each.is_feed and each.value is not None and not each.is_lost(now)]
     live = [each for each in live if each.signal.in_use]
     # Unnamed rows may be one monitor's, split over messages, or each kind of row may be another monitor's.
-    devices = [[other for other in live if other.source == each.source] for each in still]
+    devices = [live]
+    devices += [[other for other in live if other.source == each.source] for each in still]
     devices += [[other for other in live if other.sender.name == each.sender.name] for each in still]
-    members = {each: None for device in (live, *devices) if _is_frozen(device) for each in device}
+    members = {each: None for device in devices if _is_frozen(device) for each in device}
     if not members:
         # A lost signal clears no alarm.
         stopped = [each for each in still if each.signal.in_use and not (each in live or standbys.covers(each.sensor))]

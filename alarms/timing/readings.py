@@ -1,6 +1,5 @@
 """What the time stage hands on to the filter and the rules."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from alarms.alarm import Priority
@@ -35,8 +34,8 @@ class TimedRow(NamedTuple):
     """A row with the `readings` to judge, and the valid ones that were `set_aside`. Its channels are `source`'s."""
 
     row: Row
-    source: str | None = None
-    sender: Sender = Sender()
-    readings: Sequence[Reading] = ()
-    set_aside: Sequence[Reading] = ()
-    delay: Delay | None = None
+    source: str | None
+    sender: Sender
+    readings: list[Reading]
+    set_aside: list[Reading]
+    delay: Delay | None

@@ -1,6 +1,6 @@
 """The time stage of one patient: each row is a duplicate, is only stored, or has readings to judge or to set aside."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ from alarms.row import Row
 from alarms.saving import restored, saved
 from alarms.timing.duplicates import RecentSamples
 from alarms.timing.pace import Pace
-from alarms.timing.readings import Reading, TimedRow
+from alarms.timing.readings import Reading, Sender, TimedRow
 from alarms.timing.sender_clock import SenderClock
 
 # A stamp that is further ahead is a mistake of unit.
@@ -50,8 +50,11 @@ class TimeStage:
     def may_be_resent(self, row: Row) -> bool:
         """Whether a row's stamp is neither new nor the next of its feed."""
         own = self._channels.get(self._source(row), {})
-        clocks = (own[name] for name in row.raw if name in own)
-        return any(row.time <= each.highest and not 0 < row.time - each.pace.stamp <= BATCH_MS for each in clocks)
+        for name in row.raw:
+            clock = own.get(name)
+            if clock and row.time <= clock.highest and not 0 < row.time - clock.pace.stamp <= BATCH_MS:
+                return True
+        return False
 
     def remembers(self, row: Row) -> bool:
         return row in self._recent
@@ -61,15 +64,15 @@ class TimeStage:
         # A caller who has no server's clock may leave it out.
         row.received = row.received or row.time
         if not row.raw:
-            return TimedRow(row)
+            return TimedRow(row, None, Sender(), [], [], None)
         source, stamp, now = self._source(row), row.time, row.received
-        own = self._channels.setdefault(source, {})
-        clocks = [own.get(name) or own.setdefault(name, ChannelClock()) for name in row.raw]
-        row.duplicate = self._recent.add(row, may_be_there=stamp <= clocks[0].highest) or row.duplicate
-        row.refused = stamp - now > MAX_AHEAD_MS
-        for clock in clocks:
+        clocks, is_new = self._channels.setdefault(source, {}), False
+        for variable in row.raw:
+            clock = clocks.get(variable) or clocks.setdefault(variable, ChannelClock())
             if stamp > clock.highest:
-                clock.highest = stamp
+                clock.highest, is_new = stamp, True
+        row.duplicate = self._recent.add(row, may_be_there=not is_new) or row.duplicate
+        row.refused = stamp - now > MAX_AHEAD_MS
         readings, set_aside = ([], []) if row.duplicate or row.history else self._sort_out(row, clocks)
 
         name, delay = source or next(iter(row.raw)), None
@@ -96,16 +99,19 @@ class TimeStage:
         self._senders = {name: restored(SenderClock, sender) for name, sender in state["senders"].items()}
         self._recent = RecentSamples(state["recent"])
 
-    def _sort_out(self, row: Row, clocks: Sequence[ChannelClock]) -> tuple[list[Reading], list[Reading]]:
+    def _sort_out(self, row: Row, clocks: dict[str, ChannelClock]) -> tuple[list[Reading], list[Reading]]:
         """The readings that are judged, and the valid ones that are set aside. Each of those counts for one interval.
 
         A reading is set aside if it is older than its channel's newest valid one, and that arrived less than 5 s ago.
         So backfill beside a live feed is not judged, and a clock that steps back costs 5 s.
         """
         stamp, now, variables = row.time, row.received, self._catalogue.variables
-        readings, set_aside = list[Reading](), list[Reading]()
-        before, pace = None, _NO_PACE
-        for (name, value), clock in zip(row.raw.items(), clocks, strict=True):
+        readings: list[Reading] = []
+        set_aside: list[Reading] = []
+        before: Pace | None = None
+        pace = _NO_PACE
+        for name, value in row.raw.items():
+            clock = clocks[name]
             lowest, highest = variables[name].range
             valid = value if value is not None and lowest <= value <= highest else None
             if row.refused or (stamp < clock.valid_stamp and abs(now - clock.valid_arrived) < _SET_ASIDE_MS):
@@ -113,7 +119,7 @@ class TimeStage:
                     set_aside.append((name, valid, Pace(stamp, now, clock.pace.interval_ms)))
                 continue
             # Variables that have always come together have the same timing, which is worked out once.
-            if clock.pace != before:
+            if clock.pace is not before and clock.pace != before:
                 before, pace = clock.pace, clock.pace.next(stamp, now, row.interval)
             clock.pace = pace
             if valid is not None:

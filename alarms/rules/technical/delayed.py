@@ -28,7 +28,7 @@ class Delayed:
 
     def review(self, now: int) -> Finding | None:
         # A sender that has stopped is a matter for `no_signal`.
-        delays = [delay for delay, until in self._delays.values() if now < until]
+        delays = [delay for delay, until in self._delays.values() if now < until] if self._delays else None
         if not delays:
             return None
         priority, lag_ms = max(delays, key=lambda each: (each.priority.rank, each.lag_ms))
