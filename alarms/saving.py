@@ -7,13 +7,13 @@ State = TypeVar("State")
 
 
 def saved(state: Any) -> list[Any]:
-    return [_copy(getattr(state, name)) for name in state.__match_args__]
+    return _copied([getattr(state, name) for name in state.__match_args__])
 
 
 def restored(kind: Callable[..., State], fields: Iterable[Any]) -> State:
-    return kind(*map(_copy, fields))
+    return kind(*_copied(fields))
 
 
-def _copy(value: Any) -> Any:
+def _copied(fields: Iterable[Any]) -> list[Any]:
     # The items of these lists are replaced and never changed, so one level is enough.
-    return list(value) if type(value) is list else value
+    return [list(value) if type(value) is list else value for value in fields]

@@ -1,8 +1,10 @@
 """The limits that the rules watch: those in force, with what guarantee 1 asks whatever they say."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import lru_cache
 from math import inf
+from typing import NamedTuple
 
 from alarms.alarm import Condition
 from alarms.catalogue import Catalogue
@@ -14,8 +16,17 @@ from alarms.rules.reading import Side
 _ZERO = 0.5
 
 
-def watched_sides(limits: Mapping[str, Limits], catalogue: Catalogue, guaranteed: bool) -> dict[str, list[Side]]:
-    """The sides to watch, by variable."""
+class WatchedLimits(NamedTuple):
+    """The sides to watch, and the values between which a reading is inside them, by variable."""
+
+    sides: Mapping[str, Sequence[Side]]
+    inside: Mapping[str, tuple[float, float]]
+
+
+# Most patients have their profile's limits, and share one answer.
+@lru_cache(maxsize=64)
+def watched_limits(in_force: tuple[tuple[str, Limits], ...], catalogue: Catalogue, guaranteed: bool) -> WatchedLimits:
+    limits = dict(in_force)
     sides: dict[str, list[Side]] = {}
     for name, each in _with_floors(limits, guaranteed).items():
         given = ((Condition.LOW, -1, each.low, each.extreme_low), (Condition.HIGH, 1, each.high, each.extreme_high))
@@ -23,7 +34,12 @@ def watched_sides(limits: Mapping[str, Limits], catalogue: Catalogue, guaranteed
             if (limit := extreme if ordinary is None else ordinary) is not None and name in catalogue.variables:
                 stands_in = name == "PULSE" and not limits.get(name, OFF).has(condition)
                 sides.setdefault(name, []).append(Side(catalogue[name], condition, sign, limit, extreme, stands_in))
-    return sides
+    return WatchedLimits(sides, {name: _between(own) for name, own in sides.items()})
+
+
+def _between(sides: Sequence[Side]) -> tuple[float, float]:
+    limits = {side.condition: side.limit for side in sides}
+    return limits.get(Condition.LOW, -inf), limits.get(Condition.HIGH, inf)
 
 
 def _with_floors(limits: Mapping[str, Limits], guaranteed: bool) -> dict[str, Limits]:

@@ -10,7 +10,7 @@ from alarms.limits import Limits
 from alarms.profiles import Confirmation, Profile
 from alarms.rules.channels import Channel, Channels
 from alarms.rules.cross_checks import CrossChecks
-from alarms.rules.floors import watched_sides
+from alarms.rules.floors import watched_limits
 from alarms.rules.reading import Evidence, Side
 from alarms.rules.watch import Watch, rules_for
 
@@ -28,14 +28,13 @@ class LimitAlarms:
         self._channels, self._board, self.cross_checks = channels, board, CrossChecks(channels)
         self._guaranteed, self._tuning = True, Confirmation()
         self._watches: dict[Channel, dict[Condition, Watch]] = {}
-        # The values between which each variable is inside its limits.
-        self._inside: dict[str, tuple[float, float]] = {}
-        self.sides: dict[str, list[Side]] = {}
+        self._inside: Mapping[str, tuple[float, float]] = {}
+        self.sides: Mapping[str, Sequence[Side]] = {}
 
     def set_limits(self, limits: Mapping[str, Limits], profile: Profile, now: int) -> None:
-        before, self.sides = self.sides, watched_sides(limits, self._channels.catalogue, profile.guaranteed)
+        before = self.sides
+        self.sides, self._inside = watched_limits(tuple(limits.items()), self._channels.catalogue, profile.guaranteed)
         self.cross_checks.limits, self.cross_checks.profile_limits = limits, profile.limits
-        self._inside = {name: _between(sides) for name, sides in self.sides.items()}
         if profile.guaranteed != self._guaranteed:
             for channel, condition, watch in self._all_watches():
                 watch.rules = rules_for(channel.variable, condition, profile.guaranteed)
@@ -164,11 +163,6 @@ class LimitAlarms:
         watches = self._watches.get(channel)
         sides = self.sides.get(channel.name, ()) if watches else ()
         return [(side, watches[side.condition]) for side in sides if watches and side.condition in watches]
-
-
-def _between(sides: Sequence[Side]) -> tuple[float, float]:
-    limits = {side.condition: side.limit for side in sides}
-    return limits.get(Condition.LOW, -inf), limits.get(Condition.HIGH, inf)
 
 
 def _conditions(side: Side) -> tuple[Condition, ...]:

@@ -35,13 +35,15 @@ class ChannelClock:
 
 
 class TimeStage:
-    __slots__ = ("_catalogue", "_channels", "_recent", "_senders")
+    __slots__ = ("_catalogue", "_channels", "_highest", "_recent", "_senders")
 
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
         self._channels: dict[str | None, dict[str, ChannelClock]] = {None: {}}
         self._senders: dict[str, SenderClock] = {}
         self._recent = RecentSamples()
+        # The highest stamp of any channel.
+        self._highest = NEVER
 
     @property
     def shifts(self) -> dict[str, int]:
@@ -49,6 +51,8 @@ class TimeStage:
 
     def may_be_resent(self, row: Row) -> bool:
         """Whether a row's stamp is neither new nor the next of its feed."""
+        if row.time > self._highest:
+            return False
         own = self._channels.get(self._source(row), {})
         for name in row.raw:
             clock = own.get(name)
@@ -71,6 +75,7 @@ class TimeStage:
             clock = clocks.get(variable) or clocks.setdefault(variable, ChannelClock())
             if stamp > clock.highest:
                 clock.highest, is_new = stamp, True
+        self._highest = max(self._highest, stamp)
         row.duplicate = self._recent.add(row, may_be_there=not is_new) or row.duplicate
         row.refused = stamp - now > MAX_AHEAD_MS
         readings, set_aside = ([], []) if row.duplicate or row.history else self._sort_out(row, clocks)
@@ -96,6 +101,7 @@ class TimeStage:
     def restore(self, state: Mapping[str, Any]) -> None:
         for name, source, clock in state["channels"]:
             self._channels.setdefault(source, {})[name] = ChannelClock(Pace.restored(clock[0]), *clock[1:])
+            self._highest = max(self._highest, self._channels[source][name].highest)
         self._senders = {name: restored(SenderClock, sender) for name, sender in state["senders"].items()}
         self._recent = RecentSamples(state["recent"])
 

@@ -19,7 +19,7 @@ from service.store.commits import StoredEvent, Write
 from service.wire.documents import Document
 
 # Recovery replays up to this many rows a patient.
-CHECKPOINT_ROWS = 30
+CHECKPOINT_ROWS = 50
 # A stored deadline that has become too early is renewed this long before it would wake a patient for nothing.
 _RENEW_MS = 4_000
 # A longer gap between samples does not count as monitored time.

@@ -110,7 +110,7 @@ class Engine(Queues):
                 if untimed := [row for row, _, _ in jobs if self._is_timed_by_arrival(row)]:
                     samples.time_by_arrival(untimed)
                 ticket.open += len(jobs)
-                self.enqueue(ward, patient, list(jobs))
+                self.enqueue(ward, patient, jobs)
         ticket.done.add_done_callback(lambda _: self._observe(ticket, last))
         ticket.settle()
         return ticket.done
@@ -210,7 +210,10 @@ class Engine(Queues):
 
     def _is_timed_by_arrival(self, row: Row) -> bool:
         """Whether a row has no time, or its sender's times are not used. History keeps its own."""
-        return row.time == NEVER or (not row.history and self.settings.is_timed_by_arrival(row.source or ""))
+        if row.time == NEVER:
+            return True
+        settings = self.settings
+        return bool(settings.timed_by_arrival) and not row.history and settings.is_timed_by_arrival(row.source or "")
 
     def _is_full(self, size: int) -> bool:
         return self.queued >= self.settings.max_queued_samples * (2 if size <= _SMALL_BATCH else 1)

@@ -1,14 +1,13 @@
 """What a change of profile or limits would do: the limits that would result, and how often they would have called."""
 
 import asyncio
-import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from alarms import Condition, Patient, Row, Site
+from alarms import Batch, Condition, Patient, Row, Site
 from alarms.scoring.calls import calls, soundings
 from service.engine import queries
 from service.engine.core import Engine
@@ -23,9 +22,8 @@ MAX_HOURS = 12
 # Twelve hours at 1 Hz. Of a faster feed, the latest rows are used.
 _MAX_ROWS = 43_200
 _MAX_WAITING = 4
-# The rules hold the GIL, so the thread gives it up after each few rows, and live samples wait for no more than these.
+# The rules hold the GIL and the filters do not, so live samples wait for no more than this many rows of a preview.
 _SLICE_ROWS = 40
-_REST_SECONDS = 0.001
 
 Changes = Mapping[str, Mapping[str, float | None] | None]
 
@@ -63,9 +61,8 @@ async def preview(engine: Engine, ward: str, patient_id: str, changes: Changes, 
         series = await history.read(engine.store, ward, patient_id, span_ms=round(hours * 3_600_000), not_before=began)
         if len(series.time) > _MAX_ROWS:
             series = series.between(int(series.time[-_MAX_ROWS]), int(series.time[-1]))
-        run = asyncio.get_running_loop().run_in_executor
-        before = await run(_thread, _count, current, series)
-        after = before if proposed.limits == current.limits else await run(_thread, _count, proposed, series)
+        patients = [current] if proposed.limits == current.limits else [current, proposed]
+        counts = await asyncio.get_running_loop().run_in_executor(_thread, _replay, patients, series)
     finally:
         _waiting.discard(proposed)
     first, last = (int(series.time[0]), int(series.time[-1])) if len(series.time) else (None, None)
@@ -73,8 +70,8 @@ async def preview(engine: Engine, ward: str, patient_id: str, changes: Changes, 
         "from": times.optional_text(first),
         "to": times.optional_text(last),
         "hours": round(((last or 0) - (first or 0)) / 3_600_000, 2),
-        "current": before,
-        "proposed": after,
+        "current": counts[0],
+        "proposed": counts[-1],
     }
 
 
@@ -101,10 +98,18 @@ def _like(listed: Document, site: Site) -> Patient:
     return patient
 
 
-def _count(patient: Patient, series: Series) -> Document:
-    for rows in _slices(series, patient.site):
-        patient.feed(rows)
-        time.sleep(_REST_SECONDS)
+def _replay(patients: Sequence[Patient], series: Series) -> list[Document]:
+    """The limit calls of patients who differ only in their limits. The rows are timed and filtered once for all."""
+    for rows in _slices(series, patients[0].site):
+        batch = Batch()
+        plan = patients[0].plan(rows, batch)
+        batch.run()
+        for patient in patients:
+            patient.judge(plan, batch)
+    return [_count(patient) for patient in patients]
+
+
+def _count(patient: Patient) -> Document:
     sounded = [each for each in soundings(patient.take_events()) if each.condition in (Condition.LOW, Condition.HIGH)]
     found = calls(sounded)
     return {"calls": len(found), "variables": Counter(each.variable for each in found)}

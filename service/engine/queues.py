@@ -21,6 +21,9 @@ from service.wire.documents import Document
 from service.wire.errors import Refusal
 from service.wire.metrics import Metrics
 
+# So few steps of the filters take less time than handing them to another thread would.
+_FEW_STEPS = 60
+
 
 class Cache(Protocol):
     """Something outside the engine that remembers patients. It adds itself to `caches`, to hear of erasures."""
@@ -86,8 +89,10 @@ class Queues:
         self.enqueue(ward, "", [Command(report, admits=True)])
 
     async def run_kernels(self, batch: Batch) -> None:
-        if batch.filters:
+        if len(batch.filters) > _FEW_STEPS:
             await asyncio.get_running_loop().run_in_executor(self._kernels, self._timed, batch)
+        elif batch.filters:
+            self._timed(batch)
 
     def _timed(self, batch: Batch) -> None:
         began = thread_time()

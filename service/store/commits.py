@@ -55,6 +55,10 @@ class Write(NamedTuple):
     counts: Sequence[tuple[int, str, int]] = ()
 
 
+_ROWS_ONLY = Write._fields.index("state")
+_NOTHING_ELSE = Write("", b"")[_ROWS_ONLY:]
+
+
 class Outcome(IntEnum):
     CONFLICT = 0
     DONE = 1
@@ -96,8 +100,11 @@ def decode_state(checkpoint: bytes) -> dict[str, Any]:
 
 async def commit(store: Store, ward: str, writes: Sequence[Write], now: int) -> list[tuple[int, int]]:
     """For each write, its `Outcome` and the bytes of its patient's history that wait to be packed."""
+    patients = list({write.patient: None for write in writes})
+    # Most writes have nothing but rows, and the empty fields would be most of the script's work.
+    shortened = [write[:_ROWS_ONLY] if write[_ROWS_ONLY:] == _NOTHING_ELSE else write for write in writes]
     # Redis's MessagePack predates the binary type.
-    blob = msgpack.packb(writes, use_bin_type=False)
+    blob = msgpack.packb((patients, shortened), use_bin_type=False)
     tally, before = store.tally, store.tally.seen(ward)
     count, *reply = await store.commit(_COMMIT, ward, blob, now, store.history_ms, store.log_ms, tally.name)
     tally.compare(ward, before, count, committed=True)

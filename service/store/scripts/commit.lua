@@ -1,5 +1,5 @@
 -- Applies the writes of one ward, each only if its patient is still at the version that it expects.
--- ARGV: the writes (see commits.py), now, how long history and logs are kept in milliseconds, and the writer's name.
+-- ARGV: the patients and writes (see commits.py), now, how long history and logs are kept in milliseconds, and the writer's name.
 -- Returns the writer's count of commits, and two numbers a write: its outcome, and the bytes that wait to be packed.
 local ward, now = KEYS[1], ARGV[2]
 -- A trial's data outlasts the usual retention.
@@ -52,7 +52,6 @@ local function apply(patient, version, rows, state, census, deadline)
     redis.call('SET', ward .. 'discharged:' .. patient, 1, 'EX', 86400)
     return close_journal(patient, rows)
   end
-  redis.call('HSET', ward .. 'versions', patient, version)
   if census then redis.call('HSET', ward .. 'census', patient, census) end
   if deadline == '' then
     redis.call('ZREM', ward .. 'deadlines', patient)
@@ -67,11 +66,31 @@ local function apply(patient, version, rows, state, census, deadline)
   return 0
 end
 
-local results, signals = {count}, {}
-for _, write in ipairs(cmsgpack.unpack(ARGV[1])) do
-  local patient, expected, version, rows, state, census, deadline, events, monitor, audit, former_limits, counts =
-    unpack(write)
-  local stored = expected and (redis.call('HGET', ward .. 'versions', patient) or '')
+local function write_logs(patient, events, monitor, audit, former_limits, counts)
+  for _, event in ipairs(events) do
+    local change, id, position, document, shown = unpack(event)
+    redis.call('XADD', ward .. 'events', 'MINID', '~', log_start, '*', 'event', change, 'alarm', document)
+    if shown then redis.call('HSET', ward .. 'active', id, document) else redis.call('HDEL', ward .. 'active', id) end
+    log('alarms', patient, id, position, document)
+  end
+  for _, alarm in ipairs(monitor) do log('monitor', patient, unpack(alarm)) end
+  for _, entry in ipairs(audit) do redis.call('XADD', ward .. 'audit', '*', 'entry', entry) end
+  for _, entry in ipairs(former_limits) do keep_limits(patient, unpack(entry)) end
+  for _, entry in ipairs(counts) do add_to_hour(unpack(entry)) end
+end
+
+-- The versions of the whole round are read with one command, and written with another.
+local patients, writes = unpack(cmsgpack.unpack(ARGV[1]))
+local versions = {}
+for index, version in ipairs(#patients > 0 and redis.call('HMGET', ward .. 'versions', unpack(patients)) or {}) do
+  versions[patients[index]] = version or ''
+end
+
+local results, changed, signals = {count}, {}, {}
+local is_watched = redis.call('EXISTS', ward .. 'watched') == 1
+for _, write in ipairs(writes) do
+  local patient, expected, version, rows, state, census, deadline, events = unpack(write)
+  local stored = expected and versions[patient]
   local outcome, unpacked, applies = DONE, 0, stored == expected
   if not applies then
     -- An erased patient leaves no mark of their own, and must not be written again from another replica's memory.
@@ -84,26 +103,27 @@ for _, write in ipairs(cmsgpack.unpack(ARGV[1])) do
   if applies then
     if expected and (version ~= expected or rows ~= '' or outcome == DONE_AFTER_LOSS) then
       unpacked = apply(patient, version, rows, state, census, deadline)
-      if rows ~= '' or census or version == '' then
-        signals[#signals + 1] = {patient, #rows <= LIVE_BYTES and rows or '', version == '' and '' or census}
+      versions[patient], changed[patient] = version, version ~= ''
+      if is_watched and (rows ~= '' or census or version == '') then
+        signals[#signals + 1] = {patient, #rows <= LIVE_BYTES and rows or '', version == '' and '' or census or false}
       end
     end
-    for _, event in ipairs(events) do
-      local change, id, position, document, shown = unpack(event)
-      redis.call('XADD', ward .. 'events', 'MINID', '~', log_start, '*', 'event', change, 'alarm', document)
-      if shown then redis.call('HSET', ward .. 'active', id, document) else redis.call('HDEL', ward .. 'active', id) end
-      log('alarms', patient, id, position, document)
-    end
-    for _, alarm in ipairs(monitor) do log('monitor', patient, unpack(alarm)) end
-    for _, entry in ipairs(audit) do redis.call('XADD', ward .. 'audit', '*', 'entry', entry) end
-    for _, entry in ipairs(former_limits) do keep_limits(patient, unpack(entry)) end
-    for _, entry in ipairs(counts) do add_to_hour(unpack(entry)) end
+    if events then write_logs(patient, unpack(write, 8)) end
   end
   results[#results + 1] = outcome
   results[#results + 1] = unpacked
 end
 
-if #signals > 0 and redis.call('EXISTS', ward .. 'watched') == 1 then
+local fields = {}
+for _, patient in ipairs(patients) do
+  if changed[patient] then
+    fields[#fields + 1] = patient
+    fields[#fields + 1] = versions[patient]
+  end
+end
+if #fields > 0 then redis.call('HSET', ward .. 'versions', unpack(fields)) end
+
+if #signals > 0 then
   redis.call('XADD', ward .. 'signals', 'MAXLEN', '~', 300, '*', 'signals', cmsgpack.pack(signals))
   redis.call('EXPIRE', ward .. 'signals', 60)
 end
