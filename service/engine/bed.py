@@ -47,14 +47,31 @@ class Bed:
     A patient who is `admitted` is in the ward's census. For one who has been discharged, `former_shifts` says how far
     from their stamps the rows of that stay may lie in history.
 
-    Changes collect in `rows` and `logs` until `seal` makes them one of `writes`, which are sent until the store
-    answers. `version` is that of the last write sealed. `answered` has the inputs behind those writes whose senders
+    Changes collect in `rows` and `logs` until `build_write` makes them one of `writes`, which are sent until the store
+    answers. `version` is that of the last write built. `answered` has the inputs behind those writes whose senders
     already have their answer: should another replica have written meanwhile, they are done again on its state.
     """
 
     __slots__ = (
-        "_listed", "_monitored", "_newest", "_rows_to_checkpoint", "admitted", "answered", "assumed", "commanded",
-        "deadline", "former_shifts", "key", "logs", "patient", "rows", "stirred", "used", "version", "warned", "woken",
+        "_listed",
+        "_monitored",
+        "_newest",
+        "_rows_to_checkpoint",
+        "admitted",
+        "answered",
+        "assumed",
+        "deadline",
+        "deadline_moved",
+        "former_shifts",
+        "key",
+        "logs",
+        "needs_checkpoint",
+        "patient",
+        "rows",
+        "ticked_early",
+        "used",
+        "version",
+        "warned",
         "writes",
     )  # fmt: skip
 
@@ -66,9 +83,9 @@ class Bed:
         # Whether the patient began afresh because the store was away, and may have other limits there; and whether
         # that has rung.
         self.assumed = self.warned = False
-        # Since the last seal: whether a command changed the state, a row brought its deadline forward, or a
+        # Since the last write: whether a command changed the state, a row brought its deadline forward, or a
         # tick came too early.
-        self.commanded = self.stirred = self.woken = False
+        self.needs_checkpoint = self.deadline_moved = self.ticked_early = False
         self.rows: list[bytes] = []
         self.logs: Logs | None = None
         self.writes: list[Write] = []
@@ -99,29 +116,32 @@ class Bed:
                     hour = self._newest // hours.HOUR_MS
                     self._monitored[hour] = self._monitored.get(hour, 0) + gap
 
-    def seal(self, now: int) -> None:
+    def build_write(self, now: int) -> None:
         """Add a write of all changes so far. With none, it only checks that this state is the store's."""
         expected = self.version
         # Replay repeats rows alone, so anything else must be in the checkpoint.
-        eventful = self.commanded or not expected or bool(self.logs and self.logs.events)
+        eventful = self.needs_checkpoint or not expected or bool(self.logs and self.logs.events)
         state: bytes | Literal[False] = False
         census = deadline = state
         if not self.admitted:
             self.version, self.deadline, self._listed = b"", 0, None
             self._log_monitored()
-        elif eventful or self.rows or self.woken:
+        elif eventful or self.rows or self.ticked_early:
             self.version = b"%d:%s%x" % (max(self.patient.newest, 0), _PROCESS, next(_commit_numbers))
             closes = eventful or self._rows_to_checkpoint <= 0 or sum(self._monitored.values()) >= _UNSTORED_MS
             # If no row has brought it forward, a stored deadline is early enough, unless the clock was put back.
-            holds = not self.stirred and now + _RENEW_MS < (self.deadline or 0) <= now + SILENCE_MS
-            if closes or self.woken or not holds:
-                census, deadline = self._changed_census(), self._changed_deadline(now, eventful or self.woken, closes)
+            holds = not self.deadline_moved and now + _RENEW_MS < (self.deadline or 0) <= now + SILENCE_MS
+            if closes or self.ticked_early or not holds:
+                census, deadline = (
+                    self._changed_census(),
+                    self._changed_deadline(now, eventful or self.ticked_early, closes),
+                )
             if closes:
                 state = self._checkpoint()
         logs = self.logs or ()
         self.writes.append(Write(self.key, expected, self.version, b"".join(self.rows), state, census, deadline, *logs))
         self.rows, self.logs = [], None
-        self.commanded = self.stirred = self.woken = False
+        self.needs_checkpoint = self.deadline_moved = self.ticked_early = False
 
     def due(self) -> int | None:
         """When the patient next needs the server's clock."""
@@ -146,7 +166,7 @@ class Bed:
         if not (self.admitted and patient.id):
             return False
         listed = (len(patient.tracks), patient.standbys, patient.retired, patient.clocks, patient.recurring())
-        if listed == self._listed and not self.commanded:
+        if listed == self._listed and not self.needs_checkpoint:
             return False
         self._listed = listed
         return orjson.dumps(patient.document())

@@ -8,11 +8,11 @@ from typing import Any
 
 from alarms import Row, Site
 from alarms.cadence import NEVER
-from service.engine.jobs import Command, Result, Sample, Ticket, is_answered
+from service.engine.jobs import Command, PendingReceipt, Result, Sample, is_answered
 from service.engine.queues import Queues
 from service.engine.rounds import Round
-from service.engine.turn import Turn
 from service.engine.ward import Ward
+from service.engine.work import PatientWork
 from service.settings import Settings
 from service.store.connection import Store
 from service.wire import samples, times
@@ -71,19 +71,19 @@ class Engine(Queues):
     async def submit(self, name: str, batch: Sequence[Any]) -> "asyncio.Future[Document]":
         """Queue samples in their wire form, in order. The future has the receipt, once they are committed."""
         self._check_room(name, len(batch))
-        ticket, now = Ticket(), self.clock()
+        pending, now = PendingReceipt(), self.clock()
         catalogue = self.settings.site.catalogue
         patients: dict[str, list[Sample]] = {}
         row = None
         for index, sample in enumerate(batch):
             patient, row, fault = samples.parse_sample(sample, catalogue, now)
             if fault:
-                ticket.rejected[index] = fault
+                pending.rejected[index] = fault
             if row:
-                patients.setdefault(patient, []).append((row, ticket, index))
+                patients.setdefault(patient, []).append((row, pending, index))
             if index % _PARSE_SLICE == _PARSE_SLICE - 1:
                 await asyncio.sleep(0)
-        return self._queue(name, patients, ticket, row)
+        return self._queue(name, patients, pending, row)
 
     async def submit_rows(
         self, name: str, rows: Sequence[tuple[str, Row]], *, admits: bool = True
@@ -94,26 +94,26 @@ class Engine(Queues):
         the rows of a patient who is not in the ward go to history only.
         """
         self._check_room(name, len(rows))
-        ticket, now = Ticket(admits=admits), self.clock()
+        pending, now = PendingReceipt(admits=admits), self.clock()
         patients: dict[str, list[Sample]] = {}
         for index, (patient, row) in enumerate(rows):
             row.received = now
-            patients.setdefault(patient, []).append((row, ticket, index))
-        return self._queue(name, patients, ticket, rows[-1][1] if rows else None)
+            patients.setdefault(patient, []).append((row, pending, index))
+        return self._queue(name, patients, pending, rows[-1][1] if rows else None)
 
     def _queue(
-        self, name: str, patients: dict[str, list[Sample]], ticket: Ticket, last: Row | None
+        self, name: str, patients: dict[str, list[Sample]], pending: PendingReceipt, last: Row | None
     ) -> "asyncio.Future[Document]":
         if patients:
             ward = self.ward(name)
             for patient, jobs in patients.items():
                 if untimed := [row for row, _, _ in jobs if self._is_timed_by_arrival(row)]:
                     samples.time_by_arrival(untimed)
-                ticket.open += len(jobs)
+                pending.open += len(jobs)
                 self.enqueue(ward, patient, jobs)
-        ticket.done.add_done_callback(lambda _: self._observe(ticket, last))
-        ticket.settle()
-        return ticket.done
+        pending.done.add_done_callback(lambda _: self._observe(pending, last))
+        pending.settle()
+        return pending.done
 
     async def room(self, size: int) -> None:
         """Wait until the queue would take a batch. A sender who pipelines must be slowed rather than refused.
@@ -154,11 +154,11 @@ class Engine(Queues):
                 while True:
                     await self._wake.wait()
                     self._wake.clear()
-                    while len(self._rounds) < _CONCURRENT_ROUNDS and (turns := self._take_turns()):
-                        this = Round(self, turns)
+                    while len(self._rounds) < _CONCURRENT_ROUNDS and (work := self._take_round()):
+                        this = Round(self, work)
                         self._rounds[this] = monotonic()
                         tasks.create_task(self._serve(this))
-                        senders = len({id(turn.samples[0][1]) for turn in turns if turn.samples})
+                        senders = len({id(part.samples[0][1]) for part in work if part.samples})
                         crowded = senders > 1 or len(self._rounds) > 1
                         await asyncio.sleep(_ROUND_SECONDS if crowded and self.queued < _ROUND_ROWS // 2 else 0)
         finally:
@@ -170,7 +170,7 @@ class Engine(Queues):
         del self._rounds[this]
         self._wake.set()
 
-    def _take_turns(self) -> list[Turn]:
+    def _take_round(self) -> list[PatientWork]:
         """Share a round among the patients who have waited longest, in wards that are in no other round."""
         chosen: list[tuple[Ward, str]] = []
         for ward in self._waiting:
@@ -178,20 +178,20 @@ class Engine(Queues):
                 chosen += [(ward, patient) for patient in islice(ward.queues, _ROUND_ROWS - len(chosen))]
                 if len(chosen) == _ROUND_ROWS:
                     break
-        turns, backlog, share = [], 0, _ROUND_ROWS // max(len(chosen), 1)
+        work, backlog, share = [], 0, _ROUND_ROWS // max(len(chosen), 1)
         for ward, patient in chosen:
-            turns.append(self._take_turn(ward, patient, share))
+            work.append(self._take_work(ward, patient, share))
             if self.backlog and ward.writable and patient in ward.beds:
                 backlog += ward.beds[patient].backlog
                 if backlog > _ROUND_BACKLOG:
                     break
-        for ward in dict.fromkeys(turn.ward for turn in turns):
+        for ward in dict.fromkeys(part.ward for part in work):
             del self._waiting[ward]
             if ward.queues:
                 self._waiting[ward] = None
-        return turns
+        return work
 
-    def _take_turn(self, ward: Ward, patient: str, share: int) -> Turn:
+    def _take_work(self, ward: Ward, patient: str, share: int) -> PatientWork:
         """Take one command, or up to `share` samples. A patient with more goes to the back of the ward's line."""
         ward.serving.add(patient)
         queue = ward.queues.pop(patient)
@@ -206,7 +206,7 @@ class Engine(Queues):
         if taken < len(queue):
             del queue[:taken]
             ward.queues[patient] = queue
-        return Turn(ward, patient, run, command)
+        return PatientWork(ward, patient, run, command)
 
     def _is_timed_by_arrival(self, row: Row) -> bool:
         """Whether a row has no time, or its sender's times are not used. History keeps its own."""
@@ -232,10 +232,10 @@ class Engine(Queues):
             self.metrics.refusals.labels("queue").inc()
             raise Refusal(503, f"the service is overloaded, with {self.queued} samples waiting; send these again")
 
-    def _observe(self, ticket: Ticket, last: Row | None) -> None:
-        if ticket.done.cancelled() or ticket.done.exception():
+    def _observe(self, pending: PendingReceipt, last: Row | None) -> None:
+        if pending.done.cancelled() or pending.done.exception():
             return
-        receipt, seconds = ticket.done.result(), monotonic() - ticket.began
+        receipt, seconds = pending.done.result(), monotonic() - pending.began
         self.metrics.receipt_seconds.observe(seconds)
         if last is not None and not last.refused:
             self.metrics.lag_seconds.observe((last.received - last.at) / 1000 + seconds)

@@ -11,7 +11,7 @@ from service.engine.patient import WardPatient
 from service.wire.documents import Document
 
 
-class Ticket:
+class PendingReceipt:
     """A batch of samples, until each has been dealt with. `done` then has the receipt."""
 
     __slots__ = (
@@ -60,8 +60,8 @@ class Ticket:
             self.settle()
 
 
-# A row, its ticket unless it has had its receipt, and its index in the batch.
-Sample = tuple[Row, Ticket | None, int]
+# A row, its pending unless it has had its receipt, and its index in the batch.
+Sample = tuple[Row, PendingReceipt | None, int]
 
 
 @dataclass(slots=True)

@@ -84,12 +84,12 @@ def _open(patient_id: str, record: Stored, site: Site, now: int) -> Bed:
     for difference in differences:
         log.warning("the configuration has changed since a patient was saved: %s", difference)
     bed = _bed(patient, record, now)
-    bed.commanded = bool(differences)
+    bed.needs_checkpoint = bool(differences)
     if listed := _listed(record):
         if (listed["profile"], listed["limits"]) != (patient.profile.name, limits_document(patient)):
             former = {**patient.limits_record(now), "profile": listed["profile"], "limits": listed["limits"]}
             bed.log().former_limits.append(former_limits.entry(former))
-            bed.commanded = True
+            bed.needs_checkpoint = True
             _report_loosened(bed, listed["limits"], now)
         if listed["profile"] not in site.profiles:
             patient.report_reset(f"the profile {listed['profile']} is gone, and {patient.profile.name} stands in", now)
@@ -131,7 +131,7 @@ async def _salvage(
     log.error("ward %r: a patient's state cannot be read, and starts afresh: %r", ward, type(error))
     patient = WardPatient(patient_id, site)
     bed = _bed(patient, record, now)
-    bed.commanded = True
+    bed.needs_checkpoint = True
     if record.version and not bed.admitted:
         return bed
     for document in (await records.snapshot(store, ward))[1]:

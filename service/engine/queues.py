@@ -65,7 +65,7 @@ class Queues:
         self.registered.add(ward.name)
 
     def enqueue(self, ward: Ward, patient: str, jobs: Sequence[Job], *, first: bool = False) -> None:
-        """Give a patient a turn, even with no jobs."""
+        """Have a round serve a patient, even with no jobs."""
         if not ward.queues:
             self._waiting[ward] = None
             self._wake.set()

@@ -1,4 +1,4 @@
-"""A round: load, filter, judge and commit the turns of many patients together."""
+"""A round: load, filter, judge and commit the work of many patients together."""
 
 import asyncio
 import logging
@@ -13,10 +13,10 @@ from service.engine.bed import Bed
 from service.engine.jobs import Command, fail
 from service.engine.patient import WardPatient
 from service.engine.queues import Queues
-from service.engine.turn import Turn
 from service.engine.ward import Ward
+from service.engine.work import PatientWork
 from service.store import commits, former_limits, history
-from service.store.commits import Outcome, Stored, StoredEvent
+from service.store.commits import CommitResult, Stored, StoredEvent
 from service.store.connection import StoreAway
 from service.wire.documents import Document
 from service.wire.errors import Refusal
@@ -29,48 +29,48 @@ _BUG_REMINDER_MS = 300_000
 
 
 class Round:
-    """One pass over some of the patients who are waiting. A turn that is refused or fails leaves `turns`."""
+    """One pass over some of the patients who are waiting. Work that is refused or fails leaves `work`."""
 
-    def __init__(self, engine: Queues, turns: list[Turn]) -> None:
-        self.engine, self.turns, self.now = engine, turns, engine.clock()
+    def __init__(self, engine: Queues, work: list[PatientWork]) -> None:
+        self.engine, self.work, self.now = engine, work, engine.clock()
 
     async def run(self) -> None:
-        wards = _by_ward(self.turns).keys()
+        wards = _by_ward(self.work).keys()
         try:
             await self._load()
-            if resends := [(turn, rows) for turn in self.turns if (rows := turn.possible_resends())]:
-                await _all(self._mark_duplicates(turn, rows) for turn, rows in resends)
+            if resends := [(part, rows) for part in self.work if (rows := part.possible_resends())]:
+                await _all(self._mark_duplicates(part, rows) for part, rows in resends)
             await self._filter()
         except Exception:
-            self._abandon(list(self.turns))
-        await asyncio.gather(*(self._commit(ward, turns) for ward, turns in _by_ward(self.turns).items()))
+            self._abandon(list(self.work))
+        await asyncio.gather(*(self._commit(ward, work) for ward, work in _by_ward(self.work).items()))
         for ward in wards:
             ward.serving.clear()
 
     async def _load(self) -> None:
-        missing = _by_ward(turn for turn in self.turns if turn.patient not in turn.ward.beds)
+        missing = _by_ward(part for part in self.work if part.patient not in part.ward.beds)
         if missing:
-            await _all(self._load_ward(ward, turns) for ward, turns in missing.items())
-        for turn in self.turns:
-            turn.bed = turn.ward.beds[turn.patient]
-            if turn.samples or turn.command:
-                turn.bed.used = self.now
+            await _all(self._load_ward(ward, work) for ward, work in missing.items())
+        for part in self.work:
+            part.bed = part.ward.beds[part.patient]
+            if part.samples or part.command:
+                part.bed.used = self.now
 
-    async def _load_ward(self, ward: Ward, turns: list[Turn]) -> None:
+    async def _load_ward(self, ward: Ward, work: list[PatientWork]) -> None:
         engine, site = self.engine, ward.site
-        count, stored = len(ward.beds), [Stored()] * len(turns)
+        count, stored = len(ward.beds), [Stored()] * len(work)
         discharges: dict[str, Document | None] = {}
         try:
             if ward.readable:
-                count, stored = await commits.load(engine.store, ward.name, [turn.patient for turn in turns])
-            wanted = self._within_bounds(turns, stored, count)
-            returning = [turn.patient for turn, each in wanted if each.discharged and not each.version and turn.admits]
+                count, stored = await commits.load(engine.store, ward.name, [part.patient for part in work])
+            wanted = self._within_bounds(work, stored, count)
+            returning = [part.patient for part, each in wanted if each.discharged and not each.version and part.admits]
             discharges = {each: await former_limits.last(engine.store, ward.name, each) for each in returning}
-            patients = [(turn.patient, each) for turn, each in wanted]
+            patients = [(part.patient, each) for part, each in wanted]
             beds = await loading.restore(engine.store, ward.name, patients, site, engine.run_kernels, self.now)
         except StoreAway as error:
             ward.lose_store(error, engine.clock())
-            beds = [Bed(WardPatient(turn.patient, site), b"", self.now) for turn in turns if turn in self.turns]
+            beds = [Bed(WardPatient(part.patient, site), b"", self.now) for part in work if part in self.work]
         for bed in beds:
             # Alarms on default limits are better than none. The first commit finds out whether they were right.
             bed.assumed = not (bed.version or ward.readable)
@@ -80,98 +80,100 @@ class Round:
         if ward.away and any(bed.patient.board.alarms for bed in beds):
             ward.hub.review()
         try:
-            if ward.writable and any(turn.admits and turn.patient in ward.beds for turn in turns):
+            if ward.writable and any(part.admits and part.patient in ward.beds for part in work):
                 await engine.register(ward)
         except StoreAway as error:
             ward.lose_store(error, engine.clock())
 
-    def _within_bounds(self, turns: list[Turn], stored: list[Stored], count: int) -> list[tuple[Turn, Stored]]:
+    def _within_bounds(
+        self, work: list[PatientWork], stored: list[Stored], count: int
+    ) -> list[tuple[PatientWork, Stored]]:
         settings, wanted = self.engine.settings, []
         held = sum(len(ward.beds) for ward in self.engine.wards.values())
-        for turn, each in zip(turns, stored, strict=True):
-            new = not each.census and turn.patient != "" and turn.admits
+        for part, each in zip(work, stored, strict=True):
+            new = not each.census and part.patient != "" and part.admits
             count, held = count + new, held + 1
             if new and count > settings.max_ward_patients:
-                self._refuse(turn, f"the ward has its most patients, {settings.max_ward_patients}; discharge some")
+                self._refuse(part, f"the ward has its most patients, {settings.max_ward_patients}; discharge some")
             elif new and held > settings.max_patients:
-                self._refuse(turn, f"this replica holds its most patients, {settings.max_patients}")
+                self._refuse(part, f"this replica holds its most patients, {settings.max_patients}")
             else:
-                wanted.append((turn, each))
+                wanted.append((part, each))
         return wanted
 
-    def _refuse(self, turn: Turn, reason: str) -> None:
-        self.turns.remove(turn)
-        turn.ward.refused = f"{turn.patient} was turned away, as {reason}"
-        if turn.command:
-            fail(turn.command, Refusal(409, reason, "patient"))
-        for _, ticket, index in turn.samples:
-            if ticket:
-                ticket.reject(index, f"patient: {reason}")
+    def _refuse(self, part: PatientWork, reason: str) -> None:
+        self.work.remove(part)
+        part.ward.refused = f"{part.patient} was turned away, as {reason}"
+        if part.command:
+            fail(part.command, Refusal(409, reason, "patient"))
+        for _, pending, index in part.samples:
+            if pending:
+                pending.reject(index, f"patient: {reason}")
 
     async def _filter(self) -> None:
         batch = Batch()
-        for turn in list(self.turns):
+        for part in list(self.work):
             try:
-                turn.prepare(batch, self.now)
+                part.prepare(batch, self.now)
             except Exception:
-                self._abandon([turn])
+                self._abandon([part])
         await self.engine.run_kernels(batch)
         judged = 0
-        for turn in list(self.turns):
+        for part in list(self.work):
             try:
-                if not turn.bed.patient.judge(turn.plan, batch):
-                    turn.bed.stirred = True
+                if not part.bed.patient.judge(part.plan, batch):
+                    part.bed.deadline_moved = True
             except Exception:
-                self._abandon([turn])
-            judged += len(turn.plan)
+                self._abandon([part])
+            judged += len(part.plan)
             if judged >= _SLICE_ROWS:
                 judged = 0
                 await asyncio.sleep(0)
 
-    async def _mark_duplicates(self, turn: Turn, by_time: dict[int, list[Row]]) -> None:
+    async def _mark_duplicates(self, part: PatientWork, by_time: dict[int, list[Row]]) -> None:
         held: history.Held = {}
         try:
-            if turn.ward.readable:
-                held = await history.held(self.engine.store, turn.ward.name, turn.patient, by_time.keys())
+            if part.ward.readable:
+                held = await history.held(self.engine.store, part.ward.name, part.patient, by_time.keys())
         except StoreAway as error:
-            turn.ward.lose_store(error, self.engine.clock())
+            part.ward.lose_store(error, self.engine.clock())
         except Exception as error:
             # Damaged history must not cost the live samples. The old ones count as new.
-            log.error("ward %r: a patient's history cannot be read: %r", turn.ward.name, type(error))
+            log.error("ward %r: a patient's history cannot be read: %r", part.ward.name, type(error))
             self.engine.metrics.faults.inc()
-        turn.mark_duplicates(by_time, held)
+        part.mark_duplicates(by_time, held)
 
-    async def _commit(self, ward: Ward, turns: list[Turn]) -> None:
+    async def _commit(self, ward: Ward, work: list[PatientWork]) -> None:
         engine, results = self.engine, None
-        for turn in list(turns):
+        for part in list(work):
             try:
-                turn.record(self.now)
+                part.record(self.now)
                 if ward.writable:
-                    turn.bed.seal(self.now)
-                    ward.expect(turn.bed.deadline)
+                    part.bed.build_write(self.now)
+                    ward.expect(part.bed.deadline)
             except Exception:
-                turns.remove(turn)
-                self._abandon([turn])
+                work.remove(part)
+                self._abandon([part])
         try:
             if ward.writable:
-                results = await self._write(ward, [turn.bed for turn in turns])
+                results = await self._write(ward, [part.bed for part in work])
         except StoreAway as error:
             ward.lose_store(error, engine.clock())
         except Exception:
-            self._abandon(turns)
+            self._abandon(work)
             return
 
         kept = []
-        for turn, (outcome, unpacked) in zip(turns, results or [(None, 0)] * len(turns), strict=True):
-            bed = turn.bed
-            if outcome == Outcome.CONFLICT:
+        for part, (outcome, unpacked) in zip(work, results or [(None, 0)] * len(work), strict=True):
+            bed = part.bed
+            if outcome == CommitResult.CONFLICT:
                 engine.metrics.conflicts.inc()
                 if bed.warned:
                     self._withdraw_warning(ward, bed)
-                engine.evict(ward, bed, turn.jobs)
+                engine.evict(ward, bed, part.jobs)
                 continue
             if outcome is None:
-                inputs = [turn.command] if turn.command and not turn.refusal else turn.rows
+                inputs = [part.command] if part.command and not part.refusal else part.rows
                 bed.answered += inputs
                 engine.backlog += len(inputs)
             else:
@@ -179,16 +181,16 @@ class Round:
                 bed.answered, bed.writes = [], []
                 if bed.assumed:
                     self._confirm_new(ward, bed)
-                if outcome == Outcome.DONE_AFTER_LOSS and bed.admitted:
-                    self._rewrite(ward, turn.patient)
+                if outcome == CommitResult.DONE_AFTER_LOSS and bed.admitted:
+                    self._rewrite(ward, part.patient)
                 if unpacked >= history.PACK_BYTES:
-                    engine.unpacked[ward.name, turn.patient] = None
+                    engine.unpacked[ward.name, part.patient] = None
             if not (bed.admitted or bed.answered):
-                del ward.beds[turn.patient]
-            turn.answer(outcome is not None, engine.metrics)
-            kept.append(turn)
+                del ward.beds[part.patient]
+            part.answer(outcome is not None, engine.metrics)
+            kept.append(part)
         if ward.away:
-            ward.publish([event for turn in kept for event in turn.events])
+            ward.publish([event for part in kept for event in part.events])
             ward.hub.publish_signals((t.patient, b"".join(t.rows), _listing(t)) for t in kept if t.patient)
 
     async def _write(self, ward: Ward, beds: list[Bed]) -> list[tuple[int | None, int]]:
@@ -227,20 +229,20 @@ class Round:
 
         self.engine.enqueue(ward, patient_id, [Command(rewrite)], first=True)
 
-    def _abandon(self, turns: list[Turn]) -> None:
+    def _abandon(self, work: list[PatientWork]) -> None:
         """After a bug: tell the senders and the ward, and forget what may be half changed. Others carry on."""
-        log.exception("the work of %d patients failed", len(turns))
+        log.exception("the work of %d patients failed", len(work))
         self.engine.metrics.faults.inc()
-        for turn in turns:
-            self.turns.remove(turn)
-            for job in turn.jobs:
+        for part in work:
+            self.work.remove(part)
+            for job in part.jobs:
                 fail(job, Refusal(500, "an internal error, which the service has logged"))
-            if bed := turn.ward.beds.get(turn.patient):
-                self.engine.evict(turn.ward, bed, [])
+            if bed := part.ward.beds.get(part.patient):
+                self.engine.evict(part.ward, bed, [])
             # Not even no_signal can be counted on for this patient, so the ward must know.
-            if turn.patient and self.now - turn.ward.bug_rung_at >= _BUG_REMINDER_MS:
-                turn.ward.bug_rung_at = self.now
-                self.engine.report_loss(turn.ward, f"an internal error: alarms of {turn.patient} may be missed")
+            if part.patient and self.now - part.ward.bug_rung_at >= _BUG_REMINDER_MS:
+                part.ward.bug_rung_at = self.now
+                self.engine.report_loss(part.ward, f"an internal error: alarms of {part.patient} may be missed")
 
 
 async def _all(steps: Iterable[Awaitable[None]]) -> None:
@@ -250,15 +252,15 @@ async def _all(steps: Iterable[Awaitable[None]]) -> None:
             raise outcome
 
 
-def _by_ward(turns: Iterable[Turn]) -> dict[Ward, list[Turn]]:
-    wards: dict[Ward, list[Turn]] = {}
-    for turn in turns:
-        wards.setdefault(turn.ward, []).append(turn)
+def _by_ward(work: Iterable[PatientWork]) -> dict[Ward, list[PatientWork]]:
+    wards: dict[Ward, list[PatientWork]] = {}
+    for part in work:
+        wards.setdefault(part.ward, []).append(part)
     return wards
 
 
-def _listing(turn: Turn) -> bytes | None:
+def _listing(part: PatientWork) -> bytes | None:
     """The census entry for displays, when the store cannot say whether it changed."""
-    if not turn.bed.admitted:
+    if not part.bed.admitted:
         return b""
-    return orjson.dumps(turn.bed.patient.document()) if turn.command or len(turn.bed.answered) <= 1 else None
+    return orjson.dumps(part.bed.patient.document()) if part.command or len(part.bed.answered) <= 1 else None

@@ -69,7 +69,7 @@ class Upkeep:
                 await asyncio.sleep(0.03)
 
     async def verify(self) -> None:
-        """Give a turn to each quiet patient whose stored version is not ours: it drops the copy, or mends the store.
+        """Serve each quiet patient whose stored version is not ours. That drops the copy, or mends the store.
 
         In an outage, a copy that another replica had overtaken would ring for nothing and show alarms long gone.
         """

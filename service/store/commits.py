@@ -59,7 +59,7 @@ _ROWS_ONLY = Write._fields.index("state")
 _NOTHING_ELSE = Write("", b"")[_ROWS_ONLY:]
 
 
-class Outcome(IntEnum):
+class CommitResult(IntEnum):
     CONFLICT = 0
     DONE = 1
     DONE_AFTER_LOSS = 2
@@ -99,7 +99,7 @@ def decode_state(checkpoint: bytes) -> dict[str, Any]:
 
 
 async def commit(store: Store, ward: str, writes: Sequence[Write], now: int) -> list[tuple[int, int]]:
-    """For each write, its `Outcome` and the bytes of its patient's history that wait to be packed."""
+    """For each write, its `CommitResult` and the bytes of its patient's history that wait to be packed."""
     patients = list({write.patient: None for write in writes})
     # Most writes have nothing but rows, and the empty fields would be most of the script's work.
     shortened = [write[:_ROWS_ONLY] if write[_ROWS_ONLY:] == _NOTHING_ELSE else write for write in writes]

@@ -14,11 +14,11 @@ def deliver(bed, rows):
     batch = Batch()
     plan = bed.patient.plan(rows, batch)
     batch.run()
-    bed.stirred = not bed.patient.judge(plan, batch)
-    bed.commanded = bool(bed.patient.board.events)
+    bed.deadline_moved = not bed.patient.judge(plan, batch)
+    bed.needs_checkpoint = bool(bed.patient.board.events)
     bed.rows.append(b"rows")
     bed.count(rows)
-    bed.seal(rows[-1].received)
+    bed.build_write(rows[-1].received)
     return bed.writes.pop()
 
 
@@ -44,8 +44,8 @@ class Stored(Bedside):
     def _do(self, *arguments, **options):
         events = super()._do(*arguments, **options)
         if self.bed:
-            self.bed.commanded = True
-            self.bed.seal(self.now)
+            self.bed.needs_checkpoint = True
+            self.bed.build_write(self.now)
             self.bed.writes.clear()
         return events
 

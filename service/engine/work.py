@@ -9,7 +9,7 @@ from alarms import Batch, Change, Event, Row
 from alarms.patient import Plan
 from alarms.scoring.calls import soundings
 from service.engine.bed import Bed
-from service.engine.jobs import Command, Job, Result, Sample, Ticket, fail
+from service.engine.jobs import Command, Job, PendingReceipt, Result, Sample, fail
 from service.engine.patient import WardPatient
 from service.engine.ward import Ward
 from service.store import commits, former_limits, history, hours, journal
@@ -24,7 +24,7 @@ from service.wire.samples import is_blank, too_far_ahead
 _row = itemgetter(0)
 
 
-class Turn:
+class PatientWork:
     """The jobs that a round takes from one patient's queue. With none, it writes the patient's backlog.
 
     `judged` has the samples' rows. `sent` has their values and their mark of history as they came, since the pipeline
@@ -53,8 +53,8 @@ class Turn:
         if self.command:
             return [self.command]
         return [
-            (Row(row.time, row.received, raw, source=row.source, interval=row.interval, history=old), ticket, index)
-            for (row, ticket, index), (raw, old) in zip(self.samples, self.sent, strict=True)
+            (Row(row.time, row.received, raw, source=row.source, interval=row.interval, history=old), pending, index)
+            for (row, pending, index), (raw, old) in zip(self.samples, self.sent, strict=True)
         ]
 
     @property
@@ -91,9 +91,9 @@ class Turn:
         """Enter the samples in the batch, or carry out the command."""
         if self.samples:
             patient, is_history = self.bed.patient, not self.bed.admitted and self._is_for_history_only()
-            for row, ticket, _ in self.samples:
+            for row, pending, _ in self.samples:
                 row.history |= is_history
-                if ticket is None:
+                if pending is None:
                     # A backlog that is done again arrives after whatever another replica has heard meanwhile.
                     row.received = max(row.received, patient.heard_at or 0)
             self.plan = patient.plan(self.judged, batch)
@@ -130,17 +130,17 @@ class Turn:
                 fail(command, self.refusal)
             elif command.done and not command.done.done():
                 command.done.set_result(Result(self.value, durable))
-        for row, ticket, index in self.samples:
-            if ticket:
-                self._enter(ticket, index, row)
-                ticket.close(durable=durable)
+        for row, pending, index in self.samples:
+            if pending:
+                self._enter(pending, index, row)
+                pending.close(durable=durable)
 
     def _is_for_history_only(self) -> bool:
         """Whether no sample may admit the patient. After a discharge, the empty bed's blanks do not."""
         catalogue, is_discharged = self.bed.patient.site.catalogue, self.bed.former_shifts is not None
         return all(
-            row.history or (ticket and not ticket.admits) or (is_discharged and is_blank(row, catalogue))
-            for row, ticket, _ in self.samples
+            row.history or (pending and not pending.admits) or (is_discharged and is_blank(row, catalogue))
+            for row, pending, _ in self.samples
         )
 
     def _carry_out(self, command: Command, now: int) -> None:
@@ -153,7 +153,7 @@ class Turn:
         now = command.at or now
         if command.ticks and (bed.due() or now) > now:
             # Samples have put the deadline off. In an overload most ticks are like this, and must not add to it.
-            bed.woken = True
+            bed.ticked_early = True
             return
         before = patient.limits_record(now)
         self.value = command.apply(patient)
@@ -164,7 +164,7 @@ class Turn:
         if not bed.admitted:
             # This starts the wait after which a patient who sends nothing is shown as silent.
             patient.tick(now)
-        bed.admitted = bed.commanded = True
+        bed.admitted = bed.needs_checkpoint = True
         if command.audit:
             bed.log().audit.append(orjson.dumps(command.audit))
 
@@ -176,7 +176,7 @@ class Turn:
         bed.count(rows)
         if not bed.admitted:
             # A reading beyond its limits admits the patient even if it is refused, so that the ward hears of it.
-            bed.admitted = bed.commanded = any(row.raw or row.pending for row in rows)
+            bed.admitted = bed.needs_checkpoint = any(row.raw or row.pending for row in rows)
         if bed.assumed and bed.admitted and not bed.warned:
             bed.warned = True
             patient.report_reset("the store is away, so the default limits stand in", rows[-1].received)
@@ -194,22 +194,22 @@ class Turn:
                 at = event.alarm.raised_at if event.change is Change.RAISED else sounding.at
                 logs.counts.append(hours.sounded(patient.id, sounding._replace(at=at), patient.place))
 
-    def _enter(self, ticket: Ticket, index: int, row: Row) -> None:
+    def _enter(self, pending: PendingReceipt, index: int, row: Row) -> None:
         """Enter what became of a sample in its receipt."""
         if row.refused:
-            ticket.rejected[index] = too_far_ahead(row)
+            pending.rejected[index] = too_far_ahead(row)
             return
         if row.raw:
-            ticket.accepted += 1
+            pending.accepted += 1
         elif row.duplicate:
-            ticket.duplicate += 1
+            pending.duplicate += 1
             return
         else:
-            ticket.late += 1
+            pending.late += 1
         if row.old:
-            ticket.unjudged[index] = list(row.old)
+            pending.unjudged[index] = list(row.old)
         if row.shift:
-            ticket.clocks[self.patient, row.source] = row.shift
+            pending.clocks[self.patient, row.source] = row.shift
 
     def _count(self, metrics: Metrics) -> None:
         for event in self.bed.patient.take_events():
