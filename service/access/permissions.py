@@ -28,6 +28,10 @@ _WARD_RULES = [
         (r"GET audit(/.*)?", CLINICIANS),
         (r"(GET|POST) trial/(review(/.*)?|verdicts|other-limits)", CLINICIANS),
         (r"GET hl7(/.*)?|POST patients/[^/]+/erase", ADMINS),
+        # The link in a push is its own credential, which the route checks.
+        (r"GET push/[^/]+|POST push/[^/]+/(accept|decline)", None),
+        # The route lets a responder touch only the push route of its own phone.
+        (r"(GET|PUT|DELETE) phones/[^/]+/push|POST phones/[^/]+/push/test", RESPONDERS),
         (r"GET .*|WS (alarms|signals|calls)/stream", READERS),
         (r"POST (alarms/[^/]+/acknowledge|calls/[^/]+/(accept|decline))", RESPONDERS),
         (r"(POST|PUT|DELETE) ((alarms|patients|phones)/.*|assignments(/.*)?)", CLINICIANS),

@@ -68,6 +68,19 @@ class MemoryOutbox:
             self._told[alarm["id"]] = alarm
             self._queue(change, alarm, first=first)
 
+    def add_push(self, push: Notification) -> None:
+        """Queue a push in place of any that still waits for the same call and person."""
+        queue = self._queues.setdefault(push.key, _Queue())
+        queue.events.clear()
+        if not queue.held:
+            queue.sending, queue.due = None, 0
+        queue.events.append(push)
+        self._filled.set()
+
+    def drop_pushes(self) -> None:
+        """Leave the pushes to the store, which is back. Escalation queues the latest of each there."""
+        self._queues.clear()
+
     def catch_up(self, alarms: list[Document]) -> None:
         """Add the sounding alarms that the destination may lack, as the store may have gone before they were sent."""
         for alarm in alarms:
@@ -106,12 +119,17 @@ class MemoryOutbox:
         queue = min(ready, key=lambda each: (untried_first and each.due > 0, each.urgency, each.due))
         notification = queue.sending = queue.sending or queue.events.popleft()
         queue.held = True
-        if ward and notification.alarm["patient"] and (bed := ward.beds.get(notification.alarm["patient"])):
+        if (
+            ward
+            and not notification.push
+            and notification.alarm["patient"]
+            and (bed := ward.beds.get(notification.alarm["patient"]))
+        ):
             notification = notification.about(bed.patient.document())
-        return Claim(notification, queue.urgency, queue.history or FailureHistory(now), self._taken_at, times.now)
+        return Claim(notification, queue.urgency, queue.history or FailureHistory(now), self._taken_at)
 
     async def settle(self, claim: Claim, outcome: Settlement | Retry) -> bool:
-        queue = self._queues.get(claim.notification.alarm["id"])
+        queue = self._queues.get(claim.notification.key)
         if not (queue and queue.sending and queue.sending.id == claim.notification.id):
             return False  # it was handed over meanwhile
         queue.held = False
@@ -122,7 +140,7 @@ class MemoryOutbox:
             queue.sending, queue.history, queue.due = None, None, 0
             self._taken_at = times.now() if outcome is Settlement.TAKEN else self._taken_at
             if not queue.events:
-                del self._queues[claim.notification.alarm["id"]]
+                del self._queues[claim.notification.key]
         return False
 
     def _queue(self, change: str, alarm: Document, *, first: bool) -> None:

@@ -94,7 +94,7 @@ class ListenerCheck:
             return
         watch.due, watch.checked_at = monotonic() + grace / _CHECKS_IN_GRACE, monotonic()
         destinations = {each.name for each in engine.settings.destinations if each.covers(name)} - reach.unreached
-        silent_ms, ringing = await engine.store.run(_HEARD, name, int(heard), *destinations)
+        silent_ms, ringing = await engine.store.run(_HEARD, name, int(heard), *destinations, times.now())
         now, condition = engine.clock(), Condition.NOBODY_LISTENING
         if silent_ms < grace * 1000:
             if ringing:

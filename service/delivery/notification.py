@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Protocol
+from urllib.parse import quote
 
 from alarms import Catalogue, Change
 from service.wire import times
@@ -15,11 +16,33 @@ _SOUNDS = (Change.RAISED, Change.ESCALATED, Change.REMINDED, Change.RESUMED)
 
 
 @dataclass(frozen=True, slots=True)
+class Push:
+    """What one person's locked phone is to show of one call. A withdrawal has only the first four fields.
+
+    `key` is the same for every push of that call to that phone. `page` is the dashboard's address, and `ticket` the
+    secret part of the link that answers the call.
+    """
+
+    key: str
+    service: str
+    address: str
+    person: str
+    title: str = ""
+    text: str = ""
+    page: str = ""
+    ticket: str = ""
+
+    def link(self, ward: str) -> str:
+        return f"{self.page}v1/wards/{quote(ward, safe='')}/push/{self.ticket}"
+
+
+@dataclass(frozen=True, slots=True)
 class Notification:
     """One alarm event on its way to a destination. It has no cursor if the store is away.
 
     `time` is when it was stored or queued, and `first` says that the destination has not heard of the alarm before.
     A page of escalation has the id of its `call`. `standbys` has the expiry of each sensor that is on standby.
+    One for a push service has `push`, and of its alarm only what the audit log needs.
     """
 
     ward: str
@@ -30,6 +53,22 @@ class Notification:
     first: bool = False
     call: str | None = None
     standbys: Mapping[str, str] = field(default_factory=dict)
+    push: Push | None = None
+
+    @property
+    def key(self) -> str:
+        """The queue that it waits in. Notifications with the same key are delivered in order."""
+        return self.push.key if self.push else str(self.alarm["id"])
+
+    @property
+    def the_push(self) -> Push:
+        if self.push is None:
+            raise TypeError("expected a notification for a push service")
+        return self.push
+
+    @property
+    def withdraws(self) -> bool:
+        return self.change == Change.CLEARED
 
     @property
     def id(self) -> str:

@@ -11,16 +11,17 @@ outbox:NAME:pages      the alarms with which escalation calls the destination, a
 outbox:NAME:state      the serial number, the last claim and delivery, and any rest that the receiver has asked for
 failing                the destinations whose `destination_down` may be on
 
+A push service has an outbox too. Escalation fills it, with a queue for each call and person.
 `qw:{/}:destinations` has when each destination was first configured, with its choice of wards.
 """
 
 import os
 from collections.abc import Sequence
-from time import monotonic
+from dataclasses import replace
 
 import orjson
 
-from service.delivery.notification import Notification
+from service.delivery.notification import Notification, Push
 from service.delivery.queues import Claim, Settlement
 from service.delivery.retries import FailureHistory, Retry
 from service.settings.delivery import Destination
@@ -30,6 +31,7 @@ from service.wire import times
 from service.wire.documents import Document
 
 _COLLECT, _CLAIM, _SETTLE = (Script(f"delivery/{name}") for name in ("collect", "claim", "settle"))
+_CHANGES = "escalation:changes"
 _SINCE = keys.SITE + "destinations"
 # With events waiting, another replica may let go of one at any time.
 _IDLE_SECONDS, _BUSY_SECONDS = 5, 0.25
@@ -56,10 +58,21 @@ async def told(store: Store, ward: str, name: str) -> dict[str, int]:
     return {alarm_id.decode(): int(count) for alarm_id, count in stored.items()}
 
 
-async def wait_for_change(store: Store, ward: str, ends: Sequence[bytes], seconds: float) -> None:
-    """Wait at most this long for an entry after `ends`, in the stream of events or of escalation's changes."""
-    streams = [keys.prefix(ward) + name for name in ("events", "escalation:changes")]
-    await store.wait_for(dict(zip(streams, ends, strict=True)), seconds)
+def streams_of_news(ward: str, ends: Sequence[bytes]) -> dict[str, bytes]:
+    """The keys of a ward's events and of escalation's changes, with the ends of both as the scripts give them."""
+    return dict(zip((keys.prefix(ward) + name for name in ("events", _CHANGES)), ends, strict=True))
+
+
+def stored_push(notification: Notification) -> tuple[str, str, Document]:
+    """A push as `write_calls.lua` queues it: its service, its queue and its event."""
+    event = {
+        name: getattr(notification, name) for name in ("cursor", "change", "time", "first", "call", "urgency", "push")
+    }
+    return (
+        notification.the_push.service,
+        notification.key,
+        {**event, "alarm": orjson.dumps(notification.alarm).decode()},
+    )
 
 
 def _told(ward: str, name: str) -> str:
@@ -75,35 +88,25 @@ class Outbox:
         self.empty = True
 
     async def claim(self, *, untried_first: bool) -> Claim | None:
-        store, name, ends = self._store, self._destination.name, list[bytes]()
-        since = self._since = self._since or await configured_since(store, self._destination, self._started_at)
-        while not ends:
-            terms = (self._destination.min_priority.value, since, times.now() - since, store.log_ms)
-            ends = await store.run(_COLLECT, self._ward, name, *terms)
+        store, ends = self._store, await self._collect()
         # An attempt may wait for its turn as long as it then takes.
         token, hold_ms = os.urandom(8).hex(), round((2 * self._destination.timeout_seconds + 1) * 1000)
-        now, *found = await store.run(_CLAIM, self._ward, name, token, hold_ms, int(untried_first))
+        now = times.now()
+        found = await store.run(_CLAIM, self._ward, self._destination.name, token, hold_ms, int(untried_first), now)
         self.empty = found == [-1]
         if len(found) == 1:
-            seconds = _IDLE_SECONDS if self.empty else min(found[0] / 1000, _BUSY_SECONDS)
-            await wait_for_change(store, self._ward, ends, seconds)
+            await store.wait_for(ends, _IDLE_SECONDS if self.empty else min(found[0] / 1000, _BUSY_SECONDS))
             return None
-        claimed_at, (_, event, urgency, history, taken_at) = monotonic(), found
-        return Claim(
-            await self._notice(orjson.loads(event)),
-            urgency,
-            FailureHistory(**orjson.loads(history)) if history else FailureHistory(now),
-            taken_at,
-            lambda: now + round((monotonic() - claimed_at) * 1000),
-            token,
-        )
+        _, event, urgency, stored_history, taken_at = found
+        history = FailureHistory(**orjson.loads(stored_history)) if stored_history else FailureHistory(now)
+        return Claim(await self._notification(orjson.loads(event)), urgency, history, taken_at, token)
 
     async def settle(self, claim: Claim, outcome: Settlement | Retry) -> bool:
         terms: tuple[object, ...] = (str(outcome),)
         if isinstance(outcome, Retry):
             terms = ("failed", orjson.dumps(outcome.history), outcome.at, outcome.rest_until)
-        about = (self._destination.name, claim.token, claim.notification.alarm["id"])
-        return bool(await self._store.run(_SETTLE, self._ward, *about, *terms))
+        about = (self._destination.name, claim.token, claim.notification.key)
+        return bool(await self._store.run(_SETTLE, self._ward, *about, *terms, times.now()))
 
     async def follow(self, alarm: Document) -> Document | None:
         """Have the destination hear what becomes of an alarm that it was sent in an outage. Gives its stored state."""
@@ -115,10 +118,24 @@ class Outbox:
             await self._store.call("HDEL", told, alarm["id"])
         return stored
 
-    async def _notice(self, event: Document) -> Notification:
+    async def _collect(self) -> dict[str, bytes]:
+        """Queue the ward's new events. Gives the streams that may bring more, and where each of them ends."""
+        store, destination, ends = self._store, self._destination, list[bytes]()
+        if destination.is_push_service:
+            last = await records.last_id(store, self._ward, "escalation:changes")
+            return {keys.prefix(self._ward) + _CHANGES: last.encode()}
+        since = self._since = self._since or await configured_since(store, destination, self._started_at)
+        while not ends:
+            terms = (destination.min_priority.value, since, times.now() - since, store.log_ms, times.now())
+            ends = await store.run(_COLLECT, self._ward, destination.name, *terms)
+        return streams_of_news(self._ward, ends)
+
+    async def _notification(self, event: Document) -> Notification:
         alarm, cursor = orjson.loads(event["alarm"]), event["cursor"]
         time = event.get("time") or int(cursor.partition("-")[0])
         notification = Notification(self._ward, cursor, event["change"], alarm, time, event["first"], event.get("call"))
+        if "push" in event:
+            return replace(notification, push=Push(**event["push"]))
         census = keys.prefix(self._ward) + "census"
         patient = alarm["patient"] and await self._store.call("HGET", census, keys.escape(alarm["patient"]))
         return notification.about(orjson.loads(patient)) if patient else notification

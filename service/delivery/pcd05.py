@@ -33,7 +33,8 @@ async def take_status(engine: Engine, message: Message) -> str:
     ward_calls = WardCalls(engine, ward)
     await ward_calls.update()
     call = next(
-        (call for call in ward_calls.calls.values() if any(each["id"] == alarm_id for each in call.alarms)), None
+        (call for call in ward_calls.calls.by_group.values() if any(each["id"] == alarm_id for each in call.alarms)),
+        None,
     )
     if _ACCEPTED not in answers:
         if call is None or name not in call.called:

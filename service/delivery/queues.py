@@ -1,6 +1,5 @@
 """What a sender needs of the queues that it sends from, whether they are in the store or in memory."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol
@@ -22,14 +21,13 @@ class Claim:
     """An alarm's next event, which nobody else sends until the claim is settled.
 
     `urgency` is that of the most urgent event that the alarm has waiting. `taken_at` is when the receiver last took
-    any event, by `clock`, which tells the queues' own time.
+    any event.
     """
 
     notification: Notification
     urgency: int
     history: FailureHistory
     taken_at: int
-    clock: Callable[[], int]
     token: str = ""
 
 

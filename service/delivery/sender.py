@@ -21,7 +21,8 @@ from service.wire.documents import Document
 
 log = logging.getLogger(__name__)
 
-# Events go one at a time, which keeps the most urgent first, unless one takes longer than this.
+# Events of the same urgency go side by side. A less urgent one waits for the one before it, and while the receiver is
+# failing they all do, but for no longer than this.
 _OVERTAKE_SECONDS = 0.2
 # Each failure in a row slows the attempts by this much, up to the limit, so that a dead receiver costs little.
 _PACE_SECONDS, _SLOWEST_PACE_SECONDS = 0.002, 0.1
@@ -75,7 +76,7 @@ class Sender:
         metrics: DeliveryMetrics,
         started_at: int,
     ) -> None:
-        self._engine, self._ward, self._destination, self._name = engine, ward, destination, destination.name
+        self._engine, self._ward, self.destination, self._name = engine, ward, destination, destination.name
         self._transport, self._metrics = transport, metrics
         self.outbox = outbox.Outbox(engine.store, ward, destination, started_at)
         self.memory_outbox = MemoryOutbox(engine, ward, destination)
@@ -91,14 +92,19 @@ class Sender:
     async def serve(self, queues: Queues) -> None:
         """Send from these queues until cancelled."""
         sending: set[asyncio.Task[None]] = set()
+        last_urgency = 0
         try:
             while True:
                 if len(sending) >= self._transport.at_once:
                     await asyncio.wait(sending, return_when=asyncio.FIRST_COMPLETED)
                 elif claim := await self._claim(queues):
+                    if sending and claim.urgency > last_urgency:
+                        await asyncio.wait(sending, timeout=_OVERTAKE_SECONDS)
                     sending.add(task := asyncio.create_task(self._send(queues, claim)))
                     task.add_done_callback(sending.discard)
-                    await asyncio.wait([task], timeout=_OVERTAKE_SECONDS)
+                    last_urgency = claim.urgency
+                    if self._failures_in_a_row:
+                        await asyncio.wait([task], timeout=_OVERTAKE_SECONDS)
                     await asyncio.sleep(min(self._failures_in_a_row * _PACE_SECONDS, _SLOWEST_PACE_SECONDS))
         finally:
             await cancel_all(sending)
@@ -119,7 +125,7 @@ class Sender:
     async def _send(self, queues: Queues, claim: Claim) -> None:
         """Try one event. A claim that cannot be settled lapses, and the event is then sent again."""
         try:
-            if claim.clock() - claim.notification.time > self._engine.store.log_ms:
+            if times.now() - claim.notification.time > self._engine.store.log_ms:
                 log.error("ward %r: an event expired before destination %s took it", self._ward, self._name)
                 await queues.settle(claim, Settlement.DROPPED)
             elif failure := await self._attempt(queues, claim):
@@ -148,10 +154,10 @@ class Sender:
             await self._report_fault()
             return Failure("an internal error, which is logged")
         self._failures_in_a_row = 0
-        if queues is self.outbox:
+        if queues is self.outbox and not notification.push:
             self.memory_outbox.note_sent(notification.alarm)
         self._metrics.attempts.labels(self._name, "delivered").inc()
-        self._metrics.seconds.labels(self._name).observe(max(claim.clock() - notification.time, 0) / 1000)
+        self._metrics.seconds.labels(self._name).observe(max(times.now() - notification.time, 0) / 1000)
         return None
 
     async def _retry(self, queues: Queues, claim: Claim, failure: Failure) -> None:
@@ -159,7 +165,7 @@ class Sender:
             log.warning("ward %r: destination %s: %s; trying again", self._ward, self._name, failure)
         self._failed, self._failures_in_a_row = True, self._failures_in_a_row + 1
         self._give_way = claim.history.failures >= _FAILURES_TO_GIVE_WAY
-        now, patience = claim.clock(), self._destination.give_up_seconds * 1000
+        now, patience = times.now(), self.destination.give_up_seconds * 1000
         retry = retries.after_failure(
             claim.history, failure, claim.urgency, now, taken_at=claim.taken_at, give_up_ms=patience
         )
@@ -171,7 +177,7 @@ class Sender:
         await queues.settle(claim, retry or Settlement.DROPPED)
         # A wait that the receiver has asked for counts at once, as no attempt will fail meanwhile to say so.
         until = retry.at if retry and failure.retry_after_ms else now
-        down = retry and until - retry.history.since >= self._destination.down_seconds * 1000
+        down = retry and until - retry.history.since >= self.destination.down_seconds * 1000
         # Again now and then, as another replica may have cleared it.
         if stored and down and (self._rung_at is None or now - self._rung_at >= _RING_MS):
             self._rung_at = now
@@ -194,9 +200,12 @@ class Sender:
             await self._engine.command(self._ward, "", Command(lambda _: None, audit, admits=True))
         else:
             # A high one stays until it is seen. Otherwise the next event to get through would take it away at once.
-            priority = Priority.HIGH if notification.urgency == 1 else Priority.MEDIUM
-            place = alarm["bed"] or alarm["patient"] or "the ward"
-            await self._ring(f"an alarm of {place} was refused, and is not sent again: {failure}", audit, priority)
+            is_test_page = alarm["id"] is None
+            priority = Priority.HIGH if notification.urgency == 1 and not is_test_page else Priority.MEDIUM
+            what = f"an alarm of {alarm['bed'] or alarm['patient'] or 'the ward'}"
+            if notification.push:
+                what = f"a push to {notification.push.person}"
+            await self._ring(f"{what} was refused, and is not sent again: {failure}", audit, priority)
         log.error("ward %r: destination %s refuses event %s: %s", self._ward, self._name, notification.cursor, failure)
 
     async def _report_fault(self) -> None:

@@ -1,12 +1,24 @@
-"""The config file's `[[destinations]]`, and the settings of stations and phones."""
+"""The config file's `[[destinations]]`, the push services, and the settings of stations and phones."""
 
 import base64
+import re
 import ssl
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from alarms import Priority
 from service.wire.samples import check_identifier
@@ -20,15 +32,17 @@ class Destination(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
 
+    is_push_service: ClassVar[bool] = False
+
     name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")
     url: SecretStr
     secret: SecretStr | None = None
     ca_file: Path | None = None
     wards: Annotated[list[Annotated[str, AfterValidator(check_identifier)]], Field(min_length=1)] | None = None
     min_priority: Priority = Priority.LOW
-    timeout_seconds: float = Field(5, gt=0, le=60)
+    timeout_seconds: float = Field(default=5, gt=0, le=60)
     down_seconds: float = Field(30, ge=0)
-    give_up_seconds: float = Field(600, ge=0)
+    give_up_seconds: float = Field(default=600, ge=0)
 
     @property
     def is_webhook(self) -> bool:
@@ -60,7 +74,7 @@ class Destination(BaseModel):
 
     @model_validator(mode="after")
     def _check_credentials(self) -> Self:
-        if self.is_webhook and len(self.key) < _KEY_BYTES:
+        if self.is_webhook and not self.is_push_service and len(self.key) < _KEY_BYTES:
             raise ValueError(
                 f"secret: expected whsec_ and at least {_KEY_BYTES} bytes in base64, "
                 "as from `echo whsec_$(openssl rand -base64 32)`"
@@ -73,6 +87,34 @@ class Destination(BaseModel):
             except OSError as error:
                 raise ValueError(f"ca_file: cannot read certificates from {self.ca_file}: {error.strerror}") from None
         return self
+
+
+class PushService(Destination):
+    """ntfy or Pushover, to which escalation sends pushes by the rules of any destination. `secret` is its token."""
+
+    is_push_service: ClassVar[bool] = True
+
+    # Soon, since a call waits for a proved route until its service is known to be down.
+    down_seconds: float = 5
+
+
+def _web_address(url: str) -> str:
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        plain = re.fullmatch(r"[!-~]+", url) and not (parts.username or parts.query or parts.fragment)
+        if plain and parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return url.rstrip("/")
+    raise ValueError("expected an address such as https://push.example.org, with no user name, query or fragment")
+
+
+def _token(token: SecretStr) -> SecretStr:
+    if not re.fullmatch(r"\w+", token.get_secret_value(), re.ASCII):
+        raise ValueError("expected only letters, digits and underscores")
+    return token
+
+
+_WebAddress = Annotated[str, AfterValidator(_web_address)]
+_Token = Annotated[SecretStr, AfterValidator(_token)]
 
 
 def _key(secret: SecretStr) -> bytes:
@@ -98,3 +140,34 @@ class DeliverySettings(BaseModel):
 
     destinations: Destinations = Field(default_factory=list)
     listen_grace_seconds: float = Field(120, ge=1)
+    ntfy_url: _WebAddress | None = None
+    ntfy_public_url: _WebAddress | None = None
+    ntfy_token: _Token | None = None
+    pushover_token: _Token | None = None
+    pushover_url: _WebAddress = "https://api.pushover.net"
+    pushover_subscription_url: _WebAddress | None = None
+
+    @cached_property
+    def push_services(self) -> list[PushService]:
+        services = []
+        if self.ntfy_url:
+            services.append(PushService(name="ntfy", url=SecretStr(self.ntfy_url), secret=self.ntfy_token))
+        if self.pushover_token:
+            services.append(PushService(name="pushover", url=SecretStr(self.pushover_url), secret=self.pushover_token))
+        return services
+
+    @field_validator("ntfy_public_url", "ntfy_token", "pushover_subscription_url")
+    @classmethod
+    def _check_service_is_on(cls, value: object, info: ValidationInfo) -> object:
+        needed = "ntfy_url" if str(info.field_name).startswith("ntfy") else "pushover_token"
+        if value and not info.data.get(needed):
+            raise ValueError(f"it has no effect without {needed}")
+        return value
+
+    @field_validator("ntfy_url", "pushover_token")
+    @classmethod
+    def _check_name_is_free(cls, value: object, info: ValidationInfo) -> object:
+        name = str(info.field_name).partition("_")[0]
+        if value and any(each.name == name for each in info.data.get("destinations", ())):
+            raise ValueError(f"this push service needs the name {name}, so give that destination another")
+        return value

@@ -21,7 +21,7 @@ qw:{WARD}:authority:KIND ID            the FHIR server or system that has a pati
 qw:{WARD}:unmapped, unmapped:counts    codes that reached no variable
 qw:{WARD}:failing                      destinations that are not taking alarms
 qw:{WARD}:outbox:NAME                  what a destination has yet to hear, with :due :failing :told :pages and :state
-qw:{WARD}:escalation                   assignments, policy and open calls; the stream :changes says that they changed
+qw:{WARD}:escalation                   assignments, policy, push routes and open calls, with the stream :changes
 qw:{WARD}:calls, phones, heard         ended calls; phones that are online; when somebody last listened
 qw:{WARD}:trial, silent, verdicts      a silent trial, its silence, and a stream of reviewers' verdicts
 qw:{WARD}:summary:PATIENT:DAY, review  what a trial's report and review have worked out; also other-limits[:PATIENT]

@@ -59,7 +59,7 @@ async def events(store: Store, ward: str, after: str, until: str, limit: int = 5
     return [(cursor.decode(), fields[b"event"].decode(), fields[b"alarm"]) for cursor, fields in entries]
 
 
-async def last_id(store: Store, ward: str, stream: Literal["events", "signals"]) -> str:
+async def last_id(store: Store, ward: str, stream: Literal["events", "signals", "escalation:changes"]) -> str:
     entries = await store.call("XREVRANGE", keys.prefix(ward) + stream, "+", "-", "COUNT", 1)
     return str(entries[0][0].decode()) if entries else "0-0"
 

@@ -70,7 +70,8 @@ def create_app(
             site_calls = await stack.enter_async_context(calling(engine))
             for follow in (silence.follow, follow_retention, follow_erasures):
                 await stack.enter_async_context(essential(follow(engine)))
-            for companion in (delivering, listening, *companions):
+            await stack.enter_async_context(delivering(engine, site_calls))
+            for companion in (listening, *companions):
                 await stack.enter_async_context(companion(engine))
             yield {
                 "authenticator": authenticator,

@@ -45,7 +45,7 @@ class SimulatedStaff:
                         await self._begin_shift()
                     while watcher.ended:
                         _say_end(watcher.ended.popleft())
-                    await self._answer(ward_calls.open_calls())
+                    await self._answer(ward_calls.calls.documents())
                 await asyncio.sleep(0.25)
 
     async def _begin_shift(self) -> None:

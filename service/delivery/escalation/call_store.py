@@ -1,20 +1,23 @@
 """A ward's roster, open calls and ended calls in the store.
 
-The hash `escalation` has the fields `policy`, `bed:BED`, `vacant:BED` and `call:GROUP`, as JSON; `step:NAME` for each
-destination in the policy; and `revision`. A write names the revision that it read, so each step of a chain is taken by
-one replica.
+The hash `escalation` has the fields `policy`, `bed:BED`, `vacant:BED`, `push:PERSON` and `call:GROUP`, as JSON;
+`step:NAME` for each destination in the policy; and `revision`. A write names the revision that it read, so each step
+of a chain is taken by one replica. The stream `escalation:changes` lists the fields of the latest writes, so that the
+other replicas need read only those.
 """
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 import orjson
 
 from service.delivery.escalation.calls import Call
 from service.delivery.escalation.chain import Page
+from service.delivery.escalation.push_routes import PushRoute
 from service.delivery.escalation.roster import Assignment, Recipient, Roster, Step, Vacancy
-from service.delivery.outbox import wait_for_change
+from service.delivery.notification import Notification
+from service.delivery.outbox import stored_push, streams_of_news
 from service.engine.core import Engine
 from service.store import keys
 from service.store.commits import log_position
@@ -24,88 +27,148 @@ from service.wire.documents import Document
 
 _READ, _WRITE, _PHONE = Script("delivery/read_calls"), Script("delivery/write_calls"), Script("delivery/phone")
 
+# Calls by their group, with None for one that has ended.
+CallChanges = dict[str, Call | None]
+
 
 @dataclass(slots=True)
-class Snapshot:
-    """What the store held at one instant. `ended` has the calls that ended since the snapshot before."""
+class News:
+    """What has changed in the store since the last read, and the phones and failing destinations as they are now.
 
-    fields: dict[str, bytes]
-    revision: bytes
+    With `all_calls` or `all_alarms`, that part is complete, and replaces what the reader had. With `behind`, more
+    alarm events wait, and no call should be judged until they have been read.
+    """
+
+    calls: CallChanges
+    all_calls: bool
     alarms: list[Document]
+    all_alarms: bool
+    behind: bool
     phones: set[str]
     failing: set[str]
     ended: list[Document]
 
-    def roster(self) -> Roster:
-        assignments = {bed: Assignment(**stored) for bed, stored in self._under("bed:").items()}
-        vacancies = {bed: Vacancy(**stored) for bed, stored in self._under("vacant:").items()}
-        policy = self.fields.get("policy")
-        return Roster(assignments, tuple(map(Step.of, orjson.loads(policy))) if policy else None, vacancies)
-
-    def calls(self) -> dict[str, Call]:
-        return {group: Call(**stored) for group, stored in self._under("call:").items()}
-
-    def _under(self, lead: str) -> dict[str, Document]:
-        return {name[len(lead) :]: orjson.loads(text) for name, text in self.fields.items() if name.startswith(lead)}
-
 
 @dataclass(slots=True)
 class Effects:
-    """What is logged or sent along with a write: audit entries, ended calls by their position, and pages."""
+    """What is logged or sent with a write: audit entries, ended calls by position, pages, and pushes by their key."""
 
     audit: list[Document] = field(default_factory=list)
     ended: dict[str, Document] = field(default_factory=dict)
     pages: list[Page] = field(default_factory=list)
+    pushes: dict[str, Notification] = field(default_factory=dict)
+
+    def add(self, later: "Effects") -> None:
+        self.audit += later.audit
+        self.ended |= later.ended
+        self.pages += later.pages
+        self.pushes |= later.pushes
 
 
 class CallStore:
+    """One reader's view of a ward. `roster` is as of its last read or write."""
+
     def __init__(self, store: Store, ward: str) -> None:
         self._store, self._ward = store, ward
-        self._positions: list[bytes] = [b"", b""]
+        self.roster, self._roster_fields = Roster(), dict[str, str]()
+        # No write has this revision, so the first read gives everything.
+        self._revision, self._cursor, self._ends = b"unread", b"", [b"", b""]
 
-    async def read(self, lapsed_ms: int) -> Snapshot:
+    async def read(self, lapsed_ms: int = 0) -> News:
         """Phones count as online until `lapsed_ms` after they were due to be heard from."""
-        reply = await self._store.run(_READ, self._ward, self._positions[1], lapsed_ms)
-        self._positions, pairs, alarms, phones, failing, ended = reply
-        fields = {name.decode(): text for name, text in zip(pairs[::2], pairs[1::2], strict=True)}
-        return Snapshot(
-            fields,
-            fields.pop("revision", b""),
+        reply = await self._store.run(_READ, self._ward, self._revision, self._cursor, times.now() - lapsed_ms)
+        self._revision, self._cursor, self._ends, all_fields, pairs, all_alarms, alarms, phones, failing, ended = reply
+        calls: CallChanges = {}
+        roster_fields = {} if all_fields else dict(self._roster_fields)
+        for name, text in zip(map(bytes.decode, pairs[::2]), pairs[1::2], strict=True):
+            if name.startswith("call:"):
+                calls[name.removeprefix("call:")] = Call(**orjson.loads(text)) if text else None
+            elif name != "revision":
+                roster_fields[name] = text.decode()
+        if roster_fields != self._roster_fields:
+            self._roster_fields = {name: text for name, text in roster_fields.items() if text}
+            self.roster = _roster_of(self._roster_fields)
+        return News(
+            calls,
+            bool(all_fields),
             [orjson.loads(alarm) for alarm in alarms],
-            {phone.decode().partition("\n")[0] for phone in phones},
-            {name.decode() for name in failing},
-            [orjson.loads(call) for call in ended],
+            bool(all_alarms),
+            behind=self._cursor not in (b"", self._ends[0]),
+            phones={phone.decode().partition("\n")[0] for phone in phones},
+            failing={name.decode() for name in failing},
+            ended=[orjson.loads(call) for call in ended],
         )
 
-    async def write(
-        self, read: Snapshot, roster: Roster, calls: Mapping[str, Call], effects: Effects, now: int
-    ) -> bool:
-        """Store what differs from `read`. Returns False, having stored nothing, if another write came first."""
-        fields = {f"bed:{bed}": orjson.dumps(each) for bed, each in roster.assignments.items()}
-        fields |= {f"vacant:{bed}": orjson.dumps(each) for bed, each in roster.vacancies.items()}
-        fields |= {f"call:{group}": orjson.dumps(call) for group, call in calls.items()}
-        fields |= {f"step:{name}": b"1" for name in roster.named(Recipient.DESTINATION)}
-        fields |= {"policy": orjson.dumps(roster.policy)} if roster.policy else {}
+    async def ended_alarms(self, ids: Collection[str]) -> list[Document]:
+        """Those of these alarms that are no longer shown, which say who acknowledged them."""
+        found = await self._store.call("HMGET", keys.prefix(self._ward) + "alarms", *ids) if ids else []
+        return [alarm for alarm in map(orjson.loads, filter(None, found)) if not alarm["shown"]]
+
+    async def write(self, roster: Roster, calls: CallChanges, effects: Effects, now: int) -> bool:
+        """Store a roster and the calls that changed. Returns False, having stored nothing, if another wrote first."""
+        before = self._roster_fields
+        after = before if roster == self.roster else _fields_of(roster)
+        fields = {name: after.get(name, "") for name in before | after if before.get(name) != after.get(name)}
+        fields |= {f"call:{group}": _text(call) if call else "" for group, call in calls.items()}
         change = {
-            "set": {name: text.decode() for name, text in fields.items() if read.fields.get(name) != text},
-            "delete": list(read.fields.keys() - fields.keys()),
-            "audit": [orjson.dumps(entry).decode() for entry in effects.audit],
-            "ended": [(position, orjson.dumps(call).decode()) for position, call in effects.ended.items()],
+            "fields": fields,
+            "audit": [_text(entry) for entry in effects.audit],
+            "ended": [(position, _text(call)) for position, call in effects.ended.items()],
             "pages": [tuple(page) for page in effects.pages],
+            "pushes": [stored_push(each) for each in effects.pushes.values()],
         }
         if not any(change.values()):
             return True
-        kept = (log_position(max(now - self._store.log_ms, 0)), self._store.log_ms)
-        revisions = (read.revision, os.urandom(8).hex())
-        return bool(await self._store.run(_WRITE, self._ward, *revisions, orjson.dumps(change), *kept))
+        revision, log_ms = os.urandom(8).hex().encode(), self._store.log_ms
+        kept = (log_position(max(now - log_ms, 0)), log_ms)
+        if not await self._store.run(_WRITE, self._ward, self._revision, revision, orjson.dumps(change), *kept):
+            return False
+        self._revision, self._roster_fields, self.roster = revision, after, roster
+        return True
 
     async def wait(self, seconds: float) -> None:
-        """Wait until an alarm, a call, a phone or the roster has changed since the last snapshot."""
-        await wait_for_change(self._store, self._ward, self._positions, seconds)
+        """Wait until an alarm, a call, a phone or the roster has changed since the last read."""
+        await self._store.wait_for(streams_of_news(self._ward, self._ends), seconds)
 
     async def mark_phone(self, name: str, connection: str, seconds: float) -> None:
         """Say that a phone is online for this much longer. With 0 seconds, it is offline."""
-        await self._store.run(_PHONE, self._ward, f"{name}\n{connection}", round(seconds * 1000))
+        await self._store.run(_PHONE, self._ward, f"{name}\n{connection}", round(seconds * 1000), times.now())
+
+
+def _text(value: object) -> str:
+    return orjson.dumps(value).decode()
+
+
+def _fields_of(roster: Roster) -> dict[str, str]:
+    fields = {f"bed:{bed}": _text(each) for bed, each in roster.assignments.items()}
+    fields |= {f"vacant:{bed}": _text(each) for bed, each in roster.vacancies.items()}
+    fields |= {f"push:{person}": _text(each) for person, each in roster.push_routes.items()}
+    fields |= {f"step:{name}": "1" for name in roster.named(Recipient.DESTINATION)}
+    return fields | ({"policy": _text(roster.policy)} if roster.policy else {})
+
+
+def _roster_of(fields: Mapping[str, str]) -> Roster:
+    def under(lead: str) -> dict[str, Document]:
+        return {name.removeprefix(lead): orjson.loads(text) for name, text in fields.items() if name.startswith(lead)}
+
+    return Roster(
+        {bed: Assignment(**stored) for bed, stored in under("bed:").items()},
+        tuple(map(Step.of, orjson.loads(fields["policy"]))) if "policy" in fields else None,
+        {bed: Vacancy(**stored) for bed, stored in under("vacant:").items()},
+        {person: PushRoute(**stored) for person, stored in under("push:").items()},
+    )
+
+
+async def move_assignment(store: Store, ward: str, old: str, new: str, now: int) -> None:
+    """Have a bed's assignment go by its new place, unless that has one already."""
+    call_store = CallStore(store, ward)
+    while await store.call("HEXISTS", keys.prefix(ward) + "escalation", f"bed:{old}"):
+        await call_store.read()
+        assignments = dict(call_store.roster.assignments)
+        if moved := assignments.pop(old, None):
+            assignments.setdefault(new, replace(moved, bed=new))
+        if await call_store.write(replace(call_store.roster, assignments=assignments), {}, Effects(), now):
+            return
 
 
 def audit_entry(now: int, by: str, action: str, detail: Document) -> Document:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from alarms import Catalogue
-from service.delivery.escalation.roster import Roster
+from service.delivery.escalation.roster import Roster, same_person
 from service.wire import times
 from service.wire.documents import Document, rank, soundings
 from service.wire.wording import alarm_text
@@ -19,6 +19,8 @@ class Call:
 
     `alarms` has the most urgent first. `called` is everyone who has ever had the call, and `paged` has the alarm that
     each destination was sent. `rings` counts the times that it has sounded, and `repeats` those since the last step.
+    `version` rises when an alarm sounds again, and not at a mere repeat. `pushed` has the person, service and address
+    of each push that is out.
     """
 
     id: str
@@ -40,6 +42,8 @@ class Call:
     ended_at: int | None = None
     outcome: str | None = None
     answered_by: str | None = None
+    version: int = 0
+    pushed: list[list[str]] = field(default_factory=list)
 
     @classmethod
     def open(cls, alarms: list[Document], now: int) -> "Call":
@@ -62,6 +66,16 @@ class Call:
         accepted_at = self.ended_at if self.outcome == "accepted" else None
         return None if accepted_at is None else (accepted_at - self.started_at) / 1000
 
+    @property
+    def soundings(self) -> dict[str, int]:
+        return {alarm["id"]: soundings(alarm) for alarm in self.alarms}
+
+    def name_of(self, person: str) -> str | None:
+        """The spelling under which somebody has been called, or None if they have not."""
+        return (
+            person if person in self.called else next((each for each in self.called if same_person(each, person)), None)
+        )
+
     def document(self, roster: Roster, catalogue: Catalogue) -> Document:
         return {
             "id": self.id,
@@ -75,6 +89,7 @@ class Call:
             "to": roster.steps[min(self.step, len(roster.steps) - 1)].to,
             "next_at": times.optional_text(self.next_at),
             "ringing": self.ringing,
+            "pushed": [person for person, _, _ in self.pushed],
             "paged": sorted(self.paged),
             "called": self.called,
             "declined": self.ever_declined if self.outcome else self.declined,
@@ -94,11 +109,11 @@ def grouped(alarms: Iterable[Document], catalogue: Catalogue) -> dict[str, list[
     for alarm in sorted(
         alarms, key=lambda each: (-rank(each), bool(each["cleared_at"]), each["raised_at"], each["id"])
     ):
-        groups[_group(alarm, catalogue)].append(alarm)
+        groups[group_of(alarm, catalogue)].append(alarm)
     return groups
 
 
-def _group(alarm: Document, catalogue: Catalogue) -> str:
+def group_of(alarm: Document, catalogue: Catalogue) -> str:
     variable = catalogue.variables.get(alarm["variable"])
     if variable is None:
         return str(alarm["id"])

@@ -10,14 +10,17 @@ so any replica can run it at any time, and running it twice changes nothing.
 5. When an alarm sounds again, every step so far is called again, from the first. That never delays the next step, or an
    alarm that kept worsening would stay with the first person for ever.
 6. It ends when it has no alarm left: accepted if one was acknowledged, or else paused or withdrawn.
+7. Everyone in the steps reached who has a push route is pushed too. A push is no answer, and changes no deadline. A
+   person whose page is offline counts as online only if their route is proved and its service is up.
 """
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from alarms import Catalogue
+from alarms import Catalogue, Condition
 from service.delivery.escalation.calls import Call, grouped
+from service.delivery.escalation.push_routes import PushRoute
 from service.delivery.escalation.roster import Recipient, Roster, Step
 from service.wire import times
 from service.wire.documents import Document, rank, soundings
@@ -25,6 +28,10 @@ from service.wire.documents import Document, rank, soundings
 REPEATS = 3
 # The author of audit entries that no person made.
 SERVICE = "escalation"
+# A step that calls more people than this at once is one entry in the audit log, or a flood would fill the store.
+_MOST_LOGGED_APART = 8
+# With this many pushes of one priority out, further calls of that priority are pushed only to people called by name.
+MOST_PUSHES = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +40,7 @@ class WardState:
 
     `alarms` has those that are shown, and those of open calls that no longer are. `phones` and `destinations` name the
     people and systems that a step waits for, and `unreachable` the destinations that are down or no longer configured.
+    `push_routes` has the routes of those on duty, and `pushes_out` counts the ward's pushes by priority.
     """
 
     roster: Roster
@@ -41,6 +49,8 @@ class WardState:
     destinations: Set[str]
     catalogue: Catalogue
     unreachable: Set[str] = frozenset()
+    push_routes: Mapping[str, PushRoute] = field(default_factory=dict)
+    pushes_out: Mapping[str, int] = field(default_factory=dict)
 
 
 class Page(NamedTuple):
@@ -62,7 +72,7 @@ class Progress:
 
 
 def advance(calls: Mapping[str, Call], state: WardState, now: int, decline: tuple[str, str] | None = None) -> Progress:
-    """Bring a ward's calls up to date. `decline` is the id of a call, and who declines it."""
+    """Bring these calls up to date, given all of their alarms. `decline` is a call's id, and who declines it."""
     progress, priorities = Progress(), {priority for step in state.roster.steps for priority in step.seconds}
     audible = (alarm for alarm in state.alarms if _is_audible(alarm, now) and alarm["priority"] in priorities)
     groups = grouped(audible, state.catalogue)
@@ -146,6 +156,7 @@ class _Chain:
 
         if again:
             self._ring_again()
+            call.version += 1
             call.repeats, call.next_at = 0, min(call.next_at or deadline(), deadline())
         overdue = call.next_at is not None and now >= call.next_at
         while later := [index for index in steps if index > call.step]:
@@ -168,7 +179,7 @@ class _Chain:
     def end(self) -> None:
         call, ids = self._call, {alarm["id"] for alarm in self._call.alarms}
         alarms = [alarm for alarm in self._state.alarms if alarm["id"] in ids]
-        call.ringing, call.next_at, call.ended_at = [], None, self._now
+        call.ringing, call.pushed, call.next_at, call.ended_at = [], [], None, self._now
         if answer := next((alarm for alarm in alarms if alarm["acknowledged_by"]), None):
             by = answer["acknowledged_by"]
             # A shared token's acknowledgement reads "ICU station (Ana)".
@@ -187,7 +198,13 @@ class _Chain:
         state, call = self._state, self._call
         if step.to is Recipient.DESTINATION:
             return step.name in state.destinations and step.name not in call.declined
-        return bool((state.roster.people(step, call.lead, state.phones) & state.phones) - set(call.declined))
+        return bool(self._people(step) & state.phones)
+
+    def _people(self, step: Step) -> set[str]:
+        """Those whom a step calls and who have not declined, whether they can be reached or not."""
+        state, declined = self._state, {name.casefold() for name in self._call.declined}
+        people = state.roster.people(step, self._call.lead, {*state.phones, *state.push_routes})
+        return {name for name in people if name.casefold() not in declined}
 
     def _ring_again(self) -> None:
         call = self._call
@@ -204,18 +221,30 @@ class _Chain:
                 self._page(step.name, index)
                 if step.name in state.unreachable:
                     absent.setdefault(step.name, index)
-            for name in sorted(state.roster.people(step, call.lead, state.phones) - set(call.declined)):
+            for name in sorted(self._people(step)):
                 people.setdefault(name, index)
         absent |= {name: index for name, index in people.items() if name not in state.phones}
-        for name, index in absent.items():
-            if name not in call.skipped:
-                self._note("skipped", to=name, step=index)
-        for name, index in people.items():
-            if name in state.phones and name not in call.ringing:
-                self._note("called", to=name, step=index)
-        call.ringing, call.skipped = sorted(people.keys() & state.phones), sorted(absent)
-        call.called = sorted({*call.called, *call.ringing, *call.paged})
+        self._note_each("skipped", {name: index for name, index in absent.items() if name not in call.skipped})
+        ringing = {name: index for name, index in people.items() if name in state.phones}
+        self._note_each("called", {name: index for name, index in ringing.items() if name not in call.ringing})
+        call.ringing, call.skipped = sorted(ringing), sorted(absent)
+        self._push({name: steps[index] for name, index in people.items()})
+        call.called = sorted({*call.called, *call.ringing, *call.paged, *(name for name, _, _ in call.pushed)})
         call.ever_skipped = sorted({*call.ever_skipped, *call.skipped})
+
+    def _push(self, people: Mapping[str, Step]) -> None:
+        """Say which of these people should have a push now. Each comes with the first step that calls them."""
+        state, call, lead = self._state, self._call, self._call.lead
+        had = {name for name, _, _ in call.pushed}
+        flood = state.pushes_out.get(lead["priority"], 0) >= MOST_PUSHES
+        down = lead["variable"] if lead["condition"] == Condition.DESTINATION_DOWN else None
+        call.pushed = [
+            [name, route.service, route.address]
+            for name, step in sorted(people.items())
+            if (route := state.push_routes.get(name))
+            and route.service != down
+            and (name in had or step.to is not Recipient.EVERYONE or not flood)
+        ]
 
     def _page(self, name: str, index: int) -> None:
         """Page a destination with one of the call's alarms, and with another if that one ends first."""
@@ -224,6 +253,14 @@ class _Chain:
             call.paged = {**call.paged, name: call.lead["id"]}
             self._progress.pages.append(Page(name, call.lead["id"], call.id))
             self._note("called", to=name, step=index)
+
+    def _note_each(self, action: str, people: Mapping[str, int]) -> None:
+        """Log what happened to these people, each of whom comes with the index of their step."""
+        if len(people) > _MOST_LOGGED_APART:
+            self._note(action, to=Recipient.EVERYONE, step=max(people.values()), people=list(people))
+            return
+        for name, index in people.items():
+            self._note(action, to=name, step=index)
 
     def _note(self, action: str, by: str = SERVICE, **detail: Any) -> None:
         call = self._call

@@ -1,9 +1,10 @@
-"""Who looks after each bed, and the order in which a ward calls people."""
+"""Who looks after each bed, how their locked phones are reached, and the order in which a ward calls people."""
 
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
+from service.delivery.escalation.push_routes import PushRoute
 from service.wire import times
 from service.wire.documents import Document
 
@@ -72,11 +73,12 @@ class Vacancy:
 
 @dataclass(frozen=True, slots=True)
 class Roster:
-    """A ward's assignments and vacancies by bed, and its own policy if it has one."""
+    """A ward's assignments and vacancies by bed, its own policy if it has one, and push routes by lower-case name."""
 
     assignments: Mapping[str, Assignment] = field(default_factory=dict)
     policy: tuple[Step, ...] | None = None
     vacancies: Mapping[str, Vacancy] = field(default_factory=dict)
+    push_routes: Mapping[str, PushRoute] = field(default_factory=dict)
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -84,7 +86,7 @@ class Roster:
 
     @property
     def empty(self) -> bool:
-        return not (self.assignments or self.policy)
+        return not (self.assignments or self.policy or self.push_routes)
 
     def at(self, now: int) -> "Roster":
         """The roster with a vacancy in place of each shift that has ended."""
@@ -103,6 +105,24 @@ class Roster:
         """The roster with a vacancy in place of the assignment of each of these beds."""
         given_up = (each for bed, each in self.assignments.items() if bed in beds)
         return self._vacated(Vacancy(each.bed, each.nurse, now, released=True) for each in given_up)
+
+    def with_push_route(self, route: PushRoute) -> "Roster":
+        return replace(self, push_routes={**self.push_routes, route.person.casefold(): route})
+
+    def without_push_route(self, person: str) -> "Roster":
+        return replace(
+            self, push_routes={key: each for key, each in self.push_routes.items() if key != person.casefold()}
+        )
+
+    def push_routes_on_duty(self, shift_began: int) -> list[PushRoute]:
+        """The routes of people who are called by name, and any set or proved in this shift. Others have gone home."""
+        staff = {name.casefold() for name in self.staff()} if self.push_routes else set()
+        return [each for key, each in self.push_routes.items() if key in staff or each.is_recent(shift_began)]
+
+    def assignment_of(self, alarm: Document) -> Assignment | None:
+        # The label comes last. It serves an earlier release's alarms, and a bed that was assigned before it was named.
+        keys = (alarm.get("place"), alarm["patient"], alarm["bed"])
+        return next((self.assignments[key] for key in keys if key and key in self.assignments), None)
 
     def end_of_shift(self, person: str) -> int:
         """Until when a person is the nurse or the backup of any bed, or 0."""
@@ -127,9 +147,7 @@ class Roster:
         if step.to is Recipient.EVERYONE:
             return set(online)
         names = {Recipient.PERSON: step.name}
-        # The label comes last. It serves an earlier release's alarms, and a bed that was assigned before it was named.
-        keys = (alarm.get("place"), alarm["patient"], alarm["bed"])
-        if assignment := next((self.assignments[key] for key in keys if key and key in self.assignments), None):
+        if assignment := self.assignment_of(alarm):
             names |= {Recipient.NURSE: assignment.nurse, Recipient.BACKUP: assignment.backup}
         if not (name := names.get(step.to)):
             return set()

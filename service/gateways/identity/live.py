@@ -3,13 +3,12 @@
 import asyncio
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 from weakref import WeakValueDictionary
 
 import msgpack
 
-from service.delivery.escalation.call_store import CallStore, Effects
+from service.delivery.escalation.call_store import move_assignment
 from service.engine.core import Engine
 from service.engine.jobs import Command
 from service.engine.labels import BedNames, labels_of
@@ -74,7 +73,7 @@ class LiveCensus(Census):
         # Without the store the assignment keeps its old name, and calls still find it by the label.
         with suppress(StoreAway):
             if not self._engine.ward(ward).away:
-                await self._move_assignment(ward, by_staff, by_devices)
+                await move_assignment(self._engine.store, ward, by_staff, by_devices, self.now())
 
     async def ask_store(self, ward: str, *request: Any) -> Any:
         if self._engine.ward(ward).away:
@@ -87,13 +86,6 @@ class LiveCensus(Census):
         answer: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
         self._waiting[ward].append((request, answer))
         return await answer
-
-    async def _move_assignment(self, ward: str, old: str, new: str) -> None:
-        call_store = CallStore(self._engine.store, ward)
-        while old in (roster := (read := await call_store.read(0)).roster()).assignments:
-            others = {bed: each for bed, each in roster.assignments.items() if bed != old}
-            moved = replace(roster, assignments={new: replace(roster.assignments[old], bed=new), **others})
-            await call_store.write(read, moved, read.calls(), Effects(), self.now())
 
     async def _call(self, name: str) -> None:
         engine, waiting = self._engine, self._waiting[name]

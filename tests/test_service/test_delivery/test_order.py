@@ -18,6 +18,7 @@ from service.settings import Settings
 from service.settings.delivery import Destination
 from service.store.connection import Store
 from service.store.embedded import EmbeddedStore
+from service.wire import times
 from service.wire.documents import alarm_document
 from tests.services import ThreadService, eventually
 from tests.test_service.test_delivery.phones import ring
@@ -122,7 +123,7 @@ def test_the_most_urgent_goes_first_and_a_rest_holds_back_all_but_a_new_high_pri
         async def send(wait_ms=None, *, rest=False, untried_first=False):
             """The alarm that is next, which is taken or else fails with this wait."""
             if claim := await queues.claim(untried_first=untried_first):
-                at = claim.clock() + (wait_ms or 0)
+                at = times.now() + (wait_ms or 0)
                 await queues.settle(claim, Retry(claim.history, at, at * rest) if wait_ms else Settlement.TAKEN)
             return claim and claim.notification.alarm["id"]
 
@@ -142,14 +143,14 @@ def test_the_most_urgent_goes_first_and_a_rest_holds_back_all_but_a_new_high_pri
 
 def attempts(blame, urgency=1, taken_at=0, began=1_000_123):
     """The times of the attempts in 20 minutes at an event that always fails."""
-    now, history, times = began, FailureHistory(began), [began]
+    now, history, moments = began, FailureHistory(began), [began]
     while now < began + 1_200_000:
         retry = after_failure(history, Failure("", blame), urgency, now, taken_at=taken_at, give_up_ms=600_000)
         if retry is None:
             break
         now, history = retry.at, retry.history
-        times.append(now)
-    return times
+        moments.append(now)
+    return moments
 
 
 @pytest.mark.parametrize(
@@ -163,8 +164,8 @@ def attempts(blame, urgency=1, taken_at=0, began=1_000_123):
     ],
 )
 def test_only_an_event_that_may_be_at_fault_is_given_up(blame, taken_at, seconds):
-    times = attempts(blame, taken_at=taken_at)
-    assert (times[-1] - times[0]) // 1000 == seconds
+    moments = attempts(blame, taken_at=taken_at)
+    assert (moments[-1] - moments[0]) // 1000 == seconds
 
 
 def test_whenever_an_event_is_due_every_more_urgent_one_is():

@@ -1,9 +1,9 @@
 -- Gives the caller the next event of the most urgent alarm that is due in an outbox, and holds that alarm for them.
--- ARGV: the destination, a name for this claim, how many milliseconds it holds, and 1 to put untried alarms first.
--- Returns the store's time, and then either the milliseconds until an alarm may be due (-1 with none), or an alarm's
+-- ARGV: the destination, a name for this claim, how many milliseconds it holds, 1 to put untried alarms first, and
+-- the time.
+-- Returns either the milliseconds until an alarm may be due (-1 with none), or an alarm's
 -- id, its event, its urgency, its failures so far, and when the destination last took an event.
-local outbox, claim, time = KEYS[1] .. 'outbox:' .. ARGV[1], ARGV[2], redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local outbox, claim, now = KEYS[1] .. 'outbox:' .. ARGV[1], ARGV[2], tonumber(ARGV[#ARGV])
 local due, state = outbox .. ':due', outbox .. ':state'
 local BAND, UNTRIED = 1e13, 1e12
 
@@ -35,17 +35,17 @@ elseif rest > 0 then
 else
   id = ARGV[4] == '1' and first(3, UNTRIED) or first(3, now)
 end
-if not id then return {now, math.max(soonest(), rest > 0 and rest or -1)} end
+if not id then return {math.max(soonest(), rest > 0 and rest or -1)} end
 
 local stored = redis.call('HGET', outbox, id)
 if not stored then -- it has expired
   redis.call('ZREM', due, id)
   redis.call('SREM', outbox .. ':failing', id)
-  return {now, 0}
+  return {0}
 end
 local queue = cjson.decode(stored)
 queue.holder = claim
 redis.call('HSET', outbox, id, cjson.encode(queue))
 redis.call('ZADD', due, queue.urgency * BAND + now + ARGV[3], id)
 redis.call('HSET', state, 'claim', claim, 'id', id)
-return {now, id, cjson.encode(queue.events[1]), queue.urgency, queue.trouble or '', tonumber(taken_at or 0)}
+return {id, cjson.encode(queue.events[1]), queue.urgency, queue.trouble or '', tonumber(taken_at or 0)}

@@ -1,9 +1,8 @@
 -- Moves a ward's new events, and escalation's pages, into a destination's outbox. outbox.py describes the keys.
--- ARGV: the destination, its lowest priority, when a new one starts and how long ago that is, and how long an outbox
--- that nobody serves is kept; all times in milliseconds.
+-- ARGV: the destination, its lowest priority, when a new one starts and how long ago that is, how long an outbox
+-- that nobody serves is kept, and the time; all in milliseconds.
 -- Returns the ends of the streams of events and of escalation's changes, or nothing if more events wait.
-local ward, name, time = KEYS[1], ARGV[1], redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local ward, name, now = KEYS[1], ARGV[1], tonumber(ARGV[#ARGV])
 local stream, outbox = ward .. 'events', ward .. 'outbox:' .. name
 local due, told, state = outbox .. ':due', outbox .. ':told', outbox .. ':state'
 local RANK, SOUNDS = {low = 1, medium = 2, high = 3}, {raised = true, escalated = true, reminded = true, resumed = true}
@@ -75,8 +74,10 @@ end
 
 local pending = redis.pcall('XPENDING', stream, name, '-', '+', 1)
 if pending.err then
-  -- By the replica's clock or the store's, whichever misses less.
-  local start = string.format('%d-0', math.max(math.min(tonumber(ARGV[3]), now - ARGV[4]) - 1, 0))
+  -- Cursors are times by the store's clock. It starts by that or by the replica's, whichever misses less.
+  local time = redis.call('TIME')
+  local stores_now = time[1] * 1000 + math.floor(time[2] / 1000)
+  local start = string.format('%d-0', math.max(math.min(tonumber(ARGV[3]), stores_now - ARGV[4]) - 1, 0))
   redis.call('XGROUP', 'CREATE', stream, name, start, 'MKSTREAM')
   catch_up(start)
 elseif pending[1] then

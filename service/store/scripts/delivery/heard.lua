@@ -1,8 +1,8 @@
 -- Returns the milliseconds since a ward last had a listener, or had no monitored patient and so needed none,
 -- and 1 if its `nobody_listening` is on.
 -- ARGV: 1 if this replica has a listener, and then the ward's destinations, each of which is one unless it is failing.
-local ward, time = KEYS[1], redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
+-- The last is the time.
+local ward, now = KEYS[1], tonumber(ARGV[#ARGV])
 
 -- A patient who has never sent anything, as after a transfer to an unmonitored unit, needs no listener.
 local function is_monitored()
@@ -14,7 +14,7 @@ end
 
 -- Nobody need listen to a ward that is in a silent trial.
 local heard = redis.call('EXISTS', ward .. 'silent') == 1 or ARGV[1] == '1'
-for index = 2, #ARGV do
+for index = 2, #ARGV - 1 do
   heard = heard or redis.call('SISMEMBER', ward .. 'failing', ARGV[index]) == 0
 end
 local last = tonumber(redis.call('GET', ward .. 'heard') or '')

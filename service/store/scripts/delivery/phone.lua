@@ -1,7 +1,6 @@
--- Marks a phone as online for a while, by the store's clock, or as offline. A change wakes every replica.
--- ARGV: the person and their connection, and for how many milliseconds; 0 for offline.
-local phones, phone, lasts, time = KEYS[1] .. 'phones', ARGV[1], tonumber(ARGV[2]), redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
+-- Marks a phone as online for a while, or as offline. A change wakes every replica.
+-- ARGV: the person and their connection, for how many milliseconds (0 for offline), and the time.
+local phones, phone, lasts, now = KEYS[1] .. 'phones', ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[#ARGV])
 -- Those that have lapsed are kept a while, as they are given time to return after a restart.
 local KEPT = 60000
 
@@ -14,6 +13,6 @@ else
   redis.call('ZREM', phones, phone)
 end
 if was_online ~= (lasts > 0) then
-  redis.call('XADD', KEYS[1] .. 'escalation:changes', 'MAXLEN', 100, '*', 'ended', '')
+  redis.call('XADD', KEYS[1] .. 'escalation:changes', 'MAXLEN', 100, '*', 'phone', '')
   redis.call('PEXPIRE', KEYS[1] .. 'escalation:changes', KEPT)
 end

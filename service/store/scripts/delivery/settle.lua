@@ -1,9 +1,8 @@
 -- Ends a claim on an alarm in an outbox: its first event is done with, or is to be tried again.
 -- ARGV: the destination, the claim, the alarm's id, and 'taken', 'dropped', 'released' or 'failed'. A failure adds the
--- failures so far, when to try again, and until when the whole outbox rests.
+-- failures so far, when to try again, and until when the whole outbox rests. The last is always the time.
 -- Returns 1 if the destination is marked as failing although no alarm of its outbox is any longer.
-local ward, name, id, outcome, time = KEYS[1], ARGV[1], ARGV[3], ARGV[4], redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local ward, name, id, outcome, now = KEYS[1], ARGV[1], ARGV[3], ARGV[4], tonumber(ARGV[#ARGV])
 local outbox = ward .. 'outbox:' .. name
 local due, state, failing = outbox .. ':due', outbox .. ':state', outbox .. ':failing'
 local BAND = 1e13

@@ -27,7 +27,7 @@ _CallId = Annotated[str, Path(alias="id", max_length=64)]
 async def open_calls(ward_calls: TheWardCalls) -> Response:
     """The calls that nobody has accepted yet, most urgent first."""
     await ward_calls.update()
-    return json_response({"calls": ward_calls.open_calls()})
+    return json_response({"calls": ward_calls.calls.documents()})
 
 
 @router.post("/{id}/accept", response_model=schemas.Alarms, responses=NOT_DURABLE)

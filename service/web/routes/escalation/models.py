@@ -106,6 +106,7 @@ class Call(BaseModel):
     to: Recipient
     next_at: Time | None = Field(description="When it moves on, or is repeated.")
     ringing: list[str] = Field(description="The people whose phones have it now.")
+    pushed: list[str] = Field([], description="The people who have been sent a push that is not withdrawn.")
     paged: list[str] = Field(description="The destinations that it has been sent to.")
     called: list[str] = Field(description="All who have had it.")
     declined: list[str]
@@ -159,10 +160,57 @@ class CallReport(BaseModel):
     people: list[PersonFigures]
 
 
+_Page = Annotated[
+    str | None,
+    Field(
+        max_length=300,
+        pattern=r"^https?://[!-~]+$",
+        description="The dashboard's address as a phone reaches it; by default that of this request.",
+        examples=["https://ward.example/"],
+    ),
+]
+
+
+class SetNtfy(Request):
+    service: Literal["ntfy"]
+    topic: str = Field(pattern=r"^[-_A-Za-z0-9]{1,64}$", description="Whoever knows it can answer, so make it random.")
+    page: _Page = None
+
+
+class SetPushover(Request):
+    service: Literal["pushover"]
+    user: str = Field(pattern=r"^[A-Za-z0-9]{30}$", description="The person's Pushover user key.")
+    page: _Page = None
+
+
+class PushState(BaseModel):
+    service: Literal["ntfy", "pushover"]
+    proved: bool = Field(description="Whether the person has answered a test page in the last `phone_hours`.")
+    proved_at: Time | None
+    down: bool = Field(description="Whether its service is not taking pushes, or is no longer configured.")
+
+
+class PushServices(BaseModel):
+    ntfy: str | None = Field(description="The address of the ntfy server for phones, if there is one.")
+    pushover: bool
+    pushover_subscription: str | None = Field(description="Where a person can hand over their key without typing it.")
+
+
+class PushSetup(BaseModel):
+    push: PushState | None
+    topic: str | None = Field(description="The topic of an ntfy route.")
+    services: PushServices
+
+
+class PushAnswer(BaseModel):
+    outcome: Literal["accepted", "declined", "proved"]
+
+
 class Phone(BaseModel):
     name: str
     online: bool
     joined_at: Time | None = Field(description="When a phone that is still signed in last joined under this name.")
+    push: PushState | None = None
 
 
 class Phones(BaseModel):
@@ -171,13 +219,7 @@ class Phones(BaseModel):
 
 class Invite(Request):
     name: Person | None = Field(None, description="Whose phone it is for. With none, the phone says.")
-    page: str | None = Field(
-        None,
-        max_length=300,
-        pattern=r"^https?://[!-~]+$",
-        description="The dashboard's address as a phone reaches it; by default that of this request.",
-        examples=["https://ward.example/"],
-    )
+    page: _Page = None
 
 
 class Code(BaseModel):

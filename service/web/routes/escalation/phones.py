@@ -11,6 +11,7 @@ from fastapi import APIRouter, Path, Query, Request, Response, WebSocket
 from service.access import invitations, permissions
 from service.access.sessions import person_of
 from service.access.token_cache import TokenCache
+from service.delivery.escalation import push_actions
 from service.delivery.escalation.call_store import audit
 from service.delivery.escalation.roster import same_person
 from service.delivery.escalation.stream import call_messages, phones_document
@@ -56,13 +57,15 @@ async def dismiss(
     token_cache: TheTokenCache,
     engine: TheEngine,
     ward: WardName,
+    ward_calls: TheWardCalls,
     caller: Caller,
     name: Annotated[str, Path(examples=["Ana"])],
 ) -> Response:
-    """Sign out the phones that have joined this ward as one person's."""
+    """Sign out the phones that have joined this ward as one person's, and remove that person's push route."""
     name = unquote(name)
     await token_cache.sessions.reload()
-    if not (sessions := [each for each in phone_sessions(token_cache, ward) if same_person(each.person, name)]):
+    sessions = [each for each in phone_sessions(token_cache, ward) if same_person(each.person, name)]
+    if not (await push_actions.remove_route(ward_calls, name, caller.name) or sessions):
         raise Refusal(404, "no phone has joined under this name", "name")
     await audit(engine, ward, caller.name, "dismiss", {"name": name})
     for session in sessions:
@@ -79,6 +82,7 @@ async def call_stream(
     token_cache: TheTokenCache,
     caller: Caller,
     name: Annotated[models.Person | None, Query()] = None,
+    changes: bool = False,
 ) -> None:
     if name:
         # A phone that could not accept would only hold its calls up.
@@ -87,7 +91,7 @@ async def call_stream(
 
     async def write() -> None:
         async for text in call_messages(
-            ward_calls, site_calls.listening, lambda: _joined(token_cache, ward_calls.ward)
+            ward_calls, site_calls.listening, lambda: _joined(token_cache, ward_calls.ward), only_changes=changes
         ):
             await socket.send_text(text)
 

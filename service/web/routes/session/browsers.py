@@ -9,6 +9,7 @@ from service.access import invitations, permissions
 from service.access.authentication import COOKIE, USER_COOKIE, Authenticator
 from service.access.sessions import Grant, Session, SessionCaller
 from service.access.tokens import ANONYMOUS, Role, Token
+from service.delivery.escalation import push_actions
 from service.delivery.escalation.call_store import audit
 from service.settings import Settings
 from service.settings.access import GroupRole
@@ -131,7 +132,7 @@ async def join(
 
 
 @router.delete(permissions.SESSION_PATH, status_code=204)
-async def sign_out(request: Request) -> Response:
+async def sign_out(request: Request, site_calls: TheSiteCalls) -> Response:
     """End this browser's sessions on every replica, and so any copy of their cookies too.
 
     A phone keeps its dead cookie, and so stays a phone that can join again. Signing out once more removes that.
@@ -141,7 +142,10 @@ async def sign_out(request: Request) -> Response:
         await cookies.end_session_of(request, user_cookie)
         cookies.set_cookie(response, request, USER_COOKIE, "", 0)
     caller = await cookies.end_session_of(request, cookie)
-    return response if caller and caller.session.person else cookies.set_cookie(response, request, COOKIE, "", 0)
+    if caller and caller.session.person and caller.session.ward:
+        await push_actions.remove_route(site_calls.ward(caller.session.ward), caller.session.person, caller.name)
+        return response
+    return cookies.set_cookie(response, request, COOKIE, "", 0)
 
 
 @router.get("/v1/sessions", response_model=Sessions)

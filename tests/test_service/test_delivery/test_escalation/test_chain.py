@@ -6,7 +6,8 @@ from dataclasses import replace
 import pytest
 
 from alarms import STANDARD, Alarm, Condition, Priority, Source
-from service.delivery.escalation.chain import REPEATS, WardState, advance
+from service.delivery.escalation.chain import MOST_PUSHES, REPEATS, WardState, advance
+from service.delivery.escalation.push_routes import PushRoute
 from service.delivery.escalation.roster import DEFAULT_SECONDS, Assignment, Recipient, Roster, Step
 from service.wire.documents import alarm_document
 
@@ -20,6 +21,7 @@ class Ward:
     def __init__(self, *steps):
         self.roster = Roster({"p1": Assignment("p1", "Ana", "Ben", 10**12)}, steps or None)
         self.phones, self.destinations = {"Ana", "Ben", "Cy"}, {"pager"}
+        self.pushes = {}
         self.now, self.alarms, self.calls, self.audit, self.pages, self.ended = 0, {}, {}, [], [], []
 
     def sound(self, variable="SpO2", priority="high", patient="p1", key=None, condition=Condition.LOW):
@@ -45,7 +47,7 @@ class Ward:
         """Let time pass, and give whose phones ring."""
         for self.now in range(self.now + (seconds > 0), self.now + seconds + 1):  # noqa: B020
             alarms = [alarm_document(alarm) for alarm in self.alarms.values()]
-            state = WardState(self.roster, alarms, self.phones, self.destinations, STANDARD)
+            state = WardState(self.roster, alarms, self.phones, self.destinations, STANDARD, **self.pushes)
             progress = advance(self.calls, state, self.now * 1000, decline)
             again = advance(progress.calls, state, self.now * 1000)
             assert (again.calls, again.audit, again.pages) == (progress.calls, [], []), "running it twice did more"
@@ -184,6 +186,23 @@ def test_a_destination_that_is_down_is_paged_but_not_waited_for():
     ward = Ward(PAGER, NURSE)
     ward.destinations = set()
     assert ward.sound() == "Ana" and ward.pages == [(0, "SpO2")]
+
+
+def test_a_step_that_calls_many_people_is_one_entry_in_the_audit_log():
+    ward = Ward(EVERYONE)
+    ward.phones = {f"Nurse {number}" for number in range(9)}
+    ward.sound()
+    assert ward.audit == [(0, "called", "everyone")] and set(ward.call.called) == ward.phones
+
+
+@pytest.mark.parametrize(("priority", "pushed"), [("medium", ["Ana"]), ("high", ["Ana", "Cy"])])
+def test_in_a_flood_of_medium_priority_only_high_priority_is_still_pushed_to_everyone(priority, pushed):
+    ward = Ward(NURSE, EVERYONE)
+    routes = {name: PushRoute(name, "ntfy", name, "", 0) for name in ("Ana", "Cy")}
+    ward.pushes = {"push_routes": routes, "pushes_out": {"medium": MOST_PUSHES}}
+    ward.sound(priority=priority)
+    ward.after(120)
+    assert [name for name, _, _ in ward.call.pushed] == pushed
 
 
 def test_a_shorter_policy_leaves_no_call_stranded():

@@ -2,13 +2,19 @@
 
 import { wardPath } from "./api.js";
 import { listed } from "./format.js";
+import { withChanges } from "./call-list.js";
 import { Link } from "./link.js";
 
 export const samePerson = (name, other) => Boolean(name) && name.toLowerCase() === other?.toLowerCase();
 
+/** Whether a call waits for this person: their page is open, or their push route is proved and up. */
+export const isReachable = ({ online, push }) => online || Boolean(push?.proved && !push.down);
+
 export class Calls {
   /** The ward's open calls, most urgent first. */
   open = [];
+  /** How many more there are, in a flood. */
+  omitted = 0;
   assignments = [];
   vacancies = [];
   revision = null;
@@ -21,7 +27,8 @@ export class Calls {
   /** `person` is whose phone this is, or null at a station. `app` has `changed`, `dropped`, `ended` and `canRing`. */
   constructor(ward, person, app) {
     Object.assign(this, { person, app });
-    const path = wardPath(ward, "calls", "stream") + (person ? `?${new URLSearchParams({ name: person })}` : "");
+    const query = new URLSearchParams({ changes: true, ...(person && { name: person }) });
+    const path = `${wardPath(ward, "calls", "stream")}?${query}`;
     const dropped = () => {
       this.#declared = null;
       app.dropped();
@@ -54,7 +61,7 @@ export class Calls {
   }
 
   isOffline(name) {
-    return this.phones.some((phone) => samePerson(name, phone.name) && !phone.online);
+    return this.phones.some((phone) => samePerson(name, phone.name) && !isReachable(phone));
   }
 
   /** The open call that has any of these alarms. */
@@ -75,8 +82,9 @@ export class Calls {
     else if (this.#declared) this.link.send({ type: "sounding" });
   }
 
-  #receive({ type, calls, call, wards, assignments, vacancies = [], revision, phones, policy }) {
-    if (type === "calls") this.open = calls;
+  #receive({ type, calls, removed, omitted, call, wards, assignments, vacancies = [], revision, phones, policy }) {
+    if (type === "calls") Object.assign(this, { open: calls, omitted });
+    if (type === "changes") Object.assign(this, { open: withChanges(this.open, calls, removed), omitted });
     if (type === "ended") this.app.ended(call);
     if (type === "unheard") this.unheard = wards;
     if (type === "roster") Object.assign(this, { assignments, vacancies, revision, phones, policy });
