@@ -124,7 +124,7 @@ class EmbeddedStore:
                 with contextlib.suppress(redis.RedisError):
                     client.dbsize()
                     return True
-                time.sleep(0.02)
+                self._stopping.wait(0.02)
         return False
 
     def _cannot_use(self, error: OSError) -> UsageError:
