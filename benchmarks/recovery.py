@@ -46,7 +46,7 @@ def main() -> None:
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as directory, Site(Path(directory), "pair", quick=False) as site:
         site.wait_until_ready()
-        # Until the proxy has seen both replicas, so that both clients go to the ward's own.
+        # Until the proxy has seen both replicas, so that both clients go to the first.
         time.sleep(3)
         with Gateway(site.connect, messages(given.failovers, 1)) as gateway, Subscriber(site.connect) as subscriber:
             for frozen in (False, True) * given.failovers:

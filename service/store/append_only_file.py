@@ -34,7 +34,7 @@ class AppendOnlyFile:
     def note_length(self) -> None:
         # A full disk must not stop the store's supervisor.
         with suppress(OSError):
-            if (file := self._last()) and (note := f"{file.name} {file.stat().st_size:020}\n") != self._noted:
+            if (file := self.last()) and (note := f"{file.name} {file.stat().st_size:020}\n") != self._noted:
                 self._note.touch()
                 with self._note.open("r+") as output:
                     output.write(note)
@@ -43,7 +43,7 @@ class AppendOnlyFile:
 
     def ends_badly(self) -> bool:
         """A quick look for the damage that a server would load without complaint."""
-        if not (file := self._last()):
+        if not (file := self.last()):
             return False
         with file.open("rb") as content:
             size = content.seek(0, os.SEEK_END)
@@ -55,7 +55,7 @@ class AppendOnlyFile:
 
         If anything was lost, the file then gets commands that tell the service so: see `keys.DAMAGED`.
         """
-        if not (file := self._last()):
+        if not (file := self.last()):
             return False
         size, (whole, has_remains) = file.stat().st_size, _read(file)
         is_loss = has_remains or whole < self._noted_length(file)
@@ -80,7 +80,7 @@ class AppendOnlyFile:
         log.error("%s had a damaged end, and was repaired: %s. The file as it was is %s", file, outcome, copy)
         return True
 
-    def _last(self) -> Path | None:
+    def last(self) -> Path | None:
         """The file that is written to. Each line of the manifest is like `file NAME seq 1 type i`."""
         with suppress(FileNotFoundError):
             manifest = (self._folder / "appendonly.aof.manifest").read_text(errors="replace")

@@ -4,9 +4,11 @@ import time
 from dataclasses import dataclass
 from random import Random
 
-from tests.services import eventually
+from service.store import keys
+from service.store.append_only_file import AppendOnlyFile
+from tests.services import eventually, samples
 from tests.test_faults import stores
-from tests.test_faults.storm.clients import Gateway
+from tests.test_faults.storm.clients import Gateway, Subscriber
 from tests.test_faults.storm.replica import Replica
 from tests.test_faults.storm.site import STORE_TIMEOUT, WARD, Site
 from tests.test_faults.storm.ward import MESSAGES
@@ -20,8 +22,15 @@ _COMMON = (
     "cut gateway",
     "resend",
     "fail receiver",
+    "step clock",
+    "flood",
 )
-BY_TOPOLOGY = {"pair": (*_COMMON, "cut store", "fail over"), "cluster": (*_COMMON, "reshard", "reshard and kill")}
+BY_TOPOLOGY = {
+    "pair": (*_COMMON, "cut store", "fail over", "damage file"),
+    "cluster": (*_COMMON, "reshard", "reshard and kill"),
+}
+FLOOD_BEDS = 100
+_PAUSE_SECONDS = 1
 
 
 @dataclass
@@ -30,6 +39,7 @@ class Faults:
 
     site: Site
     gateway: Gateway
+    subscriber: Subscriber
     home: Replica
     chance: Random
 
@@ -90,6 +100,48 @@ class Faults:
         self._pause(0.3)
         receiver.answer = working
 
+    def step_clock(self):
+        """The ward must be told, and a pause must last as long as it says, even if a replica starts meanwhile."""
+        site, patient = self.site, "/patients/paused"
+        site.wait_until_ready()
+        site.ask_neighbour("PUT", patient, {})
+        began = time.monotonic()
+        site.ask_neighbour("POST", f"{patient}/pause", {"seconds": _PAUSE_SECONDS})
+        site.clock_ahead.value = self.chance.choice((-3600, -60, 60, 3600))
+        self.gateway.released += 2
+        if self.chance.random() < 0.5:
+            self.kill_replica()
+        eventually(lambda: not site.ask_neighbour("GET", patient)["paused_until"])
+        assert _PAUSE_SECONDS - 0.01 <= time.monotonic() - began < 60
+        eventually(lambda: self._is_shown("clock_stepped"))
+        eventually(self.gateway.is_done, 200)
+        site.clock_ahead.value = 0
+
+    def flood(self):
+        """The beds of a neighbouring ward all alarm together. Each must reach the receiver."""
+        site, tag = self.site, self.gateway.released
+        beds = {f"flood{tag}-{number}" for number in range(FLOOD_BEDS)}
+        batch = [each for bed in sorted(beds) for each in samples(11, int(time.time()) - 11, bed, SpO2=70)]
+        self.gateway.released += 2
+        site.ask_neighbour("POST", "/samples", batch)
+        self.gateway.released += 2
+        eventually(lambda: beds <= {patient for patient, _ in site.receiver.events()}, 200, 0.1)
+        for bed in beds:
+            site.ask_neighbour("DELETE", f"/patients/{bed}")
+
+    def damage_file(self):
+        """The store dies in the middle of a write, as in a power cut, and its file gets the embedded store's repair."""
+        store, is_torn = self.site.store, self.chance.random() < 0.5
+        store.kill()
+        self.gateway.released += 2
+        file = AppendOnlyFile(store.directory)
+        with file.last().open("ab") as content:
+            content.write(b"*1\r\n$5\r\nMULTI\r\n*4\r\n$4\r\nHS" * is_torn + bytes(self.chance.randrange(1, 8192)))
+        assert file.repair()
+        store.start()
+        if is_torn:
+            eventually(lambda: store.client.sismember(keys.DAMAGED, WARD) and self._is_shown("state_lost"))
+
     def fail_over(self):
         """The old primary turns read-only and keeps its connections. Only later does the address lead to the new."""
         self.site.hand_over()
@@ -110,6 +162,9 @@ class Faults:
 
     def reshard_and_kill(self):
         self.reshard(self.kill_replica)
+
+    def _is_shown(self, condition):
+        return any(each["condition"] == condition and each["shown"] for each in list(self.subscriber.heard.values()))
 
     def _cut(self, proxy):
         before, direction = proxy.cuts, self.chance.choice(("up", "down"))

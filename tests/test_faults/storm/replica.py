@@ -5,16 +5,23 @@ import multiprocessing
 import os
 import signal
 import sys
+import time
 
 import httpx
 
+from service.wire import times
 from tests.services import Endpoint, eventually, free_port
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["tests.test_faults.storm.preloaded", "tests.test_faults.storm.rounds"])
 
 
-def _serve(log, flags):
+def machine_clock():
+    """How many seconds the clock of the replicas' machine is ahead, in `value`."""
+    return _FORKS.RawValue("q", 0)
+
+
+def _serve(log, ahead, flags):
     from service import settings
     from service.engine import bed
     from service.process import server
@@ -22,6 +29,10 @@ def _serve(log, flags):
     # Drawn on import, and so the same in every fork. Two replicas would take each other's commits for their own.
     assert bed._PROCESS
     bed._PROCESS = os.urandom(6).hex().encode()
+    true_ns = time.time_ns
+    time.time_ns, time.time = lambda: true_ns() + ahead.value * 10**9, lambda: time.time_ns() / 10**9
+    # A process that was not forked would begin from the machine's clock.
+    times.now.set(times.now.wall())
     os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), sys.stderr.fileno())
     server.run(settings.load(**flags))
 
@@ -29,9 +40,9 @@ def _serve(log, flags):
 class Replica(Endpoint):
     """A context that serves with these settings, and writes its log to a file."""
 
-    def __init__(self, log, **settings):
+    def __init__(self, log, ahead, **settings):
         super().__init__(free_port())
-        self._arguments = log, {"port": self.port, **settings}
+        self._arguments = log, ahead, {"port": self.port, **settings}
 
     def start(self):
         """Return once it answers, which it does with or without its store."""

@@ -13,7 +13,7 @@ from service.wire import times
 from tests.services import ThreadService, eventually
 from tests.test_faults.storm import faults
 from tests.test_faults.storm.clients import Gateway, Subscriber
-from tests.test_faults.storm.site import WARD, Site
+from tests.test_faults.storm.site import NEIGHBOUR, WARD, Site
 from tests.test_faults.storm.ward import MESSAGES, alarm_log, messages, record
 
 
@@ -39,21 +39,21 @@ def run(directory, topology, rounds, seed, progress=lambda *_: None):
     ):
         eventually(lambda: subscriber.cursor, 200)
         for number, fault in enumerate(itertools.islice(order, rounds)):
-            _play(site, gateway, fault, random.Random(chance.random()))
+            _play(site, gateway, subscriber, fault, random.Random(chance.random()))
             inflicted[fault] += 1
             progress(number + 1, fault)
         site.wait_until_ready()
         return Outcome(inflicted, gateway.receipts, *_compare(directory, site, subscriber, batches))
 
 
-def _play(site, gateway, fault, chance):
+def _play(site, gateway, subscriber, fault, chance):
     start, home = gateway.released, site.home(gateway)
     gateway.released = start + MESSAGES * 3 // 4
     # While messages are in flight, and with more to come.
     moment = start + chance.randrange(1, MESSAGES // 2)
     while len(gateway.durable) < moment and gateway.is_alive():
         time.sleep(0.005)
-    faults.Faults(site, gateway, home, chance).inflict(fault)
+    faults.Faults(site, gateway, subscriber, home, chance).inflict(fault)
     gateway.released = start + MESSAGES
     eventually(gateway.is_done, 200)
     # Otherwise the next fault falls on a service that is still recovering.
@@ -66,21 +66,22 @@ def _compare(directory, site, subscriber, batches):
         for first in range(0, len(batches), MESSAGES):
             calm.ward(WARD).send(list(itertools.chain(*batches[first : first + MESSAGES])))
         expected_history, expected_alarms = record(calm.ward(WARD))
-    with site.reader() as ward:
-        history, alarms = record(ward)
-        logged = alarm_log(ward)
+    with site.reader() as reader:
+        history, alarms = record(reader.ward(WARD))
+        logged, next_door = (alarm_log(reader.ward(name)) for name in (WARD, NEIGHBOUR))
 
     def unheard():
         return [each for each in logged if each["id"] not in subscriber.heard]
 
     def undelivered():
         # A destination is never told that it is itself down.
-        return site.receiver.missing([each for each in logged if each["condition"] != "destination_down"])
+        return site.receiver.missing([each for each in logged + next_door if each["condition"] != "destination_down"])
 
     with contextlib.suppress(AssertionError):
         eventually(lambda: not (unheard() or undelivered()), 120)
     samples = sum(map(len, batches))
     amounts = {"samples": samples, "limit alarms undisturbed": len(expected_alarms), "alarms logged": len(logged)}
+    amounts["alarms of the flooded ward"] = len(next_door)
     failures = {
         "durable samples missing": samples - sum(len(each["time"]) for each in history),
         "histories that differ": sum(one != other for one, other in zip(history, expected_history, strict=True)),

@@ -3,6 +3,8 @@
 import contextlib
 import io
 
+import httpx
+
 from service.access.tokens import Role
 from service.commands import token
 from service.wire import times
@@ -12,12 +14,14 @@ from tests.test_deploy.stack import HAProxy
 from tests.test_faults import stores
 from tests.test_faults.proxy import Proxy
 from tests.test_faults.stores import QUOTED, Certificates, Server
-from tests.test_faults.storm.replica import Replica
+from tests.test_faults.storm.replica import Replica, machine_clock
 from tests.test_faults.wards import metric
 from tests.test_service.test_delivery.receivers import WebhookReceiver
 
 # Its slot is the first node's.
 WARD = "ward1"
+# The ward of the floods and pauses, which would make the first differ from one left in peace.
+NEIGHBOUR = "ward2"
 STORE_TIMEOUT = 0.5
 # The faults themselves decide when a frozen replica ends.
 _QUICK_SETTINGS = {"store_timeout_seconds": STORE_TIMEOUT, "watchdog_seconds": 0}
@@ -37,6 +41,7 @@ class Site(contextlib.ExitStack):
     def __init__(self, directory, topology, quick=True):
         super().__init__()
         self._directory, self._topology, self._quick = directory, topology, quick
+        self.clock_ahead = machine_clock()
 
     def __enter__(self):
         with contextlib.ExitStack() as on_failure:
@@ -54,7 +59,8 @@ class Site(contextlib.ExitStack):
         self.receiver = self.enter_context(WebhookReceiver())
         settings = {"redis_url": url, **(_QUICK_SETTINGS if self._quick else {})}
         settings["destinations"] = [self.receiver.destination(timeout_seconds=0.5)]
-        self.replicas = [self.enter_context(Replica(directory / f"replica-{n}.log", **settings)) for n in (1, 2)]
+        logs = (directory / f"replica-{number}.log" for number in (1, 2))
+        self.replicas = [self.enter_context(Replica(log, self.clock_ahead, **settings)) for log in logs]
         for replica in self.replicas:
             replica.http.headers.update(self._bearer)
         # No HL7 is sent, so the MLLP ports are never used.
@@ -75,12 +81,25 @@ class Site(contextlib.ExitStack):
         address = f"wss://127.0.0.1:{self.front.port}/v1/wards/{WARD}{path}"
         return SecureSocket(address, ssl=self._proxy.trust, additional_headers=self._bearer, close_timeout=1)
 
+    def ask_neighbour(self, method, path, body=None):
+        """The answer to a request through the proxy, which is sent until it is durable."""
+
+        def attempt():
+            with contextlib.suppress(httpx.TransportError):
+                answer = self._proxy.http.request(
+                    method, f"/v1/wards/{NEIGHBOUR}{path}", json=body, headers=self._bearer
+                )
+                # A discharge whose answer was lost finds nobody the second time.
+                return answer if answer.status_code == 200 or (method, answer.status_code) == ("DELETE", 404) else None
+
+        return eventually(attempt, 200).json()
+
     @contextlib.contextmanager
     def reader(self):
-        """The ward on a third replica, which sees only the store, and does not take a busy machine for a fault."""
+        """A third replica, which sees only the store, and does not take a busy machine for a fault."""
         with ThreadService(self._url, times.now) as service:
             service.http.headers.update(self._bearer)
-            yield service.ward(WARD)
+            yield service
 
     def home(self, gateway):
         """The replica that takes the gateway's next message."""
