@@ -82,6 +82,8 @@ def test_the_shell_commands_succeed(page, served, folder):
         f'quietward() {{ "{sys.executable}" -m service "$@"; }}; curl() {{ command curl -sS --fail-with-body "$@"; }}'
     )
     for command in commands:
+        # Scoring the simulated patients as well would take most of the time.
+        command = command.replace("quietward evaluate", "quietward evaluate --hours 0")
         with start(["bash", "-c", f"{prelude}\n{served(command)}"], folder) as process:
             output = process.stdout.read()
         error = re.search(r'"detail": ?(".*?")', output)

@@ -20,3 +20,8 @@ def test_a_pager_calls_an_alarm_what_the_station_does(variable, condition, title
 
 def test_every_technical_condition_has_a_title():
     assert set(Condition) - set(TITLES) == {"low", "high", "falling", "rising"}
+
+
+def test_the_dashboard_gets_the_titles_with_the_catalogue(service):
+    titles = service.http.get("/v1/catalogue").json()["alarm_titles"]
+    assert titles["no_signal"] == ["{parameter} no signal", "No signal"]
