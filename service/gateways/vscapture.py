@@ -18,7 +18,7 @@ from service.gateways.sources import Feeds, Findings, Measurement
 from service.recordings.vscapture import export
 from service.recordings.vscapture.export import Record
 from service.settings import Settings
-from service.settings.vscapture import Device
+from service.settings.gateways import Device
 from service.wire.documents import Document
 from service.wire.errors import Refusal, UsageError
 from service.wire.samples import check_identifier

@@ -1,4 +1,4 @@
-"""The settings of the gateways: `mllp_*`, `[codes]`, `[timed_by_arrival]` and `device_alarm_*`."""
+"""The settings of the gateways: HL7, VSCapture, FHIR, codes, clocks and the devices' own alarms."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -29,6 +29,7 @@ def _listed(value: object) -> object:
 Name = Annotated[str, AfterValidator(check_identifier)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Networks = Annotated[list[IPvAnyNetwork], NoDecode, BeforeValidator(_listed)]
+Interval = Annotated[float, Field(ge=0.1, le=86_400)]
 
 
 class Sender(BaseModel):
@@ -40,10 +41,25 @@ class Sender(BaseModel):
     ward: Name | None = None
     bed: Name | None = None
     adopt_limits: bool | None = None
-    interval: float | None = Field(default=None, ge=0.1, le=86_400)
+    interval: Interval | None = None
 
 
 _USUAL_SENDER = Sender()
+
+
+class Device(BaseModel):
+    """One `[vscapture_devices.NAME]` table: what differs for the sender with that `-devid` or address.
+
+    `units` has the unit of each variable that the monitor does not show in the catalogue's.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    bed: Name | None = None
+    zone: Zone | None = None
+    interval: Interval | None = None
+    units: dict[str, str] = Field(default_factory=dict)
+    codes: dict[str, str] = Field(default_factory=dict)
 
 
 class GatewaySettings(BaseModel):
@@ -56,7 +72,7 @@ class GatewaySettings(BaseModel):
     mllp_proxies: Networks = Field(default_factory=list)
     mllp_client_ca: Path | None = None
     mllp_zone: Zone | None = None
-    mllp_interval: float | None = Field(None, ge=0.1, le=86_400)
+    mllp_interval: Interval | None = None
     mllp_ack: Literal["AA", "CA"] = "AA"
     mllp_adopt_limits: bool = False
     mllp_max_frame_bytes: int = Field(MAX_FRAME_BYTES, ge=1024)
@@ -65,6 +81,11 @@ class GatewaySettings(BaseModel):
     mllp_senders: dict[str, Sender] = Field(default_factory=dict)
     codes: dict[str, str] = Field(default_factory=dict)
     timed_by_arrival: dict[Name, bool] = Field(default_factory=dict)
+
+    vscapture_allow: Networks = Field(default_factory=list)
+    vscapture_zone: Zone | None = None
+    vscapture_devices: dict[str, Device] = Field(default_factory=dict)
+    fhir_intervals: dict[str, Interval] = Field(default_factory=dict)
 
     device_alarm_priority: Literal["low", "medium", "high", "none"] = "high"
     device_alarm_limits: bool = False

@@ -17,7 +17,6 @@ from service.settings.access import AccessSettings
 from service.settings.delivery import DeliverySettings
 from service.settings.gateways import GatewaySettings
 from service.settings.site import build_site
-from service.settings.vscapture import VsCaptureSettings
 from service.wire.errors import UsageError
 
 _PREFIX = "QUIETWARD_"
@@ -30,7 +29,7 @@ class _Environment(EnvSettingsSource):
         return {name: value for name, value in super().__call__().items() if not _LINK_VALUE.match(str(value))}
 
 
-class Settings(AccessSettings, GatewaySettings, VsCaptureSettings, DeliverySettings, BaseSettings):
+class Settings(AccessSettings, GatewaySettings, DeliverySettings, BaseSettings):
     """Every setting of the service."""
 
     model_config = SettingsConfigDict(env_prefix=_PREFIX, extra="forbid", env_ignore_empty=True, allow_inf_nan=False)
