@@ -8,7 +8,7 @@ from alarms.alarm import Condition, Priority
 from alarms.profiles import OTHER_BLOCKS, FilterChoice, Profile
 from alarms.scoring.calls import Sounding
 from alarms.scoring.columns import Integers, pick, spans
-from alarms.scoring.sides import VALIDATION, Ringing, Side, runs
+from alarms.scoring.sides import VALIDATION, Runs, Side, runs
 
 _DELAY = 15
 _HYSTERESIS_MARGINS = 0.5
@@ -16,17 +16,17 @@ _CLEAR = 20
 _LOST_MS = 15_000
 
 
-def monitor(side: Side) -> Ringing:
+def monitor(side: Side) -> Runs:
     """A model of a monitor: rings after 4 s in a row beyond the limit, and ends at the first reading inside."""
     return _latch(side, _completed(side.beyond, side.readings_for(VALIDATION)), side.inside.starts)
 
 
-def delay(side: Side) -> Ringing:
+def delay(side: Side) -> Runs:
     """The monitor with a validation time of 15 s."""
     return _latch(side, _completed(side.beyond, side.readings_for(_DELAY)), side.inside.starts)
 
 
-def delay_with_hysteresis(side: Side) -> Ringing:
+def delay_with_hysteresis(side: Side) -> Runs:
     """As `delay`, but ends only after 20 s in a row half a margin inside the limit."""
     clear = runs(depth <= -_HYSTERESIS_MARGINS for depth in side.depths())
     ring = _completed(side.beyond, side.readings_for(_DELAY))
@@ -40,7 +40,7 @@ MODEL_NOTE = (
     "The modelled monitor is no real device. It is a model that has Quietward's limits, and rings after 4 s beyond "
     "one. A real monitor has the limits and delays that its staff chose, and may ring far less."
 )
-RULES: Mapping[str, Callable[[Side], Ringing]] = {
+RULES: Mapping[str, Callable[[Side], Runs]] = {
     MONITOR: monitor,
     DELAY: delay,
     DELAY_WITH_HYSTERESIS: delay_with_hysteresis,
@@ -49,7 +49,7 @@ RULES: Mapping[str, Callable[[Side], Ringing]] = {
 RUNNING_MEDIAN = Profile("running median", {OTHER_BLOCKS: FilterChoice("median", {"width": 31})}, confirmation=None)
 
 
-def soundings(rule: Callable[[Side], Ringing], sides: Sequence[Side]) -> Iterator[Sounding]:
+def soundings(rule: Callable[[Side], Runs], sides: Sequence[Side]) -> Iterator[Sounding]:
     """When a baseline sounds on a trace's `watched_sides`: at each of its alarms, and 15 s into each loss."""
     for side in sides:
         for at in pick(side.times, rule(side).starts).tolist():
@@ -67,13 +67,13 @@ def _losses(side: Side) -> Iterator[int]:
         yield from (times[:-1][np.diff(times) >= lost_after] + lost_after).tolist()
 
 
-def _completed(found: Ringing, length: int) -> Integers:
+def _completed(found: Runs, length: int) -> Integers:
     """Where a run reaches this length."""
     return found.starts[found.ends - found.starts >= length] + length - 1
 
 
-def _latch(side: Side, ring: Integers, clear: Integers) -> Ringing:
+def _latch(side: Side, ring: Integers, clear: Integers) -> Runs:
     """On at each position of `ring`, and off at the next of `clear`."""
     ends = np.append(clear, len(side.raw))[np.searchsorted(clear, ring)]
     ends, first = np.unique(ends, return_index=True)
-    return Ringing(ring[first], ends)
+    return Runs(ring[first], ends)

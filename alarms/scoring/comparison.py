@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from alarms.alarm import Alarm, Condition, Priority
 from alarms.catalogue import Catalogue
 from alarms.scoring.calls import Sounding, calls
@@ -59,6 +61,23 @@ class Match(NamedTuple):
         return None if self.ours is None else max(self.ours.raised_at - self.theirs.start, 0) / 1000
 
 
+class AlarmIndex:
+    """Quietward's alarms of one patient, to be looked up by time."""
+
+    def __init__(self, alarms: Sequence[Alarm]) -> None:
+        self.alarms = sorted(alarms, key=lambda alarm: alarm.raised_at)
+        self._raised = np.array([alarm.raised_at for alarm in self.alarms], np.float64)
+        self._cleared = np.array([np.inf if each.cleared_at is None else each.cleared_at for each in self.alarms])
+
+    def on_between(self, first: int, last: int) -> list[Alarm]:
+        """Those that were on at some time from `first` to `last`, the earliest first."""
+        return [self.alarms[index] for index in np.flatnonzero((self._raised <= last) & (self._cleared >= first))]
+
+    def meeting(self, theirs: LoggedAlarm) -> list[Alarm]:
+        """Those that were on while a monitor's alarm lasted, or in its first minute."""
+        return self.on_between(theirs.start, max(theirs.end, theirs.start + TOLERANCE_MS))
+
+
 def same_measurement(variable: str) -> tuple[str, ...]:
     """The variables whose alarms bring staff to the bed for the same reason.
 
@@ -84,7 +103,7 @@ def concerns_sensor(alarm: Alarm, variable: str, catalogue: Catalogue) -> bool:
 
 
 def match(
-    theirs: LoggedAlarm, ours: Sequence[Alarm], limited: Collection[tuple[str, Condition]], catalogue: Catalogue
+    theirs: LoggedAlarm, ours: AlarmIndex, limited: Collection[tuple[str, Condition]], catalogue: Catalogue
 ) -> Match:
     """What became of one alarm. `limited` has the variables and sides that had both readings and a limit.
 
@@ -92,7 +111,7 @@ def match(
     """
     if theirs.variable is None:
         return Match(theirs, Response.NOT_JUDGED)
-    overlapping = sorted((alarm for alarm in ours if _overlap(theirs, alarm)), key=lambda alarm: alarm.raised_at)
+    overlapping = ours.meeting(theirs)
     for alarm in overlapping:
         if _same_cause(theirs, alarm):
             return Match(theirs, Response.RANG, alarm)
@@ -104,14 +123,10 @@ def match(
     return Match(theirs, Response.SPARED)
 
 
-def extra_alarms(theirs: Sequence[LoggedAlarm], ours: Sequence[Alarm]) -> list[Alarm]:
+def extra_alarms(theirs: Sequence[LoggedAlarm], ours: AlarmIndex) -> list[Alarm]:
     """Quietward's limit alarms that meet none of the monitor's."""
-    return [
-        alarm
-        for alarm in ours
-        if alarm.condition in LIMIT_CONDITIONS
-        and not any(_overlap(logged, alarm) and _same_cause(logged, alarm) for logged in theirs)
-    ]
+    met = {alarm.id for each in theirs if each.variable for alarm in ours.meeting(each) if _same_cause(each, alarm)}
+    return [alarm for alarm in ours.alarms if alarm.condition in LIMIT_CONDITIONS and alarm.id not in met]
 
 
 def logged_calls(theirs: Sequence[LoggedAlarm]) -> list[Sounding]:
@@ -131,10 +146,6 @@ def logged_calls(theirs: Sequence[LoggedAlarm]) -> list[Sounding]:
 def side_of(theirs: LoggedAlarm) -> Condition | None:
     """The side of the limits that an alarm is on. A disconnected line reads low."""
     return Condition.LOW if theirs.condition is Condition.DISCONNECT else theirs.condition
-
-
-def _overlap(theirs: LoggedAlarm, ours: Alarm) -> bool:
-    return theirs.is_within(ours.raised_at, ours.cleared_at)
 
 
 def _same_cause(theirs: LoggedAlarm, ours: Alarm) -> bool:

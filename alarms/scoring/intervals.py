@@ -5,6 +5,7 @@ for that, but says nothing where there is one patient, or where nothing was miss
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -30,11 +31,15 @@ def exact_share(part: int, whole: int) -> Interval | None:
             return 1.0
         seen = np.arange(count + 1)
         ways = _log_products((whole - seen[1:] + 1) / seen[1:])
-        return _upper_bound(lambda share: ways + seen * np.log(share) + (whole - seen) * np.log1p(-share), 1)
+        seen, ways = seen[_likely(count)], ways[_likely(count)]
+        return _upper_bound(
+            lambda share: ways + seen * np.log(share) + (whole - seen) * np.log1p(-share), (count / whole, 1)
+        )
 
     return 1 - highest(whole - part), highest(part)
 
 
+@cache
 def exact_count(count: int) -> Interval:
     """Garwood's interval for the mean of a Poisson count.
 
@@ -45,7 +50,9 @@ def exact_count(count: int) -> Interval:
     def bound(most: int, tail: float) -> float:
         seen = np.arange(most + 1)
         factorials = _log_products(seen[1:].astype(np.float64))
-        return _upper_bound(lambda mean: seen * np.log(mean) - mean - factorials, 2 * most + 20, tail)
+        seen, factorials = seen[_likely(most)], factorials[_likely(most)]
+        between = max(most - 5 * most**0.5, 0), 2 * most + 20
+        return _upper_bound(lambda mean: seen * np.log(mean) - mean - factorials, between, tail)
 
     return bound(count - 1, 1 - _TAIL) if count else 0.0, bound(count, _TAIL)
 
@@ -97,20 +104,26 @@ def events_needed(share: float) -> int | None:
     return None if share >= 1 else int(np.ceil(np.log(_TAIL) / np.log(share)))
 
 
+def _likely(count: int) -> slice:
+    """Of the counts up to this one, those that have any chance near a bound: the last ten standard deviations."""
+    return slice(max(count - round(10 * count**0.5) - 20, 0), None)
+
+
 def _log_products(factors: Floats) -> Floats:
     """The logarithm of the product of the first 0, 1, 2 and so on of these."""
     return np.concatenate([[0], np.cumsum(np.log(factors))])
 
 
-def _upper_bound(log_chances: Callable[[float], Floats], most: float, tail: float = _TAIL) -> float:
+def _upper_bound(log_chances: Callable[[float], Floats], between: Interval, tail: float = _TAIL) -> float:
     """By bisection, the parameter at which the chances of the counts up to the one seen add up to `tail`."""
-    low, high = 0.0, most
+    low, high = between
     for _ in range(45):
         middle = (low + high) / 2
         low, high = (middle, high) if np.exp(log_chances(middle)).sum() > tail else (low, middle)
     return high
 
 
+@lru_cache(maxsize=8)
 def _resamples(patients: int) -> Integers:
     # Seeded, so that the same data always gives the same report.
     return np.random.default_rng(0).integers(patients, size=(_RESAMPLES, patients))

@@ -10,7 +10,7 @@ import numpy as np
 from alarms.alarm import Condition
 from alarms.scoring.baselines import monitor
 from alarms.scoring.columns import Column, pick
-from alarms.scoring.sides import VALIDATION, Ringing, Side, runs
+from alarms.scoring.sides import VALIDATION, Runs, Side, runs
 
 # Borowski, Siebig, Wrede and Imhoff 2011, sections 4 and 5.1, in seconds. A variable that is not named has the
 # paper's times for a pressure.
@@ -112,7 +112,7 @@ def share(part: float, whole: float) -> float | None:
     return part / whole if whole else None
 
 
-def annotated(side: Side, ours: Ringing, labels: Iterable[Label], off: Sequence[tuple[int, int]] = ()) -> Tally:
+def annotated(side: Side, ours: Runs, labels: Iterable[Label], off: Sequence[tuple[int, int]] = ()) -> Tally:
     """The paper's measure: `sensitivity` is its SE, and `reduction` its FARR.
 
     Our alarms count against a false alarm even while the monitor's were `off`, as staff turn them off in answer to
@@ -167,7 +167,7 @@ def _relevant(side: Side, label: Label) -> bool:
 def hindsight(side: Side) -> tuple[list[int], list[int]]:
     """The positions of the monitor's sustained alarms, and of its transient ones."""
     rung, minute = monitor(side).starts.tolist(), side.readings_for(_MINUTE)
-    lasted = {at: _seconds_beyond(side, _onset(side, at), minute) for at in rung}
+    lasted = {at: _seconds_of_first_minute(side, at) for at in rung}
     sustained = [at for at in rung if lasted[at] >= _SUSTAINED]
     transient = [
         at
@@ -194,12 +194,12 @@ def hindsight_labels(side: Side) -> list[Label]:
     ]
 
 
-def rule_labelled(side: Side, ours: Ringing, faults: Ringing | None = None) -> Tally:
+def rule_labelled(side: Side, ours: Runs, faults: Runs | None = None) -> Tally:
     """Sustained alarms caught and transient ones suppressed, with the alarms and the time that this took.
 
     These labels cannot tell a long artefact from a real event, so one of the sensor's `faults` is a catch too.
     """
-    theirs, (sustained, transient) = monitor(side), hindsight(side)
+    theirs, (_, transient) = monitor(side), hindsight(side)
     minute = side.readings_within(_MINUTE)
     tally = Tally(
         nuisances=len(transient),
@@ -209,17 +209,22 @@ def rule_labelled(side: Side, ours: Ringing, faults: Ringing | None = None) -> T
         readings=ours.readings(side),
         monitor_readings=theirs.readings(side),
     )
-    for at in sustained:
-        fresh = is_fresh(side, at)
-        catch = _catch(side, ours, at, at + minute, fresh)
+    for catch in sustained_catches(side, ours):
         if catch.delay is None and faults:
-            catch = _catch(side, faults, at, at + minute, fresh)
+            catch = _catch(side, faults, catch.position, catch.position + minute, catch.timed)
             tally.caught_as_faults += catch.delay is not None
         tally.catches.append(catch)
     return tally
 
 
-def known_truth(side: Side, ours: Ringing, truth: Column) -> Tally:
+def sustained_catches(side: Side, ours: Runs) -> list[Catch]:
+    """Each sustained alarm of the modelled monitor, with how long one of ours took to be on, within a minute."""
+    minute = side.readings_within(_MINUTE)
+    sustained = (at for at in monitor(side).starts.tolist() if _seconds_of_first_minute(side, at) >= _SUSTAINED)
+    return [_catch(side, ours, at, at + minute, is_fresh(side, at)) for at in sustained]
+
+
+def known_truth(side: Side, ours: Runs, truth: Column) -> Tally:
     """True events caught while they last or in their first minute, and alarms with no true violation within one."""
     violations = runs(depth > 0 for depth in side.depths(truth))
     spans: Sequence[tuple[int, int]] = list(zip(violations.starts.tolist(), violations.ends.tolist(), strict=True))
@@ -234,7 +239,7 @@ def known_truth(side: Side, ours: Ringing, truth: Column) -> Tally:
     )
 
 
-def _catch(side: Side, ours: Ringing, first: int, last: int, timed: bool = True) -> Catch:
+def _catch(side: Side, ours: Runs, first: int, last: int, timed: bool = True) -> Catch:
     on = ours.first_on(first, last)
     return Catch(first, None if on is None else (on - first) * side.seconds_apart, timed)
 
@@ -242,6 +247,10 @@ def _catch(side: Side, ours: Ringing, first: int, last: int, timed: bool = True)
 def _onset(side: Side, at: int) -> int:
     """The first reading of the violation for which the monitor rang at this position."""
     return at - side.readings_for(VALIDATION) + 1
+
+
+def _seconds_of_first_minute(side: Side, at: int) -> int:
+    return _seconds_beyond(side, _onset(side, at), side.readings_for(_MINUTE))
 
 
 def _seconds_beyond(side: Side, first: int, readings: int) -> int:

@@ -16,14 +16,14 @@ from alarms.profiles import Profile, Site
 from alarms.row import Row
 from alarms.scoring.calls import Sounding, calls, soundings
 from alarms.scoring.columns import Column, Scratch
-from alarms.scoring.sides import SCORED, LimitChange, Ringing, Side, Trace
+from alarms.scoring.sides import SCORED, LimitChange, Runs, Side, Trace
 
 _BATCH_ROWS = 2000
 LIMIT_KINDS = ("scored", "pulse", "heart_rate_0", "other_variables")
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class ProfileRun:
     """What a profile made of a recording.
 
     `alarms` are in their final state, and `filtered` has the estimates of the scored variables for each row.
@@ -35,27 +35,30 @@ class Outcome:
     broken: Sequence[Broken] | None
     filtered: Mapping[str, Column]
 
-    def ringing(self, side: Side) -> Ringing:
-        """The alarms on one side. The pulse's count as the heart rate's, for which it stands in."""
-        return self._on(side, ("HR", "PULSE") if side.variable == "HR" else (side.variable,), side.condition)
-
-    def faults(self, side: Side) -> Ringing:
-        """The faults of the sensor that measures a side's variable."""
-        sensor = STANDARD[side.variable].sensor
-        return self._on(side, [each.name for each in STANDARD if each.sensor == sensor], Condition.SENSOR_FAULT)
-
-    def _on(self, side: Side, variables: Sequence[str], condition: Condition) -> Ringing:
-        spans = []
-        for alarm in self.alarms:
-            if alarm.variable in variables and alarm.condition is condition:
-                start = side.position(alarm.raised_at)
-                end = len(side.raw) if alarm.cleared_at is None else side.position(alarm.cleared_at)
-                spans.append((start, max(end, start + 1)))
-        return Ringing.of(spans)
-
     def kinds(self) -> Counter[str]:
         """The alarms by kind: a technical condition, or one of `LIMIT_KINDS`."""
         return Counter(map(_kind, self.alarms))
+
+
+def limit_alarms(alarms: Sequence[Alarm], side: Side) -> Runs:
+    """The alarms on one side. The pulse's count as the heart rate's, for which it stands in."""
+    return _positions(alarms, side, ("HR", "PULSE") if side.variable == "HR" else (side.variable,), side.condition)
+
+
+def sensor_faults(alarms: Sequence[Alarm], side: Side) -> Runs:
+    """The faults of the sensor that measures a side's variable."""
+    sensor = STANDARD[side.variable].sensor
+    return _positions(alarms, side, [each.name for each in STANDARD if each.sensor == sensor], Condition.SENSOR_FAULT)
+
+
+def _positions(alarms: Sequence[Alarm], side: Side, variables: Sequence[str], condition: Condition) -> Runs:
+    spans = []
+    for alarm in alarms:
+        if alarm.variable in variables and alarm.condition is condition:
+            start = side.position(alarm.raised_at)
+            end = len(side.raw) if alarm.cleared_at is None else side.position(alarm.cleared_at)
+            spans.append((start, max(end, start + 1)))
+    return Runs.of(spans)
 
 
 def _kind(alarm: Alarm) -> str:
@@ -104,14 +107,14 @@ class _Bed:
         self._soundings += soundings(events)
         return events
 
-    def outcome(self, filtered: Mapping[str, Column]) -> Outcome:
+    def outcome(self, filtered: Mapping[str, Column]) -> ProfileRun:
         broken = self._checker.broken if self._checker else None
-        return Outcome(list(self._alarms.values()), calls(self._soundings), broken, filtered)
+        return ProfileRun(list(self._alarms.values()), calls(self._soundings), broken, filtered)
 
 
 def run(
     trace: Trace, profiles: Sequence[Profile], catalogue: Catalogue = STANDARD, check: bool = False
-) -> list[Outcome]:
+) -> list[ProfileRun]:
     """The outcome of each profile, all under the trace's limits. They must have the same filters, which run once.
 
     With `check`, those that have the guarantees are held to them, which takes several times as long.

@@ -22,6 +22,13 @@ SCORED: Mapping[str, tuple[float, float]] = {"HR": (1, 350), "ABP_S": (10, 350),
 VALIDATION = 4
 # Times from here on are Unix times (1979 and later), and no count from a recording's start.
 _DATED_MS = 3e11
+# Every so many readings of a side are indexed. It divides the columns' block.
+_SPARSE = 256
+
+
+def is_dated(start: int) -> bool:
+    """Whether a recording that begins at this time has dates."""
+    return start >= _DATED_MS
 
 
 class LimitChange(NamedTuple):
@@ -69,7 +76,7 @@ class Trace:
 
     @property
     def dated(self) -> bool:
-        return self.start >= _DATED_MS
+        return is_dated(self.start)
 
     def rows_at(self, times: Sequence[int]) -> list[int]:
         """The first row at or after each of these times."""
@@ -165,15 +172,15 @@ class Side:
             yield np.where(np.isnan(limit), -np.inf, sign * (values - limit) / self.measured.margin)
 
     @cached_property
-    def valid(self) -> "Ringing":
+    def valid(self) -> "Runs":
         return runs(~np.isnan(self.raw[span]) for span in spans(self.raw))
 
     @cached_property
-    def beyond(self) -> "Ringing":
+    def beyond(self) -> "Runs":
         return runs(depth > 0 for depth in self.depths())
 
     @cached_property
-    def inside(self) -> "Ringing":
+    def inside(self) -> "Runs":
         return runs(depth <= 0 for depth in self.depths())
 
     @cached_property
@@ -191,18 +198,24 @@ class Side:
 
     def position(self, time: int) -> int:
         """The first reading at or after a time."""
-        return bisect_left(self.times, time)
+        start = max(bisect_left(self._sparse_times, time) - 1, 0) * _SPARSE
+        return start + int(np.searchsorted(self.times[start : start + _SPARSE], time))
+
+    @cached_property
+    def _sparse_times(self) -> list[int]:
+        """An index of `times`, which may be in a file."""
+        return [time for span in spans(self.times) for time in self.times[span][::_SPARSE].tolist()]
 
 
 @dataclass(frozen=True, slots=True)
-class Ringing:
+class Runs:
     """A side's alarms, or other runs of its readings: each from a position in `starts` until before its end."""
 
     starts: Integers
     ends: Integers
 
     @classmethod
-    def of(cls, spans: Sequence[tuple[int, int]]) -> "Ringing":
+    def of(cls, spans: Sequence[tuple[int, int]]) -> "Runs":
         starts, ends = np.array(sorted(spans), np.int64).reshape(-1, 2).T
         return cls(starts, ends)
 
@@ -229,15 +242,15 @@ class Ringing:
         return total
 
 
-def runs(blocks: Iterable[Flags]) -> Ringing:
+def runs(blocks: Iterable[Flags]) -> Runs:
     """The unbroken stretches of true flags.
 
     >>> runs([np.array([0, 1], bool), np.array([1, 0, 1], bool)])
-    Ringing(starts=array([1, 4]), ends=array([3, 5]))
+    Runs(starts=array([1, 4]), ends=array([3, 5]))
     """
     found, at, last = [], 0, np.False_
     for flags in chain(blocks, [np.array([False])]):
         found.append(at + np.flatnonzero(np.diff(flags, prepend=last)))
         at, last = at + len(flags), flags[-1]
     edges = np.concatenate(found)
-    return Ringing(edges[::2], edges[1::2])
+    return Runs(edges[::2], edges[1::2])

@@ -26,7 +26,7 @@ _WARD_RULES = [
         (r"POST (samples|device-alarms|vscapture|fhir(/.*)?)|WS ingest", SENDERS),
         (r"GET fhir/metadata", EVERY_ROLE),
         (r"GET audit(/.*)?", CLINICIANS),
-        (r"(GET|POST) trial/(review(/.*)?|verdicts|other-limits)", CLINICIANS),
+        (r"(GET|POST) trial/(review(/.*)?|verdicts)|POST trial/other-limits", CLINICIANS),
         (r"GET hl7(/.*)?|POST patients/[^/]+/erase", ADMINS),
         # The link in a push is its own credential, which the route checks.
         (r"GET push/[^/]+|POST push/[^/]+/(accept|decline)", None),

@@ -9,6 +9,7 @@ import typer
 from service.commands import backup, serve, token
 from service.commands.demo.command import demo
 from service.commands.evaluate import evaluate
+from service.commands.export import export
 from service.commands.filter import filter_recording
 from service.commands.inspect import inspect_feed
 from service.commands.methods import methods
@@ -31,6 +32,7 @@ app.command()(replay)
 app.command("filter")(filter_recording)
 app.command()(evaluate)
 app.command()(review)
+app.command()(export)
 app.command("inspect")(inspect_feed)
 app.command()(methods)
 app.command()(backup.backup)

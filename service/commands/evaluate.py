@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _NOTES, _CUT, _CHOICE = "A site's own notes", "Cutting the report", "Choosing a profile"
 _TUNED = Path("quietward-tuned.toml")
+_WITH_A_FILE = "with --json or --html"
 _MOST_HOURS = 1000
 _MOST_PROCESSES = 8
 
@@ -32,7 +33,9 @@ def _cut(flag: str, metavar: str, text: str) -> Any:
 def evaluate(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="Recordings, one patient each. With none, only simulated patients."),
+        typer.Argument(
+            metavar="[FILE]...", help="Recordings, one patient each, or an export. With none, simulated ones."
+        ),
     ] = None,
     profile: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A profile to score. Repeatable.", show_default="default")
@@ -45,8 +48,21 @@ def evaluate(
         typer.Option("--sweep/--no-sweep", help="SE against FARR over min_width 10 to 90.", show_default="with --html"),
     ] = None,
     filter_baselines: Annotated[
-        bool, typer.Option(help="Score a running median and borowski-2011 too. Each takes a run of every recording.")
-    ] = True,
+        bool | None,
+        typer.Option(
+            "--filter-baselines/--no-filter-baselines",
+            help="Score a running median and borowski-2011 too. Each takes a run of every recording.",
+            show_default=_WITH_A_FILE,
+        ),
+    ] = None,
+    check: Annotated[
+        bool | None,
+        typer.Option(
+            "--check/--no-check",
+            help="Count the guarantees broken, with a checker that shares no code with the rules.",
+            show_default=_WITH_A_FILE,
+        ),
+    ] = None,
     other_limits: Annotated[
         bool | None,
         typer.Option(
@@ -109,6 +125,7 @@ def evaluate(
     if held and len(held) == len(paths):
         raise UsageError("--hold-out leaves no recording to choose on")
     tuned = (write_config or _TUNED) if least else None
+    writes_all = bool(json or html)
     request = Request(
         paths,
         notes,
@@ -120,7 +137,8 @@ def evaluate(
         seed=seed,
         jobs=jobs or min(os.cpu_count() or 1, _MOST_PROCESSES),
         sweep=html is not None if sweep is None else sweep,
-        filter_baselines=filter_baselines,
+        filter_baselines=writes_all if filter_baselines is None else filter_baselines,
+        check=writes_all if check is None else check,
         other_limits=html is not None if other_limits is None else other_limits,
         cut=Cut(first, last, shift),
         min_sensitivity=least,

@@ -39,12 +39,11 @@ def review(
     """Judge the alarms of recordings in a browser, without being told which system rang."""
     from service.offline.evaluation import study, terminal
     from service.offline.evaluation.notes import Notes
-    from service.offline.evaluation.request import Request, named, read_cases, site_and_profiles
+    from service.offline.evaluation.request import Request, named, read_cases, site_and_profiles, with_export_opened
     from service.offline.evaluation.spool import spool_folder
     from service.recordings.dates import zone_named
-    from service.trial.review.queue import questions
     from service.trial.review.screen import review_routes
-    from service.trial.review.verdicts import VerdictFile
+    from service.trial.review.verdicts import RecordingsReview, VerdictFile
 
     if not (reviewer.strip() and reviewer.isprintable()):
         raise UsageError("--reviewer takes a name")
@@ -52,18 +51,24 @@ def review(
         raise UsageError(f"--verdicts {verdicts}: the name must end in .csv")
     notes = Notes(limits=limits, monitor_logs=monitor_log or ())
     request = Request(named(files), notes, read_options, [profile] if profile else (), config)
+    request = with_export_opened(request)
     site, (studied,) = site_and_profiles(request, warn)
     with _listener(port) as listener, spool_folder() as folder:
         cases = read_cases(request, site.catalogue, studied.limits, folder, warn)
         stored = VerdictFile(verdicts, reviewer.strip())
-        jobs = [study.Job(case, [studied], whole=True) for case in cases]
+        jobs = [study.Job(case, [studied], whole=True, studied=True) for case in cases]
         results = terminal.run_with_progress(site.catalogue, 1, "Raising the alarms", jobs)
-        asked = questions([results.stay(studied.name, case) for case in cases])
-        if not asked:
+        stays = [results.stay(studied.name, case) for case in cases]
+        session = RecordingsReview(stays, stored, zone_named(read_options.time_zone or "UTC"))
+        if not session.items:
             raise UsageError("these recordings have no limit alarm to review")
         if modelled := [case.trace.name for case in cases if case.log is None]:
             warn(f"a model of a monitor stands in where there is no --monitor-log: {', '.join(modelled)}")
-        _serve(review_routes(asked, stored, zone_named(read_options.time_zone or "UTC")), listener)
+
+        async def the_review() -> RecordingsReview:
+            return session
+
+        _serve(review_routes(the_review), listener)
 
 
 def _listener(port: int) -> socket.socket:

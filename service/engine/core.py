@@ -44,7 +44,6 @@ class Engine(Queues):
     ) -> None:
         super().__init__(settings, store, metrics, clock)
         self.ready = self.closing = False
-        self.started_at = clock()
         self._lines = {small: asyncio.Lock() for small in (True, False)}
         # When each of the rounds that are under way began.
         self._rounds: dict[Round, float] = {}

@@ -41,6 +41,7 @@ class Queues:
 
     def __init__(self, settings: Settings, store: Store, metrics: Metrics, clock: Callable[[], int]) -> None:
         self.settings, self.store, self.metrics, self.clock = settings, store, metrics, steady(clock)
+        self.started_at = self.clock()
         self.wards: dict[str, Ward] = {}
         self.registered: set[str] = set()
         self.unpacked: dict[tuple[str, str], None] = {}
@@ -57,6 +58,7 @@ class Queues:
             if len(self.wards) >= self.settings.max_wards and name not in self.registered:
                 raise Refusal(409, f"the site has its most wards, {self.settings.max_wards}", "ward")
             self.wards[name] = Ward(name, self.settings.site_of(name), self.store, self.metrics, self.on_unstored)
+            self.wards[name].served_since = self.started_at
         return self.wards[name]
 
     async def register(self, ward: Ward) -> None:

@@ -52,7 +52,7 @@ class Ward:
         self.serving: set[str] = set()
         self.away_since: int | None = None
         self.writable = self.readable = True
-        self.bug_rung_at = 0
+        self.bug_rung_at = self.served_since = 0
         # Who was last refused at a cap and why, until the ward has been told.
         self.refused = ""
         self.next_deadline: int | None = None

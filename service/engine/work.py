@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 
-from alarms import Batch, Change, Event, Row
+from alarms import Batch, Change, Condition, Event, Row
 from alarms.patient import Plan
 from alarms.scoring.calls import soundings
 from service.engine.bed import Bed
@@ -189,6 +189,9 @@ class PatientWork:
         logs.events.extend(self.events)
         patient.note_events(events)
         for event in events if patient.id else ():
+            # After a restart, every bed seems silent until its gateway is back. That is no call for the patient.
+            if event.alarm.condition is Condition.NO_SIGNAL and event.alarm.onset_at < self.ward.served_since:
+                continue
             for sounding in soundings([event]):
                 # Like the logs, reports place an alarm by its samples' time, which in a backlog is not the server's.
                 at = event.alarm.raised_at if event.change is Change.RAISED else sounding.at

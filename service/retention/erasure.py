@@ -55,7 +55,7 @@ async def erase(engine: Engine, ward: str, patient: str, by: str) -> Document:
         mentions = Mentions(patient, is_bed=await _is_bed(engine, ward, patient))
         await _discharge(engine, ward, patient, by)
         await _reword_alarms(engine, ward, mentions)
-        await store.call("SET", prefix + "erased", 1, "PX", _ERASED_MS)
+        await store.call("SET", prefix + "erased", token, "PX", _ERASED_MS)
         await store.call("HINCRBY", _COUNTS, ward, 1)
         await asyncio.sleep(SETTLE_SECONDS)
         scrubber = scrubbing.Scrubber(store, ward, mentions, change)
@@ -68,7 +68,7 @@ async def erase(engine: Engine, ward: str, patient: str, by: str) -> Document:
                 await store.call("XADD", prefix + "audit", "*", "entry", orjson.dumps(entry))
         # Again, since a replica may have read some of it anew meanwhile.
         await store.call("HINCRBY", _COUNTS, ward, 1)
-        await _forget(engine, ward)
+        await asyncio.sleep(2 * _FOLLOW_SECONDS)
     finally:
         with suppress(StoreAway):
             if await store.call("GET", prefix + "erasing") == token.encode():

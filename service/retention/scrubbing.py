@@ -122,7 +122,9 @@ class Scrubber:
             entries = await self._store.call("XRANGE", key, b"(" + last, "+", "COUNT", _PAGE)
             commands: list[Command] = [("PEXPIRE", copy, str(_COPY_MS))]
             for last, fields in entries:
-                cleaned = [each for name, stored in fields.items() for each in (name, self._mentions.without(stored))]
+                cleaned: list[Any] = [
+                    each for name, stored in fields.items() for each in (name, self._mentions.without(stored))
+                ]
                 if None in cleaned:
                     self.removed += 1
                 else:

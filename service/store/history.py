@@ -61,7 +61,7 @@ async def read(
 
     Rows before `not_before` are left out in either case.
     """
-    index, tail, known = await _outline(store, ward, patient, first or 0)
+    index, tail, known = await outline(store, ward, patient, first or 0)
     if not (known or tail):
         raise Refusal(404, "there is no such patient in this ward, and no history of one", "patient")
     rows = await asyncio.to_thread(lambda: Series.of_rows(list(journal.decode(tail))))
@@ -73,18 +73,18 @@ async def read(
     wanted = [chunk for chunk in index if chunk.first <= last and chunk.last >= first]
     if sum(chunk.rows for chunk in wanted) > MAX_ROWS:
         raise Refusal(422, f"this span holds more than {MAX_ROWS} rows; ask for it in parts", "from")
-    packed = await _fetch(store, ward, patient, wanted)
-    return await asyncio.to_thread(lambda: _assemble(packed, rows, variables).between(first, last))
+    packed = await fetch(store, ward, patient, wanted)
+    return await asyncio.to_thread(lambda: assemble(packed, rows, variables).between(first, last))
 
 
 async def held(store: Store, ward: str, patient: str, instants: Collection[int]) -> Held:
     """What the store holds for these times."""
     ordered = sorted(instants)
-    index, tail, _ = await _outline(store, ward, patient, ordered[0])
+    index, tail, _ = await outline(store, ward, patient, ordered[0])
     found: Held = {}
     note(found, (row for row in journal.decode(tail) if row.time in instants))
     wanted = [c for c in index if bisect.bisect_left(ordered, c.first) < bisect.bisect_right(ordered, c.last)]
-    for chunk in await _fetch(store, ward, patient, wanted):
+    for chunk in await fetch(store, ward, patient, wanted):
         series = chunks.unpack(chunk)
         for row in np.flatnonzero(np.isin(series.time, ordered)):
             values = ((name, float(column[row])) for name, column in series.raw.items())
@@ -117,18 +117,19 @@ async def pack(store: Store, ward: str, patient: str) -> bool:
     return left >= PACK_BYTES
 
 
-async def _outline(store: Store, ward: str, patient: str, since: int) -> tuple[list[Chunk], bytes, bool]:
+async def outline(store: Store, ward: str, patient: str, since: int) -> tuple[list[Chunk], bytes, bool]:
+    """The chunks that end from `since` on, the rows not packed yet, and whether there is such a patient."""
     names, tail, known = await store.run(_OUTLINE, ward, keys.escape(patient), since)
     return sorted(map(Chunk.named, names)), tail, bool(known)
 
 
-async def _fetch(store: Store, ward: str, patient: str, index: list[Chunk]) -> list[bytes]:
+async def fetch(store: Store, ward: str, patient: str, index: list[Chunk]) -> list[bytes]:
     start = f"{keys.prefix(ward)}chunk:{keys.escape(patient)}:"
     packed = await store.call("MGET", *(start + chunk.name for chunk in index)) if index else []
     return [chunk for chunk in packed if chunk]  # the others are empty, or have expired
 
 
-def _assemble(packed: list[bytes], tail: Series, variables: Collection[str] | None) -> Series:
+def assemble(packed: list[bytes], tail: Series, variables: Collection[str] | None) -> Series:
     opened = [chunks.Packed.of(chunk) for chunk in packed]
     if variables is None:
         variables = dict.fromkeys(chain(*(chunk.variables for chunk in opened), tail.raw))

@@ -24,7 +24,7 @@ qw:{WARD}:outbox:NAME                  what a destination has yet to hear, with 
 qw:{WARD}:escalation                   assignments, policy, push routes and open calls, with the stream :changes
 qw:{WARD}:calls, phones, heard         ended calls; phones that are online; when somebody last listened
 qw:{WARD}:trial, silent, verdicts      a silent trial, its silence, and a stream of reviewers' verdicts
-qw:{WARD}:summary:PATIENT:DAY, review  what a trial's report and review have worked out; also other-limits[:PATIENT]
+qw:{WARD}:summary:PATIENT:DAY, review  what a trial's report and review have worked out; also other-limits, summarising
 qw:{WARD}:erasing, erased              an erasure's lock, and its mark for a day
 qw:{WARD}:watched                      set while a display wants signals
 qw:{/}:format, wards, tokens, destinations     the site's own

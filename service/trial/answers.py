@@ -94,6 +94,8 @@ def _misses(whole: Document) -> Iterator[str]:
         yield f"It cannot judge {unjudged:,} of the real monitor's alarms, such as those of rhythm. They must stay on."
     if checked := next(iter(whole.get("guarantees", {}).values()), None):
         yield f"Guarantees broken, such as that 45 s beyond a limit always sounds: {checked['broken'] or 'none'}."
+    elif "guarantees" in whole and not whole["cautions"]:
+        yield "The guarantees were not checked. --check does that, and takes about twice as long."
     if "calls" in found and "verdicts" not in found:
         yield "No clinician has labelled these alarms, so nothing here says which of them mattered."
 
@@ -182,6 +184,7 @@ def _call_tables(whole: Document) -> Iterator[Table]:
             for name, each in parts.items()
         ]
         if len(cells) > 1:
+            by = "patient" if by == "recording" and "ward" in whole else by
             yield Table(f"Calls a bed-day, by {by}", "", ["", "hours", *map(system_name, systems)], cells)
 
 

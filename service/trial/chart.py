@@ -9,7 +9,7 @@ import numpy as np
 from alarms import Alarm, Condition
 from alarms.scoring.columns import Floats
 from alarms.scoring.comparison import concerns_sensor, is_technical, same_measurement
-from service.trial.stay import Stay
+from service.trial.summary import Signals
 
 STYLE = """
 svg.chart { width: 100%; display: block; font: 10px system-ui, sans-serif; fill: #59616d; }
@@ -21,6 +21,8 @@ svg.chart { width: 100%; display: block; font: 10px system-ui, sans-serif; fill:
 _BEFORE_SECONDS, _AFTER_SECONDS = 120, 180
 # A slow feed is shown for longer, so that there are this many readings before the alarm.
 _LEAST_READINGS = 5
+# So far on either side of an alarm, readings are fetched for its chart. It suits feeds of up to one in five minutes.
+AROUND_MS = 2_400_000
 _LEFT, _RIGHT, _TOP, _BOTTOM = 28, 48, 14, 16
 
 
@@ -45,22 +47,24 @@ class _Frame:
         """A line that breaks at each gap. A reading on its own is a dot."""
         known = ~np.isnan(values)
         breaks = np.diff(times[known], prepend=-np.inf) > 3 * pace
+        xs = np.interp(times[known], (self.first, self.last), (_LEFT, self.width - _RIGHT))
+        ys = np.interp(values[known], (self.lowest, self.highest), (self.height - _BOTTOM, _TOP))
         steps = (
-            f"{'M' if broken else 'L'}{self.x(time):.1f} {self.y(value):.1f}{'h.1' * broken}"
-            for time, value, broken in zip(times[known].tolist(), values[known].tolist(), breaks.tolist(), strict=True)
+            f"{'M' if broken else 'L'}{x:.1f} {y:.1f}{'h.1' * broken}"
+            for x, y, broken in zip(xs.tolist(), ys.tolist(), breaks.tolist(), strict=True)
         )
         return f'<path class="{style}" d="{"".join(steps)}"/>'
 
 
-def seconds_shown(stay: Stay, variable: str) -> tuple[int, int]:
+def seconds_shown(signals: Signals, variable: str) -> tuple[int, int]:
     """How long before and after an alarm of this variable to show."""
-    apart = max((side.seconds_apart for (name, _), side in stay.sides.items() if name == variable), default=1)
+    apart = max((side.seconds_apart for (name, _), side in signals.sides.items() if name == variable), default=1)
     stretch = -(-apart * _LEAST_READINGS // _BEFORE_SECONDS)
     return _BEFORE_SECONDS * stretch, _AFTER_SECONDS * stretch
 
 
 def chart(
-    stay: Stay,
+    signals: Signals,
     variable: str,
     time: int,
     seconds: tuple[int, int],
@@ -68,16 +72,16 @@ def chart(
     size: tuple[int, int] = (320, 130),
 ) -> str:
     """A variable and the others of its measurement, with its limits. Those of `alarms` that concern it are marked."""
-    trace, first, last = stay.trace, time - seconds[0] * 1000, time + seconds[1] * 1000
+    trace, first, last = signals.trace, time - seconds[0] * 1000, time + seconds[1] * 1000
     rows = slice(*trace.rows_at([first, last + 1]))
     times = trace.times[rows].astype(np.float64)
-    lines = {name: _readings(stay, name, rows) for name in same_measurement(variable) if name in trace.values}
-    limits = [*_limits(stay, variable, time)]
+    lines = {name: _readings(signals, name, rows) for name in same_measurement(variable) if name in trace.values}
+    limits = [*_limits(signals, variable, time)]
     shown = np.concatenate([limits, *lines.values()])
     shown = shown[~np.isnan(shown)] if not np.isnan(shown).all() else np.zeros(1)
     margin = 2 * trace.catalogue[variable].margin
     frame = _Frame(first, last, shown.min() - margin, shown.max() + margin, *size)
-    parts = [*_bars(frame, stay, variable, alarms), *_axes(frame, time, seconds)]
+    parts = [*_bars(frame, signals, variable, alarms), *_axes(frame, time, seconds)]
     parts += [f'<path class="limit" d="M{_LEFT} {frame.y(each):.1f}H{frame.x(last):.1f}"/>' for each in limits]
     label_below = frame.height
     # From the lowest line up, so that each label can keep clear of the one below it.
@@ -93,9 +97,9 @@ def chart(
     return f'<svg class="chart" {box} role="img" aria-label="{description}">{"".join(parts)}</svg>'
 
 
-def _readings(stay: Stay, variable: str, rows: slice) -> Floats:
+def _readings(signals: Signals, variable: str, rows: slice) -> Floats:
     """The values that a patient can have, which for the heart rate includes 0."""
-    values, (lowest, highest) = stay.trace.values[variable][rows], stay.trace.catalogue[variable].range
+    values, (lowest, highest) = signals.trace.values[variable][rows], signals.trace.catalogue[variable].range
     return np.where((values >= lowest) & (values <= highest), values, np.nan)
 
 
@@ -104,17 +108,17 @@ def _last(values: Floats) -> float:
     return float(known[-1]) if len(known) else 0
 
 
-def _limits(stay: Stay, variable: str, time: int) -> Iterator[float]:
+def _limits(signals: Signals, variable: str, time: int) -> Iterator[float]:
     for condition in (Condition.LOW, Condition.HIGH):
-        if side := stay.sides.get((variable, condition)):
+        if side := signals.sides.get((variable, condition)):
             position = min(side.position(time), len(side.raw) - 1)
             yield from (each for each in side.limit(slice(position, position + 1)).tolist() if not np.isnan(each))
 
 
-def _bars(frame: _Frame, stay: Stay, variable: str, alarms: Sequence[Alarm]) -> Iterator[str]:
-    catalogue = stay.trace.catalogue
+def _bars(frame: _Frame, signals: Signals, variable: str, alarms: Sequence[Alarm]) -> Iterator[str]:
+    catalogue = signals.trace.catalogue
     for alarm in alarms:
-        end = stay.trace.end if alarm.cleared_at is None else alarm.cleared_at
+        end = signals.trace.end if alarm.cleared_at is None else alarm.cleared_at
         technical = is_technical(alarm.condition)
         concerned = (
             concerns_sensor(alarm, variable, catalogue) if technical else alarm.variable in same_measurement(variable)

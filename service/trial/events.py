@@ -1,41 +1,22 @@
-"""The events that should have rung, by each kind of evidence, and how long an alarm system took to ring for them."""
+"""The events that should have rung, by each kind of evidence, and how long Quietward took to ring for them."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
-from alarms import Condition
-from alarms.scoring import experts, measures
+from alarms.scoring import experts, measures, pipeline
 from alarms.scoring.comparison import Response
 from alarms.scoring.measures import Label, Tally
-from alarms.scoring.sides import Ringing, Side
-from service.trial.stay import Stay
+from alarms.scoring.sides import Side
+from service.trial.stay import AROUND_LABEL_MS, Stay
+from service.trial.summary import Event, events_of
 
-# An alarm system, as its alarms on any one limit.
-System = Callable[[Side], Ringing]
 # An alarm of ours that was on this long before the monitor's was for something earlier, and says nothing of delay.
 _AHEAD_MS = 60_000
 
 
-class Event(NamedTuple):
-    """`delay` is in seconds, and None if nothing rang. Only a `timed` event began afresh, and so says how late."""
-
-    time: int
-    variable: str
-    condition: Condition
-    delay: float | None
-    timed: bool = True
-    seconds: float = 0
-    text: str | None = None
-
-
-def true_alarms(stay: Stay, system: System) -> Iterator[Event]:
+def true_alarms(stay: Stay) -> Iterator[Event]:
     """The monitor's alarms that were labelled true."""
-    return _events(stay, lambda side: measures.annotated(side, system(side), stay.labels or ()))
-
-
-def sustained(stay: Stay, system: System) -> Iterator[Event]:
-    """The times that a limit was passed for most of a minute, on every variable that has one."""
-    return _events(stay, lambda side: measures.rule_labelled(side, system(side)))
+    for side, tally in _scored(stay, stay.labels or ()):
+        yield from events_of(side, tally.catches)
 
 
 def real_alarms(stay: Stay) -> Iterator[Event]:
@@ -53,16 +34,18 @@ def expert_alarms(stay: Stay) -> Iterator[Event]:
     """The alarm of an experts' record, if they found it true."""
     if stay.judgement and stay.judgement.true:
         alarm = stay.judgement.alarm
-        delay = 0 if experts.profile_rings(stay.outcome, alarm) else None
+        delay = 0 if experts.profile_rings(stay.alarms, alarm) else None
         yield Event(experts.ALARM_MS, "HR", experts.ALARMS[alarm], delay, timed=False, text=alarm)
 
 
 def annotated(stay: Stay, labels: Sequence[Label]) -> Tally:
     """Quietward's alarms against these verdicts."""
-    return Tally.total(measures.annotated(side, stay.outcome.ringing(side), labels) for side in stay.sides.values())
+    return Tally.total(tally for _, tally in _scored(stay, labels))
 
 
-def _events(stay: Stay, score: Callable[[Side], Tally]) -> Iterator[Event]:
-    for side in stay.sides.values():
-        for catch in score(side).catches:
-            yield Event(catch.time_on(side), side.variable, side.condition, catch.delay, catch.timed)
+def _scored(stay: Stay, labels: Sequence[Label]) -> Iterator[tuple[Side, Tally]]:
+    # Only the readings around the labels may be there, and an alarm far from those would seem to be on the next one.
+    windows = ((label.time - AROUND_LABEL_MS, label.time + AROUND_LABEL_MS) for label in labels)
+    near = list({alarm.id: alarm for window in windows for alarm in stay.ours.on_between(*window)}.values())
+    for side in stay.around_labels.sides.values() if labels else ():
+        yield side, measures.annotated(side, pipeline.limit_alarms(near, side), labels)

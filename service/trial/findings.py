@@ -7,18 +7,19 @@ from datetime import time, timedelta
 
 import numpy as np
 
-from alarms import Condition
-from alarms.scoring import baselines, measures
-from alarms.scoring.calls import Sounding
-from alarms.scoring.comparison import LIMIT_CONDITIONS, LoggedAlarm, is_technical
+from alarms.scoring import measures
+from alarms.scoring.comparison import LoggedAlarm
 from alarms.scoring.intervals import median_interval, ratio_interval
 from alarms.scoring.measures import Label, Verdict, share
+from alarms.scoring.sides import is_dated
 from service.trial import events
-from service.trial.events import Event
+from service.trial.other_limits import costliest_limits
 from service.trial.period import Period, Shift
 from service.trial.stay import QUIETWARD, OtherLimit, Stay, Trial, rate_document, share_document
+from service.trial.summary import Event, Limit
 from service.wire.documents import Document
 
+_KINDS = {"all": ("patient", "technical"), "patient": ("patient",), "technical": ("technical",)}
 _SHIFTS = (Shift(time(7), time(15)), Shift(time(15), time(23)), Shift(time(23), time(7)))
 
 
@@ -26,19 +27,19 @@ def findings(trial: Trial) -> Document:
     stays, period = trial.stays, trial.period
     labelled = [stay for stay in stays if stay.labels is not None]
     evidence: dict[str, tuple[Sequence[Stay], Period, Callable[[Stay], Iterable[Event]]]] = {
-        "true_alarms": (labelled, period, lambda stay: events.true_alarms(stay, stay.outcome.ringing)),
+        "true_alarms": (labelled, period, events.true_alarms),
         "real_alarms": (trial.logged, period, events.real_alarms),
         "expert_alarms": (trial.judged, Period(), events.expert_alarms),
-        "sustained": (stays, period, lambda stay: events.sustained(stay, stay.outcome.ringing)),
+        "sustained": (stays, period, lambda stay: stay.summary.sustained),
     }
     found: Document = {
-        "period": period.describe(all(stay.trace.dated for stay in stays)),
-        "patients": sum(period.days_of(stay.trace) > 0 for stay in stays),
+        "period": period.describe(all(is_dated(stay.start) for stay in stays)),
+        "patients": sum(stay.days_in(period) > 0 for stay in stays),
         "hours": _hours(stays, period),
         "events": {kind: _events(*source) for kind, source in evidence.items() if source[0]},
     }
     if stays:
-        plain_delay = _events(stays, period, lambda stay: events.sustained(stay, baselines.delay_with_hysteresis))
+        plain_delay = _events(stays, period, lambda stay: stay.summary.plain_delay)
         found["plain_delay"] = {figure: plain_delay[figure] for figure in ("rang", "delay")}
         found["calls"] = _calls(stays, period)
         found["calls_by"] = _calls_by(stays, period)
@@ -50,19 +51,8 @@ def findings(trial: Trial) -> Document:
     return found
 
 
-def costliest_limits(stays: Sequence[Stay], period: Period) -> list[tuple[str, Condition]]:
-    """The limits that began calls, those with most first."""
-    limits = Counter(
-        (call.variable, call.condition)
-        for stay in stays
-        for call in stay.calls
-        if call.variable and call.condition in LIMIT_CONDITIONS and call.at in period
-    )
-    return [limit for limit, _ in limits.most_common()]
-
-
 def _hours(stays: Sequence[Stay], period: Period) -> float:
-    return 24 * sum(period.days_of(stay.trace) for stay in stays)
+    return 24 * sum(stay.days_in(period) for stay in stays)
 
 
 def _events(stays: Sequence[Stay], period: Period, source: Callable[[Stay], Iterable[Event]]) -> Document:
@@ -109,40 +99,34 @@ def _systems(stays: Sequence[Stay]) -> list[str]:
     return [name for name in stays[0].calls_of if all(name in stay.calls_of for stay in stays)]
 
 
-def _counts(
-    stays: Sequence[Stay], period: Period, system: str, wanted: Callable[[Sounding], bool] = lambda _: True
-) -> list[int]:
-    return [stay.count((call.at for call in stay.calls_of[system] if wanted(call)), period) for stay in stays]
+def _counts(stays: Sequence[Stay], period: Period, system: str, kinds: Sequence[str] = _KINDS["all"]) -> list[int]:
+    return [sum(stay.count(getattr(stay.calls_of[system], kind), period) for kind in kinds) for stay in stays]
 
 
 def _calls(stays: Sequence[Stay], period: Period) -> Document:
     """Each system's calls, and Quietward's as a `ratio` of them."""
-    kinds: dict[str, Callable[[Sounding], bool]] = {
-        "all": lambda _: True,
-        "patient": lambda call: not is_technical(call.condition),
-        "technical": lambda call: is_technical(call.condition),
-    }
 
-    def figures(system: str, wanted: Callable[[Sounding], bool]) -> Document:
+    def figures(system: str, wanted: Sequence[str]) -> Document:
         ours, theirs = (_counts(stays, period, name, wanted) for name in (QUIETWARD, system))
         ratio = {"ratio": share(sum(ours), sum(theirs)), "ratio_interval": ratio_interval(ours, theirs)}
         return {**rate_document(stays, period, theirs), **({} if system == QUIETWARD else ratio)}
 
-    return {system: {kind: figures(system, wanted) for kind, wanted in kinds.items()} for system in _systems(stays)}
+    return {system: {kind: figures(system, wanted) for kind, wanted in _KINDS.items()} for system in _systems(stays)}
 
 
 def _calls_by(stays: Sequence[Stay], period: Period) -> Document:
     """The calls by patient and, where there are dates, by date and by shift."""
-    cuts = {"recording": {stay.trace.name: ([stay], period) for stay in stays}}
-    if all(stay.trace.dated for stay in stays):
-        spans = ((period.date_of(stay.trace.start), period.date_of(stay.trace.end)) for stay in stays)
+    cuts = {"recording": {stay.name: ([stay], period) for stay in stays}}
+    if all(is_dated(stay.start) for stay in stays):
+        spans = ((period.date_of(stay.start), period.date_of(stay.end)) for stay in stays)
         days = sorted({first + timedelta(n) for first, last in spans for n in range((last - first).days + 1)})
         cuts["date"] = {day.isoformat(): ([*stays], period.on(day)) for day in days}
         shifts = [period.shift] if period.shift else _SHIFTS
         cuts["shift"] = {str(shift): ([*stays], replace(period, shift=shift)) for shift in shifts}
 
     def figures(some: Sequence[Stay], part: Period) -> Document:
-        rates = {system: rate_document(some, part, _counts(some, part, system)) for system in _systems(some)}
+        systems, some = _systems(some), [stay for stay in some if stay.days_in(part)]
+        rates = {system: rate_document(some, part, _counts(some, part, system)) for system in systems}
         return {"hours": _hours(some, part), "calls": rates}
 
     return {by: {name: figures(*cut) for name, cut in parts.items() if _hours(*cut)} for by, parts in cuts.items()}
@@ -152,31 +136,23 @@ def _limits(trial: Trial) -> list[Document]:
     """Each limit that began calls, with what other values would have given."""
     stays, period = trial.stays, trial.period
 
-    def values(limit: tuple[str, Condition], change: float = 0) -> list[float]:
-        each = {value for stay in stays if limit in stay.sides for value in stay.sides[limit].limits.tolist()}
-        return sorted(round(value + change, 6) for value in each if not np.isnan(value))
+    def values(limit: Limit, change: float = 0) -> list[float]:
+        return sorted({round(value + change, 6) for stay in stays for value in stay.summary.limits.get(limit, ())})
 
     def tried(other: OtherLimit) -> Document:
-        """The sustained violations are those of the present limit, so that they show what a looser one gives up."""
-        outcomes = [other.outcomes[stay.trace.name] for stay in stays]
-        counts, violations = [], []
-        for stay, outcome in zip(stays, outcomes, strict=True):
-            counts.append(stay.count((call.at for call in outcome.calls), period))
-            violations.append(
-                [
-                    each
-                    for each in events.sustained(stay, outcome.ringing)
-                    if (each.variable, each.condition) == (other.variable, other.condition) and each.time in period
-                ]
-            )
+        reruns = [other.reruns[stay.name] for stay in stays]
+        counts = [
+            stay.count((call.at for call in each.calls), period) for stay, each in zip(stays, reruns, strict=True)
+        ]
         return {
             "values": values((other.variable, other.condition), other.change),
             "all_calls": rate_document(stays, period, counts),
-            "sustained_rang": _rang(violations),
+            "sustained_rang": _rang([[event for event in each.sustained if event.time in period] for each in reruns]),
         }
 
-    def figures(limit: tuple[str, Condition]) -> Document:
-        counts = _counts(stays, period, QUIETWARD, lambda call: (call.variable, call.condition) == limit)
+    def figures(limit: Limit) -> Document:
+        begun = [[call.at for call in stay.calls if (call.variable, call.condition) == limit] for stay in stays]
+        counts = [stay.count(calls, period) for stay, calls in zip(stays, begun, strict=True)]
         return {
             "variable": limit[0],
             "condition": limit[1],

@@ -1,12 +1,13 @@
 """The report: one HTML file, with no script and nothing to fetch."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import tzinfo
 from html import escape
 
 from alarms.scoring.comparison import is_technical
 from service.trial import chart
 from service.trial.answers import EVENTS, answers, cautions_of
-from service.trial.stay import Trial, milliseconds
+from service.trial.stay import Stay, Trial, milliseconds
 from service.trial.wording import NONE, Table, moment, number
 from service.wire.documents import Document
 
@@ -32,23 +33,28 @@ td.name:last-child { white-space: normal; }
 pre { background: #f4f5f7; padding: 1rem; border-radius: 8px; overflow-x: auto; }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(290px, 1fr)); gap: 1rem; }
 figure { margin: 0; } figcaption { font-size: .85rem; overflow-wrap: anywhere; }
+form { display: flex; flex-wrap: wrap; gap: .5rem 1rem; align-items: end; margin: 1rem 0; }
+form label { display: grid; color: #59616d; font-size: .85rem; } input, button { font: inherit; padding: .3rem .5rem; }
 img, figure, tr { break-inside: avoid; }
 @media print {
-  body { font-size: 11px; margin: 0; print-color-adjust: exact; } h2 a { display: none; } .scroll { overflow: visible; }
+  body { font-size: 11px; margin: 0; print-color-adjust: exact; } h2 a, form { display: none; }
+  .scroll { overflow: visible; }
   td, th { padding: .2rem .4rem; white-space: pre-wrap; } .charts { grid-template-columns: repeat(3, 1fr); }
   figcaption { font-size: 9px; } pre { white-space: pre-wrap; }
 }
 </style></head><body><h1>Quietward trial report</h1>"""
+# A month of a ward can have thousands of each, which no browser would print.
+_MOST_CHARTS, _MOST_ROWS = 300, 1000
 _LEGEND = (
     "The dotted line is the alarm, and the dashed ones are the limits. An amber bar is a limit alarm of "
     "Quietward's on that side, and a blue bar is a technical alarm."
 )
 
 
-def page(trial: Trial, whole: Document, appendix: Iterable[str] = ()) -> str:
-    """`whole` has the trial's `findings`, as `answers` takes them. `appendix` is HTML."""
+def page(trial: Trial, whole: Document, appendix: Iterable[str] = (), controls: str = "") -> str:
+    """`whole` has the trial's `findings`, as `answers` takes them. `appendix` and `controls` are HTML."""
     given = answers(whole)
-    parts = [_HEAD, _STYLE, *_introduction(whole)]
+    parts = [_HEAD, _STYLE, controls, *_introduction(whole)]
     for index, answer in enumerate(given, 1):
         link = f' <a href="#details{index}">details</a>' * bool(answer.tables)
         parts += [f"<h2 class=question>{index}. {escape(answer.question)}{link}</h2>", "<ul class=answer>"]
@@ -85,10 +91,12 @@ def _introduction(whole: Document) -> Iterator[str]:
         for variable, each in whole["limits"].items()
         if (each["low"], each["high"]) != (None, None)
     )
+    where = f" in the ward {whole['ward']}," if "ward" in whole else ""
+    others = "staff or the monitors" if "ward" in whole else "the monitor's log or a list of limits"
     yield text(
         "p",
-        f"What Quietward would have rung with the profile {whole['profiles'][0]}. Its limits, unless the monitor's log "
-        f"or a list of limits changed them, were {limits}. Brackets hold 95% intervals.",
+        f"What Quietward would have rung{where} with the profile {whole['profiles'][0]}. Its limits, unless {others} "
+        f"changed them, were {limits}. Brackets hold 95% intervals.",
     )
     if period := whole["findings"]["period"]:
         yield text("p", f"This report is about {period} only.", "caution")
@@ -96,26 +104,44 @@ def _introduction(whole: Document) -> Iterator[str]:
 
 
 def _misses(trial: Trial, found: Document) -> Iterator[str]:
-    stays = {stay.trace.name: stay for stay in (*trial.stays, *trial.judged)}
+    stays = {stay.name: stay for stay in (*trial.stays, *trial.judged)}
     for kind, figures in found["events"].items():
-        if not figures["missed"]:
+        if not (missed := figures["missed"]):
             continue
         yield text("h3", f"Not rung: {EVENTS[kind][0]}")
+        # The longest are the likeliest to have mattered.
+        drawn = missed if len(missed) <= _MOST_CHARTS else sorted(missed, key=lambda each: -(each["seconds"] or 0))
+        if len(missed) > _MOST_CHARTS:
+            yield text("p", _some_of(_MOST_CHARTS, len(missed), "drawn, the longest first"), "caution")
         yield text("p", _LEGEND)
         yield "<div class=charts>"
-        for miss in figures["missed"]:
-            stay, variable = stays[miss["recording"]], miss["variable"]
-            alarms = [
-                each for each in stay.alarms if each.condition is miss["condition"] or is_technical(each.condition)
-            ]
-            name = miss["text"] or f"{variable} {miss['condition']}"
-            length = "" if miss["seconds"] is None else f", for {miss['seconds']:.0f} s"
-            where = f"{miss['recording']}, {moment(miss['time'], trial.period.zone)}{length}"
-            instead = f"Instead: {_name(miss['instead'])}" if miss["instead"] else "Nothing rang for it"
-            yield f"<figure><figcaption>{text('b', name)}<br>{escape(where)}<br>{escape(instead)}</figcaption>"
-            yield chart.chart(stay, variable, milliseconds(miss["time"]), chart.seconds_shown(stay, variable), alarms)
-            yield "</figure>"
+        yield from (_figure(stays[miss["recording"]], miss, trial.period.zone) for miss in drawn[:_MOST_CHARTS])
         yield "</div>"
+
+
+def _figure(stay: Stay, miss: Document, zone: tzinfo) -> str:
+    variable, time = miss["variable"], milliseconds(miss["time"])
+    signals, near = (
+        stay.around([time], chart.AROUND_MS),
+        stay.ours.on_between(time - chart.AROUND_MS, time + chart.AROUND_MS),
+    )
+    alarms = [each for each in near if each.condition is miss["condition"] or is_technical(each.condition)]
+    name = miss["text"] or f"{variable} {miss['condition']}"
+    length = "" if miss["seconds"] is None else f", for {miss['seconds']:.0f} s"
+    where = f"{miss['recording']}, {moment(miss['time'], zone)}{length}"
+    instead = f"Instead: {_name(miss['instead'])}" if miss["instead"] else "Nothing rang for it"
+    caption = f"<figcaption>{text('b', name)}<br>{escape(where)}<br>{escape(instead)}</figcaption>"
+    drawing = chart.chart(signals, variable, time, chart.seconds_shown(signals, variable), alarms)
+    return f"<figure>{caption}{drawing}</figure>"
+
+
+def _some_of(shown: int, total: int, how: str) -> str:
+    return f"Of these {total:,}, {shown:,} are {how}. The JSON has them all, and so has a report on fewer dates."
+
+
+def _list(title: str, note: str, header: Sequence[str], rows: Sequence[Sequence[str]], labels: int) -> Iterator[str]:
+    left_out = f" {_some_of(_MOST_ROWS, len(rows), 'listed')}" * (len(rows) > _MOST_ROWS)
+    return table(Table(title, note + left_out, header, rows[:_MOST_ROWS], labels=labels), "h2")
 
 
 def _name(alarm: Document) -> str:
@@ -138,13 +164,13 @@ def _alarm_lists(trial: Trial, whole: Document) -> Iterator[str]:
     ]
     note = "Technical means that only a technical alarm of Quietward's was on, and spared that none was."
     header = ["", "time", "alarm", "outcome", "lasted, s", "delay, s"]
-    yield from table(Table("Each alarm of the real monitor", note, header, rows, labels=4), "h2")
+    yield from _list("Each alarm of the real monitor", note, header, rows, labels=4)
     rows = [
         [*place(each), _name(each), number(each["seconds"]), *(_reading(each[name]) for name in ("value", "limit"))]
         for each in whole["monitor_log"]["extra"]
     ]
     note, header = "These met no alarm of the real monitor.", ["", "time", "alarm", "lasted, s", "value", "limit"]
-    yield from table(Table("Quietward's extra alarms", note, header, rows, labels=3), "h2")
+    yield from _list("Quietward's extra alarms", note, header, rows, labels=3)
 
 
 def _reading(value: float | None) -> str:

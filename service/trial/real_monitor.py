@@ -34,7 +34,7 @@ def compared(stays: Sequence[Stay], period: Period) -> Document:
             for alarm in stay.extra_alarms
             if alarm.raised_at in period
         ],
-        "by_recording": {stay.trace.name: {**_figures([stay], period), "limits": _limits(stay)} for stay in stays},
+        "by_recording": {stay.name: {**_figures([stay], period), "limits": _limits(stay)} for stay in stays},
     }
 
 
@@ -49,7 +49,7 @@ def _match(stay: Stay, found: Match) -> Document:
         "value": theirs.value,
         "limit": theirs.limit,
         "outcome": found.response,
-        "in_recording": theirs.is_within(stay.trace.start, stay.trace.end),
+        "in_recording": theirs.is_within(stay.start, stay.end),
         "delay": found.delay,
         "already_on": ours is not None and ours.raised_at < theirs.start,
         "ours": ours and _ours(stay, ours),
@@ -59,7 +59,7 @@ def _match(stay: Stay, found: Match) -> Document:
 def _figures(stays: Sequence[Stay], period: Period) -> Document:
     responses = Counter(each.response for stay in stays for each in stay.matches if each.theirs.start in period)
     return {
-        "hours": 24 * sum(period.days_of(stay.trace) for stay in stays),
+        "hours": 24 * sum(stay.days_in(period) for stay in stays),
         "counts": {response: responses[response] for response in Response},
         "rates": {
             kind: rate_document(stays, period, [stay.count(times(stay), period) for stay in stays])
@@ -70,8 +70,8 @@ def _figures(stays: Sequence[Stay], period: Period) -> Document:
 
 def _ours(stay: Stay, alarm: Alarm) -> Document:
     return {
-        "time": clock_time(stay.trace, alarm.raised_at),
-        "seconds": ((stay.trace.end if alarm.cleared_at is None else alarm.cleared_at) - alarm.raised_at) / 1000,
+        "time": clock_time(stay.start, alarm.raised_at),
+        "seconds": ((stay.end if alarm.cleared_at is None else alarm.cleared_at) - alarm.raised_at) / 1000,
         "variable": alarm.variable,
         "condition": alarm.condition,
         "priority": alarm.priority,
@@ -82,8 +82,7 @@ def _ours(stay: Stay, alarm: Alarm) -> Document:
 
 def _shown(stay: Stay, alarm: Alarm) -> bool:
     """Whether the log shows the monitor's limit on the side of this alarm."""
-    side = alarm.variable, alarm.condition
-    return any(each.limit is not None and (each.variable, each.condition) == side for each in stay.log or ())
+    return (alarm.variable, alarm.condition) in stay.limits_shown
 
 
 def _limits(stay: Stay) -> list[Document]:

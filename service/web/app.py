@@ -21,6 +21,7 @@ from service.retention.erasure import follow_erasures
 from service.retention.expiry import follow_retention
 from service.settings import Settings
 from service.trial.live import silence
+from service.trial.live.tasks import running_workers
 from service.web import docs, problems
 from service.web.dashboard import files as dashboard
 from service.web.guards.log_redaction import protect_log
@@ -73,7 +74,9 @@ def create_app(
             await stack.enter_async_context(delivering(engine, site_calls))
             for companion in (listening, *companions):
                 await stack.enter_async_context(companion(engine))
+            workers = await stack.enter_async_context(running_workers(engine, store_url))
             yield {
+                "workers": workers,
                 "authenticator": authenticator,
                 "engine": engine,
                 "read_log": await stack.enter_async_context(running_read_log(engine.store, clock)),

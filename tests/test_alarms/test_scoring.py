@@ -11,7 +11,7 @@ from alarms.profiles import BOROWSKI_2011, DEFAULT
 from alarms.scoring import baselines, measures, pipeline
 from alarms.scoring.calls import Sounding, calls
 from alarms.scoring.measures import Label, Tally, Verdict
-from alarms.scoring.sides import LimitChange, Ringing, Trace
+from alarms.scoring.sides import LimitChange, Runs, Trace
 
 NAN = float("nan")
 
@@ -71,7 +71,7 @@ def test_a_lasting_violation_is_sustained_however_slow_the_feed(every, readings)
 
 def test_rule_labelled_figures():
     side = saturation((97, 200), (85, 50), (97, 50), (85, 50), (97, 250), (85, 10), (97, 190), (85, 10), (97, 90))
-    tally = measures.rule_labelled(side, Ringing.of([(215, 260), (364, 370), (663, 670)]))
+    tally = measures.rule_labelled(side, Runs.of([(215, 260), (364, 370), (663, 670)]))
     assert [(catch.delay, catch.timed) for catch in tally.catches] == [(12, True), (None, False)]
     assert (tally.alarms, tally.monitor_alarms, tally.sensitivity, tally.reduction) == (3, 4, 0.5, 0.5)
     assert (tally.readings, tally.monitor_readings, tally.delay(50)) == (58, 108, 12)
@@ -79,7 +79,7 @@ def test_rule_labelled_figures():
 
 def test_a_sensor_fault_catches_what_no_limit_alarm_did_and_is_counted_apart():
     side = saturation((97, 200), (85, 50), (97, 200), (85, 50), (97, 200), (85, 50), (97, 100))
-    tally = measures.rule_labelled(side, Ringing.of([(220, 250)]), Ringing.of([(205, 220), (460, 500)]))
+    tally = measures.rule_labelled(side, Runs.of([(220, 250)]), Runs.of([(205, 220), (460, 500)]))
     assert ([catch.delay for catch in tally.catches], tally.caught_as_faults, tally.alarms) == ([17, 7, None], 1, 1)
 
 
@@ -109,7 +109,7 @@ def test_the_papers_measure():
     side = saturation((97, 1000), (85, 14), (97, 486), (85, 15), (97, 985))
     labels = [label(100, "true"), label(150, "false"), label(300, "true"), label(500, "false"), label(700, "false")]
     labels += [label(1003, "advisory"), label(1503, "advisory"), label(1800, "advisory", seconds=30)]
-    ours = Ringing.of([(160, 170), (361, 370), (560, 565), (1510, 1520), (2000, 2010), (2300, 2310)])
+    ours = Runs.of([(160, 170), (361, 370), (560, 565), (1510, 1520), (2000, 2010), (2300, 2310)])
     tally = measures.annotated(side, ours, labels, off=[(550_000, 570_000), (2_290_000, 2_400_000)])
     assert [catch.delay for catch in tally.catches] == [60, None, 7, None]
     # The alarm at 560 s spoils a suppression although the monitor's alarms were off.
@@ -120,13 +120,13 @@ def test_the_papers_measure():
 def test_heart_rate_has_half_the_tolerance():
     _, high = trace(HR=[(80, 300)]).sides()
     labels = [Label(100_000, "HR", Condition.HIGH, Verdict.TRUE)]
-    assert [measures.annotated(high, Ringing.of([(at, 200)]), labels).caught for at in (130, 131)] == [1, 0]
+    assert [measures.annotated(high, Runs.of([(at, 200)]), labels).caught for at in (130, 131)] == [1, 0]
 
 
 def test_known_truth():
     side = saturation((97, 1000))
     truth = np.repeat([97, 85, 97, 85, 97, 85, 97.0], [100, 30, 170, 29, 171, 100, 400])
-    tally = measures.known_truth(side, Ringing.of([(120, 140), (320, 330), (900, 910)]), truth)
+    tally = measures.known_truth(side, Runs.of([(120, 140), (320, 330), (900, 910)]), truth)
     assert ([catch.delay for catch in tally.catches], tally.false_alarms) == ([20, None], 1)
 
 
@@ -140,7 +140,10 @@ def test_limits_over_time_reach_the_monitor_and_the_pipeline_alike():
     changes = [LimitChange(100_000, "SpO2", Limits(94)), LimitChange(200_000, "SpO2", Limits())]
     recording = trace(SpO2=[(92, 300)], changes=changes)
     (side,), (outcome,) = recording.sides(), pipeline.run(recording, [DEFAULT])
-    assert (spans(baselines.monitor(side)), spans(outcome.ringing(side))) == ([(103, 200)], [(109, 200)])
+    assert (spans(baselines.monitor(side)), spans(pipeline.limit_alarms(outcome.alarms, side))) == (
+        [(103, 200)],
+        [(109, 200)],
+    )
 
 
 def test_a_slower_variable_is_counted_in_seconds():
@@ -155,9 +158,10 @@ def test_a_slower_variable_is_counted_in_seconds():
 def test_pulse_alarms_and_a_heart_rate_of_zero_count_as_ours():
     recording = trace(HR=[(70, 100), (NAN, 100), (70, 200), (0, 30)], PULSE=[(70, 100), (135, 100), (70, 200), (0, 30)])
     (outcome,) = pipeline.run(recording, [DEFAULT])
-    assert [(len(outcome.ringing(s).starts), len(baselines.monitor(s).starts)) for s in recording.sides()] == [
-        (1, 0)
-    ] * 2
+    assert [
+        (len(pipeline.limit_alarms(outcome.alarms, s).starts), len(baselines.monitor(s).starts))
+        for s in recording.sides()
+    ] == [(1, 0)] * 2
     assert (outcome.kinds()["pulse"], outcome.kinds()["heart_rate_0"]) == (1, 1)
 
 

@@ -86,10 +86,14 @@ def _working_file(folder: Path) -> IO[bytes]:
     return TemporaryFile(dir=folder)
 
 
+def is_scorable(trace: Trace) -> bool:
+    return any(side.variable in SCORED and len(side.valid.starts) for side in trace.sides())
+
+
 def check_scorable(cases: Iterable[Case], warn: Callable[[str], None]) -> None:
     for trace in (case.trace for case in cases):
         sides = [side for side in trace.sides() if len(side.valid.starts)]
-        if not any(side.variable in SCORED for side in sides):
+        if not is_scorable(trace):
             raise UsageError(
                 f"{trace.name} has nothing to score: that takes readings and a limit of {', '.join(SCORED)}"
             )

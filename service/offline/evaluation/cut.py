@@ -1,17 +1,14 @@
 """The flags that cut a report by date and shift."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import time, timedelta
+from datetime import timedelta
 
 from alarms.scoring.sides import Trace
 from service.offline.evaluation.sheet_times import SheetTimes
 from service.recordings import ReadOptions, dates, numbers
-from service.trial.period import Period, Shift
+from service.trial.period import Period, Shift, span_of
 from service.wire.errors import UsageError
-
-_SHIFT = re.compile(r"([01]?\d|2[0-3])(?::([0-5]\d))?\s*-\s*([01]?\d|2[0-4])(?::([0-5]\d))?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +31,7 @@ class Cut:
             period = replace(period, end=end)
         if self.shift:
             period = replace(period, shift=_shift(self.shift, traces))
-        if traces and not any(map(period.days_of, traces)):
+        if traces and not period.days_of(map(span_of, traces)):
             raise UsageError("--from, --to and --shift leave no part of any recording")
         return period
 
@@ -50,10 +47,10 @@ def _time(flag: str, text: str, traces: Sequence[Trace], options: ReadOptions) -
 
 
 def _shift(text: str, traces: Sequence[Trace]) -> Shift:
-    found = _SHIFT.fullmatch(text.strip())
-    if not found:
-        raise UsageError(f"--shift takes two times of day, such as 23:00-07:00, not {text!r}")
+    try:
+        shift = Shift.parse(text)
+    except ValueError as error:
+        raise UsageError(f"--shift {error}") from None
     for trace in (trace for trace in traces if not trace.dated):
         raise UsageError(f"--shift: {trace.name} has no times of day; give its first with --start")
-    hours, minutes, end_hours, end_minutes = map(int, found.groups("0"))
-    return Shift(time(hours, minutes), time(end_hours % 24, end_minutes))
+    return shift

@@ -11,7 +11,6 @@ from alarms.scoring.intervals import exact_share, rate_interval
 from alarms.scoring.measures import Tally, share
 from alarms.scoring.pipeline import LIMIT_KINDS
 from alarms.scoring.sides import SCORED
-from service.offline.cautions import cautions
 from service.offline.evaluation import choice
 from service.offline.evaluation.cases import Case
 from service.offline.evaluation.evaluation import SWEEP, Evaluation, Tuning
@@ -25,6 +24,7 @@ from service.offline.evaluation.study import (
     worst_events,
 )
 from service.trial import real_monitor
+from service.trial.cautions import cautions
 from service.trial.findings import findings
 from service.trial.stay import Trial
 from service.wire.documents import Document
@@ -83,8 +83,8 @@ def shown_measures(evaluation: Evaluation) -> list[Measure]:
 
 
 def _guarantees(evaluation: Evaluation, profile: Profile) -> Document | None:
-    """The guarantees that a profile broke, or None if it has none. `at` is seconds into the case."""
-    if not profile.guaranteed:
+    """The guarantees that a profile broke, or None if it has none or was not checked. `at` is seconds into the case."""
+    if not any(name == profile.name for name, _ in evaluation.results.broken):
         return None
     groups = {"recordings": evaluation.recordings, "simulated": evaluation.simulated, "experts": evaluation.judged}
     traces = {group: [case.trace for case in cases] for group, cases in groups.items() if cases}

@@ -9,6 +9,9 @@ from alarms.scoring import baselines
 from service.offline.evaluation import choice
 from service.offline.evaluation.cases import Case
 from service.offline.evaluation.study import Job, Measure, Results
+from service.trial import other_limits
+from service.trial.period import Period
+from service.trial.stay import OtherLimit, Stay
 from service.wire.errors import UsageError
 
 # The paper's section 5.2: test and range sizes are half of each, and the widest window is 300.
@@ -61,6 +64,7 @@ def evaluate(
     sweep: bool,
     run: Runner,
     filter_baselines: bool = True,
+    check: bool = True,
 ) -> Evaluation:
     names = [profile.name for profile in studied]
     for name in set(names) & set(baselines.RULES):
@@ -68,13 +72,29 @@ def evaluate(
     filters = (baselines.RUNNING_MEDIAN, BOROWSKI_2011) if filter_baselines else ()
     rivals = [profile for profile in filters if profile.name not in names]
     cases = [*recordings, *simulated, *judged]
-    jobs = [Job(case, [profile], whole=True, studied=True) for profile in studied for case in cases]
+    jobs = [Job(case, [profile], whole=True, studied=True, checked=check) for profile in studied for case in cases]
     jobs += [Job(case, [profile]) for profile in SWEEP.values() for case in recordings if sweep]
     for profiles in (*([rival] for rival in rivals), []):
         jobs += [Job(case, profiles, whole=True) for case in recordings]
         jobs += [Job(case, profiles) for case in (*simulated, *judged)]
     systems = [*baselines.RULES, *(profile.name for profile in rivals), *names]
     return Evaluation(recordings, simulated, judged, studied, systems, run("Scoring", jobs), sweep and bool(recordings))
+
+
+def try_other_limits(
+    cases: Sequence[Case], stays: Sequence[Stay], period: Period, profile: Profile, run: Runner
+) -> list[OtherLimit]:
+    tried = []
+    for limit, change in other_limits.changes_to_try(stays, period):
+        jobs = [
+            Job(Case(other_limits.with_limit_moved(case.trace, limit, change)), [profile], whole=True) for case in cases
+        ]
+        results, reruns = run("Other limits", jobs), {}
+        for stay in stays:
+            alarms, calls = results.alarms[profile.name, stay.name], results.calls[profile.name, stay.name]
+            reruns[stay.name] = other_limits.rerun(stay.around([], 0), limit, alarms, calls)
+        tried.append(OtherLimit(*limit, change, reruns))
+    return tried
 
 
 def tune(base: Profile, site: Site, split: tuple[list[Case], list[Case]], least: float, run: Runner) -> Tuning:

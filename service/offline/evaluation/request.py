@@ -16,8 +16,8 @@ from service.offline.evaluation.cases import Case
 from service.offline.evaluation.cut import Cut
 from service.offline.evaluation.document import document
 from service.offline.evaluation.notes import Notes, annotate
-from service.offline.evaluation.other_limits import try_other_limits
 from service.offline.evaluation.spool import spool_folder
+from service.offline.export import layout
 from service.offline.outputs import format_of, outputs
 from service.recordings import ReadOptions, read
 from service.trial.page import page
@@ -43,6 +43,7 @@ class Request:
     jobs: int = 1
     sweep: bool = False
     filter_baselines: bool = True
+    check: bool = True
     other_limits: bool = False
     cut: Cut = field(default_factory=Cut)
     min_sensitivity: float | None = None
@@ -50,6 +51,7 @@ class Request:
     json: Path | None = None
     html: Path | None = None
     write_config: Path | None = None
+    is_export: bool = False
 
     @property
     def inputs(self) -> list[Path]:
@@ -63,6 +65,22 @@ def named(paths: Sequence[Path]) -> dict[str, Path]:
     return {path.name if names.count(path.name) == 1 else str(path): path for path in files}
 
 
+def with_export_opened(request: Request) -> Request:
+    """A folder that `quietward export` wrote stands for its recordings, and for any notes that were not given."""
+    if not (exports := [path for path in request.recordings.values() if layout.is_export(path)]):
+        return request
+    if len(request.recordings) > 1:
+        raise UsageError(f"{exports[0]} is a whole export, with its own pseudonyms: give it alone")
+    export, given = exports[0], request.notes
+    notes = replace(
+        given,
+        labels=given.labels or layout.table_with_rows(export, layout.VERDICTS),
+        limits=given.limits or layout.table_with_rows(export, layout.LIMITS),
+        monitor_logs=given.monitor_logs or layout.files_in(export, layout.MONITOR_LOGS),
+    )
+    return replace(request, recordings=named(layout.files_in(export, layout.SIGNALS)), notes=notes, is_export=True)
+
+
 def carry_out(request: Request, tell: Warn) -> Document:
     """Write the outputs, and return the figures. `tell` hears at once of what is left out or assumed."""
     warnings = []
@@ -71,6 +89,7 @@ def carry_out(request: Request, tell: Warn) -> Document:
         warnings.append(text)
         tell(text)
 
+    request = with_export_opened(request)
     site, studied = site_and_profiles(request, warn)
     paths = {"--json": request.json, "--html": request.html, "--write-config": request.write_config}
     # Opened before the work, so that a bad path does not cost it.
@@ -88,12 +107,12 @@ def carry_out(request: Request, tell: Warn) -> Document:
             tuning = evaluation.tune(studied[0], site, split, request.min_sensitivity, run)
             written["--write-config"].write(tuning.config.encode())
         simulated = cases.simulated(request.hours, request.seed, studied[0].limits, folder) if request.hours else []
-        done = evaluation.evaluate(recordings, simulated, judged, studied, request.sweep, run, request.filter_baselines)
-        stays, records = ([done.results.stay(studied[0].name, case) for case in some] for some in (recordings, judged))
-        others = (
-            try_other_limits(stays, period, studied[0], partial(run, "Other limits")) if request.other_limits else ()
+        done = evaluation.evaluate(
+            recordings, simulated, judged, studied, request.sweep, run, request.filter_baselines, request.check
         )
-        trial = Trial(stays, period, list(others), records)
+        stays, records = ([done.results.stay(studied[0].name, case) for case in some] for some in (recordings, judged))
+        others = evaluation.try_other_limits(recordings, stays, period, studied[0], run) if request.other_limits else []
+        trial = Trial(stays, period, others, records)
         whole = document(done, trial, tuning, warnings)
         if request.json:
             written["--json"].write(json.dumps(whole, indent=1, allow_nan=False).encode() + b"\n")
@@ -131,5 +150,11 @@ def read_cases(
 
     traces = [trace_of(name, path) for name, path in request.recordings.items()]
     recordings = annotate(traces, request.notes, request.reading, warn)
+    if request.is_export:
+        # A ward has patients with only a cuff or a thermometer, and nobody chose its files one by one.
+        for case in (unscorable := [case for case in recordings if not cases.is_scorable(case.trace)]):
+            warn(f"{case.trace.name} is left out, as it has no readings that are scored")
+        if len(unscorable) < len(recordings):
+            recordings = [case for case in recordings if cases.is_scorable(case.trace)]
     cases.check_scorable(recordings, warn)
     return recordings

@@ -16,12 +16,14 @@ from alarms.scoring.calls import Sounding, calls
 from alarms.scoring.columns import Column, Floats, pick
 from alarms.scoring.intervals import Interval, share_interval
 from alarms.scoring.measures import Catch, Tally
-from alarms.scoring.sides import SCORED, Ringing, Side, Trace
+from alarms.scoring.sides import SCORED, Runs, Side, Trace
 from service.offline.evaluation.cases import Case
+from service.trial.period import span_of
 from service.trial.stay import Stay, clock_time
+from service.trial.summary import Signals, Summary
 
 # Below this many rows in all, starting other processes costs more than it saves.
-_PARALLEL_ROWS = 300_000
+_PARALLEL_ROWS = 100_000
 _DRAWN = 6
 _BEFORE, _AFTER = 90, 150
 
@@ -42,7 +44,7 @@ class Score:
     noise: str | None
     variable: str
     tally: Tally
-    ringing: Ringing
+    ringing: Runs
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +77,7 @@ class Results:
 
     scores: list[Score] = field(default_factory=list)
     alarms: dict[tuple[str, str], Sequence[Alarm]] = field(default_factory=dict)
+    summaries: dict[tuple[str, str], Summary] = field(default_factory=dict)
     kinds: dict[tuple[str, str], Counter[str]] = field(default_factory=dict)
     calls: dict[tuple[str, str], Sequence[Sounding]] = field(default_factory=dict)
     broken: dict[tuple[str, str], Sequence[Broken]] = field(default_factory=dict)
@@ -84,6 +87,7 @@ class Results:
     def add(self, other: "Results") -> None:
         self.scores += other.scores
         self.alarms |= other.alarms
+        self.summaries |= other.summaries
         self.kinds |= other.kinds
         self.calls |= other.calls
         self.broken |= other.broken
@@ -93,7 +97,8 @@ class Results:
     def stay(self, profile: str, case: Case) -> Stay:
         """A case, with what a profile made of the whole of it."""
         key = profile, case.trace.name
-        return Stay(case.trace, self.alarms[key], self.calls.get(key, ()), case.log, case.labels, case.judgement)
+        stay = Stay.of_recording(case.trace, self.alarms[key], self.calls.get(key, ()), self.summaries.get(key))
+        return replace(stay, log=case.log, labels=case.labels, judgement=case.judgement)
 
     def select(self, measure: Measure, system: str) -> list[Score]:
         return [score for score in self.scores if score.measure is measure and score.system == system]
@@ -123,19 +128,24 @@ class Job:
     """Profiles on one case, or with none, the baselines that need no filter.
 
     The profiles have the same filters. A `whole` job runs every variable and counts the calls; others run only the
-    blocks that are scored, which is quicker. A `studied` profile is held to the guarantees, and its worst events
-    are kept.
+    blocks that are scored, which is quicker. Of a `studied` profile, the worst events and the summary for the
+    report are kept. A `checked` one is held to the guarantees.
     """
 
     case: Case
     profiles: Sequence[Profile] = ()
     whole: bool = False
     studied: bool = False
+    checked: bool = False
+
+    @property
+    def rows(self) -> int:
+        return len(self.case.trace.times) * len(self.profiles)
 
 
 def run(jobs: Sequence[Job], catalogue: Catalogue, processes: int, progress: Callable[[float], None]) -> Results:
     results, done = Results(), 0
-    sizes = [len(job.case.trace.times) * len(job.profiles) for job in jobs]
+    sizes = [job.rows for job in jobs]
     parts = _map(jobs, catalogue, processes if sum(sizes) >= _PARALLEL_ROWS else 1)
     for size, part in zip(sizes, parts, strict=True):
         results.add(part)
@@ -151,7 +161,10 @@ def _map(jobs: Sequence[Job], catalogue: Catalogue, processes: int) -> Iterator[
     # Not forked, as the progress bar has a thread.
     pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"))
     try:
-        yield from pool.map(_score, jobs, [catalogue] * len(jobs))
+        # The longest are started first, so that no core is left alone with one of them at the end.
+        order = sorted(range(len(jobs)), key=lambda index: -jobs[index].rows)
+        started = {index: pool.submit(_score, jobs[index], catalogue) for index in order}
+        yield from (started.pop(index).result() for index in range(len(jobs)))
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -166,7 +179,7 @@ def _score_baselines(job: Job) -> Results:
         for system, rule in baselines.RULES.items():
             results.rang[system, trace.name] = experts.baseline_rings(rule, trace, case.judgement.alarm)
         return results
-    for side in _scored_sides(case, trace):
+    for side in _scored_sides(case, Signals(trace)):
         for system, rule in baselines.RULES.items():
             results.scores += _scores(system, case, side, rule(side))
     if job.whole:
@@ -179,8 +192,9 @@ def _score_baselines(job: Job) -> Results:
 def _score_profiles(job: Job, catalogue: Catalogue) -> Results:
     results, case = Results(), job.case
     trace = case.trace if job.whole else _scored_blocks(case, catalogue)
-    sides = [] if case.judgement else _scored_sides(case, trace)
-    outcomes = pipeline.run(trace, job.profiles, catalogue, check=job.studied)
+    signals = Signals(trace)
+    sides = [] if case.judgement else _scored_sides(case, signals)
+    outcomes = pipeline.run(trace, job.profiles, catalogue, check=job.checked)
     for profile, outcome in zip(job.profiles, outcomes, strict=True):
         key = profile.name, trace.name
         if outcome.broken is not None:
@@ -188,12 +202,14 @@ def _score_profiles(job: Job, catalogue: Catalogue) -> Results:
         if job.whole:
             results.alarms[key] = outcome.alarms
         if case.judgement:
-            results.rang[key] = experts.profile_rings(outcome, case.judgement.alarm)
+            results.rang[key] = experts.profile_rings(outcome.alarms, case.judgement.alarm)
         elif job.whole:
             results.kinds[key], results.calls[key] = outcome.kinds(), outcome.calls
+        if job.studied and not case.noise:
+            results.summaries[key] = Summary.of(signals, outcome.alarms, [span_of(trace)])
         for side in sides:
-            faults = outcome.faults(side) if side.variable in SCORED else None
-            for score in _scores(profile.name, case, side, outcome.ringing(side), faults):
+            faults = pipeline.sensor_faults(outcome.alarms, side) if side.variable in SCORED else None
+            for score in _scores(profile.name, case, side, pipeline.limit_alarms(outcome.alarms, side), faults):
                 results.scores.append(score)
                 # Rule labels would show the same events twice.
                 if job.studied and (score.measure is not Measure.ANNOTATED or case.labels is not None):
@@ -202,8 +218,8 @@ def _score_profiles(job: Job, catalogue: Catalogue) -> Results:
     return results
 
 
-def _scored_sides(case: Case, trace: Trace) -> list[Side]:
-    return [side for side in trace.sides() if side.variable in case.scored]
+def _scored_sides(case: Case, signals: Signals) -> list[Side]:
+    return [side for side in signals.sides.values() if side.variable in case.scored]
 
 
 def _scored_blocks(case: Case, catalogue: Catalogue) -> Trace:
@@ -212,7 +228,7 @@ def _scored_blocks(case: Case, catalogue: Catalogue) -> Trace:
     return replace(trace, values=values, unsent={name: rows for name, rows in trace.unsent.items() if name in values})
 
 
-def _scores(system: str, case: Case, side: Side, ours: Ringing, faults: Ringing | None = None) -> list[Score]:
+def _scores(system: str, case: Case, side: Side, ours: Runs, faults: Runs | None = None) -> list[Score]:
     if case.trace.truth:
         tallies = {Measure.KNOWN_TRUTH: measures.known_truth(side, ours, case.trace.truth[side.variable])}
     else:
@@ -226,9 +242,9 @@ def _scores(system: str, case: Case, side: Side, ours: Ringing, faults: Ringing 
     ]
 
 
-def _timed(side: Side, ours: Ringing) -> Ringing:
+def _timed(side: Side, ours: Runs) -> Runs:
     """The same alarms, from time to time instead of from position to position."""
-    return Ringing(pick(side.times, ours.starts), pick(side.times, ours.ends))
+    return Runs(pick(side.times, ours.starts), pick(side.times, ours.ends))
 
 
 def _worst(tally: Tally) -> list[Catch]:
@@ -249,7 +265,7 @@ def _excerpt(score: Score, case: Case, side: Side, filtered: Column | None, catc
     alarms = [(start, end) for start, end in spans.tolist() if end >= seconds[0] and start <= seconds[-1]]
     at = (time - case.trace.start) / 1000
     where = (score.system, score.measure, score.recording, side.variable, side.condition)
-    return Excerpt(*where, at, clock_time(case.trace, time), catch.delay, seconds, lines, alarms)
+    return Excerpt(*where, at, clock_time(case.trace.start, time), catch.delay, seconds, lines, alarms)
 
 
 def worst_events(results: Results, system: str, measure: Measure) -> tuple[list[Excerpt], list[Excerpt]]:

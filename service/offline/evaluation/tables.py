@@ -91,7 +91,7 @@ def calls(whole: Document) -> Iterator[Table]:
         f"The model and the delays call for their limit alarms, and for each loss of 15 s. {MODEL_NOTE}"
     )
     broken = {name: each["among"]["recordings"] for name, each in whole["guarantees"].items() if each}
-    columns = {**_CALLS, "guarantees broken": lambda figures: str(figures["broken"])}
+    columns = {**_CALLS, "guarantees broken": lambda figures: str(figures["broken"])} if broken else _CALLS
     beside = {name: {**figures, "broken": broken.get(name, "no guarantees")} for name, figures in systems.items()}
     yield _table("Calls", note, columns, beside, profiles)
     shown = [MONITOR, *profiles]

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import IO, Any
 
 from alarms import Alarm, Condition, Patient, Site, Values
-from service.offline.cautions import cautions
 from service.offline.filtering.chunk import Chunk
 from service.offline.filtering.overlay import Method, Overlay
 from service.offline.filtering.pipeline import Run
 from service.offline.playback import Playback, Sourced
 from service.recordings import Recording, Sample
 from service.recordings.recording import is_alarming
+from service.trial.cautions import cautions
 from service.wire.errors import UsageError
 
 _EXCURSION_ROWS = 3

@@ -1,6 +1,7 @@
 """Request bodies, bounded in size, in time and in total before anything parses them."""
 
 import asyncio
+import re
 from collections.abc import Callable
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -20,6 +21,7 @@ MAX_ACTION_BYTES = 65_536
 _TINY_BYTES = 4096
 # Large bodies are refused first, as those are catching up and the small ones are live.
 _LIVE_BYTES = 262_144
+_TAKES_A_FORM = re.compile(r"/v1/wards/[^/]+/(fhir/Observation/_search|trial/review/.*)")
 
 
 def check_elements(body: bytes | str) -> None:
@@ -86,8 +88,7 @@ class Bodies:
             body = await _gather(receive, reserve, self._settings.body_timeout_seconds)
             if of_samples:
                 check_elements(body)
-            # FHIR's search is the one route whose body is a form.
-            elif body and not scope["path"].endswith("/fhir/Observation/_search"):
+            elif body and not _TAKES_A_FORM.fullmatch(scope["path"]):
                 _take_as_json(body, scope)
             pending: list[Message] = [{"type": "http.request", "body": body}]
             await app(scope, replay, send)

@@ -131,3 +131,18 @@ def test_a_verdict_with_an_acknowledgement_is_refused(ward):
     (alarm,) = ward.alarms()
     assert ward.request("POST", f"/alarms/{alarm['id']}/acknowledge", {"verdict": "false"}).status_code == 422
     assert ward.alarms() == [alarm]
+
+
+def test_the_silence_of_a_restart_rings_but_is_not_counted_as_a_call(store):
+    clock = Clock()
+    with ThreadService(store.url, clock) as service:
+        service.ward("icu").play(30)
+    clock.seconds += 20
+    with ThreadService(store.url, clock) as service:
+        ward = service.ward("icu")
+        for calls in (0, 1):
+            eventually(lambda: [alarm["condition"] for alarm in ward.alarms()] == ["no_signal"])
+            assert ward.get("/report")["calls"] == calls
+            ward.play(30)
+            eventually(lambda: not ward.alarms())
+            clock.seconds += 20

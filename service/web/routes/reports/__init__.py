@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter
 
-from service.web.routes.reports import counts, trial
+from service.web.routes.reports import committee, counts, trial
 
 router = APIRouter()
-for module in (counts, trial):
+for module in (committee, counts, trial):
     router.include_router(module.router)

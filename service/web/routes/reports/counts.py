@@ -1,9 +1,10 @@
-"""How often a ward's staff were called, and how many alarms it had beside a conventional monitor's."""
+"""How often a ward's staff were called, and how many alarms it had beside a modelled monitor's."""
 
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from alarms import Condition, Priority
@@ -13,7 +14,7 @@ from service.engine.labels import BedNames, bed_names
 from service.store import hours, records
 from service.store.connection import Store
 from service.store.hours import HOUR_MS, Who
-from service.web.problems import json_response
+from service.web.problems import csv_response, json_response
 from service.web.routes.requests import ReportSpan, TheEngine, WardName
 from service.web.schemas import Time
 from service.wire import times
@@ -24,19 +25,18 @@ router = APIRouter(tags=["alarms"])
 
 # Decoded at a time, as the event loop waits meanwhile.
 _PAGE = 1000
-_MAX_ENTRIES = 500_000
 
 
 class Counts(BaseModel):
     limit: int = Field(description="Quietward's low and high alarms.")
     other: int = Field(description="Its technical and trend alarms, for which the monitor has no counterpart.")
-    monitor: int = Field(description="The conventional monitor's low and high alarms.")
+    monitor: int = Field(description="The modelled monitor's low and high alarms.")
     spared: int = Field(description="Those of the monitor's during which none of Quietward's was on.")
 
 
 class Calls(BaseModel):
     calls: int = Field(description="Alarms raised or escalated at medium or high, over 15 s after a bed's last call.")
-    monitor_calls: int = Field(description="The conventional monitor's low and high alarms, merged likewise.")
+    monitor_calls: int = Field(description="The modelled monitor's low and high alarms, merged likewise.")
 
 
 class Rates(Calls):
@@ -94,9 +94,17 @@ class _Tally:
             counts["monitored_ms"] += milliseconds
 
 
-@router.get("/report", response_model=Report)
-async def report(engine: TheEngine, ward: WardName, span: ReportSpan) -> Response:
+@router.get("/report", response_model=Report, responses={200: {"content": {"text/csv": {}}}})
+async def report(
+    engine: TheEngine,
+    ward: WardName,
+    span: ReportSpan,
+    format: Annotated[Literal["json", "csv"], Query(description="CSV has a row for each hour.")] = "json",
+    shift: Annotated[str | None, Query(include_in_schema=False)] = None,
+) -> Response:
     """Calls a bed-day, and alarms by the time that they were raised: by default in 24 hours, at most in 31 days."""
+    if shift:
+        raise Refusal(422, "these counts are by the hour; trial/report can be cut by shift", "shift")
     first, last = span
     tally = _Tally()
     names = await bed_names(engine, ward)
@@ -112,6 +120,9 @@ async def report(engine: TheEngine, ward: WardName, span: ReportSpan) -> Respons
     monitored = await _count_calls(engine, ward, first, last, tally)
     await _count_monitor(engine, ward, first, last, tally, monitored)
 
+    by_hour = [{"hour": times.text(hour * HOUR_MS), **_row(tally.hours[hour])} for hour in _hours(first, last)]
+    if format == "csv":
+        return csv_response("hours.csv", list(by_hour[0]), by_hour)
     order = dict.fromkeys([*engine.settings.site.catalogue.variables, *tally.variables])
     return json_response(
         {
@@ -125,7 +136,7 @@ async def report(engine: TheEngine, ward: WardName, span: ReportSpan) -> Respons
                 for name in order
                 if name in tally.variables
             ],
-            "hours": [{"hour": times.text(hour * HOUR_MS), **_row(tally.hours[hour])} for hour in _hours(first, last)],
+            "hours": by_hour,
         }
     )
 
@@ -204,11 +215,8 @@ def _row(counts: Counter[str]) -> Document:
 
 
 async def _entries(store: Store, ward: str, log: records.Log, first: int, last: int) -> AsyncIterator[Document]:
-    page = None
-    for _ in range(_MAX_ENTRIES // _PAGE):
+    page: str | None = ""
+    while page is not None:
         entries, page = await records.log_page(store, ward, log, None, first, last, page, _PAGE)
         for entry in entries:
             yield entry
-        if page is None:
-            return
-    raise Refusal(422, f"this span holds more than {_MAX_ENTRIES} alarms; ask for it in parts", "from")

@@ -12,7 +12,7 @@ from alarms import STANDARD
 from alarms.limits import DEFAULT_LIMITS
 from alarms.profiles import DEFAULT
 from alarms.scoring import columns, pipeline
-from alarms.scoring.sides import Ringing, Trace, runs
+from alarms.scoring.sides import Runs, Trace, runs
 from service.offline.evaluation import cases, study
 from service.offline.evaluation.spool import spool_folder
 from service.offline.evaluation.study import Job
@@ -38,7 +38,7 @@ def test_the_median_step_of_blocks_is_that_of_the_whole(values, parts):
 def test_overlapping_alarms_count_each_valid_reading_once():
     values = np.where(np.arange(20) == 4, np.nan, 97)
     (side,) = Trace("t", np.arange(20) * 1000, {"SpO2": values}, DEFAULT_LIMITS).sides()
-    assert Ringing.of([(2, 9), (3, 5), (7, 12), (18, 21)]).readings(side) == 11
+    assert Runs.of([(2, 9), (3, 5), (7, 12), (18, 21)]).readings(side) == 11
 
 
 @pytest.mark.parametrize(

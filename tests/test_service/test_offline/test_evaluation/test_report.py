@@ -1,6 +1,7 @@
 """The answers that a committee reads."""
 
 import re
+from dataclasses import replace
 from datetime import time
 from zoneinfo import ZoneInfo
 
@@ -14,7 +15,7 @@ from alarms.scoring.comparison import LoggedAlarm
 from alarms.scoring.measures import Label, Verdict
 from alarms.scoring.sides import Trace
 from service.trial.findings import findings
-from service.trial.period import Period, Shift
+from service.trial.period import Period, Shift, span_of
 from service.trial.stay import Stay, Trial
 from service.wire.errors import UsageError
 from tests.test_service.test_offline.test_evaluation.runs import evaluate, write
@@ -114,7 +115,7 @@ def test_the_night_on_which_the_clocks_go_back_has_nine_hours():
     noon = 1_792_836_000_000  # 24 October 2026 in Berlin.
     day = Trace("t", np.array([noon, noon + 86_400_000]), {}, {})
     night = Period(shift=Shift(time(23), time(7)), zone=ZoneInfo("Europe/Berlin"))
-    assert night.days_of(day) * 24 == pytest.approx(9)
+    assert night.days_of([span_of(day)]) * 24 == pytest.approx(9)
 
 
 def test_the_tuner_claims_no_sensitivity_that_its_labels_cannot_show(folder):
@@ -136,7 +137,9 @@ def test_the_findings_need_only_plain_data():
         Label(204_000, "SpO2", low, Verdict.TRUE, reviewer="B"),
         Label(604_000, "SpO2", low, Verdict.TRUE, reviewer="A"),
     ]
-    stay = Stay(trace, [ours], [Sounding(612_000, Priority.MEDIUM, "SpO2", low)], log, labels)
+    stay = replace(
+        Stay.of_recording(trace, [ours], [Sounding(612_000, Priority.MEDIUM, "SpO2", low)]), log=log, labels=labels
+    )
     found = findings(Trial([stay]))
     assert {kind: [each["time"] for each in some["missed"]] for kind, some in found["events"].items()} == {
         "true_alarms": [204],

@@ -10,9 +10,10 @@ import { recall, remember } from "../core/view-state.js";
 import { Answers } from "./answers.js";
 import { barTable, hourChart } from "./bars.js";
 import { Log } from "./log.js";
+import { TrialPanel } from "./trial.js";
 
 const LENGTHS = [...[1, 8, 24, 72].map((n) => [n * HOUR, `${n} h`]), [168 * HOUR, "7 d"]];
-const LEGEND = { monitor: "Conventional monitor", calls: "Quietward" };
+const LEGEND = { monitor: "Modelled monitor", calls: "Quietward" };
 
 function stat(kind, title, value, note) {
   return h(`div.card.stat.${kind}`, {}, h("span", {}, title), h("strong", {}, value), h("span.soft", {}, note));
@@ -34,12 +35,12 @@ function stats(report) {
     ),
     stat(
       "monitor",
-      "Conventional monitor",
+      "Modelled monitor",
       rate(report.monitor_calls_per_bed_day),
-      `${plural(monitor, "call")} on raw readings, at the same limits`,
+      `${plural(monitor, "call")} by a model with the same limits, not the real monitor`,
     ),
-    stat("saving", "Difference", difference, "calls than the monitor, counting technical ones"),
-    stat("spared", "Spared", count(spared), "monitor alarms with none of Quietward's on"),
+    stat("saving", "Difference", difference, "calls than the model, counting technical ones"),
+    stat("spared", "Spared", count(spared), "of the model's alarms had none of Quietward's on"),
   ];
 }
 
@@ -80,7 +81,9 @@ export class ReportView {
       panel("variables", "Calls by variable"),
       panel("beds", "Calls by bed"),
     ];
-    this.element = h("div.report", {}, head, this.#stats, panels, this.answers.element, this.log.element);
+    this.trial = new TrialPanel(app);
+    const top = [head, this.trial.element, this.#stats];
+    this.element = h("div.report", {}, top, panels, this.answers.element, this.log.element);
   }
 
   focus() {
@@ -88,6 +91,7 @@ export class ReportView {
   }
 
   tick() {
+    this.trial.tick();
     this.#refresh.every(this.#failed ? 5 * SECOND : this.#length > 24 * HOUR ? 5 * MINUTE : 30 * SECOND);
   }
 
