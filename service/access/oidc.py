@@ -14,6 +14,7 @@ from typing import Any
 import httpx2
 from authlib.common.errors import AuthlibBaseError
 from authlib.integrations.starlette_client import OAuth
+from joserfc.errors import JoseError
 
 from service.access.sessions import User
 from service.settings import Settings
@@ -80,7 +81,7 @@ async def _client(settings: Settings) -> AsyncIterator[Any]:
     except (httpx2.HTTPError, OSError) as error:
         log.error("the identity provider cannot be reached: %r", error)
         raise Refusal(502, "the hospital's sign-in service does not answer; try again later") from None
-    except (AuthlibBaseError, ValueError, LookupError, RuntimeError) as error:
+    except (AuthlibBaseError, JoseError, ValueError, TypeError, LookupError, RuntimeError) as error:
         log.error("the identity provider's answer was not accepted: %s", error)
         raise Refusal(401, "the answer of the hospital's sign-in service was not accepted; try again") from None
 

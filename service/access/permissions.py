@@ -54,7 +54,7 @@ _SITE_RULES = {
 SESSION_PATH = "/v1/session"
 # None of these may ever hold patient data.
 _PUBLIC = re.compile(
-    r"GET /(|static/.*|favicon\.ico|healthz|readyz|metrics|docs|openapi\.json)"
+    r"GET /(|static/.*|favicon\.ico|healthz|readyz|metrics|docs|openapi\.json|v1/version)"
     rf"|(POST|DELETE) {SESSION_PATH}|POST {SESSION_PATH}/join"
     rf"|DELETE {SESSION_PATH}/oidc|GET {SESSION_PATH}/oidc(/login|/callback)?"
 )

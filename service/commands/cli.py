@@ -1,7 +1,6 @@
 """The `quietward` command."""
 
 import sys
-from importlib import metadata
 from typing import Annotated
 
 import typer
@@ -16,7 +15,9 @@ from service.commands.methods import methods
 from service.commands.replay import replay
 from service.commands.reset_clock import reset_clock
 from service.commands.review import review
+from service.commands.sbom import sbom
 from service.wire.errors import UsageError
+from service.wire.version import VERSION
 
 app = typer.Typer(
     help="Robust filtering of ICU vital signs, for far fewer false alarms.",
@@ -38,14 +39,12 @@ app.command()(methods)
 app.command()(backup.backup)
 app.command()(backup.restore)
 app.command()(reset_clock)
+app.command()(sbom)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        try:
-            print(f"quietward {metadata.version('quietward')}")
-        except metadata.PackageNotFoundError:
-            raise UsageError("this checkout is not installed, and so has no version; see pyproject.toml") from None
+        print(f"quietward {VERSION}")
         raise typer.Exit
 
 

@@ -48,6 +48,7 @@ from service.web.routes import (
     vscapture,
 )
 from service.wire import times
+from service.wire.version import VERSION
 
 _DESCRIPTION = """Vital signs in, filtered alarms out.
 
@@ -87,7 +88,7 @@ def create_app(
 
     app = DocumentedApp(
         title="Quietward",
-        version="1",
+        version=VERSION,
         description=_DESCRIPTION,
         lifespan=lifespan,
         responses=problems.DOCUMENTED,

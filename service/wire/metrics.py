@@ -8,6 +8,8 @@ from pathlib import Path
 import orjson
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, ProcessCollector
 
+from service.wire.version import VERSION
+
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
 # A worker that has published nothing for this long is dead or stuck, and its absence says so.
 _STALE_SECONDS = 10
@@ -53,6 +55,7 @@ class Metrics:
     def __init__(self) -> None:
         self.registry = Registry()
         ProcessCollector(registry=self.registry)
+        self._gauge("build_info", "Always 1, with the release's version as a label.", "version").labels(VERSION).set(1)
         self.samples = self._counter("samples", "Samples, by what became of them.", "outcome")
         self.refusals = self._counter("refusals", "Batches of samples refused for want of room.", "cause")
         self.slowed = self._counter("slowed", "Messages on sockets that waited for room in the queue.")

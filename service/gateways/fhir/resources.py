@@ -13,6 +13,7 @@ from service.gateways.codings import LOINC_URI, MDC_URI, PANELS, PRESSURE_LOINC
 from service.gateways.fhir.observations import FILTERED
 from service.wire import times
 from service.wire.documents import Document
+from service.wire.version import VERSION
 
 _TERMINOLOGY = "http://terminology.hl7.org/CodeSystem"
 _CATEGORY = [{"coding": [{"system": f"{_TERMINOLOGY}/observation-category", "code": "vital-signs"}]}]
@@ -124,7 +125,7 @@ def capabilities(base: str, now: int) -> Document:
         "status": "active",
         "date": times.text(now),
         "kind": "instance",
-        "software": {"name": "Quietward"},
+        "software": {"name": "Quietward", "version": VERSION},
         "implementation": {"description": "The vital signs of one ward", "url": base},
         "fhirVersion": "4.0.1",
         "format": ["json"],

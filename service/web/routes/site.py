@@ -10,6 +10,7 @@ from service.web.problems import json_response
 from service.web.routes.requests import Caller, TheEngine
 from service.wire.documents import profile_document
 from service.wire.errors import Refusal
+from service.wire.version import VERSION
 from service.wire.wording import TITLES
 
 router = APIRouter(tags=["site"])
@@ -37,6 +38,12 @@ async def catalogue(engine: TheEngine, caller: Caller) -> Response:
             },
         }
     )
+
+
+@router.get("/v1/version")
+async def version() -> Response:
+    """The release's `version`."""
+    return json_response({"version": VERSION})
 
 
 @router.get("/healthz")

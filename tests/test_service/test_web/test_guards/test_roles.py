@@ -17,7 +17,10 @@ from tests.test_service.test_web.test_guards.conftest import bearer
 
 ROLES = {"gateway", "viewer", "responder", "clinician", "admin"}
 # None of these may ever hold patient data.
-PUBLIC = r"GET /(|healthz|readyz|metrics|docs|static/.*|favicon.ico|openapi.json)|(POST|DELETE) /v1/session(/join)?"
+PUBLIC = (
+    r"GET /(|healthz|readyz|metrics|docs|static/.*|favicon.ico|openapi.json|v1/version)"
+    r"|(POST|DELETE) /v1/session(/join)?|(GET|DELETE) /v1/session/oidc(/login|/callback)?"
+)
 
 
 def routes():
