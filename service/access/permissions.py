@@ -41,7 +41,7 @@ _WARD_RULES = [
 _MONITORING = re.compile(r"(WS|GET) (alarms(/stream|/events)?|calls/stream)")
 # What a screen may still do after the person who opened it has been signed out: show the ward now, and silence alarms.
 _LIVE = re.compile(
-    rf"{_MONITORING.pattern}|WS signals/stream|GET (beds|calls|assignments|phones|patients(/[^/]+(/trend)?)?)"
+    rf"{_MONITORING.pattern}|WS signals/stream|GET (beds|calls|trial|assignments|phones|patients(/[^/]+(/trend)?)?)"
     r"|POST (alarms/[^/]+/acknowledge|calls/[^/]+/(accept|decline))"
 )
 _SITE_RULES = {

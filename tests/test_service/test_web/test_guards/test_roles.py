@@ -20,6 +20,8 @@ ROLES = {"gateway", "viewer", "responder", "clinician", "admin"}
 PUBLIC = (
     r"GET /(|healthz|readyz|metrics|docs|static/.*|favicon.ico|openapi.json|v1/version)"
     r"|(POST|DELETE) /v1/session(/join)?|(GET|DELETE) /v1/session/oidc(/login|/callback)?"
+    # The link in a push is its own credential.
+    r"|(GET|POST) /v1/wards/[^/]+/push/.*"
 )
 
 
@@ -39,15 +41,18 @@ def allowed(method, path):
         return ROLES
     if "/hl7/" in path or path.startswith(("/v1/sessions", "/v1/senders")):
         return {"admin"}
-    if path.endswith("/escalation") and method != "GET":
+    if path.endswith("/erase") or (path.endswith(("/escalation", "/trial", "/retention")) and method != "GET"):
         return {"admin"}
+    if path == "/v1/session/display":
+        # It takes a person, and no token.
+        return set()
     if path.endswith("/_search"):
         return ROLES - {"gateway"}
     if path.endswith("/ingest") or (method == "POST" and re.search("/(samples|fhir|device-alarms|vscapture)", path)):
         return {"gateway", "admin"}
     if path.endswith(("/acknowledge", "/accept", "/decline")):
         return {"responder", "clinician", "admin"}
-    if path.endswith("/audit") or method not in ("GET", "WS"):
+    if re.search("/(audit|trial/review|trial/verdicts)", path) or method not in ("GET", "WS"):
         return {"clinician", "admin"}
     return ROLES - {"gateway"}
 
