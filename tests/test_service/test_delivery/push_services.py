@@ -72,7 +72,13 @@ def press(push, label):
 class _PushoverApi(BaseHTTPRequestHandler):
     def do_GET(self):
         url = urlsplit(self.path)
-        self._answer(url.path, dict(parse_qsl(url.query)))
+        query = dict(parse_qsl(url.query))
+        if not url.path.startswith("/subscribe/"):
+            return self._answer(url.path, query)
+        # As if the first user had confirmed the subscription.
+        self.send_response(302)
+        self.send_header("location", f"{query['success']}&pushover_user_key={self.server.USERS[0]}")
+        return self.end_headers()
 
     def do_POST(self):
         self._answer(self.path, dict(parse_qsl(self.rfile.read(int(self.headers["content-length"])).decode())))

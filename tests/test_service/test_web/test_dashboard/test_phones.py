@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 from tests.services import ProcessService, ThreadService, eventually, samples
 from tests.test_service.test_delivery.phones import assign
+from tests.test_service.test_delivery.push_services import NO_NTFY, NTFY, NtfyServer, PushoverStandIn, press
 from tests.test_service.test_web.test_dashboard.browser import aside
 from tests.test_service.test_web.test_guards.conftest import Keys
 
@@ -215,3 +216,50 @@ def test_a_station_is_no_listener_while_its_sound_is_blocked(store, screen):
         expect(screen.lines).to_have_count(0)
         screen.page.wait_for_timeout(9000)
         assert len(service.ward("icu").get("/alarms/log")["alarms"]) == 1
+
+
+@pytest.mark.skipif(not NTFY, reason=NO_NTFY)
+def test_nurses_turn_on_pushes_as_they_join_and_the_station_shows_who_has_not_tested(store, tmp_path, new_screen):
+    with (
+        NtfyServer(tmp_path) as ntfy,
+        PushoverStandIn() as pushover,
+        ThreadService(store.url, ntfy_url=ntfy.url, **pushover.settings) as service,
+    ):
+        ward = service.ward("icu")
+        station, ana, ben = staffed(service, ward, new_screen)
+        ana.press("Use ntfy")
+        link = ana.page.get_by_role("link", name="Subscribe in the ntfy app").get_attribute("href")
+        topic = re.fullmatch(rf"{ntfy.url.replace('http', 'ntfy')}/(qw-\w{{32}})\?.*secure=false", link)[1]
+        ben.press("Use Pushover")
+        ben.page.get_by_label("user key").fill(pushover.USERS[1])
+        ben.press("Turn on")
+        expect(station.page.get_by_text("Ana and Ben have not answered a test page.")).to_be_visible()
+
+        ana.press("Send a test page")
+        press(eventually(lambda: ntfy.shown(topic))[0], "I heard it").raise_for_status()
+        expect(ana.page.get_by_text("Calls reach you when this phone is locked")).to_be_visible()
+        expect(station.page.get_by_text("Ben has not answered a test page.")).to_be_visible()
+        ana.press("Turn off")
+        ana.press("Use ntfy")
+        expect(ana.page.get_by_role("link", name="Subscribe in the ntfy app")).to_have_attribute("href", link)
+
+        ben.press("Send a test page")
+        ben.page.goto(eventually(pushover.repeating)[0]["url"])
+        ben.page.get_by_role("button", name="I heard it").click()
+        expect(ben.page.get_by_text("Calls reach this phone.")).to_be_visible()
+        expect(station.page.get_by_text("Push tested at")).to_have_count(1)
+
+
+def test_a_pushover_key_comes_by_its_subscription_page_and_only_when_asked_for(store, new_screen):
+    with PushoverStandIn() as pushover:
+        subscription = f"{pushover.settings['pushover_url']}/subscribe/Quietward"
+        with ThreadService(store.url, pushover_subscription_url=subscription, **pushover.settings) as service:
+            ward = service.ward("icu")
+            _, ana, _ = staffed(service, ward, new_screen)
+            ana.page.goto(f"{service.url}/?asked=guess&pushover_user_key={pushover.USERS[1]}")
+            expect(ana.button("Use Pushover")).to_be_visible()
+            assert ward.get("/phones/Ana/push")["push"] is None
+            ana.press("Use Pushover")
+            expect(ana.button("Send a test page")).to_be_visible()
+            ward.request("POST", "/phones/Ana/push/test").raise_for_status()
+            assert eventually(pushover.repeating)[0]["user"] == pushover.USERS[0]

@@ -8,7 +8,9 @@ import { field } from "../shell/dialog.js";
 import { covering } from "../shell/second-taps.js";
 import { attempt } from "../shell/toasts.js";
 
-const PURPOSE = "It will ring for your beds while this page is open and the screen is on. A locked phone is silent.";
+const PURPOSE =
+  "It will ring for your beds while this page is open. If your hospital offers pushes, you can turn them on next, " +
+  "so that it also rings when it is locked.";
 const SIGNED_OUT = "It rings for nobody. To join again, scan or type a new code from the station.";
 
 export class Join {

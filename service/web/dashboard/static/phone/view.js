@@ -2,11 +2,10 @@
 
 import { h, Keyed, setText, show } from "../core/dom.js";
 import { moment } from "../core/format.js";
-import { icon } from "../core/icons.js";
 import { Tile } from "../ward/tile.js";
 import { Call } from "./call.js";
+import { PushSetup } from "./push.js";
 
-const LOCKED = "A locked phone is silent, and its calls go to the next person. Keep this page open and the screen on.";
 const NO_BEDS = "No bed is yours. Take beds at the station. Calls to everyone still ring here.";
 
 class Beds {
@@ -35,12 +34,12 @@ export class PhoneView {
 
   constructor(app) {
     Object.assign(this, { app, station: app.station, own: new Beds(app.station), backed: new Beds(app.station) });
-    const locked = h("p.note.locked", {}, icon("lock"), LOCKED);
+    this.push = new PushSetup(app.station);
     const parts = [
       this.#count,
       this.#calls.parent,
       this.#quiet,
-      locked,
+      this.push.element,
       this.own.element,
       this.backed.element,
       this.#none,
@@ -53,6 +52,7 @@ export class PhoneView {
     const { calls } = station;
     const [own, backed] = [station.bedsAs("nurse"), station.bedsAs("backup")];
     this.#drawCalls(own);
+    this.push.draw();
     const ends = own.map((bed) => Date.parse(calls.assignmentOf(bed).until));
     this.own.update(own.length ? `My beds, until ${moment(Math.min(...ends), false)}` : "", own);
     this.backed.update("I am the backup for", backed);
@@ -66,13 +66,14 @@ export class PhoneView {
   }
 
   #drawCalls(own) {
-    const { open, ringing, link } = this.station.calls;
+    const { open, ringing, omitted, link } = this.station.calls;
     // A call for one's own bed that has moved on is still one's business, though it no longer rings.
     const passedOn = open.filter((call) => !ringing.includes(call) && own.some((bed) => bed.key === call.patient));
     const shown = [...ringing, ...passedOn];
     this.#calls.update(shown.map((call) => ({ key: call.id, call })));
-    show(this.#count, ringing.length > 1);
-    setText(this.#count, `${ringing.length} calls for you, the most urgent first`);
+    const more = omitted ? `. The ward has ${omitted} more, too many to list.` : "";
+    show(this.#count, ringing.length > 1 || omitted);
+    setText(this.#count, `${ringing.length} calls for you, the most urgent first${more}`);
 
     const first = ringing[0] && `${ringing[0].id} ${ringing[0].rings}`;
     if (first && first !== this.#first) this.element.scrollTo(0, 0);

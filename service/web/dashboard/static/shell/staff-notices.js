@@ -1,5 +1,6 @@
 // What a station must say about listeners other than itself: wards that nobody hears, and phones that have dropped off.
 
+import { isReachable } from "../core/calls.js";
 import { h, Keyed, setText, show } from "../core/dom.js";
 import { listed, moment } from "../core/format.js";
 import { button, icon } from "../core/icons.js";
@@ -71,7 +72,13 @@ function vacanciesInWords(vacated) {
 
 function phonesInWords(calls) {
   if (calls.link.lost) return "Who is being called is not known. Trying again.";
-  const names = calls.phones.filter(({ name, online }) => !online && calls.isOnDuty(name)).map((phone) => phone.name);
+  const offline = calls.phones.filter((phone) => !isReachable(phone) && calls.isOnDuty(phone.name));
+  const untested = calls.phones.filter(({ push }) => push && !push.proved).map(({ name }) => name);
+  const proof = untested.length && `${listed(untested)} ${untested.length > 1 ? "have" : "has"} not answered a test page.`;
+  return [offlineInWords(offline.map(({ name }) => name)), proof].filter(Boolean).join(" ");
+}
+
+function offlineInWords(names) {
   if (names.length > 1) return `The phones of ${listed(names)} are offline, so calls skip them.`;
   return names.length ? `${names[0]}'s phone is offline, so calls skip it.` : "";
 }

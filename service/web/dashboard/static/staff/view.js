@@ -1,5 +1,6 @@
 // The ward's staff: who has which beds, whose phone can ring, and in what order people are called.
 
+import { isReachable } from "../core/calls.js";
 import { h, Keyed, setAttribute, setText, show } from "../core/dom.js";
 import { listed, moment, naturally } from "../core/format.js";
 import { button, icon } from "../core/icons.js";
@@ -19,6 +20,11 @@ function shiftsOf(station) {
     shifts.set(key, { key, nurse, backup, until, beds, places: beds.map(({ place }) => place) });
   }
   return [...shifts.values()];
+}
+
+function pushInWords({ proved, proved_at: provedAt, down }) {
+  if (down) return "Pushes are not getting through";
+  return proved ? `Push tested at ${moment(Date.parse(provedAt), false)}` : "Push not tested this shift";
 }
 
 function panel(name, title, action, ...content) {
@@ -100,14 +106,19 @@ export class StaffView {
       { onclick: () => this.#confirmSignOut(name), "aria-label": `Sign out ${name}'s phone` },
       "Sign out",
     );
-    const who = h("div.who", {}, h("strong", {}, name), state);
+    const pushState = h("span.push-state");
+    const who = h("div.who", {}, h("strong", {}, name), state, pushState);
     const element = h("li", {}, on, off, who, this.app.mayAct && [join, signOut]);
-    const update = ({ online, joined_at: joinedAt }) => {
-      setAttribute(element, "data-online", `${online}`);
-      setText(state, online ? "Ready" : joinedAt ? "Offline" : "Not joined");
-      show(signOut, joinedAt);
-      show(on, online);
-      for (const each of [off, join]) show(each, !online);
+    const update = ({ online, push, joined_at: joinedAt }) => {
+      const ready = isReachable({ online, push });
+      setAttribute(element, "data-online", `${ready}`);
+      setText(state, ready ? "Ready" : joinedAt || push ? "Offline" : "Not joined");
+      setText(pushState, push ? pushInWords(push) : "");
+      setAttribute(pushState, "data-proved", `${isReachable({ online: false, push })}`);
+      show(signOut, joinedAt || push);
+      show(on, ready);
+      show(off, !ready);
+      show(join, !online);
     };
     return { element, update };
   }
