@@ -13,6 +13,7 @@ from service.gateways import codings as standard
 from service.gateways.codings import LOINC, MDC, SNOMED, Coding, Key
 from service.wire import code_guess
 
+_UNCHANGED = Conversion(1.0)
 _NO_UNIT = {"262656", "MDC_DIM_DIMLESS", "1", "UNITLESS", "NONE"}
 _AIRWAY_SCALES = [units.conversion(unit, Variable("P", "mmHg", (0, 1))) for unit in ("cmH2O", "mbar")]
 # Ranks beside those of the catalogue's own codes.
@@ -38,13 +39,13 @@ class Channel(NamedTuple):
     rank: int
     line: str
     stand_in: bool = False
-    convert: Conversion = Conversion(1.0)
+    convert: Conversion = _UNCHANGED
 
     def value(self, number: float) -> float | None:
         """A device's number in the catalogue's unit, or None if it is one that devices send for "no value"."""
         if not -100 < number < 2046 and is_sentinel(number):
             return None
-        return self.convert(number)
+        return number if self.convert == _UNCHANGED else self.convert(number)
 
 
 class Look(Enum):

@@ -53,7 +53,7 @@ class Findings:
 
     `unwatched` are the unread rows that look like vital signs and have a value. `unknown` is set if there are any,
     or rows that look like nothing. `faults` name the rows of known variables that could not be read.
-    `zoneless` is set if the times do not state their offset from UTC.
+    `zoneless` is set if the times do not state their offset from UTC, and `has_words` if a row's value is text.
     """
 
     readings: list[Measurement] = field(default_factory=list)
@@ -62,6 +62,7 @@ class Findings:
     unknown: bool = False
     faults: list[str] = field(default_factory=list)
     zoneless: bool = False
+    has_words: bool = False
 
     def drop(self, kind: Unmapped, value: float | None) -> None:
         """Note a row that reaches no variable."""
@@ -87,6 +88,7 @@ class Feed:
         self._measured: set[str] = set()
         self._ports: dict[tuple[str, str], list[str]] = {}
         self._lone: dict[str, Measurement] = {}
+        self._usual: dict[str, tuple[str, bool, str, bool]] = {}
         self._in_percent: set[str] = set()
         self._last: dict[tuple[str, str], tuple[int, float | None]] = {}
 
@@ -106,6 +108,8 @@ class Feed:
                 if time < since:
                     # A monitor may go on repeating the last patient's cuff reading or temperature.
                     fresh = {n: v for n, v in fresh.items() if time == newest and moments[time][n][0].variable.block}
+                if not fresh:
+                    continue
                 source = f"{sender[:80]} {line}".strip()[:_LONGEST_SOURCE] or None
                 usual = _BY_HAND_INTERVAL_MS if line.startswith(_BY_HAND) else interval
                 if time <= old_until:
@@ -125,13 +129,26 @@ class Feed:
         if patient == self._patient:
             self._last.clear()
         self._patient, self._first, self._in_use, self._measured, self._ports = patient, {}, set(), set(), {}
-        self._lone = {}
+        self._lone, self._usual = {}, {}
 
     def _lines(self, sender: str, variables: dict[str, list[Measurement]]) -> dict[str, list[Measurement]]:
         """The readings of one time that count, by what their source adds to the sender's name."""
-        lines: dict[str, list[Measurement]] = {}
+        lines: dict[str, list[Measurement]] = {"": []}
         for name, given in variables.items():
             rivals = [self._as_percent(sender, each) for each in given] if name == "SpO2" else given
+            only = rivals[0]
+            # Nearly always, the one reading of a variable is from the same sensor as the last time.
+            if len(rivals) == 1 and self._usual.get(name) == (
+                only.channel.line,
+                only.channel.stand_in,
+                only.port,
+                only.by_hand,
+            ):
+                if only.port:
+                    self._lone[name] = only
+                lines[""].append(only)
+                continue
+            self._usual.pop(name, None)
             if any(map(_is_spot_value, rivals)):
                 for each in filter(_is_spot_value, rivals):
                     if not (each.channel.stand_in and name in self._measured):
@@ -144,7 +161,8 @@ class Feed:
                 if last.port != only.port:
                     self._note_ports(last, only)
             if len(rivals) == 1 and self._is_plain(name, only.channel):
-                lines.setdefault("", []).append(rivals[0])
+                self._usual[name] = only.channel.line, False, only.port, only.by_hand
+                lines[""].append(only)
                 continue
             for sensor, reading in self._counted(name, rivals):
                 first = not self._shared and sensor == self._first.get(name, sensor)
@@ -204,7 +222,7 @@ class Feed:
         """A saturation of 1 or less is a fraction, unless this sender has shown that it writes percent."""
         if reading.value is not None and 0 < reading.value <= 1 and sender not in self._in_percent:
             return reading._replace(value=round(reading.value * 100, 3))
-        if reading.valid and len(self._in_percent) < _MOST_SENSORS:
+        if sender not in self._in_percent and reading.valid and len(self._in_percent) < _MOST_SENSORS:
             self._in_percent.add(sender)
         return reading
 

@@ -122,5 +122,7 @@ def create_app(
     app.include_router(escalation.site_router)
     app.include_router(dashboard.router)
     problems.install(app)
+    # The last to be added is the first to see a request.
+    app.add_middleware(fhir.PostShortcut)
     app.add_middleware(GuardMiddleware, settings=settings)
     return app

@@ -18,6 +18,7 @@ from service.wire.errors import Refusal
 
 _SLICE_ENTRIES = 200
 _MOST_ISSUES = 100
+_STATUSES = {status: f"{status} {HTTPStatus(status).phrase}" for status in (200, 202, 422)}
 _HELD = "watched, but held in memory only, as the store is away"
 _OLD = "kept in history, but too old to be judged"
 
@@ -83,20 +84,16 @@ class Intake:
                 row.time = NEVER
         receipt = await batch.submit(self._engine, ward)
         filed = {key: row.at for key, (_, row) in zip(sent, batch.present, strict=True)}
-
-        def of(listed: Document) -> tuple[str, int]:
-            key: tuple[str, int] = sent[listed["index"]]
-            return key
-
-        refused = {of(each): each["reason"] for each in receipt["rejected"]}
-        old = {(*of(each), name) for each in receipt.get("unjudged", ()) for name in each["variables"]}
+        refused = {sent[each["index"]]: each["reason"] for each in receipt["rejected"]}
+        old = {(*sent[each["index"]], name) for each in receipt.get("unjudged", ()) for name in each["variables"]}
         for entry in entries:
-            if entry.found.readings and (reason := refused.get((entry.patient, entry.time))):
+            key = entry.patient, entry.time
+            if refused and entry.found.readings and key in refused:
                 entry.found.readings = []
-                entry.faults.append(reason)
-            if any((entry.patient, entry.time, each.variable.name) in old for each in entry.found.readings):
+                entry.faults.append(refused[key])
+            if old and any((*key, each.variable.name) in old for each in entry.found.readings):
                 entry.notes.append(_OLD)
-            entry.time = filed.get((entry.patient, entry.time), entry.time)
+            entry.time = filed.get(key, entry.time)
         return receipt
 
 
@@ -104,7 +101,7 @@ def _location(entry: Entry) -> str | None:
     """The first Observation that history makes of an entry's readings."""
     for reading in entry.found.readings:
         if reading.value is not None:
-            kind = resources.kind_name(reading.variable)
+            kind = resources.kind_name(reading.variable.name)
             return f"Observation/{resources.observation_id(entry.patient, entry.time, kind)}"
     return None
 
@@ -118,9 +115,9 @@ def _issues(entry: Entry, status: int) -> list[tuple[str, str, str]]:
 
 def _response(entry: Entry, status: int) -> Document:
     own = 422 if entry.faults and not entry.found.readings else status
-    response: Document = {"status": f"{own} {HTTPStatus(own).phrase}"}
+    response: Document = {"status": _STATUSES[own]}
     if location := _location(entry):
         response["location"] = location
-    if issues := _issues(entry, status):
+    if (entry.faults or entry.notes or status != 200) and (issues := _issues(entry, status)):
         response["outcome"] = outcome(issues)
     return response

@@ -75,9 +75,11 @@ def _joined(entries: list[Entry]) -> Findings:
     joined = Findings()
     for entry in entries:
         joined.readings += entry.found.readings
-        joined.unmapped += entry.found.unmapped
-        joined.unwatched += entry.found.unwatched
-        joined.unknown |= entry.found.unknown
-        # An unmapped row is listed as dropped already.
-        joined.faults += [] if entry.found.unmapped else entry.faults
+        if entry.found.unmapped:
+            joined.unmapped += entry.found.unmapped
+            joined.unwatched += entry.found.unwatched
+            joined.unknown |= entry.found.unknown
+        else:
+            # An unmapped row is listed as dropped already.
+            joined.faults += entry.faults
     return joined

@@ -32,8 +32,8 @@ class Device(NamedTuple):
 class References:
     """Resolves references from within one resource. `bundled` has its Bundle's resources by `fullUrl`."""
 
-    def __init__(self, resource: Document, full_url: str, bundled: Mapping[str, Document]) -> None:
-        self._resource, self._full_url, self._bundled = resource, full_url, bundled
+    def __init__(self, resource: Document, base: str, bundled: Mapping[str, Document]) -> None:
+        self._resource, self._base, self._bundled = resource, base, bundled
 
     def subject(self) -> Subject:
         """Raises ValueError, with the cause, unless the subject is one patient."""
@@ -66,7 +66,7 @@ class References:
         if conditional:
             return _searched(conditional[3])
         if literal:
-            return Subject(unquote(literal[3]), _server(literal[1] or self._base()))
+            return Subject(unquote(literal[3]), _server(literal[1] or self._base))
         # An id inside one Bundle is often made up for it, and an identifier is not.
         if found := _identified(target) or _identified(node):
             return found
@@ -98,22 +98,24 @@ class References:
             return next((each for each in contained if text(each, "id") == reference[1:]), None)
         if literal := _LITERAL.fullmatch(reference):
             relative = f"{literal[2]}/{literal[3]}"
-            base = literal[1] or self._base()
+            base = literal[1] or self._base
             return self._bundled.get(f"{base}/{relative}" if base else relative)
         return self._bundled.get(reference)
 
-    def _base(self) -> str:
-        """A relative reference in a Bundle is to the server that its entry's `fullUrl` names."""
-        own = _LITERAL.fullmatch(self._full_url) if self._full_url else None
-        return (own[1] or "") if own else ""
+
+def base_of(full_url: str) -> str:
+    """A relative reference in a Bundle is to the server that its entry's `fullUrl` names."""
+    own = None if full_url.startswith("urn:") else _LITERAL.fullmatch(full_url)
+    return (own[1] or "") if own else ""
 
 
 def index(entries: list[Any]) -> dict[str, Document]:
     """A Bundle's resources by `fullUrl`. Those on no other server also go by their type and id."""
     bundled = {}
     for entry in objects(entries):
-        resource, url = entry.get("resource"), text(entry, "fullUrl")
+        resource = entry.get("resource")
         if isinstance(resource, dict) and resource.get("resourceType") != "Observation":
+            url = text(entry, "fullUrl")
             if not url.startswith("http"):
                 bundled[f"{text(resource, 'resourceType')}/{text(resource, 'id')}"] = resource
             if url:

@@ -5,7 +5,7 @@ import re
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from alarms.catalogue import Catalogue, Variable
@@ -60,13 +60,14 @@ class Kind:
 def kinds(catalogue: Catalogue) -> list[Kind]:
     members: dict[str, list[Variable]] = {}
     for variable in catalogue:
-        members.setdefault(kind_name(variable), []).append(variable)
+        members.setdefault(kind_name(variable.name), []).append(variable)
     return [Kind(name, tuple(variables)) for name, variables in members.items()]
 
 
-def kind_name(variable: Variable) -> str:
-    family, _, part = variable.name.rpartition("_")
-    return family if family in PANELS and part in PRESSURE_LOINC else variable.name
+@cache
+def kind_name(variable: str) -> str:
+    family, _, part = variable.rpartition("_")
+    return family if family in PANELS and part in PRESSURE_LOINC else variable
 
 
 def observation_id(patient: str, time: int, kind: str, rival: int = 0) -> str:

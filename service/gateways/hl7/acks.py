@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from functools import lru_cache
@@ -24,6 +25,7 @@ _ERRORS = {
     INTERNAL: "Application internal error",
 }
 _MOST_CAUSES = 4
+_PLAIN = re.compile(r"[\w.-]*")
 _PROCESS = os.urandom(4).hex()
 _numbers = itertools.count(1)
 
@@ -75,14 +77,16 @@ class AckResult:
 
 def wanted(header: Segment) -> bool:
     """Some senders stop without an ACK whatever they asked for, so only a refusal of both kinds is heeded."""
-    return not (header.fields[9].startswith("ACK") or header.text(15) == "NE" == header.text(16))
+    return not (
+        header.fields[9].startswith("ACK") or ("NE" in header.fields[15] and header.text(15) == "NE" == header.text(16))
+    )
 
 
 def ack(header: Segment, result: AckResult, level: str, now: int, zone: tzinfo | None) -> bytes:
     """`level` is A for application or C for commit, and `zone` the one that is configured for the sender."""
     fields = header.fields
     before, kind, after = _addressed(header.separators, *fields[3:7], fields[9], fields[11], fields[12])
-    control_id = fields[10] if fields[10].isalnum() else _copy(header, 10)
+    control_id = fields[10] if _PLAIN.fullmatch(fields[10]) else _copy(header, 10)
     text = escape(result.text) if result.error or result.notes else ""
     segments = [f"MSA|{result.code(level)}|{control_id}|{text}".rstrip("|")]
     # Only with an error, since some senders take any ERR for one.

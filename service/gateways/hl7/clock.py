@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
@@ -26,9 +26,13 @@ class Stamp(NamedTuple):
     has_seconds: bool
 
 
+# A message has one time in many places.
+_match = lru_cache(maxsize=256)(_TIME.fullmatch)
+
+
 def offset_of(text: str) -> tzinfo | None:
     """The offset that a time states, if it does."""
-    match = _TIME.fullmatch(text)
+    match = _match(text)
     return _zone(match[8]) if match and match[8] else None
 
 
@@ -40,7 +44,7 @@ def written_like(sent: str, now: int, zone: tzinfo | None) -> str | None:
     >>> [written_like(sent, 1_772_359_200_024, None) for sent in ("20260301120130", "20260301050000.1234-0500")]
     ['20260301120000', '20260301050000.0240-0500']
     """
-    match = _TIME.fullmatch(sent)
+    match = _match(sent)
     if match is None:
         return None
     fraction, offset = match[7] or "", match[8] or ""
@@ -77,15 +81,17 @@ def read(text: str, zone: tzinfo = UTC) -> Stamp | None:
     >>> read("20260301180000024+0800").instants, read("20260301"), read("00000000000000")
     ((1772359200024,), None, None)
     """
-    match = _TIME.fullmatch(text)
-    if match is None or (match[8] and _zone(match[8]) is None):
+    match = _match(text)
+    if match is None:
         return None
+    seconds, fraction, offset = match.group(6, 7, 8)
+    stated = _zone(offset) if offset else zone
     # A leap second is the first of the next minute.
-    second, starts = int(match[6] or 0), _minute(text[:12], _zone(match[8]) if match[8] else zone)
+    second, starts = int(seconds or 0), _minute(text[:12], stated) if stated else ()
     if not starts or second > 60 or not 0 <= starts[0] < _LATEST_MS:
         return None
-    within = second * 1000 + round(float(f"0.{match[7] or 0}") * 1000)
-    return Stamp(tuple([start + within for start in starts]), match[6] is not None)
+    within = second * 1000 + (round(float(f"0.{fraction}") * 1000) if fraction else 0)
+    return Stamp(tuple([start + within for start in starts]), seconds is not None)
 
 
 @lru_cache(maxsize=1024)
@@ -108,19 +114,12 @@ class Clock:
     zone: tzinfo
     arrival: int
     previous: int | None = None
-    # Most rows have the time of the one before.
-    _last: tuple[Sequence[str], bool, int] = field(default=((), False, 0), init=False)
 
     def time(self, texts: Sequence[str], *, episodic: bool = False) -> int:
         """The first of these that is a time, or else the arrival.
 
         A time with no seconds would make duplicates of a minute's samples, so it gives way to a finer one close by.
         """
-        if texts != self._last[0] or episodic != self._last[1]:
-            self._last = texts, episodic, self._first_time(texts, episodic)
-        return self._last[2]
-
-    def _first_time(self, texts: Sequence[str], episodic: bool) -> int:
         minute = None
         for text in texts:
             if text and (stamp := read(text, self.zone)):

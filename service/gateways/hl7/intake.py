@@ -198,7 +198,7 @@ class Intake:
                 await self._observe(observed, group, gateway, taken)
         finally:
             # Readings that are refused must not cost the alarm beside them.
-            if observed is None or observed.may_have_alarms(group):
+            if observed is None or observed.found.has_words:
                 await self._take_row_alarms(header, group, gateway, clock, taken, alone=observed is None)
 
     async def _take_row_alarms(
@@ -230,7 +230,7 @@ class Intake:
         taken.result.notes += found.faults
         if found.faults:
             self.complain(taken.peer.address, found.faults[0])
-        if not any(reading.value is not None for reading in readings) and found.faults:
+        if found.faults and not any(reading.value is not None for reading in readings):
             taken.result.fail("E", Unusable.WRONG, found.faults[0])
         if count := len(found.unmapped):
             taken.result.notes.append(f"{count} OBX not mapped")
@@ -238,7 +238,7 @@ class Intake:
             taken.result.notes.append("not kept: there is no valid reading, and no such patient in the bed")
         if not (readings and placement):
             return
-        taken.peer.latest = max(reading.time for reading in readings)
+        taken.peer.latest = claim.time
         if placement.clash:
             taken.result.notes.append(f"watched as {placement.patient}: {placement.clash}")
         await self._submit(claim, placement, readings, gateway, taken)
@@ -254,7 +254,7 @@ class Intake:
         if not rows:
             return
         try:
-            in_trial = self._engine.ward(claim.ward).takes_monitor_limits(self._engine.clock())
+            in_trial = self._engine.ward(claim.ward).takes_monitor_limits(taken.arrival)
             if (gateway.adopts_limits or in_trial) and not place.gone:
                 await self._adopt_limits(claim, place.patient, readings, taken.result)
             receipt = await self._engine.submit_rows(

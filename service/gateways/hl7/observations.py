@@ -1,6 +1,7 @@
 """OBX rows as readings."""
 
 import re
+from operator import itemgetter
 from typing import NamedTuple
 
 from service.gateways.codes import Channel, Codes, Look, Unmapped
@@ -48,8 +49,9 @@ class _Kind(NamedTuple):
     by_hand: bool = False
 
 
-# Monitors repeat their rows in every message, so each kind is worked out once.
+# Monitors repeat their rows in every message, so each kind is worked out once, from these fields.
 _kinds: dict[tuple[object, ...], _Kind] = {}
+_describing_fields = itemgetter(2, 3, 4, 6, 7, 8, 11, 17, 18, 20)
 
 
 def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, clock: Clock) -> Findings:
@@ -57,60 +59,73 @@ def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, cloc
     found, group = Findings(), None
     # The times that rows of this OBR have given, by their place in the tree.
     parents: dict[str, str] = {}
-    stamp, requested, waveform, spot_check = "", "", False, False
+    written, own_stamp, requested, waveform, spot_check = "", "", "", False, False
+    timed_for, times = None, (0, 0, False)
     for request, row in rows:
         if request is not group:
-            group, parents, requested, waveform = request, {}, request.text(7), request.text(4) in _WAVEFORMS
-            spot_check = request.fields[4] == _SPOT_CHECK
+            group, parents, requested, timed_for = request, {}, request.text(7), None
+            waveform, spot_check = request.text(4) in _WAVEFORMS, request.fields[4] == _SPOT_CHECK
         if waveform:
             continue
         fields = row.fields
-        key = (codes, row.separators, *fields[2:5], *fields[6:9], fields[11], *fields[17:21:3], fields[18])
+        key = codes, row.separators, _describing_fields(fields)
         meaning, type_, valid, path, port, limits, by_hand = _kinds.get(key) or _learn(key, row, codes)
-        stamp = row.text(14) if fields[14] else ""
-        if stamp:
-            parents[path] = stamp
-        if meaning is None or not (type_ in _NUMERIC_TYPES or _NUMBER.fullmatch(fields[5])):
+        if fields[14] != written:
+            written, own_stamp = fields[14], row.text(14)
+        if own_stamp:
+            parents[path] = own_stamp
+        if meaning is not None and fields[5].isdecimal() and len(fields[5]) < 10 and fields[5].isascii():
+            number: float | None = float(fields[5])
+        elif meaning is not None and (type_ in _NUMERIC_TYPES or _NUMBER.fullmatch(fields[5])):
+            number = _number(row, type_, meaning, valid, found)
+        else:
+            found.has_words |= bool(fields[5]) and type_ not in _BULK_TYPES
             continue
-        number, readable = _number(row, type_)
-        leading = None if readable or not valid else _LEADING_NUMBER.match(_value(row, type_))
         if isinstance(meaning, Unmapped):
             if meaning.variable:
                 found.faults.append(f"OBX-6: {meaning.reason}")
-            if leading and meaning.look is Look.VITAL:
-                found.drop(meaning, float(leading[0]))
-            elif meaning.variable or type_ == "NM" or number is not None:
+            if meaning.variable or type_ == "NM" or number is not None:
                 found.drop(meaning, number if valid else None)
             continue
         variable = meaning.variable
-        if valid and not readable:
-            found.faults.append(f"OBX-5: expected a number for {variable.name}")
-        if leading:
-            # It would otherwise pass for a channel that is not in use.
-            found.unwatched.append(Unmapped("", "", variable.name, "", "not one number", Look.VITAL, variable.name))
-            found.unknown = True
-        if parents and not stamp:
-            stamp = _inherited(path, parents)
-        time = clock.time((stamp, requested, sent), episodic=variable.block is None)
+        # Most rows have the time of the one before.
+        timing = own_stamp or (_inherited(path, parents) if parents else ""), variable.block is None
+        if timing != timed_for:
+            timed_for, times = timing, _times(clock, *timing, requested, sent)
         value = meaning.value(number) if valid and number is not None else None
-        # OBR-7 comes first, as a gateway may write MSH-7 by a clock of its own.
-        written = 0 if variable.block else clock.time((requested, sent, stamp), episodic=True)
-        stamped = bool(read(requested) or read(sent) or read(stamp))
         found.readings.append(
-            Measurement(variable, time, value, meaning, port, limits, written, by_hand or spot_check, stamped)
+            Measurement(variable, times[0], value, meaning, port, limits, times[1], by_hand or spot_check, times[2])
         )
-    found.zoneless = f"{stamp}{requested}{sent}".replace(".", "").isdecimal()
+    found.zoneless = f"{own_stamp}{requested}{sent}".replace(".", "").isdecimal()
     return found
 
 
-def _number(row: Segment, type_: str) -> tuple[float | None, bool]:
-    """OBX-5's number if it has one, and whether it is either that or a way of saying "no value"."""
-    text = row.fields[5]
-    if text.isdecimal() and len(text) < 10 and text.isascii():
-        return float(text), True
+def _times(clock: Clock, own: str, episodic: bool, requested: str, sent: str) -> tuple[int, int, bool]:
+    """A row's time, the time of a cuff's message, and whether the sender gave any time at all."""
+    # OBR-7 comes first, as a gateway may write MSH-7 by a clock of its own.
+    message_time = clock.time((requested, sent, own), episodic=True) if episodic else 0
+    stamped = bool(read(own, clock.zone) or read(requested, clock.zone) or read(sent, clock.zone))
+    return clock.time((own, requested, sent), episodic=episodic), message_time, stamped
+
+
+def _number(row: Segment, type_: str, meaning: Channel | Unmapped, valid: bool, found: Findings) -> float | None:
+    """OBX-5's number, if it has one. What is neither that nor a way of saying "no value" is noted in `found`."""
     if number := _NUMBER.fullmatch(text := _value(row, type_)):
-        return float(number[1].replace(",", ".")), True
-    return None, _NO_NUMBER.fullmatch(text) is not None
+        return float(number[1].replace(",", "."))
+    if _NO_NUMBER.fullmatch(text):
+        return None
+    found.has_words = True
+    leading = _LEADING_NUMBER.match(text) if valid else None
+    if isinstance(meaning, Unmapped):
+        return float(leading[0]) if leading and meaning.look is Look.VITAL else None
+    name = meaning.variable.name
+    if valid:
+        found.faults.append(f"OBX-5: expected a number for {name}")
+    if leading:
+        # It would otherwise pass for a channel that is not in use.
+        found.unwatched.append(Unmapped("", "", name, "", "not one number", Look.VITAL, name))
+        found.unknown = True
+    return None
 
 
 def _value(row: Segment, type_: str) -> str:

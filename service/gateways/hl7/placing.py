@@ -20,11 +20,6 @@ class Observed(NamedTuple):
     claim: Claim
     placement: Placement | None
 
-    def may_have_alarms(self, group: Group) -> bool:
-        """Whether any of the group's rows is more than a number."""
-        found = self.found
-        return bool(found.faults) or len(found.readings) + len(found.unmapped) < len(group.rows)
-
 
 class Placer:
     def __init__(self, codes: Codes, beds: Beds, hear: Hear) -> None:

@@ -6,6 +6,8 @@ from service.gateways.hl7 import admissions, alerts
 from service.gateways.hl7.subjects import Gateway
 from service.wire.hl7.message import Message
 
+_READINGS = ("ORU^R01", "ORU^R01^ORU_R01")
+
 
 class Purpose(Enum):
     READINGS = "a monitor's readings"
@@ -19,6 +21,10 @@ class Purpose(Enum):
 
 def purpose_of(message: Message, gateway: Gateway) -> tuple[Purpose, str]:
     """The purpose, and for the last three what the sender is told."""
+    fields = message.header.fields
+    # Nearly all messages are these.
+    if fields[9] in _READINGS and fields[11] == "P" and not alerts.is_alert(message, "R01"):
+        return Purpose.READINGS, ""
     kind, event = message.header.text(9).upper(), admissions.event_of(message)
     if kind not in ("ORU", "ADT", "ORA", "ACK"):
         return Purpose.UNSUPPORTED, f"MSH-9: expected ORU, ADT or ORA, not {kind[:20]!r}"

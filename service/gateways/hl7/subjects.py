@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC
 from functools import lru_cache
 from typing import NamedTuple
@@ -58,8 +58,6 @@ def groups(message: Message) -> Iterator[Group]:
     before PID, so those make no new patient as long as the group lacks that segment.
     """
     group, request = Group(), _NO_OBR
-    # Where a later patient has a PID, the rows before it may well be those of a bed that names nobody.
-    several = sum(segment.name == "PV1" for segment in message.segments) > 1
     for segment in message.segments:
         name = segment.name
         if name == "OBX":
@@ -68,11 +66,16 @@ def groups(message: Message) -> Iterator[Group]:
             request = segment
         elif name in ("PID", "PV1"):
             repeated = group.pid if name == "PID" else group.pv1
-            if repeated or (several and name == "PID" and group.pv1 and group.rows):
+            # Where a later patient has a PID, the rows before it may well be those of a bed that names nobody.
+            if repeated or (name == "PID" and group.pv1 and group.rows and _has_several_beds(message)):
                 yield group
                 group, request = Group(), _NO_OBR
             setattr(group, name.lower(), segment)
     yield group
+
+
+def _has_several_beds(message: Message) -> bool:
+    return sum(segment.name == "PV1" for segment in message.segments) > 1
 
 
 def person(group: Group) -> Person:
@@ -123,7 +126,7 @@ class Gateway:
         if not (patient or bed):
             raise Unusable("PID-3: expected a patient, or else a bed in PV1-3", Unusable.MISSING)
         claim = Claim(ward, bed, patient, time, self.name, marks, visit, valid, name=name, address=self._address)
-        return replace(claim, bed=claim.monitor) if patient and not bed and is_placeholder(patient) else claim
+        return claim._replace(bed=claim.monitor) if patient and not bed and is_placeholder(patient) else claim
 
     async def ward(self, unit: str | None, beds: Beds) -> str | None:
         """The ward of a unit, or of a message that names none."""

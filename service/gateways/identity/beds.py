@@ -4,7 +4,7 @@ import asyncio
 import random
 from collections import OrderedDict
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
 import orjson
@@ -76,7 +76,7 @@ class Beds:
             # The core will refuse the readings, and a refused message should change no bed.
             return Placement(claim.patient)
         if claim.time > now:
-            claim = replace(claim, time=now)
+            claim = claim._replace(time=now)
         key = claim.ward, claim.bed, claim.patient, claim.sender
         if (feed := self._feeds.get(key)) is None:
             feed = self._feeds[key] = _LastClaim(claim)
@@ -104,7 +104,7 @@ class Beds:
         if bed and claim.protocol == "JSON":
             # A JSON gateway knows a bed by the `bed` of the API, which is its label.
             bed = (await census.bed_names(ward)).place_of(bed)
-        state = await BedState.read(census, replace(claim, bed=bed, patient=named))
+        state = await BedState.read(census, claim._replace(bed=bed, patient=named))
         if (
             named
             and (stay := state.people[named].stay)
@@ -115,7 +115,7 @@ class Beds:
         found = next(filter(state.is_here, meant), None)
         if found or not admits:
             return found
-        placement = await self.place(replace(claim, marks=None, sender=f"{claim.sender} alarms", bed=bed))
+        placement = await self.place(claim._replace(marks=None, sender=f"{claim.sender} alarms", bed=bed))
         return placement.patient if placement and not placement.gone else None
 
     async def admit(self, claim: Claim, brings: Belongings | None, *, sending_elsewhere: bool) -> bool:
@@ -178,13 +178,13 @@ class Beds:
         person = state.people.get(claim.patient or "")
         place = person.stay.place if person and person.stay and person.own_bed else None
         if place and claim.bed and place != claim.bed and same_bed(place, claim.bed, claim.ward):
-            return await BedState.read(self.census, replace(claim, bed=place))
+            return await BedState.read(self.census, claim._replace(bed=place))
         return state
 
     async def _place_placeholder(self, claim: Claim, sent: str) -> Placement | None:
         """A placeholder names nobody. With no bed to go by either, the sender stands for one."""
         bed, now = claim.bed or claim.sender, self.census.now()
-        placement = await self.place(replace(claim, patient=None, bed=bed))
+        placement = await self.place(claim._replace(patient=None, bed=bed))
         other, heard = self._placeholders.get((claim.ward, sent), (bed, now))
         if len(self._placeholders) > _MOST_FEEDS:
             self._placeholders.clear()
@@ -197,7 +197,7 @@ class Beds:
 
     async def _place_second_monitor(self, claim: Claim) -> Placement | None:
         """The second monitor is watched as a bed of its own. Both ring, since either may have the wrong id."""
-        if not (placement := await self.place(replace(claim, patient=None, bed=claim.monitor))):
+        if not (placement := await self.place(claim._replace(patient=None, bed=claim.monitor))):
             return None
         clash = f"two monitors send the id {claim.patient}; check the id and the limits"
         for patient in filter(None, (placement.patient, claim.patient)):

@@ -67,7 +67,7 @@ class BedChange:
             await self._census.show_clash(self._ward, each.patient, priority, detail, standing=True)
         if brings or not person.stay:
             brings = brings or await self._returns_with(person)
-            await admit(self._census, replace(self._claim, bed=None), person, brings)
+            await admit(self._census, self._claim._replace(bed=None), person, brings)
 
     async def _seat(self, person: Person, brings: Belongings | None) -> Placement:
         state, decision, record = self._state, self._decision, self._record

@@ -176,7 +176,7 @@ class Movements:
 
 def _claim(movement: Movement, ward: str) -> Claim:
     claim = Claim(ward, movement.place.bed, movement.patient, movement.time, movement.sender, visit=movement.visit)
-    return replace(claim, by_adt=True, transfer=movement.kind is Kind.MOVE)
+    return claim._replace(by_adt=True, transfer=movement.kind is Kind.MOVE)
 
 
 def _is_own_visit(movement: Movement, ward: str, visit: Visit) -> bool:

@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from operator import attrgetter
 from statistics import median
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -113,17 +112,23 @@ class Register:
             if len(self.streams) >= _MOST_STREAMS:
                 del self.streams[next(iter(self.streams))]
             stream = self.streams[origin, place] = Stream(origin, place, arrival)
-        by_hand = found.readings and all(each.by_hand for each in found.readings)
+        newest, variables = None, stream.variables
+        for each in found.readings:
+            variables.add(each.variable.name)
+            # A cuff reading or a value by hand may be hours old, and says nothing of the clock.
+            if each.variable.block and not each.by_hand and (newest is None or each.time > newest.time):
+                newest = each
+        by_hand = newest is None and found.readings and all(each.by_hand for each in found.readings)
         if arrival - stream.last_at >= _BURST_MS and not by_hand:
             stream.gaps.append(arrival - stream.last_at)
         stream.last_at, stream.zoneless = arrival, found.zoneless
         stream.messages += 1
-        stream.variables.update([each.variable.name for each in found.readings])
-        # A cuff reading or a value by hand may be hours old, and says nothing of the clock.
-        if timed := [each for each in found.readings if each.variable.block and not each.by_hand]:
-            stream.note_clock(max(timed, key=attrgetter("time")))
-        _note(stream.dropped, found.unmapped, arrival, _MOST_KINDS)
-        _note(stream.faults, [each[:200] for each in (fault, *found.faults) if each], arrival, _MOST_FAULTS)
+        if newest:
+            stream.note_clock(newest)
+        if found.unmapped:
+            _note(stream.dropped, found.unmapped, arrival, _MOST_KINDS)
+        if fault or found.faults:
+            _note(stream.faults, [each[:200] for each in (fault, *found.faults) if each], arrival, _MOST_FAULTS)
         return stream
 
 

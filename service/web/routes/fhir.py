@@ -1,25 +1,29 @@
 """Each ward is a FHIR R4 server. Its refusals are OperationOutcomes."""
 
+import re
 from collections.abc import Callable, Coroutine
 from typing import Any
-from urllib.parse import parse_qsl, quote, urlencode
+from urllib.parse import parse_qsl, quote, unquote, urlencode
 
 import orjson
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from service.engine.core import Engine
 from service.gateways.fhir import resources, search
 from service.gateways.fhir.intake import Intake, outcome
+from service.gateways.identity.wards import ward_named
 from service.store.connection import StoreAway
 from service.web import problems
 from service.web.routes.audit import log_read
-from service.web.routes.requests import TheEngine, WardName
+from service.web.routes.requests import TheEngine, WardName, identifier
 from service.wire import samples
 from service.wire.documents import Document
 from service.wire.errors import Refusal
 
 _MEDIA_TYPE = "application/fhir+json"
+_POST_PATH = re.compile(r"/v1/wards/([^/]+)/fhir(?:/|/Bundle|/Observation)?")
 _LONGEST_FORM = 8192
 _ISSUE_TYPES = {
     404: "not-found",
@@ -62,12 +66,37 @@ class _FhirRoute(APIRoute):
             try:
                 return await handler(request)
             except (Refusal, StoreAway) as error:
-                problem = problems.problem(error)
-                issue = ("error", _ISSUE_TYPES.get(problem["status"], "invalid"), problem["detail"])
-                headers = {"Retry-After": "1"} if problem["status"] == 503 else None
-                return FhirResponse(outcome([issue]), problem["status"], headers)
+                return _refused(error)
 
         return handle
+
+
+def _refused(error: Refusal | StoreAway) -> Response:
+    problem = problems.problem(error)
+    issue = ("error", _ISSUE_TYPES.get(problem["status"], "invalid"), problem["detail"])
+    return FhirResponse(outcome([issue]), problem["status"], {"Retry-After": "1"} if problem["status"] == 503 else None)
+
+
+class PostShortcut:
+    """Middleware that takes posted Observations straight to `post_fhir`. It belongs inside the guards.
+
+    Each bed posts once a second, and FastAPI's routing and dependencies would cost as much as all the rest.
+    """
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        path = _POST_PATH.fullmatch(scope["path"]) if scope.get("method") == "POST" else None
+        if path is None:
+            await self._app(scope, receive, send)
+            return
+        try:
+            ward = await ward_named(scope["state"]["engine"], identifier(unquote(path[1]), "ward"))
+            response = await post_fhir(Request(scope, receive), ward)
+        except (Refusal, StoreAway) as error:
+            response = _refused(error)
+        await response(scope, receive, send)
 
 
 router = APIRouter(prefix="/fhir", tags=["gateways"], route_class=_FhirRoute, default_response_class=FhirResponse)
@@ -81,8 +110,9 @@ async def post_fhir(request: Request, ward: WardName) -> Response:
     """An Observation, or a Bundle of them. The answer follows the commit, and resending is always safe."""
     if "xml" in request.headers.get("content-type", ""):
         raise Refusal(415, f"expected {_MEDIA_TYPE}", "Content-Type")
-    intake: Intake = request.state.fhir
-    answer = await intake.take(ward, _parse(await request.body()), request.client.host if request.client else "")
+    intake: Intake = request.scope["state"]["fhir"]
+    client = request.scope.get("client")
+    answer = await intake.take(ward, _parse(await request.body()), client[0] if client else "")
     headers = {"Location": f"{_base(request, ward)}/{answer.location}"} if answer.location else None
     return FhirResponse(answer.resource, answer.status, headers)
 

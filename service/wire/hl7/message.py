@@ -83,7 +83,10 @@ class Message:
 
     def first(self, name: str) -> Segment:
         """The first segment of this name, or an empty one."""
-        return next((segment for segment in self.segments if segment.name == name), Segment(name))
+        for segment in self.segments:
+            if segment.name == name:
+                return segment
+        return Segment(name)
 
 
 def split(frame: bytes) -> list[bytes]:
@@ -104,18 +107,17 @@ def parse(frame: bytes) -> Message:
         raise ValueError("expected an HL7 v2 message, which begins with MSH and its separators")
     separators = _separators(start[1] + start[2])
     bar = separators[0]
-    first, *others = _lines(frame[start.end() :], bar)
-    if len(others) >= MOST_SEGMENTS:
+    lines = _lines(frame[start.end() :], bar)
+    if len(lines) > MOST_SEGMENTS:
         raise ValueError(f"expected at most {MOST_SEGMENTS} segments in a message")
-    segments = []
-    for line in others:
-        fields = _fields(line, bar)
-        name = fields[0].lstrip()
-        if name in _WANTED:
-            segments.append(Segment(name, fields, separators))
-        elif name == "MSH":
-            raise ValueError("expected one message in a frame, and this has a second MSH")
-    return Message(Segment("MSH", ["MSH", bar, separators[1:], *_fields(first, bar)], separators), segments)
+    if frame.find(b"MSH", 1) > 0 and any(line.lstrip().partition(bar)[0] == "MSH" for line in lines[1:]):
+        raise ValueError("expected one message in a frame, and this has a second MSH")
+    if max(map(len, lines)) > _LONGEST_FIELD:
+        lines = [bar.join([field[:_LONGEST_FIELD] for field in line.split(bar, _MOST_FIELDS)]) for line in lines]
+    padding = bar * _FEWEST_FIELDS
+    header, *rows = [(line.lstrip() + padding).split(bar, _MOST_FIELDS) for line in lines]
+    segments = [Segment(fields[0], fields, separators) for fields in rows if fields[0] in _WANTED]
+    return Message(Segment("MSH", ["MSH", bar, separators[1:], *header], separators), segments)
 
 
 def header_of(frame: bytes) -> Segment | None:
@@ -147,14 +149,6 @@ def _lines(rest: bytes, bar: str) -> list[str]:
 def _part(text: str, separator: str, position: int) -> str:
     parts = text.split(separator, position)
     return parts[position - 1] if position <= len(parts) else ""
-
-
-def _fields(line: str, bar: str) -> list[str]:
-    fields = line.split(bar, _MOST_FIELDS)
-    if len(line) > _LONGEST_FIELD:
-        fields = [field[:_LONGEST_FIELD] for field in fields]
-    fields += _PADDING[len(fields) :]
-    return fields
 
 
 def _decode(line: bytes, declared: str) -> str:
