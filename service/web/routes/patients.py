@@ -47,8 +47,11 @@ async def discharge(staff: ConditionalStaff, patient: PatientId, request: Reques
 
 
 @router.post("/{patient}/erase", response_model=schemas.Erased, responses=_NOT_FROM_FILES)
-async def erase_patient(engine: TheEngine, ward: WardName, patient: PatientId, caller: Caller) -> Response:
+async def erase_patient(
+    request: Request, engine: TheEngine, ward: WardName, patient: PatientId, caller: Caller
+) -> Response:
     """Discharge the patient, and remove for good all that this ward holds of them. It takes some seconds."""
+    await request.state.read_log.save(ward)
     erased = await erase(engine, ward, patient, caller.name)
     return json_response(erased, 200 if erased["files_rewritten"] else 202)
 

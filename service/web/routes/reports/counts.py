@@ -15,6 +15,7 @@ from service.store import hours, records
 from service.store.connection import Store
 from service.store.hours import HOUR_MS, Who
 from service.web.problems import csv_response, json_response
+from service.web.routes.audit import audited_read
 from service.web.routes.requests import ReportSpan, TheEngine, WardName
 from service.web.schemas import Time
 from service.wire import times
@@ -94,7 +95,12 @@ class _Tally:
             counts["monitored_ms"] += milliseconds
 
 
-@router.get("/report", response_model=Report, responses={200: {"content": {"text/csv": {}}}})
+@router.get(
+    "/report",
+    response_model=Report,
+    responses={200: {"content": {"text/csv": {}}}},
+    dependencies=[audited_read("report")],
+)
 async def report(
     engine: TheEngine,
     ward: WardName,

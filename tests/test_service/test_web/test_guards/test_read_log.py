@@ -49,6 +49,18 @@ def test_a_chart_that_keeps_asking_is_logged_once_in_ten_minutes(locked):
         locked.clock.seconds += 600
 
 
+def test_exports_are_logged_and_erasure_takes_the_patient_out_of_the_log(locked):
+    ward = locked.ward("erasing")
+    ward.play(5, "MRN77")
+    for path in ("/patients/MRN77/history", "/report"):
+        ward.request("GET", path, format="csv").raise_for_status()
+    assert reads(ward) == [("admin", "report", None), ("admin", "history", "MRN77")]
+    locked.clock.seconds += 120
+    ward.request("POST", "/patients/MRN77/erase").raise_for_status()
+    assert ward.request("GET", "/patients/MRN77/history").status_code == 404
+    assert "MRN77" not in ward.request("GET", "/audit/reads").text
+
+
 def test_entries_wait_for_a_store_that_is_full():
     class Store:
         full, written = True, ()

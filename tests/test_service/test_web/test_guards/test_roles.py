@@ -52,7 +52,7 @@ def allowed(method, path):
         return {"gateway", "admin"}
     if path.endswith(("/acknowledge", "/accept", "/decline")):
         return {"responder", "clinician", "admin"}
-    if re.search("/(audit|trial/review|trial/verdicts)", path) or method not in ("GET", "WS"):
+    if re.search("/(audit|trial/review|trial/verdicts|push)", path) or method not in ("GET", "WS"):
         return {"clinician", "admin"}
     return ROLES - {"gateway"}
 
