@@ -1,10 +1,14 @@
 """A step of the server's clock changes no wait and no time in history, and the ward is told of it."""
 
+import asyncio
 import subprocess
 import time
 
 import pytest
 
+from service.settings import Settings
+from service.store.connection import Store
+from service.store.operations import site_clock
 from service.wire import times
 from service.wire.clock import SteadyClock
 from tests.services import ROOT, START, ThreadService, eventually, quietward, samples
@@ -74,6 +78,27 @@ def test_waits_take_as_long_as_they_say_and_history_is_filed_rightly(store, ahea
         machine.play(ward, 10)
         filed = ward.get("/patients/p1/history", **{"from": START - 2 * HOUR})["time"]
         assert filed == [times.text((START + second) * 1000) for second in (*range(41), *range(56, 66))]
+
+
+@pytest.mark.parametrize(
+    ("boot", "stopped", "expected"), [("same", 60, 60), ("same", 900, HOUR + 900), ("other", 0, 0)]
+)
+def test_a_replica_that_starts_after_a_step_carries_on_from_the_sites_time(store, monkeypatch, boot, stopped, expected):
+    async def start(clock, boot):
+        monkeypatch.setattr(site_clock, "_boot", lambda: boot)
+        connection = Store(store.url, Settings())
+        shared = site_clock.SiteClock(connection, clock)
+        await shared.follow()
+        await shared.save()
+        await connection.close()
+
+    machine = Machine()
+    asyncio.run(start(machine.clock, "same"))
+    machine.seconds, machine.ahead = START + stopped, HOUR
+    later = SteadyClock(machine.wall, machine.clock.uptime if boot == "same" else lambda: 10**9)
+    asyncio.run(start(later, boot))
+    # Between two machines, the time that has passed is the store's, which is real.
+    assert 0 <= later() / 1000 - START - expected < (1 if boot == "same" else 600)
 
 
 def servers_lead(service):
