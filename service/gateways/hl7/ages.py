@@ -27,7 +27,7 @@ _YEARS = {
 
 def years_of(group: Group, now: int) -> float | None:
     """None if the message gives no age that can be believed."""
-    born = _born(group.pid.text(7)) if group.pid and group.pid.fields[7] else None
+    born = _born(group.pid.fields[7]) if group.pid else None
     if born is not None and born <= now + 86_400_000:
         return max(now - born, 0) / _YEAR_MS
     for _, row in group.rows:
@@ -38,7 +38,7 @@ def years_of(group: Group, now: int) -> float | None:
 
 @lru_cache(maxsize=16_384)
 def _born(text: str) -> int | None:
-    if (match := _BIRTH.match(text)) is None:
+    if (match := _BIRTH.match(text.lstrip())) is None:
         return None
     year, month, day = (int(part or 1) for part in match.groups())
     try:

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from service.gateways.senders.clocks import zone_at
+from service.wire.hl7.message import Segment
 
 # Mindray writes milliseconds with no point before them.
 _TIME = re.compile(
@@ -28,6 +29,11 @@ class Stamp(NamedTuple):
 
 # A message has one time in many places.
 _match = lru_cache(maxsize=256)(_TIME.fullmatch)
+
+
+def time_in(segment: Segment, field: int) -> str:
+    """A field that holds a time. Nearly always it holds nothing else, and need not be taken apart."""
+    return text if _match(text := segment.fields[field]) else segment.text(field)
 
 
 def offset_of(text: str) -> tzinfo | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from service.gateways.codes import Channel, Codes, Look, Unmapped
 from service.gateways.codings import PANELS, Coding
-from service.gateways.hl7.clock import Clock, read
+from service.gateways.hl7.clock import Clock, read, time_in
 from service.gateways.sources import Findings, Measurement
 from service.wire.hl7.message import Segment
 
@@ -63,15 +63,15 @@ def read_rows(rows: list[tuple[Segment, Segment]], sent: str, codes: Codes, cloc
     timed_for, times = None, (0, 0, False)
     for request, row in rows:
         if request is not group:
-            group, parents, requested, timed_for = request, {}, request.text(7), None
-            waveform, spot_check = request.text(4) in _WAVEFORMS, request.fields[4] == _SPOT_CHECK
+            group, parents, requested, timed_for = request, {}, time_in(request, 7), None
+            waveform, spot_check = request.fields[4].startswith(_WAVEFORMS), request.fields[4] == _SPOT_CHECK
         if waveform:
             continue
         fields = row.fields
         key = codes, row.separators, _describing_fields(fields)
         meaning, type_, valid, path, port, limits, by_hand = _kinds.get(key) or _learn(key, row, codes)
         if fields[14] != written:
-            written, own_stamp = fields[14], row.text(14)
+            written, own_stamp = fields[14], time_in(row, 14)
         if own_stamp:
             parents[path] = own_stamp
         if meaning is not None and fields[5].isdecimal() and len(fields[5]) < 10 and fields[5].isascii():

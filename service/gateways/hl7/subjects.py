@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from service.gateways.hl7.clock import Clock, offset_of
+from service.gateways.hl7.clock import Clock, offset_of, time_in
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, is_placeholder, mark, preferred
 from service.gateways.identity.wards import spelled
@@ -102,7 +102,7 @@ class Gateway:
         self.interval = round(interval * 1000) if interval else None
         zone = self.own.zone or settings.mllp_zone
         self.zone = ZoneInfo(zone) if zone else None
-        self.sent, self._address, self._settings = header.text(7), address, settings
+        self.sent, self._address, self._settings = time_in(header, 7), address, settings
         self._vital_recorder = application.replace(" ", "").casefold() == "vitalrecorder"
         # VitalRecorder writes the range of its display where the limits belong.
         usual = settings.mllp_adopt_limits and not self._vital_recorder

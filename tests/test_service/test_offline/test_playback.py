@@ -1,12 +1,15 @@
 """Files whose clocks misbehave: `filter` and `evaluate` keep the guarantees as the service does."""
 
 import json
+import random
 from datetime import datetime
 
 import pytest
 from typer.testing import CliRunner
 
+from alarms import Patient, Priority
 from service.commands.cli import app
+from service.offline.filtering.pipeline import Run
 from service.offline.playback import Playback
 from tests.test_service.test_offline.test_evaluation.runs import evaluate, write
 
@@ -91,3 +94,16 @@ def test_a_second_sensor_is_judged_but_not_written(tmp_path):
     header, *written = (tmp_path / "out.csv").read_text().splitlines()
     assert (header, len(written), written[-1]) == ("time,SpO2,SpO2_filtered", 80, "79,97,97")
     assert "left out: SaO2" in evaluate("bed.csv")[1]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_guess_about_a_files_clock_silences_an_arrest(seed):
+    """The clock steps, stands and strays, before the arrest and inside it."""
+    chance, second, samples = random.Random(seed), 10 * HOUR, []
+    for row in range(150):
+        second += chance.choice([-HOUR, -40, -8, 0, 40, HOUR]) if chance.random() < 0.1 else 1
+        stray = chance.choice([-HOUR, HOUR]) if chance.random() < 0.03 else 0
+        samples.append(((second + stray) * 1000, {"HR": 0 if 80 <= row < 120 else 70 + row % 9}, None))
+    run = Run(Patient("p"), ["HR"], Playback(samples))
+    list(run.chunks())
+    assert any(alarm.variable == "HR" and alarm.priority is Priority.HIGH for alarm in run.alarms.values())
