@@ -10,7 +10,7 @@ from service.client import Gateway
 from service.engine import queries
 from service.engine.actions import Actions
 from service.engine.core import Engine
-from service.engine.jobs import Job, Ticket
+from service.engine.jobs import Job, PendingReceipt
 from service.simulator import WARM_UP, SimulatedPatient
 from service.store.connection import StoreAway
 from service.wire import times
@@ -64,7 +64,7 @@ class SimulatedWard:
 
     async def _backfill(self, patient: SimulatedPatient, newest: int) -> _Feed:
         await self._staff.update(patient.id, {"bed": patient.bed})
-        feed, ticket = _Feed(patient.id, patient.samples(), self._engine.clock() // 1000), Ticket()
+        feed, ticket = _Feed(patient.id, patient.samples(), self._engine.clock() // 1000), PendingReceipt()
         past = zip(range((feed.second - WARM_UP) * 1000, feed.second * 1000, 1000), feed.samples, strict=False)
         # Each arrives at its own time, so none is delayed. They are queued at once, so no tick comes between them.
         jobs: list[Job] = [(Row(time, time, values), ticket, 0) for time, values in past if time > newest]
