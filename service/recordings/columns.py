@@ -99,6 +99,10 @@ class Assignment:
     def _check_unread(self, series: list[Series], told: Mapping[int, str]) -> None:
         """Stop at an unknown label that may be the only source of a variable with limits, such as `SpO2 finger`."""
         read = {each.name for found in self.readings for each in found}
+        # A column that never changes may hold a limit or a setting, whatever its label says.
+        changing = {
+            each.name for i, found in enumerate(self.readings) for each in found if len(set(series[i].cells)) > 1
+        }
         for i, each in enumerate(series):
             if self.readings[i] or i in told or labels.meaning(each.label, self._catalogue):
                 continue
@@ -107,13 +111,18 @@ class Assignment:
                 self.readings[i] = [self._vital(each, Meaning(self._catalogue["PULSE"], ""))]
                 self._note_guess(each, "PULSE")
             name = code_guess.guess(each.label, each.unit or labels.unit_of(each.label))
-            if name is None or name not in DEFAULT_LIMITS or name in read or code_guess.is_no_measurement(each.label):
+            if (
+                name is None
+                or name not in DEFAULT_LIMITS
+                or name in changing
+                or code_guess.is_no_measurement(each.label)
+            ):
                 continue
             lowest, highest = self._catalogue[name].range
             values = [value for cell in each.cells if (value := numbers.first_number(cell))]
             if len(set(values)) > 1 and lowest <= median(values) <= highest:
                 raise Fault(
-                    f"{each.label} may be {name}, which nothing else gives: "
+                    f"{each.label} may be {name}, for which nothing else has changing values: "
                     f"read it with --column '{each.label}={name}', or leave it out with --column '{each.label}='"
                 )
 

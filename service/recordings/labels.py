@@ -34,7 +34,7 @@ _TIME = _words(
 DATE = _words("date day datum fecha data dato pvm tarih дата 日付 日期 날짜")
 NAME = _words(
     "variable parameter param name label signal measure measurement metric vital vitalsign channel track item type "
-    "key code concept observation parametre parametro messgrosse"
+    "key code concept itemid variableid observation parametre parametro messgrosse"
 )
 VALUE = _words("value values valuenum val reading result measurement wert messwert valeur valor valore waarde")
 UNIT = _words("unit units uom valueuom einheit unite unidad unita eenheid")

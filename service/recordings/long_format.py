@@ -63,9 +63,14 @@ def find_long(header: Header, catalogue: Catalogue, options: ReadOptions) -> Lon
     # With no header, names in the first column are those of a table that has a row for each variable.
     if not (stated or (known and numeric and (name or any(header.labels)))):
         return None
-    if len(stated) == 1:
-        return Long(name, stated[0], unit)
-    candidates = {i: _numbers(header, name, i, catalogue, options) for i in stated or numeric}
+    candidates = {i: _numbers(header, name, i, catalogue, options) for i in numeric}
+    labelled = {i: candidates[i] for i in stated}
+    # A label settles it, unless its column has one number for all variables and another column has readings.
+    has_rival = any(_changes(each) and _is_in_range(each) and _is_no_counter(each) for each in candidates.values())
+    if labelled and not (has_rival and all(map(_is_constant, labelled.values()))):
+        candidates = labelled
+        if len(labelled) == 1:
+            return Long(name, stated[0], unit)
     return Long(name, _column_of_values(header, candidates), unit, guessed=len(candidates) > 1)
 
 
@@ -84,8 +89,7 @@ def _column_of_values(header: Header, candidates: dict[int, _Numbers]) -> int:
     for check in checks:
         candidates = {i: each for i, each in candidates.items() if check(each)} or candidates
     first, *others = candidates
-    values = candidates[first]
-    if others or (len(values) > 1 and not _differs_by_variable(values)):
+    if others or _is_constant(candidates[first]):
         listing = " or ".join(map(header.shown, candidates))
         raise Fault(
             f"nothing shows for certain that the values are in the column {listing}: "
@@ -103,6 +107,11 @@ def _is_no_counter(column: _Numbers) -> bool:
 def _differs_by_variable(column: _Numbers) -> bool:
     """An instance number or a patient's id is the same in all rows."""
     return len({value for values in column.values() for value in values}) > 1
+
+
+def _is_constant(column: _Numbers) -> bool:
+    """Whether several variables all have one and the same number, which no readings do."""
+    return len(column) > 1 and not _differs_by_variable(column)
 
 
 def _is_in_range(column: _Numbers) -> bool:

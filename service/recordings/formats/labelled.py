@@ -9,7 +9,8 @@ from alarms import STANDARD
 from service.recordings import labels
 from service.recordings.table import Cells, Fault, Rows, Table
 
-_WORD = r"(?![AP]M\b|UTC\b|GMT\b)[^\W\d][\w%./-]*+"
+_LOG_LEVEL = r"(?:INFO|DEBUG|WARN|WARNING|ERROR)\b"
+_WORD = rf"(?![AP]M\b|UTC\b|GMT\b|{_LOG_LEVEL})[^\W\d][\w%./-]*+"
 _UNIT = r"(?: ?(?:%|°?[CF]|[br]pm|mmHg|kPa|cmH2O|/min)(?![\w=:]))?"
 _CLOCK = r"(?: \d\d?:\d\d[\d:.]*(?: [AP]M)?)?"
 _LABEL = rf"(?<![\w.])({_WORD}(?: {_WORD}){{0,3}}(?: ?[(\[][^()\[\]]{{1,12}}[)\]])?)"
@@ -75,7 +76,9 @@ def _split(line: str, pair: re.Pattern[str]) -> tuple[Cells, dict[str, str]]:
     """
     line = line[:_LONGEST_LINE].replace('"', "")
     pairs = list(pair.finditer(line))
-    before = re.split(r"[;\t|]|,(?!\d{3}\b(?![.:/-]))", line[: pairs[0].start()] if pairs else "")
+    start = re.split(_LOG_LEVEL, line[: pairs[0].start()])[0] if pairs else ""
+    # A comma before three digits is that of milliseconds.
+    before = re.split(r"[;\t|]|,(?!\d{3}\b(?![.:/-]))", start)
     return [cell for each in before if (cell := each.strip(" []:->"))], {each[1]: each[2] for each in pairs}
 
 

@@ -90,6 +90,16 @@ def test_an_unknown_label_that_may_be_a_vital_sign_must_be_settled(tmp_path, lab
     assert samples(tmp_path, content, columns={label: ""})[1][1] == {"HR": 70}
 
 
+def test_a_column_that_never_changes_does_not_hide_one_that_does(tmp_path):
+    with pytest.raises(UsageError, match=r"--column 'SpO2 \(measured\)=SpO2'"):
+        opened(tmp_path, "time,SpO2,SpO2 (measured)\n0,90,97\n1,90,76\n")
+
+
+def test_variables_that_go_by_a_data_sets_numbers(tmp_path):
+    content = "time,itemid,valuenum\n0,220045,70\n0,220277,97\n"
+    assert samples(tmp_path, content, columns={"220045": "HR", "220277": "SpO2"}) == SECONDS[:1]
+
+
 def long_rows(row, header=""):
     cells = [(second, name, value) for second, values in enumerate(VITALS) for name, value in values.items()]
     return header + "".join(
@@ -106,6 +116,7 @@ def long_rows(row, header=""):
         ("{time},{name},{own},{value},{own}", "# Saved 2026-03-01\n"),
         ("{time},{name},{flag},{value}", ""),
         ("{value},{name},100,{time}", ""),
+        ("{time},{name},0,{value}", "time,metric,value,numeric\n"),
         ("{name},{time},1,{value}", "metric,time,instance,numeric\n"),
         ("{time},{name},1,{value}\n{time},Pleth,1,0.1,0.2,0.3", "time,metric,instance,numeric\n"),
     ],
@@ -184,6 +195,7 @@ def test_no_alarm_is_no_result_while_a_variable_is_never_in_range(tmp_path):
     [
         "00:00:{s:02} HR={HR:03} SPO2={SpO2:03}% PI=--.-%",
         "[00:00:{s:02}] Heart rate: {HR} bpm, SpO2: {SpO2} %",
+        "00:00:{s:02},000 INFO oximeter: SpO2={SpO2}% HR={HR}",
         "00:00:{s:02},HR:{HR},SpO2:{SpO2}",
         "12:00:{s:02} AM -> SpO2 (%) = {SpO2}; HR = {HR};",
         "t={s}|Alarm=|HR={HR}|SpO2={SpO2}",
