@@ -168,7 +168,11 @@ class Hub:
                     position = await records.last_id(self._store, self._ward, stream)
                     self._following.add(stream)
                     self._put(stream, Notice.RESYNCHRONISE)
-                for _, entries in await self._store.wait_for({prefix + stream: position}, 2):
+                news = await self._store.wait_for({prefix + stream: position}, 2)
+                if stream == "signals" and not (news or await self._store.call("EXISTS", prefix + stream)):
+                    # It has expired. If the store's clock is put back, its next entries will have lower ids.
+                    position = "0-0"
+                for _, entries in news:
                     for entry_id, fields in entries:
                         position = entry_id.decode()
                         self._deliver(stream, position, fields)

@@ -25,7 +25,7 @@ _BYTES_A_SECOND = 4_000_000
 _COMMANDS_A_SECOND = 1000
 # How often a store at one address may be asked whether it is still the primary, or be connected to afresh.
 _RENEWAL_SECONDS = 1
-_LONGEST_READ_SECONDS = 5
+_LONGEST_READ_SECONDS, _OVERDUE_SECONDS = 5, 1
 # Many keys may have to be passed over before the next that matches.
 _LONGEST_SCAN_SECONDS = 60
 _MOVING = "its slot is being moved; if no resharding runs, use `redis-cli --cluster fix`"
@@ -133,8 +133,13 @@ class Store:
             seconds = min(seconds, self.settings.store_timeout_seconds / 3)
         elif not self.address.topology:
             await self._probe()
-        reply = await self._bounded(self.client.xread(streams, count=500, block=round(seconds * 1000) or 1), seconds)
-        return reply or []
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds + _OVERDUE_SECONDS):
+                reading = self.client.xread(streams, count=500, block=round(seconds * 1000) or 1)
+                return await self._bounded(reading, seconds) or []
+        # The store times a read by its own clock, so one that is overdue may only mean that this was put back.
+        await self.call("EXISTS", next(iter(streams)))
+        return []
 
     async def check_format(self, *, upgrade: bool = True) -> None:
         """Refuse a store that a later release has written, and mark any other so that earlier releases refuse it.

@@ -1,6 +1,7 @@
 """A step of the server's clock changes no wait and no time in history, and the ward is told of it."""
 
 import asyncio
+import contextlib
 import subprocess
 import time
 
@@ -14,8 +15,9 @@ from service.wire.clock import SteadyClock
 from tests.services import ROOT, START, ThreadService, eventually, quietward, samples
 from tests.test_faults.clocks import LIBFAKETIME, MachineClock
 from tests.test_faults.processes import Service
+from tests.test_faults.stores import Server
 from tests.test_faults.wards import conditions, total
-from tests.test_service.test_delivery.phones import Phone, assign, set_policy
+from tests.test_service.test_delivery.phones import Phone, assign, ring, set_policy
 
 HOUR = 3600
 STEPPED = ("", "clock_stepped")
@@ -135,3 +137,27 @@ def test_a_restart_keeps_to_the_sites_time_until_the_operator_resets_it(store, t
         assert reset("--force").returncode == 0
         eventually(lambda: servers_lead(service) == ahead)
         eventually(lambda: STEPPED not in conditions(ward) and not ward.get("/patients/p1")["paused_until"], 90)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not LIBFAKETIME, reason="libfaketime is not installed")
+def test_a_step_of_the_stores_clock_is_no_outage_and_hurries_no_call(tmp_path, monkeypatch):
+    clock = MachineClock(tmp_path)
+    with monkeypatch.context() as patch:
+        for name, value in clock.environment.items():
+            patch.setenv(name, value)
+        server = Server(tmp_path / "server").start()
+    with contextlib.ExitStack() as stack:
+        stack.push(server)
+        service = stack.enter_context(ThreadService(server.url, store_timeout_seconds=5))
+        ward = service.ward("icu")
+        assign(ward, "p1")
+        ana, ben = (stack.enter_context(Phone(ward, name)) for name in ("Ana", "Ben"))
+        stack.enter_context(ward.socket("/signals/stream"))
+        ring(ward, "p1")
+        eventually(ana.calls)
+        for ahead, seconds in ((HOUR, 3), (-HOUR, 9)):
+            clock.set(ahead)
+            time.sleep(seconds)
+            assert abs(server.client.time()[0] - time.time() - ahead) < 60
+        assert not ben.calls() and [each["condition"] for each in ward.get("/alarms/log")["alarms"]] == ["low"]

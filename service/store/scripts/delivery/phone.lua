@@ -8,7 +8,8 @@ local was_online = tonumber(redis.call('ZSCORE', phones, phone) or 0) > now
 redis.call('ZREMRANGEBYSCORE', phones, '-inf', now - KEPT)
 if lasts > 0 then
   redis.call('ZADD', phones, now + lasts, phone)
-  redis.call('PEXPIRE', phones, lasts + KEPT)
+  -- Far longer than needed, since keys expire by the store's clock, which may jump.
+  redis.call('EXPIRE', phones, 30 * 86400)
 else
   redis.call('ZREM', phones, phone)
 end
