@@ -71,6 +71,9 @@ class Bedside:
         self._do(lambda patient: patient.end_standby(self.now))
 
     def set_limits(self, changes):
+        # A change of limits does not tell the patient the time, so what is due at this very moment comes first.
+        if self.patient.deadline() == self.now:
+            self._do(lambda patient: patient.tick(self.now))
         try:
             self.patient.set_limits(changes)
         except ValueError:
