@@ -68,6 +68,7 @@ class Channel:
     waits: deque[int] = field(default_factory=lambda: deque(maxlen=5))
     shared_gaps: deque[int] = field(default_factory=lambda: deque(maxlen=5))
     interval: int = SECOND
+    is_declared: bool = False
     is_feed: bool = False
     in_use: bool = False
     # Since when it has been silent, and for how long it has sent nulls, the same value, or anything at all.
@@ -107,7 +108,7 @@ class Channel:
         if reading.taken > latest:
             gaps[:] = [*gaps[-4:], reading.taken - latest]
         self.last_taken[reading.device] = max(latest, reading.taken)
-        self.interval = declared or median_low(gaps or [SECOND])
+        self.interval, self.is_declared = declared or median_low(gaps or [SECOND]), bool(declared)
         self.is_feed |= len(gaps) >= 3 and self.interval <= 5 * MINUTE and not self.is_cuff
         if self.last is None or self.is_cuff:
             reading.counts = self.interval

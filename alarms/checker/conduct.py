@@ -104,7 +104,7 @@ def _has_cause(bed: Bed, alarm: Alarm, now: int) -> bool:
             missed = [each for each in every if each.is_feed and each.in_use]
             has_feed = bool(missed)
             missed += [each for each in every if each.valid and _is_abnormal(bed, each, each.valid[0])]
-            missed += [each for each in every if not has_feed or (each.in_use and each.waits)]
+            missed += [each for each in every if not has_feed or (each.in_use and _has_a_pace(each))]
             return any(_is_late(each, now) and not bed.on_standby(each.name) for each in missed)
         case Condition.DATA_DELAYED:
             return any(_has_fallen_behind(each, now) for each in every)
@@ -123,6 +123,10 @@ def _is_abnormal(bed: Bed, channel: Channel, reading: Reading) -> bool:
     )
 
 
+def _has_a_pace(channel: Channel) -> bool:
+    return bool(channel.waits) or (channel.is_declared and channel.interval <= 5 * MINUTE)
+
+
 def _is_late(channel: Channel, now: int) -> bool:
     """Whether it has sent nulls for some time, or has been silent for longer than the pace that it has shown."""
     silent = now - channel.last.arrival if channel.last else 0
@@ -130,7 +134,7 @@ def _is_late(channel: Channel, now: int) -> bool:
         silent = now - channel.newest_valid.arrival
     is_well = not (channel.valid and channel.valid[0].side)
     first_batch = channel.sent_for if is_well and channel.sent_for <= MINUTE else 0
-    pace = min(channel.waits, default=first_batch)
+    pace = min(channel.waits, default=max(first_batch, channel.interval * channel.is_declared))
     return not channel.is_cuff and silent + channel.null_for >= max(12 * SECOND, 0 if channel.null_for else pace)
 
 
