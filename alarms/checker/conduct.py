@@ -20,6 +20,8 @@ def one_alarm(bed: Bed, event: Event, now: int) -> Findings:
     if event.change is Change.CLEARED and alarm.condition in _LIMITS:
         for channel in bed.channels_of(alarm.variable):
             recent = channel.within(5 * MINUTE if _present(bed, channel) and not channel.is_cuff else 0)
+            # A pulse that stays beyond the heart rate's limit has not recovered, though it only sometimes stands in.
+            recent = (each for each in recent if each.side or not _is_abnormal(bed, channel, each))
             runs = [(dip, in_all(run)) for dip, run in groupby(recent, lambda each: each.side is alarm.condition)]
             rests = [length for dip, length in runs[1:-1] if not dip]
             if len(rests) > 1 and sum(length for dip, length in runs if dip) >= MINUTE and runs[0][1] < min(rests):
