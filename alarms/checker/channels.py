@@ -66,6 +66,8 @@ class Channel:
     own_waits: dict[str | None, list[int]] = field(default_factory=dict)
     last_arrival: dict[str | None, int] = field(default_factory=dict)
     waits: deque[int] = field(default_factory=lambda: deque(maxlen=5))
+    # The time for which the judged readings of each of those deliveries count.
+    covered: deque[int] = field(default_factory=lambda: deque(maxlen=5))
     shared_gaps: deque[int] = field(default_factory=lambda: deque(maxlen=5))
     interval: int = SECOND
     is_declared: bool = False
@@ -119,6 +121,9 @@ class Channel:
             reading.counts = min(gap, self.usual * 3 // 2) if gap > 0 else min(waited, self.usual)
             if waited:
                 self.waits.append(waited)
+                self.covered.append(0)
+            if self.covered:
+                self.covered[-1] += reading.counts
         self.last, self.silent_since, self.sent_for = reading, reading.arrival, self.sent_for + reading.counts
         self.lags.append((reading.arrival, reading.arrival - reading.stamp))
         if reading.value is None:

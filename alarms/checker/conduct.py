@@ -136,7 +136,10 @@ def _is_late(channel: Channel, now: int) -> bool:
         silent = now - channel.newest_valid.arrival
     is_well = not (channel.valid and channel.valid[0].side)
     first_batch = channel.sent_for if is_well and channel.sent_for <= MINUTE else 0
-    pace = min(channel.waits, default=max(first_batch, channel.interval * channel.is_declared))
+    # A batch with over 15 s of its readings missing shows a lost signal, and not how seldom its sender delivers.
+    waits = zip(channel.waits, channel.covered, strict=True)
+    paces = [covered if wait - covered > 15 * SECOND else wait for wait, covered in waits]
+    pace = min(paces, default=max(first_batch, channel.interval * channel.is_declared))
     return not channel.is_cuff and silent + channel.null_for >= max(12 * SECOND, 0 if channel.null_for else pace)
 
 
