@@ -22,6 +22,8 @@ from service.wire.metrics import Metrics
 
 # A round's rows are shared among its patients, so one who is catching up delays the others by a round at most.
 _ROUND_ROWS = 500
+# A round of new or alarming patients holds the event loop, and so every other ward, for about 0.4 ms a patient.
+_ROUND_PATIENTS = 100
 _ROUND_BACKLOG = 20_000
 # When many are sending, a round waits to fill: its cost is mostly fixed.
 _ROUND_SECONDS = 0.02
@@ -159,7 +161,7 @@ class Engine(Queues):
                         tasks.create_task(self._serve(this))
                         senders = len({id(part.samples[0][1]) for part in work if part.samples})
                         crowded = senders > 1 or len(self._rounds) > 1
-                        await asyncio.sleep(_ROUND_SECONDS if crowded and self.queued < _ROUND_ROWS // 2 else 0)
+                        await asyncio.sleep(_ROUND_SECONDS if crowded and self.queued < _ROUND_PATIENTS else 0)
         finally:
             self.ready = False
             self._kernels.shutdown(wait=False)
@@ -170,25 +172,33 @@ class Engine(Queues):
         self._wake.set()
 
     def _take_round(self) -> list[PatientWork]:
-        """Share a round among the patients who have waited longest, in wards that are in no other round."""
-        chosen: list[tuple[Ward, str]] = []
-        for ward in self._waiting:
-            if not ward.serving:
-                chosen += [(ward, patient) for patient in islice(ward.queues, _ROUND_ROWS - len(chosen))]
-                if len(chosen) == _ROUND_ROWS:
-                    break
-        work, backlog, share = [], 0, _ROUND_ROWS // max(len(chosen), 1)
-        for ward, patient in chosen:
-            work.append(self._take_work(ward, patient, share))
-            if self.backlog and ward.writable and patient in ward.beds:
-                backlog += ward.beds[patient].backlog
-                if backlog > _ROUND_BACKLOG:
-                    break
-        for ward in dict.fromkeys(part.ward for part in work):
+        """Share a round evenly among its wards, and each ward's rows among its patients who have waited longest."""
+        wards, work, backlog = self._next_wards(), [], 0
+        for ward in wards:
+            patients = list(islice(ward.queues, _ROUND_PATIENTS))
+            share = max(_ROUND_ROWS // len(wards) // len(patients), 1)
+            for patient in patients:
+                work.append(self._take_work(ward, patient, share))
+                if self.backlog and ward.writable and patient in ward.beds:
+                    backlog += ward.beds[patient].backlog
+                    if backlog > _ROUND_BACKLOG:
+                        break
             del self._waiting[ward]
             if ward.queues:
                 self._waiting[ward] = None
         return work
+
+    def _next_wards(self) -> list[Ward]:
+        """The wards that have waited longest and are in no other round. One that would fill a round has its own."""
+        wards: list[Ward] = []
+        room = _ROUND_PATIENTS
+        for ward in self._waiting:
+            if not ward.serving:
+                room -= len(ward.queues)
+                if room < 0 and wards:
+                    break
+                wards.append(ward)
+        return wards
 
     def _take_work(self, ward: Ward, patient: str, share: int) -> PatientWork:
         """Take one command, or up to `share` samples. A patient with more goes to the back of the ward's line."""
