@@ -170,7 +170,7 @@ def on_store(work: Callable[["Store"], Awaitable[T]], given: "Settings", *, new:
     if not (new or _has_store(given)):
         folder = given.data_dir.resolve()
         raise UsageError(f"there is no store in {folder}; give the service's --data-dir or --redis-url")
-    from service.store.embedded import reach
+    from service.store.embedded import running_store
 
-    with reach(given.data_dir) as url:
+    with running_store(given.data_dir) as url:
         return asyncio.run(run(url))

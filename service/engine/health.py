@@ -12,7 +12,7 @@ from service.engine.jobs import Command
 from service.engine.ward import Ward
 from service.store import keys, records
 from service.store.connection import StoreAway
-from service.store.operations import room
+from service.store.operations import usage
 from service.store.operations.site_clock import SiteClock
 from service.wire import times
 from service.wire.clock import SMALLEST_STEP_MS
@@ -27,7 +27,7 @@ _LASTS_MS, _RING_AGAIN_MS = 60_000, 20_000
 _FILLING, _NEARLY_FULL, _ROOMY = 0.75, 0.9, 0.7
 # A ward that turns up this soon after a repair is told of it too, since its very name may have been lost.
 _DAMAGE_TOLD_SECONDS = 3600
-_DAMAGE = "the store's file was damaged, and its latest changes are lost; check this ward's limits, pauses and alarms"
+_DAMAGE = "check limits, pauses and standbys: the store's file was damaged, and its latest changes are lost"
 
 
 class _Trouble(NamedTuple):
@@ -53,7 +53,7 @@ class Health:
 
     async def _ask_store(self) -> None:
         while True:
-            for job in (self._report_damage, self._share_clock, self._measure_room):
+            for job in (self._report_damage, self._share_clock, self._measure_usage):
                 with suppress(StoreAway, Refusal):
                     await job()
             await asyncio.sleep(_STORE_SECONDS)
@@ -90,12 +90,12 @@ class Health:
             for patient in ["", *(each["id"] for each in await records.census(engine.store, ward.name))]:
                 engine.enqueue(ward, patient, [Command(lambda each: each.tick(now))])
 
-    async def _measure_room(self) -> None:
-        share, resource = await room.fullest(self._engine.store)
+    async def _measure_usage(self) -> None:
+        share, resource = await usage.fullest(self._engine.store)
         self._engine.metrics.store_usage.set(share)
         if share >= (_ROOMY if self._filling else _FILLING):
             priority = Priority.MEDIUM if share >= _NEARLY_FULL else Priority.LOW
-            self._filling = _Trouble(priority, f"the server is running out of {resource}; alarms still work; tell IT")
+            self._filling = _Trouble(priority, f"tell IT that the server is short of {resource}; alarms still work")
         else:
             self._filling = None
 

@@ -16,7 +16,7 @@ from service.process import workers
 from service.process.serving import configure_log, serve, signals_end_quietly
 from service.settings import Settings
 from service.store.embedded import EmbeddedStore
-from service.store.operations.inspection import inspect
+from service.store.operations.start_up_check import check_store
 from service.wire.errors import UsageError
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ def run(
     if settings.wait_replicas and not settings.redis_url:
         raise UsageError("setting wait_replicas: the embedded store has no replicas; give --redis-url")
     with signals_end_quietly(), _listen(settings) as listener, store_url(settings) as url:
-        asyncio.run(inspect(url, settings))
+        asyncio.run(check_store(url, settings))
         check_exposure(settings, url)
         host, port = listener.getsockname()[:2]
         scheme = "https" if settings.https_cert else "http"

@@ -34,13 +34,13 @@ def serve(settings: Settings, url: str, listener: socket.socket, companions: Seq
     """One process's share of the service."""
     engines: list[Engine] = []
 
-    def meet(engine: Engine) -> nullcontext[None]:
+    def note_engine(engine: Engine) -> nullcontext[None]:
         engines.append(engine)
         return nullcontext()
 
     watchdog = [heartbeat.watched] if settings.watchdog_seconds else []
     config = uvicorn.Config(
-        create_app(settings, url, [meet, *watchdog, *companions]),
+        create_app(settings, url, [note_engine, *watchdog, *companions]),
         # Paths name patients, so they stay out of the log.
         access_log=False,
         log_config=None,

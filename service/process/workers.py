@@ -32,10 +32,10 @@ _CANNOT_START = 2
 
 
 class _Worker:
-    """A process that reads its orders from a pipe, and stops when that closes: so it cannot outlive its parent."""
+    """A process that reads its arguments from a pipe, and stops when that closes: so it cannot outlive its parent."""
 
     def __init__(self, settings: Settings, url: str, listener: socket.socket, metrics: Path) -> None:
-        self._orders = pickle.dumps((dict(settings), url, listener.fileno(), metrics))
+        self._arguments = pickle.dumps((dict(settings), url, listener.fileno(), metrics))
         self._listener = listener
         self.restarted = False
         self.start()
@@ -53,9 +53,9 @@ class _Worker:
         )
         with suppress(BrokenPipeError):
             if self.process.stdin:
-                self.process.stdin.write(self._orders)
+                self.process.stdin.write(self._arguments)
 
-    def dismiss(self) -> None:
+    def ask_to_stop(self) -> None:
         if self.process.stdin:
             self.process.stdin.close()
 
@@ -75,14 +75,14 @@ def supervise(settings: Settings, url: str, listener: socket.socket) -> None:
                         raise UsageError("a worker did not start; the log above says why")
                     if status is not None and time.monotonic() - worker.started_at > _RESTART_SECONDS:
                         log.error("worker %d ended with status %d, and is started again", number, status)
-                        worker.dismiss()
+                        worker.ask_to_stop()
                         worker.restarted = True
                         worker.start()
         finally:
             # New connections are refused once the workers close it too, rather than left waiting.
             listener.close()
             for worker in workers:
-                worker.dismiss()
+                worker.ask_to_stop()
             deadline = time.monotonic() + _STOP_SECONDS
             for worker in workers:
                 with suppress(subprocess.TimeoutExpired):

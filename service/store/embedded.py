@@ -138,11 +138,11 @@ class EmbeddedStore:
         path, here = self.directory / "valkey.log", self._quoted
         lines = path.read_text(errors="replace").splitlines()[-3:] if path.exists() else []
         # The server's own advice names a program that is not shipped with it.
-        last_words = [re.sub(r"(: make a backup|\. You can:).*", "", line) for line in lines]
+        log_end = [re.sub(r"(: make a backup|\. You can:).*", "", line) for line in lines]
         return "\n".join(
             [
                 f"the embedded store did not start; {path} ends:",
-                *last_words,
+                *log_end,
                 "If its files are damaged, set them aside and restore your latest backup:",
                 f"    mv {here}/{FOLDER} {here}/damaged-{time.strftime('%Y%m%d-%H%M%S')}",
                 f"    quietward restore BACKUP --data-dir {here}",
@@ -224,7 +224,7 @@ def valkey_program() -> Path:
 
 
 @contextlib.contextmanager
-def reach(directory: Path) -> Iterator[str]:
+def running_store(directory: Path) -> Iterator[str]:
     """The URL of the store that runs on a directory, or else of one started for the length of the block."""
     url = ""
     with contextlib.suppress(OSError), (directory / "store.lock").open() as lock:

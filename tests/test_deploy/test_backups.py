@@ -13,7 +13,7 @@ from service.settings import Settings
 from service.store import history
 from service.store.embedded import EmbeddedStore
 from service.store.operations import backups, copying
-from service.store.operations.inspection import inspect
+from service.store.operations.start_up_check import check_store
 from service.wire.errors import UsageError
 from tests.services import ROOT, ThreadService, quietward
 from tests.test_faults import stores
@@ -174,7 +174,7 @@ def test_a_restore_that_was_cut_short_starts_no_service_and_can_be_run_again(var
         with pytest.raises(UsageError, match="not copied"):
             restore(file, redis_url=server.url)
         with pytest.raises(UsageError, match="unfinished restore"):
-            asyncio.run(inspect(server.url, Settings()))
+            asyncio.run(check_store(server.url, Settings()))
         server.client.execute_command("ACL SETUSER default +zadd")
         restore(file, redis_url=server.url)
         assert contents(server.client) == expected

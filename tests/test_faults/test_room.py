@@ -7,6 +7,7 @@ import redis
 
 from service.engine import health
 from tests.services import START, ThreadService, eventually, samples
+from tests.test_service.test_gateways.test_hl7.feeds import Sender, mllp_service, oru
 
 
 @pytest.fixture(autouse=True)
@@ -35,6 +36,14 @@ def test_a_patient_who_is_refused_at_a_cap_shows_on_the_ward(store, cap):
 
         service.clock.seconds += 60
         eventually(lambda: [each for each in ward.alarms() if not each["patient"] and each["cleared_at"]])
+
+
+def test_so_does_one_whose_monitor_speaks_hl7(store):
+    with mllp_service(store.url, max_ward_patients=1) as service, Sender(service) as sender:
+        sender.send(oru("icu^^1", "p1"))
+        with pytest.raises(AssertionError, match="most patients"):
+            sender.send(oru("icu^^2", "p2"))
+        assert "p2 was turned away" in eventually(lambda: shown(service.ward("icu"), "patient_refused"))[0][1]
 
 
 def test_the_ward_is_warned_while_the_store_still_has_memory(store):

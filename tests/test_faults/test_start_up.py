@@ -8,14 +8,14 @@ import pytest
 from service.process import server as serving
 from service.settings import Settings
 from service.store import addresses, keys
-from service.store.operations.inspection import inspect
+from service.store.operations.start_up_check import check_store
 from service.wire.errors import UsageError
 from tests.services import ROOT, ThreadService, free_port, quietward
 from tests.test_faults.stores import PASSWORD, QUOTED, REDIS, Certificates, Server
 
 
 def look_at(url):
-    asyncio.run(inspect(url, Settings(redis_url=url, store_timeout_seconds=20)))
+    asyncio.run(check_store(url, Settings(redis_url=url, store_timeout_seconds=20)))
 
 
 def refusal(url):

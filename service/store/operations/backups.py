@@ -17,7 +17,7 @@ from service.settings import Settings
 from service.store import keys
 from service.store.append_only_file import FOLDER
 from service.store.connection import Store, StoreAway
-from service.store.embedded import EmbeddedStore, give_to_owner, reach
+from service.store.embedded import EmbeddedStore, give_to_owner, running_store
 from service.store.operations import copying
 from service.wire.errors import UsageError
 
@@ -32,7 +32,7 @@ def back_up(directory: Path, target: Path) -> None:
     dump = directory / "dump.rdb"
     try:
         with tempfile.NamedTemporaryFile(dir=target.parent, prefix=f".{target.name}.") as draft:
-            with reach(directory) as url, redis.Redis.from_url(url, protocol=2, socket_timeout=60) as client:
+            with running_store(directory) as url, redis.Redis.from_url(url, protocol=2, socket_timeout=60) as client:
                 _save(client, directory)
             with dump.open("rb") as source:
                 dump.unlink()

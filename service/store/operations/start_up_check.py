@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 _DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
 
 
-async def inspect(url: str, settings: Settings) -> None:
+async def check_store(url: str, settings: Settings) -> None:
     """Refuse a store that cannot work, and warn of one that may lose data. One that is merely away passes."""
     store = Store(url, settings)
     try:
