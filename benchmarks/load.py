@@ -1,6 +1,6 @@
 """The service under an open-loop load of beds at 1 Hz, with its embedded store and the senders on this machine.
 
-python -m benchmarks.load [RECORDING] --beds 3000 [--per-socket 1] [--seconds 1800] [--history] [--recovery] ...
+python -m benchmarks.load [RECORDING] --beds 3000 [--per-socket 1] [--seconds 1800] [--against CHECKOUT] ...
 """
 
 import argparse
@@ -21,7 +21,7 @@ import redis
 import uvloop
 
 from benchmarks.hospital import WARD_BEDS, Hospital, readings
-from tests.services import ProcessService, eventually
+from tests.services import ROOT, ProcessService, eventually
 
 DAY = 86_400
 # Until the filters' windows are full, a sample costs less than it will.
@@ -44,13 +44,32 @@ def spread(delays):
     return f"median {median:.0f}, p99 {p99:.0f}, worst {worst:.0f} ms of {len(delays):,}"
 
 
+def send_history(service, ward, rows, length):
+    start = time.time() - length
+    for first in range(0, length, 2000):
+        seconds = range(first, min(first + 2000, length))
+        samples = (b'{"patient":"p","time":%.3f,"values":%s}' % (start + s, rows[s % len(rows)]) for s in seconds)
+        service.http.post(f"/v1/wards/{ward}/samples", content=b"[%s]" % b",".join(samples)).raise_for_status()
+
+
+def preview(service, rows):
+    """Print and return the seconds that a preview of other limits over 4 h takes, at best of three."""
+    send_history(service, "preview", rows, 4 * 3600)
+    seconds = []
+    for low in (91, 92, 93):
+        began = time.perf_counter()
+        body = {"SpO2": {"low": low}}
+        service.http.post(
+            "/v1/wards/preview/patients/p/limits/preview?hours=4", json=body, timeout=60
+        ).raise_for_status()
+        seconds.append(time.perf_counter() - began)
+    print(f"a preview of 4 h: {min(seconds):.2f} s")
+    return min(seconds)
+
+
 def store_a_day(service, directory, rows):
     """Give one more patient a day of history, and print what it takes in the store."""
-    start = time.time() - DAY
-    for first in range(0, DAY, 2000):
-        seconds = range(first, min(first + 2000, DAY))
-        samples = (b'{"patient":"p","time":%.3f,"values":%s}' % (start + s, rows[s % len(rows)]) for s in seconds)
-        service.http.post("/v1/wards/archive/samples", content=b"[%s]" % b",".join(samples)).raise_for_status()
+    send_history(service, "archive", rows, DAY)
     with redis.Redis.from_url((directory / "store.url").read_text()) as store:
         eventually(lambda: store.strlen("qw:{archive}:recent:p") < 200_000)
         size = sum(store.memory_usage(key, samples=0) or 0 for key in store.scan_iter("qw:{archive}:*"))
@@ -99,6 +118,7 @@ async def measure(service, hospital, options):
     print(f"service memory through the run: {', '.join(sixths)} MB")
     if reads:
         print(f"a day of history in 2,000 points: {spread(reads)}")
+    return (used[0] + used[1]) * each
 
 
 @contextlib.contextmanager
@@ -120,9 +140,30 @@ def recover(service, hospital):
     service.start()
     ready = time.perf_counter() - began
     uvloop.run(hospital.once())
-    print(
-        f"after SIGKILL: ready in {ready:.1f} s, every bed's next sample durable in {time.perf_counter() - began:.1f} s"
-    )
+    recovered = time.perf_counter() - began
+    print(f"after SIGKILL: ready in {ready:.1f} s, every bed's next sample durable in {recovered:.1f} s")
+    return recovered
+
+
+def run(checkout, rows, options):
+    """Measure the service of one checkout, and return the figures that can be compared with another's."""
+    figures = {}
+    with (
+        tempfile.TemporaryDirectory() as name,
+        ProcessService("--data-dir", name, checkout=checkout, log_level="warning") as service,
+    ):
+        print(f"{checkout}: {options.beds} beds, {options.per_socket} a socket; load average {os.getloadavg()[0]:.1f}")
+        if options.preview:
+            figures["preview"] = preview(service, rows)
+        if options.history:
+            store_a_day(service, Path(name), rows)
+            read_a_day(service)
+        hospital = Hospital(service.port, rows, options.beds, options.per_socket, options.displays)
+        with neighbours(options.neighbours):
+            figures["CPU a sample"] = uvloop.run(measure(service, hospital, options))
+        if options.recovery:
+            figures["recovery"] = recover(service, hospital)
+    return figures
 
 
 def main():
@@ -136,21 +177,17 @@ def main():
     parser.add_argument("--history", action="store_true", help="read a day of one patient every 3 s")
     parser.add_argument("--recovery", action="store_true", help="at the end, kill the service and start it again")
     parser.add_argument("--neighbours", type=int, default=0, help="processes that spin on the same cores meanwhile")
+    parser.add_argument("--preview", action="store_true", help="first, time a preview of other limits over 4 h")
+    parser.add_argument("--against", type=Path, help="another checkout, which is measured next in the same way")
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
 
     rows = readings(options.recording, 130_000)
     gc.freeze()
-    with tempfile.TemporaryDirectory() as name, ProcessService("--data-dir", name, log_level="warning") as service:
-        print(f"{options.beds} beds, {options.per_socket} a socket; load average {os.getloadavg()[0]:.1f}")
-        if options.history:
-            store_a_day(service, Path(name), rows)
-            read_a_day(service)
-        hospital = Hospital(service.port, rows, options.beds, options.per_socket, options.displays)
-        with neighbours(options.neighbours):
-            uvloop.run(measure(service, hospital, options))
-        if options.recovery:
-            recover(service, hospital)
+    figures = run(ROOT, rows, options)
+    if options.against:
+        for name, theirs in run(options.against, rows, options).items():
+            print(f"{name}: {figures[name] / theirs:.2f} times that of {options.against}")
 
 
 if __name__ == "__main__":

@@ -147,13 +147,14 @@ def quietward(*arguments):
 class ProcessService(Endpoint):
     """A context that runs `quietward serve` with these flags, and settings as environment variables."""
 
-    def __init__(self, *flags, port=None, command="serve", **settings):
+    def __init__(self, *flags, port=None, command="serve", checkout=ROOT, **settings):
         super().__init__(port or free_port())
+        self._checkout = checkout
         self._command = quietward(command, "--port", self.port, *flags)
         self._environment = {**os.environ, **{f"QUIETWARD_{k.upper()}": str(v) for k, v in settings.items()}}
 
     def start(self):
-        self.process = subprocess.Popen(self._command, cwd=ROOT, env=self._environment)
+        self.process = subprocess.Popen(self._command, cwd=self._checkout, env=self._environment)
         eventually(lambda: self.process.poll() is not None or self.ready(), 200)
         assert self.process.poll() is None, "the service ended"
         return self
