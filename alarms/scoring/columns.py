@@ -90,8 +90,13 @@ def median_step(blocks: Iterable[Integers]) -> float | None:
     counts, last = Counter[int](), np.empty(0, np.int64)
     for block in blocks:
         joined = np.concatenate([last, block])
-        steps, repeats = np.unique(np.diff(joined), return_counts=True)
-        counts.update(dict(zip(steps.tolist(), repeats.tolist(), strict=True)))
+        steps = np.diff(joined)
+        # Most steps are alike, and counting those apart saves sorting them.
+        if len(steps):
+            usual = steps[len(steps) // 2]
+            others, repeats = np.unique(steps[steps != usual], return_counts=True)
+            counts.update(dict(zip(others.tolist(), repeats.tolist(), strict=True)))
+            counts[int(usual)] += len(steps) - int(repeats.sum())
         last = joined[-1:]
     if not counts:
         return None

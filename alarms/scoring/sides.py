@@ -98,13 +98,14 @@ class Trace:
 
     def sides(self) -> Iterator["Side"]:
         """Each limit of each variable that has readings."""
-        return (side for variable in self._with_limits() for side in self.sides_of(variable))
+        return (side for variable in self.limited() for side in self.sides_of(variable))
 
     def watched_sides(self) -> Iterator["Side"]:
         """The same, with the invalid readings left out."""
-        return (side for variable in self._with_limits() for side in self.sides_of(variable, valid_only=True))
+        return (side for variable in self.limited() for side in self.sides_of(variable, valid_only=True))
 
-    def _with_limits(self) -> list[str]:
+    def limited(self) -> list[str]:
+        """The variables that have both readings and limits."""
         limited = {*self.limits, *(change.variable for change in self.changes)}
         return [name for name in dict.fromkeys([*SCORED, *self.values]) if name in self.values and name in limited]
 
@@ -161,6 +162,8 @@ class Side:
         return self.measured.name
 
     def limit(self, span: slice) -> Floats:
+        if len(self.limits) == 1:
+            return np.full(len(range(len(self.raw))[span]), self.limits[0])
         positions = np.arange(*span.indices(len(self.raw)))
         return self.limits[np.searchsorted(self.changed, positions, "right") - 1]
 

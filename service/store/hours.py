@@ -5,6 +5,7 @@ The field WHO has the milliseconds of that hour in which a patient sent data. Th
 alone if their bed was not known.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from alarms import Condition, Priority
@@ -38,15 +39,23 @@ async def read(store: Store, ward: str, hour: int) -> tuple[dict[Who, int], list
     """Each patient's monitored milliseconds in an hour, and the hour's soundings with their patients."""
     milliseconds, soundings = {}, []
     for field, count in (await store.call("HGETALL", f"{keys.prefix(ward)}hour:{hour}")).items():
-        first, *parts = field.split(b" ")
-        patient, _, place = first.partition(b"@")
-        who = Who(keys.unescape(patient), keys.unescape(place) or None)
+        who, *parts = field.split(b" ", 2)
         if parts:
-            at, priority, condition, variable = map(keys.unescape, parts)
-            soundings.append((who, Sounding(int(at), Priority(priority), variable or None, Condition(condition))))
+            soundings.append((_who(who), Sounding(int(parts[0]), *_what_sounded(parts[1]))))
         else:
-            milliseconds[who] = int(count)
+            milliseconds[_who(who)] = int(count)
     return milliseconds, soundings
+
+
+def _who(field: bytes) -> Who:
+    patient, _, place = field.partition(b"@")
+    return Who(keys.unescape(patient), keys.unescape(place) or None)
+
+
+@lru_cache(maxsize=1024)
+def _what_sounded(field: bytes) -> tuple[Priority, str | None, Condition]:
+    priority, condition, variable = map(keys.unescape, field.split(b" "))
+    return Priority(priority), variable or None, Condition(condition)
 
 
 def _field(patient: str, place: str | None) -> str:

@@ -199,10 +199,13 @@ def _logged_table(log: Document) -> Table:
         "our_technical": "Quietward's technical alarms, silent ones too",
     }
     rows = [[name, f"{log['rates'][kind]['count']:,}", rate(log["rates"][kind])] for kind, name in names.items()]
+    recordings: dict[str, list[str]] = {}
+    for recording, figures in log["by_recording"].items():
+        for each in figures["limits"]:
+            recordings.setdefault(f"{each['variable']} {each['condition']} {each['limit']:g}", []).append(recording)
     shown = [
-        f"{each['variable']} {each['condition']} {each['limit']:g} in {recording}"
-        for recording, figures in log["by_recording"].items()
-        for each in figures["limits"]
+        f"{limit} in {some[0] if len(some) == 1 else plural(len(some), 'patient')}"
+        for limit, some in recordings.items()
     ]
     note = (
         f"A log shows a limit only when it is crossed. This one shows {'; '.join(shown) or 'none'}. For the other "

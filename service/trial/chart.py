@@ -6,7 +6,7 @@ from html import escape
 
 import numpy as np
 
-from alarms import Alarm, Condition
+from alarms import Alarm
 from alarms.scoring.columns import Floats
 from alarms.scoring.comparison import concerns_sensor, is_technical, same_measurement
 from service.trial.summary import Signals
@@ -23,6 +23,8 @@ _BEFORE_SECONDS, _AFTER_SECONDS = 120, 180
 _LEAST_READINGS = 5
 # So far on either side of an alarm, readings are fetched for its chart. It suits feeds of up to one in five minutes.
 AROUND_MS = 2_400_000
+# This much is enough for a feed of the usual pace.
+USUAL_MS = (_AFTER_SECONDS + 1) * 1000
 _LEFT, _RIGHT, _TOP, _BOTTOM = 28, 48, 14, 16
 
 
@@ -58,9 +60,15 @@ class _Frame:
 
 def seconds_shown(signals: Signals, variable: str) -> tuple[int, int]:
     """How long before and after an alarm of this variable to show."""
-    apart = max((side.seconds_apart for (name, _), side in signals.sides.items() if name == variable), default=1)
+    apart = max((side.seconds_apart for side in signals.sides_of(variable)), default=1)
     stretch = -(-apart * _LEAST_READINGS // _BEFORE_SECONDS)
     return _BEFORE_SECONDS * stretch, _AFTER_SECONDS * stretch
+
+
+def is_usual(signals: Signals, variable: str) -> bool:
+    """Whether these readings come often enough for a chart of the usual length."""
+    column = signals.trace.values.get(variable)
+    return column is not None and np.count_nonzero(~np.isnan(column[:_AFTER_SECONDS])) >= 4 * _LEAST_READINGS
 
 
 def chart(
@@ -109,10 +117,9 @@ def _last(values: Floats) -> float:
 
 
 def _limits(signals: Signals, variable: str, time: int) -> Iterator[float]:
-    for condition in (Condition.LOW, Condition.HIGH):
-        if side := signals.sides.get((variable, condition)):
-            position = min(side.position(time), len(side.raw) - 1)
-            yield from (each for each in side.limit(slice(position, position + 1)).tolist() if not np.isnan(each))
+    for side in signals.sides_of(variable):
+        position = min(side.position(time), len(side.raw) - 1)
+        yield from (each for each in side.limit(slice(position, position + 1)).tolist() if not np.isnan(each))
 
 
 def _bars(frame: _Frame, signals: Signals, variable: str, alarms: Sequence[Alarm]) -> Iterator[str]:

@@ -34,10 +34,12 @@ pre { background: #f4f5f7; padding: 1rem; border-radius: 8px; overflow-x: auto; 
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(290px, 1fr)); gap: 1rem; }
 figure { margin: 0; } figcaption { font-size: .85rem; overflow-wrap: anywhere; }
 form { display: flex; flex-wrap: wrap; gap: .5rem 1rem; align-items: end; margin: 1rem 0; }
-form label { display: grid; color: #59616d; font-size: .85rem; } input, button { font: inherit; padding: .3rem .5rem; }
+form label { display: grid; color: #59616d; font-size: .85rem; } input { width: 7.5rem; }
+input, button { font: inherit; padding: .3rem .5rem; }
 img, figure, tr { break-inside: avoid; }
 @media print {
-  body { font-size: 11px; margin: 0; print-color-adjust: exact; } h2 a, form { display: none; }
+  html { font-size: 11px; } h1.part { margin-top: 0; } .short { break-inside: avoid; }
+  body { font-size: 10.5px; margin: 0; print-color-adjust: exact; } h2 a, form { display: none; }
   .scroll { overflow: visible; }
   td, th { padding: .2rem .4rem; white-space: pre-wrap; } .charts { grid-template-columns: repeat(3, 1fr); }
   figcaption { font-size: 9px; } pre { white-space: pre-wrap; }
@@ -45,6 +47,7 @@ img, figure, tr { break-inside: avoid; }
 </style></head><body><h1>Quietward trial report</h1>"""
 # A month of a ward can have thousands of each, which no browser would print.
 _MOST_CHARTS, _MOST_ROWS = 300, 1000
+_SHORT_ROWS = 15
 _LEGEND = (
     "The dotted line is the alarm, and the dashed ones are the limits. An amber bar is a limit alarm of "
     "Quietward's on that side, and a blue bar is a technical alarm."
@@ -71,14 +74,17 @@ def page(trial: Trial, whole: Document, appendix: Iterable[str] = (), controls: 
 
 
 def table(content: Table, heading: str = "h3") -> Iterator[str]:
-    yield text(heading, content.title)
+    def row(tag: str, cells: Sequence[str], marked: bool = False) -> str:
+        shown = (text(tag, cell, "name" * (index < content.labels)) for index, cell in enumerate(cells))
+        return f"<tr{' class=marked' * marked}>{''.join(shown)}</tr>"
+
+    # In print, a short table stays on one sheet with its title, and a long one repeats its header.
+    yield f"<section{' class=short' * (len(content.rows) <= _SHORT_ROWS)}>{text(heading, content.title)}"
     if content.note:
         yield text("p", content.note)
-    yield "<div class=scroll><table>"
-    for index, row in enumerate((content.header, *content.rows)):
-        cells = (text("td" if index else "th", cell, "name" * (i < content.labels)) for i, cell in enumerate(row))
-        yield f"<tr{' class=marked' * (index > 0 and content.stands_out(row))}>{''.join(cells)}</tr>"
-    yield "</table></div>"
+    yield f"<div class=scroll><table><thead>{row('th', content.header)}</thead>"
+    yield from (row("td", cells, content.stands_out(cells)) for cells in content.rows)
+    yield "</table></div></section>"
 
 
 def text(tag: str, content: str, style: str = "") -> str:
@@ -121,10 +127,10 @@ def _misses(trial: Trial, found: Document) -> Iterator[str]:
 
 def _figure(stay: Stay, miss: Document, zone: tzinfo) -> str:
     variable, time = miss["variable"], milliseconds(miss["time"])
-    signals, near = (
-        stay.around([time], chart.AROUND_MS),
-        stay.ours.on_between(time - chart.AROUND_MS, time + chart.AROUND_MS),
-    )
+    signals = stay.around([time], chart.USUAL_MS)
+    if not chart.is_usual(signals, variable):
+        signals = stay.around([time], chart.AROUND_MS)
+    near = stay.ours.on_between(time - chart.AROUND_MS, time + chart.AROUND_MS)
     alarms = [each for each in near if each.condition is miss["condition"] or is_technical(each.condition)]
     name = miss["text"] or f"{variable} {miss['condition']}"
     length = "" if miss["seconds"] is None else f", for {miss['seconds']:.0f} s"

@@ -5,7 +5,7 @@ can be reported on without reading its samples again.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
@@ -29,10 +29,16 @@ class Signals:
     """Readings, with each of their limits. They may be only some stretches of a stay."""
 
     trace: Trace
+    _made: dict[str, list[Side]] = field(default_factory=dict)
 
     @cached_property
     def sides(self) -> dict[Limit, Side]:
-        return {(side.variable, side.condition): side for side in self.trace.sides()}
+        return {(side.variable, side.condition): side for name in self.trace.limited() for side in self.sides_of(name)}
+
+    def sides_of(self, variable: str) -> list[Side]:
+        if variable not in self._made:
+            self._made[variable] = [*self.trace.sides_of(variable)] if variable in self.trace.limited() else []
+        return self._made[variable]
 
 
 class Event(NamedTuple):

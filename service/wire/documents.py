@@ -11,6 +11,9 @@ from service.wire import times
 
 Document = dict[str, Any]
 
+_ALARM_FIELDS = [field.name for field in fields(Alarm)]
+_ALARM_TIMES = [name for name in _ALARM_FIELDS if name.endswith(("_at", "_until"))]
+
 
 def alarm_document(alarm: Alarm, bed: str | None = None, place: str | None = None) -> Document:
     return {
@@ -57,8 +60,8 @@ def rank(alarm: Document) -> int:
 
 def alarm_of(document: Document) -> Alarm:
     """The inverse of `alarm_document`."""
-    given = {field.name: document[field.name] for field in fields(Alarm) if field.name in document}
-    given.update({name: times.parse(given[name]) for name in given if name.endswith(("_at", "_until")) and given[name]})
+    given = {name: document[name] for name in _ALARM_FIELDS if name in document}
+    given.update({name: times.parse_own(given[name]) for name in _ALARM_TIMES if given.get(name)})
     kinds = {"condition": Condition, "priority": Priority, "source": Source}
     given.update({name: kind(given[name]) for name, kind in kinds.items()})
     return Alarm(**given)

@@ -1,7 +1,7 @@
 """The log of devices' alarms as episodes, which is how a monitor's own log has them."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cache
 
 from alarms import Catalogue, Condition
@@ -14,38 +14,48 @@ from service.wire.documents import Document
 _UNBROKEN_MS = 120_000
 
 
+@dataclass(slots=True)
+class _Episode:
+    first: Document
+    start: int
+    end: int
+
+
 def episodes(entries: Iterable[Document], catalogue: Catalogue) -> dict[str, list[LoggedAlarm]]:
     """Each patient's alarms in order of time, from entries in the order of their arrival.
 
     A device reports an alarm when it begins, perhaps again while it lasts, and when it ends.
     """
     understood = cache(lambda text: understand(text, catalogue))
-    found: dict[str, list[LoggedAlarm]] = {}
-    # Where each alarm that has not ended is in its patient's list.
-    unended: dict[tuple[str, str], int] = {}
+    found: list[_Episode] = []
+    unended: dict[tuple[str, str], _Episode] = {}
     for entry in (each for each in entries if each["patient"]):
-        alarms, time = found.setdefault(entry["patient"], []), times.parse(entry["time"])
+        time, state = times.parse_own(entry["time"]), entry["state"]
         key = entry["patient"], entry["episode"] or f"{entry['device']} {entry['code'] or entry['text']}"
-        index = unended.pop(key, None)
-        if index is not None and (entry["state"] == "ended" or time - alarms[index].end <= _UNBROKEN_MS):
-            alarms[index] = replace(alarms[index], end=max(time, alarms[index].end))
-        elif entry["state"] != "ended":
-            index = len(alarms)
-            alarms.append(_begun(entry, time, understood(entry["text"]), catalogue))
-        if index is not None and entry["state"] == "active":
-            unended[key] = index
-    return {patient: sorted(alarms, key=lambda alarm: alarm.start) for patient, alarms in found.items()}
+        episode = unended.pop(key, None)
+        if episode and (state == "ended" or time - episode.end <= _UNBROKEN_MS):
+            episode.end = max(time, episode.end)
+        elif state != "ended":
+            found.append(episode := _Episode(entry, time, time))
+        if episode and state == "active":
+            unended[key] = episode
+    by_patient: dict[str, list[LoggedAlarm]] = {}
+    for episode in sorted(found, key=lambda each: each.start):
+        alarm = _logged(episode, understood(episode.first["text"]), catalogue)
+        by_patient.setdefault(episode.first["patient"], []).append(alarm)
+    return by_patient
 
 
-def _begun(entry: Document, time: int, said: AlarmText | None, catalogue: Catalogue) -> LoggedAlarm:
+def _logged(episode: _Episode, said: AlarmText | None, catalogue: Catalogue) -> LoggedAlarm:
     """What the device gave in fields overrules what its words say."""
+    entry, span = episode.first, (episode.start, episode.end)
     if entry["kind"] == "technical":
-        return LoggedAlarm(time, time, entry["text"], technical=True)
+        return LoggedAlarm(*span, entry["text"], technical=True)
     if entry["variable"] in catalogue.variables and entry["condition"]:
         given = AlarmText((entry["variable"],), Condition(entry["condition"]))
         said = said._replace(variables=given.variables, condition=given.condition) if said else given
     if said is None:
-        return LoggedAlarm(time, time, entry["text"])
+        return LoggedAlarm(*span, entry["text"])
     value, limit = (getattr(said, name) if entry[name] is None else entry[name] for name in ("value", "limit"))
     # The pressures of one line count as one measurement, so it matters little which of them the words meant.
-    return LoggedAlarm(time, time, entry["text"], said.variables[0], said.condition, value, limit, said.extreme)
+    return LoggedAlarm(*span, entry["text"], said.variables[0], said.condition, value, limit, said.extreme)

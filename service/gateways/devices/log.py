@@ -30,12 +30,13 @@ async def entries(store: Store, ward: str, before: str | None = None) -> AsyncIt
     while stored := await store.call("XREVRANGE", key, f"({before}" if before else "+", "-", "COUNT", _READ_AT_ONCE):
         for cursor, fields in stored:
             before = cursor.decode()
-            yield before, blank | orjson.loads(fields[b"entry"])
+            entry = orjson.loads(fields[b"entry"])
+            yield before, entry if "episode" in entry else blank | entry
 
 
 def is_wanted(entry: Document, patient: str | None, first: int | None, last: int | None) -> bool:
     """Whether an entry is of this patient and, by the device's own time, in this span. None is any."""
     if patient not in (None, entry["patient"]):
         return False
-    time = times.parse(entry["time"])
+    time = times.parse_own(entry["time"])
     return (first is None or time >= first) and (last is None or time <= last)

@@ -4,7 +4,8 @@ from service.store import keys, records
 from service.store.connection import Store, StoreRefuses
 from service.wire.documents import Document
 
-# Samples and logs of a bed with nine variables at one reading a second, as `benchmarks/trial.py` measures them.
+# `benchmarks/trial.py` measures 1.4 MB for the samples and logs of eight variables at one reading a second.
+# The rest is room for more variables, and for more alarms.
 BYTES_PER_BED_DAY = 2_000_000
 
 

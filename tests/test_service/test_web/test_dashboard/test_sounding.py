@@ -126,3 +126,18 @@ def test_every_condition_has_plain_words_and_low_priority_is_silent_until_chosen
     screen.page.get_by_label("Sound low priority too").check()
     screen.press("Save")
     screen.hears("low")
+
+
+def test_a_silent_trial_is_shown_and_nothing_sounds_until_it_is_ended(service, ward, screen):
+    ward.play(5)
+    screen.open(service, ward=ward.name, view="report").allow_sound()
+    screen.press("Start a trial")
+    screen.confirm("Silence the ward")
+    expect(screen.page.locator(".silent-trial")).to_contain_text("No alarm of this ward sounds")
+    ward.play(20, SpO2=70)
+    expect(screen.lines).to_have_count(1)
+    assert screen.page.evaluate("played") == [] and screen.page.title().startswith("SILENT TRIAL")
+    screen.press("End the trial")
+    screen.dialog.get_by_role("button", name="End the trial").click()
+    screen.hears("high")
+    expect(screen.page.locator(".silent-trial")).to_be_hidden()

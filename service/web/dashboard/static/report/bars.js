@@ -35,7 +35,7 @@ export function barTable(heading, rows) {
       [counts.monitor_calls, counts.calls].map((number) => h("td", {}, count(number))),
       rated && h("td", {}, rate(counts.calls_per_bed_day)),
     );
-  const head = [heading, "", "Monitor", "Quietward", ...(rated ? ["A day"] : [])].map((text) =>
+  const head = [heading, "", "Model", "Quietward", ...(rated ? ["A day"] : [])].map((text) =>
     h(text ? "th" : "td", {}, text),
   );
   return h("table.counts", {}, h("thead", {}, h("tr", {}, head)), h("tbody", {}, rows.map(row)));
