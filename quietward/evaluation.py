@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from quietward.frames import FilePath, Table, as_file, log, utc
-from service.offline.evaluation.cut import Cut
-from service.offline.evaluation.notes import Notes
+from service.offline.evaluation.annotations import Annotations
+from service.offline.evaluation.period_flags import PeriodFlags
 from service.offline.evaluation.request import Request, carry_out, named
 from service.recordings import ReadOptions
 from service.trial.wording import system_name
@@ -88,7 +88,7 @@ def evaluate(
         if not paths:
             raise UsageError("give at least one recording")
         tables = {"labels": labels, "limits": limits, "alarms_off": alarms_off}
-        notes = Notes(
+        notes = Annotations(
             **{name: path_of(table, name) for name, table in tables.items() if table is not None},
             monitor_logs=[path_of(table, "monitor_log") for table in _several(monitor_log)],
         )
@@ -99,7 +99,7 @@ def evaluate(
             profiles=[profile] if isinstance(profile, str) else profile,
             config=Path(config) if config else None,
             other_limits=html is not None if other_limits is None else other_limits,
-            cut=Cut(since, until, shift),
+            period=PeriodFlags(since, until, shift),
             html=Path(html) if html else None,
         )
         # By way of JSON, so that the figures hold only plain types.

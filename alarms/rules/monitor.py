@@ -6,7 +6,7 @@ from alarms.alarm import MonitorAlarm
 from alarms.rules.reading import LimitReading
 
 # The shortest validation time of a real ICU monitor (Draeger M540).
-_VALIDATION_MS = 4_000
+VALIDATION_MS = 4_000
 
 
 @dataclass(slots=True)
@@ -22,7 +22,7 @@ class Monitor:
         name, condition = reading.side.variable.name, reading.side.condition
         self.run_ms = self.run_ms + reading.ms if reading.depth > 0 else 0
         if self.since is None:
-            if not reading.has_lasted(self.run_ms, _VALIDATION_MS):
+            if not reading.has_lasted(self.run_ms, VALIDATION_MS):
                 return None
             self.since, self.spared = at, not ringing
         elif not self.run_ms:

@@ -14,15 +14,16 @@ from alarms.alarm import Condition
 from alarms.cadence import STEP_MS
 from alarms.catalogue import STANDARD, Catalogue, Variable
 from alarms.limits import OFF, Limits
+from alarms.rules.monitor import VALIDATION_MS
 from alarms.scoring.columns import Column, Flags, Floats, Integers, Part, Scratch, median_step, pick, spans
 
 # The variables of the 2011 paper, and their valid readings. A heart rate of 0 is not judged: it is mostly a loose lead.
 SCORED: Mapping[str, tuple[float, float]] = {"HR": (1, 350), "ABP_S": (10, 350), "ABP_M": (10, 350), "SpO2": (1, 100)}
 # The modelled monitor's validation time, in seconds.
-VALIDATION = 4
+VALIDATION = VALIDATION_MS // 1000
 # Times from here on are Unix times (1979 and later), and no count from a recording's start.
 _DATED_MS = 3e11
-# Every so many readings of a side are indexed. It divides the columns' block.
+# Every so many readings of a side are indexed.
 _SPARSE = 256
 
 
@@ -207,7 +208,9 @@ class Side:
     @cached_property
     def _sparse_times(self) -> list[int]:
         """An index of `times`, which may be in a file."""
-        return [time for span in spans(self.times) for time in self.times[span][::_SPARSE].tolist()]
+        return [
+            time for span in spans(self.times) for time in self.times[span][-span.start % _SPARSE :: _SPARSE].tolist()
+        ]
 
 
 @dataclass(frozen=True, slots=True)

@@ -107,15 +107,15 @@ def evaluate(
     """Score profiles on recordings and on simulated patients, beside a real or modelled monitor and simpler rules."""
     from rich.console import Console
 
-    from service.offline.evaluation.cut import Cut
-    from service.offline.evaluation.notes import Notes
+    from service.offline.evaluation.annotations import Annotations
+    from service.offline.evaluation.period_flags import PeriodFlags
     from service.offline.evaluation.request import Request, carry_out, named
     from service.offline.evaluation.terminal import print_report
     from service.offline.outputs import STANDARD_OUTPUT
 
     paths, held = named([*(files or ()), *(hold_out or ())]), {path.resolve() for path in hold_out or ()}
     least = None if min_sensitivity is None else _share(min_sensitivity)
-    notes = Notes(labels, limits, alarms_off, monitor_log or ())
+    notes = Annotations(labels, limits, alarms_off, monitor_log or ())
     if least is None and (write_config or hold_out):
         raise UsageError(f"{'--write-config' if write_config else '--hold-out'} goes with --min-sensitivity")
     if not paths and (
@@ -140,7 +140,7 @@ def evaluate(
         filter_baselines=writes_all if filter_baselines is None else filter_baselines,
         check=writes_all if check is None else check,
         other_limits=html is not None if other_limits is None else other_limits,
-        cut=Cut(first, last, shift),
+        period=PeriodFlags(first, last, shift),
         min_sensitivity=least,
         hold_out=[name for name, path in paths.items() if path.resolve() in held],
         json=json,

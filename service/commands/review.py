@@ -37,8 +37,8 @@ def review(
     read_options: "ReadOptions",
 ) -> None:
     """Judge the alarms of recordings in a browser, without being told which system rang."""
-    from service.offline.evaluation import study, terminal
-    from service.offline.evaluation.notes import Notes
+    from service.offline.evaluation import scoring_jobs, terminal
+    from service.offline.evaluation.annotations import Annotations
     from service.offline.evaluation.request import Request, named, read_cases, site_and_profiles, with_export_opened
     from service.offline.evaluation.spool import spool_folder
     from service.recordings.dates import zone_named
@@ -49,14 +49,14 @@ def review(
         raise UsageError("--reviewer takes a name")
     if verdicts.suffix.lower() != ".csv":
         raise UsageError(f"--verdicts {verdicts}: the name must end in .csv")
-    notes = Notes(limits=limits, monitor_logs=monitor_log or ())
+    notes = Annotations(limits=limits, monitor_logs=monitor_log or ())
     request = Request(named(files), notes, read_options, [profile] if profile else (), config)
     request = with_export_opened(request)
     site, (studied,) = site_and_profiles(request, warn)
     with _listener(port) as listener, spool_folder() as folder:
         cases = read_cases(request, site.catalogue, studied.limits, folder, warn)
         stored = VerdictFile(verdicts, reviewer.strip())
-        jobs = [study.Job(case, [studied], whole=True, studied=True) for case in cases]
+        jobs = [scoring_jobs.Job(case, [studied], whole=True, studied=True) for case in cases]
         results = terminal.run_with_progress(site.catalogue, 1, "Raising the alarms", jobs)
         stays = [results.stay(studied.name, case) for case in cases]
         session = RecordingsReview(stays, stored, zone_named(read_options.time_zone or "UTC"))

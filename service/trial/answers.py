@@ -269,7 +269,7 @@ def _limits(found: Document) -> Iterator[str]:
         kept = other["sustained_rang"]
         unrung = f", and {kept['of'] - kept['count']} of its {kept['of']} sustained violations would not ring"
         yield (
-            f"At {_values(other)}, all calls would go from {calls['per_bed_day']:.0f} to "
+            f"At {_values(other)}, all calls would go from {other['all_calls_before']['per_bed_day']:.0f} to "
             f"{rate(other['all_calls'])} a bed-day{unrung * bool(kept['of'])}."
         )
     if not any(limit["others"] for limit in found["limits"]):

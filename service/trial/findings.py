@@ -140,14 +140,14 @@ def _limits(trial: Trial) -> list[Document]:
         return sorted({round(value + change, 6) for stay in stays for value in stay.summary.limits.get(limit, ())})
 
     def tried(other: OtherLimit) -> Document:
-        reruns = [other.reruns[stay.name] for stay in stays]
-        counts = [
-            stay.count((call.at for call in each.calls), period) for stay, each in zip(stays, reruns, strict=True)
-        ]
+        some, part = [stay for stay in stays if stay.name in other.reruns], other.period
+        reruns = [other.reruns[stay.name] for stay in some]
+        counts = [stay.count((call.at for call in each.calls), part) for stay, each in zip(some, reruns, strict=True)]
         return {
             "values": values((other.variable, other.condition), other.change),
-            "all_calls": rate_document(stays, period, counts),
-            "sustained_rang": _rang([[event for event in each.sustained if event.time in period] for each in reruns]),
+            "all_calls_before": rate_document(some, part, _counts(some, part, QUIETWARD)),
+            "all_calls": rate_document(some, part, counts),
+            "sustained_rang": _rang([[event for event in each.sustained if event.time in part] for each in reruns]),
         }
 
     def figures(limit: Limit) -> Document:

@@ -118,12 +118,16 @@ class Rerun(NamedTuple):
 
 
 class OtherLimit(NamedTuple):
-    """The same stays run again with one limit moved by `change`. `reruns` are by the stays' names."""
+    """The same stays run again with one limit moved by `change`. `reruns` are by the stays' names.
+
+    `period` is the part of the report's time that was run again.
+    """
 
     variable: str
     condition: Condition
     change: float
     reruns: Mapping[str, Rerun]
+    period: Period
 
 
 @dataclass(frozen=True)

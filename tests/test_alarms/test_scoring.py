@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from alarms import Condition, Limits, Priority
+from alarms import Condition, Limits, Patient, Priority, Row
 from alarms.limits import DEFAULT_LIMITS
 from alarms.profiles import BOROWSKI_2011, DEFAULT
 from alarms.scoring import baselines, measures, pipeline
@@ -53,6 +53,15 @@ def test_the_baselines_equal_a_plain_loop(pairs):
             elif on and inside >= clear:
                 on, expected[-1] = False, (expected[-1][0], at)
         assert spans(rule(side)) == expected
+
+
+@settings(derandomize=True, max_examples=20, deadline=None)
+@given(st.lists(st.tuples(st.sampled_from([97, 90, 89, 70]), st.integers(1, 12)), min_size=2, max_size=10))
+def test_the_modelled_monitor_is_the_one_that_runs_on_the_ward(pairs):
+    side, patient = saturation(*pairs, (97, 1)), Patient("p")
+    patient.feed([Row(at * 1000, at * 1000, {"SpO2": value}) for at, value in enumerate(side.raw[:].tolist())])
+    ended = [each for each in patient.take_monitor_alarms() if each.cleared_at is not None]
+    assert [(each.raised_at // 1000, each.cleared_at // 1000) for each in ended] == spans(baselines.monitor(side))
 
 
 @pytest.mark.parametrize(

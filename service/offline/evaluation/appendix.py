@@ -10,7 +10,7 @@ from alarms.scoring.baselines import MONITOR
 from service.offline.evaluation import plots
 from service.offline.evaluation.document import shown_measures
 from service.offline.evaluation.evaluation import Evaluation
-from service.offline.evaluation.study import Measure, worst_events
+from service.offline.evaluation.scoring_jobs import Measure, worst_events
 from service.offline.evaluation.tables import SECTIONS
 from service.trial.page import table, text
 from service.wire.documents import Document

@@ -11,10 +11,10 @@ from alarms.scoring.intervals import exact_share, rate_interval
 from alarms.scoring.measures import Tally, share
 from alarms.scoring.pipeline import LIMIT_KINDS
 from alarms.scoring.sides import SCORED
-from service.offline.evaluation import choice
+from service.offline.evaluation import profile_choice
 from service.offline.evaluation.cases import Case
 from service.offline.evaluation.evaluation import SWEEP, Evaluation, Tuning
-from service.offline.evaluation.study import (
+from service.offline.evaluation.scoring_jobs import (
     Excerpt,
     Measure,
     Score,
@@ -245,7 +245,10 @@ def _events(missed: Sequence[Excerpt], slowest: Sequence[Excerpt]) -> Document:
 
 def _choice(tuning: Tuning) -> Document:
     def figures(names: Sequence[str]) -> Document:
-        scores = {system: tuning.results.select(Measure.ANNOTATED, system) for system in (choice.BASE, choice.NAME)}
+        scores = {
+            system: tuning.results.select(Measure.ANNOTATED, system)
+            for system in (profile_choice.BASE, profile_choice.NAME)
+        }
         return {
             system: _broken_down([score for score in found if score.recording in names], _annotated)
             for system, found in scores.items()

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from alarms import Profile, Site
 from alarms.profiles import BOROWSKI_2011, OTHER_BLOCKS, adaptive
 from alarms.scoring import baselines
-from service.offline.evaluation import choice
+from service.offline.evaluation import profile_choice
 from service.offline.evaluation.cases import Case
-from service.offline.evaluation.study import Job, Measure, Results
+from service.offline.evaluation.scoring_jobs import Job, Measure, Results
 from service.trial import other_limits
 from service.trial.period import Period
 from service.trial.stay import OtherLimit, Stay
@@ -93,16 +93,18 @@ def try_other_limits(
         for stay in stays:
             alarms, calls = results.alarms[profile.name, stay.name], results.calls[profile.name, stay.name]
             reruns[stay.name] = other_limits.rerun(stay.around([], 0), limit, alarms, calls)
-        tried.append(OtherLimit(*limit, change, reruns))
+        tried.append(OtherLimit(*limit, change, reruns, period))
     return tried
 
 
 def tune(base: Profile, site: Site, split: tuple[list[Case], list[Case]], least: float, run: Runner) -> Tuning:
     training, held_out = split
-    chosen = choice.choose(base, training, least, site.catalogue, lambda jobs: run("Choosing", jobs))
-    both = [replace(base, name=choice.BASE), chosen]
+    chosen = profile_choice.choose(base, training, least, site.catalogue, lambda jobs: run("Choosing", jobs))
+    both = [replace(base, name=profile_choice.BASE), chosen]
     results = run("Checking", [Job(case, [profile]) for profile in both for case in (*training, *held_out)])
     chosen_on, left_out = ([case.trace.name for case in cases] for cases in split)
-    checked = [score for score in results.select(Measure.ANNOTATED, choice.NAME) if score.recording in left_out]
-    doubt = choice.doubt(checked, least)
-    return Tuning(least, base.name, chosen_on, left_out, choice.config_file(chosen, base, least, doubt), results, doubt)
+    checked = [score for score in results.select(Measure.ANNOTATED, profile_choice.NAME) if score.recording in left_out]
+    doubt = profile_choice.doubt(checked, least)
+    return Tuning(
+        least, base.name, chosen_on, left_out, profile_choice.config_file(chosen, base, least, doubt), results, doubt
+    )

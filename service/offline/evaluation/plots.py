@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from alarms.scoring.baselines import MONITOR
 from alarms.scoring.columns import Floats, pick
 from alarms.scoring.sides import Trace
-from service.offline.evaluation.study import Excerpt, Measure, Score
+from service.offline.evaluation.scoring_jobs import Excerpt, Measure, Score
 from service.trial.wording import moment, system_name
 from service.wire.documents import Document
 

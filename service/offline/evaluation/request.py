@@ -11,11 +11,11 @@ from alarms import Catalogue, Limits, Profile, Site
 from alarms.scoring.sides import Trace
 from service import settings
 from service.offline.console import ignored_note, progress_bar
-from service.offline.evaluation import cases, challenge, choice, evaluation, terminal
+from service.offline.evaluation import cases, challenge, evaluation, profile_choice, terminal
+from service.offline.evaluation.annotations import Annotations, annotate
 from service.offline.evaluation.cases import Case
-from service.offline.evaluation.cut import Cut
 from service.offline.evaluation.document import document
-from service.offline.evaluation.notes import Notes, annotate
+from service.offline.evaluation.period_flags import PeriodFlags
 from service.offline.evaluation.spool import spool_folder
 from service.offline.export import layout
 from service.offline.outputs import format_of, outputs
@@ -33,7 +33,7 @@ class Request:
     """The fields are the flags of `quietward evaluate`. `recordings` has each file by its name in the results."""
 
     recordings: Mapping[str, Path]
-    notes: Notes = field(default_factory=Notes)
+    notes: Annotations = field(default_factory=Annotations)
     reading: ReadOptions = field(default_factory=ReadOptions)
     profiles: Sequence[str] = ()
     config: Path | None = None
@@ -45,7 +45,7 @@ class Request:
     filter_baselines: bool = True
     check: bool = True
     other_limits: bool = False
-    cut: Cut = field(default_factory=Cut)
+    period: PeriodFlags = field(default_factory=PeriodFlags)
     min_sensitivity: float | None = None
     hold_out: Sequence[str] = ()
     json: Path | None = None
@@ -98,12 +98,12 @@ def carry_out(request: Request, tell: Warn) -> Document:
         format_of("--html", request.html, ["html", "htm"])
         format_of("--write-config", request.write_config, ["toml"])
         recordings = read_cases(request, site.catalogue, studied[0].limits, folder, warn)
-        period = request.cut.period([case.trace for case in recordings], request.reading)
+        period = request.period.resolved([case.trace for case in recordings], request.reading)
         judged = challenge.judged_cases(*request.experts, folder, warn) if request.experts else []
         run = partial(terminal.run_with_progress, site.catalogue, request.jobs)
         tuning = None
         if request.min_sensitivity:
-            split = choice.split(recordings, request.hold_out)
+            split = profile_choice.split(recordings, request.hold_out)
             tuning = evaluation.tune(studied[0], site, split, request.min_sensitivity, run)
             written["--write-config"].write(tuning.config.encode())
         simulated = cases.simulated(request.hours, request.seed, studied[0].limits, folder) if request.hours else []

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from alarms.scoring.baselines import MODEL_NOTE, MONITOR
 from alarms.scoring.intervals import exact_share
-from service.offline.evaluation import choice
-from service.offline.evaluation.study import Measure
+from service.offline.evaluation import profile_choice
+from service.offline.evaluation.scoring_jobs import Measure
 from service.trial.wording import NONE, Table, number, percent, percent_range, rate, system_name
 from service.wire.documents import Document
 
@@ -212,15 +212,18 @@ def chosen(whole: Document) -> Iterator[Table]:
     least = found["least_sensitivity"]
     for part, title in (("chosen_on", "where it was chosen"), ("held_out", "left out of the choice")):
         scores = found[part]["scores"]
-        tuned = scores[choice.NAME]["by_variable"]
-        rows = {f"{found['base']} (base)": scores[choice.BASE], choice.NAME: scores[choice.NAME]}
-        rows |= {f"{choice.NAME}: {variable}": figures for variable, figures in tuned.items()}
+        tuned = scores[profile_choice.NAME]["by_variable"]
+        rows = {
+            f"{found['base']} (base)": scores[profile_choice.BASE],
+            profile_choice.NAME: scores[profile_choice.NAME],
+        }
+        rows |= {f"{profile_choice.NAME}: {variable}": figures for variable, figures in tuned.items()}
         note = f"On {'; '.join(found[part]['recordings'])}."
         if short := [name for name, figures in tuned.items() if figures["se"] is not None and figures["se"] < least]:
             note += f" It falls short of {percent(least)} here on {', '.join(short)}."
-        elif scores[choice.NAME]["se"] is None:
+        elif scores[profile_choice.NAME]["se"] is None:
             note += " There is no true alarm here, so this says nothing of its sensitivity."
-        yield _table(f"The chosen profile, {title}", note, _LABELS, rows, [choice.NAME])
+        yield _table(f"The chosen profile, {title}", note, _LABELS, rows, [profile_choice.NAME])
 
 
 # Each key of the document that has tables, in the order shown.

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from alarms import Catalogue
 from service.offline.console import printable
-from service.offline.evaluation import study
+from service.offline.evaluation import scoring_jobs
 from service.offline.evaluation.tables import SECTIONS
 from service.trial.answers import answers, cautions_of
 from service.trial.wording import Table
@@ -41,8 +41,10 @@ def _print_table(table: Table, console: Console, width: int) -> None:
     console.print(Text(printable(table.note) + "\n" * bool(table.note), "dim"), width=width)
 
 
-def run_with_progress(catalogue: Catalogue, processes: int, title: str, jobs: list[study.Job]) -> study.Results:
+def run_with_progress(
+    catalogue: Catalogue, processes: int, title: str, jobs: list[scoring_jobs.Job]
+) -> scoring_jobs.Results:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(title, total=1)
-        return study.run(jobs, catalogue, processes, lambda done: bar.update(task, completed=done))
+        return scoring_jobs.run(jobs, catalogue, processes, lambda done: bar.update(task, completed=done))

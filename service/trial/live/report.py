@@ -37,14 +37,14 @@ def report(ward: StoredWard, period: Period, form: Format, asked: Mapping[str, s
     """`asked` has the query's own words for the period, with which the page's form is filled in."""
     if not (stays := ward.stays(period)):
         raise Refusal(404, "this ward has no readings in that time; give other times as `from` and `to`")
-    others, why_none = reruns.results(ward, stays, period)
+    others, caveat = reruns.results(ward, stays, period)
     trial, usual = Trial(stays, period, others), ward.site.profile()
     profiles = {profile.name: profile for profile in (usual, *(ward.readings[stay.name].profile for stay in stays))}
     whole: Document = {
         "ward": ward.name,
         "profiles": list(profiles),
         "cautions": [text for profile in profiles.values() for text in cautions(profile)],
-        "warnings": [text for text in (trial.logged and _PASSED_ON, why_none) if text],
+        "warnings": [text for text in (trial.logged and _PASSED_ON, caveat) if text],
         "baselines": {MONITOR: MODEL_NOTE},
         "limits": {name: asdict(each) for name, each in usual.limits.items()},
         "recordings": [{"name": stay.name, "hours": stay.days_in(period) * 24} for stay in stays],

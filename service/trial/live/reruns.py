@@ -90,7 +90,7 @@ def _rerun_day(ward: StoredWard, stay: Stay, day: int, limit: Limit, change: flo
 
 
 def results(ward: StoredWard, stays: Sequence[Stay], period: Period) -> tuple[list[OtherLimit], str | None]:
-    """What the last job found, if it covered this period, or else a sentence on why there is nothing.
+    """What the last job found within this period, and a sentence if it did not cover it all.
 
     The calls for every other alarm are those that the ward really had, since a rerun knows nothing of standby.
     """
@@ -103,19 +103,17 @@ def results(ward: StoredWard, stays: Sequence[Stay], period: Period) -> tuple[li
         period, start=max(period.start, times.parse(job["from"])), end=min(period.end, times.parse(job["to"]))
     )
     stored = {stay.name: ward.wait(ward.store.call("GET", _key(ward.name, stay.name))) for stay in stays}
-    if not all(stored.values()) or any(stay.days_in(covered) < stay.days_in(period) for stay in stays):
-        return (
-            [],
-            f"Other limits were tried from {job['from']} to {job['to']}. Cut the report to that time to see them.",
-        )
-    found = {name: msgpack.unpackb(each) for name, each in stored.items()}
+    found = {name: msgpack.unpackb(each) for name, each in stored.items() if each}
+    some = [stay for stay in stays if stay.name in found and stay.days_in(covered)]
+    days, all_days = sum(stay.days_in(covered) for stay in some), sum(stay.days_in(period) for stay in stays)
+    caveat = f"Other limits were tried on {days / all_days:.0%} of this report's time, up to {job['to']}."
     tried = []
-    for index, each in enumerate(job["limits"]):
+    for index, each in enumerate(job["limits"] if some else ()):
         limit, reruns = (each["variable"], Condition(each["condition"])), {}
-        for stay in stays:
+        for stay in some:
             own, events = found[stay.name][index]
             rest = [call for call in stay.calls if (call.variable, call.condition) != limit]
             moved = [Sounding(at, Priority(priority), *limit) for at, priority, *_ in own]
             reruns[stay.name] = Rerun(calls([*rest, *moved]), restored_events(events))
-        tried.append(OtherLimit(*limit, each["change"], reruns))
-    return tried, None
+        tried.append(OtherLimit(*limit, each["change"], reruns, covered))
+    return tried, caveat if days < all_days else None

@@ -34,7 +34,10 @@ _TIME = "A date in `time_zone`, RFC 3339 with an offset, or Unix seconds."
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
-async def _workers(request: Request) -> Workers:
+async def _workers(request: Request, engine: TheEngine, ward: WardName) -> Workers:
+    """A process takes seconds to start, which a ward with nothing to report on need not wait for."""
+    if not await patients_with_history(engine.store, ward):
+        raise Refusal(404, "this ward holds no samples", "ward")
     workers: Workers = request.state.workers
     return workers
 

@@ -5,7 +5,7 @@ import pytest
 from alarms import Patient
 from alarms.scoring import columns
 from service import settings
-from service.offline.evaluation import study
+from service.offline.evaluation import scoring_jobs
 from service.wire.errors import UsageError
 from tests.test_service.test_offline.test_evaluation.runs import evaluate, write
 
@@ -69,7 +69,7 @@ def test_a_profile_without_the_guarantees_is_marked_wherever_it_appears(folder):
 
 @pytest.mark.slow
 def test_several_processes_give_the_same(monkeypatch):
-    monkeypatch.setattr(study, "_PARALLEL_ROWS", 0)
+    monkeypatch.setattr(scoring_jobs, "_PARALLEL_ROWS", 0)
     assert evaluate("a.csv", "--jobs", "2") == evaluate("a.csv", "--jobs", "1")
 
 

@@ -13,9 +13,9 @@ from alarms.limits import DEFAULT_LIMITS
 from alarms.profiles import DEFAULT
 from alarms.scoring import columns, pipeline
 from alarms.scoring.sides import Runs, Trace, runs
-from service.offline.evaluation import cases, study
+from service.offline.evaluation import cases, scoring_jobs
+from service.offline.evaluation.scoring_jobs import Job
 from service.offline.evaluation.spool import spool_folder
-from service.offline.evaluation.study import Job
 from service.wire.errors import UsageError
 
 quick = settings(derandomize=True, max_examples=60, deadline=None)
@@ -61,7 +61,7 @@ def test_ten_times_the_rows_take_no_more_memory(tmp_path, monkeypatch):
         try:
             case = cases.Case(cases.gather("t", ["SpO2"], samples, DEFAULT_LIMITS, tmp_path))
             jobs = [Job(case, [DEFAULT], whole=True, studied=True), Job(case, whole=True)]
-            results = study.run(jobs, STANDARD, 1, lambda _: None)
+            results = scoring_jobs.run(jobs, STANDARD, 1, lambda _: None)
             assert {score.tally.caught for score in results.scores} == {1}
             return tracemalloc.get_traced_memory()[1]
         finally:

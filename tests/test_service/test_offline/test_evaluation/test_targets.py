@@ -5,8 +5,8 @@ import pytest
 from alarms import STANDARD
 from alarms.limits import DEFAULT_LIMITS
 from alarms.profiles import DEFAULT
-from service.offline.evaluation import cases, challenge, study
-from service.offline.evaluation.study import Job, Measure
+from service.offline.evaluation import cases, challenge, scoring_jobs
+from service.offline.evaluation.scoring_jobs import Job, Measure
 from service.recordings import read
 from tests.shared import shared_file
 
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.slow
 
 def run(chosen, checked=True):
     jobs = [Job(case, profiles, whole=True, studied=checked) for case in chosen for profiles in ([], [DEFAULT])]
-    results = study.run(jobs, STANDARD, 1, lambda _: None)
+    results = scoring_jobs.run(jobs, STANDARD, 1, lambda _: None)
     assert [str(each) for broken in results.broken.values() for each in broken] == []
     return results
 
@@ -29,7 +29,7 @@ def test_the_recordings(tmp_path):
     calls = {name: [len(results.calls[name, case.trace.name]) for case in chosen] for name in ("monitor", "default")}
     assert calls["monitor"] == [318, 325, 263]
     assert sum(calls["default"]) / sum(case.trace.days for case in chosen) <= 48
-    ours = study.total(results.select(Measure.RULE_LABELLED, "default"))
+    ours = scoring_jobs.total(results.select(Measure.RULE_LABELLED, "default"))
     assert (ours.monitor_alarms, len(ours.catches), ours.nuisances) == (511, 202, 120)
     assert ours.sensitivity == 1
     assert ours.reduction >= 0.92
@@ -52,7 +52,7 @@ def test_noisy_patients_get_fewer_false_alarms_sooner_than_from_a_delay(tmp_path
     noisy = [case for case in cases.simulated(8, 0, DEFAULT_LIMITS, tmp_path) if case.noise != "calm"]
     results = run(noisy, checked=False)
     ours, delay = (
-        study.total(results.select(Measure.KNOWN_TRUTH, name)) for name in ("default", "15 s delay, hysteresis")
+        scoring_jobs.total(results.select(Measure.KNOWN_TRUTH, name)) for name in ("default", "15 s delay, hysteresis")
     )
     assert ours.caught == len(ours.catches) > 50
     assert ours.false_alarms < delay.false_alarms

@@ -29,8 +29,13 @@ function stateOf(trial) {
 /** @param {Job | null} job */
 function jobLabel(job) {
   if (job?.state === "running") return `Trying other limits: ${Math.floor(job.progress * 100)}%`;
-  return job?.state === "stopped" ? "Try other limits (the last try stopped)" : `Try other limits${job ? " again" : ""}`;
+  return job?.state === "stopped"
+    ? "Try other limits (the last try stopped)"
+    : `Try other limits${job ? " again" : ""}`;
 }
+
+/** @param {{ status?: number }} error */
+const nullIfMissing = (error) => (error.status === 404 ? null : Promise.reject(error));
 
 export class TrialPanel {
   #state = h("span.soft");
@@ -57,8 +62,7 @@ export class TrialPanel {
 
   async #load() {
     /** @param {string[]} parts */
-    const read = (...parts) =>
-      get(this.app.station.path(...parts)).catch((error) => (refusal(error).status === 404 ? null : Promise.reject(error)));
+    const read = (...parts) => get(this.app.station.path(...parts)).catch(nullIfMissing);
     try {
       const [trial, job] = await Promise.all([read("trial"), read("trial", "other-limits")]);
       setText(this.#state, stateOf(trial));
@@ -72,7 +76,9 @@ export class TrialPanel {
   }
 
   async #tryOtherLimits() {
-    await request("POST", this.app.station.path("trial", "other-limits")).catch((error) => tell(refusal(error).message));
+    await request("POST", this.app.station.path("trial", "other-limits")).catch((error) =>
+      tell(refusal(error).message),
+    );
     this.#refresh.hurry();
   }
 
@@ -87,8 +93,9 @@ export class TrialPanel {
     ];
     this.#confirm("Start a silent trial?", body, "Silence the ward", async () => {
       if (!meant.checked) throw new Incomplete("tick the box to say that you mean it");
-      const terms = { days: Number(days.value), monitor_limits: limits.checked };
-      const { memory } = (await request("PUT", this.app.station.path("trial"), { body: terms })).body;
+      /** @type {object} */
+      const options = { body: { days: Number(days.value), monitor_limits: limits.checked } };
+      const { memory } = (await request("PUT", this.app.station.path("trial"), options)).body;
       tell(`Memory needed: ${memory.text} ${memory.warning ?? ""}`);
     });
   }

@@ -25,7 +25,7 @@ _Setting = tuple[int, Variable, dict[str, float | None], str]
 
 
 @dataclass(frozen=True, slots=True)
-class Notes:
+class Annotations:
     """The files, any of which may be absent."""
 
     labels: Path | None = None
@@ -38,7 +38,9 @@ class Notes:
         return [*filter(None, (self.labels, self.limits, self.alarms_off)), *self.monitor_logs]
 
 
-def annotate(traces: Sequence[Trace], notes: Notes, options: ReadOptions, warn: Callable[[str], None]) -> list[Case]:
+def annotate(
+    traces: Sequence[Trace], notes: Annotations, options: ReadOptions, warn: Callable[[str], None]
+) -> list[Case]:
     """The recordings with their notes. Any fault in those is a UsageError that names the line."""
     labels: dict[str, list[Label]] = {trace.name: [] for trace in traces}
     off: dict[str, list[tuple[int, int]]] = {trace.name: [] for trace in traces}

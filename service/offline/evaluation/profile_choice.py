@@ -10,7 +10,7 @@ from alarms.profiles import BUILT_IN, adaptive
 from alarms.scoring.intervals import events_needed
 from alarms.scoring.measures import Tally, Verdict, hindsight
 from service.offline.evaluation.cases import Case
-from service.offline.evaluation.study import Job, Measure, Results, Score, caught_interval, total
+from service.offline.evaluation.scoring_jobs import Job, Measure, Results, Score, caught_interval, total
 from service.trial.cautions import cautions
 from service.trial.wording import percent_range
 from service.wire.errors import UsageError

@@ -12,14 +12,14 @@ from service.wire.errors import UsageError
 
 
 @dataclass(frozen=True, slots=True)
-class Cut:
+class PeriodFlags:
     """The text of `--from`, `--to` and `--shift`."""
 
     start: str | None = None
     end: str | None = None
     shift: str | None = None
 
-    def period(self, traces: Sequence[Trace], options: ReadOptions) -> Period:
+    def resolved(self, traces: Sequence[Trace], options: ReadOptions) -> Period:
         period = Period(zone=dates.zone_named(options.time_zone or "UTC")) if traces else Period()
         if self.start:
             period = replace(period, start=_time("--from", self.start, traces, options))
