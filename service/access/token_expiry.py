@@ -5,10 +5,9 @@ from collections.abc import Callable
 
 from alarms import Condition, Patient, Priority
 from service.access.token_cache import TokenCache
-from service.access.tokens import Token
+from service.access.tokens import Role, Token
 from service.engine.core import Engine
 from service.engine.jobs import Command
-from service.wire import times
 
 _MINUTE_MS, _HOUR_MS, _DAY_MS = 60_000, 3_600_000, 86_400_000
 # The alarm is low at first, as a nurse can only pass it on. It becomes medium, and so sounds, when time is short.
@@ -59,12 +58,11 @@ def warning_of(token: Token, now: int) -> tuple[Priority, str] | None:
     """The priority and the words of a token's alarm, if it needs one."""
     if token.expires_at is None or token.revoked_at or token.expires_at - now > _LOW_FROM_MS:
         return None
-    left, effect = token.expires_at - now, "readings" if token.role == "gateway" else "alarms"
+    left, lost = token.expires_at - now, "readings" if token.role == Role.GATEWAY else "alarms"
     if left <= 0:
-        return Priority.MEDIUM, f"{token.name} is cut off and passes no {effect}, as its token has expired; call IT now"
-    when = f"in {_in_words(left)} ({times.text(token.expires_at)})"
+        return Priority.MEDIUM, f"call IT now: {token.name} passes no {lost}, as its token has expired"
     priority = Priority.MEDIUM if left <= _MEDIUM_FROM_MS else Priority.LOW
-    return priority, f"{token.name} will be cut off {when}, when its token expires; tell IT"
+    return priority, f"tell IT: {token.name} will be cut off in {_in_words(left)}, when its token expires"
 
 
 def _in_words(left_ms: int) -> str:

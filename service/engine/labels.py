@@ -4,6 +4,7 @@ A bed's place is how devices and ADT name it, and never changes. Its label is wh
 device places, such as one fed by JSON, is in no bed until staff give a label, and that first label is then the place.
 """
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -82,11 +83,20 @@ async def choose(engine: Engine, ward: str, patient: str, changes: Mapping[str, 
         place = await _place_meant(engine, ward, names, present, label)
     for other in names.census:
         elsewhere = other["id"] != patient and other["place"] != place
-        if label and elsewhere and (other["bed"] or other["id"]).casefold() == label.casefold():
+        if label and elsewhere and _as_read(other["bed"] or other["id"]) == _as_read(label):
             raise Refusal(409, f"the bed of {other['id']} is already called {label}; choose another label", "bed")
     if label is None and place and await _is_named_by_devices(engine, ward, place):
         label = place
     return Choice(place, label, [each for each in names.patients_in(place) if each != patient])
+
+
+def _as_read(label: str) -> str:
+    """What is left of a label once case, spacing and the form of its letters are ignored.
+
+    >>> _as_read(" Bed  4") == _as_read("BED4")
+    True
+    """
+    return "".join(unicodedata.normalize("NFKC", label).casefold().split())
 
 
 async def _place_meant(engine: Engine, ward: str, names: BedNames, present: str | None, label: str) -> str:

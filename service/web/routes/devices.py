@@ -16,6 +16,7 @@ from service.gateways.identity.claims import Claim
 from service.gateways.identity.live import LiveCensus
 from service.settings.gateways import Name
 from service.web import problems
+from service.web.routes.audit import log_read
 from service.web.routes.requests import Caller, Span, TheEngine, WardName
 from service.wire import samples, times
 from service.wire.documents import Document
@@ -82,6 +83,7 @@ async def post_device_alarms(request: Request, engine: TheEngine, ward: WardName
 
 @router.get("", responses={200: {"content": {"text/csv": {}}}})
 async def get_device_alarms(
+    request: Request,
     engine: TheEngine,
     ward: WardName,
     span: Span,
@@ -106,6 +108,8 @@ async def get_device_alarms(
         if is_wanted:
             found.append(entry)
         page, read = cursor, read + 1
+    if found:
+        log_read(request, ward, "device_alarms", patient)
     if format == "csv":
         return problems.csv_response("device-alarms.csv", log.FIELDS, found)
     return problems.json_response({"device_alarms": found, "next": following})

@@ -75,7 +75,7 @@ def test_news_that_comes_early_undoes_no_label_and_no_profile(ward, sender, moni
 def test_a_label_that_another_bed_has_is_refused_and_changes_nothing(ward, monitor):
     label(ward, "other", "Bed 1").raise_for_status()
     before = ward.get("/patients")
-    answer = label(ward, monitor.patient, "bed 1", profile="infant")
+    answer = label(ward, monitor.patient, " bed  1", profile="infant")
     assert (answer.status_code, answer.json()["field"], ward.get("/patients")) == (409, "bed", before)
 
 

@@ -14,6 +14,7 @@ import pytest
 
 from service.wire import times
 from tests.test_service.test_gateways.test_hl7.feeds import HR, SPO2, acknowledge, adt, obx, oru
+from tests.test_service.test_gateways.test_senders import test_vscapture as vscapture
 
 STEPS = 40
 WELL, LOW, CRITICAL = 97, 86, 70
@@ -48,6 +49,8 @@ class Day:
         self.random, self.ward, self.sender, self.clock = random.Random(seed), ward, sender, sender.clock
         kinds = ["id", "id", "name", "nothing"]
         self.beds = [Bed(str(number), self.random.choice(kinds), self.random.random() < 0.5) for number in (1, 2, 3)]
+        # On every other day, the monitors that say nothing of their patient send by VSCapture.
+        self.by_vscapture = {bed.number for bed in self.beds if bed.says == "nothing" and seed % 2}
         self.people, self.story, self.seen, self.labels = [], [], set(), {}
         self.began, self.ended_by_staff = self.clock.seconds, set()
 
@@ -71,10 +74,16 @@ class Day:
             self.sender.send(*filter(None, map(self.message, self.beds)))
 
     def message(self, bed):
+        """The HL7 message of a bed's monitor, if it has one. VSCapture is posted at once."""
         described = bed.person or bed.last
         if not (bed.linked and described and (bed.person or bed.sends_blanks)):
             return None
         values = (bed.person.rate, bed.person.saturation) if bed.person else ("", "")
+        if bed.number in self.by_vscapture:
+            texts = {vscapture.HR: str(values[0] or "-"), vscapture.SPO2: str(values[1] or "-")}
+            export = vscapture.export(self.clock.seconds, texts, bed.number)
+            self.ward.request("POST", "/vscapture", export).raise_for_status()
+            return None
         patient = (bed.mistyped or described.id) if bed.says == "id" else ""
         name = f"Name{described.rate}" if bed.says == "name" else ""
         return oru(self.place(bed), patient, self.clock.seconds, [*map(obx, (HR, SPO2), values)], name)

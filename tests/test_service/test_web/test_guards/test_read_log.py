@@ -52,9 +52,10 @@ def test_a_chart_that_keeps_asking_is_logged_once_in_ten_minutes(locked):
 def test_exports_are_logged_and_erasure_takes_the_patient_out_of_the_log(locked):
     ward = locked.ward("erasing")
     ward.play(5, "MRN77")
-    for path in ("/patients/MRN77/history", "/report"):
+    ward.request("POST", "/device-alarms", {"patient": "MRN77", "text": "Leads off"}).raise_for_status()
+    for path in ("/patients/MRN77/history", "/device-alarms", "/report"):
         ward.request("GET", path, format="csv").raise_for_status()
-    assert reads(ward) == [("admin", "report", None), ("admin", "history", "MRN77")]
+    assert reads(ward) == [("admin", "report", None), ("admin", "device_alarms", None), ("admin", "history", "MRN77")]
     locked.clock.seconds += 120
     ward.request("POST", "/patients/MRN77/erase").raise_for_status()
     assert ward.request("GET", "/patients/MRN77/history").status_code == 404

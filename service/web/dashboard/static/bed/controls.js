@@ -17,7 +17,8 @@ import { startStandby } from "./standby.js";
 const PAUSE_SECONDS = 120;
 const STILL_SENDING =
   "The monitor is still sending readings. Unless it is disconnected first, they will come back at once as a new " +
-  "patient, without the profile and limits that were set for this one.";
+  "patient, without the profile and limits that were set for this one. If the monitor names no bed, they will " +
+  "have no label and no nurse either.";
 
 export class Controls {
   #seen = [];

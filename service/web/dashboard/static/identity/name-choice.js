@@ -26,13 +26,18 @@ export function offerNames(names) {
 }
 
 /** @param {string | null} name */
-export function chooseName(name) {
+function chooseName(name) {
   chosen = name === null ? null : { name, since: new Stopwatch(), kept: KEPT_UNUSED };
 }
 
-/** Keep the chosen name for as long as a form is open. */
+/** Keep a name that has been tapped for as long as a form is open. One that has been used already runs out. */
 export function keepName() {
-  chooseName(chosenName());
+  if (chosen?.kept === KEPT_UNUSED) chooseName(chosenName());
+}
+
+/** A form that is closed leaves no name behind for the next person. */
+export function dropName() {
+  chosen = null;
 }
 
 /** The name for a change that is being sent, or null. */

@@ -6,7 +6,7 @@
 // 2. Whatever leaves a patient less watched is said in plain words, and must be ticked too.
 
 import { h, setText, show } from "../core/dom.js";
-import { keepName, NameButtons } from "../identity/name-choice.js";
+import { dropName, keepName, NameButtons } from "../identity/name-choice.js";
 import { Incomplete, openDialog } from "./dialog.js";
 
 const FOLLOW_MS = 250;
@@ -102,6 +102,7 @@ export function openForm(form) {
     submit,
     closed() {
       clearInterval(timer);
+      dropName();
       form.closed?.();
     },
   });
