@@ -141,7 +141,7 @@ def test_evaluate_takes_frames_on_any_thread_and_gives_the_commands_figures(fram
 
 
 def test_a_wards_history_and_every_page_of_its_alarms(service, ward, monkeypatch):
-    monkeypatch.setattr("quietward.ward._PAGE", 1)
+    monkeypatch.setattr("service.client.reader._PAGE", 1)
     ward.play(60, SpO2=85)
     ward.play(60, SpO2=85, HR=130, PULSE=130)
     frames = quietward.Ward(service.url, ward.name)

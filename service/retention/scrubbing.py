@@ -4,6 +4,7 @@ Keys that hold one patient are known by their names. All others are searched by 
 release adds is covered if its JSON names the patient under `patient`.
 """
 
+import os
 import re
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from typing import Any
@@ -22,6 +23,8 @@ _NAMED_IN_WORDS = ("device-alarm", "authority")
 _INDEXED_LOGS = ("alarms", "monitor")
 # These hold no JSON, or go with their patient's discharge or log.
 _NOT_SEARCHED = re.compile(r"versions|states|deadlines|(alarms|monitor):.*|tally:.*")
+# Streams that only pass on news. A reader who misses some of it reads the whole state again.
+_PASSING = ("signals", "escalation:changes")
 _COPY = ":erasure-copy"
 _COPY_MS = 86_400_000
 _PAGE = 500
@@ -51,8 +54,8 @@ class Scrubber:
             elif kind not in (*_OF_ONE_PATIENT, *_NAMED_IN_WORDS) and not _NOT_SEARCHED.fullmatch(name):
                 shared.add(key)
         self.removed += len(own)
-        # The stream of signals is only passing through, and a copy is what an interrupted erasure has left.
-        gone = [*own, self._prefix + "signals", *(key for key in shared if key.endswith(_COPY))]
+        # A copy is what an interrupted erasure has left.
+        gone = [*own, *(self._prefix + name for name in _PASSING), *(key for key in shared if key.endswith(_COPY))]
         for start in range(0, len(gone), _PAGE):
             await self._change([("DEL", *gone[start : start + _PAGE])])
         by_type = {b"string": self._string, b"hash": self._hash, b"zset": self._sorted_set, b"stream": self._stream}
@@ -91,6 +94,9 @@ class Scrubber:
                         commands += [("ZREM", f"{key}:due", field), ("SREM", f"{key}:failing", field)]
                 elif cleaned != stored:
                     commands.append(("swap_field", key, field, stored, cleaned))
+            if commands and key == self._prefix + "escalation":
+                # No replica knows this revision, so each reads the roster and the calls afresh.
+                commands.append(("HSET", key, "revision", os.urandom(8).hex()))
             await self._change(commands)
 
     def _is_own_field(self, key: str, field: bytes) -> bool:
