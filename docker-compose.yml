@@ -77,6 +77,30 @@ services:
       interval: 10s
       timeout: 5s
 
+  # Optional: pushes to locked phones. docs/operator/push.md says how to turn it on.
+  ntfy:
+    <<: *common
+    profiles: [ntfy]
+    image: binwiederhier/ntfy:v2.21.0
+    command: [serve]
+    environment:
+      NTFY_LISTEN_HTTP: ":80"
+      NTFY_LISTEN_HTTPS: ":443"
+      NTFY_CERT_FILE: /run/secrets/tls_cert
+      NTFY_KEY_FILE: /run/secrets/tls_key
+      NTFY_CACHE_DURATION: 1h
+      # The replicas, which would otherwise be refused when many beds alarm together.
+      NTFY_VISITOR_REQUEST_LIMIT_EXEMPT_HOSTS: "${FRONT_NETWORK:-172.29.213}.128/25"
+      # A ward's phones may all seem to have one address.
+      NTFY_VISITOR_SUBSCRIPTION_LIMIT: "1000"
+    ports: ["${NTFY_PORT:-8444}:443"]
+    secrets: [tls_cert, tls_key]
+    networks: [front]
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1/v1/health"]
+      interval: 10s
+      timeout: 5s
+
 networks:
   front:
     ipam:

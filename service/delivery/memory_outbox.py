@@ -4,6 +4,7 @@ The store gets the same events when it returns, and the destination then hears t
 """
 
 import asyncio
+import heapq
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -104,7 +105,7 @@ class MemoryOutbox:
             if not (stored or ended)["shown"] and (alarm["shown"] or unsent):
                 self._queue("cleared", stored or ended, first=False)
 
-    async def claim(self, *, untried_first: bool) -> Claim | None:
+    async def claim(self, most: int, *, untried_first: bool) -> list[Claim]:
         now, ward = times.now(), self._engine.wards.get(self._ward)
         # Once the backlog is being written, an old event from here could follow a newer one from the store.
         stale = self._told if ward and ward.writable else {}
@@ -115,8 +116,12 @@ class MemoryOutbox:
             self._filled.clear()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._filled.wait(), _WAIT_SECONDS if self._queues else None)
-            return None
-        queue = min(ready, key=lambda each: (untried_first and each.due > 0, each.urgency, each.due))
+            return []
+        chosen = heapq.nsmallest(most, ready, key=lambda each: (untried_first and each.due > 0, each.urgency, each.due))
+        return [self._hold(queue, now) for queue in chosen if queue.urgency == chosen[0].urgency]
+
+    def _hold(self, queue: _Queue, now: int) -> Claim:
+        ward = self._engine.wards.get(self._ward)
         notification = queue.sending = queue.sending or queue.events.popleft()
         queue.held = True
         if (

@@ -87,19 +87,28 @@ class Outbox:
         self._since: int | None = None
         self.empty = True
 
-    async def claim(self, *, untried_first: bool) -> Claim | None:
+    async def claim(self, most: int, *, untried_first: bool) -> list[Claim]:
         store, ends = self._store, await self._collect()
         # An attempt may wait for its turn as long as it then takes.
         token, hold_ms = os.urandom(8).hex(), round((2 * self._destination.timeout_seconds + 1) * 1000)
         now = times.now()
-        found = await store.run(_CLAIM, self._ward, self._destination.name, token, hold_ms, int(untried_first), now)
-        self.empty = found == [-1]
-        if len(found) == 1:
-            await store.wait_for(ends, _IDLE_SECONDS if self.empty else min(found[0] / 1000, _BUSY_SECONDS))
-            return None
-        _, event, urgency, stored_history, taken_at = found
-        history = FailureHistory(**orjson.loads(stored_history)) if stored_history else FailureHistory(now)
-        return Claim(await self._notification(orjson.loads(event)), urgency, history, taken_at, token)
+        terms = (self._destination.name, token, hold_ms, int(untried_first), most, now)
+        wait_ms, taken_at, claimed = await store.run(_CLAIM, self._ward, *terms)
+        self.empty = wait_ms == -1
+        if not claimed:
+            await store.wait_for(ends, _IDLE_SECONDS if self.empty else min(wait_ms / 1000, _BUSY_SECONDS))
+            return []
+        notifications = await self._up_to_date([self._notification(orjson.loads(event)) for event, _, _ in claimed])
+        return [
+            Claim(
+                each,
+                urgency,
+                FailureHistory(**orjson.loads(failed)) if failed else FailureHistory(now),
+                taken_at,
+                token,
+            )
+            for each, (_, urgency, failed) in zip(notifications, claimed, strict=True)
+        ]
 
     async def settle(self, claim: Claim, outcome: Settlement | Retry) -> bool:
         terms: tuple[object, ...] = (str(outcome),)
@@ -130,12 +139,19 @@ class Outbox:
             ends = await store.run(_COLLECT, self._ward, destination.name, *terms)
         return streams_of_news(self._ward, ends)
 
-    async def _notification(self, event: Document) -> Notification:
+    def _notification(self, event: Document) -> Notification:
         alarm, cursor = orjson.loads(event["alarm"]), event["cursor"]
         time = event.get("time") or int(cursor.partition("-")[0])
         notification = Notification(self._ward, cursor, event["change"], alarm, time, event["first"], event.get("call"))
-        if "push" in event:
-            return replace(notification, push=Push(**event["push"]))
-        census = keys.prefix(self._ward) + "census"
-        patient = alarm["patient"] and await self._store.call("HGET", census, keys.escape(alarm["patient"]))
-        return notification.about(orjson.loads(patient)) if patient else notification
+        return replace(notification, push=Push(**event["push"])) if "push" in event else notification
+
+    async def _up_to_date(self, notifications: list[Notification]) -> list[Notification]:
+        """The notifications with their patients' present beds and standbys. A push is worded when it is queued."""
+        if self._destination.is_push_service:
+            return notifications
+        ids = [keys.escape(each.alarm["patient"] or "") for each in notifications]
+        patients = await self._store.call("HMGET", keys.prefix(self._ward) + "census", *ids)
+        return [
+            each.about(orjson.loads(patient)) if patient and each.alarm["patient"] else each
+            for each, patient in zip(notifications, patients, strict=True)
+        ]

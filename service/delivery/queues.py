@@ -34,8 +34,8 @@ class Claim:
 class Queues(Protocol):
     """A queue of events for each alarm."""
 
-    async def claim(self, *, untried_first: bool) -> Claim | None:
-        """The next event of the most urgent alarm that is due. With none, it waits a while and gives None."""
+    async def claim(self, most: int, *, untried_first: bool) -> list[Claim]:
+        """The next event of each of the most urgent alarms that are due. With none, it first waits a while."""
 
     async def settle(self, claim: Claim, outcome: Settlement | Retry) -> bool:
         """End a claim. Returns True if the destination's alarm is on, although none of its events is failing."""

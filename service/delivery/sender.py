@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 # Events of the same urgency go side by side. A less urgent one waits for the one before it, and while the receiver is
 # failing they all do, but for no longer than this.
 _OVERTAKE_SECONDS = 0.2
+# Starting a request takes the event loop about a millisecond, so other wards get it after this many.
+_MOST_STARTED = 12
 # Each failure in a row slows the attempts by this much, up to the limit, so that a dead receiver costs little.
 _PACE_SECONDS, _SLOWEST_PACE_SECONDS = 0.002, 0.1
 # An event that keeps failing lets the untried go first, so that no number of such events can keep them waiting.
@@ -95,23 +97,26 @@ class Sender:
         last_urgency = 0
         try:
             while True:
-                if len(sending) >= self._transport.at_once:
+                room = min(self._transport.at_once - len(sending), 1 if self._failures_in_a_row else _MOST_STARTED)
+                if not room:
                     await asyncio.wait(sending, return_when=asyncio.FIRST_COMPLETED)
-                elif claim := await self._claim(queues):
-                    if sending and claim.urgency > last_urgency:
+                elif claims := await self._claim(queues, room):
+                    if sending and claims[0].urgency > last_urgency:
                         await asyncio.wait(sending, timeout=_OVERTAKE_SECONDS)
-                    sending.add(task := asyncio.create_task(self._send(queues, claim)))
-                    task.add_done_callback(sending.discard)
-                    last_urgency = claim.urgency
+                    last_urgency = claims[0].urgency
+                    for claim in claims:
+                        sending.add(task := asyncio.create_task(self._send(queues, claim)))
+                        task.add_done_callback(sending.discard)
                     if self._failures_in_a_row:
                         await asyncio.wait([task], timeout=_OVERTAKE_SECONDS)
-                    await asyncio.sleep(min(self._failures_in_a_row * _PACE_SECONDS, _SLOWEST_PACE_SECONDS))
+                        await asyncio.sleep(min(self._failures_in_a_row * _PACE_SECONDS, _SLOWEST_PACE_SECONDS))
+                    await asyncio.sleep(0)
         finally:
             await cancel_all(sending)
 
-    async def _claim(self, queues: Queues) -> Claim | None:
+    async def _claim(self, queues: Queues, most: int) -> list[Claim]:
         try:
-            claim = await queues.claim(untried_first=self._give_way)
+            claims = await queues.claim(most, untried_first=self._give_way)
         except StoreAway:
             await asyncio.sleep(_STORE_SECONDS)
         except Exception:
@@ -119,8 +124,8 @@ class Sender:
             await asyncio.sleep(_FAULT_SECONDS)
         else:
             self._failed &= not (queues is self.outbox and self.outbox.empty)
-            return claim
-        return None
+            return claims
+        return []
 
     async def _send(self, queues: Queues, claim: Claim) -> None:
         """Try one event. A claim that cannot be settled lapses, and the event is then sent again."""

@@ -20,14 +20,15 @@ DEPLOY = ROOT / "deploy"
 def test_compose_has_no_default_secret_and_opens_only_the_proxy():
     text = (ROOT / "docker-compose.yml").read_text()
     services = yaml.safe_load(text)["services"]
-    optional = {"HTTPS_PORT", "MLLP_PORT", "FRONT_NETWORK"}
+    optional = {"HTTPS_PORT", "MLLP_PORT", "NTFY_PORT", "FRONT_NETWORK"}
     assert {name for name, required in re.findall(r"\$\{(\w+)(:\?)?", text) if not required} == optional
-    assert [name for name, service in services.items() if "ports" in service] == ["proxy"]
+    assert [name for name, service in services.items() if "ports" in service] == ["proxy", "ntfy"]
+    assert services["ntfy"]["profiles"] == ["ntfy"]
     assert re.findall(r" (\S+):8000", (DEPLOY / "haproxy.cfg").read_text()) == ["replica-1", "replica-2"]
     assert "depends_on" not in services["proxy"]
     for service in services.values():
         assert "healthcheck" in service or "HEALTHCHECK" in (ROOT / service["build"]["dockerfile"]).read_text()
-        assert all((ROOT / each.split(":")[0]).is_file() for each in service["volumes"] if each.startswith("."))
+        assert all((ROOT / each.split(":")[0]).is_file() for each in service.get("volumes", ()) if each.startswith("."))
 
 
 def test_every_variable_in_the_files_is_a_setting():

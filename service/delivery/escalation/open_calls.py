@@ -28,7 +28,7 @@ class OpenCalls:
         # By group: each call's claim to be listed, where the lowest is best, and its JSON once that has been needed.
         self._claims: dict[str, tuple[int, bool, int, str]] = {}
         self._texts: dict[str, bytes] = {}
-        self._listed: dict[str, bytes] | None = None
+        self._listed, self._stale = dict[str, bytes](), False
 
     def __len__(self) -> int:
         return len(self.by_group)
@@ -36,10 +36,10 @@ class OpenCalls:
     def change(self, changes: Mapping[str, Call | None], roster: Roster) -> None:
         """Take the calls that have changed, with None for those that have ended."""
         if roster.steps != self._roster.steps:
-            self._texts, self._listed = {}, None
+            self._texts, self._stale = {}, True
         self._roster = roster
         for group, call in changes.items():
-            self._listed = None
+            self._stale = True
             self._remove(group)
             if call:
                 self._add(group, call)
@@ -55,15 +55,16 @@ class OpenCalls:
         return [self.document(self.by_group[group]) for group in sorted(self.by_group, key=self._urgency)]
 
     def listed(self) -> dict[str, bytes]:
-        """The JSON of the calls that screens are sent, by id, the most urgent first. It is a new dict after a change.
+        """The JSON of the calls that screens are sent, by id, the most urgent first. It is a new dict if they differ.
 
         Where there are too many, a higher priority is preferred, then a bed that has a nurse, and then an older call.
         """
-        if self._listed is None:
+        if self._stale:
             groups = [group for *_, group in heapq.nsmallest(MOST_LISTED, self._claims.values())]
             for group in set(groups) - self._texts.keys():
                 self._texts[group] = orjson.dumps(self.document(self.by_group[group]))
-            self._listed = {self.by_group[group].id: self._texts[group] for group in sorted(groups, key=self._urgency)}
+            listed = {self.by_group[group].id: self._texts[group] for group in sorted(groups, key=self._urgency)}
+            self._listed, self._stale = (self._listed if listed == self._listed else listed), False
         return self._listed
 
     def _urgency(self, group: str) -> tuple[int, int, str]:

@@ -80,15 +80,21 @@ class _CallsSent:
         calls = self._ward_calls.calls
         before, listed = self._listed, calls.listed()
         omitted = len(calls) - len(listed)
-        if monotonic() < self.rests_until or (omitted == self._omitted and (listed is before or listed == before)):
+        if monotonic() < self.rests_until or (omitted == self._omitted and listed is before):
             return None
         self._listed, self._omitted = listed, omitted
         if self._only_changes and before is not None:
-            changed = [orjson.Fragment(text) for call_id, text in listed.items() if before.get(call_id) != text]
-            return _message("changes", calls=changed, removed=list(before.keys() - listed.keys()), omitted=omitted)
+            return _changes(before, listed, omitted)
         message = _message("calls", calls=list(map(orjson.Fragment, listed.values())), omitted=omitted)
         self.rests_until = monotonic() + len(message) * len(self._ward_calls.watchers) / _LIST_BYTES_A_SECOND
         return message
+
+
+def _changes(before: dict[str, bytes], after: dict[str, bytes], omitted: int) -> str:
+    if after is before:
+        return _message("changes", calls=[], removed=[], omitted=omitted)
+    changed = [orjson.Fragment(text) for call_id, text in after.items() if before.get(call_id) != text]
+    return _message("changes", calls=changed, removed=list(before.keys() - after.keys()), omitted=omitted)
 
 
 async def call_messages(

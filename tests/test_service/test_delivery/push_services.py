@@ -25,15 +25,16 @@ NO_NTFY = "needs the ntfy server, which .ci/run installs"
 class NtfyServer:
     """A context that runs ntfy. It reads none of the machine's own settings, so it has no upstream and calls nobody."""
 
-    def __init__(self, directory, *flags):
+    def __init__(self, directory, variables=None):
         config, port = directory / "ntfy.yml", free_port()
-        config.write_text("log-level: error\nvisitor-request-limit-exempt-hosts: 127.0.0.1\n")
+        config.write_text("log-level: error\n")
+        self._variables = variables or {"NTFY_VISITOR_REQUEST_LIMIT_EXEMPT_HOSTS": "127.0.0.1"}
         self.url = f"http://127.0.0.1:{port}"
-        self._command = [NTFY, "serve", "--config", config, "--listen-http", f"127.0.0.1:{port}", *flags]
+        self._command = [NTFY, "serve", "--config", config, "--listen-http", f"127.0.0.1:{port}"]
         self.http = httpx.Client(base_url=self.url, timeout=60, trust_env=False)
 
     def start(self):
-        self.process = subprocess.Popen(self._command, env={})
+        self.process = subprocess.Popen(self._command, env=self._variables)
         eventually(self._answers)
         return self
 

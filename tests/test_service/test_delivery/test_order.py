@@ -122,7 +122,8 @@ def test_the_most_urgent_goes_first_and_a_rest_holds_back_all_but_a_new_high_pri
 
         async def send(wait_ms=None, *, rest=False, untried_first=False):
             """The alarm that is next, which is taken or else fails with this wait."""
-            if claim := await queues.claim(untried_first=untried_first):
+            claim = None
+            for claim in await queues.claim(1, untried_first=untried_first):
                 at = times.now() + (wait_ms or 0)
                 await queues.settle(claim, Retry(claim.history, at, at * rest) if wait_ms else Settlement.TAKEN)
             return claim and claim.notification.alarm["id"]

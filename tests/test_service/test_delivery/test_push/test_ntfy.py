@@ -1,12 +1,15 @@
 """Pushes through the real ntfy server, answered as its app would."""
 
 import json
+import ssl
 
 import httpx
 import pytest
+import yaml
 
 from service.store.embedded import EmbeddedStore
-from tests.services import ThreadService, eventually
+from tests.services import ROOT, ThreadService, eventually, free_port
+from tests.test_faults.stores import Certificates
 from tests.test_service.test_delivery.phones import Phone, assign, recover, ring, trail
 from tests.test_service.test_delivery.push_services import NO_NTFY, NTFY, NtfyServer, press
 
@@ -164,3 +167,21 @@ def test_pushes_and_their_answers_go_on_while_the_store_is_away(store, tmp_path)
             eventually(lambda: not ana.shown())
         eventually(lambda: ward.request("GET", "/audit").status_code == 200 and ("accepted", "Ana") in trail(ward))
         eventually(lambda: not ana.shown(""))
+
+
+@pytest.mark.slow
+def test_ntfy_with_the_compose_files_settings_takes_a_flood_and_serves_phones_over_tls(tmp_path):
+    given = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["ntfy"]["environment"]
+    files, port = Certificates(tmp_path), free_port()
+    places = {
+        "NTFY_LISTEN_HTTPS": f"127.0.0.1:{port}",
+        "NTFY_CERT_FILE": str(files.cert),
+        "NTFY_KEY_FILE": str(files.key),
+        "NTFY_VISITOR_REQUEST_LIMIT_EXEMPT_HOSTS": "127.0.0.0/25",
+    }
+    assert places.keys() < given.keys() and not any("UPSTREAM" in name for name in given)
+    with NtfyServer(tmp_path, given | places) as ntfy:
+        assert {ntfy.http.post("/ana", content="call").status_code for _ in range(150)} == {200}
+        trust = ssl.create_default_context(cafile=files.ca)
+        answer = httpx.get(f"https://127.0.0.1:{port}/ana/json?poll=1", verify=trust, trust_env=False)
+        assert len(answer.text.splitlines()) == 150
