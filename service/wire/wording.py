@@ -6,8 +6,8 @@ from alarms import Catalogue, Condition
 from service.wire.documents import Document
 
 # For each condition, its title when it is about a variable, and its title when it is not. `{variable}` stands for a
-# name such as ABP_S, and `{parameter}` for what a monitor shows as one number, such as ABP. Limits and trends need no
-# entry, since they read "SpO2 low". The dashboard gets this table with the catalogue.
+# name such as "ABP sys", and `{parameter}` for what a monitor shows as one number, such as ABP. Limits and trends need
+# no entry, since they read "SpO2 low". The dashboard gets this table with the catalogue.
 TITLES: dict[str, tuple[str | None, str]] = {
     Condition.NO_SIGNAL: ("{parameter} no signal", "No signal"),
     Condition.SENSOR_FAULT: ("Check {parameter} sensor", "Check the sensor"),
@@ -29,18 +29,20 @@ TITLES: dict[str, tuple[str | None, str]] = {
     Condition.STATE_LOST: (None, "Saved state lost"),
     Condition.DESTINATION_DOWN: (None, "Alarm forwarding down"),
 }
+_PARTS = {"_S": " sys", "_D": " dia", "_M": " mean"}
 
 
 def alarm_title(alarm: Document, catalogue: Catalogue) -> str:
-    """Such as "SpO2 low" or "ABP no signal"."""
+    """Such as "SpO2 low", "ABP sys high" or "ABP no signal"."""
     name, condition = alarm["variable"], alarm["condition"]
+    spoken = name and re.sub("_[SDM]$", lambda part: _PARTS[part[0]], name)
     if condition not in TITLES:
-        return " ".join(filter(None, (name, condition.replace("_", " "))))
+        return " ".join(filter(None, (spoken, condition.replace("_", " "))))
     named, general = TITLES[condition]
     # The service's own alarms have a key in place of a variable, which means nothing to a nurse.
     if named is None or name not in catalogue.variables:
         return general
-    return named.format(variable=name, parameter=re.sub("_[SDM]$", "", name))
+    return named.format(variable=spoken, parameter=re.sub("_[SDM]$", "", name))
 
 
 def alarm_text(alarm: Document, catalogue: Catalogue) -> str:

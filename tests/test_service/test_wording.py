@@ -10,7 +10,8 @@ from service.wire.wording import TITLES, alarm_title
         ("SpO2", "low", "SpO2 low"),
         ("ABP_S", "no_signal", "ABP no signal"),
         (None, "no_signal", "No signal"),
-        ("ABP_M", "unjudged", "ABP_M not watched"),
+        ("NIBP_S", "low", "NIBP sys low"),
+        ("ABP_M", "unjudged", "ABP mean not watched"),
         ("pager", "destination_down", "Alarm forwarding down"),
     ],
 )

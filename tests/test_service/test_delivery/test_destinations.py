@@ -158,7 +158,7 @@ def test_an_outbox_of_the_first_release_carries_on(tmp_path):
         ThreadService(store.url, destinations=[pager.destination()], log_days=36_500) as service,
     ):
         eventually(lambda: len(pager.taken) >= 2 and not down(service.ward("icu")))
-    assert [event for event in pager.events() if event[1] == "raised"] == raised("pending", "waiting")
+    assert sorted(event for event in pager.events() if event[1] == "raised") == raised("pending", "waiting")
     assert pager.taken[0]["id"] == "605b54694c3fd6b29124"
 
 

@@ -175,7 +175,7 @@ def test_ntfy_with_the_compose_files_settings_takes_a_flood_and_serves_phones_ov
     files, port = Certificates(tmp_path), free_port()
     places = {
         "NTFY_LISTEN_HTTPS": f"127.0.0.1:{port}",
-        "NTFY_CERT_FILE": str(files.cert),
+        "NTFY_CERT_FILE": str(files.certificate),
         "NTFY_KEY_FILE": str(files.key),
         "NTFY_VISITOR_REQUEST_LIMIT_EXEMPT_HOSTS": "127.0.0.0/25",
     }
