@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import pytest
 
-from alarms import STANDARD, Confirmation, Limits, Site
+from alarms import STANDARD, Condition, Confirmation, Limits, Site
 from examples import what_rings
 from service import settings
 from service.wire.wording import TITLES
@@ -69,8 +69,16 @@ def test_the_example_profile_loads_and_gives_the_true_defaults(tmp_path):
     assert tomllib.loads(examples[0])["profiles"]["copd"]["confirmation"] == asdict(Confirmation())
 
 
-def test_the_nurses_page_explains_every_alarm_title():
-    said = " ".join(row[0] for row in pages.table_rows("docs/nurse/guide.md", "What the alarm says"))
+def test_the_reference_lists_every_condition():
+    listed = [name for row in pages.table_rows(REFERENCE, "All conditions") for name in re.findall("`(.*?)`", row[0])]
+    assert sorted(listed) == sorted(Condition)
+
+
+@pytest.mark.parametrize(
+    ("page", "heading", "column"), [("docs/nurse/guide.md", "What the alarm says", 0), (REFERENCE, "All conditions", 1)]
+)
+def test_every_alarm_title_is_explained(page, heading, column):
+    said = " ".join(row[column] for row in pages.table_rows(page, heading))
     # A device's alarm is shown in the device's own words.
     titles = [named or general for condition, (named, general) in TITLES.items() if condition != "device_alarm"]
     assert [title for title in titles if not re.search(re.sub("{.*?}", r"\\S+", title), said)] == []

@@ -66,6 +66,8 @@ def test_the_pages_that_the_code_names_exist():
 def routes():
     """Each HTTP route as "METHOD path", with the names of its parameters left out."""
     paths = create_app(Settings(), "redis://unused").openapi()["paths"]
+    # A browser is sent here, so the schema leaves it out.
+    paths["/v1/session/oidc/login"] = ["get"]
     return {f"{method.upper()} {re.sub(r'{.*?}', '{}', path)}" for path, methods in paths.items() for method in methods}
 
 
