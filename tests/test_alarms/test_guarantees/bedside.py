@@ -44,6 +44,11 @@ class Bedside:
             assert self.patient.deadline() != deadline, "a tick left its deadline in place"
         self.now = now
 
+    def tick_if_due(self):
+        """Not all that staff do tells the patient the time, so what is due at that very moment comes first."""
+        if self.patient.deadline() == self.now:
+            self._do(lambda patient: patient.tick(self.now))
+
     def deliver(self, samples):
         for sample in samples:
             self._do(lambda patient, sample=sample: patient.feed([row_of(sample, self.now)]), sample)
@@ -71,9 +76,6 @@ class Bedside:
         self._do(lambda patient: patient.end_standby(self.now))
 
     def set_limits(self, changes):
-        # A change of limits does not tell the patient the time, so what is due at this very moment comes first.
-        if self.patient.deadline() == self.now:
-            self._do(lambda patient: patient.tick(self.now))
         try:
             self.patient.set_limits(changes)
         except ValueError:

@@ -163,6 +163,8 @@ class Life:
         for now, name, arguments in sorted(script, key=lambda each: each[0]):
             if now <= ms(self.seconds):
                 bed.wait_until(now)
+                if name != "deliver":
+                    bed.tick_if_due()
                 getattr(bed, name)(*arguments)
         bed.wait_until(ms(self.seconds))
         bed.checker.observe(bed.now)
