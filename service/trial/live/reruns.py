@@ -60,6 +60,7 @@ async def note_if_unfinished(store: Store, ward: str) -> None:
 def run(ward: StoredWard, period: Period) -> None:
     """Try looser values of the limits that cause most calls, on each day of each patient."""
     stays, job = ward.stays(period), new_job(period)
+    ward.write(*(("DEL", _key(ward.name, patient)) for patient in ward.readings))
     changes = list(other_limits.changes_to_try(stays, period))
     job["limits"] = [{"variable": name, "condition": side, "change": change} for (name, side), change in changes]
     total, done = sum(len(ward.readings[stay.name].days(period)) for stay in stays) * len(changes), 0
@@ -71,9 +72,8 @@ def run(ward: StoredWard, period: Period) -> None:
                 parts.append(_rerun_day(ward, stay, day, limit, change))
                 done += 1
                 ward.wait(note(ward.store, ward.name, {**job, "progress": round(done / total, 4)}))
-            found.append(
-                [[each for part in parts for each in part.calls], [e for part in parts for e in part.sustained]]
-            )
+            own = [call for part in parts for call in part.calls]
+            found.append(Rerun(own, [event for part in parts for event in part.sustained]))
         ward.write(("SET", _key(ward.name, stay.name), msgpack.packb(found), "PX", str(ward.store.log_ms)))
     ward.wait(note(ward.store, ward.name, {**job, "state": "done", "progress": 1}))
 

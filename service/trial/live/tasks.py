@@ -9,6 +9,7 @@ import sys
 from collections.abc import AsyncIterator, Mapping, Set
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 from service.engine.core import Engine
@@ -25,7 +26,7 @@ log = logging.getLogger(__name__)
 # The days of a trial are summarised as they end, so that its report has only the last of them left to read.
 _SUMMARISE_MS = 3 * 3_600_000
 _CHECK_SECONDS = 60
-_NICENESS = 10
+_BACKGROUND_NICENESS = 10
 # Each may hold a gigabyte.
 _AWAITED_AT_ONCE = 2
 
@@ -51,7 +52,7 @@ class Order:
 
 
 class Workers:
-    """Starts a process for each task, at a low priority, so that the engine gets a core first."""
+    """Starts a process for each task. One that nobody waits for has a low priority, as it may run for hours."""
 
     def __init__(self, engine: Engine, store_url: str) -> None:
         self._engine, self._store_url = engine, store_url
@@ -69,7 +70,7 @@ class Workers:
 
         async def run() -> None:
             try:
-                await self._run(task)
+                await self._run(task, _BACKGROUND_NICENESS)
             except Refusal as refusal:
                 log.warning("ward %r: the trial's task %s was not finished: %s", task.ward, task.kind, refusal)
 
@@ -98,16 +99,17 @@ class Workers:
                 task.cancel()
             await asyncio.gather(*self._background, return_exceptions=True)
 
-    async def _run(self, task: Task) -> bytes:
+    async def _run(self, task: Task, niceness: int = 0) -> bytes:
         command = [sys.executable, "-P", "-m", "service.trial.live.worker"]
         # The worker must find the very modules that this process has.
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join(each or "." for each in sys.path)}
-        pipe = subprocess.PIPE
-        process = await asyncio.to_thread(lambda: subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment))
+        # In a group of its own, so that Ctrl-C reaches only the service, which then stops it.
+        popen = partial(subprocess.Popen, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0)
+        process = await asyncio.to_thread(popen, command, env=environment)
         self._running[process] = task.ward
         try:
             with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
+                os.setpriority(os.PRIO_PROCESS, process.pid, os.nice(0) + niceness)
             order = pickle.dumps(Order(task, self._engine.settings, self._store_url))
             output, _ = await asyncio.to_thread(process.communicate, order)
         finally:

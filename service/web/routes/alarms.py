@@ -12,6 +12,7 @@ from service.web.problems import NOT_DURABLE, json_response, result_response
 from service.web.routes.audit import log_read
 from service.web.routes.escalation.dependencies import TheSiteCalls
 from service.web.routes.requests import Caller, Span, Staff, TheEngine, WardName
+from service.wire import times
 from service.wire.documents import with_soundings
 
 router = APIRouter(tags=["alarms"])
@@ -45,10 +46,12 @@ class _LogQuery:
 async def active_alarms(
     engine: TheEngine, site_calls: TheSiteCalls, ward: WardName, patient: _Patient = None
 ) -> Response:
-    """The alarms to show, most urgent first."""
+    """The alarms to show, most urgent first. During a silent trial, the answer also has `silent_until`."""
     alarms = await queries.alarms(engine, ward)
     site_calls.listening.hear(ward)
-    return json_response({"alarms": [alarm for alarm in alarms if patient in (None, alarm["patient"])]})
+    until = engine.wards[ward].silent_until(engine.clock()) if ward in engine.wards else None
+    silence = {} if until is None else {"silent_until": times.text(until)}
+    return json_response({"alarms": [alarm for alarm in alarms if patient in (None, alarm["patient"])], **silence})
 
 
 @router.get("/alarms/log", response_model=schemas.AlarmPage)

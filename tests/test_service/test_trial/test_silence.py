@@ -47,7 +47,7 @@ def test_no_phone_or_destination_hears_an_alarm_until_the_trial_ends(store):
         with Phone(ward, "Ana") as phone, ward.socket("/alarms/stream") as stream:
             assert receive(stream, "snapshot")["silent_until"]
             ward.play(20, SpO2=70)
-            assert receive(stream, "alarm")["silent_until"]
+            assert receive(stream, "alarm")["silent_until"] == ward.get("/alarms")["silent_until"]
             ring(other, "p9")
             eventually(pager.events)
             assert ward.get("/calls")["calls"] == [] and {patient for patient, _ in pager.events()} == {"p9"}

@@ -23,7 +23,7 @@ BEGIN = START + 14 * 3600 - 230
 
 @pytest.fixture
 def ward(ward):
-    clock = ward.service.clock
+    clock, ward.service.http.timeout = ward.service.clock, 300
     clock.seconds = max(BEGIN, BEGIN + ((clock.seconds - BEGIN) // 86_400 + 1) * 86_400)
     ward.begin = begin = clock.seconds
     ward.request("PUT", "/trial", {"days": 30}).raise_for_status()
