@@ -142,6 +142,19 @@ def test_the_most_urgent_goes_first_and_a_rest_holds_back_all_but_a_new_high_pri
     asyncio.run(run())
 
 
+def test_of_alarms_that_sound_together_each_beds_first_goes_before_any_beds_second(store):
+    async def run():
+        client = Store(store.url, Settings(store_timeout_seconds=60))
+        for name in ("a1", "a2", "a3", "b1", "b2", "c1"):
+            alarm = alarm_document(Alarm(name, name[0], None, Condition.LOW, Priority.HIGH, Source.RAW, 1, 2, 0, 0))
+            await client.call("XADD", "qw:{icu}:events", "*", "event", "raised", "alarm", orjson.dumps(alarm))
+        claims = await Outbox(client, "icu", Destination(name="a", url="mllp://a:1"), 1).claim(6, untried_first=False)
+        await client.close()
+        return [claim.notification.alarm["id"] for claim in claims]
+
+    assert asyncio.run(run()) == ["a1", "b1", "c1", "a2", "b2", "a3"]
+
+
 def attempts(blame, urgency=1, taken_at=0, began=1_000_123):
     """The times of the attempts in 20 minutes at an event that always fails."""
     now, history, moments = began, FailureHistory(began), [began]

@@ -25,6 +25,17 @@ local function wanted(alarm, event)
   return not event.first or RANK[alarm.priority] >= RANK[ARGV[2]]
 end
 
+-- An event's place among those of its urgency. Of the alarms that sound together, every patient's first goes before
+-- any patient's second, so that a slow receiver soon hears of each bed.
+local sounded = {}
+local function place(alarm, event)
+  local number = redis.call('HINCRBY', state, 'number', 1)
+  if not SOUNDS[event.change] then return number end
+  local key = tostring(alarm.patient) .. ' ' .. alarm.priority
+  sounded[key] = (sounded[key] or -1) + 1
+  return number + sounded[key] * 2 * BATCH
+end
+
 local function add(event)
   local alarm = cjson.decode(event.alarm)
   event.first = redis.call('HEXISTS', told, alarm.id) == 0
@@ -36,7 +47,7 @@ local function add(event)
   end
   event.change = event.change or (event.first and 'raised' or 'escalated')
   event.urgency = SOUNDS[event.change] and 4 - RANK[alarm.priority] or 3
-  event.number = redis.call('HINCRBY', state, 'number', 1)
+  event.number = place(alarm, event)
 
   local stored = redis.call('HGET', outbox, alarm.id)
   local queue = stored and cjson.decode(stored) or {events = {}, urgency = 4}
