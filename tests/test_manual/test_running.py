@@ -6,18 +6,19 @@ import re
 import shlex
 import subprocess
 import sys
+import time
 from itertools import islice, pairwise
 
 import pytest
 
 from service.simulator import ward
-from tests.services import ROOT, START, ProcessService, free_port
+from tests.services import ROOT, START, ProcessService, free_port, samples
 from tests.test_manual import pages
 
 pytestmark = pytest.mark.slow
 
 # Commands that end by themselves, and need nothing but a service or the files that `folder` makes.
-RUNNABLE = re.compile(r"curl (?!.*(-N|--cacert|\$TOKEN))|quietward (filter|inspect|evaluate|methods)", re.S)
+RUNNABLE = re.compile(r"curl (?!.*(-N|--cacert|\$TOKEN))|quietward (filter|inspect|evaluate|export|methods)", re.S)
 # A Python example with one of these needs something that only the reader has.
 NEEDS_THE_READER = ("example.org", "Webhook(secret)")
 ENDLESS = ("while True", "async for")
@@ -28,6 +29,9 @@ def served(tmp_path_factory):
     """A function that points an example at a running service, in place of the manual's ports."""
     mllp, data = free_port(), tmp_path_factory.mktemp("data")
     with ProcessService("--data-dir", data, "--mllp-port", mllp, "--mllp-ward", "icu") as service:
+        # The trial's guide exports and erases a patient who has left.
+        past = samples(120, int(time.time()) - 3600, "p4")
+        service.ward("icu").send([{**each, "history": True} for each in past])
         yield lambda code: re.sub(
             r"(localhost|127\.0\.0\.1):8000", f"127.0.0.1:{service.port}", code.replace(", 2575", f", {mllp}")
         )
@@ -36,9 +40,12 @@ def served(tmp_path_factory):
 @pytest.fixture
 def folder(tmp_path):
     """A folder with the recordings, logs and capture that the examples name."""
-    samples = list(islice(ward(1)[0].samples(), 900))
+    readings = list(islice(ward(1)[0].samples(), 900))
     names = ["HR", "SpO2", "ABP_S", "ABP_M", "ABP_D"]
-    rows = [["time", *names], *([START + at, *(each[name] or "" for name in names)] for at, each in enumerate(samples))]
+    rows = [
+        ["time", *names],
+        *([START + at, *(each[name] or "" for name in names)] for at, each in enumerate(readings)),
+    ]
     for bed in ("bed1", "bed2", "bed4", "bed7", "flow"):
         (tmp_path / f"{bed}.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
     for bed in ("bed1", "bed2", "bed7"):
@@ -58,8 +65,8 @@ def start(arguments, folder):
 def can_run(command, folder):
     """Whether a command reaches only the manual's own service, and reads only files that are there."""
     words = shlex.split(command, comments=True)
-    if words[0] == "curl":
-        return any(re.match(r"(http://)?(localhost|127\.0\.0\.1):8000/", word) for word in words)
+    if words[0] == "curl" or "--url" in words:
+        return any(re.match(r"(http://)?(localhost|127\.0\.0\.1):8000(/|$)", word) for word in words)
     written = ("-o", "--alarms", "--plot", "--html", "--json")
     read = [word for flag, word in pairwise(words) if "." in word and flag not in written]
     return all((folder / word).exists() for word in read)
