@@ -50,11 +50,14 @@ async def finish(settings: Settings, attempt: Attempt, code: str) -> User:
     """Exchange the provider's code for an ID token, whose signature, issuer, audience, age and nonce must hold."""
     async with _client(settings) as client:
         token = await client.fetch_access_token(attempt.redirect_uri, code=code, code_verifier=attempt.code_verifier)
-        claims = token["userinfo"] = await client.parse_id_token(token, attempt.nonce)
+        metadata = await client.load_server_metadata()
+        expected = {"iss": metadata["issuer"], "aud": settings.oidc_client_id}
+        checks = {claim: {"essential": True, "values": [value]} for claim, value in expected.items()}
+        claims = token["userinfo"] = await client.parse_id_token(token, attempt.nonce, checks)
         if claims is None:
             raise ValueError("the answer has no ID token")
         # Some providers give groups only there.
-        if not _claim(claims, settings.oidc_groups_claim) and "userinfo_endpoint" in client.server_metadata:
+        if not _claim(claims, settings.oidc_groups_claim) and "userinfo_endpoint" in metadata:
             claims = {**await client.userinfo(token=token), **claims}
     return user_of(claims, settings)
 

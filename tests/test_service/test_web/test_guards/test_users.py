@@ -6,6 +6,7 @@ import json
 
 import httpx
 import pytest
+from authlib.integrations.starlette_client import StarletteOAuth2App
 
 from service import settings
 from service.access.oidc import user_of
@@ -100,6 +101,31 @@ def test_a_sign_in_that_does_not_hold_gives_no_session(browser):
     browser.cookies["quietward_sign_in"] = base64.b16encode(json.dumps(pending).encode()).decode()
     assert browser.get(callback).status_code == 401
     assert browser.get("/v1/session").status_code == 401
+
+
+@pytest.mark.parametrize(("fault", "status"), [("none", 303), ("signature", 401), ("audience", 401)])
+def test_an_id_token_must_be_the_providers_and_meant_for_this_service(site, browser, monkeypatch, fault, status):
+    client_id = "another" if fault == "audience" else "quietward"
+    at_provider = httpx.URL(browser.get("/v1/session/oidc/login").headers["location"])
+    answer = httpx.post(at_provider.copy_set_param("client_id", client_id), data={"sub": "ana"}, trust_env=False)
+    callback = httpx.URL(answer.headers["location"])
+    form = {
+        "grant_type": "authorization_code",
+        "code": callback.params["code"],
+        "redirect_uri": at_provider.params["redirect_uri"],
+    }
+    token = httpx.post(
+        f"{site.settings.oidc_issuer}/oauth2/token", data=form, auth=(client_id, "s3"), trust_env=False
+    ).json()
+    if fault == "signature":
+        signed, _, signature = token["id_token"].rpartition(".")
+        token["id_token"] = f"{signed}.{signature[10:-2]}{signature[:10]}{signature[-2:]}"
+
+    async def fetch(*_, **__):
+        return token
+
+    monkeypatch.setattr(StarletteOAuth2App, "fetch_access_token", fetch)
+    assert browser.get(callback).status_code == status
 
 
 def test_only_what_a_person_does_keeps_them_signed_in_and_for_12_hours_at_most(site, browser):
