@@ -11,13 +11,13 @@ from enum import Enum
 from typing import NamedTuple
 
 from alarms import Priority
-from service.engine.patient import Belongings
+from service.engine.patient import QUIET_MS, Belongings
 from service.gateways.identity import stays
 from service.gateways.identity.bed_state import BedState
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.census import Person
 from service.gateways.identity.claims import Claim
-from service.gateways.identity.records import Visit
+from service.gateways.identity.records import Departure, Visit
 from service.gateways.identity.wards import spelled
 
 OTHER_VISIT = "ignored: this is about another visit than the one that is being monitored"
@@ -129,14 +129,13 @@ class Movements:
         ward, bed = movement.prior if movement.kind is Kind.MOVE else movement.place
         if not (ward and bed and ward in wards) or (movement.patient and movement.kind is Kind.ADMISSION):
             return {}
-        # If this patient was known by name, whoever is in the bed now came after them.
-        if any(who.left for who in (await self._ask(movement, [ward])).values()):
-            return {}
+        left = next((who.left for who in (await self._ask(movement, [ward])).values()), None)
         state = await BedState.read(self._census, Claim(ward, bed, None, movement.time, movement.sender))
         for who in (state.people[each.patient] for each in reversed(state.record.occupants)):
             meant = movement.patient is None or state.is_unnamed(who.id)
             if meant and state.has_bed(who.id) and _is_own_visit(movement, ward, who.visit):
-                return {ward: who}
+                # If this patient was known by name, whoever is in the bed now came after them, unless with no break.
+                return {ward: who} if left is None or _follows_on(who, left) else {}
         return {}
 
     async def _last_departure(self, movement: Movement, wards: list[str]) -> Belongings | None:
@@ -172,6 +171,14 @@ class Movements:
         detail = "the hospital's system says that this patient has left; if so, discharge them here"
         await census.show_clash(ward, who.id, Priority.LOW, detail, standing=True)
         return False
+
+
+def _follows_on(who: Person, left: Departure) -> bool:
+    """Whether a stay began so soon after another's last reading in its bed that it can only be the same person's."""
+    stay = who.stay
+    if not (stay and stay.admitted_at and left.heard) or left.replaced:
+        return False
+    return stay.place == left.bed and 0 <= stay.admitted_at - left.heard <= QUIET_MS
 
 
 def _claim(movement: Movement, ward: str) -> Claim:

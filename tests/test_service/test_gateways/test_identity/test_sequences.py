@@ -266,12 +266,13 @@ def live(seed, ward, sender):
         raise AssertionError(f"{error}\n{story}") from error
 
 
-@pytest.mark.parametrize("seed", range(2))
+# On day 19, staff discharge a patient too early whose monitor sends no id.
+@pytest.mark.parametrize("seed", [0, 19])
 def test_no_alarm_vanishes_no_readings_mix_and_no_limit_loosens_in_silence(ward, sender, seed):
     live(seed, ward, sender)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2, int(os.environ.get("QUIETWARD_SEQUENCES", "12"))))
+@pytest.mark.parametrize("seed", range(1, int(os.environ.get("QUIETWARD_SEQUENCES", "12"))))
 def test_the_same_on_further_days(ward, sender, seed):
     live(seed, ward, sender)
