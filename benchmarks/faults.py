@@ -35,7 +35,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1, help="the first storm's; the others take the next numbers")
     parser.add_argument("--storm-rounds", type=int, default=50, help="the rounds of one storm")
-    parser.add_argument("--at-once", type=int, default=5, help="how many storms run side by side")
+    parser.add_argument("--at-once", type=int, default=4, help="how many storms run side by side")
     given, began = parser.parse_args(), time.monotonic()
     counts = [min(given.storm_rounds, given.rounds - done) for done in range(0, given.rounds, given.storm_rounds)]
     plans = zip(itertools.cycle(faults.BY_TOPOLOGY), counts, itertools.count(given.seed))

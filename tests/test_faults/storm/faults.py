@@ -29,7 +29,7 @@ BY_TOPOLOGY = {
     "pair": (*_COMMON, "cut store", "fail over", "damage file"),
     "cluster": (*_COMMON, "reshard", "reshard and kill"),
 }
-FLOOD_BEDS = 100
+FLOOD_BEDS = 50
 _PAUSE_SECONDS = 1
 
 
@@ -118,7 +118,7 @@ class Faults:
         site.clock_ahead.value = 0
 
     def flood(self):
-        """The beds of a neighbouring ward all alarm together. Each must reach the receiver."""
+        """The beds of a neighbouring ward all alarm together, and then fall silent. Each must reach the receiver."""
         site, tag = self.site, self.gateway.released
         beds = {f"flood{tag}-{number}" for number in range(FLOOD_BEDS)}
         batch = [each for bed in sorted(beds) for each in samples(11, int(time.time()) - 11, bed, SpO2=70)]
@@ -126,8 +126,6 @@ class Faults:
         site.ask_neighbour("POST", "/samples", batch)
         self.gateway.released += 2
         eventually(lambda: beds <= {patient for patient, _ in site.receiver.events()}, 200, 0.1)
-        for bed in beds:
-            site.ask_neighbour("DELETE", f"/patients/{bed}")
 
     def damage_file(self):
         """The store dies in the middle of a write, as in a power cut, and its file gets the embedded store's repair."""

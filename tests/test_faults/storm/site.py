@@ -89,10 +89,9 @@ class Site(contextlib.ExitStack):
                 answer = self._proxy.http.request(
                     method, f"/v1/wards/{NEIGHBOUR}{path}", json=body, headers=self._bearer
                 )
-                # A discharge whose answer was lost finds nobody the second time.
-                return answer if answer.status_code == 200 or (method, answer.status_code) == ("DELETE", 404) else None
+                return answer if answer.status_code == 200 else None
 
-        return eventually(attempt, 200).json()
+        return eventually(attempt, 200, 0.5).json()
 
     @contextlib.contextmanager
     def reader(self):
