@@ -2,9 +2,10 @@
 
 Nothing that is written on the way names the patient, or a digest of their id.
 
-qw:{WARD}:erasing    the lock of the erasure that is under way
-qw:{WARD}:erased     for a day after an erasure, so that a replica drops a patient whom the store no longer has
-qw:{/}:erasures      a count by ward. When it changes, replicas forget the ward's former patients
+qw:{WARD}:erasing          the lock of the erasure that is under way
+qw:{WARD}:erased           for ten minutes, so that a replica drops a patient whom the store no longer has
+qw:{WARD}:erased-limits    when a patient was erased who had just had limits of their own
+qw:{/}:erasures            a count by ward. When it changes, replicas forget the ward's former patients
 """
 
 import asyncio
@@ -23,14 +24,17 @@ from service.engine.jobs import Command
 from service.gateways.senders import live as senders
 from service.retention import files, scrubbing
 from service.retention.mentions import Mentions
-from service.store import commits, keys, records
+from service.store import commits, former_limits, keys, records
 from service.store.connection import Script, StoreAway
 from service.wire import times
-from service.wire.documents import Document
+from service.wire.documents import Document, limits_document
 from service.wire.errors import Refusal
 
 _ERASE, _COUNTS = Script("retention/erase"), keys.SITE + "erasures"
-_LOCK_MS, _ERASED_MS = 120_000, 86_400_000
+_LOCK_MS, _ERASED_MS = 120_000, 600_000
+# As after a discharge, data that comes this soon may be from the same person.
+_STILL_CONNECTED_MS = 900_000
+_RESET = "a patient with limits of their own has just been erased; if this is that patient, set their limits again"
 _FOLLOW_SECONDS = 0.5
 # Long enough for a monitor to send again, for the ends of alarms to be delivered, and for replicas to forget.
 SETTLE_SECONDS = 2.5
@@ -54,6 +58,7 @@ async def erase(engine: Engine, ward: str, patient: str, by: str) -> Document:
     try:
         mentions = Mentions(patient, is_bed=await _is_bed(engine, ward, patient))
         await _discharge(engine, ward, patient, by)
+        await _note_lost_limits(engine, ward, patient)
         await _reword_alarms(engine, ward, mentions)
         await store.call("SET", prefix + "erased", token, "PX", _ERASED_MS)
         await store.call("HINCRBY", _COUNTS, ward, 1)
@@ -84,13 +89,41 @@ async def erase(engine: Engine, ward: str, patient: str, by: str) -> Document:
 async def follow_erasures(engine: Engine) -> None:
     """Until cancelled, have this replica forget the patients whom any replica has erased."""
     seen: dict[bytes, bytes] = {}
+    # By ward: when a patient's own limits were erased, and the new patients who have rung for that.
+    doubts: dict[str, tuple[int, set[str]]] = {}
     while True:
         with suppress(StoreAway):
-            for ward, count in (await engine.store.call("HGETALL", _COUNTS)).items():
-                if seen.get(ward) != count:
-                    await _forget(engine, ward.decode())
-                    seen[ward] = count
+            for stored, count in (await engine.store.call("HGETALL", _COUNTS)).items():
+                if seen.get(stored) != count:
+                    await _forget(engine, ward := stored.decode())
+                    since = int(await engine.store.call("GET", keys.prefix(ward) + "erased-limits") or 0)
+                    if since and doubts.get(ward, (0,))[0] != since:
+                        doubts[ward] = since, set()
+                    seen[stored] = count
+        doubts = {ward: each for ward, each in doubts.items() if engine.clock() <= each[0] + _STILL_CONNECTED_MS}
+        for ward, (since, rung) in doubts.items():
+            _ring_for_new_patients(engine, ward, since, rung)
         await asyncio.sleep(_FOLLOW_SECONDS)
+
+
+def _ring_for_new_patients(engine: Engine, name: str, since: int, rung: set[str]) -> None:
+    """A monitor that is slow or was cut off may admit an erased patient again, on the default limits.
+
+    Nothing says any longer who was erased, so `limits_reset` rings for whoever has begun to send since.
+    """
+    now, ward = engine.clock(), engine.wards.get(name)
+    for patient_id, bed in ward.beds.items() if ward else ():
+        is_new = (bed.patient.admitted_at or 0) >= since and bed.patient.heard_at and not bed.patient.is_tailored
+        if ward and patient_id and is_new and patient_id not in rung:
+            rung.add(patient_id)
+            engine.enqueue(ward, patient_id, [Command(lambda patient: patient.report_reset(_RESET, now), at=now)])
+
+
+async def _note_lost_limits(engine: Engine, ward: str, patient: str) -> None:
+    last, now = await former_limits.last(engine.store, ward, patient), engine.clock()
+    usual = limits_document(engine.ward(ward).site.profile())
+    if last and last["limits"] != usual and now - last["until"] <= _STILL_CONNECTED_MS:
+        await engine.store.call("SET", keys.prefix(ward) + "erased-limits", now, "PX", _STILL_CONNECTED_MS)
 
 
 async def _forget(engine: Engine, name: str) -> None:

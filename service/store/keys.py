@@ -25,7 +25,7 @@ qw:{WARD}:escalation                   assignments, policy, push routes and open
 qw:{WARD}:calls, phones, heard         ended calls; phones that are online; when somebody last listened
 qw:{WARD}:trial, silent, verdicts      a silent trial, its silence, and a stream of reviewers' verdicts
 qw:{WARD}:summary:PATIENT:DAY, review  what a trial's report and review have worked out; also other-limits, summarising
-qw:{WARD}:erasing, erased              an erasure's lock, and its mark for a day
+qw:{WARD}:erasing, erased              an erasure's lock, and its mark for ten minutes; also erased-limits
 qw:{WARD}:watched                      set while a display wants signals
 qw:{/}:format, wards, tokens, destinations     the site's own
 qw:{/}:sessions, sessions:ended, join:HASH     browsers' sessions, and codes for phones

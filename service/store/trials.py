@@ -23,7 +23,7 @@ class WardTrial:
     """One trial. It is `ended` once its end is in the audit log, and `ends_at` is then when it did end.
 
     What the ward stored from `kept_from` on outlasts the usual retention. That is the trial's start, or the start of
-    an earlier trial whose data was still being kept.
+    an earlier trial whose data was still being kept. It `took_limits` if `monitor_limits` has ever been on.
     """
 
     started_at: int
@@ -33,6 +33,7 @@ class WardTrial:
     keep_days: float
     monitor_limits: bool
     by: str
+    took_limits: bool = False
     ended: bool = False
 
     def is_on(self, now: int) -> bool:

@@ -68,7 +68,7 @@ def seconds_shown(signals: Signals, variable: str) -> tuple[int, int]:
 def is_usual(signals: Signals, variable: str) -> bool:
     """Whether these readings come often enough for a chart of the usual length."""
     column = signals.trace.values.get(variable)
-    return column is not None and np.count_nonzero(~np.isnan(column[:_AFTER_SECONDS])) >= 4 * _LEAST_READINGS
+    return column is not None and int((~np.isnan(column[:_AFTER_SECONDS])).sum()) >= 4 * _LEAST_READINGS
 
 
 def chart(

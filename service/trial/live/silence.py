@@ -8,8 +8,9 @@ from dataclasses import replace
 from alarms import Alarm, Patient
 from service.engine.core import Engine
 from service.engine.jobs import Command
+from service.engine.patient import WardPatient
 from service.engine.ward import Ward
-from service.store import trials
+from service.store import records, trials
 from service.store.connection import StoreAway
 from service.store.trials import DAY_MS, WardTrial
 from service.wire import times
@@ -39,13 +40,16 @@ async def start(
             raise Refusal(422, "the trial has run for longer than this already; end it with DELETE", "days")
         if keep_days is None:
             keep_days = running.keep_days if running else engine.settings.log_days
+        if monitor_limits is None:
+            monitor_limits = bool(running and running.monitor_limits)
         trial = WardTrial(
             started_at,
             ends_at,
             kept_from=earlier.kept_from if earlier else now,
             kept_until=max(ends_at + round(keep_days * DAY_MS), earlier.kept_until if earlier and not running else 0),
             keep_days=keep_days,
-            monitor_limits=bool(running and running.monitor_limits) if monitor_limits is None else monitor_limits,
+            monitor_limits=monitor_limits,
+            took_limits=monitor_limits or bool(running and running.took_limits),
             by=running.by if running else by,
         )
         audit = _audit_entry("change_trial" if running else "start_trial", by, trial, now)
@@ -116,10 +120,27 @@ async def _settled(engine: Engine, name: str) -> WardTrial | None:
 
 async def _write_end(engine: Engine, name: str, trial: WardTrial, by: str) -> None:
     now = engine.clock()
+    if trial.took_limits:
+        # First, so that no failure can leave the ward sounding with these limits unchecked.
+        await _ring_for_loosened_limits(engine, name, now)
     ends_at = min(trial.ends_at, now)
     ended = replace(trial, ends_at=ends_at, kept_until=ends_at + round(trial.keep_days * DAY_MS), ended=True)
     if await trials.write(engine.store, name, trial, ended, _audit_entry("end_trial", by, ended, now), now):
         log.warning("ward %r: the silent trial is over, and alarms sound again", name)
+
+
+async def _ring_for_loosened_limits(engine: Engine, name: str, now: int) -> None:
+    """Patients keep the limits that they got from their monitors. Nobody has chosen those for a ward that sounds."""
+
+    def ring(patient: WardPatient) -> None:
+        usual = patient.profile.limits
+        if looser := [each for each in usual if patient.limits[each].loosened_since(usual[each])]:
+            detail = f"the trial has ended with the monitor's looser limits for {', '.join(looser)}; check them"
+            patient.report_reset(detail, now)
+
+    for patient in await records.census(engine.store, name):
+        with suppress(Refusal):
+            await engine.command(name, patient["id"], Command(ring, at=now))
 
 
 def _audit_entry(action: str, by: str, trial: WardTrial, now: int) -> Document:

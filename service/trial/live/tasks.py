@@ -9,7 +9,7 @@ import sys
 from collections.abc import AsyncIterator, Mapping, Set
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
-from functools import partial
+from subprocess import PIPE
 from typing import Literal
 
 from service.engine.core import Engine
@@ -49,6 +49,7 @@ class Order:
     task: Task
     settings: Settings
     store_url: str
+    service_pid: int
 
 
 class Workers:
@@ -104,13 +105,14 @@ class Workers:
         # The worker must find the very modules that this process has.
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join(each or "." for each in sys.path)}
         # In a group of its own, so that Ctrl-C reaches only the service, which then stops it.
-        popen = partial(subprocess.Popen, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0)
-        process = await asyncio.to_thread(popen, command, env=environment)
+        process = await asyncio.to_thread(
+            lambda: subprocess.Popen(command, stdin=PIPE, stdout=PIPE, env=environment, process_group=0)
+        )
         self._running[process] = task.ward
         try:
             with suppress(OSError):
                 os.setpriority(os.PRIO_PROCESS, process.pid, os.nice(0) + niceness)
-            order = pickle.dumps(Order(task, self._engine.settings, self._store_url))
+            order = pickle.dumps(Order(task, self._engine.settings, self._store_url, os.getpid()))
             output, _ = await asyncio.to_thread(process.communicate, order)
         finally:
             del self._running[process]

@@ -24,7 +24,7 @@ _STORE_TIMEOUT_SECONDS = 120
 def main() -> None:
     order: Order = pickle.load(sys.stdin.buffer)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    threading.Thread(target=_end_with_service, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_end_with_service, args=(order.service_pid,), daemon=True).start()
     # A report makes millions of objects that last to its end, and looking through them took a third of its time.
     gc.set_threshold(1_000_000)
     settings = order.settings.model_copy(update={"store_timeout_seconds": _STORE_TIMEOUT_SECONDS})

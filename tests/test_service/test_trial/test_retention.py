@@ -148,3 +148,13 @@ def test_a_patient_who_is_being_monitored_is_not_erased(ward):
         done.set()
         sender.join()
     assert ward.get("/patients/p1/history")["time"] and ward.get("/audit")["entries"] == []
+
+
+def test_an_erased_patient_whose_monitor_comes_back_is_not_quietly_put_on_the_default_limits(ward):
+    for patient in ("p2", "p1"):
+        ward.play(2, patient)
+    ward.request("PUT", "/patients/p1/limits", {"HR": {"low": 70}})
+    ward.request("POST", "/patients/p1/erase").raise_for_status()
+    for patient in ("p2", "p1"):
+        ward.play(2, patient)
+    assert [(each["patient"], each["condition"]) for each in eventually(ward.alarms)] == [("p1", "limits_reset")]

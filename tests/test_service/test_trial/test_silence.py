@@ -111,6 +111,12 @@ def test_patients_get_their_monitors_limits_only_if_the_trial_says_so(ward):
     assert limits_after(text="Desat", variable="SpO2", condition="low", limit=85)["SpO2"] == {"low": 85}
     assert list(limits_after(text="ABP 83 < 85")) == list(limits_after(text="RESP 9999>9000")) == ["HR", "SpO2"]
 
+    ward.play(5, "p2")
+    start(ward, monitor_limits=False)
+    ward.request("DELETE", "/trial")
+    reset = [(each["patient"], each["detail"]) for each in ward.alarms() if each["condition"] == "limits_reset"]
+    assert reset == [("p1", "the trial has ended with the monitor's looser limits for HR, SpO2; check them")]
+
 
 def test_the_device_log_keeps_what_an_alarm_was_about_and_is_read_by_time(ward):
     about = {"patient": "p1", "text": "=cmd", "variable": "spo2", "condition": "low", "limit": 85}

@@ -95,6 +95,8 @@ def test_it_is_cut_by_shift_shows_other_limits_and_forgets_the_erased(ward, monk
     assert [(each["hours"], each["calls"]) for each in rows[:2]] == [("0.21", "1"), ("0.21", "2")]
     for bad in ({"shift": "night"}, {"from": "March"}, {"time_zone": "Mars"}, {"format": "xlsx"}):
         assert ward.request("GET", "/trial/report", **bad).status_code == 422
+    # At a low priority, the job would hardly run on a busy machine.
+    monkeypatch.setattr("service.trial.live.tasks._BACKGROUND_NICENESS", 0)
     assert ward.request("POST", "/trial/other-limits").status_code == 202
     eventually(lambda: ward.get("/trial/other-limits")["state"] != "running", 300, 0.5)
     page = ward.request("GET", "/trial/report", format="html").text

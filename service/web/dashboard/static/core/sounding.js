@@ -54,8 +54,9 @@ export function asksForSound(alarm, time, soundLow) {
  * @returns {Sound[]}
  */
 export function soundsOf(screen) {
-  if (screen.silentTrial) return [];
   const { person, faultPaused } = screen;
+  // Another ward that nobody listens to is not in this ward's trial.
+  if (screen.silentTrial) return person ? [] : screen.unheardWards.map((id) => sound(id, "medium"));
   const fault = screen.faulty && !faultPaused ? [sound("fault", "fault")] : [];
   // With no connection an alarm cannot be acknowledged, so the pause covers it too.
   if (faultPaused && screen.cutOff) return [];
