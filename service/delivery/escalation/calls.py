@@ -20,7 +20,7 @@ class Call:
     `alarms` has the most urgent first. `called` is everyone who has ever had the call, and `paged` has the alarm that
     each destination was sent. `rings` counts the times that it has sounded, and `repeats` those since the last step.
     `version` rises when an alarm sounds again, and not at a mere repeat. `pushed` has the person, service and address
-    of each push that is out.
+    of each push that is out. `wait_ms` is how far off `next_at` was when it was set.
     """
 
     id: str
@@ -43,6 +43,7 @@ class Call:
     outcome: str | None = None
     answered_by: str | None = None
     version: int = 0
+    wait_ms: int = 0
     pushed: list[list[str]] = field(default_factory=list)
 
     @classmethod
@@ -59,6 +60,12 @@ class Call:
     def holders(self) -> set[str]:
         """The people and destinations that have it now."""
         return {*self.ringing, *self.paged} - {*self.declined, *self.skipped}
+
+    @property
+    def is_with_nobody(self) -> bool:
+        """Whether nobody has it. Once it is unanswered, people with a push do not count, as they may have gone home."""
+        pushed = {person for person, _, _ in self.pushed} if self.unanswered else set()
+        return not self.holders - pushed
 
     @property
     def seconds(self) -> float | None:

@@ -23,6 +23,7 @@ from service.delivery.escalation.calls import Call, grouped
 from service.delivery.escalation.push_routes import PushRoute
 from service.delivery.escalation.roster import Recipient, Roster, Step
 from service.wire import times
+from service.wire.clock import SMALLEST_STEP_MS
 from service.wire.documents import Document, rank, soundings
 
 REPEATS = 3
@@ -154,6 +155,10 @@ class _Chain:
             present = next((steps[index] for index in steps if index >= call.step), steps[max(steps)])
             return now + round(present.seconds[priority] * 1000)
 
+        # Only a clock that has been put back leaves more to wait than there was at first.
+        if call.wait_ms and call.next_at and call.next_at - now > call.wait_ms + SMALLEST_STEP_MS:
+            call.next_at = now + call.wait_ms
+        due_before = call.next_at
         if again:
             self._ring_again()
             call.version += 1
@@ -170,6 +175,8 @@ class _Chain:
             if call.repeats < REPEATS:
                 self._ring_again()
                 call.repeats, call.next_at = call.repeats + 1, deadline()
+        if call.next_at and call.next_at != due_before:
+            call.wait_ms = call.next_at - now
         reached = {index: step for index, step in steps.items() if index <= call.step}
         self._ring(reached)
         if not call.unanswered and (overdue or not any(map(self._has_it, reached.values()))):

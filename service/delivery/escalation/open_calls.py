@@ -75,7 +75,7 @@ class OpenCalls:
         self.by_group[group] = call
         self._claims[group] = (-rank(call.lead), not self._roster.assignment_of(call.lead), call.started_at, group)
         self.pushes_out[call.lead["priority"]] += len(call.pushed)
-        if call.lead["patient"] and not call.holders:
+        if call.lead["patient"] and call.is_with_nobody:
             self.with_nobody.add(group)
 
     def _remove(self, group: str) -> None:

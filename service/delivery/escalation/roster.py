@@ -114,6 +114,14 @@ class Roster:
             self, push_routes={key: each for key, each in self.push_routes.items() if key != person.casefold()}
         )
 
+    def succeeding(self, before: "Roster") -> "Roster":
+        """The roster with the push routes of those who have left the staff since `before` off duty and unproved."""
+        if not self.push_routes or (self.assignments, self.policy) == (before.assignments, before.policy):
+            return self
+        left = {name.casefold() for name in before.staff()} - {name.casefold() for name in self.staff()}
+        ended = {key: replace(each, set_at=0, proved_at=None) for key, each in self.push_routes.items() if key in left}
+        return replace(self, push_routes={**self.push_routes, **ended})
+
     def push_routes_on_duty(self, shift_began: int) -> list[PushRoute]:
         """The routes of people who are called by name, and any set or proved in this shift. Others have gone home."""
         staff = {name.casefold() for name in self.staff()} if self.push_routes else set()

@@ -212,6 +212,7 @@ class WardCalls:
         if edit:
             roster = edit[0](roster)
             effects.add(edit[1])
+        roster = roster.succeeding(store.roster)
         self._judge_by(roster, self.destinations - self.failing)
         batch, calls = self._batch(decline, now), self.calls.by_group
         changes: CallChanges = {}
@@ -252,7 +253,7 @@ class WardCalls:
         now, changes, effects = self.engine.clock(), CallChanges(), Effects()
         self.phones, self._settled_at = self._own_phones(), monotonic() + _SETTLING_SECONDS
         self._worklist.replace(self._held())
-        self._judge_by(self.roster.at(now), set())
+        self._judge_by(self.roster.at(now).succeeding(self.roster), set())
         batch = self._batch(decline, now)
         self._advance(batch, changes, effects, [], decline, now)
         self._keep(batch, changes, effects, now)

@@ -25,6 +25,7 @@ class Worklist:
         # The lowest goes first: by priority, and then a group with a change of its own before one that was only marked.
         self._pending: dict[str, tuple[int, bool]] = {}
         self._deadlines: list[tuple[int, str]] = []
+        self._last_time = 0
 
     def __bool__(self) -> bool:
         return bool(self._pending)
@@ -65,6 +66,9 @@ class Worklist:
 
     def batch(self, now: int) -> list[str]:
         """The most urgent of the pending groups. They stay pending until they are `done`."""
+        if now < self._last_time:  # the clock has been put back, so every deadline must be looked at
+            self.mark_all()
+        self._last_time = now
         while self._deadlines and self._deadlines[0][0] <= now:
             self._mark(heapq.heappop(self._deadlines)[1], changed=True)
         return heapq.nsmallest(_BATCH, self._pending, key=self._pending.__getitem__)

@@ -205,6 +205,14 @@ def test_in_a_flood_of_medium_priority_only_high_priority_is_still_pushed_to_eve
     assert [name for name, _, _ in ward.call.pushed] == pushed
 
 
+def test_a_clock_that_is_put_back_costs_at_most_one_steps_time():
+    ward = Ward()
+    ward.now = 7200
+    ward.sound()
+    ward.now -= 3600
+    assert ward.after(0) == "Ana" and ward.after(30) == "Ana Ben"
+
+
 def test_a_shorter_policy_leaves_no_call_stranded():
     ward = Ward()
     ward.sound()

@@ -103,6 +103,29 @@ def test_a_route_that_is_not_proved_is_pushed_but_not_waited_for_and_a_proof_las
     assert eventually(lambda: call_of(ward, "p2"))["pushed"] == ["Ana"], "Cy has gone home"
 
 
+def test_a_proof_ends_when_its_owners_shift_runs_out_or_is_handed_over(ward):
+    assign(ward, "p1", backup=None, hours=1)
+    assign(ward, "p2", nurse="Ben", backup=None)
+    ana, ben = (LockedPhone(ward, name).proved() for name in ("Ana", "Ben"))
+    ward.service.clock.seconds += 3600
+    assert ana.state() is None and ben.state()["proved"]
+    assign(ward, "p2", nurse="Cy", backup=None)
+    ring(ward, "p1")
+    assert ben.state() is None and eventually(lambda: call_of(ward))["pushed"] == []
+
+
+@pytest.mark.slow
+def test_a_proved_route_stops_counting_as_a_listener_once_a_call_is_unanswered(store, tmp_path):
+    with NtfyServer(tmp_path) as ntfy, ThreadService(store.url, ntfy_url=ntfy.url, listen_grace_seconds=1) as service:
+        ward = service.ward("icu")
+        LockedPhone(ward, "Ana", ntfy).proved()
+        ring(ward, "p1")
+        eventually(lambda: call_of(ward))
+        ward.play(30, SpO2=70)
+        assert call_of(ward)["unanswered"] and call_of(ward)["ringing"] == ["Ana"]
+        eventually(lambda: service.http.get("/v1/unheard").json()["wards"])
+
+
 def test_a_push_is_withdrawn_when_its_alarm_ends_and_replaced_when_it_gets_worse(ward):
     ana = LockedPhone(ward, "Ana")
     ward.play(50, SpO2=86)
