@@ -119,6 +119,12 @@ async def seed(url, day, beds, began, days):
     await store.close()
 
 
+def discharge_all(service):
+    ward = service.ward(WARD)
+    for patient in ward.get("/patients")["patients"]:
+        ward.request("DELETE", f"/patients/{patient['id']}")
+
+
 async def timed_with_live_beds(service, hospital, title, path, **query):
     """Ask for something, and keep the ward sending until it has come."""
     hospital.tally, began = type(hospital.tally)(), time.perf_counter()
@@ -130,7 +136,9 @@ async def timed_with_live_beds(service, hospital, title, path, **query):
 
     asking = asyncio.ensure_future(asyncio.to_thread(ask))
     while not asking.done():
-        await hospital.run(10)
+        await hospital.run(30)
+        # Or their alarms would stay on, and none would be raised to be timed.
+        await asyncio.to_thread(discharge_all, service)
     answer, seconds = asking.result()
     print(f"{title}: {seconds:.1f} s, {len(answer.content) / 1e6:.1f} MB")
     for kind in ("alarms", "receipts"):
@@ -140,7 +148,7 @@ async def timed_with_live_beds(service, hospital, title, path, **query):
 
 async def measure(service, options, last_midnight):
     # Each bed has a deep desaturation once in this cycle, so some bed raises an alarm every few seconds.
-    values = ({**HEALTHY, "HR": 70 + second % 3, "SpO2": 70 if second < 12 else 98} for second in range(96))
+    values = ({**HEALTHY, "HR": 70 + second % 3, "SpO2": 70 if second < 15 else 98} for second in range(48))
     hospital = Hospital(service.port, list(map(orjson.dumps, values)), options.beds, 1, 1)
     await hospital.run(3)
     earlier = {"to": times.text(last_midnight - 1), "format": "csv"}

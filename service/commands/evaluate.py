@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _NOTES, _CUT, _CHOICE = "A site's own notes", "Cutting the report", "Choosing a profile"
 _TUNED = Path("quietward-tuned.toml")
 _WITH_A_FILE = "with --json or --html"
-_MOST_HOURS = 1000
+_USUAL_HOURS, _MOST_HOURS = 12, 1000
 _MOST_PROCESSES = 8
 
 
@@ -72,8 +72,14 @@ def evaluate(
         ),
     ] = None,
     hours: Annotated[
-        float, typer.Option(min=0, max=_MOST_HOURS, help="Simulated hours of each kind of noise; 0 for none.")
-    ] = 12,
+        float | None,
+        typer.Option(
+            min=0,
+            max=_MOST_HOURS,
+            help="Simulated hours of each kind of noise; 0 for none.",
+            show_default=f"{_USUAL_HOURS} with no FILE, or {_WITH_A_FILE}",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(help="The seed of the simulated patients.")] = 0,
     jobs: Annotated[int | None, typer.Option(min=1, help="Processes to use.", show_default="a core each")] = None,
     experts: Annotated[
@@ -114,6 +120,10 @@ def evaluate(
     from service.offline.outputs import STANDARD_OUTPUT
 
     paths, held = named([*(files or ()), *(hold_out or ())]), {path.resolve() for path in hold_out or ()}
+    # A file has every figure. The terminal alone gets the answers sooner, without what only the appendix needs.
+    writes_all = bool(json or html)
+    if hours is None:
+        hours = _USUAL_HOURS if writes_all or not paths else 0
     least = None if min_sensitivity is None else _share(min_sensitivity)
     notes = Annotations(labels, limits, alarms_off, monitor_log or ())
     if least is None and (write_config or hold_out):
@@ -125,7 +135,6 @@ def evaluate(
     if held and len(held) == len(paths):
         raise UsageError("--hold-out leaves no recording to choose on")
     tuned = (write_config or _TUNED) if least else None
-    writes_all = bool(json or html)
     request = Request(
         paths,
         notes,
