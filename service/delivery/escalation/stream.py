@@ -103,6 +103,7 @@ async def call_messages(
     """The roster, the other wards that nobody listens to, and the calls; each again when it changes; and heartbeats."""
     engine, beat_at = ward_calls.engine, monotonic() + HEARTBEAT_SECONDS
     calls, sent, described = _CallsSent(ward_calls, only_changes=only_changes), dict[str, str](), None
+    beds, beds_of = Document(), None
     with ward_calls.watch() as watcher:
         await ward_calls.update()
         while True:
@@ -112,9 +113,12 @@ async def call_messages(
                 # Sending does not wait, so many calls that end together would otherwise hold up other wards.
                 await asyncio.sleep(0)
             states = {}
+            # A ward may have hundreds of assignments, and every socket has a heartbeat at about the same time.
+            if beds_of != (roster_and_labels := (ward_calls.roster, ward_calls.names.labels)):
+                beds_of, beds = roster_and_labels, _beds_and_policy(ward_calls)
             # Sessions may be thousands, so they are gone through only when something has changed, or at a heartbeat.
             if described != (present := (ward_calls.roster, ward_calls.phones, ward_calls.failing, beat_at)):
-                described, states["roster"] = present, _roster_document(ward_calls, joined)
+                described, states["roster"] = present, {**beds, "phones": phones_document(ward_calls, joined())}
             states["unheard"] = {"wards": [each for each in listening.documents() if each["ward"] != ward_calls.ward]}
             for kind, state in states.items():
                 if (text := _message(kind, **state)) != sent.get(kind):
@@ -137,11 +141,10 @@ def _message(kind: str, **fields: object) -> str:
     return orjson.dumps({"type": kind, **fields}).decode()
 
 
-def _roster_document(ward_calls: WardCalls, joined: Joined) -> Document:
+def _beds_and_policy(ward_calls: WardCalls) -> Document:
     return {
         "assignments": beds_document(ward_calls, ward_calls.roster.assignments),
         "vacancies": beds_document(ward_calls, ward_calls.roster.vacancies),
         "revision": revision_of(ward_calls.roster.assignments),
-        "phones": phones_document(ward_calls, joined()),
         "policy": policy_document(ward_calls.roster),
     }
