@@ -59,15 +59,16 @@ class SenderClock:
                 return Delay(priority, self.lag_ms)
         return None
 
-    def describe(self, name: str) -> Sender:
-        """A sender that mostly keeps us waiting is given half as long again as its longest recent wait, or 14 s more.
+    def describe(self, name: str, interval_ms: int) -> Sender:
+        """A sender that mostly delivers batches is given half as long again as its longest recent wait, or 14 s more.
 
-        One stall does not earn that, so a prompt feed is watched closely again at once.
+        One stall does not earn that, so a feed that sends each reading by itself is watched closely again at once.
         """
         if not self.waits:
             return Sender(name, first_batch_ms=self.covered_ms)
         waits = sorted(self.waits)
-        wait = waits[-1] if waits[(len(waits) - 1) // 2] > PROMPT_MS else 0
+        usual = waits[(len(waits) - 1) // 2]
+        wait = waits[-1] if usual > max(PROMPT_MS, interval_ms * 3 // 2) else usual
         return Sender(name, max(SILENCE_MS, wait + min(wait // 2, SILENCE_MS - STEP_MS)))
 
     def _learn_shift(self) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from alarms.cadence import BATCH_MS, NEVER
+from alarms.cadence import BATCH_MS, NEVER, STEP_MS
 from alarms.catalogue import Catalogue
 from alarms.row import Row
 from alarms.saving import restored, saved
@@ -80,18 +80,18 @@ class TimeStage:
         row.refused = stamp - now > MAX_AHEAD_MS
         readings, set_aside = ([], []) if row.duplicate or row.history else self._sort_out(row, clocks)
 
-        name, delay = source or next(iter(row.raw)), None
+        name, delay, interval_ms = source or next(iter(row.raw)), None, STEP_MS
         sender = self._senders.get(name) or self._senders.setdefault(name, SenderClock())
         for variable, _, pace in readings:
             # A cuff reading is old by nature, and says nothing of its sender's pace or lag.
             if self._catalogue.variables[variable].block:
-                delay = sender.hear(pace)
+                delay, interval_ms = sender.hear(pace), pace.interval_ms
                 break
         row.shift = sender.shift if stamp + sender.shift - now <= _FILED_AHEAD_MS else now - stamp
         if len(readings) < len(row.raw):
             judged = {variable: row.raw[variable] for variable, _, _ in readings}
             row.old, row.raw = {variable: row.raw[variable] for variable in row.raw if variable not in judged}, judged
-        return TimedRow(row, source, sender.describe(name), readings, set_aside, delay)
+        return TimedRow(row, source, sender.describe(name, interval_ms), readings, set_aside, delay)
 
     def save(self) -> dict[str, Any]:
         channels = [[name, source, saved(each)] for source, own in self._channels.items() for name, each in own.items()]

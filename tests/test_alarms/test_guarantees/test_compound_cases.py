@@ -70,6 +70,11 @@ class TestLosses:
         device = Device((*ECG, "RESP"), batch=5, outages=((39, 25, False), (80, 130, False)))
         assert first(Life(120, (device,)).checked(), None, "no_signal", after=70)[0] == 94
 
+    @each("every", [1, 2, 4])
+    def test_one_stall_does_not_put_off_the_loss_that_follows(self, every):
+        device = Device(ECG + OXIMETER, every=every, outages=((20, 44, "oldest first"), (69, 60, False)))
+        assert first(Life(130, (device,)).checked(), None, "no_signal", after=69)[0] == 83
+
     def test_a_new_source_with_no_reading_puts_no_loss_off(self):
         devices = (Device(ECG + OXIMETER, "monitor"), Device(OXIMETER, "oximeter", start=40))
         bed = Life(70, devices, (Spell(30, 60, dict.fromkeys(OXIMETER)),)).checked()
