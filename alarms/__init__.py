@@ -1,8 +1,8 @@
 """Variables, limits, profiles and alarm rules. No I/O and no clock: time is an argument, in Unix milliseconds."""
 
 from alarms.alarm import Alarm, Change, Condition, Event, MonitorAlarm, Priority, Source
-from alarms.blocks import Batch
 from alarms.catalogue import STANDARD, Catalogue, Variable
+from alarms.filter_stage import Batch
 from alarms.limits import Limits
 from alarms.patient import Patient
 from alarms.profiles import Confirmation, FilterChoice, Profile, Site

@@ -5,9 +5,9 @@ from typing import Any
 
 from alarms import upgrade
 from alarms.alarm import Condition, Event, MonitorAlarm
-from alarms.blocks import Batch, Block, Blocks, Places
 from alarms.board import Board
-from alarms.cadence import NEVER, STEP_MS
+from alarms.durations import NEVER, STEP_MS
+from alarms.filter_stage import Batch, Block, Blocks, Places
 from alarms.limits import OFF, Fields, Limits, changed_fields, in_force, salvaged
 from alarms.profiles import Profile, Site
 from alarms.row import Row

@@ -11,8 +11,8 @@ from itertools import combinations
 from typing import Any
 
 from alarms.alarm import Condition
-from alarms.cadence import NEVER, SILENCE_MS, SLOWEST_FEED_MS
 from alarms.catalogue import Catalogue
+from alarms.durations import NEVER, SILENCE_MS, SLOWEST_FEED_MS
 from alarms.limits import OFF, Fields, Limits, overlaid
 from alarms.profiles import Profile
 from alarms.rules import standby

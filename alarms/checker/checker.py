@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 from alarms.alarm import Alarm, Change, Event, Priority
 from alarms.catalogue import STANDARD, Catalogue
-from alarms.checker import conduct, deterioration, vigilance
+from alarms.checker import deterioration, missing_readings, prohibitions
 from alarms.checker.bed import NO_LIMITS, Bed, Sounding, Standby
 from alarms.checker.channels import MINUTE, SECOND, UNUSED, Channel, Reading, Sample
 from alarms.checker.demands import Demand
 from alarms.limits import Limits
 
 _AT_A_JUDGED_READING = (deterioration.extreme, deterioration.bounded, deterioration.repeats, deterioration.worse)
-_AT_ANY_TIME = (vigilance.lost, vigilance.watched, vigilance.frozen)
-_AT_ANY_EVENT = (conduct.heard, conduct.well)
-_UNLESS_STAFF_ACTED = (conduct.one_alarm, conduct.kept)
+_AT_ANY_TIME = (missing_readings.lost, missing_readings.watched, missing_readings.frozen)
+_AT_ANY_EVENT = (prohibitions.heard, prohibitions.well)
+_UNLESS_STAFF_ACTED = (prohibitions.one_alarm, prohibitions.kept)
 # Enough samples to know any resend by, without a long recording filling the memory.
 _REMEMBERED = 4000
 
@@ -70,9 +70,9 @@ class Checker:
             for priority in list(Priority)[: alarm.priority.rank + 1]:
                 bed.on_until[alarm.variable, alarm.condition, priority] = bed.number
         if standbys is not None:
-            self._report(conduct.standby_shown(bed, standbys), now)
+            self._report(prohibitions.standby_shown(bed, standbys), now)
         if limits is not None:
-            self._report(conduct.limits_kept(bed, limits), now)
+            self._report(prohibitions.limits_kept(bed, limits), now)
         self._staff_acted = False
 
     def set_limits(self, changes: Mapping[str, Mapping[str, float | None] | None], now: int | None = None) -> None:

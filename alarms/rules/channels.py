@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from math import nan
 from typing import Any
 
-from alarms.cadence import NEVER, PROMPT_MS, SILENCE_MS, has_lasted
 from alarms.catalogue import Catalogue, Variable
+from alarms.durations import NEVER, PROMPT_MS, SILENCE_MS, has_lasted
 from alarms.saving import restored, saved
 from alarms.timing.pace import Pace
 from alarms.timing.readings import Sender

@@ -5,13 +5,14 @@ from math import nan
 from typing import Any
 
 from alarms.alarm import Alarm, Condition
-from alarms.blocks import Places
 from alarms.board import Board
-from alarms.cadence import BATCH_MS, NEVER, SAME_STEP_MS
 from alarms.catalogue import Catalogue
+from alarms.durations import BATCH_MS, NEVER, SAME_STEP_MS
+from alarms.filter_stage import Places
 from alarms.limits import OFF, Limits
 from alarms.profiles import Profile
 from alarms.row import Row
+from alarms.rules.absent_or_frozen import Awaited, frozen
 from alarms.rules.channels import Channel, Channels, sensor_of
 from alarms.rules.cross_checks import LINE
 from alarms.rules.limits import LimitAlarms
@@ -21,7 +22,6 @@ from alarms.rules.technical.delayed import Delayed
 from alarms.rules.technical.disconnect import Disconnect
 from alarms.rules.technical.unjudged import Unjudged
 from alarms.rules.trend import Trends
-from alarms.rules.watched import Awaited, frozen
 from alarms.timing.readings import TimedRow
 
 _OF_A_READING = (Condition.LOW, Condition.HIGH, Condition.SENSOR_FAULT)

@@ -10,9 +10,9 @@ from alarms.limits import Limits
 from alarms.profiles import Confirmation, Profile
 from alarms.rules.channels import Channel, Channels
 from alarms.rules.cross_checks import CrossChecks
-from alarms.rules.floors import watched_limits
+from alarms.rules.enforced_limits import watched_limits
+from alarms.rules.limit_rules import LimitRules, rules_for
 from alarms.rules.reading import Evidence, Side
-from alarms.rules.watch import Watch, rules_for
 
 _NO_EVIDENCE = Evidence()
 _EXTREME_READINGS = 3
@@ -27,7 +27,7 @@ class LimitAlarms:
     def __init__(self, channels: Channels, board: Board) -> None:
         self._channels, self._board, self.cross_checks = channels, board, CrossChecks(channels)
         self._guaranteed, self._tuning = True, Confirmation()
-        self._watches: dict[Channel, dict[Condition, Watch]] = {}
+        self._watches: dict[Channel, dict[Condition, LimitRules]] = {}
         self._inside: Mapping[str, tuple[float, float]] = {}
         self.sides: Mapping[str, Sequence[Side]] = {}
 
@@ -99,7 +99,7 @@ class LimitAlarms:
         for name, source, condition, saved in state:
             if side := self.side(name, Condition(condition)):
                 watches = self._watches.setdefault(self._channels.get(name, source), {})
-                watches.setdefault(side.condition, Watch(side, self._guaranteed)).restore(saved)
+                watches.setdefault(side.condition, LimitRules(side, self._guaranteed)).restore(saved)
 
     def _judge_side(self, channel: Channel, side: Side, value: float, now: int, at: int) -> bool:
         watches, level, alarm = self._watches.setdefault(channel, {}), channel.signal.level, self._alarm(side)
@@ -108,7 +108,7 @@ class LimitAlarms:
             return False
         if side.stands_in and is_beyond and not alarm and self.cross_checks.has_heart_rate(channel):
             return False
-        watch = watches[side.condition] = watch or Watch(side, self._guaranteed)
+        watch = watches[side.condition] = watch or LimitRules(side, self._guaranteed)
         evidence = self.cross_checks.on(channel, value, side) if is_beyond and self._guaranteed else _NO_EVIDENCE
         reading, finding = watch.judge(side, value, channel.pace.ms, level, evidence, self._tuning, alarm)
         if finding and not finding.only_holds:
@@ -124,7 +124,7 @@ class LimitAlarms:
             del watches[side.condition]
         return is_beyond and not is_ringing
 
-    def _all_watches(self) -> list[tuple[Channel, Condition, Watch]]:
+    def _all_watches(self) -> list[tuple[Channel, Condition, LimitRules]]:
         return [(each, *watch) for each in self._channels.all for watch in self._watches.get(each, {}).items()]
 
     def _alarm(self, side: Side) -> Alarm | None:
@@ -159,7 +159,7 @@ class LimitAlarms:
                     return True
         return False
 
-    def _watches_of(self, channel: Channel) -> list[tuple[Side, Watch]]:
+    def _watches_of(self, channel: Channel) -> list[tuple[Side, LimitRules]]:
         watches = self._watches.get(channel)
         sides = self.sides.get(channel.name, ()) if watches else ()
         return [(side, watches[side.condition]) for side in sides if watches and side.condition in watches]

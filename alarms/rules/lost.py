@@ -14,7 +14,7 @@ from collections.abc import Sequence, Set
 
 from alarms.alarm import Condition, Finding, Priority
 from alarms.board import Board
-from alarms.cadence import BATCH_MS, NEVER, PROMPT_MS, SILENCE_MS
+from alarms.durations import BATCH_MS, NEVER, PROMPT_MS, SILENCE_MS
 from alarms.rules.channels import UNSTEADY_MS, Channel, Channels
 from alarms.rules.cross_checks import LINE
 from alarms.rules.limits import LimitAlarms

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from alarms.alarm import Alarm, Condition, Finding, Priority, Source
-from alarms.cadence import has_lasted
 from alarms.catalogue import Variable
+from alarms.durations import has_lasted
 from alarms.profiles import Confirmation
 
 

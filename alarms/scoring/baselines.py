@@ -19,7 +19,8 @@ _LOST_MS = 15_000
 def monitor(side: Side) -> Runs:
     """A model of a monitor: rings after 4 s in a row beyond the limit, and ends at the first reading inside.
 
-    This is the model of `alarms.rules.monitor`, on a whole column at once. A test holds the two to the same alarms.
+    This is the model of `alarms.rules.conventional_monitor`, on a whole column at once. A test holds the two to the
+    same alarms.
     """
     return _latch(side, _completed(side.beyond, side.readings_for(VALIDATION)), side.inside.starts)
 

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from alarms.alarm import Alarm, Condition, Event
-from alarms.blocks import Batch
 from alarms.catalogue import STANDARD, Catalogue
 from alarms.checker import Broken, Checker, Sample
+from alarms.filter_stage import Batch
 from alarms.patient import Patient, Plan
 from alarms.profiles import Profile, Site
 from alarms.row import Row

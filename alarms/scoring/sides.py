@@ -11,10 +11,10 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from alarms.alarm import Condition
-from alarms.cadence import STEP_MS
 from alarms.catalogue import STANDARD, Catalogue, Variable
+from alarms.durations import STEP_MS
 from alarms.limits import OFF, Limits
-from alarms.rules.monitor import VALIDATION_MS
+from alarms.rules.conventional_monitor import VALIDATION_MS
 from alarms.scoring.columns import Column, Flags, Floats, Integers, Part, Scratch, median_step, pick, spans
 
 # The variables of the 2011 paper, and their valid readings. A heart rate of 0 is not judged: it is mostly a loose lead.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from alarms.cadence import NEVER, PROMPT_MS, SILENCE_MS, SLOWEST_FEED_MS, STEP_MS
+from alarms.durations import NEVER, PROMPT_MS, SILENCE_MS, SLOWEST_FEED_MS, STEP_MS
 
 _GAPS = 5
 # No monitor sends more often. Closer stamps are those of a burst that was timed by its arrival, or of two senders.

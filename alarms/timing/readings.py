@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from alarms.alarm import Priority
-from alarms.cadence import SILENCE_MS
+from alarms.durations import SILENCE_MS
 from alarms.row import Row
 from alarms.timing.pace import Pace
 

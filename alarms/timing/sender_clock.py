@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from alarms.alarm import Priority
-from alarms.cadence import BATCH_MS, DELAYED_MS, NEVER, PROMPT_MS, SILENCE_MS, STEP_MS
+from alarms.durations import BATCH_MS, DELAYED_MS, NEVER, PROMPT_MS, SILENCE_MS, STEP_MS
 from alarms.timing.pace import Pace
 from alarms.timing.readings import Delay, Sender
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from alarms.cadence import BATCH_MS, NEVER, STEP_MS
 from alarms.catalogue import Catalogue
+from alarms.durations import BATCH_MS, NEVER, STEP_MS
 from alarms.row import Row
 from alarms.saving import restored, saved
 from alarms.timing.duplicates import RecentSamples

@@ -56,13 +56,8 @@ def evaluate(
         ),
     ] = None,
     check: Annotated[
-        bool | None,
-        typer.Option(
-            "--check/--no-check",
-            help="Count the guarantees broken, with a checker that shares no code with the rules.",
-            show_default=_WITH_A_FILE,
-        ),
-    ] = None,
+        bool, typer.Option(help="Count the guarantees broken, with a checker that shares no code with the rules.")
+    ] = True,
     other_limits: Annotated[
         bool | None,
         typer.Option(
@@ -147,7 +142,7 @@ def evaluate(
         jobs=jobs or min(os.cpu_count() or 1, _MOST_PROCESSES),
         sweep=html is not None if sweep is None else sweep,
         filter_baselines=writes_all if filter_baselines is None else filter_baselines,
-        check=writes_all if check is None else check,
+        check=check,
         other_limits=html is not None if other_limits is None else other_limits,
         period=PeriodFlags(first, last, shift),
         min_sensitivity=least,

@@ -25,9 +25,9 @@ def inspect_feed(
     as_json: Annotated[bool, typer.Option("--json", help="Print everything, as JSON.")] = False,
 ) -> None:
     """Say what a captured feed would become, and print the settings that would mend it. No service is needed."""
-    from service.gateways.codes import Codes
     from service.gateways.inspection import captures, wording
     from service.gateways.inspection.dry_run import DryRun
+    from service.gateways.variable_lookup import Codes
     from service.recordings.table import Fault
     from service.settings import load
 

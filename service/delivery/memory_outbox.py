@@ -128,7 +128,7 @@ class MemoryOutbox:
             ward
             and not notification.push
             and notification.alarm["patient"]
-            and (bed := ward.beds.get(notification.alarm["patient"]))
+            and (bed := ward.patients.get(notification.alarm["patient"]))
         ):
             notification = notification.about(bed.patient.document())
         return Claim(notification, queue.urgency, queue.history or FailureHistory(now), self._taken_at)

@@ -89,7 +89,7 @@ class ListenerCheck:
         engine, name, grace = self._engine, ward.name, self._engine.settings.listen_grace_seconds
         watch = self._watches.setdefault(name, _Watch(monotonic()))
         reach = self._reach(name)
-        heard = bool(ward.hub.listeners or reach.phone or self._heard_until.get(name, -inf) >= watch.checked_at)
+        heard = bool(ward.subscribers.listeners or reach.phone or self._heard_until.get(name, -inf) >= watch.checked_at)
         if monotonic() < watch.due and not (heard and name in self.unheard):
             return
         watch.due, watch.checked_at = monotonic() + grace / _CHECKS_IN_GRACE, monotonic()

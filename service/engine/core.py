@@ -7,7 +7,7 @@ from time import monotonic
 from typing import Any
 
 from alarms import Row, Site
-from alarms.cadence import NEVER
+from alarms.durations import NEVER
 from service.engine.jobs import Command, PendingReceipt, Result, Sample, is_answered
 from service.engine.queues import Queues
 from service.engine.rounds import Round
@@ -49,7 +49,7 @@ class Engine(Queues):
         self._lines = {small: asyncio.Lock() for small in (True, False)}
         # When each of the rounds that are under way began.
         self._rounds: dict[Round, float] = {}
-        metrics.patients.set_function(lambda: sum(len(ward.beds) for ward in self.wards.values()))
+        metrics.patients.set_function(lambda: sum(len(ward.patients) for ward in self.wards.values()))
         metrics.wards_away.set_function(lambda: sum(ward.away for ward in self.wards.values()))
         metrics.ready.set_function(lambda: self.ready and not self.stalled)
         for cause in ("backlog", "queue"):
@@ -179,8 +179,8 @@ class Engine(Queues):
             share = max(_ROUND_ROWS // len(wards) // len(patients), 1)
             for patient in patients:
                 work.append(self._take_work(ward, patient, share))
-                if self.backlog and ward.writable and patient in ward.beds:
-                    backlog += ward.beds[patient].backlog
+                if self.backlog and ward.writable and patient in ward.patients:
+                    backlog += ward.patients[patient].backlog
                     if backlog > _ROUND_BACKLOG:
                         break
             del self._waiting[ward]

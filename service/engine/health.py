@@ -69,7 +69,7 @@ class Health:
             if not any(alarm.detail == _DAMAGE for alarm in own.board.alarms.values()):
                 loading.report_loss(own, _DAMAGE, engine.clock())
 
-        watched = [name for name, ward in engine.wards.items() if ward.hub.subscribers]
+        watched = [name for name, ward in engine.wards.items() if ward.subscribers.count]
         for name in {*await records.wards(store), *watched} - {each.decode() for each in told}:
             if (await engine.command(name, "", Command(report, admits=True))).durable:
                 await store.call("SADD", keys.DAMAGED, name)

@@ -11,7 +11,7 @@ import orjson
 from alarms import Batch, Condition, Limits, Patient, Priority, Row, Site
 from alarms.limits import OFF
 from alarms.patient import Plan
-from service.engine.bed import Bed
+from service.engine.cached_patient import CachedPatient
 from service.engine.patient import WardPatient
 from service.store import commits, former_limits, journal, records
 from service.store.commits import Stored
@@ -32,9 +32,9 @@ async def restore(
     site: Site,
     run: Callable[[Batch], Awaitable[None]],
     now: int,
-) -> list[Bed]:
+) -> list[CachedPatient]:
     """A bed for each of these patients. One whose state cannot be read is salvaged, and rings."""
-    beds: list[Bed] = []
+    beds: list[CachedPatient] = []
     replays: list[tuple[int, list[Row], Plan, Batch]] = []
     running = []
     for start in range(0, len(stored), _SLICE):
@@ -69,12 +69,14 @@ def report_loss(patient: Patient, detail: str, now: int) -> None:
     patient.board.clear(None, Condition.STATE_LOST, now)
 
 
-def _bed(patient: WardPatient, record: Stored, now: int) -> Bed:
+def _bed(patient: WardPatient, record: Stored, now: int) -> CachedPatient:
     # The ward's own patient is in no census.
-    return Bed(patient, record.version, now, admitted=bool(record.version) and bool(record.census or not patient.id))
+    return CachedPatient(
+        patient, record.version, now, admitted=bool(record.version) and bool(record.census or not patient.id)
+    )
 
 
-def _open(patient_id: str, record: Stored, site: Site, now: int) -> Bed:
+def _open(patient_id: str, record: Stored, site: Site, now: int) -> CachedPatient:
     """A bed as its checkpoint has it, under today's configuration."""
     patient = WardPatient(patient_id, site)
     if not record.version:
@@ -96,7 +98,7 @@ def _open(patient_id: str, record: Stored, site: Site, now: int) -> Bed:
     return bed
 
 
-def _report_loosened(bed: Bed, before: Document, now: int) -> None:
+def _report_loosened(bed: CachedPatient, before: Document, now: int) -> None:
     """Guarantee 8: show and audit the limits that a change of the config file has loosened."""
     patient, after = bed.patient, limits_document(bed.patient)
     loosened = {name: patient.limits.get(name, OFF).loosened_since(Limits(**each)) for name, each in before.items()}
@@ -126,7 +128,7 @@ def _rows(rows: bytes, site: Site) -> list[Row]:
 
 async def _salvage(
     store: Store, ward: str, patient_id: str, record: Stored, site: Site, now: int, error: Exception
-) -> Bed:
+) -> CachedPatient:
     """A new patient with what the census and the active alarms remember."""
     log.error("ward %r: a patient's state cannot be read, and starts afresh: %r", ward, type(error))
     patient = WardPatient(patient_id, site)

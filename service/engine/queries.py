@@ -17,7 +17,7 @@ NO_SUCH_PATIENT = "there is no such patient in this ward"
 
 
 async def wards(engine: Engine) -> list[Document]:
-    names = {name for name, ward in engine.wards.items() if ward.beds}
+    names = {name for name, ward in engine.wards.items() if ward.patients}
     with contextlib.suppress(StoreAway):
         engine.registered = set(await records.wards(engine.store))
     listed: list[Document] = []

@@ -10,7 +10,7 @@ from weakref import WeakSet
 
 from alarms import Batch
 from service.engine import loading
-from service.engine.bed import Bed
+from service.engine.cached_patient import CachedPatient
 from service.engine.jobs import Command, Job
 from service.engine.ward import Listener, Ward
 from service.settings import Settings
@@ -78,9 +78,9 @@ class Queues:
             queue += jobs
         self.queued += len(jobs)
 
-    def evict(self, ward: Ward, bed: Bed, jobs: Sequence[Job]) -> None:
+    def evict(self, ward: Ward, bed: CachedPatient, jobs: Sequence[Job]) -> None:
         """Forget a patient's state, and do their backlog and then these jobs again on the stored one."""
-        del ward.beds[bed.patient.id]
+        del ward.patients[bed.patient.id]
         self.backlog -= bed.backlog
         if again := [*bed.redo(), *jobs]:
             self.enqueue(ward, bed.patient.id, again, first=True)

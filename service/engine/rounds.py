@@ -9,7 +9,7 @@ import orjson
 
 from alarms import Batch, Change, Event, Patient, Row
 from service.engine import loading
-from service.engine.bed import Bed
+from service.engine.cached_patient import CachedPatient
 from service.engine.jobs import Command, fail
 from service.engine.patient import WardPatient
 from service.engine.queues import Queues
@@ -48,17 +48,17 @@ class Round:
             ward.serving.clear()
 
     async def _load(self) -> None:
-        missing = _by_ward(part for part in self.work if part.patient not in part.ward.beds)
+        missing = _by_ward(part for part in self.work if part.patient not in part.ward.patients)
         if missing:
             await _all(self._load_ward(ward, work) for ward, work in missing.items())
         for part in self.work:
-            part.bed = part.ward.beds[part.patient]
+            part.bed = part.ward.patients[part.patient]
             if part.samples or part.command:
                 part.bed.used = self.now
 
     async def _load_ward(self, ward: Ward, work: list[PatientWork]) -> None:
         engine, site = self.engine, ward.site
-        count, stored = len(ward.beds), [Stored()] * len(work)
+        count, stored = len(ward.patients), [Stored()] * len(work)
         discharges: dict[str, Document | None] = {}
         try:
             if ward.readable:
@@ -70,17 +70,17 @@ class Round:
             beds = await loading.restore(engine.store, ward.name, patients, site, engine.run_kernels, self.now)
         except StoreAway as error:
             ward.lose_store(error, engine.clock())
-            beds = [Bed(WardPatient(part.patient, site), b"", self.now) for part in work if part in self.work]
+            beds = [CachedPatient(WardPatient(part.patient, site), b"", self.now) for part in work if part in self.work]
         for bed in beds:
             # Alarms on default limits are better than none. The first commit finds out whether they were right.
             bed.assumed = not (bed.version or ward.readable)
             if record := discharges.get(bed.patient.id):
                 bed.follow_discharge(record)
-        ward.beds.update((bed.patient.id, bed) for bed in beds)
+        ward.patients.update((bed.patient.id, bed) for bed in beds)
         if ward.away and any(bed.patient.board.alarms for bed in beds):
-            ward.hub.review()
+            ward.subscribers.review()
         try:
-            if ward.writable and any(part.admits and part.patient in ward.beds for part in work):
+            if ward.writable and any(part.admits and part.patient in ward.patients for part in work):
                 await engine.register(ward)
         except StoreAway as error:
             ward.lose_store(error, engine.clock())
@@ -89,7 +89,7 @@ class Round:
         self, work: list[PatientWork], stored: list[Stored], count: int
     ) -> list[tuple[PatientWork, Stored]]:
         settings, wanted = self.engine.settings, []
-        held = sum(len(ward.beds) for ward in self.engine.wards.values())
+        held = sum(len(ward.patients) for ward in self.engine.wards.values())
         for part, each in zip(work, stored, strict=True):
             new = not each.census and part.patient != "" and part.admits
             count, held = count + new, held + 1
@@ -186,14 +186,14 @@ class Round:
                 if unpacked >= history.PACK_BYTES:
                     engine.unpacked[ward.name, part.patient] = None
             if not (bed.admitted or bed.answered):
-                del ward.beds[part.patient]
+                del ward.patients[part.patient]
             part.answer(outcome is not None, engine.metrics)
             kept.append(part)
         if ward.away:
             ward.publish([event for part in kept for event in part.events])
-            ward.hub.publish_signals((t.patient, b"".join(t.rows), _listing(t)) for t in kept if t.patient)
+            ward.subscribers.publish_signals((t.patient, b"".join(t.rows), _listing(t)) for t in kept if t.patient)
 
-    async def _write(self, ward: Ward, beds: list[Bed]) -> list[tuple[int | None, int]]:
+    async def _write(self, ward: Ward, beds: list[CachedPatient]) -> list[tuple[int | None, int]]:
         """The result of each bed's last write, which succeeds only if the earlier ones have."""
         started = monotonic()
         results = await commits.commit(self.engine.store, ward.name, [w for bed in beds for w in bed.writes], self.now)
@@ -206,12 +206,12 @@ class Round:
             last.append(max(own) if own[-1][0] else own[-1])
         return last
 
-    def _confirm_new(self, ward: Ward, bed: Bed) -> None:
+    def _confirm_new(self, ward: Ward, bed: CachedPatient) -> None:
         """The store had no record of a patient who was met while it was away, so the default limits were right."""
         bed.assumed, bed.warned, now = False, False, self.now
         self.engine.enqueue(ward, bed.patient.id, [Command(lambda patient: patient.end_reset(now))], first=True)
 
-    def _withdraw_warning(self, ward: Ward, bed: Bed) -> None:
+    def _withdraw_warning(self, ward: Ward, bed: CachedPatient) -> None:
         """The stored limits apply again. The alarm that said otherwise was never stored, so its end is told here."""
         bed.patient.take_events()
         bed.patient.end_reset(self.now)
@@ -237,7 +237,7 @@ class Round:
             self.work.remove(part)
             for job in part.jobs:
                 fail(job, Refusal(500, "an internal error, which the service has logged"))
-            if bed := part.ward.beds.get(part.patient):
+            if bed := part.ward.patients.get(part.patient):
                 self.engine.evict(part.ward, bed, [])
             # Not even no_signal can be counted on for this patient, so the ward must know.
             if part.patient and self.now - part.ward.bug_rung_at >= _BUG_REMINDER_MS:

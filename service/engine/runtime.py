@@ -11,7 +11,7 @@ from typing import Any
 
 from service.engine.core import Engine
 from service.engine.health import Health
-from service.engine.upkeep import Upkeep
+from service.engine.maintenance import Maintenance
 from service.settings import Settings
 from service.store.connection import Store, StoreAway
 from service.wire import times
@@ -40,7 +40,7 @@ async def running_engine(settings: Settings, url: str, clock: Callable[[], int] 
             await health.start()
         except StoreAway as error:
             log.error("the store is away, and the service is not ready until it answers: %s", error)
-        async with essential(engine.run()), essential(Upkeep(engine).run()), essential(health.run()):
+        async with essential(engine.run()), essential(Maintenance(engine).run()), essential(health.run()):
             try:
                 yield engine
             finally:

@@ -11,7 +11,7 @@ import orjson
 from alarms import Change
 from service.engine import queries
 from service.engine.core import Engine
-from service.engine.hub import Notice, Stream
+from service.engine.subscribers import Notice, Stream
 from service.engine.ward import Ward
 from service.store import records
 from service.store.connection import StoreAway
@@ -132,9 +132,9 @@ async def signal_messages(engine: Engine, name: str) -> AsyncGenerator[Outgoing]
 
 async def _items(engine: Engine, ward: Ward, stream: Stream, *, listens: bool) -> AsyncGenerator[Any]:
     """An inbox's items from its first RESYNCHRONISE on, and None when a heartbeat is due."""
-    if sum(each.hub.subscribers for each in engine.wards.values()) >= engine.settings.max_subscribers:
+    if sum(each.subscribers.count for each in engine.wards.values()) >= engine.settings.max_subscribers:
         raise Refusal(503, f"this replica has its most subscribers, {engine.settings.max_subscribers}")
-    with ward.hub.subscribe(stream, listens=listens) as inbox:
+    with ward.subscribers.subscribe(stream, listens=listens) as inbox:
         while not inbox.items or inbox.items.popleft() is not Notice.RESYNCHRONISE:
             if inbox.overflowed:
                 raise TooSlow

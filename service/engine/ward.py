@@ -9,9 +9,9 @@ import orjson
 
 from alarms import Condition, Priority, Site
 from alarms.board import Board
-from service.engine.bed import Bed
-from service.engine.hub import Hub
+from service.engine.cached_patient import CachedPatient
 from service.engine.jobs import Job
+from service.engine.subscribers import Subscribers
 from service.store import commits, trials
 from service.store.commits import StoredEvent
 from service.store.connection import Store, StoreRefuses
@@ -35,7 +35,7 @@ class Relayed(NamedTuple):
 
 
 class Ward:
-    """The beds, queues and subscribers of one ward. `site` has the ward's own default profile.
+    """The patients, queues and subscribers of one ward. `site` has the ward's own default profile.
 
     `queues` has the jobs of the patients who wait, longest first. A ward is in one round at a time, and `serving`
     has that round's patients.
@@ -47,7 +47,7 @@ class Ward:
 
     def __init__(self, name: str, site: Site, store: Store, metrics: Metrics, listeners: list[Listener]) -> None:
         self.name, self.site, self._metrics, self._listeners = name, site, metrics, listeners
-        self.beds: dict[str, Bed] = {}
+        self.patients: dict[str, CachedPatient] = {}
         self.queues: dict[str, list[Job]] = {}
         self.serving: set[str] = set()
         self.away_since: int | None = None
@@ -60,7 +60,7 @@ class Ward:
         self.events: list[StoredEvent] = []
         self.audit: list[bytes] = []
         self.relayed: dict[str, Relayed] = {}
-        self.hub = Hub(name, store, metrics)
+        self.subscribers = Subscribers(name, store, metrics)
         self.labels = Labels(store, name)
         self.trial: trials.WardTrial | None = None
         self._store, self._trial_read_at = store, 0.0
@@ -86,7 +86,7 @@ class Ward:
         if asked_at >= self._trial_read_at:
             before, self.trial, self._trial_read_at = self.trial, trial, asked_at
             if trial != before and not self.away:
-                self.hub.follow_store()
+                self.subscribers.follow_store()
 
     def lose_store(self, cause: Exception, now: int) -> None:
         self.writable, self.readable = False, isinstance(cause, StoreRefuses)
@@ -95,7 +95,7 @@ class Ward:
             log.error(
                 "ward %r: the store is away, and alarms reach this replica's subscribers only: %s", self.name, cause
             )
-            self.hub.go_local()
+            self.subscribers.go_local()
             self._metrics.alarms.labels(Condition.STORE_UNAVAILABLE, Priority.MEDIUM).inc()
         detail = "nothing is being saved, and alarms of beds on other replicas are not heard"
         self.board.ring(None, Condition.STORE_UNAVAILABLE, Priority.MEDIUM, now, now, detail=detail)
@@ -109,7 +109,7 @@ class Ward:
 
     def publish(self, events: Sequence[StoredEvent]) -> None:
         """Pass on events that the store, being away, will not."""
-        self.hub.publish_locally(events)
+        self.subscribers.publish_locally(events)
         for event in events:
             for listener in self._listeners:
                 listener(self.name, event)
@@ -124,7 +124,7 @@ class Ward:
         relayed[alarm["id"]] = alarm
         if not alarm["shown"]:
             del relayed[alarm["id"]]
-        self.hub.publish_locally([StoredEvent(change, alarm["id"], "", orjson.dumps(alarm), alarm["shown"])])
+        self.subscribers.publish_locally([StoredEvent(change, alarm["id"], "", orjson.dumps(alarm), alarm["shown"])])
 
     def held_alarms(self) -> list[Document]:
         """The alarms of every worker. Where two have the same one, that which has sounded more often stands."""
@@ -134,13 +134,13 @@ class Ward:
 
     def own_alarms(self) -> list[Document]:
         own = [alarm_document(alarm) for alarm in self.board.alarms.values()]
-        for patient in (bed.patient for bed in self.beds.values()):
+        for patient in (bed.patient for bed in self.patients.values()):
             own += [alarm_document(alarm, patient.bed, patient.place) for alarm in patient.board.alarms.values()]
         return own
 
     def held_patients(self) -> list[Document]:
         return [
             {**bed.patient.document(), "last_sample_at": commits.newest_sample(b"%d" % bed.patient.newest)}
-            for bed in self.beds.values()
+            for bed in self.patients.values()
             if bed.admitted and bed.patient.id
         ]

@@ -8,7 +8,7 @@ import orjson
 from alarms import Batch, Change, Condition, Event, Row
 from alarms.patient import Plan
 from alarms.scoring.calls import soundings
-from service.engine.bed import Bed
+from service.engine.cached_patient import CachedPatient
 from service.engine.jobs import Command, Job, PendingReceipt, Result, Sample, fail
 from service.engine.patient import WardPatient
 from service.engine.ward import Ward
@@ -35,7 +35,7 @@ class PatientWork:
         "bed", "command", "events", "judged", "patient", "plan", "refusal", "rows", "samples", "sent", "value", "ward",
     )  # fmt: skip
 
-    bed: Bed
+    bed: CachedPatient
 
     def __init__(self, ward: Ward, patient: str, samples: list[Sample], command: Command | None) -> None:
         self.ward, self.patient, self.samples, self.command = ward, patient, samples, command

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from alarms import Row, Values, Variable
-from service.gateways.codes import Channel, Look, Unmapped
+from service.gateways.variable_lookup import Channel, Look, Unmapped
 
 # Monitors repeat the last cuff reading in every message, and the slowest send one a minute.
 _REPEAT_MS = 90_000

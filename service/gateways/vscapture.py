@@ -7,14 +7,14 @@ from zoneinfo import ZoneInfo
 from alarms import units
 from service.engine.core import Engine
 from service.gateways.batch import Batch, shows_patient
-from service.gateways.codes import Channel, Codes
-from service.gateways.codings import Coding
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim
 from service.gateways.identity.live import LiveCensus
 from service.gateways.senders.live import Senders
 from service.gateways.senders.register import Hear, Origin, Place
 from service.gateways.sources import Feeds, Findings, Measurement
+from service.gateways.standard_codes import Coding
+from service.gateways.variable_lookup import Channel, Codes
 from service.recordings.vscapture import export
 from service.recordings.vscapture.export import Record
 from service.settings import Settings

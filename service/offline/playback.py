@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 
 from alarms import Row, Values
-from alarms.cadence import PROMPT_MS, STEP_MS
+from alarms.durations import PROMPT_MS, STEP_MS
 
 # A time, its values, and their source if the file has several for one variable.
 Sourced = tuple[int, Values, str | None]

@@ -13,7 +13,7 @@ from service.engine import runtime
 from service.engine.runtime import Companion
 from service.gateways.hl7.access import check_gateways
 from service.process import workers
-from service.process.serving import configure_log, serve, signals_end_quietly
+from service.process.uvicorn_process import configure_log, serve, signals_end_quietly
 from service.settings import Settings
 from service.store.embedded import EmbeddedStore
 from service.store.operations.start_up_check import check_store

@@ -18,8 +18,8 @@ from pathlib import Path
 
 from service.engine import runtime
 from service.engine.core import Engine
-from service.engine.siblings import relaying
-from service.process import serving
+from service.engine.worker_relay import relaying
+from service.process import uvicorn_process
 from service.settings import Settings
 from service.wire.errors import UsageError
 
@@ -95,12 +95,12 @@ def work() -> None:
     """A worker's whole life."""
     fields, url, descriptor, metrics = pickle.load(sys.stdin.buffer)
     settings = Settings.model_construct(**{name: fields[name] for name in Settings.model_fields})
-    serving.configure_log(settings)
+    uvicorn_process.configure_log(settings)
     try:
-        with serving.signals_end_quietly(), socket.socket(fileno=descriptor) as listener:
+        with uvicorn_process.signals_end_quietly(), socket.socket(fileno=descriptor) as listener:
             threading.Thread(target=_stop_with_parent, name="parent", daemon=True).start()
             companions = [partial(_sharing_metrics, metrics), partial(relaying, metrics.with_suffix(".sock"))]
-            serving.serve(settings, url, listener, companions)
+            uvicorn_process.serve(settings, url, listener, companions)
     except UsageError as error:
         log.error("%s", error)
         sys.exit(_CANNOT_START)

@@ -112,7 +112,7 @@ def _ring_for_new_patients(engine: Engine, name: str, since: int, rung: set[str]
     Nothing says any longer who was erased, so `limits_reset` rings for whoever has begun to send since.
     """
     now, ward = engine.clock(), engine.wards.get(name)
-    for patient_id, bed in ward.beds.items() if ward else ():
+    for patient_id, bed in ward.patients.items() if ward else ():
         is_new = (bed.patient.admitted_at or 0) >= since and bed.patient.heard_at and not bed.patient.is_tailored
         if ward and patient_id and is_new and patient_id not in rung:
             rung.add(patient_id)
@@ -133,9 +133,9 @@ async def _forget(engine: Engine, name: str) -> None:
         cache.forget(name, present)
     if (ward := engine.wards.get(name)) and not ward.away:
         # With nothing to do, a patient's turn only compares them with the store, and drops one who has gone.
-        for patient in ward.beds.keys() - present - {""}:
+        for patient in ward.patients.keys() - present - {""}:
             engine.enqueue(ward, patient, [])
-        ward.hub.follow_store()
+        ward.subscribers.follow_store()
 
 
 async def _lock(engine: Engine, ward: str, token: str) -> None:

@@ -12,7 +12,7 @@ from redis import exceptions
 
 from service.settings import Settings
 from service.store import addresses, keys
-from service.store.tally import Tally
+from service.store.lost_writes import CommitCounts
 
 FORMAT_VERSION = 3
 READABLE_FORMATS = (b"1", b"2", b"3")
@@ -60,7 +60,7 @@ class Store:
         self.history_ms = round(settings.history_hours * 3_600_000)
         self.log_ms = round(settings.log_days * 86_400_000)
         self.checked = False
-        self.tally = Tally()
+        self.tally = CommitCounts()
         self.address = addresses.parse(url)
         self.cluster = self.address.topology == "cluster"
         self._clients = self.address.connect(settings.store_timeout_seconds)

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
 
-from alarms.cadence import STEP_MS
+from alarms.durations import STEP_MS
 from alarms.scoring.sides import Trace
 
 _DAY_MS = 86_400_000

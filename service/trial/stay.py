@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alarms import Alarm, Catalogue, Condition
-from alarms.cadence import STEP_MS
+from alarms.durations import STEP_MS
 from alarms.scoring import comparison
 from alarms.scoring.calls import Sounding
 from alarms.scoring.columns import Integers

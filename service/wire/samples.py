@@ -7,7 +7,7 @@ from typing import Any
 import orjson
 
 from alarms import Catalogue, Row, Values
-from alarms.cadence import NEVER, STEP_MS
+from alarms.durations import NEVER, STEP_MS
 from service.wire import times
 from service.wire.errors import Refusal
 

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from service.engine import hub
+from service.engine import subscribers
 from tests.services import ThreadService, eventually, receive, samples
 from tests.test_faults.proxy import Proxy
 from tests.test_faults.stores import Server
@@ -81,7 +81,7 @@ def test_a_silent_bed_raises_one_alarm(pair, wards):
 def test_a_copy_that_the_other_replica_has_overtaken_is_dropped(pair, wards):
     wards[0].play(15, SpO2=70)
     wards[1].play(5)
-    eventually(lambda: not pair[0].engine.wards[wards[0].name].beds)
+    eventually(lambda: not pair[0].engine.wards[wards[0].name].patients)
     assert stored(wards[0]) == 20
 
 
@@ -112,7 +112,7 @@ def test_a_high_priority_rung_by_a_replica_cut_off_from_the_store_stays_shown(se
 
 
 def test_a_slow_subscriber_is_dropped_without_slowing_ingest_and_resumes_with_no_gap(pair, wards, monkeypatch):
-    monkeypatch.setitem(hub.MAX_WAITING, "events", 1000)
+    monkeypatch.setitem(subscribers.MAX_WAITING, "events", 1000)
     service, ward = pair[0], wards[0]
     service._listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
     narrow = socket.socket()
@@ -120,7 +120,7 @@ def test_a_slow_subscriber_is_dropped_without_slowing_ingest_and_resumes_with_no
     narrow.connect(("127.0.0.1", service.port))
     with ward.socket("/alarms/stream", sock=narrow, max_queue=1, compression=None) as stream:
         cursor = receive(stream, "snapshot")["cursor"]
-        (inbox,) = service.engine.wards[ward.name].hub._inboxes["events"]
+        (inbox,) = service.engine.wards[ward.name].subscribers._inboxes["events"]
         count = 0
         while not inbox.overflowed:
             # A cuff rings on a single reading.

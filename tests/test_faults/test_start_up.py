@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from service.process import server as serving
+from service.process import server as uvicorn_process
 from service.settings import Settings
 from service.store import addresses, keys
 from service.store.operations.start_up_check import check_store
@@ -138,4 +138,4 @@ def test_bad_tls_files_are_named(tmp_path, tls):
         ({"tls_cert": tls.certificate, "tls_key": other.key}, "its own key"),
     ]:
         with pytest.raises(UsageError, match=cause):
-            serving.check_tls(Settings(**given))
+            uvicorn_process.check_tls(Settings(**given))

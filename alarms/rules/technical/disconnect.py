@@ -6,7 +6,7 @@ from typing import Any
 
 from alarms.alarm import Condition, Finding, Priority
 from alarms.board import Board
-from alarms.cadence import has_lasted
+from alarms.durations import has_lasted
 from alarms.rules.channels import Channel, Channels
 from alarms.rules.cross_checks import LINE
 from alarms.rules.extreme import EXTREME_MS

@@ -11,7 +11,7 @@ from typing import Any
 
 from alarms.alarm import Condition, Finding, Priority
 from alarms.board import Board
-from alarms.cadence import has_lasted
+from alarms.durations import has_lasted
 from alarms.rules.reading import Side
 from alarms.rules.worse import is_worse
 from alarms.saving import restored, saved

@@ -73,7 +73,7 @@ async def _adopt_limit(engine: Engine, claim: Claim, patient: str, report: Repor
     variable = report.variable or (said.variables[0] if said and len(said.variables) == 1 else None)
     side = report.side or (said and said.condition)
     limit = report.limit if report.limit is not None else said and said.limit
-    bed = engine.ward(claim.ward).beds.get(patient)
+    bed = engine.ward(claim.ward).patients.get(patient)
     if bed and variable and side in ("low", "high") and limit is not None and report.state != "ended":
         field = f"extreme_{side}" if said and said.extreme else str(side)
         if getattr(bed.patient.limits.get(variable), field, None) != limit:

@@ -4,15 +4,15 @@ import asyncio
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
-from alarms.cadence import NEVER
+from alarms.durations import NEVER
 from service.engine.core import Engine
-from service.gateways.codes import Codes
 from service.gateways.fhir import observations, resources
 from service.gateways.fhir.observations import Entry
 from service.gateways.fhir.placing import Placer
 from service.gateways.identity.beds import Beds
 from service.gateways.identity.live import LiveCensus
 from service.gateways.senders.live import Senders
+from service.gateways.variable_lookup import Codes
 from service.wire.documents import Document
 from service.wire.errors import Refusal
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from service.gateways.codes import Channel, Codes, Look, Unmapped
-from service.gateways.codings import Coding
 from service.gateways.fhir import references
-from service.gateways.fhir.nodes import codes_in, codings, member, objects, text
+from service.gateways.fhir.json_members import codes_in, codings, member, objects, text
 from service.gateways.fhir.references import References, Subject
 from service.gateways.sources import Findings, Measurement
+from service.gateways.standard_codes import Coding
+from service.gateways.variable_lookup import Channel, Codes, Look, Unmapped
 from service.wire import times
 from service.wire.documents import Document
 from service.wire.errors import Refusal

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-from service.gateways.fhir.nodes import codes_in, objects, text
+from service.gateways.fhir.json_members import codes_in, objects, text
 from service.gateways.identity.claims import preferred
 from service.wire.documents import Document
 from service.wire.samples import check_identifier

@@ -9,8 +9,8 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from alarms.catalogue import Catalogue, Variable
-from service.gateways.codings import LOINC_URI, MDC_URI, PANELS, PRESSURE_LOINC
 from service.gateways.fhir.observations import FILTERED
+from service.gateways.standard_codes import LOINC_URI, MDC_URI, PANELS, PRESSURE_LOINC
 from service.wire import times
 from service.wire.documents import Document
 from service.wire.version import VERSION

@@ -9,11 +9,11 @@ from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from alarms import Priority
-from service.gateways.codes import Codes
 from service.gateways.devices.reports import Kind, Report, State
 from service.gateways.hl7 import observations
 from service.gateways.hl7.clock import Clock
 from service.gateways.hl7.subjects import Gateway, Group, Unusable
+from service.gateways.variable_lookup import Codes
 from service.wire.hl7.encoding import APPLICATION
 from service.wire.hl7.message import Message, Segment
 

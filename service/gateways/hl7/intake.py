@@ -12,7 +12,6 @@ from prometheus_client import Counter
 from service.delivery.pcd05 import take_status
 from service.engine.actions import Actions
 from service.engine.core import Engine
-from service.gateways.codes import Codes
 from service.gateways.devices.relay import relay
 from service.gateways.devices.reports import Report
 from service.gateways.hl7 import acks, admissions, ages, alerts, limits, row_alarms
@@ -27,6 +26,7 @@ from service.gateways.identity.claims import Claim, Placement
 from service.gateways.identity.live import LiveCensus
 from service.gateways.senders.live import Senders
 from service.gateways.sources import Feed, Feeds, Measurement
+from service.gateways.variable_lookup import Codes
 from service.store.connection import StoreAway
 from service.wire.documents import Document
 from service.wire.errors import Refusal

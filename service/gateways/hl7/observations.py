@@ -4,10 +4,10 @@ import re
 from operator import itemgetter
 from typing import NamedTuple
 
-from service.gateways.codes import Channel, Codes, Look, Unmapped
-from service.gateways.codings import PANELS, Coding
 from service.gateways.hl7.clock import Clock, read, time_in
 from service.gateways.sources import Findings, Measurement
+from service.gateways.standard_codes import PANELS, Coding
+from service.gateways.variable_lookup import Channel, Codes, Look, Unmapped
 from service.wire.hl7.message import Segment
 
 _WAVEFORMS = ("69121", "69122")

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from service.gateways.batch import shows_patient
-from service.gateways.codes import Codes
 from service.gateways.hl7.clock import Clock
 from service.gateways.hl7.observations import read_rows
 from service.gateways.hl7.subjects import Gateway, Group, Unusable
@@ -11,6 +10,7 @@ from service.gateways.identity.beds import Beds
 from service.gateways.identity.claims import Claim, Placement
 from service.gateways.senders.register import Hear, Origin, Place
 from service.gateways.sources import Findings
+from service.gateways.variable_lookup import Codes
 
 
 class Observed(NamedTuple):

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from alarms import Priority
-from service.gateways.codings import EVENTS, Coding
 from service.gateways.devices.reports import Kind, Report
 from service.gateways.hl7 import alerts
 from service.gateways.hl7.clock import Clock
 from service.gateways.hl7.subjects import Gateway, Group
+from service.gateways.standard_codes import EVENTS, Coding
 from service.wire.hl7.message import Segment
 
 # Monitors mark an alarm's words with one to three stars, or a technical alarm's with exclamation marks.

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import orjson
 
 from service.engine.core import Engine
-from service.gateways.codes import Unmapped
+from service.gateways.variable_lookup import Unmapped
 from service.store import keys
 from service.store.connection import Script, Store, StoreAway
 from service.wire import times

@@ -55,11 +55,11 @@ class LiveCensus(Census):
             return await wards.ward_named(self._engine, name)
 
     def held(self, ward: str, patient: str) -> WardPatient | None:
-        bed = self._engine.wards[ward].beds.get(patient) if ward in self._engine.wards else None
+        bed = self._engine.wards[ward].patients.get(patient) if ward in self._engine.wards else None
         return bed.patient if bed and bed.admitted else None
 
     def all_held(self, ward: str) -> Mapping[str, WardPatient]:
-        return {patient: bed.patient for patient, bed in self._engine.ward(ward).beds.items() if bed.admitted}
+        return {patient: bed.patient for patient, bed in self._engine.ward(ward).patients.items() if bed.admitted}
 
     async def command(self, ward: str, patient: str, command: Command) -> Any:
         return (await self._engine.command(ward, patient, command, in_order=True)).value

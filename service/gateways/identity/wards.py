@@ -45,7 +45,7 @@ async def ward_named(engine: Engine, name: str) -> str:
 
 async def is_known(engine: Engine, name: str) -> bool:
     """Whether a ward of this name has had patients, or is being watched at this replica."""
-    watched = [each for each, ward in engine.wards.items() if ward.beds or ward.hub.subscribers]
+    watched = [each for each, ward in engine.wards.items() if ward.patients or ward.subscribers.count]
     if not engine.registered and not any(ward.away for ward in engine.wards.values()):
         # Just after a start, the engine may not have read the list yet.
         with contextlib.suppress(StoreAway):

@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 
 from alarms import Condition
 from service.gateways import vscapture
-from service.gateways.codes import Codes
 from service.gateways.devices.reports import Report, reason_to_log_only
 from service.gateways.fhir import observations
 from service.gateways.fhir import placing as fhir
@@ -20,6 +19,7 @@ from service.gateways.inspection.captures import Delivery, Resource
 from service.gateways.senders import report
 from service.gateways.senders.register import Origin, Place, Register
 from service.gateways.sources import Findings
+from service.gateways.variable_lookup import Codes
 from service.recordings.vscapture import export
 from service.settings import Settings
 from service.wire.documents import Document

@@ -8,8 +8,8 @@ import orjson
 from pydantic import BaseModel
 
 from alarms import units
-from service.gateways.codings import Coding
 from service.gateways.senders import clocks
+from service.gateways.standard_codes import Coding
 from service.settings import Settings
 from service.wire import code_guess
 from service.wire.documents import Document

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from statistics import median
 from typing import NamedTuple, Protocol, TypeVar
 
-from service.gateways.codes import Look, Unmapped
 from service.gateways.sources import Findings, Measurement
+from service.gateways.variable_lookup import Look, Unmapped
 from service.wire.documents import Document
 
 # How long a sender is listed after its last message, and a fault after the last message that had it.

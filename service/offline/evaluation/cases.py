@@ -11,7 +11,7 @@ from typing import IO
 import numpy as np
 
 from alarms import Limits, Values
-from alarms.cadence import STEP_MS
+from alarms.durations import STEP_MS
 from alarms.scoring.comparison import LoggedAlarm
 from alarms.scoring.experts import Judgement
 from alarms.scoring.measures import Label

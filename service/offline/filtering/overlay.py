@@ -12,7 +12,7 @@ import numpy as np
 
 import filters
 from alarms import Catalogue
-from alarms.cadence import SAME_STEP_MS, STEP_MS
+from alarms.durations import SAME_STEP_MS, STEP_MS
 from service.offline.filtering.chunk import CHUNK_ROWS, Chunk
 from service.recordings import Sample
 from service.wire.errors import UsageError

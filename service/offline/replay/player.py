@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
 
-from alarms.cadence import DELAYED_MS
+from alarms.durations import DELAYED_MS
 from service.client import ClientError
 from service.offline.console import print_notes, printable
 from service.offline.replay.schedule import Schedule

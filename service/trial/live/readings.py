@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from alarms import Catalogue, Limits, Profile, Site
-from alarms.cadence import STEP_MS
+from alarms.durations import STEP_MS
 from alarms.limits import OFF
 from alarms.scoring.columns import Integers
 from alarms.scoring.sides import LimitChange, Trace

@@ -106,7 +106,7 @@ def _release_latched(engine: Engine, ward: Ward, trial: WardTrial) -> None:
         for alarm in over(patient):
             patient.board.dismiss(alarm.id, "(silent trial)", now)
 
-    for patient_id, bed in ward.beds.items():
+    for patient_id, bed in ward.patients.items():
         if patient_id and over(bed.patient):
             engine.enqueue(ward, patient_id, [Command(release, at=now)])
 

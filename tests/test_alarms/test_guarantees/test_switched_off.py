@@ -41,7 +41,7 @@ SWITCHES = [
         nothing,
         life(50, ECG, Spell(15, 12, {"HR": 0}), outages=((14, 14, "newest first"),)),
     ),
-    (7, "rules.watched.Awaited.review", nothing_due, Life(310, ())),
+    (7, "rules.absent_or_frozen.Awaited.review", nothing_due, Life(310, ())),
     (7, "rules.evaluator.frozen", nothing, life(330, LINE, Spell(0, 330, pressure(120)), every=5)),
     (7, "rules.standby.Standbys.ended_by", lambda *_: [], life(140, ECG, actions=((5, "stand_by"),))),
     (

@@ -1,7 +1,7 @@
 import pytest
 import redis
 
-from service.engine import upkeep
+from service.engine import maintenance
 from tests.test_service.test_engine.bedside import Bedside
 
 
@@ -9,7 +9,7 @@ from tests.test_service.test_engine.bedside import Bedside
 def _brisk_upkeep():
     """The fake clock jumps from one deadline to the next, and each would otherwise cost a real wait."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(upkeep, "_TICK_SECONDS", 0.01)
+        patch.setattr(maintenance, "_TICK_SECONDS", 0.01)
         yield
 
 

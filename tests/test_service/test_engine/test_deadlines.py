@@ -3,7 +3,7 @@
 import pytest
 
 from alarms import Batch, Row
-from service.engine.bed import CHECKPOINT_ROWS, Bed
+from service.engine.cached_patient import CHECKPOINT_ROWS, CachedPatient
 from service.engine.patient import WardPatient
 from tests.test_alarms.test_guarantees.bedside import CHEAP, START, Bedside, row_of
 from tests.test_alarms.test_guarantees.scenarios import scenario
@@ -29,7 +29,7 @@ class Stored(Bedside):
         self.bed = None
         super().__init__(profile)
         self.patient = WardPatient("p1", self.site)
-        self.bed = Bed(self.patient, b"", START, admitted=True)
+        self.bed = CachedPatient(self.patient, b"", START, admitted=True)
         self._do(lambda patient: patient.tick(START))
 
     def restore(self):
@@ -56,7 +56,7 @@ def test_the_stored_deadline_is_never_late(seed):
 
 
 def test_a_patient_with_nothing_due_is_checkpointed_no_more_often_than_another():
-    bed = Bed(WardPatient("p1", Bedside(CHEAP).site), b"", START, admitted=True)
+    bed = CachedPatient(WardPatient("p1", Bedside(CHEAP).site), b"", START, admitted=True)
     times = range(START, START + 1000 * 4 * CHECKPOINT_ROWS, 1000)
     writes = [deliver(bed, [Row(time, time, {"NIBP_S": None})]) for time in times]
     assert bed.patient.deadline() is None

@@ -125,7 +125,7 @@ def test_one_sample_far_ahead_admits_nobody_and_leaves_nothing_on_the_ward(bed):
     bed.wait(2000)
     assert (bed.ward.get("/patients")["patients"], bed.events()) == ([], [])
     assert bed.ward.request("POST", "/patients/p1/pause").status_code == 404
-    assert bed.ward.service.engine.wards[bed.ward.name].beds == {}
+    assert bed.ward.service.engine.wards[bed.ward.name].patients == {}
 
 
 def test_a_patient_who_never_sends_is_shown_after_5_minutes(bed):

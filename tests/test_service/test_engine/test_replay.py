@@ -66,7 +66,7 @@ def state(patient):
 
 @contextlib.asynccontextmanager
 async def replica(url, clock):
-    """An engine with no upkeep, so that no tick comes between the samples."""
+    """An engine with no maintenance, so that no tick comes between the samples."""
     store = Store(url, SETTINGS)
     engine = Engine(SETTINGS, store, Metrics(), clock)
     try:
@@ -88,7 +88,7 @@ def test_replicas_that_take_turns_reach_the_same_state(store, seed):
                     engines.reverse()
                 assert (await engines[0].ingest("icu", batch))["durable"]
                 expected.feed(batch, clock())
-                assert state(engines[0].wards["icu"].beds["p"].patient) == state(expected.patient)
+                assert state(engines[0].wards["icu"].patients["p"].patient) == state(expected.patient)
         assert expected.patient.clocks or expected.patient.board.alarms
 
     asyncio.run(run())

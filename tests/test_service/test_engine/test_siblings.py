@@ -6,7 +6,7 @@ from pathlib import Path
 
 import redis
 
-from service.engine.siblings import relaying
+from service.engine.worker_relay import relaying
 from tests.services import Clock, ThreadService, eventually, receive
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 from alarms import STANDARD
-from service.gateways.codes import Channel, Codes, Look
-from service.gateways.codings import Coding
+from service.gateways.standard_codes import Coding
+from service.gateways.variable_lookup import Channel, Codes, Look
 from service.settings import Settings
 
 CODES = Codes(STANDARD)

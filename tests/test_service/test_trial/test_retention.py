@@ -110,7 +110,7 @@ def test_an_erased_patient_is_in_no_route_key_replica_or_file(store, client):
         assert (answer.status_code, answer.json()["files_rewritten"]) == (200, True)
         assert (ERASED, "cleared") in pager.events()
         clock.seconds += 5
-        eventually(lambda: ERASED not in second.engine.wards["icu"].beds)
+        eventually(lambda: ERASED not in second.engine.wards["icu"].patients)
         paths = ["patients", "beds", "alarms", "alarms/log", "alarms/monitor", "audit", "audit/reads", "report"]
         for path in (*paths, "device-alarms", "calls", "calls/log", "assignments"):
             assert ERASED not in str(ward.get(f"/{path}")), path

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from alarms import STANDARD
-from service.gateways.codes import Codes
 from service.gateways.hl7.clock import Clock
 from service.gateways.hl7.observations import read_rows
 from service.gateways.hl7.subjects import groups
 from service.gateways.sources import Feed
+from service.gateways.variable_lookup import Codes
 from service.wire.hl7 import encoding, message
 from tests.services import START
 from tests.test_service.test_gateways.test_hl7.feeds import HR, SPO2, TEMP, obx, oru, stamp

@@ -1,6 +1,6 @@
 """The dashboard's files and the report's route, which need no browser."""
 
-from service.web.routes import report
+from service.web.routes.reports import counts as count_routes
 from service.wire import times
 
 
@@ -15,7 +15,7 @@ def test_files_are_served_under_a_strict_policy(service):
 
 
 def test_the_report_counts_by_bed_variable_and_hour(service, ward, monkeypatch):
-    monkeypatch.setattr(report, "_PAGE", 1)
+    monkeypatch.setattr(count_routes, "_PAGE", 1)
     start = service.clock.seconds = (service.clock.seconds // 3600 + 1) * 3600 + 3400
     ward.request("PUT", "/patients/p1", {"bed": "Bed 1"})
     ward.play(150)

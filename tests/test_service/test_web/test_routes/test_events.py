@@ -32,7 +32,7 @@ def test_events_stream_and_resume(ward, path):
         assert next(events(response))["data"] == alarm["data"]
     with stream(params={"after": snapshot["id"]}, headers={"Last-Event-ID": alarm["id"]}) as response:
         assert next(events(response))["event"] == "snapshot"
-    eventually(lambda: not ward.service.engine.ward(ward.name).hub.subscribers)
+    eventually(lambda: not ward.service.engine.ward(ward.name).subscribers.count)
 
 
 def test_refusals_have_their_status(ward, monkeypatch):

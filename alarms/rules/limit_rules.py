@@ -7,8 +7,8 @@ from alarms.alarm import Alarm, Condition, Finding
 from alarms.catalogue import Variable
 from alarms.profiles import Confirmation
 from alarms.rules.bounded import Bounded
+from alarms.rules.conventional_monitor import Monitor
 from alarms.rules.extreme import Apnoea, Crisis, Extreme
-from alarms.rules.monitor import Monitor
 from alarms.rules.quiet import Bare, Confirmed, Unrecovered
 from alarms.rules.reading import Evidence, LimitReading, Rule, Side
 from alarms.rules.repeats import JITTER_MS, ExtremeRepeats, Repeats
@@ -37,7 +37,7 @@ def strongest(findings: Iterable[Finding | None]) -> Finding | None:
     return next((each._replace(priority=best.priority) for each in found if each.sounds_again), best)
 
 
-class Watch:
+class LimitRules:
     """It exists from a reading beyond the limit until no rule remembers that.
 
     It `holds` the alarm if any rule found something at the last reading. `extremes` has a bit for each of the last ten

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import orjson
 
 from alarms import Alarm, Change, Event, Patient, Priority, Row
-from alarms.cadence import SILENCE_MS
+from alarms.durations import SILENCE_MS
 from service.engine.jobs import Command, Job
 from service.engine.patient import WardPatient
 from service.store import commits, hours, journal, keys
@@ -41,7 +41,7 @@ class Logs(NamedTuple):
     counts: list[hours.Count]
 
 
-class Bed:
+class CachedPatient:
     """One patient's state, and what is on its way to the store.
 
     A patient who is `admitted` is in the ward's census. For one who has been discharged, `former_shifts` says how far

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from alarms.alarm import Finding, Priority
-from alarms.cadence import has_lasted
+from alarms.durations import has_lasted
 from alarms.rules.channels import Channel, Channels, sensor_of
 from alarms.rules.standby import BED, Standbys
 

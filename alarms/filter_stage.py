@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import filters
-from alarms.cadence import NEVER, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, STEP_MS
 from alarms.catalogue import Catalogue
+from alarms.durations import NEVER, PROMPT_MS, SAME_STEP_MS, SILENCE_MS, STEP_MS
 from alarms.profiles import Profile
 from alarms.timing.readings import TimedRow
 

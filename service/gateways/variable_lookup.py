@@ -9,8 +9,8 @@ from typing import NamedTuple
 from alarms import units
 from alarms.catalogue import Catalogue, Variable, line_of
 from alarms.units import Conversion
-from service.gateways import codings as standard
-from service.gateways.codings import LOINC, MDC, SNOMED, Coding, Key
+from service.gateways import standard_codes as standard
+from service.gateways.standard_codes import LOINC, MDC, SNOMED, Coding, Key
 from service.wire import code_guess
 
 _UNCHANGED = Conversion(1.0)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from service.gateways.codings import MDC, Coding
+from service.gateways.standard_codes import MDC, Coding
 from service.wire.documents import Document
 
 _MOST_CODINGS = 16

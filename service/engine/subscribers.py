@@ -63,7 +63,7 @@ class Inbox:
                 timer.cancel()
 
 
-class Hub:
+class Subscribers:
     """The subscribers of one ward in this process. `listeners` counts those who sound its alarms."""
 
     def __init__(self, ward: str, store: Store, metrics: Metrics) -> None:
@@ -75,7 +75,7 @@ class Hub:
         self.failure: StoreAway | None = None
 
     @property
-    def subscribers(self) -> int:
+    def count(self) -> int:
         return sum(map(len, self._inboxes.values()))
 
     @contextmanager

@@ -125,7 +125,7 @@ class _Relay:
             alarms = {alarm["id"]: alarm for alarm in message["alarms"]}
             ward.relayed[message["worker"]] = Relayed(alarms, monotonic())
             if alarms != known and ward.away:
-                ward.hub.review()
+                ward.subscribers.review()
 
     async def _acknowledge(self, ward: Ward, message: Document) -> None:
         for alarm in ward.own_alarms():

@@ -30,7 +30,7 @@ _IDLE_MS = 600_000
 _REMINDER_MS = 300_000
 
 
-class Upkeep:
+class Maintenance:
     def __init__(self, engine: Engine) -> None:
         self.engine, self.store = engine, engine.store
         self._ticking: set[tuple[str, str]] = set()
@@ -54,7 +54,7 @@ class Upkeep:
         for name in engine.registered:
             engine.ward(name)
         for ward in list(engine.wards.values()):
-            if ward.name not in engine.registered and any(bed.version for bed in ward.beds.values()):
+            if ward.name not in engine.registered and any(bed.version for bed in ward.patients.values()):
                 await engine.register(ward)
 
     async def pack(self) -> None:
@@ -75,31 +75,31 @@ class Upkeep:
         """
         now = self.engine.clock()
         for ward in list(self.engine.wards.values()):
-            if not ward.away and (quiet := [key for key, bed in ward.beds.items() if now - bed.used >= _QUIET_MS]):
+            if not ward.away and (quiet := [key for key, bed in ward.patients.items() if now - bed.used >= _QUIET_MS]):
                 with contextlib.suppress(StoreAway):
                     for patient, version in zip(
                         quiet, await commits.versions(self.store, ward.name, quiet), strict=True
                     ):
-                        if patient in ward.beds and ward.beds[patient].version != version:
+                        if patient in ward.patients and ward.patients[patient].version != version:
                             self.engine.enqueue(ward, patient, [])
 
     async def expire(self) -> None:
         engine, now = self.engine, self.engine.clock()
         for ward in list(engine.wards.values()):
             if not ward.away:
-                for patient, bed in list(ward.beds.items()):
+                for patient, bed in list(ward.patients.items()):
                     # One with an alarm stays, since in an outage displays are told only of those in memory.
                     needed = bed.answered or bed.patient.board.alarms or patient in ward.serving
                     if now - bed.used > _IDLE_MS and not needed:
-                        del ward.beds[patient]
+                        del ward.patients[patient]
                 with contextlib.suppress(StoreAway):
                     await records.expire_logs(self.store, ward.name, now)
 
     async def _watch_wards(self) -> None:
         engine = self.engine
         for name, ward in list(engine.wards.items()):
-            if ward.hub.failure and not ward.away:
-                ward.lose_store(ward.hub.failure, engine.clock())
+            if ward.subscribers.failure and not ward.away:
+                ward.lose_store(ward.subscribers.failure, engine.clock())
             if ward.away:
                 self._tick_from_memory(ward, engine.clock())
             elif name in self.store.tally.lost:
@@ -107,7 +107,7 @@ class Upkeep:
             due = not ward.away and ward.next_deadline is not None and ward.next_deadline <= engine.clock()
             if name in self._sweeping or not (due or monotonic() >= self._next_sweep.get(name, 0)):
                 continue
-            used = ward.beds or ward.relayed or ward.hub.subscribers or ward.away or name in engine.registered
+            used = ward.patients or ward.relayed or ward.subscribers.count or ward.away or name in engine.registered
             if used or engine.busy or name not in self._next_sweep:
                 # A task each, so that a ward whose node is down holds up no other.
                 self._sweeping.add(name)
@@ -122,9 +122,9 @@ class Upkeep:
         log.error("ward %r: the store has lost writes that it had confirmed", ward.name)
         self.engine.metrics.losses.inc()
         self.engine.report_loss(ward, "the store lost its latest changes; check this ward's limits, pauses and alarms")
-        for patient in ward.beds:
+        for patient in ward.patients:
             self.engine.enqueue(ward, patient, [])
-        ward.hub.follow_store()
+        ward.subscribers.follow_store()
 
     async def _sweep(self, ward: Ward) -> None:
         """Tick the patients whose deadline has come, or see to an outage."""
@@ -142,7 +142,7 @@ class Upkeep:
             ward.expect(later)
             grace = monotonic() < self._grace_until.get(ward.name, 0)
             for patient in patients:
-                if patient in ward.beds or not grace:
+                if patient in ward.patients or not grace:
                     self._tick(ward, patient, now)
             if not patients:
                 pause = _SWEEP_SECONDS
@@ -175,7 +175,7 @@ class Upkeep:
             self.engine.enqueue(ward, patient, [Command(lambda each: each.tick(now), done=done, at=now, ticks=True)])
 
     def _tick_from_memory(self, ward: Ward, now: int) -> None:
-        for patient, bed in ward.beds.items():
+        for patient, bed in ward.patients.items():
             if (deadline := bed.due()) is not None and deadline <= now:
                 self._tick(ward, patient, now)
         ward.board.tick(now, _REMINDER_MS)
@@ -187,13 +187,13 @@ class Upkeep:
                 # An empty commit, since a store that is full still answers reads.
                 await commits.commit(self.store, ward.name, [], now)
             except StoreRefuses:
-                if ward.beds or ward.hub.subscribers:
+                if ward.patients or ward.subscribers.count:
                     await self._hold_alarming(ward, now)
                 raise
-            if ward.beds:
+            if ward.patients:
                 await self.engine.register(ward)
             ward.writable = ward.readable = True
-        unsaved = [patient for patient, bed in ward.beds.items() if bed.answered]
+        unsaved = [patient for patient, bed in ward.patients.items() if bed.answered]
         for patient in unsaved:
             self.engine.enqueue(ward, patient, [])
         redoing = any(queue and is_answered(queue[0]) for queue in ward.queues.values())
@@ -207,7 +207,7 @@ class Upkeep:
         if ward.writable:
             ward.away_since = None
             self._grace_until[ward.name] = monotonic() + _GRACE_SECONDS
-            ward.hub.follow_store()
+            ward.subscribers.follow_store()
             log.warning("ward %r: the store is back, and the backlog is written", ward.name)
 
     async def _hold_alarming(self, ward: Ward, now: int) -> None:
@@ -215,7 +215,7 @@ class Upkeep:
         patients, _ = await commits.due(self.store, ward.name, now)
         _, alarms = await records.snapshot(self.store, ward.name)
         ward.readable = True
-        for patient in {*patients, *(alarm["patient"] or "" for alarm in alarms)} - ward.beds.keys():
+        for patient in {*patients, *(alarm["patient"] or "" for alarm in alarms)} - ward.patients.keys():
             self.engine.enqueue(ward, patient, [])
 
     async def _repeat(self, job: Callable[[], Awaitable[None]], seconds: float) -> None:
@@ -229,5 +229,5 @@ class Upkeep:
             with contextlib.suppress(StoreAway):
                 await job()
         except Exception:
-            log.exception("upkeep failed")
+            log.exception("maintenance failed")
             self.engine.metrics.faults.inc()

@@ -7,7 +7,7 @@ from time import monotonic
 _KEPT_SECONDS = 7 * 86_400
 
 
-class Tally:
+class CommitCounts:
     """Each ward counts this process's commits, under `name`. That count never falls, unless writes were lost."""
 
     def __init__(self) -> None:
