@@ -66,7 +66,7 @@ def test_nothing_outside_the_store_can_go_round_that():
     direct = re.compile(
         r"""store\.client\b|["'](EVAL|EVALSHA|FCALL|MULTI|WATCH|KEYS|SCAN)["']|^(import|from) redis""", re.M
     )
-    outside = [path for path in (ROOT / "service").rglob("*.py") if path.parent.name != "store"]
+    outside = [path for path in (ROOT / "service").rglob("*.py") if ROOT / "service/store" not in path.parents]
     assert [path.name for path in outside if direct.search(path.read_text())] == []
 
 

@@ -50,8 +50,13 @@ class NtfyServer:
 
     def events(self, topic):
         """All that a phone which subscribes to this topic has been sent."""
-        lines = self.http.get(f"/{topic}/json", params={"poll": 1}).raise_for_status().text.splitlines()
-        return [json.loads(line) for line in lines]
+
+        def poll():
+            # Now and then, ntfy answers a poll with 500 while a message is being published.
+            answer = self.http.get(f"/{topic}/json", params={"poll": 1})
+            return answer.status_code != 500 and answer
+
+        return [json.loads(line) for line in eventually(poll).raise_for_status().text.splitlines()]
 
     def shown(self, topic):
         """The pushes that such a phone still shows."""

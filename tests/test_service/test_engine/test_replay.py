@@ -113,6 +113,6 @@ def test_a_backlog_that_is_done_again_reaches_the_same_state(store, seed):
             while first.busy:  # noqa: ASYNC110
                 await asyncio.sleep(0.01)
             assert first.backlog == 0
-            assert state(ward.beds["p"].patient) == state(expected.patient)
+            assert state(ward.patients["p"].patient) == state(expected.patient)
 
     asyncio.run(run())
