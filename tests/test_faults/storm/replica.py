@@ -23,12 +23,12 @@ def machine_clock():
 
 def _serve(log, ahead, flags):
     from service import settings
-    from service.engine import bed
+    from service.engine import cached_patient
     from service.process import server
 
     # Drawn on import, and so the same in every fork. Two replicas would take each other's commits for their own.
-    assert bed._PROCESS
-    bed._PROCESS = os.urandom(6).hex().encode()
+    assert cached_patient._PROCESS
+    cached_patient._PROCESS = os.urandom(6).hex().encode()
     true_ns = time.time_ns
     time.time_ns, time.time = lambda: true_ns() + ahead.value * 10**9, lambda: time.time_ns() / 10**9
     # A process that was not forked would begin from the machine's clock.
