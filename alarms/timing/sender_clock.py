@@ -75,7 +75,8 @@ class SenderClock:
         lag = self.lag_ms
         if self.steady_since is None or abs(lag - self.steady_lag_ms) > _STEADY_MS:
             self.steady_lag_ms, self.steady_since = lag, self.arrived
-        elif self.arrived - self.steady_since >= _STEADY_FOR_MS:
+        # It takes three deliveries, since two of a backlog can have the same lag by chance.
+        elif self.arrived - self.steady_since >= max(_STEADY_FOR_MS, self.waited_ms + 1):
             self.shift = 0 if -_AHEAD_MS <= self.steady_lag_ms <= DELAYED_MS else self.steady_lag_ms
 
     def _least_lag(self, afresh: bool) -> int:

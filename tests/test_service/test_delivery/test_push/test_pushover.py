@@ -82,8 +82,9 @@ def test_the_link_opens_a_page_that_answers_nothing_until_a_button_is_pressed(wa
 def test_a_key_that_pushover_refuses_shows_on_the_ward_with_its_owners_name(ward):
     ward.request("PUT", "/phones/Ana/push", {**ANA, "user": "z" * 30}).raise_for_status()
     ward.request("POST", "/phones/Ana/push/test").raise_for_status()
-    (alarm,) = eventually(ward.alarms)
-    assert alarm["condition"] == "destination_down" and "a push to Ana was refused" in alarm["detail"]
+    # While it is tried again, the alarm may first say only that the service is failing.
+    (alarm,) = eventually(lambda: [each for each in ward.alarms() if "a push to Ana was refused" in each["detail"]])
+    assert alarm["condition"] == "destination_down"
 
 
 def test_a_phone_sets_only_its_own_route(service, ward):
