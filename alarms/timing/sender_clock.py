@@ -15,6 +15,8 @@ _LASTING_MS = 5_000
 _CATCHING_UP_MS = 10_000
 # A lag that keeps within the first of these for the second is taken for an error of the clock.
 _STEADY_MS, _STEADY_FOR_MS = 3_000, 4_000
+# A backlog may keep pace for a moment by chance, so after one, steadiness counts from this much later.
+_BACKLOG_MS = 30_000
 _AHEAD_MS = 5_000
 
 
@@ -72,11 +74,15 @@ class SenderClock:
         return Sender(name, max(SILENCE_MS, wait + min(wait // 2, SILENCE_MS - STEP_MS)))
 
     def _learn_shift(self) -> None:
-        lag = self.lag_ms
-        if self.steady_since is None or abs(lag - self.steady_lag_ms) > _STEADY_MS:
-            self.steady_lag_ms, self.steady_since = lag, self.arrived
-        # It takes three deliveries, since two of a backlog can have the same lag by chance.
-        elif self.arrived - self.steady_since >= max(_STEADY_FOR_MS, self.waited_ms + 1):
+        lag, now, since = self.lag_ms, self.arrived, self.steady_since
+        if since is None:
+            self.steady_lag_ms, self.steady_since = lag, now
+        elif abs(lag - self.steady_lag_ms) > _STEADY_MS:
+            # A step forward makes a steady lag fall once. In a backlog, it falls again before it has been steady.
+            is_backlog = lag < self.steady_lag_ms and now - since < _STEADY_FOR_MS
+            latest = now + _BACKLOG_MS
+            self.steady_lag_ms, self.steady_since = lag, latest if is_backlog else min(max(since, now), latest)
+        elif now - since >= _STEADY_FOR_MS:
             self.shift = 0 if -_AHEAD_MS <= self.steady_lag_ms <= DELAYED_MS else self.steady_lag_ms
 
     def _least_lag(self, afresh: bool) -> int:

@@ -151,12 +151,14 @@ def test_a_wrong_unit_is_refused():
         conversion("mmHg", STANDARD["HR"])
 
 
-@pytest.mark.parametrize(("deliveries_on_time", "is_shifted"), [(2, False), (4, True)])
-def test_a_backlog_that_briefly_keeps_pace_files_each_row_at_a_time_of_its_own(deliveries_on_time, is_shifted):
+@pytest.mark.parametrize(("keeps_pace_from", "is_shifted"), [(0, True), (300, False)])
+def test_a_backlog_that_briefly_keeps_pace_files_each_row_at_a_time_of_its_own(keeps_pace_from, is_shifted):
     patient, start, rows = Patient("p1"), 1_800_000_000_000, []
+    arrival = start + 2_000_133
     for second in range(1000):
-        arrival = start + 2_000_133 + 5000 * min(second // 5, deliveries_on_time - 1) + second // 5
-        rows.append(Row(start + 1000 * second, arrival + 3000 * (second >= 5 * deliveries_on_time), {"HR": 70.0}))
+        if second % 5 == 0:
+            arrival += 5000 if 0 <= second - keeps_pace_from < 20 else 600
+        rows.append(Row(start + 1000 * second, arrival, {"HR": 70.0}))
     patient.feed(rows)
     assert any(row.shift for row in rows) == is_shifted
     assert len({row.at for row in rows}) == len(rows)
