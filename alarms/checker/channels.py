@@ -1,6 +1,6 @@
 """The readings of one variable from one source: which of them must be judged, and for how long each counts."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
@@ -64,6 +64,7 @@ class Channel:
     gaps: dict[str | None, list[int]] = field(default_factory=dict)
     last_taken: dict[str | None, int] = field(default_factory=dict)
     own_waits: dict[str | None, list[int]] = field(default_factory=dict)
+    own_sent_for: Counter[str | None] = field(default_factory=Counter)
     last_arrival: dict[str | None, int] = field(default_factory=dict)
     waits: deque[int] = field(default_factory=lambda: deque(maxlen=5))
     # The time for which the judged readings of each of those deliveries count.
@@ -128,6 +129,7 @@ class Channel:
             if self.covered:
                 self.covered[-1] += reading.counts
         self.last, self.silent_since, self.sent_for = reading, reading.arrival, self.sent_for + reading.counts
+        self.own_sent_for[reading.device] += self.interval
         self.lags.append((reading.arrival, reading.arrival - reading.stamp))
         if reading.value is None:
             self.null_for += reading.counts
@@ -145,9 +147,11 @@ class Channel:
         return max(max(due, self.interval) + 15 * SECOND, self.interval * 5 // 2)
 
     def awaits_second_batch(self, now: int) -> bool:
-        """Whether its only delivery so far covered up to a minute, and one like it is not yet 15 s overdue."""
-        is_batch = not self.waits and not self.null_for and self.sent_for <= 65 * SECOND
-        return is_batch and now - self.silent_since < self.sent_for + 15 * SECOND
+        """Whether its device's only delivery so far covered up to a minute, and the next is not yet 15 s overdue."""
+        if self.last is None or self.null_for or self.last.device in self.own_waits:
+            return False
+        covered = self.own_sent_for[self.last.device]
+        return covered <= 65 * SECOND and now - self.silent_since < covered + 15 * SECOND
 
     def lost_for(self, now: int) -> int:
         """How long ago its loss had to be shown. It is negative if that is still to come."""
