@@ -77,6 +77,8 @@ class Channel:
     # Since when it has been silent, and for how long it has sent nulls, the same value, or anything at all.
     silent_since: int = 0
     null_for: int = 0
+    # Unnamed senders have no one usual interval, so their nulls may also be counted by each sender's own.
+    null_at_most: int = 0
     same_for: int = 0
     sent_for: int = 0
 
@@ -117,12 +119,12 @@ class Channel:
         self.interval, self.is_declared = declared or median_low(gaps or [SECOND]), bool(declared)
         self.is_feed |= len(gaps) >= 3 and self.interval <= 5 * MINUTE and not self.is_cuff
         if self.last is None or self.is_cuff:
-            reading.counts = self.interval
+            reading.counts = at_most = self.interval
         else:
             gap, waited = reading.stamp - self.last.stamp, reading.arrival - self.last.arrival
             if passed := (gap if 0 < gap < waited else waited or abs(gap)):
                 self.shared_gaps.append(passed)
-            reading.counts = min(gap, self.usual * 3 // 2) if gap > 0 else min(waited, self.usual)
+            reading.counts, at_most = _counted(gap, waited, self.usual), _counted(gap, waited, self.interval)
             if waited:
                 self.waits.append(waited)
                 self.covered.append(0)
@@ -132,6 +134,7 @@ class Channel:
         self.own_sent_for[reading.device] += self.interval
         self.lags.append((reading.arrival, reading.arrival - reading.stamp))
         if reading.value is None:
+            self.null_at_most = self.null_at_most * bool(self.null_for) + at_most
             self.null_for += reading.counts
             return
         same = self.newest_valid is not None and self.newest_valid.value == reading.value
@@ -167,6 +170,11 @@ class Channel:
             if counted < 0:
                 return
             yield reading
+
+
+def _counted(gap: int, waited: int, usual: int) -> int:
+    """For how long a reading counts, given the time since the last stamp and since the last arrival."""
+    return min(gap, usual * 3 // 2) if gap > 0 else min(waited, usual)
 
 
 def _batch_wait(waits: Sequence[int]) -> int:

@@ -140,7 +140,8 @@ def _is_late(channel: Channel, now: int) -> bool:
     waits = zip(channel.waits, channel.covered, strict=True)
     paces = [covered if wait - covered > 15 * SECOND else wait for wait, covered in waits]
     pace = min(paces, default=max(first_batch, channel.interval * channel.is_declared))
-    return not channel.is_cuff and silent + channel.null_for >= max(12 * SECOND, 0 if channel.null_for else pace)
+    missing, least = (silent + channel.null_at_most, 0) if channel.null_for else (silent, pace)
+    return not channel.is_cuff and missing >= max(12 * SECOND, least)
 
 
 def _has_fallen_behind(channel: Channel, now: int) -> bool:
