@@ -109,13 +109,9 @@ class Channel:
     def judge(self, reading: Reading, declared: int | None) -> None:
         """Work out how long a reading counts, and make it the last."""
         gaps = self.gaps.setdefault(reading.device, [])
-        latest = self.last_taken.get(reading.device, reading.taken)
-        if reading.taken > latest:
-            gaps[:] = [*gaps[-4:], reading.taken - latest]
-        elif self.last and self.last.taken > reading.taken and self.last.stamp < reading.stamp:
-            # A clock that runs backwards gives rising stamps to a backlog that comes newest first.
-            gaps[:] = [*gaps[-4:], self.last.taken - reading.taken] if self.last.device == reading.device else gaps
-        self.last_taken[reading.device] = max(latest, reading.taken)
+        if apart := abs(reading.taken - self.last_taken.get(reading.device, reading.taken)):
+            gaps[:] = [*gaps[-4:], apart]
+        self.last_taken[reading.device] = reading.taken
         self.interval, self.is_declared = declared or median_low(gaps or [SECOND]), bool(declared)
         self.is_feed |= len(gaps) >= 3 and self.interval <= 5 * MINUTE and not self.is_cuff
         if self.last is None or self.is_cuff:
