@@ -13,6 +13,13 @@ from alarms.limits import Limits
 Fields = dict[str, float | None]
 NO_LIMITS: Fields = asdict(Limits())
 LINE = ("ABP_S", "ABP_M", "ABP_D")
+# Each limit, the direction in which a value passes it, and what `beyond` then says.
+_FIELDS = (
+    ("extreme_low", -1, (Condition.LOW, True)),
+    ("low", -1, (Condition.LOW, False)),
+    ("extreme_high", 1, (Condition.HIGH, True)),
+    ("high", 1, (Condition.HIGH, False)),
+)
 
 
 class Standby(NamedTuple):
@@ -30,6 +37,7 @@ class Sounding(NamedTuple):
 class Bed:
     def __init__(self, limits: Mapping[str, Limits], catalogue: Catalogue) -> None:
         self.catalogue, self.profile_limits = catalogue, limits
+        self._sensors = {each.name: each.sensor or each.block or each.name for each in catalogue}
         self.channels: dict[tuple[str, str | None], Channel] = {}
         self.staff_limits: dict[str, Fields] = {}
         self.limits_set_at: dict[str, int] = {}
@@ -48,17 +56,23 @@ class Bed:
 
     def channel(self, name: str, source: str | None) -> Channel:
         if (name, source) not in self.channels:
-            self.channels[name, source] = Channel(self.catalogue[name], source)
+            variable = self.catalogue[name]
+            self.channels[name, source] = Channel(name, source, variable, is_cuff=variable.block is None)
         return self.channels[name, source]
 
     def channels_of(self, name: str | None) -> list[Channel]:
         return [channel for channel in self.channels.values() if channel.name == name]
 
     def sensor(self, name: str) -> str:
-        return self.catalogue[name].sensor or self.catalogue[name].block or name
+        return self._sensors[name]
+
+    def variables_beside(self, name: str) -> list[str]:
+        """The variables of the same sensor, this one included."""
+        own = self._sensors[name]
+        return [each for each, sensor in self._sensors.items() if sensor == own]
 
     def on_standby(self, name: str) -> bool:
-        return "" in self.standbys or self.sensor(name) in self.standbys
+        return bool(self.standbys) and ("" in self.standbys or self.sensor(name) in self.standbys)
 
     def has_limits(self, name: str) -> bool:
         return self.limits.get(name, NO_LIMITS) != NO_LIMITS
@@ -84,10 +98,9 @@ class Bed:
         if (name, value) == ("HR", 0):
             return Condition.LOW, True
         limits = self.limits.get(name, NO_LIMITS)
-        for side, sign in ((Condition.LOW, -1), (Condition.HIGH, 1)):
-            for field in (f"extreme_{side}", side):
-                if (limit := limits[field]) is not None and sign * (value - limit) > 0:
-                    return side, field is not side
+        for field, sign, verdict in _FIELDS:
+            if (limit := limits[field]) is not None and sign * (value - limit) > 0:
+                return verdict
         return None, False
 
     def evidence(self, name: str, reading: Reading) -> list[Channel]:

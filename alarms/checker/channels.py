@@ -1,10 +1,9 @@
 """The readings of one variable from one source: which of them must be judged, and for how long each counts."""
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
-from statistics import median_low
 from typing import NamedTuple
 
 from alarms.alarm import Condition
@@ -49,27 +48,33 @@ class Reading:
     pulsatile: bool = False
 
 
+def _last_five() -> deque[int]:
+    return deque(maxlen=5)
+
+
 @dataclass(slots=True, eq=False)
 class Channel:
     """`valid` has the judged readings that the limits apply to. They and `set_aside` are kept newest first."""
 
-    variable: Variable
+    name: str
     source: str | None
+    variable: Variable
+    is_cuff: bool
     last: Reading | None = None
     newest_valid: Reading | None = None
     valid: deque[Reading] = field(default_factory=lambda: deque(maxlen=700))
     set_aside: deque[Reading] = field(default_factory=lambda: deque(maxlen=700))
     lags: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=1400))
     # Each device's true intervals and waits between deliveries, and then the channel's, whoever sent them.
-    gaps: dict[str | None, list[int]] = field(default_factory=dict)
+    gaps: dict[str | None, deque[int]] = field(default_factory=lambda: defaultdict(_last_five))
     last_taken: dict[str | None, int] = field(default_factory=dict)
-    own_waits: dict[str | None, list[int]] = field(default_factory=dict)
+    own_waits: dict[str | None, deque[int]] = field(default_factory=lambda: defaultdict(_last_five))
     own_sent_for: Counter[str | None] = field(default_factory=Counter)
     last_arrival: dict[str | None, int] = field(default_factory=dict)
-    waits: deque[int] = field(default_factory=lambda: deque(maxlen=5))
+    waits: deque[int] = field(default_factory=_last_five)
     # The time for which the judged readings of each of those deliveries count.
-    covered: deque[int] = field(default_factory=lambda: deque(maxlen=5))
-    shared_gaps: deque[int] = field(default_factory=lambda: deque(maxlen=5))
+    covered: deque[int] = field(default_factory=_last_five)
+    shared_gaps: deque[int] = field(default_factory=_last_five)
     interval: int = SECOND
     is_declared: bool = False
     is_feed: bool = False
@@ -83,14 +88,6 @@ class Channel:
     sent_for: int = 0
 
     @property
-    def name(self) -> str:
-        return self.variable.name
-
-    @property
-    def is_cuff(self) -> bool:
-        return self.variable.block is None
-
-    @property
     def usual(self) -> int:
         """The usual interval. Unnamed senders that share a channel have shorter gaps together than each has alone."""
         return min([self.interval, *self.shared_gaps]) if len(self.gaps) > 1 else self.interval
@@ -98,7 +95,7 @@ class Channel:
     def note_arrival(self, reading: Reading) -> None:
         """Learn how a device delivers, from any new reading of it."""
         if waited := reading.arrival - self.last_arrival.get(reading.device, reading.arrival):
-            self.own_waits[reading.device] = [*self.own_waits.get(reading.device, [])[-4:], waited]
+            self.own_waits[reading.device].append(waited)
         self.last_arrival[reading.device] = reading.arrival
 
     def must_set_aside(self, reading: Reading) -> bool:
@@ -108,19 +105,20 @@ class Channel:
 
     def judge(self, reading: Reading, declared: int | None) -> None:
         """Work out how long a reading counts, and make it the last."""
-        gaps = self.gaps.setdefault(reading.device, [])
+        gaps = self.gaps[reading.device]
         if apart := abs(reading.taken - self.last_taken.get(reading.device, reading.taken)):
-            gaps[:] = [*gaps[-4:], apart]
+            gaps.append(apart)
         self.last_taken[reading.device] = reading.taken
-        self.interval, self.is_declared = declared or median_low(gaps or [SECOND]), bool(declared)
-        self.is_feed |= len(gaps) >= 3 and self.interval <= 5 * MINUTE and not self.is_cuff
+        self.interval, self.is_declared = declared or _median(gaps), bool(declared)
+        self.is_feed = self.is_feed or (len(gaps) >= 3 and self.interval <= 5 * MINUTE and not self.is_cuff)
         if self.last is None or self.is_cuff:
             reading.counts = at_most = self.interval
         else:
             gap, waited = reading.stamp - self.last.stamp, reading.arrival - self.last.arrival
             if passed := (gap if 0 < gap < waited else waited or abs(gap)):
                 self.shared_gaps.append(passed)
-            reading.counts, at_most = _counted(gap, waited, self.usual), _counted(gap, waited, self.interval)
+            at_most = _counted(gap, waited, self.interval)
+            reading.counts = at_most if len(self.gaps) == 1 else _counted(gap, waited, self.usual)
             if waited:
                 self.waits.append(waited)
                 self.covered.append(0)
@@ -141,7 +139,7 @@ class Channel:
     @property
     def patience(self) -> int:
         """The longest silence that need not be shown: 15 s from when the next reading or batch was due."""
-        own = self.own_waits.get(self.last.device, []) if self.last else []
+        own = self.own_waits.get(self.last.device, ()) if self.last else ()
         due = max(_batch_wait(self.waits), _batch_wait(own))
         return max(max(due, self.interval) + 15 * SECOND, self.interval * 5 // 2)
 
@@ -166,6 +164,10 @@ class Channel:
             if counted < 0:
                 return
             yield reading
+
+
+def _median(gaps: Sequence[int]) -> int:
+    return sorted(gaps)[(len(gaps) - 1) // 2] if gaps else SECOND
 
 
 def _counted(gap: int, waited: int, usual: int) -> int:

@@ -151,17 +151,18 @@ class Checker:
             reading = Reading(value if valid else None, sample.time, now, taken, device, bed.number)
             channel.note_arrival(reading)
             if not channel.must_set_aside(reading):
-                self._note_return(channel, reading)
+                if bed.standbys:
+                    self._note_return(channel, reading)
                 channel.judge(reading, sample.interval)
-                judged += [(channel, reading)] if valid else []
+                if valid:
+                    channel.valid.appendleft(reading)
+                    judged.append((channel, reading))
             elif reading.value is not None:
                 reading.counts = channel.usual
                 reading.side, reading.extreme = bed.beyond(name, reading.value)
                 channel.set_aside.appendleft(reading)
                 demands += deterioration.reported(bed, channel, reading)
                 demands += deterioration.heard_somehow(bed, channel, reading)
-        for channel, reading in judged:
-            channel.valid.appendleft(reading)
         for channel, reading in judged:
             bed.grade(channel.name, reading)
             if reading.has_pulse and bed.on_standby(channel.name):

@@ -16,6 +16,7 @@ def lost(bed: Bed, now: int) -> Demands:
     """5: a lost signal is shown within 15 s, at a priority that follows from what it last showed."""
     feeds = [each for each in bed.channels.values() if each.is_feed and each.in_use]
     gone = [each for each in feeds if each.lost_for(now) >= 0 and not bed.on_standby(each.name)]
+    is_whole = bool(gone) and len(gone) == sum(each.in_use and not each.is_cuff for each in bed.channels.values())
     for channel in gone:
         last = channel.valid[0] if channel.valid else None
         beyond = last and last.side
@@ -23,7 +24,7 @@ def lost(bed: Bed, now: int) -> Demands:
             why, priority = "after extreme readings", Priority.HIGH
         elif channel.awaits_second_batch(now) and not beyond:
             why, priority = "after one batch", Priority.LOW
-        elif len(gone) == sum(each.in_use and not each.is_cuff for each in bed.channels.values()):
+        elif is_whole:
             why, priority = "with the whole feed", Priority.MEDIUM
         elif beyond and not (bed.alarm(channel.name, beyond) or bed.alarm(channel.name, Condition.SENSOR_FAULT)):
             why, priority = "while beyond its limit", Priority.MEDIUM
@@ -31,9 +32,9 @@ def lost(bed: Bed, now: int) -> Demands:
             why, priority = "for 60 s", Priority.MEDIUM
         else:
             why, priority = "for 15 s", Priority.LOW
-        sensor = [name for name in bed.catalogue.variables if bed.sensor(name) == bed.sensor(channel.name)]
+        named = (None, *bed.variables_beside(channel.name))
         conditions = (Condition.NO_SIGNAL, Condition.DISCONNECT) if channel.name in LINE else (Condition.NO_SIGNAL,)
-        yield Demand(5, f"{channel.name} was lost {why}", (None, *sensor), conditions, priority)
+        yield Demand(5, f"{channel.name} was lost {why}", named, conditions, priority)
 
 
 def watched(bed: Bed, now: int) -> Demands:
@@ -44,8 +45,8 @@ def watched(bed: Bed, now: int) -> Demands:
     for name, set_at in bed.limits_set_at.items():
         never = not any(each.newest_valid for each in bed.channels_of(name))
         if never and now - set_at >= 5 * MINUTE and bed.has_limits(name) and not bed.on_standby(name):
-            sensor = [each for each in bed.catalogue.variables if bed.sensor(each) == bed.sensor(name)]
-            yield Demand(7, f"{name} had limits and no reading for 5 minutes", (None, *sensor), shown, Priority.LOW)
+            named = (None, *bed.variables_beside(name))
+            yield Demand(7, f"{name} had limits and no reading for 5 minutes", named, shown, Priority.LOW)
 
 
 def frozen(bed: Bed, now: int) -> Demands:

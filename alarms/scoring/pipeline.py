@@ -156,7 +156,8 @@ def _stretches(trace: Trace) -> Iterator[tuple[int, int, list[LimitChange]]]:
 def _samples(trace: Trace, start: int, end: int) -> list[tuple[int, Sample]]:
     """These rows as they were sent, each after its time of arrival."""
     columns = (np.where(np.isnan(part := each[start:end]), np.array(None), part) for each in trace.values.values())
-    samples = [dict(zip(trace.values, row, strict=True)) for row in zip(*columns, strict=True)]
+    rows = zip(*(each.tolist() for each in columns), strict=True)
+    samples = [dict(zip(trace.values, row, strict=True)) for row in rows]
     for name, unsent in trace.unsent.items():
         for row in np.flatnonzero(unsent[start:end]).tolist():
             del samples[row][name]
