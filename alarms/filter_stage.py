@@ -1,8 +1,9 @@
 """The second stage, the filter: each reading is entered in a step of its block, and the steps in a batch."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from math import isnan, nan
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,8 @@ class Batch:
         self.levels = np.round(level, 3).tolist()
 
 
-class Places(NamedTuple):
+@dataclass(slots=True)
+class Places:
     """Where the estimates of a row will be in its batch.
 
     `own` has a place for each reading, or -1 if it is not filtered. If the row completes a step, `revised` has the
@@ -64,9 +66,10 @@ class Block:
     def step(self, at: int, gap_ms: int, batch: Batch) -> int:
         """Begin a step with every reading missing. Returns where its readings are in the batch."""
         # A reading's own gap bounds the block's, which two devices' clocks or a new shift could make any size.
-        gap = min(at - self.time, gap_ms)
-        steps = 1 if gap <= PROMPT_MS or self.time == NEVER else (gap + STEP_MS // 2) // STEP_MS
-        self.time, self.readings, self.times = at, [nan] * len(self.variables), [None] * len(self.variables)
+        gap = STEP_MS if gap_ms <= PROMPT_MS or self.time == NEVER else min(at - self.time, gap_ms)
+        steps = 1 if gap <= PROMPT_MS else (gap + STEP_MS // 2) // STEP_MS
+        width = len(self.variables)
+        self.time, self.readings, self.times = at, [nan] * width, [None] * width
         return self.enter(batch, steps)
 
     def enter(self, batch: Batch, steps: int) -> int:

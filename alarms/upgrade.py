@@ -57,7 +57,7 @@ def to_present(state: Mapping[str, Any], catalogue: Catalogue, profile: Profile)
         stamp = track.at - track.shift
         pace = Pace(stamp, track.arrived, ms, ms, tuple(track.gaps), ms, is_feed, patience_ms, stamp)
         valid_arrived = track.arrived - (track.at - track.valid_at)
-        clocks.append([track.name, track.source, [pace, track.valid_at - track.shift, valid_arrived, stamp]])
+        clocks.append([track.name, track.source, [saved(pace), track.valid_at - track.shift, valid_arrived, stamp]])
         if track.name in catalogue.variables:
             channel, recent = channels.get(track.name, track.source), [] if track.value is None else [track.value]
             channel.value, channel.pace = track.value if track.valid_at == track.at else None, pace

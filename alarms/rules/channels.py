@@ -80,12 +80,16 @@ class Channel:
             signal.working_ms, signal.worked_ms = 0, signal.working_ms if signal.null_ms else UNSTEADY_MS
         else:
             signal.working_ms += ms
-        if signal.recent and value != signal.recent[-1]:
-            signal.still_ms, signal.has_changed = 0, True
-        signal.still_ms += ms
-        signal.recent.append(value)
-        if len(signal.recent) > (_RECENT_PULSES if self.name == "PULSE" else 1):
-            del signal.recent[0]
+        recent = signal.recent
+        if recent and value != recent[-1]:
+            signal.still_ms, signal.has_changed = ms, True
+        else:
+            signal.still_ms += ms
+        if recent and self.name != "PULSE":
+            recent[0] = value
+        else:
+            recent.append(value)
+            del recent[:-_RECENT_PULSES]
         signal.null_ms, signal.valid_arrived, signal.lost_at = 0, now, now + self.patience_ms
         if not signal.in_use and value not in UNUSED:
             signal.in_use, signal.retired = True, False
@@ -115,15 +119,10 @@ class Channels:
 
     def get(self, name: str, source: str | None) -> Channel:
         """The channel of a variable and source, which is made if there is none."""
-        own = self._by_source.get(source)
-        channel = own.get(name) if own else None
-        if channel is None:
-            channel = Channel(self.catalogue[name], source)
-            self._by_source.setdefault(source, {})[name] = channel
-            self.by_name.setdefault(name, []).append(channel)
-            self.by_name = {each: self.by_name[each] for each in self.catalogue.variables if each in self.by_name}
-            self.all = [each for own in self.by_name.values() for each in own]
-        return channel
+        try:
+            return self._by_source[source][name]
+        except KeyError:
+            return self._add(name, source)
 
     def evidence(self, name: str, judged: Channel) -> list[tuple[Channel, float]]:
         """The channels of a variable whose last reading is valid and speaks of the same moment, with that value."""
@@ -134,7 +133,10 @@ class Channels:
         ]
 
     def save(self) -> list[Any]:
-        return [[each.name, each.source, each.value, each.pace, each.sender, saved(each.signal)] for each in self.all]
+        return [
+            [each.name, each.source, each.value, saved(each.pace), saved(each.sender), saved(each.signal)]
+            for each in self.all
+        ]
 
     def restore(self, state: Sequence[Any]) -> None:
         for name, source, value, pace, sender, signal in state:
@@ -142,3 +144,11 @@ class Channels:
                 channel = self.get(name, source)
                 channel.value, channel.pace, channel.sender = value, Pace.restored(pace), Sender(*sender)
                 channel.signal, channel.is_feed = restored(Signal, signal), channel.pace.is_feed and not channel.is_cuff
+
+    def _add(self, name: str, source: str | None) -> Channel:
+        channel = Channel(self.catalogue[name], source)
+        self._by_source.setdefault(source, {})[name] = channel
+        self.by_name.setdefault(name, []).append(channel)
+        self.by_name = {each: self.by_name[each] for each in self.catalogue.variables if each in self.by_name}
+        self.all = [each for own in self.by_name.values() for each in own]
+        return channel

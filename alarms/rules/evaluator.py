@@ -202,10 +202,14 @@ class Evaluator:
             board.state(None, Condition.DATA_DELAYED, delay, None, now)
         self.unjudged.review(now)
         if board.alarms or board.paused_until is not None:
-            for name, channels in self.channels.by_name.items():
-                if all(each.is_lost(now) for each in channels):
-                    board.forget_value(name)
+            self._forget_lost_values(now)
             board.tick(now, self._reminder_ms, self._is_final)
+
+    def _forget_lost_values(self, now: int) -> None:
+        for alarm in self.board.all_ongoing(*_OF_A_READING):
+            channels = self.channels.by_name.get(name := alarm.variable or "")
+            if channels and all(each.is_lost(now) for each in channels):
+                self.board.forget_value(name)
 
     def _end_standbys(self, sensors: Sequence[str], now: int) -> None:
         for sensor in self.standbys.end(sensors):

@@ -30,9 +30,9 @@ _LAST_TEN = 2**10 - 1
 
 def strongest(findings: Iterable[Finding | None]) -> Finding | None:
     """The finding of the highest priority. One that makes an alarm sound again gives the reason, if there is one."""
-    found = [finding for finding in findings if finding]
-    if not found:
-        return None
+    found = list(filter(None, findings))
+    if len(found) <= 1:
+        return found[0] if found else None
     best = max(found, key=lambda finding: finding.priority.rank)
     return next((each._replace(priority=best.priority) for each in found if each.sounds_again), best)
 

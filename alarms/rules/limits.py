@@ -56,8 +56,10 @@ class LimitAlarms:
         # Nearly all readings end here: one inside its limits, where no rule holds anything, needs no rule.
         if is_inside and not (has_alarm or self._watches.get(channel)):
             return False
-        pending = [self._judge_side(channel, side, value, now, at) for side in self.sides.get(channel.name, ())]
-        return any(pending)
+        is_pending = False
+        for side in self.sides.get(channel.name, ()):
+            is_pending |= self._judge_side(channel, side, value, now, at)
+        return is_pending
 
     def has_leads_off(self, channel: Channel) -> bool:
         """Whether an HR of 0 on standby has a pulse, and so is not to be judged."""

@@ -42,16 +42,20 @@ class Lost:
     def review(self, now: int) -> tuple[Findings, int | None]:
         """What is lost, by the variable that names its alarm, and when that will next change if nothing comes."""
         expected = self._expected()
-        lost = [each for each in expected if now >= each.signal.lost_at]
+        lost: list[Channel] = []
+        steps: list[int] = []
+        for channel in expected:
+            if now < channel.signal.lost_at:
+                steps.append(channel.signal.lost_at)
+            else:
+                lost.append(channel)
+                steps += [step for step in (_second_batch_due(channel), _medium_at(channel)) if step > now]
         findings: Findings = {}
         told, self.told = self.told, {}
         if lost or (self._board.alarms and self._board.all_ongoing(Condition.NO_SIGNAL)):
             is_whole = bool(lost) and all(_has_stopped(each, now) for each in expected)
             for name, members in self._groups(expected, lost, is_whole, now).items():
                 findings[name] = self._finding(name, members, is_whole, told, now)
-        steps = [each.signal.lost_at for each in expected if now < each.signal.lost_at]
-        for channel in lost:
-            steps += [step for step in (_second_batch_due(channel), _medium_at(channel)) if step > now]
         return findings, min(steps) if steps else None
 
     def is_replaced(self, sensor: str, now: int) -> bool:

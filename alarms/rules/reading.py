@@ -9,7 +9,8 @@ from alarms.durations import has_lasted
 from alarms.profiles import Confirmation
 
 
-class Side(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Side:
     """The low or the high limit of a variable. `sign` is 1 for the high one, and -1 for the low.
 
     The pulse `stands_in` on a side where it has no limit of its own, and takes the heart rate's while that is absent.

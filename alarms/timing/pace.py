@@ -1,7 +1,8 @@
 """How long each reading of a channel counts. A channel is one variable from one source."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from alarms.durations import NEVER, PROMPT_MS, SILENCE_MS, SLOWEST_FEED_MS, STEP_MS
 
@@ -11,8 +12,9 @@ _SHORTEST_GAP_MS = 90
 _EVIDENCE_MS = 3_000
 
 
-class Pace(NamedTuple):
-    """The timing of a channel's last judged reading, which counts for `ms`.
+@dataclass(slots=True)
+class Pace:
+    """The timing of a channel's last judged reading, which counts for `ms`. Channels share one, so it is never changed.
 
     `gap_ms` is the whole gap since the stamp before, and `interval_ms` the usual one. The channel `is_feed` once it has
     come regularly enough to be missed, and its own pace allows it a silence of `patience_ms`. `highest` is the highest
@@ -33,7 +35,8 @@ class Pace(NamedTuple):
     def restored(cls, fields: Sequence[Any]) -> "Pace":
         """From its saved form, in which a tuple has become a list."""
         pace = cls(*fields)
-        return pace._replace(gaps=tuple(pace.gaps))
+        pace.gaps = tuple(pace.gaps)
+        return pace
 
     def next(self, stamp: int, now: int, declared: int | None) -> "Pace":
         """The timing of the next reading that is judged.
@@ -58,7 +61,9 @@ class Pace(NamedTuple):
             ms = interval
         else:
             passed, most = (gap, interval * 3 // 2) if gap > 0 else (waited, interval)
-            ms = max(min(passed, most), min(self.ms, max(gaps, default=STEP_MS)) // 2, 1)
+            ms = min(passed, most)
+            if ms <= self.ms // 2:
+                ms = max(ms, min(self.ms, max(gaps, default=STEP_MS)) // 2, 1)
         # A slow feed may miss one reading. A feed that has faltered for long is still a feed.
         patience = max(SILENCE_MS, (min(interval, SLOWEST_FEED_MS) if is_feed else interval) * 9 // 4)
         return Pace(stamp, now, ms, gap, gaps, interval, is_feed, patience, max(stamp, self.highest))

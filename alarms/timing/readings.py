@@ -1,5 +1,6 @@
 """What the time stage hands on to the filter and the rules."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from alarms.alarm import Priority
@@ -11,7 +12,8 @@ from alarms.timing.pace import Pace
 Reading = tuple[str, float | None, Pace]
 
 
-class Sender(NamedTuple):
+@dataclass(slots=True)
+class Sender:
     """Who sent a sample. The `name` is its source, or with none that of its first variable.
 
     It may deliver nothing for `patience_ms`. Until a second delivery has shown its pace, the time that the first one
@@ -30,7 +32,8 @@ class Delay(NamedTuple):
     lag_ms: int
 
 
-class TimedRow(NamedTuple):
+@dataclass(slots=True)
+class TimedRow:
     """A row with the `readings` to judge, and the valid ones that were `set_aside`. Its channels are `source`'s."""
 
     row: Row

@@ -31,7 +31,7 @@ class SenderClock:
     waited_ms: int = 0
     covered_ms: int = 0
     waits: list[int] = field(default_factory=list)
-    # The least lag in each of the last minutes, as [minute, lag].
+    # The lags that are or may become the least of the last minutes, as [minute, lag]. Both rise along the list.
     least_lags: list[list[int]] = field(default_factory=list)
     # Since when the lag has been over 30 s, and since when it has been over 30 s above its least.
     late_since: int | None = None
@@ -56,10 +56,9 @@ class SenderClock:
         above_least = self.lag_ms - self._least_lag(afresh=pace.gap_ms < 0)
         self.behind_since = _over_since(self.behind_since, above_least, now)
         self.late_since = _over_since(self.late_since, self.lag_ms, now)
-        for since, priority in ((self.behind_since, Priority.MEDIUM), (self.late_since, Priority.LOW)):
-            if since is not None and now - since >= _LASTING_MS and pace.is_feed:
-                return Delay(priority, self.lag_ms)
-        return None
+        if pace.is_feed and _is_lasting(self.behind_since, now):
+            return Delay(Priority.MEDIUM, self.lag_ms)
+        return Delay(Priority.LOW, self.lag_ms) if pace.is_feed and _is_lasting(self.late_since, now) else None
 
     def describe(self, name: str, interval_ms: int) -> Sender:
         """A sender that mostly delivers batches is given half as long again as its longest recent wait, or 14 s more.
@@ -70,7 +69,9 @@ class SenderClock:
             return Sender(name, first_batch_ms=self.covered_ms)
         waits = sorted(self.waits)
         usual = waits[(len(waits) - 1) // 2]
-        wait = waits[-1] if usual > max(PROMPT_MS, interval_ms * 3 // 2) else usual
+        if usual <= PROMPT_MS:
+            return Sender(name)
+        wait = waits[-1] if usual > interval_ms * 3 // 2 else usual
         return Sender(name, max(SILENCE_MS, wait + min(wait // 2, SILENCE_MS - STEP_MS)))
 
     def _learn_shift(self) -> None:
@@ -88,12 +89,14 @@ class SenderClock:
     def _least_lag(self, afresh: bool) -> int:
         """The least lag of the last 10 minutes. It starts afresh when an older stamp has become the newest."""
         minute, lags = self.arrived // 60_000, [] if afresh else self.least_lags
-        if not lags or lags[-1][0] != minute:
-            lags = [*(each for each in lags if 0 < minute - each[0] <= _LEAST_MINUTES), [minute, self.lag_ms]]
-        elif self.lag_ms < lags[-1][1]:
-            lags[-1] = [minute, self.lag_ms]
-        self.least_lags = lags
-        return min([lag for _, lag in lags])
+        if not lags or lags[-1][0] != minute or self.lag_ms < lags[-1][1]:
+            lower = [each for each in lags if 0 <= minute - each[0] <= _LEAST_MINUTES and each[1] < self.lag_ms]
+            self.least_lags = lags = [*lower, [minute, self.lag_ms]]
+        return lags[0][1]
+
+
+def _is_lasting(since: int | None, now: int) -> bool:
+    return since is not None and now - since >= _LASTING_MS
 
 
 def _over_since(since: int | None, lag_ms: int, now: int) -> int | None:

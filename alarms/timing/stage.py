@@ -1,7 +1,7 @@
 """The time stage of one patient: each row is a duplicate, is only stored, or has readings to judge or to set aside."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from alarms.catalogue import Catalogue
@@ -27,11 +27,14 @@ _NO_PACE = Pace()
 class ChannelClock:
     """The timing of a channel's last judged reading, and the stamp and arrival of its newest valid one."""
 
-    pace: Pace = _NO_PACE
+    pace: Pace = field(default_factory=Pace)
     valid_stamp: int = NEVER
     valid_arrived: int = NEVER
     # The highest stamp of any sample, judged or not. Nothing above it can be a duplicate.
     highest: int = NEVER
+
+    def save(self) -> list[Any]:
+        return [saved(self.pace), self.valid_stamp, self.valid_arrived, self.highest]
 
 
 class TimeStage:
@@ -94,7 +97,7 @@ class TimeStage:
         return TimedRow(row, source, sender.describe(name, interval_ms), readings, set_aside, delay)
 
     def save(self) -> dict[str, Any]:
-        channels = [[name, source, saved(each)] for source, own in self._channels.items() for name, each in own.items()]
+        channels = [[name, source, each.save()] for source, own in self._channels.items() for name, each in own.items()]
         senders = {name: saved(sender) for name, sender in self._senders.items()}
         return {"channels": channels, "senders": senders, "recent": self._recent.save()}
 
@@ -125,7 +128,7 @@ class TimeStage:
                     set_aside.append((name, valid, Pace(stamp, now, clock.pace.interval_ms)))
                 continue
             # Variables that have always come together have the same timing, which is worked out once.
-            if clock.pace is not before and clock.pace != before:
+            if clock.pace is not before and (before is None or clock.pace != before):
                 before, pace = clock.pace, clock.pace.next(stamp, now, row.interval)
             clock.pace = pace
             if valid is not None:
