@@ -33,8 +33,12 @@ def metric(service, name):
     return sum(float(line.split()[-1]) for line in lines if line.startswith(f"quietward_{name}"))
 
 
-def cpu(process):
-    return sum(process.cpu_times()[:2])
+def cpu(processes):
+    return sum(sum(each.cpu_times()[:2]) for each in processes)
+
+
+def resident(processes):
+    return sum(each.memory_info().rss for each in processes)
 
 
 def spread(delays):
@@ -84,24 +88,25 @@ def read_a_day(service):
 
 
 async def measure(service, hospital, options):
-    process, this = psutil.Process(service.process.pid), psutil.Process()
-    (store,) = (child for child in process.children() if "valkey" in child.name())
-    empty = process.memory_info().rss
+    parent, this = psutil.Process(service.process.pid), [psutil.Process()]
+    store = [child for child in parent.children() if "valkey" in child.name()]
+    processes = [parent, *(child for child in parent.children() if child not in store)]
+    empty = resident(processes)
     running = asyncio.create_task(hospital.run(options.warm_up + options.seconds))
     await asyncio.wait([running], timeout=options.warm_up)
 
     began, done = time.time(), hospital.tally.durable
-    before = [cpu(each) for each in (process, store, this)]
+    before = [cpu(each) for each in (processes, store, this)]
     kernels_before = await asyncio.to_thread(metric, service, "kernel_seconds_total")
     memory, reads = [], []
     while not running.done():
-        memory.append(process.memory_info().rss)
+        memory.append(resident(processes))
         if options.history:
             reads.append(await asyncio.to_thread(read_a_day, service))
         await asyncio.wait([running], timeout=3)
     await running
     elapsed, tally = time.time() - began, hospital.tally
-    used = [cpu(each) - then for each, then in zip((process, store, this), before, strict=True)]
+    used = [cpu(each) - then for each, then in zip((processes, store, this), before, strict=True)]
     kernels = metric(service, "kernel_seconds_total") - kernels_before
 
     print(f"{tally.durable:,} of {tally.sent:,} samples durable; {tally.signals:,} sent on to displays")
@@ -147,10 +152,10 @@ def recover(service, hospital):
 
 def run(checkout, rows, options):
     """Measure the service of one checkout, and return the figures that can be compared with another's."""
-    figures = {}
+    figures, workers = {}, ("--workers", str(options.workers))
     with (
         tempfile.TemporaryDirectory() as name,
-        ProcessService("--data-dir", name, checkout=checkout, log_level="warning") as service,
+        ProcessService("--data-dir", name, *workers, checkout=checkout, log_level="warning") as service,
     ):
         print(f"{checkout}: {options.beds} beds, {options.per_socket} a socket; load average {os.getloadavg()[0]:.1f}")
         if options.preview:
@@ -171,6 +176,7 @@ def main():
     parser.add_argument("recording", nargs="?", type=Path, help="with HR, PULSE, SpO2 and ABP; else simulated")
     parser.add_argument("--beds", type=int, default=500)
     parser.add_argument("--per-socket", type=int, default=WARD_BEDS, choices=[1, 2, 5, 10, 25, 50])
+    parser.add_argument("--workers", type=int, default=1, help="processes of the service")
     parser.add_argument("--seconds", type=int, default=60, help="measured, after the warm-up")
     parser.add_argument("--warm-up", type=int, default=WARM_UP, help="seconds")
     parser.add_argument("--displays", type=int, default=10, help="wards with a subscriber to signals too")
