@@ -18,6 +18,8 @@ _STEADY_MS, _STEADY_FOR_MS = 3_000, 4_000
 # A backlog may keep pace for a moment by chance, so after one, steadiness counts from this much later.
 _BACKLOG_MS = 30_000
 _AHEAD_MS = 5_000
+# A row that was filed further ahead would hide the present on a chart.
+_FILED_AHEAD_MS = 300_000
 
 
 @dataclass(slots=True)
@@ -38,6 +40,8 @@ class SenderClock:
     behind_since: int | None = None
     steady_lag_ms: int = 0
     steady_since: int | None = None
+    # The shift of stamps that are far ahead, until their error has proved steady.
+    first_shift: int = 0
 
     def hear(self, pace: Pace) -> Delay | None:
         """Take the timing of a sample that is judged, and return the delay to show, if any."""
@@ -73,6 +77,20 @@ class SenderClock:
             return Sender(name)
         wait = waits[-1] if usual > interval_ms * 3 // 2 else usual
         return Sender(name, max(SILENCE_MS, wait + min(wait // 2, SILENCE_MS - STEP_MS)))
+
+    def filing_shift(self, lag_ms: int) -> int:
+        """What to add to a stamp with this lag: the steady error, or else nothing, unless that files it far ahead.
+
+        The first row that is far ahead is filed at its arrival, and those after it keep their distance from that one.
+        History has one row for each time, so a batch that was filed at its arrival would lose all rows but one.
+        """
+        if self.shift - lag_ms <= _FILED_AHEAD_MS:
+            return self.shift
+        if -lag_ms <= _FILED_AHEAD_MS:
+            return 0
+        if abs(self.first_shift - lag_ms) > _FILED_AHEAD_MS:
+            self.first_shift = lag_ms
+        return self.first_shift
 
     def _learn_shift(self) -> None:
         lag, now, since = self.lag_ms, self.arrived, self.steady_since

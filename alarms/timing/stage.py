@@ -15,8 +15,6 @@ from alarms.timing.sender_clock import SenderClock
 
 # A stamp that is further ahead is a mistake of unit.
 MAX_AHEAD_MS = 366 * 86_400_000
-# A row that was filed further ahead would hide the present on a chart.
-_FILED_AHEAD_MS = 300_000
 # Further sources share the channels of the unnamed.
 _MAX_SOURCES = 32
 _SET_ASIDE_MS = 5_000
@@ -90,7 +88,7 @@ class TimeStage:
             if self._catalogue.variables[variable].block:
                 delay, interval_ms = sender.hear(pace), pace.interval_ms
                 break
-        row.shift = _filing_shift(sender.shift, now - stamp)
+        row.shift = sender.filing_shift(now - stamp)
         if len(readings) < len(row.raw):
             judged = {variable: row.raw[variable] for variable, _, _ in readings}
             row.old, row.raw = {variable: row.raw[variable] for variable in row.raw if variable not in judged}, judged
@@ -138,14 +136,3 @@ class TimeStage:
 
     def _source(self, row: Row) -> str | None:
         return row.source if row.source in self._channels or len(self._channels) <= _MAX_SOURCES else None
-
-
-def _filing_shift(learned: int, lag_ms: int) -> int:
-    """What to add to a stamp: the sender's steady error, or else nothing, or else what makes it the arrival.
-
-    The first of these counts that does not file the row far ahead. Rows that arrive together have one arrival, and
-    history keeps only one row for each time, so that is the last resort.
-    """
-    if learned - lag_ms <= _FILED_AHEAD_MS:
-        return learned
-    return 0 if -lag_ms <= _FILED_AHEAD_MS else lag_ms

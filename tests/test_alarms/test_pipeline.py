@@ -162,3 +162,13 @@ def test_a_backlog_that_briefly_keeps_pace_files_each_row_at_a_time_of_its_own(k
     patient.feed(rows)
     assert any(row.shift for row in rows) == is_shifted
     assert len({row.at for row in rows}) == len(rows)
+
+
+@pytest.mark.parametrize("fast_ms", [400_000, 3_600_000])
+def test_batches_from_a_fast_clock_file_each_row_at_a_time_of_its_own(fast_ms):
+    patient, start = Patient("p1"), 1_800_000_000_000
+    arrivals = [start + 20_007 * (second // 20 + 1) for second in range(200)]
+    rows = [Row(start + fast_ms + 1000 * second, arrivals[second], {"HR": 70.0}) for second in range(200)]
+    patient.feed(rows)
+    assert len({row.at for row in rows}) == len(rows)
+    assert all(abs(row.at - row.received) < 21_000 for row in rows)
