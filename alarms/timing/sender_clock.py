@@ -89,7 +89,8 @@ class SenderClock:
         if -lag_ms <= _FILED_AHEAD_MS:
             return 0
         if abs(self.first_shift - lag_ms) > _FILED_AHEAD_MS:
-            self.first_shift = lag_ms
+            # A millisecond less, or these rows would share their times with later ones once the error is learned.
+            self.first_shift = lag_ms - 1
         return self.first_shift
 
     def _learn_shift(self) -> None:
