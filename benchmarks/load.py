@@ -33,7 +33,7 @@ def metric(service, name):
     return sum(float(line.split()[-1]) for line in lines if line.startswith(f"quietward_{name}"))
 
 
-def cpu(processes):
+def cpu(*processes):
     return sum(sum(each.cpu_times()[:2]) for each in processes)
 
 
@@ -96,7 +96,7 @@ async def measure(service, hospital, options):
     await asyncio.wait([running], timeout=options.warm_up)
 
     began, done = time.time(), hospital.tally.durable
-    before = [cpu(each) for each in (processes, store, this)]
+    before = [cpu(*each) for each in (processes, store, this)]
     kernels_before = await asyncio.to_thread(metric, service, "kernel_seconds_total")
     memory, reads = [], []
     while not running.done():
@@ -106,7 +106,7 @@ async def measure(service, hospital, options):
         await asyncio.wait([running], timeout=3)
     await running
     elapsed, tally = time.time() - began, hospital.tally
-    used = [cpu(each) - then for each, then in zip((processes, store, this), before, strict=True)]
+    used = [cpu(*each) - then for each, then in zip((processes, store, this), before, strict=True)]
     kernels = metric(service, "kernel_seconds_total") - kernels_before
 
     print(f"{tally.durable:,} of {tally.sent:,} samples durable; {tally.signals:,} sent on to displays")
