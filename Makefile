@@ -1,25 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
-PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+PYTEST := $(BIN)/python -m pytest --dist loadfile
 # Its examples compile every kernel, and so run with the slow tests.
 FAMILY := filters/family
 JAVASCRIPT := .ci/javascript
 # Installing by the lock file's versions, but only what each target needs.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock --editable
+# pip compiles on one core, which is half of its time. A few packages ship files that do not compile.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 .venv/lib || true
+# The tests start many processes, and each would otherwise compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-lowest lint javascript lock
 
 demo: .venv/installed
 	$(BIN)/quietward demo
 
+# Three processes keep two cores busy, since many of these tests wait for a server.
 test: .venv/installed-dev
-	$(PYTEST) -m 'not slow' --ignore $(FAMILY)
+	$(PYTEST) --numprocesses 3 -m 'not slow' --ignore $(FAMILY)
 
 # Tests with real waits, many processes or much to compile.
 test-slow: .venv/installed-dev
-	$(PYTEST) -m slow
-	$(PYTEST) $(FAMILY)
+	$(PYTEST) --numprocesses 2 -m slow
+	$(PYTEST) --numprocesses 2 $(FAMILY)
 
 # A smoke test on the lowest versions that pyproject.toml allows. Their warnings of deprecation are no failures.
 test-lowest:
@@ -56,5 +61,6 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml requirements.lock | $(BIN)/python
-	$(INSTALL) '.[dev]'
+	$(INSTALL) '.[dev]' --no-compile
+	$(COMPILE)
 	touch $@ .venv/installed

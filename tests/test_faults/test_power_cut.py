@@ -15,6 +15,8 @@ from service.wire.errors import UsageError
 from tests.services import ROOT, ThreadService, eventually, quietward
 from tests.test_faults.wards import conditions
 
+pytestmark = pytest.mark.slow
+
 LOST = ("", "state_lost")
 
 

@@ -12,6 +12,8 @@ from tests.test_service.test_delivery.phones import assign, ring
 from tests.test_service.test_delivery.receivers import WebhookReceiver
 from tests.test_service.test_gateways.test_hl7.feeds import Sender, mllp_service, oru
 
+pytestmark = pytest.mark.slow
+
 HOUR_MS, DAY_MS = 3_600_000, 86_400_000
 ERASED = "MRN7310945"
 

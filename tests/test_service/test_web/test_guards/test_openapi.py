@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.services import START, samples
 
 # Half of the requests go to a patient who exists, since a 404 tries little.
@@ -18,6 +20,7 @@ values = ["p1"]
 """
 
 
+@pytest.mark.slow
 def test_no_request_gets_a_server_error(locked, tmp_path):
     locked.ward("icu").send(samples(100, START - 100, SpO2=70))
     (tmp_path / "schemathesis.toml").write_text(CONFIG)

@@ -75,6 +75,7 @@ def status(client, method, path, secret=None):
         return refused.response.status_code
 
 
+@pytest.mark.slow
 def test_every_route_and_socket_needs_its_role_and_ward(locked, stranger):
     elsewhere, here = locked.keys.make("admin", ("icu2", "ic")), locked.keys.make("admin", ("a", "ICU"))
     guarded = [(method, path) for method, path in routes() if not re.fullmatch(PUBLIC, f"{method} {path}")]
