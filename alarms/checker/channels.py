@@ -106,9 +106,13 @@ class Channel:
     def judge(self, reading: Reading, declared: int | None) -> None:
         """Work out how long a reading counts, and make it the last."""
         gaps = self.gaps[reading.device]
-        if apart := abs(reading.taken - self.last_taken.get(reading.device, reading.taken)):
-            gaps.append(apart)
-        self.last_taken[reading.device] = reading.taken
+        last, latest = self.last, self.last_taken.get(reading.device, reading.taken)
+        if reading.taken > latest:
+            gaps.append(reading.taken - latest)
+        elif last and last.device == reading.device and last.taken > reading.taken and last.stamp < reading.stamp:
+            # A clock that runs backwards gives rising stamps to a backlog that comes newest first.
+            gaps.append(last.taken - reading.taken)
+        self.last_taken[reading.device] = max(latest, reading.taken)
         self.interval, self.is_declared = declared or _median(gaps), bool(declared)
         self.is_feed = self.is_feed or (len(gaps) >= 3 and self.interval <= 5 * MINUTE and not self.is_cuff)
         if self.last is None or self.is_cuff:
@@ -125,7 +129,7 @@ class Channel:
             if self.covered:
                 self.covered[-1] += reading.counts
         self.last, self.silent_since, self.sent_for = reading, reading.arrival, self.sent_for + reading.counts
-        self.own_sent_for[reading.device] += self.interval
+        self.own_sent_for[reading.device] += at_most
         self.lags.append((reading.arrival, reading.arrival - reading.stamp))
         if reading.value is None:
             self.null_at_most = self.null_at_most * bool(self.null_for) + at_most
