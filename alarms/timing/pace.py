@@ -60,7 +60,9 @@ class Pace:
         if self.stamp == NEVER:
             ms = interval
         else:
-            passed, most = (gap, interval * 3 // 2) if gap > 0 else (waited, interval)
+            # The median may be that of a quicker sender of the same variable, and must not shorten this reading.
+            longest = max(interval, declared) if declared else interval
+            passed, most = (gap, longest * 3 // 2) if gap > 0 else (waited, longest)
             ms = min(passed, most)
             if ms <= self.ms // 2:
                 ms = max(ms, min(self.ms, max(gaps, default=STEP_MS)) // 2, 1)

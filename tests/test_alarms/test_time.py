@@ -45,6 +45,8 @@ def acknowledge(line):
         ),
         # Bursts that are timed by their arrival count for no less than the time that they cover.
         ([0, 5, 10_000, 10_005, 10_010], [0, 5, 10_000, 10_005, 10_010], None, [1000, 500, 9995, 4997, 2498]),
+        # A reading never counts for less because its sender has been quicker than it declared.
+        ([0, 1000, 2000, 3000, 63_000], [0, 1000, 2000, 3000, 63_000], 60_000, [60_000, 1000, 1000, 1000, 60_000]),
         # A declared interval that is too short would put every alarm off.
         ([0, 8000, 16_000, 24_000], [0, 8000, 16_000, 24_000], 1000, [1000, 1500, 1500, 8000]),
     ],
