@@ -61,8 +61,8 @@ TRANSITIONS: dict[tuple[State, Input], Change] = {
 }
 
 _UNACKNOWLEDGED = {"acknowledged_by": None, "acknowledged_at": None}
-# Their detail says why they last sounded, and stands until they do again.
-_LIMIT_CONDITIONS = (Condition.LOW, Condition.HIGH, Condition.SENSOR_FAULT)
+# The conditions that a reading beyond a limit raises. Their detail says why they last sounded, until they do again.
+READING_CONDITIONS = (Condition.LOW, Condition.HIGH, Condition.SENSOR_FAULT)
 _fields_of = attrgetter(*(field.name for field in fields(Alarm)))
 
 
@@ -151,7 +151,7 @@ class Board:
         episode.value = finding.value
         if finding.sounds_again or finding.priority.rank > alarm.priority.rank:
             self._sound(alarm, Input.WORSE, finding, now)
-        elif finding.detail not in (None, alarm.detail) and condition not in _LIMIT_CONDITIONS:
+        elif finding.detail not in (None, alarm.detail) and condition not in READING_CONDITIONS:
             self._apply(alarm, Input.REWORDED, detail=finding.detail, value=finding.value)
 
     def state_all(self, condition: Condition, findings: Mapping[str | None, Finding], now: int, at: int | None) -> None:
@@ -179,7 +179,7 @@ class Board:
 
     def forget_value(self, variable: str) -> None:
         """A variable's signal is lost, so its alarms have no present value to give."""
-        for condition in _LIMIT_CONDITIONS:
+        for condition in READING_CONDITIONS:
             if episode := self._ongoing.get((variable, condition)):
                 episode.value = None
 

@@ -5,7 +5,7 @@ from math import nan
 from typing import Any
 
 from alarms.alarm import Alarm, Condition
-from alarms.board import Board
+from alarms.board import READING_CONDITIONS, Board
 from alarms.catalogue import Catalogue
 from alarms.durations import BATCH_MS, NEVER, SAME_STEP_MS
 from alarms.filter_stage import Places
@@ -23,8 +23,6 @@ from alarms.rules.technical.disconnect import Disconnect
 from alarms.rules.technical.unjudged import Unjudged
 from alarms.rules.trend import Trends
 from alarms.timing.readings import TimedRow
-
-_OF_A_READING = (Condition.LOW, Condition.HIGH, Condition.SENSOR_FAULT)
 
 
 class Evaluator:
@@ -206,7 +204,7 @@ class Evaluator:
             board.tick(now, self._reminder_ms, self._is_final)
 
     def _forget_lost_values(self, now: int) -> None:
-        for alarm in self.board.all_ongoing(*_OF_A_READING):
+        for alarm in self.board.all_ongoing(*READING_CONDITIONS):
             channels = self.channels.by_name.get(name := alarm.variable or "")
             if channels and all(each.is_lost(now) for each in channels):
                 self.board.forget_value(name)
@@ -220,7 +218,7 @@ class Evaluator:
     def _end_alarms(self, name: str, now: int) -> None:
         """End the alarms of a variable, at the word of staff. Its readings are still judged, and may ring again."""
         sends_zeros = any(each.value == 0 and not each.is_lost(now) for each in self.channels.by_name.get(name, ()))
-        on = [alarm for alarm in self.board.all_ongoing(*_OF_A_READING) if alarm.variable == name]
+        on = [alarm for alarm in self.board.all_ongoing(*READING_CONDITIONS) if alarm.variable == name]
         # An acknowledged alarm for zeros that are still coming stays, or it would at once ring a second time.
         if not (sends_zeros and on and all(alarm.acknowledged_by for alarm in on)):
             for side in self.limits.sides.get(name, ()):
@@ -240,7 +238,7 @@ class Evaluator:
             return self.lost.is_replaced(channels[0].sensor, self.now or 0)
         # That is so of a channel that only sends zeros, and of a cuff or a value entered by hand until the next.
         acknowledged_at = alarm.acknowledged_at or 0
-        return alarm.condition in _OF_A_READING and all(
+        return alarm.condition in READING_CONDITIONS and all(
             not each.signal.in_use or (not each.is_feed and each.signal.valid_arrived <= acknowledged_at)
             for each in channels
         )
