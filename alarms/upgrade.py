@@ -39,8 +39,8 @@ class _OldChannel:
     in_use: bool
     gaps: list[int]
     interval_ms: int
-    # The present form of each side's watch.
-    watches: dict[str, list[Any]]
+    # The present form of each side's `LimitRules`.
+    sides: dict[str, list[Any]]
     shift: int = 0
     wait_ms: int = 0
     still_ms: int = 0
@@ -83,7 +83,7 @@ def to_present(state: Mapping[str, Any], catalogue: Catalogue, profile: Profile)
         "rules": {
             "times": [old["newest"], old["now"], old["now"]],
             "channels": [*channels.save(), *([each.name] * 6 for each in tracks if each.name not in channels.by_name)],
-            "limits": [[each.name, each.source, *watch] for each in tracks for watch in each.watches.items()],
+            "limits": [[each.name, each.source, *side] for each in tracks for side in each.sides.items()],
             # A loss that is on has been told of, and must not sound again through its acknowledgement.
             "lost": {name: 2 for each in on if each[3] == Condition.NO_SIGNAL for name in (each[14] or "").split(", ")},
             **{name: old[name] for name in ("awaited", "trends", "standbys")},
@@ -100,18 +100,18 @@ def _runs(began: Mapping[str, int], clock: int, value: float) -> State:
     }
 
 
-def _watch(clock: int, holds: bool, beyond: bool, extremes: int, monitor: list[Any], rules: State) -> list[Any]:
-    """A watch whose counted time has reached `clock`. It does not know its limit, and takes the next that it sees."""
+def _side(clock: int, holds: bool, beyond: bool, extremes: int, monitor: list[Any], rules: State) -> list[Any]:
+    """Saved `LimitRules` that have counted up to `clock`. They do not know their limit, and take the next one seen."""
     return [None, holds, clock, clock if beyond else clock - 1, extremes, monitor, rules]
 
 
 def _from_version_2(state: Mapping[str, Any]) -> State:
     rules, tracks = state["rules"], []
-    for name, source, _, fields, (gaps, interval, pause), _, watches in state["tracks"]:
+    for name, source, _, fields, (gaps, interval, pause), _, sides in state["tracks"]:
         is_filtered, at, arrived, _, _, _, valid_at, _, good, readings, _, _, changed_at, _, shift, stepped, _ = fields
         # Its rules timed a run by the start of each reading, and the present ones count to the end of the last.
         clock, present = valid_at - stepped + interval, {}
-        for side, (_, beyond, extremes, _, finding, monitor, old) in watches.items():
+        for side, (_, beyond, extremes, _, finding, monitor, old) in sides.items():
             began = {each: fields[0] for each, fields in old.items() if each in _RUNS and fields[0] is not None}
             new = _runs(began, clock, good)
             for each in old.keys() & {"Repeats", "ExtremeRepeats"}:
@@ -120,7 +120,7 @@ def _from_version_2(state: Mapping[str, Any]) -> State:
             if (since := old.get("Confirmed", [0, None])[1]) is not None:
                 new["Confirmed"] = [old["Confirmed"][0], clock - since]
             new["Unrecovered"] = old.get("Unrecovered", [])
-            present[side] = _watch(clock, bool(finding), beyond, extremes, monitor, new)
+            present[side] = _side(clock, bool(finding), beyond, extremes, monitor, new)
         value = good if good == good else None
         track = _OldChannel(name, source, at, arrived, valid_at, value, readings > 0, gaps, interval, present)
         track.shift, track.wait_ms, track.is_filtered = shift, pause, is_filtered
@@ -143,15 +143,15 @@ def _from_version_1(state: Mapping[str, Any], catalogue: Catalogue, profile: Pro
     heard = [track[5][2] for track in state["tracks"].values() if track[5]]
     heard += [alarm[9] for alarm in state["board"][1] if alarm[3] == Condition.NO_SIGNAL]
     now = max(heard) if heard else max(rules.get("awaited", [0])[0], rules["newest"])
-    for name, (_, at, valid_at, _, good, last_heard, (gaps, interval), watches) in state["tracks"].items():
+    for name, (_, at, valid_at, _, good, last_heard, (gaps, interval), sides) in state["tracks"].items():
         clock, present = valid_at + interval, {}
-        for side, watch in zip((Condition.LOW, Condition.HIGH), watches, strict=True):
-            score, onset, beyond_since, extreme_since, inside, calm, run, _, monitor_since, spared, *_ = watch
+        for side, fields in zip((Condition.LOW, Condition.HIGH), sides, strict=True):
+            score, onset, beyond_since, extreme_since, inside, calm, run, _, monitor_since, spared, *_ = fields
             runs = {"Bounded": beyond_since, "Extreme": extreme_since}
             new = _runs({each: since for each, since in runs.items() if since is not None}, clock, good)
             new |= {"Confirmed": [score, 0 if onset is None else clock - onset], "Unrecovered": [inside, calm]}
             monitor = [round(run * 1000), monitor_since, spared]
-            present[side.value] = _watch(clock, False, beyond_since is not None, 0, monitor, new)
+            present[side.value] = _side(clock, False, beyond_since is not None, 0, monitor, new)
         arrived = last_heard[2] + at - last_heard[0] if last_heard else now
         tracks.append(_OldChannel(name, None, at, arrived, valid_at, good, good is not None, gaps, interval, present))
 

@@ -44,10 +44,10 @@ class LimitRules:
     readings that was extreme. `clock` is the time that it has counted, and `beyond_at` when a reading was last beyond.
     """
 
-    __slots__ = ("beyond_at", "clock", "extremes", "holds", "limit", "monitor", "rules")
+    __slots__ = ("beyond_at", "clock", "extremes", "holds", "limit", "members", "monitor")
 
     def __init__(self, side: Side, guaranteed: bool) -> None:
-        self.rules, self.monitor = rules_for(side.variable, side.condition, guaranteed), Monitor()
+        self.members, self.monitor = rules_for(side.variable, side.condition, guaranteed), Monitor()
         self.limit, self.holds = side.limit, False
         self.clock, self.beyond_at, self.extremes = 0, -1, 0
 
@@ -57,7 +57,7 @@ class LimitRules:
 
     @property
     def is_spent(self) -> bool:
-        """Whether a new watch would do as well."""
+        """Whether no rule remembers anything, so that these rules can be dropped."""
         return not self.holds and self.clock - self.beyond_at > Repeats.window_ms + JITTER_MS
 
     def judge(
@@ -79,24 +79,24 @@ class LimitRules:
         reading = LimitReading(
             side, value, ms, self.clock, level, depth, level_depth, extreme, evidence, tuning, alarm, is_loosened
         )
-        finding = strongest([rule.judge(reading) for rule in self.rules])
+        finding = strongest([rule.judge(reading) for rule in self.members])
         self.holds = finding is not None
         return reading, finding
 
     def hear_pulse(self) -> None:
-        for rule in self.rules:
+        for rule in self.members:
             if isinstance(rule, Worse):
                 rule.hear_pulse()
 
     def save(self) -> list[Any]:
-        rules = {type(rule).__name__: saved(rule) for rule in self.rules}
+        rules = {type(rule).__name__: saved(rule) for rule in self.members}
         return [self.limit, self.holds, self.clock, self.beyond_at, self.extremes, saved(self.monitor), rules]
 
     def restore(self, state: Sequence[Any]) -> None:
         limit, self.holds, self.clock, self.beyond_at, self.extremes, monitor, rules = state
         self.limit = self.limit if limit is None else limit
         self.monitor = restored(Monitor, monitor)
-        self.rules = [restored(type(rule), rules.get(type(rule).__name__, ())) for rule in self.rules]
+        self.members = [restored(type(rule), rules.get(type(rule).__name__, ())) for rule in self.members]
 
 
 def rules_for(variable: Variable, condition: Condition, guaranteed: bool) -> list[Rule]:

@@ -1,4 +1,4 @@
-"""Limit alarms: each valid reading goes to the watches of its channel, and what they find goes to the board."""
+"""Limit alarms: each valid reading goes to the rules of its channel, and what they find goes to the board."""
 
 from collections.abc import Mapping, Sequence
 from math import inf
@@ -20,14 +20,14 @@ _UNBOUNDED = (-inf, inf)
 
 
 class LimitAlarms:
-    """An alarm is on while any watch of any of its variable's channels holds it."""
+    """An alarm is on while the rules of any of its variable's channels hold it."""
 
-    __slots__ = ("_board", "_channels", "_guaranteed", "_inside", "_tuning", "_watches", "cross_checks", "sides")
+    __slots__ = ("_board", "_channels", "_guaranteed", "_inside", "_rules", "_tuning", "cross_checks", "sides")
 
     def __init__(self, channels: Channels, board: Board) -> None:
         self._channels, self._board, self.cross_checks = channels, board, CrossChecks(channels)
         self._guaranteed, self._tuning = True, Confirmation()
-        self._watches: dict[Channel, dict[Condition, LimitRules]] = {}
+        self._rules: dict[Channel, dict[Condition, LimitRules]] = {}
         self._inside: Mapping[str, tuple[float, float]] = {}
         self.sides: Mapping[str, Sequence[Side]] = {}
 
@@ -36,8 +36,8 @@ class LimitAlarms:
         self.sides, self._inside = watched_limits(tuple(limits.items()), self._channels.catalogue, profile.guaranteed)
         self.cross_checks.limits, self.cross_checks.profile_limits = limits, profile.limits
         if profile.guaranteed != self._guaranteed:
-            for channel, condition, watch in self._all_watches():
-                watch.rules = rules_for(channel.variable, condition, profile.guaranteed)
+            for channel, condition, rules in self._all_rules():
+                rules.members = rules_for(channel.variable, condition, profile.guaranteed)
         self._guaranteed, self._tuning = profile.guaranteed, profile.confirmation or Confirmation()
         for name, sides in before.items():
             for side in sides:
@@ -54,7 +54,7 @@ class LimitAlarms:
         is_inside = low <= value <= high and not (level < low or level > high)
         has_alarm = self._board.has_alarm_on(channel.name) if self._board.alarms else False
         # Nearly all readings end here: one inside its limits, where no rule holds anything, needs no rule.
-        if is_inside and not (has_alarm or self._watches.get(channel)):
+        if is_inside and not (has_alarm or self._rules.get(channel)):
             return False
         is_pending = False
         for side in self.sides.get(channel.name, ()):
@@ -64,19 +64,19 @@ class LimitAlarms:
     def has_leads_off(self, channel: Channel) -> bool:
         """Whether an HR of 0 on standby has a pulse, and so is not to be judged."""
         has_pulse = self.cross_checks.has_pulse(channel)
-        for _, watch in self._watches_of(channel) if has_pulse else ():
-            watch.hear_pulse()
+        for _, rules in self._rules_of(channel) if has_pulse else ():
+            rules.hear_pulse()
         return has_pulse
 
     def is_beyond(self, channel: Channel) -> bool:
         """Whether a channel's last valid reading was beyond a limit."""
-        return any(watch.is_beyond for _, watch in self._watches_of(channel))
+        return any(rules.is_beyond for _, rules in self._rules_of(channel))
 
     def priority_if_lost(self, channel: Channel) -> Priority:
         """Guarantee 5: the least priority of a channel's loss, given what it last showed."""
-        watches = self._watches_of(channel)
-        beyond = [side for side, watch in watches if watch.is_beyond]
-        if beyond and sum(watch.extremes.bit_count() for _, watch in watches) >= _EXTREME_READINGS:
+        by_side = self._rules_of(channel)
+        beyond = [side for side, rules in by_side if rules.is_beyond]
+        if beyond and sum(rules.extremes.bit_count() for _, rules in by_side) >= _EXTREME_READINGS:
             return Priority.HIGH
         return Priority.MEDIUM if any(self._alarm(side) is None for side in beyond) else Priority.LOW
 
@@ -89,30 +89,30 @@ class LimitAlarms:
         """End the alarm of one side, and forget its readings."""
         self.clear(side, now)
         for channel in self._channels.by_name.get(side.variable.name, ()):
-            watch = self._watches.get(channel, {}).pop(side.condition, None)
-            if watch and (since := watch.monitor.since) is not None:
-                ended = MonitorAlarm(channel.name, side.condition, since, max(now, since), watch.monitor.spared)
+            rules = self._rules.get(channel, {}).pop(side.condition, None)
+            if rules and (since := rules.monitor.since) is not None:
+                ended = MonitorAlarm(channel.name, side.condition, since, max(now, since), rules.monitor.spared)
                 self._board.monitor_alarms.append(ended)
 
     def save(self) -> list[Any]:
-        return [[each.name, each.source, side.value, watch.save()] for each, side, watch in self._all_watches()]
+        return [[each.name, each.source, side.value, rules.save()] for each, side, rules in self._all_rules()]
 
     def restore(self, state: Sequence[Any]) -> None:
         for name, source, condition, saved in state:
             if side := self.side(name, Condition(condition)):
-                watches = self._watches.setdefault(self._channels.get(name, source), {})
-                watches.setdefault(side.condition, LimitRules(side, self._guaranteed)).restore(saved)
+                by_side = self._rules.setdefault(self._channels.get(name, source), {})
+                by_side.setdefault(side.condition, LimitRules(side, self._guaranteed)).restore(saved)
 
     def _judge_side(self, channel: Channel, side: Side, value: float, now: int, at: int) -> bool:
-        watches, level, alarm = self._watches.setdefault(channel, {}), channel.signal.level, self._alarm(side)
-        watch, is_beyond = watches.get(side.condition), side.depth(value) > 0
-        if not (watch or alarm or is_beyond or side.depth(level) > 0):
+        by_side, level, alarm = self._rules.setdefault(channel, {}), channel.signal.level, self._alarm(side)
+        rules, is_beyond = by_side.get(side.condition), side.depth(value) > 0
+        if not (rules or alarm or is_beyond or side.depth(level) > 0):
             return False
         if side.stands_in and is_beyond and not alarm and self.cross_checks.has_heart_rate(channel):
             return False
-        watch = watches[side.condition] = watch or LimitRules(side, self._guaranteed)
+        rules = by_side[side.condition] = rules or LimitRules(side, self._guaranteed)
         evidence = self.cross_checks.on(channel, value, side) if is_beyond and self._guaranteed else _NO_EVIDENCE
-        reading, finding = watch.judge(side, value, channel.pace.ms, level, evidence, self._tuning, alarm)
+        reading, finding = rules.judge(side, value, channel.pace.ms, level, evidence, self._tuning, alarm)
         if finding and not finding.only_holds:
             self._ring(side, finding, evidence, now, at)
         elif alarm:
@@ -120,14 +120,14 @@ class LimitAlarms:
             for condition in _conditions(side):
                 self._board.state(channel.name, condition, reading.holding() if is_held else None, at, now)
         is_ringing = self._alarm(side) is not None
-        if news := watch.monitor.follow(reading, at, is_ringing):
+        if news := rules.monitor.follow(reading, at, is_ringing):
             self._board.monitor_alarms.append(news)
-        if watch.is_spent:
-            del watches[side.condition]
+        if rules.is_spent:
+            del by_side[side.condition]
         return is_beyond and not is_ringing
 
-    def _all_watches(self) -> list[tuple[Channel, Condition, LimitRules]]:
-        return [(each, *watch) for each in self._channels.all for watch in self._watches.get(each, {}).items()]
+    def _all_rules(self) -> list[tuple[Channel, Condition, LimitRules]]:
+        return [(each, *item) for each in self._channels.all for item in self._rules.get(each, {}).items()]
 
     def _alarm(self, side: Side) -> Alarm | None:
         """The alarm that speaks for a side, with the value that it last sounded for. A `sensor_fault` comes first."""
@@ -153,18 +153,18 @@ class LimitAlarms:
     def _is_held_elsewhere(self, channel: Channel, alarm: Alarm, side: Side, now: int) -> bool:
         """Whether another source holds an alarm. One that has stopped does so until a person acknowledges it."""
         for other in self._channels.by_name[channel.name]:
-            watch = self._watches.get(other, {}).get(side.condition)
-            if watch and watch.holds:
+            rules = self._rules.get(other, {}).get(side.condition)
+            if rules and rules.holds:
                 has_stopped = not other.is_feed or other.is_lost(now)
-                watch.holds = not (has_stopped and alarm.acknowledged_by)
-                if watch.holds:
+                rules.holds = not (has_stopped and alarm.acknowledged_by)
+                if rules.holds:
                     return True
         return False
 
-    def _watches_of(self, channel: Channel) -> list[tuple[Side, LimitRules]]:
-        watches = self._watches.get(channel)
-        sides = self.sides.get(channel.name, ()) if watches else ()
-        return [(side, watches[side.condition]) for side in sides if watches and side.condition in watches]
+    def _rules_of(self, channel: Channel) -> list[tuple[Side, LimitRules]]:
+        by_side = self._rules.get(channel)
+        sides = self.sides.get(channel.name, ()) if by_side else ()
+        return [(side, by_side[side.condition]) for side in sides if by_side and side.condition in by_side]
 
 
 def _conditions(side: Side) -> tuple[Condition, ...]:
