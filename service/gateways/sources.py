@@ -53,7 +53,7 @@ class Findings:
 
     `unwatched` are the unread rows that look like vital signs and have a value. `unknown` is set if there are any,
     or rows that look like nothing. `faults` name the rows of known variables that could not be read.
-    `zoneless` is set if the times do not state their offset from UTC, and `has_words` if a row's value is text.
+    `zoneless` is set if the times do not state their offset from UTC, and `has_words` if a row is text or an event.
     """
 
     readings: list[Measurement] = field(default_factory=list)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from service.gateways.hl7.clock import Clock, read, time_in
 from service.gateways.sources import Findings, Measurement
-from service.gateways.standard_codes import PANELS, Coding
+from service.gateways.standard_codes import EVENTS, PANELS, Coding
 from service.gateways.variable_lookup import Channel, Codes, Look, Unmapped
 from service.wire.hl7.message import Segment
 
@@ -162,7 +162,9 @@ def _describe(row: Segment, codes: Codes) -> _Kind:
     site = " ".join(row.components(20, 2)).strip()
     meaning = codes.read(_codings(row, 3), _codings(row, 6)[0], (), site, setting)
     if not isinstance(meaning, Channel):
-        return _Kind(meaning if type_ in _NUMERIC_TYPES else None, type_, valid, path)
+        # An event is an alarm, even if its value is a number.
+        is_number = type_ in _NUMERIC_TYPES and _codings(row, 3)[0].partition != EVENTS
+        return _Kind(meaning if is_number else None, type_, valid, path)
     if meaning.variable.name.rpartition("_")[0] in PANELS:
         # The three pressures of a line share their channel in the tree.
         port, marks = path.rpartition(".")[0], [row.text(20)]

@@ -12,8 +12,9 @@ from service.gateways.hl7.subjects import Gateway, Group
 from service.gateways.standard_codes import EVENTS, Coding
 from service.wire.hl7.message import Segment
 
-# Monitors mark an alarm's words with one to three stars, or a technical alarm's with exclamation marks.
-_MARKED = re.compile(r"([*!]{1,3})\s*[^\W\d_]{2}.*|[^\W\d_]{2}.*?\s*([*!]{3}|\*\*)")
+# Monitors mark an alarm's words with one to three stars, or a technical alarm's with exclamation marks. Any text with
+# a letter in it counts as words.
+_MARKED = re.compile(r"(?=.*[^\W\d_])(?:([*!]{1,3})\s*\w.*|\w.*?\s*([*!]{3}|\*\*))")
 _PRIORITIES = {3: Priority.HIGH, 2: Priority.MEDIUM, 1: Priority.LOW}
 # In Mindray's older protocol, OBX-3 gives the kind of alarm, and MSH-10 the kind of message.
 _MINDRAY_KINDS: dict[str, Kind] = {"2": "physiological", "3": "technical", "4": "technical"}
@@ -33,7 +34,8 @@ def reports(group: Group, gateway: Gateway, clock: Clock) -> Iterator[Report]:
             flagged = alerts.stated_priority(flag.upper() for flag in row.repeated(8))
             # An alarm that gives no priority may be of any, but most technical ones are a loose sensor's.
             unstated = Priority.LOW if kind == "technical" else Priority.HIGH
-            priority = _PRIORITIES[len(marked[1] or marked[2])] if marked else flagged[0] if flagged else unstated
+            stated = [*flagged, _PRIORITIES[len(marked[1] or marked[2])]] if marked else flagged
+            priority = max(stated, key=lambda each: each.rank if each else -1, default=unstated)
             time = min(clock.time([row.text(14), row.text(13), request.text(7), gateway.sent]), clock.arrival)
             words = alerts.printable(text if any(map(str.isalpha, text)) else name or f"Alarm {code or number}")
             yield Report(gateway.name, code[:60], words.strip("*! "), priority, kind, "active", max(time, 0))
