@@ -28,7 +28,7 @@ _MOST_FEEDS = 50_000
 _UNBROKEN_MS = 3_000
 # A settled feed is decided again after one to two of these, at random so that beds do not do it together.
 _RECHECK_MS, _RECHECK_SOON_MS = 300_000, 1_000
-# Late data that keeps pace with the server's clock for this long is live, and its sender's clock is wrong.
+# A backlog catches up with the server's clock. Late data that does not for this long is live, on a wrong clock.
 _STEADY_MS, _JITTER_MS = 4_000, 2_000
 _CONTENDED = "other replicas keep changing this bed's patient; send this again"
 
@@ -146,7 +146,7 @@ class Beds:
     async def _decide(self, claim: Claim, feed: _LastClaim) -> Placement | None:
         now = self.census.now()
         lag, feed.settled_until = now - claim.time, 0
-        if feed.late_since is None or abs(lag - feed.lag) > _JITTER_MS:
+        if feed.late_since is None or feed.lag - lag > _JITTER_MS:
             feed.late_since, feed.lag = now, lag
         live = now - feed.late_since >= _STEADY_MS
         async with self._lock(claim):

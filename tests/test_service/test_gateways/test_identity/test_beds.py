@@ -154,6 +154,21 @@ def test_a_resend_does_not_undo_a_discharge_by_staff(ward, sender, bed, patient)
     assert census(ward) == {}
 
 
+@pytest.mark.parametrize("patient", ["", "p1"])
+@pytest.mark.parametrize("speed", [0, -1])
+def test_a_clock_that_stands_still_or_runs_backwards_hides_nobody_after_a_discharge(ward, sender, bed, patient, speed):
+    start = sender.clock.seconds
+
+    def monitor(rate):
+        return lambda at: bed(patient, rows=[obx(HR, rate + (at - start) % 100 / 100)])(start + speed * (at - start))
+
+    sender.play(15, monitor(72))
+    ward.request("DELETE", f"/patients/{patient or 'bed-1'}").raise_for_status()
+    sender.clock.seconds += 600
+    sender.play(30, monitor(20))
+    assert (patient or "bed-1~2", "low") in conditions(ward)
+
+
 def test_after_staff_discharge_the_last_patients_cuff_reading_is_not_the_next_ones(ward, sender, replica, bed):
     rows = [obx(HR, 72), obx("NBPs", 120, time=stamp(sender.clock.seconds))]
     sender.play(2, bed("", rows=rows))
