@@ -47,8 +47,9 @@ async def admit(
         patient.begin_stay(now)
         if claim.bed and claim.bed != place:
             patient.put_in_bed(claim.bed, names.label_of(claim.bed))
-        # Whatever doubt remains about who this is rings again with the next message.
-        patient.board.clear(None, Condition.IDENTITY_CLASH, now)
+        # A message that neither moves nor names anybody has settled nothing, so it ends no clash that is sounding.
+        if took_state or patient.place != place or Condition.IDENTITY_CLASH not in patient.sounding:
+            patient.board.clear(None, Condition.IDENTITY_CLASH, now)
         if reset:
             patient.report_reset(reset, now)
         changed = {name: value for name, value in _audited(patient).items() if before.get(name) != value}

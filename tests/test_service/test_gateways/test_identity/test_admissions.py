@@ -275,3 +275,14 @@ def test_limits_set_before_the_first_reading_are_not_lost_in_silence(ward, sende
 def test_only_an_inpatient_is_registered_to_the_usual_ward(service, ward, his, kind):
     his("A04", "^^3", kind=kind)
     assert f"{ward.name}a" not in census(service.ward("usual"))
+
+
+@pytest.mark.parametrize(("event", "place"), [("A01", "@^^1"), ("A04", "@")])
+def test_a_message_that_moves_nobody_ends_no_sounding_clash(ward, sender, bed, his, event, place):
+    sender.play(1, bed("", 9))
+    his("A01", "@^^1")
+    sender.play(5, bed(None))
+    his("A01", "@^^1", "b")
+    assert conditions(ward) == [(f"{ward.name}a", "identity_clash")]
+    his(event, place)
+    assert conditions(ward) == [(f"{ward.name}a", "identity_clash")]
