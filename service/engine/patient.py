@@ -27,17 +27,21 @@ ABOUT_IDENTITY = frozenset([Condition.IDENTITY_CLASH, Condition.LIMITS_RESET])
 
 @dataclass(frozen=True, slots=True)
 class Belongings:
-    """What a patient takes along: their profile, the limits that staff set, and perhaps their whole saved state."""
+    """What a patient takes along: their profile, the limits that staff set, and perhaps their whole saved state.
+
+    Limits `from_trial` may be a monitor's, which nobody has chosen for a ward that sounds.
+    """
 
     profile: str | None
     limits: dict[str, Any]
     state: bytes = b""
+    from_trial: bool = False
 
     def over(self, older: "Belongings", usual_profile: str) -> "Belongings":
         """These, with what staff set for the same person elsewhere wherever they have set nothing here."""
         profile = older.profile if self.profile == usual_profile else self.profile
         limits = {name: {**older.limits.get(name, {}), **sides} for name, sides in self.limits.items()}
-        return Belongings(profile, {**older.limits, **limits}, self.state)
+        return Belongings(profile, {**older.limits, **limits}, self.state, self.from_trial or older.from_trial)
 
     def are_tailored(self, usual_profile: str) -> bool:
         """Whether they differ from a new patient's."""
@@ -208,6 +212,12 @@ class WardPatient(Patient):
 
     def report_reset(self, detail: str, now: int) -> None:
         self.board.ring(None, Condition.LIMITS_RESET, Priority.MEDIUM, now, now, detail=detail)
+
+    def report_looser_limits(self, cause: str, now: int) -> None:
+        """Ring `limits_reset` if any limit is looser than the profile's, as those taken from a monitor may be."""
+        usual = self.profile.limits
+        if looser := [each for each in usual if self.limits[each].loosened_since(usual[each])]:
+            self.report_reset(f"{cause} with the monitor's looser limits for {', '.join(looser)}; check them", now)
 
     def report_clash(self, priority: Priority, detail: str, now: int, *, standing: bool) -> None:
         """Ring `identity_clash`. It lasts 2 minutes from the last call, or if `standing`, until acknowledged."""

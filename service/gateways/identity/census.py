@@ -96,6 +96,10 @@ class Census(ABC):
         """The answer to one request of `records.lua`, or None without a store."""
         return None
 
+    def has_monitor_limits(self, ward: str) -> bool:
+        """Whether the ward is in a trial that has given patients their monitors' limits."""
+        return False
+
     async def bed_names(self, ward: str) -> BedNames:
         return BedNames()
 

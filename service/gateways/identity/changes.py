@@ -178,7 +178,7 @@ class BedChange:
             return None
         unbroken = now <= left.unbroken_until
         saved = await self._census.get(self._ward, records.key("state", person.id)) if unbroken else b""
-        return Belongings(left.profile, left.limits, saved)
+        return Belongings(left.profile, left.limits, saved, left.from_trial)
 
     def _had_own_limits(self, former: Person) -> bool:
         """Whether the bed's last patient had limits of their own a moment ago: this may be the very same person."""

@@ -64,6 +64,10 @@ class LiveCensus(Census):
     async def command(self, ward: str, patient: str, command: Command) -> Any:
         return (await self._engine.command(ward, patient, command, in_order=True)).value
 
+    def has_monitor_limits(self, ward: str) -> bool:
+        trial = self._engine.ward(ward).trial
+        return trial is not None and trial.took_limits and not trial.ended
+
     async def bed_names(self, ward: str) -> BedNames:
         return BedNames(await labels_of(self._engine, ward))
 

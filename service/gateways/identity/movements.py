@@ -142,7 +142,7 @@ class Movements:
         people = await self._ask(movement, wards)
         own = (who.left for ward, who in people.items() if _is_own_visit(movement, ward, who.visit))
         last = max((each for each in own if each and each.profile), key=lambda each: each.noted, default=None)
-        return Belongings(last.profile, last.limits) if last else None
+        return Belongings(last.profile, last.limits, from_trial=last.from_trial) if last else None
 
     async def _carry_out(self, movement: Movement, leaves: dict[str, Person], brings: Belongings | None) -> bool:
         """`leaves` has the patient in each ward in which they are. Returns whether all could be done."""
@@ -151,7 +151,8 @@ class Movements:
         for ward, who in leaves.items():
             same = who.id == movement.patient and movement.kind is not Kind.END
             if who.stay and not (same and ward == target):
-                brings, tailored = who.stay.belongings(), who.stay.is_tailored
+                brings = replace(who.stay.belongings(), from_trial=census.has_monitor_limits(ward))
+                tailored = who.stay.is_tailored
                 sending |= who.stay.is_sending(census.now())
                 done &= await self._send_away(movement, ward, who, ended=not same)
         if not (target and movement.patient):

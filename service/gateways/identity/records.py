@@ -84,7 +84,8 @@ class Departure:
     """A patient's leaving a bed at `noted`, with their profile and limits if a message so ended their stay.
 
     `heard` is the stamp of their last reading there. `replaced` means that no ADT said so, and `ended` that one ended
-    their visit. A reading from the bed before `unbroken_until` shows that its monitor never stopped.
+    their visit. A reading from the bed before `unbroken_until` shows that its monitor never stopped. `from_trial` is
+    as in `Belongings`.
     """
 
     noted: int
@@ -95,6 +96,7 @@ class Departure:
     replaced: bool = False
     ended: bool = False
     unbroken_until: int = 0
+    from_trial: bool = False
 
 
 @dataclass(slots=True)

@@ -50,6 +50,8 @@ async def admit(
         # A message that neither moves nor names anybody has settled nothing, so it ends no clash that is sounding.
         if took_state or patient.place != place or Condition.IDENTITY_CLASH not in patient.sounding:
             patient.board.clear(None, Condition.IDENTITY_CLASH, now)
+        if brings and brings.from_trial and not census.has_monitor_limits(ward):
+            patient.report_looser_limits("this patient comes from a silent trial", now)
         if reset:
             patient.report_reset(reset, now)
         changed = {name: value for name, value in _audited(patient).items() if before.get(name) != value}
@@ -95,6 +97,7 @@ async def end_stay(
     if has.state:
         await census.put(ward, records.key("state", person.id), has.state, _STATE_MS)
     left = Departure(now, stay.last_stamp, stay.place, has.profile, has.limits, replaced, ended, stay.sending_until)
+    left.from_trial = census.has_monitor_limits(ward)
     await _note_departure(census, ward, person, left)
 
     def discharge(patient: WardPatient) -> None:

@@ -133,10 +133,7 @@ async def _ring_for_loosened_limits(engine: Engine, name: str, now: int) -> None
     """Patients keep the limits that they got from their monitors. Nobody has chosen those for a ward that sounds."""
 
     def ring(patient: WardPatient) -> None:
-        usual = patient.profile.limits
-        if looser := [each for each in usual if patient.limits[each].loosened_since(usual[each])]:
-            detail = f"the trial has ended with the monitor's looser limits for {', '.join(looser)}; check them"
-            patient.report_reset(detail, now)
+        patient.report_looser_limits("the trial has ended", now)
 
     for patient in await records.census(engine.store, name):
         with suppress(Refusal):

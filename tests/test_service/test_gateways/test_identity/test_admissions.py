@@ -286,3 +286,24 @@ def test_a_message_that_moves_nobody_ends_no_sounding_clash(ward, sender, bed, h
     assert conditions(ward) == [(f"{ward.name}a", "identity_clash")]
     his(event, place)
     assert conditions(ward) == [(f"{ward.name}a", "identity_clash")]
+
+
+@pytest.mark.parametrize(
+    ("way", "rings"), [("to another ward", True), ("back after the trial", True), ("back in the trial", False)]
+)
+def test_limits_from_a_trial_reach_no_sounding_ward_unchecked(service, ward, sender, bed, his, way, rings):
+    patient, other = f"{ward.name}a", service.ward(f"{ward.name}x")
+    ward.request("PUT", "/trial", {"days": 60, "monitor_limits": True}).raise_for_status()
+    sender.play(3, bed(patient, rows=[obx(SPO2, 97, limits="82-100")]))
+    sender.clock.seconds += 11
+    acknowledge(ward)
+    if way == "to another ward":
+        his("A02", "@x^^5", prior="@^^1")
+    else:
+        his("A03", "@^^1")
+        if way == "back after the trial":
+            ward.request("DELETE", "/trial").raise_for_status()
+        his("A13", "@^^1")
+    there = other if way == "to another ward" else ward
+    assert there.get(f"/patients/{patient}/limits")["SpO2"]["low"] == 82
+    assert ((patient, "limits_reset") in conditions(there)) == rings
