@@ -5,7 +5,7 @@ qw:{WARD}:silent    exists while the trial is on. Destinations, phones and `nobo
 qw:{/}:trials       the wards that have had a trial, so that replicas need not ask every ward
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import orjson
 
@@ -24,6 +24,7 @@ class WardTrial:
 
     What the ward stored from `kept_from` on outlasts the usual retention. That is the trial's start, or the start of
     an earlier trial whose data was still being kept. It `took_limits` if `monitor_limits` has ever been on.
+    That earlier trial's data was promised until `earlier_kept_until`.
     """
 
     started_at: int
@@ -35,6 +36,12 @@ class WardTrial:
     by: str
     took_limits: bool = False
     ended: bool = False
+    earlier_kept_until: int = 0
+
+    def ending_at(self, ends_at: int) -> "WardTrial":
+        """This trial with another end. An earlier trial's data is never lost for this one's sake."""
+        kept_until = max(ends_at + round(self.keep_days * DAY_MS), self.earlier_kept_until)
+        return replace(self, ends_at=ends_at, kept_until=kept_until)
 
     def is_on(self, now: int) -> bool:
         return not self.ended and now < self.ends_at

@@ -46,12 +46,13 @@ async def start(
             started_at,
             ends_at,
             kept_from=earlier.kept_from if earlier else now,
-            kept_until=max(ends_at + round(keep_days * DAY_MS), earlier.kept_until if earlier and not running else 0),
+            kept_until=ends_at,
             keep_days=keep_days,
             monitor_limits=monitor_limits,
             took_limits=monitor_limits or bool(running and running.took_limits),
             by=running.by if running else by,
-        )
+            earlier_kept_until=running.earlier_kept_until if running else earlier.kept_until if earlier else 0,
+        ).ending_at(ends_at)
         audit = _audit_entry("change_trial" if running else "start_trial", by, trial, now)
         if await trials.write(engine.store, name, before, trial, audit, now):
             log.warning("ward %r is in a silent trial until %s: no alarm sounds", name, times.text(ends_at))
@@ -123,8 +124,7 @@ async def _write_end(engine: Engine, name: str, trial: WardTrial, by: str) -> No
     if trial.took_limits:
         # First, so that no failure can leave the ward sounding with these limits unchecked.
         await _ring_for_loosened_limits(engine, name, now)
-    ends_at = min(trial.ends_at, now)
-    ended = replace(trial, ends_at=ends_at, kept_until=ends_at + round(trial.keep_days * DAY_MS), ended=True)
+    ended = replace(trial.ending_at(min(trial.ends_at, now)), ended=True)
     if await trials.write(engine.store, name, trial, ended, _audit_entry("end_trial", by, ended, now), now):
         log.warning("ward %r: the silent trial is over, and alarms sound again", name)
 

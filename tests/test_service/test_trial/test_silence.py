@@ -152,3 +152,11 @@ def test_the_silence_of_a_restart_rings_but_is_not_counted_as_a_call(store):
             ward.play(30)
             eventually(lambda: not ward.alarms())
             clock.seconds += 20
+
+
+def test_a_second_trial_never_shortens_the_keeping_of_the_first(ward):
+    start(ward, keep_days=300)
+    kept_until = ward.request("DELETE", "/trial").json()["kept_until"]
+    assert start(ward, days=1, keep_days=1)["kept_until"] == kept_until
+    assert start(ward, days=2)["kept_until"] == kept_until
+    assert ward.request("DELETE", "/trial").json()["kept_until"] == kept_until
