@@ -16,7 +16,7 @@ from service.wire.limit_warnings import limit_warnings
 # more slowly as a patient's needless alarms of the last two hours mount.
 _RECURRING_ALARMS, _RECURRING_MS = 4, 7_200_000
 # Data this soon after a discharge is taken to be from the same person. Some monitors report only every 5 minutes.
-_STILL_CONNECTED_MS = 900_000
+STILL_CONNECTED_MS = 900_000
 # A monitor that is silent for this long has stopped. It is less than the silence that raises no_signal.
 QUIET_MS = 10_000
 # No bed is emptied and filled again faster than this, so data with a shorter gap is one patient's.
@@ -203,7 +203,7 @@ class WardPatient(Patient):
         """Tell a new patient of the `limits_record` that the last discharge of their id ended."""
         self._last_stay = record
         if record["limits"] != limits_document(self):
-            self.reset_until = record["until"] + _STILL_CONNECTED_MS
+            self.reset_until = record["until"] + STILL_CONNECTED_MS
 
     def note_data(self, received: int) -> None:
         if self.reset_until is not None and received <= self.reset_until:

@@ -21,6 +21,7 @@ from alarms import Change, Event, Patient
 from service.engine.actions import Actions
 from service.engine.core import Engine
 from service.engine.jobs import Command
+from service.engine.patient import STILL_CONNECTED_MS
 from service.gateways.senders import live as senders
 from service.retention import files, scrubbing
 from service.retention.mentions import Mentions
@@ -32,8 +33,6 @@ from service.wire.errors import Refusal
 
 _ERASE, _COUNTS = Script("retention/erase"), keys.SITE + "erasures"
 _LOCK_MS, _ERASED_MS = 120_000, 600_000
-# As after a discharge, data that comes this soon may be from the same person.
-_STILL_CONNECTED_MS = 900_000
 _RESET = "a patient with limits of their own has just been erased; if this is that patient, set their limits again"
 _FOLLOW_SECONDS = 0.5
 # Long enough for a monitor to send again, for the ends of alarms to be delivered, and for replicas to forget.
@@ -100,7 +99,7 @@ async def follow_erasures(engine: Engine) -> None:
                     if since and doubts.get(ward, (0,))[0] != since:
                         doubts[ward] = since, set()
                     seen[stored] = count
-        doubts = {ward: each for ward, each in doubts.items() if engine.clock() <= each[0] + _STILL_CONNECTED_MS}
+        doubts = {ward: each for ward, each in doubts.items() if engine.clock() <= each[0] + STILL_CONNECTED_MS}
         for ward, (since, rung) in doubts.items():
             _ring_for_new_patients(engine, ward, since, rung)
         await asyncio.sleep(_FOLLOW_SECONDS)
@@ -122,8 +121,8 @@ def _ring_for_new_patients(engine: Engine, name: str, since: int, rung: set[str]
 async def _note_lost_limits(engine: Engine, ward: str, patient: str) -> None:
     last, now = await former_limits.last(engine.store, ward, patient), engine.clock()
     usual = limits_document(engine.ward(ward).site.profile())
-    if last and last["limits"] != usual and now - last["until"] <= _STILL_CONNECTED_MS:
-        await engine.store.call("SET", keys.prefix(ward) + "erased-limits", now, "PX", _STILL_CONNECTED_MS)
+    if last and last["limits"] != usual and now - last["until"] <= STILL_CONNECTED_MS:
+        await engine.store.call("SET", keys.prefix(ward) + "erased-limits", now, "PX", STILL_CONNECTED_MS)
 
 
 async def _forget(engine: Engine, name: str) -> None:

@@ -43,7 +43,8 @@ class Senders:
         engine.caches.add(self)
 
     def forget(self, ward: str, present: Set[str]) -> None:
-        for key in [key for key in self._states if key[1].ward == ward and key[1].patient not in (None, *present)]:
+        kept = {None, *present}
+        for key in [key for key in self._states if key[1].ward == ward and key[1].patient not in kept]:
             del self._states[key]
             self._unwritten.discard(key)
             self._register.streams.pop(key, None)

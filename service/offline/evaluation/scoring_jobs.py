@@ -219,7 +219,8 @@ def _score_profiles(job: Job, catalogue: Catalogue) -> Results:
 
 
 def _scored_sides(case: Case, signals: Signals) -> list[Side]:
-    return [side for side in signals.sides.values() if side.variable in case.scored]
+    scored = case.scored
+    return [side for name in signals.trace.limited() if name in scored for side in signals.sides_of(name)]
 
 
 def _scored_blocks(case: Case, catalogue: Catalogue) -> Trace:

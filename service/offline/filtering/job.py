@@ -18,6 +18,7 @@ from service.offline.playback import Playback, Sourced
 from service.recordings import Recording, Sample
 from service.recordings.recording import is_alarming
 from service.trial.cautions import cautions
+from service.trial.wording import plural
 from service.wire.errors import UsageError
 
 _EXCURSION_ROWS = 3
@@ -120,7 +121,7 @@ class Job:
             lines.append(f"technical alarms: {', '.join(f'{n:,} {kind}' for kind, n in technical.most_common())}")
         if steps := self._run.playback.steps:
             lines.append(
-                f"the file's clock was put back {_plural(steps, 'time')}: the later rows are judged and plotted "
+                f"the file's clock was put back {plural(steps, 'time')}: the later rows are judged and plotted "
                 "as if it had carried on, and keep the file's times in the other outputs"
             )
         if old := (self._overlay or self._run).old:
@@ -142,21 +143,17 @@ class Job:
         )
 
     def _headline(self) -> str:
-        size = _plural(self._rows, "sample")
+        size = plural(self._rows, "sample")
         if self._methods:
-            return f"{size}, {_plural(len(self._variables), 'variable')}, {_plural(len(self._methods), 'method')}"
+            return f"{size}, {plural(len(self._variables), 'variable')}, {plural(len(self._methods), 'method')}"
         seconds = (self._last - self._first) / 1000
         span = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
         span = f"{seconds / 3600:.1f} h" if seconds >= 7200 else span
         ours, _, theirs = self._counts()
         return (
-            f"{size} over {span}, profile {self._patient.profile.name}: {_plural(ours.total(), 'limit alarm')}, "
+            f"{size} over {span}, profile {self._patient.profile.name}: {plural(ours.total(), 'limit alarm')}, "
             f"against {theirs.total():,} on a conventional monitor (a model with the same limits)"
         )
-
-
-def _plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _patient_id(path: Path) -> str:

@@ -11,7 +11,6 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
-from service.access.tokens import ANONYMOUS
 from service.store import trials
 from service.trial.live import reruns, verdicts
 from service.trial.live.readings import StoredReadings, patients_with_history
@@ -177,7 +176,7 @@ async def _review(
 ) -> AsyncIterator[WardReview]:
     """As with an acknowledgement, the name that is given is added to the token's, and cannot stand in for it."""
     name = identifier(unquote(reviewer), "reviewer")
-    by = name if caller is ANONYMOUS or name == caller.name else f"{caller.name} ({name})"
+    by = name if name == caller.name else caller.signing_for(name)
     yield (review := await WardReview.load(engine, ward, by, _zone(unquote(zone))))
     if review.patient_shown:
         log_read(request, ward, "review", review.patient_shown)

@@ -1,7 +1,7 @@
 // Editing a patient's limits: checked as they are typed, tried on the last hours, and confirmed as a list of changes.
 
 import { inOrder, profile, shortName, variable } from "../core/catalogue.js";
-import { h, setAttribute, setText, show } from "../core/dom.js";
+import { h, setAttribute, setText } from "../core/dom.js";
 import { Incomplete } from "../shell/dialog.js";
 import { openForm } from "../shell/form.js";
 import { change } from "../shell/toasts.js";
