@@ -83,14 +83,18 @@ async def _actions(
     return Actions(engine, ward, caller.signing_for(by) if by else caller.name)
 
 
+def revisions_in(if_match: str) -> frozenset[str]:
+    """The tags of an If-Match header. A proxy that compresses answers marks them as weak."""
+    return frozenset(each.strip().removeprefix("W/").strip('"') for each in if_match.split(","))
+
+
 async def _conditional_actions(
     staff: "Staff",
     if_match: Annotated[str | None, Header(description="The patient's `revision`, as the sender saw it.")] = None,
 ) -> Actions:
     if if_match is None:
         return staff
-    # A proxy that compresses answers marks their tags as weak.
-    revisions = frozenset(each.strip().removeprefix("W/").strip('"') for each in if_match.split(","))
+    revisions = revisions_in(if_match)
     return staff if "*" in revisions else replace(staff, revisions=revisions)
 
 

@@ -14,7 +14,7 @@ from service.engine.labels import bed_names
 from service.web.problems import json_response
 from service.web.routes.escalation import models
 from service.web.routes.escalation.dependencies import TheSiteCalls, TheTokenCache, TheWardCalls, phone_sessions
-from service.web.routes.requests import Caller, identifier
+from service.web.routes.requests import Caller, identifier, revisions_in
 from service.web.schemas import Identifier
 from service.wire import times
 from service.wire.documents import Document
@@ -138,8 +138,7 @@ async def _change_policy(ward_calls: WardCalls, steps: tuple[Step, ...] | None, 
 
 def _check_seen(part: object, if_match: str | None) -> None:
     """Refuse to change a part of the roster that is no longer as the sender saw it."""
-    seen = {tag.strip().strip('"') for tag in (if_match or "*").split(",")}
-    if not seen & {"*", revision_of(part)}:
+    if not revisions_in(if_match or "*") & {"*", revision_of(part)}:
         raise Refusal(412, "someone has changed this since it was read", "If-Match")
 
 

@@ -76,6 +76,8 @@ def test_a_change_to_a_policy_that_is_no_longer_as_seen_changes_nothing(ward):
     assert ask(ward, "DELETE", "/escalation", seen) == 412
     assert ward.get("/escalation") == present
     assert ask(ward, "DELETE", "/escalation", present["revision"]) == 200
+    weak = f'W/"{ward.get("/escalation")["revision"]}"'
+    assert ask(ward, "PUT", "/escalation", weak, {"steps": [NURSE]}) == 200
 
 
 def test_a_name_is_one_person_in_any_case(ward):
