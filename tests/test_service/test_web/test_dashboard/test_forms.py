@@ -5,6 +5,8 @@ import json
 import pytest
 from playwright.sync_api import expect
 
+from service.store.embedded import EmbeddedStore
+from tests.services import ThreadService
 from tests.test_service.test_delivery.phones import Phone, assign, set_policy
 
 pytestmark = pytest.mark.slow
@@ -143,6 +145,22 @@ def test_a_handover_begins_a_new_shift_and_a_bed_that_loses_its_nurse_is_announc
     screen.press("Take these beds")
     expect(notice).to_be_hidden()
     expect(screen.tile()).not_to_contain_text("No nurse")
+
+
+def test_midnight_is_no_change_to_a_shift(screen, tmp_path):
+    with EmbeddedStore(tmp_path) as store, ThreadService(store.url) as service:
+        ward = service.ward("night")
+        ward.play(1, "p1")
+        assign(ward, "p1", hours=12)
+        screen.open(service, ward=ward.name, view="staff")
+        expect(screen.page.get_by_text("15:30:0")).to_be_visible()
+        screen.press("Change")
+        service.clock.seconds += 9 * 3600
+        expect(screen.page.get_by_text("00:30:0")).to_be_visible()
+        screen.page.get_by_label("Nurse", exact=True).fill("Cy")
+        screen.press("Save")
+        expect(screen.dialog).to_have_count(0)
+        assert ward.get("/assignments")["assignments"][0]["nurse"] == "Cy"
 
 
 def test_the_order_of_calling_is_edited_in_plain_words(service, ward, screen):

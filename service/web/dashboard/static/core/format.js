@@ -11,10 +11,11 @@ export function clockTime(time, seconds = true) {
 }
 
 export const day = (time) => DAY.format(time);
+export const dayAndTime = (time, seconds = false) => `${day(time)} ${clockTime(time, seconds)}`;
 
 /** The time, with its day unless that is today. */
 export function moment(time, seconds = true) {
-  return day(time) === day(now()) ? clockTime(time, seconds) : `${day(time)} ${clockTime(time, seconds)}`;
+  return day(time) === day(now()) ? clockTime(time, seconds) : dayAndTime(time, seconds);
 }
 
 export function duration(length) {

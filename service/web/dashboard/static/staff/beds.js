@@ -3,7 +3,7 @@
 import { samePerson } from "../core/calls.js";
 import { now } from "../core/clock.js";
 import { h, Keyed, select, setText } from "../core/dom.js";
-import { listed, moment, naturally, plural } from "../core/format.js";
+import { dayAndTime, listed, moment, naturally, plural } from "../core/format.js";
 import { field, Incomplete } from "../shell/dialog.js";
 import { openForm } from "../shell/form.js";
 import { change } from "../shell/toasts.js";
@@ -34,8 +34,9 @@ export function nameField(label, calls, value) {
   };
 }
 
+// Forms compare these words, so they must not change when the date does.
 const termsOf = ({ nurse, backup, until }) =>
-  `with ${nurse}${backup ? ` and backup ${backup}` : ""}, until ${moment(Date.parse(until), false)}`;
+  `with ${nurse}${backup ? ` and backup ${backup}` : ""}, until ${dayAndTime(Date.parse(until))}`;
 
 /** Each bed that has a patient or a nurse, or lately had a nurse: { place, label, occupied, assignment }. */
 export function bedsOf({ calls, ordered }) {
