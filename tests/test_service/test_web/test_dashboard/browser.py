@@ -3,8 +3,10 @@
 import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 from pathlib import Path
 from urllib.parse import urlencode
+from zoneinfo import ZoneInfo
 
 from playwright.sync_api import expect
 
@@ -50,6 +52,7 @@ const wall = Date.now;
 Date.now = () => wall() + skew;
 """
 
+ZONE = "Asia/Kolkata"
 DESK = {"width": 1280, "height": 800}
 PHONE = {"width": 390, "height": 760}
 PULSES = {"low": 1, "medium": 3, "fault": 4, "high": 10}
@@ -109,6 +112,11 @@ class Screen:
         self.dialog.get_by_label("I mean to do this").check()
         self.press(name)
         expect(self.dialog).to_have_count(0)
+
+    def knows_time(self, service):
+        """Wait until the page has learned that the fake clock has moved. Readings that came before then look old."""
+        shown = datetime.fromtimestamp(service.clock.seconds, ZoneInfo(ZONE))
+        expect(self.page.locator("span.clock")).to_have_text(f"{shown:%H:%M:%S}")
 
     def allow_sound(self):
         self.page.keyboard.press("Enter")

@@ -4,7 +4,7 @@ from playwright.sync_api import expect, sync_playwright
 from service.engine import streams
 from service.store.embedded import EmbeddedStore
 from tests.test_service.test_gateways.test_hl7.feeds import mllp_service
-from tests.test_service.test_web.test_dashboard.browser import DESK, PHONE, Screen, launch
+from tests.test_service.test_web.test_dashboard.browser import DESK, PHONE, ZONE, Screen, launch
 
 
 @pytest.fixture(scope="package")
@@ -39,7 +39,7 @@ def new_screen(chromium, monkeypatch):
     def make(phone=False):
         device = {"viewport": PHONE, "is_mobile": True, "has_touch": True} if phone else {"viewport": DESK}
         # A zone with a half hour, and a browser whose date is far from the fake clock's.
-        screens.append(Screen(chromium.new_page(timezone_id="Asia/Kolkata", **device)))
+        screens.append(Screen(chromium.new_page(timezone_id=ZONE, **device)))
         return screens[-1]
 
     yield make

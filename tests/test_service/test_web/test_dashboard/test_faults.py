@@ -93,8 +93,17 @@ def test_an_open_socket_with_no_heartbeat_is_loud_and_its_pause_expires(service,
     cable = {"cut": False, "sockets": []}
 
     def relay(socket):
+        is_dead = False
+
+        def forward(message):
+            # As with TCP, nothing comes after a message that was lost, such as the snapshot.
+            nonlocal is_dead
+            is_dead = is_dead or cable["cut"]
+            if not is_dead:
+                socket.send(message)
+
         cable["sockets"].append(socket)
-        socket.connect_to_server().on_message(lambda message: cable["cut"] or socket.send(message))
+        socket.connect_to_server().on_message(forward)
 
     ward.play(60, SpO2=85)
     screen.page.route_web_socket("**/alarms/stream*", relay)

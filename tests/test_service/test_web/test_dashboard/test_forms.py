@@ -153,10 +153,10 @@ def test_midnight_is_no_change_to_a_shift(screen, tmp_path):
         ward.play(1, "p1")
         assign(ward, "p1", hours=12)
         screen.open(service, ward=ward.name, view="staff")
-        expect(screen.page.get_by_text("15:30:0")).to_be_visible()
+        screen.knows_time(service)
         screen.press("Change")
         service.clock.seconds += 9 * 3600
-        expect(screen.page.get_by_text("00:30:0")).to_be_visible()
+        screen.knows_time(service)
         screen.page.get_by_label("Nurse", exact=True).fill("Cy")
         screen.press("Save")
         expect(screen.dialog).to_have_count(0)

@@ -75,7 +75,7 @@ def test_a_stay_from_its_label_to_its_discharge(service, ward, screen, send):
         screen.press("Save")
         expect(screen.lines.locator(".line-called")).to_have_text("Cy")
 
-    # The page may have had all those readings before it learned that the fake clock had moved, and so finds them old.
+    screen.knows_time(service)
     play(1, 60)
     open_form("Discharge")
     expect(screen.dialog.get_by_text("The monitor is still sending")).to_be_visible()

@@ -88,6 +88,7 @@ def test_a_bed_says_why_it_rang_and_that_a_clock_was_moved(service, ward, screen
 
     for _ in range(30):
         service.clock.seconds += 1
+        screen.knows_time(service)
         ward.request("POST", "/samples", {**samples(1, service.clock.seconds + 600, "p2")[0], "source": "monitor"})
     expect(screen.tile("p2")).to_contain_text("Clock 10 min fast")
     expect(screen.tile("p2").locator('[data-parameter="HR"]')).to_have_attribute("data-state", "live")
